@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agent.settings.star import FixedPeriod, Normal, Planet
+from agent.settings.star import FixedPeriod, Normal, Planet, Radius
 from agent.settings.targets.target_list import KnownPlanet
 
 # Periods this close are one planet's. So are a period and its multiple, if closer than resonances come.
@@ -38,4 +38,5 @@ def _as_settings(known: KnownPlanet) -> Planet:
         factor = 1 + 3 * min(known.period_sigma / known.period, 10)
         period = (max(known.period / factor, 0.01), known.period * factor)
     transit = None if known.epoch is None else Normal(mean=known.epoch, sigma=known.epoch_sigma)
-    return Planet(period=period, transit=transit, duration_hours=known.duration_hours)
+    radius = Radius(mean=known.radius, sigma=known.radius_sigma) if known.radius else None
+    return Planet(period=period, transit=transit, duration_hours=known.duration_hours, radius=radius)

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.settings.schema import Settings
-from agent.settings.star import FixedPeriod, Planet
+from agent.settings.star import FixedPeriod, Planet, Stop
 from agent.settings.telescope import ScheduleTable, TelescopeTable
 from planner.model.site import Site
 from planner.model.target import StoppingRule, Target, Transit
@@ -39,7 +39,7 @@ def with_settings(target: Target, settings: Settings, site: Site | None = None) 
         target,
         windows=tuple(_window(start, end, site or telescope(settings).site) for start, end in star.windows),
         transits=tuple(filter(None, map(_transit, star.planets))),
-        stop=StoppingRule(**dict(star.stop)) if star.stop else None,
+        stop=_stopping_rule(target, star.stop, settings),
     )
 
 
@@ -47,6 +47,16 @@ def unlisted_stars(settings: Settings, targets: Iterable[Target]) -> list[str]:
     """The names of the [targets."NAME"] tables that match no target, most likely by a typing error."""
     listed = {star_key(name) for target in targets for name in (target.name, *target.aliases)}
     return [name for name in settings.targets if star_key(name) not in listed]
+
+
+def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> StoppingRule | None:
+    """The star's own rule, over that of its columns; or else its programme's, or the whole list's."""
+    if own:
+        return replace(target.stop or StoppingRule(), **own.model_dump(exclude_none=True))
+    if target.stop or target.every_days:
+        return target.stop
+    general = settings.stop_for(target.program)
+    return StoppingRule(**dict(general)) if general else None
 
 
 def _telescope(name: str, table: TelescopeTable | Settings) -> Telescope:
@@ -86,6 +96,9 @@ def _transit(planet: Planet) -> Transit | None:
         epoch=planet.transit.mean,
         epoch_sigma=planet.transit.sigma,
         duration_hours=planet.duration_hours,
+        radius=planet.radius.mean if planet.radius else None,
+        radius_sigma=planet.radius.sigma if planet.radius else 0,
+        expected_k=(k.median, k.sigma_dex) if (k := planet.expected_k) else None,
     )
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 from agent.base.names import star_key
 from agent.measurements.formats.options import FileRule
 from agent.settings.known_planets import combined_planets
-from agent.settings.star import Noise, PriorsTable, StarTable
+from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within
 from agent.settings.targets.target_list import KnownPlanet, TargetList
 from agent.settings.telescope import InstrumentTable, LimitsTable, ScheduleTable, SiteTable, TelescopeTable
@@ -36,6 +36,10 @@ class ServiceTable(Table):
     report: bool = True
 
 
+class ProgramTable(Table):
+    stop: Stop | None = None
+
+
 class Settings(Table):
     """The whole of rvqueue.toml."""
 
@@ -49,6 +53,8 @@ class Settings(Table):
     files: tuple[FileRule, ...] = ()
     targets: dict[str, StarTable] = Field(default_factory=dict)
     telescopes: dict[str, TelescopeTable] = Field(default_factory=dict)
+    stop: Stop | None = None
+    programs: dict[str, ProgramTable] = Field(default_factory=dict)
     _known: dict[str, tuple[KnownPlanet, ...]] = PrivateAttr(default_factory=dict)  # by star_key
 
     @field_validator("telescopes", mode="before")
@@ -106,6 +112,11 @@ class Settings(Table):
             if key in self._stars:
                 star = star.under(self._stars[key])
         return star
+
+    def stop_for(self, program: str) -> Stop | None:
+        """The stopping rule of a programme's stars that have none of their own."""
+        rules = (table.stop for name, table in self.programs.items() if name.casefold() == program.casefold())
+        return next(rules, None) or self.stop
 
     def noise_for(self, *names: str) -> Noise | None:
         """The noise model that is set for the star with these names, or None if it is left to the fit."""

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
 from agent.settings.table import Count, Days, Number, Positive, Speed, Table, pair, rising, within
+from agent.settings.targets.target_list import PLANET_RADII
 
 # Anything smaller is a mission's own count of days, and would put the transits at the wrong phase.
 _EARLIEST_BJD = 2_400_000
@@ -106,9 +107,28 @@ class PriorsTable(Orbit):
     noise: Noise | None = None
 
 
+class Radius(Table):
+    """A planet's, in Earths. A plain number stands for the mean."""
+
+    mean: Annotated[Positive, within(*PLANET_RADII)]
+    sigma: Annotated[Number, Field(ge=0, le=1e6)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_number(cls, value: object) -> object:
+        return {"mean": value} if isinstance(value, int | float | str) else value
+
+
+class ExpectedK(Table):
+    median: _Scatter
+    sigma_dex: Annotated[Positive, within(1e-3, 3)]
+
+
 class Planet(Orbit):
     transit: Annotated[Normal, AfterValidator(_full_bjd)] | None = None
     duration_hours: Annotated[Positive, within(1e-3, 1000)] | None = None
+    radius: Radius | None = None
+    expected_k: ExpectedK | None = None
 
     @model_validator(mode="after")
     def _duration_of_a_transit(self) -> Self:
@@ -129,6 +149,7 @@ Fraction = Annotated[Number, Field(gt=0, lt=1)]
 
 class Stop(Table):
     k_precision: Fraction | None = None
+    k_error: Speed | None = None
     period_precision: Fraction | None = None
     detection_probability: Fraction | None = None
     give_up_below: Speed | None = None

@@ -65,14 +65,19 @@ class LimitsTable(Table):
         return self
 
 
+_Exposure = Annotated[Positive, within(0.001, 86400)]
+
+
 class InstrumentTable(Table):
     name: str = Instrument.name
     error: Speed = Instrument.error
-    exposure_s: Annotated[Positive, within(0.001, 86400)] = Instrument.exposure_s
+    exposure_s: _Exposure = Instrument.exposure_s
     overhead_s: Annotated[Number, Field(ge=0, le=86400)] = Instrument.overhead_s
     vmag: Annotated[Number, Field(ge=-2, le=25)] = Instrument.vmag
     floor: Annotated[Number, Field(ge=0)] | None = None
     slew_deg_per_s: Annotated[Positive, within(0.001, 1e9)] = Instrument.slew_deg_per_s
+    exposure_range_s: Annotated[tuple[_Exposure, _Exposure], pair("[300, 1800]"), rising] | None = None
+    readout_s: Annotated[Number, Field(ge=0, le=86400)] = Instrument.readout_s
 
     @model_validator(mode="after")
     def _floor_is_part_of_the_error(self) -> Self:

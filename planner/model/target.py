@@ -8,10 +8,11 @@ from datetime import datetime
 class StoppingRule:
     """A star is finished when every aim that is set is met. Precisions are fractions: 0.2 is 20%.
 
-    It also leaves the queue once K is under `give_up_below` (m/s) with a probability of 95%.
+    `k_error` is in m/s. It also leaves the queue once K is under `give_up_below` (m/s) at 95%.
     """
 
     k_precision: float | None = None
+    k_error: float | None = None
     period_precision: float | None = None
     detection_probability: float | None = None
     give_up_below: float | None = None
@@ -19,13 +20,19 @@ class StoppingRule:
 
 @dataclass(frozen=True, kw_only=True)
 class Transit:
-    """A transit ephemeris in days and BJD. Without a duration, that of a central transit is assumed."""
+    """A transit ephemeris in days and BJD. Without a duration, that of a central transit is assumed.
+
+    The radius and `expected_k` are for planning alone: no fit or stopping rule may depend on them.
+    """
 
     period: float
     epoch: float
     period_sigma: float = 0.0
     epoch_sigma: float = 0.0
     duration_hours: float | None = None
+    radius: float | None = None  # Earths
+    radius_sigma: float = 0.0
+    expected_k: tuple[float, float] | None = None  # median (m/s) and sigma (dex); overrules the radius
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,13 +46,21 @@ class Target:
     pmra: float = 0.0  # mas/yr, times cos(dec)
     pmdec: float = 0.0
     vmag: float | None = None
-    mass: float | None = None
+    mass: float | None = None  # Suns
+    mass_error: float | None = None
+    radius: float | None = None  # Suns
+    teff: float | None = None  # kelvin
+    logg: float | None = None  # log₁₀ of cm/s²
+    log_rhk: float | None = None
+    vsini: float | None = None  # km/s
     priority: float = 1.0
-    exposure_s: float | None = None
+    exposure_s: float | None = None  # of a whole visit
+    n_exp: int = 1  # the equal exposures into which `exposure_s` is split
     error: float | None = None  # m/s, at the zenith
     planets: int | None = None  # None: as many as the evidence asks for
     goal: str = "all"
     program: str = ""
+    comment: str = ""  # for the observer
     min_gap_days: float | None = None
     min_gap_nights: int | None = None  # from one night with visits to the next: 1 allows any later night
     max_visits: int | None = None  # in one night

@@ -54,6 +54,8 @@ class Instrument:
     vmag: float = 8
     floor: float | None = None  # the part of the error that no exposure lessens; None: half of it
     slew_deg_per_s: float = 1
+    exposure_range_s: tuple[float, float] | None = None  # the planner's choice of one exposure, if it has one
+    readout_s: float = 0  # between the exposures of one visit
 
     def exposure_for(self, target: Target) -> float:
         return target.exposure_s or self.exposure_s

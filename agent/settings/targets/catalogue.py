@@ -11,7 +11,7 @@ from agent.base.words import some_of
 from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
-from agent.settings.targets.fields import field_places
+from agent.settings.targets.fields import FACTS, field_places
 from agent.settings.targets.known_planets import COLUMNS, Catalogue, false_positive, known_planet, strength
 from agent.settings.targets.rows import Header
 from agent.settings.targets.target_list import KnownPlanet
@@ -136,23 +136,28 @@ def _star_values(catalogue: Catalogue, rows: list[Row]) -> dict[str, Any]:
     values: dict[str, Any] = {"epoch": _EPOCH}
     names: list[str] = []
     for row in reversed(rows):
-        own = catalogue.header.values(_without_zero_mass(catalogue.header, row))
+        own = catalogue.header.values(_without_impossible_facts(catalogue, row))
         toi = _toi(catalogue, row)
         others = (catalogue.text(row, "hd"), catalogue.text(row, "hip"), _tic(catalogue, row))
         names[:0] = (own.get("name", ""), toi.partition(".")[0], *others, toi, *own["aliases"])
+        if "mass" in own:  # an error belongs to its own paper's mass
+            values.pop("mass_error", None)
         values |= own
     name, *aliases = dict.fromkeys(filter(None, names))
     if "vmag" not in values and (tmag := catalogue.number(rows[0], "tmag")) is not None and abs(tmag) < 25:
-        values["vmag"] = round(tmag + _colour(catalogue.number(rows[0], "teff") or _SOLAR_TEMPERATURE), 1)
+        values["vmag"] = round(tmag + _colour(values.get("teff", _SOLAR_TEMPERATURE)), 1)
     return values | {"name": name, "aliases": tuple(aliases)}
 
 
-def _without_zero_mass(header: Header, row: Row) -> Row:
-    """The archives write some unknown masses as 0."""
-    masses = {index for field, index in header.places.items() if field.attribute == "mass"}
-    if not any(header.read(row, index, parse_number) == 0 for index in masses):
-        return row
-    return row._replace(cells=["" if index in masses else cell for index, cell in enumerate(row.cells)])
+def _without_impossible_facts(catalogue: Catalogue, row: Row) -> Row:
+    header, cells = catalogue.header, list(row.cells)
+    for field, index in header.places.items():
+        if field.attribute in FACTS:
+            try:
+                header.read(row, index, field.parse)
+            except Refusal:
+                cells[index] = ""
+    return row._replace(cells=cells)
 
 
 def _colour(teff: float) -> float:

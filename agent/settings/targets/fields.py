@@ -10,6 +10,8 @@ from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.table import Column
 
 REQUIRED = ("name", "ra", "dec")
+# What is known of a star, as against what is asked for it. A catalogue fills those that a list leaves blank.
+FACTS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini")
 LONGEST_VISIT_S = 86400
 FASTEST_MAS_A_YEAR = 2e4  # twice Barnard's star
 
@@ -101,6 +103,16 @@ FIELDS = (
     Field("aliases", "aliases alias othernames", _aliases),
     Field("vmag", "vmag magv v syvmag vmagnitude", _between(-30, 30)),
     Field("mass", "mass mstar stmass starmass stellarmass", _between(0.001, 300)),
+    Field(
+        "mass_error",
+        "masserror masserr emass mstarerr stmasserr1 stmasserr stellarmasserr stellarmasserror",
+        _between(0, 300),
+    ),
+    Field("star_radius", "starradius stellarradius rstar strad", _between(0.005, 3000)),
+    Field("teff", "teff stteff stellarefftemp stellarteff effectivetemperature", _between(2000, 60000)),
+    Field("logg", "logg stlogg stellarlogg stellarlog", _between(-1, 9)),
+    Field("log_rhk", "logrhk", _between(-6.5, -3)),
+    Field("vsini", "vsini stvsin stvsini", _between(0, 600)),
     Field("priority", "priority weight", _between(0, 1e9)),
     Field(
         "exposure_s",
@@ -111,6 +123,9 @@ FIELDS = (
     Field("error", "error", _between(0.001, 1e5)),
     Field("planets", "planets", _planets),
     Field("goal", "goal", _goal),
+    Field("k_precision", "kprecision", _between(0.0001, 0.9999)),
+    Field("k_error", "kerror", _between(1e-6, 1e5)),
+    Field("comment", "comment comments"),
     Field("program", "program programme programcode"),
     Field("min_gap_days", "mingap mingapdays", _between(0, 1e5)),
     Field("min_gap_days", "tauintra", _hours_as_days),

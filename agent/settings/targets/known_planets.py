@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.table import Row
 from agent.settings.targets.rows import Header
-from agent.settings.targets.target_list import KnownPlanet
+from agent.settings.targets.target_list import PLANET_RADII, KnownPlanet
 
 # What each quantity's column is called by the NASA Exoplanet Archive, and then by ExoFOP.
 COLUMNS = {
@@ -31,11 +31,14 @@ COLUMNS = {
     "epoch_above": "pltranmiderr1 epocherr epocherror transitepocherr transitepocherror",
     "epoch_below": "pltranmiderr2",
     "duration": "pltrandurh pltrandur duration",
+    "radius": "plrade planetradius",
+    "radius_above": "plradeerr1 planetradiuserr planetradiuserror",
+    "radius_below": "plradeerr2",
+    "radius_is_limit": "plradelim",
     "k": "plrvamp",
     "earth_masses": "plbmasse",
     "jupiter_masses": "plbmassj",
     "tmag": "sttmag sytmag tessmag",
-    "teff": "stteff stellarefftemp stellarteff",
 }
 
 # False positives and false alarms; and, from TESS's own vetting, binaries, variables and artefacts.
@@ -112,7 +115,10 @@ def known_planet(catalogue: Catalogue, name: str, papers: list[Row]) -> KnownPla
     if catalogue.number(row, "ttv"):
         catalogue.remarks["transit times vary (ttv_flag), which the ephemeris does not follow"].append(name)
     durations = (catalogue.number(paper, "duration") for paper in (row, *papers))
+    sized = next((paper for paper in papers if _radius(catalogue, paper)), row)
     return KnownPlanet(
+        radius=_radius(catalogue, sized),
+        radius_sigma=_sigma(catalogue, sized, "radius"),
         period=period,
         period_sigma=period_sigma,
         epoch=epoch,
@@ -152,6 +158,12 @@ def _period(catalogue: Catalogue, row: Row) -> float | None:
     days = catalogue.number(row, "period") or 0
     usable = _SHORTEST_PERIOD <= days <= _LONGEST_PERIOD and not catalogue.number(row, "period_is_limit")
     return days if usable else None
+
+
+def _radius(catalogue: Catalogue, row: Row) -> float | None:
+    earths = catalogue.number(row, "radius") or 0
+    usable = PLANET_RADII[0] <= earths <= PLANET_RADII[1] and not catalogue.number(row, "radius_is_limit")
+    return earths if usable else None
 
 
 def _epoch(catalogue: Catalogue, row: Row) -> float | None:

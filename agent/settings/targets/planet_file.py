@@ -2,10 +2,12 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from typing import Any
 
 from agent.base.names import star_key
 from agent.settings.targets.catalogue import Host, notes_on
 from agent.settings.targets.coordinates import arcseconds_between, at_epoch_2000
+from agent.settings.targets.fields import FACTS
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
 
@@ -16,7 +18,7 @@ _FURTHEST_MOVE_DEG = 0.05
 
 
 def with_planets(listed: TargetList, hosts: list[Host]) -> TargetList:
-    """The list with the planets, aliases, masses and magnitudes that the catalogue has for its stars."""
+    """The list with the planets, aliases and stellar values that the catalogue has for its stars."""
     if not hosts:
         return listed
     matched = _matches(listed, hosts)
@@ -28,17 +30,21 @@ def with_planets(listed: TargetList, hosts: list[Host]) -> TargetList:
             if host.false_positive:
                 notes.append(f"{target.name} gets no planet: {host.false_positive}")
             planets[target.name] = host.planets
-            target = replace(
-                target,
-                aliases=(*target.aliases, *(name for name in host.names if listed.find(name) is None)),
-                vmag=host.values.get("vmag") if target.vmag is None else target.vmag,
-                mass=target.mass or host.values.get("mass"),
-            )
+            aliases = (*target.aliases, *(name for name in host.names if listed.find(name) is None))
+            target = replace(target, aliases=aliases, **_blanks_filled(target, host))
         targets.append(target)
     if listed.targets and not matched:
         notes.append("none of its stars is in targets.csv: add their names there, as aliases")
     notes += notes_on(list(matched.values()))
     return TargetList(tuple(targets), (*listed.notes, *(f"planets.csv: {note}" for note in notes)), planets)
+
+
+def _blanks_filled(target: Target, host: Host) -> dict[str, Any]:
+    """What the catalogue knows of a star and the list does not. Its error is of its own mass alone."""
+    facts = {name.removeprefix("star_"): host.values[name] for name in FACTS if name in host.values}
+    if target.mass not in (None, facts.get("mass")):
+        facts.pop("mass_error", None)
+    return {name: value for name, value in facts.items() if getattr(target, name) is None}
 
 
 def _matches(listed: TargetList, hosts: list[Host]) -> dict[str, Host]:

@@ -5,20 +5,25 @@ from dataclasses import replace
 from agent.base.names import star_key
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.settings.targets.coordinates import arcseconds_between
-from planner.model.target import Target
+from planner.model.target import StoppingRule, Target
 
 # Two programmes may have their coordinates from different catalogues, but not this far apart.
 _SAME_STAR_ARCSEC = 300
 # A visit that serves both programmes takes the larger of some values, and the smaller of others.
 _LARGER = (
     "priority",
-    "exposure_s",
     "max_visits",
     "min_altitude",
     "moon_separation",
     "planets",
     "vmag",
     "mass",
+    "mass_error",
+    "radius",
+    "teff",
+    "logg",
+    "log_rhk",
+    "vsini",
 )
 _SMALLER = ("min_gap_days", "min_gap_nights", "every_days", "error")
 _NOT_SEARCHED = ". One of them makes it a standard star, so it is NOT searched for planets: give it `planets`"
@@ -72,10 +77,24 @@ def _joined(requests: list[Target]) -> Target:
     star = requests[0].name
     names = dict.fromkeys(name for request in requests for name in (request.name, *request.aliases))
     goals = {request.goal for request in active}
+    longest = max(active, key=lambda request: request.exposure_s or 0)
     return replace(
         active[0],
         name=star,
         aliases=tuple(name for name in names if name != star),
         goal=goals.pop() if len(goals) == 1 else "all",
+        exposure_s=longest.exposure_s,
+        n_exp=longest.n_exp,
+        comment="; ".join(dict.fromkeys(request.comment for request in active if request.comment)),
+        stop=_strictest([request.stop for request in active if request.stop]),
         **values,
+    )
+
+
+def _strictest(rules: list[StoppingRule]) -> StoppingRule | None:
+    if not rules:
+        return None
+    return StoppingRule(
+        k_precision=min((rule.k_precision for rule in rules if rule.k_precision), default=None),
+        k_error=min((rule.k_error for rule in rules if rule.k_error), default=None),
     )

@@ -11,7 +11,7 @@ from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import Column, Row
 from agent.settings.targets.coordinates import at_epoch_2000, declination, right_ascension
 from agent.settings.targets.fields import LONGEST_VISIT_S, REQUIRED, Field
-from planner.model.target import Target
+from planner.model.target import StoppingRule, Target
 
 _SECONDS = {"min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
 
@@ -70,7 +70,7 @@ def target_of(values: dict[str, Any], line: int) -> Target:
     if lacking := [name for name in REQUIRED if name not in values]:
         raise Refusal(f"line {line} has no {lacking[0]}")
     values = dict(values)
-    epoch, exposures = values.pop("epoch", 2000), values.pop("n_exp", 1)
+    epoch, exposures = values.pop("epoch", 2000), values.get("n_exp", 1)
     if "exposure_s" in values:
         values["exposure_s"] *= exposures
         if values["exposure_s"] > LONGEST_VISIT_S:
@@ -81,7 +81,9 @@ def target_of(values: dict[str, Any], line: int) -> Target:
         motion = (values.get("pmra", 0), values.get("pmdec", 0))
         moved = at_epoch_2000(values["ra"], values["dec"], *motion, epoch)
         values.update(zip(("ra", "dec", "pmra", "pmdec"), moved, strict=True))
-    return Target(**values)
+    aims = {aim: values.pop(aim) for aim in ("k_precision", "k_error") if aim in values}
+    radius = values.pop("star_radius", None)
+    return Target(**values, radius=radius, stop=StoppingRule(**aims) if aims else None)
 
 
 @lru_cache(maxsize=256)
@@ -93,7 +95,7 @@ def _parser(field: Field, column: Column) -> Callable[[str, str], Any]:
         return lambda cell, mark: right_ascension(cell, hours=hours)
     if field.attribute == "dec":
         return lambda cell, mark: declination(cell)
-    if field.attribute == "error" and words & {"km", "kms", "cm"}:
+    if field.attribute in ("error", "k_error") and words & {"km", "kms", "cm"}:
         return _wrong_unit
     if field.attribute == "exposure_s":
         return lambda cell, mark: field.parse(cell, mark) * max(_SECONDS.get(word, 1) for word in words)

@@ -7,6 +7,9 @@ from functools import cached_property
 from agent.base.names import nearest_name, star_key
 from planner.model.target import Target
 
+# In Earths. A candidate may turn out to be a star, so the largest is a giant's.
+PLANET_RADII = (0.05, 10_000)
+
 
 @dataclass(frozen=True, kw_only=True)
 class KnownPlanet:
@@ -17,6 +20,8 @@ class KnownPlanet:
     epoch: float | None = None
     epoch_sigma: float = 0.0
     duration_hours: float | None = None
+    radius: float | None = None  # Earths
+    radius_sigma: float = 0.0
 
 
 @dataclass(frozen=True)
