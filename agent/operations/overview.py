@@ -19,6 +19,7 @@ from agent.operations.caveats import caveats_in, caveats_json, warning_words
 from agent.operations.marking import clock_warnings
 from agent.operations.rest_of_night import RestOfNight
 from agent.operations.telescopes import known_telescopes
+from agent.operations.wording.fit import secure_planets
 from agent.store.marks import StoredMark, marks_at, read_marks
 from agent.store.snapshot import Snapshot, StarStatus, take_snapshot
 
@@ -96,7 +97,7 @@ class Overview:
         fits = [
             (star.target, star.fit) for star in self.snapshot.stars if star.fit and star.fit.get("signals")
         ]
-        return sorted(fits, key=lambda each: -each[1]["n_detected"])
+        return sorted(fits, key=lambda each: -secure_planets(each[1]))
 
     def star(self, name: str) -> StarStatus:
         """The star with this name or alias. Raises InputError if there is none."""

@@ -11,7 +11,7 @@ from inference.model.velocities import Velocities
 from inference.results.activity import bad_probabilities
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import noise_variance, residuals
-from inference.results.signals import stellar_companion
+from inference.results.signals import SECURE, signals_of, stellar_companion
 
 # A measurement is surprising if the posterior before it gave so far a miss less than this probability.
 SURPRISING = 3e-4
@@ -24,10 +24,6 @@ _LONE_SHARE, _LONE_SIGMAS = 0.85, 5
 # First- and second-order resonances, and how near counts: planets there perturb each other most.
 _RESONANCES = ((2, 1), (3, 2), (4, 3), (5, 4), (3, 1), (5, 3))
 _NEAR_RESONANCE = 0.03
-# Instruments, tellurics and the barycentric correction all have these periods, in days.
-_OUR_OWN = {"a day": 1.0, "a sidereal day": 0.99727, "a year": 365.25}
-# An orbit this many times longer than the data shows little more than a slope and a curvature.
-_BEYOND_THE_DATA = 3
 _MOST_NAMED = 3
 # White noise is this many sigmas correlated about once in a thousand fits.
 _CORRELATED_SIGMAS, _FEWEST_FOR_CORRELATION = 3.1, 12
@@ -40,13 +36,13 @@ def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...
         *_unconverged(posterior),
         *surprises,
         *(_bad_points(posterior) if posterior.learned else _outliers(posterior)),
-        *_lone_witnesses(posterior),
+        *_lone_measurements(posterior),
         *_transit_runs(posterior),
         *_correlated(posterior),
         *(f"{why}, if the star weighs one Sun" for why in [stellar_companion(posterior)] if why),
         *_crossings(posterior.best),
         *_resonances(posterior.best),
-        *_impostors(posterior),
+        *_doubted_signals(posterior),
         *_limits(posterior),
     )
     return tuple(dict.fromkeys(found))
@@ -138,7 +134,7 @@ def _outliers(posterior: Posterior) -> Iterator[str]:
             yield surprise_flag(data, row)
 
 
-def _lone_witnesses(posterior: Posterior) -> Iterator[str]:
+def _lone_measurements(posterior: Posterior) -> Iterator[str]:
     """Flag a measurement that alone supports a planet, as a very eccentric orbit can fit one bad point."""
     data, samples = posterior.data, posterior.best.samples.take(slice(64))
     if len(data) <= 5 * samples.n_planets + len(data.instruments):
@@ -162,25 +158,12 @@ def _resonances(model: Model) -> Iterator[str]:
                 )
 
 
-def _impostors(posterior: Posterior) -> Iterator[str]:
-    """Flag periods that need not be planets: a day, a year, or far longer than the data."""
-    model, baseline = posterior.detected, posterior.data.baseline
-    if posterior.planets is not None:
-        return
-    for period, slot in zip(model.samples.period.T, model.slots, strict=True):
-        if slot < len(posterior.priors.transiting):
-            continue
-        middle = float(np.median(period))
-        # Periods that part by under a quarter of a cycle over the data cannot be told apart.
-        near = [
-            name
-            for name, own in _OUR_OWN.items()
-            if np.mean(abs(1 / period - 1 / own) * baseline < 0.25) > 0.5
-        ]
-        if np.mean(period > _BEYOND_THE_DATA * baseline) > 0.5:
-            yield f"the {middle:.3g} d orbit is far longer than the data: it may be a drift or a distant star"
-        elif near and abs(middle / _OUR_OWN[near[0]] - 1) < _NEAR_RESONANCE:
-            yield f"the period {middle:.5g} d is close to {near[0]}: it may be an alias, or the instrument's"
+def _doubted_signals(posterior: Posterior) -> Iterator[str]:
+    """Flag a signal that is surely there, and is neither a planet nor the star's own."""
+    if posterior.planets is None:
+        for signal in signals_of(posterior):
+            if signal.probability >= SECURE and signal.status in ("candidate", "drift"):
+                yield signal.reason
 
 
 def _limits(posterior: Posterior) -> Iterator[str]:

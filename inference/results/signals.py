@@ -12,7 +12,7 @@ from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.posterior import Posterior
-from inference.results.windows import Window, half_width, windows
+from inference.results.windows import Window, half_width, probability_of_k, windows
 
 SECURE = 0.99
 # In Earth masses. Anything above the first burns hydrogen, and hardly any companion passes the second.
@@ -31,18 +31,18 @@ _MANY_TURNS, _CLEAR_OF_SPOTS, _FAR_ABOVE_SPOTS = 25, 1.5, 8
 # In m/s × days: K times the rotation period, that the spots' prior passes once in two hundred.
 _STRONGEST_SPOTS = 350
 # A signal below this K is activity if it is this well correlated with an indicator, over this many nights.
-_STRONGEST_ACTIVITY, _FOLLOWS, _FEWEST_NIGHTS = 30, 0.5, 12
+_STRONGEST_ACTIVITY, _LEAST_CORRELATION, _FEWEST_NIGHTS = 30, 0.5, 12
 # Noise gives a squared correlation times the nights of this, plus this for each column, once in a thousand.
 _BY_CHANCE, _BY_CHANCE_EACH = 7.8, 3
 # A magnetic cycle is longer than this many days. A shorter period must repeat this often in an indicator.
 _SHORTEST_CYCLE, _FEWEST_CYCLES = 300, 3
 # Tellurics, the detector and the barycentric correction make signals at these periods, up to this K.
-_OUR_OWN, _STRONGEST_OWN = (
-    {"a day": 1.0, "a sidereal day": 0.99727, "half a year": 182.62, "a year": 365.25},
-    5,
-)
+_INSTRUMENTAL_PERIODS = {"a day": 1.0, "a sidereal day": 0.99727, "half a year": 182.62, "a year": 365.25}
+_STRONGEST_INSTRUMENTAL = 5
+# In m/s a year. Perspective only ever raises a velocity, and Barnard's star has the most: 4.5.
+_MOST_PERSPECTIVE = 6
 # A signal rests on two nights if without them it keeps less than this χ², and less than this share of it.
-_STANDS_ALONE, _SMALL_SHARE = 16, 0.3
+_LEAST_CHI2, _LEAST_SHARE = 16, 0.3
 _NIGHT_GAP = 0.4
 # Resonances can protect crossing orbits, but hardly if their periods are this close, or e is this high.
 _SAME_PERIOD, _WILD_ORBIT = 0.1, 0.7
@@ -60,7 +60,10 @@ _INDICATOR_NAMES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Signal:
-    """Draws of one orbit over all models, the probability that it is there, and what it is taken for."""
+    """Draws of one orbit over all models, the probability that it is there, and what it is taken for.
+
+    It is `confirmed` if the velocities themselves show a planet. Until then a transiting one is a candidate.
+    """
 
     period: Floats
     k: Floats
@@ -68,10 +71,11 @@ class Signal:
     probability: float
     status: str
     reason: str
+    confirmed: bool
 
     @property
     def secure(self) -> bool:
-        """Whether it counts as a detected planet."""
+        """Whether a planet is taken to be there, by its velocities or by its transits."""
         return self.status in ("planet", "transiting")
 
 
@@ -84,10 +88,12 @@ def signals_of(
     """
     found, every = [], windows(posterior)
     for window in every:
-        status, reason = next(_Judge(posterior, window, star_mass or 1.0).verdicts(secure, every))
-        period, k, e = (getattr(window.orbit, name)[:, 0] for name in ("period", "k", "e"))
+        judge = _Judge(posterior, window, star_mass or 1.0)
+        status, reason = next(judge.verdicts(secure, every))
+        confirmed = status == "planet" or (status == "transiting" and judge.transit_confirmed)
+        draws = {name: getattr(window.orbit, name)[:, 0] for name in ("period", "k", "e")}
         found.append(
-            Signal(period=period, k=k, e=e, probability=window.probability, status=status, reason=reason)
+            Signal(**draws, probability=window.probability, status=status, reason=reason, confirmed=confirmed)
         )
     return tuple(sorted(found, key=lambda signal: float(np.median(signal.period))))
 
@@ -128,22 +134,45 @@ class _Judge:
         """The first one counts."""
         yield from self._star()
         if self.window.slot is not None:
-            yield "transiting", f"{self.name} is known from its transits"
+            yield "transiting", self._transit()
         yield from self._cycle()
         if self._unclosed:
             yield from self._few_nights()
-            yield (
-                "drift",
-                f"the {self.data.baseline:.0f} d of data cannot close an orbit of about {self.name}",
-            )
+            yield "drift", self._drift()
         yield from self._rotation()
         yield from self._in_an_indicator()
         if self.window.probability < secure:
             yield "candidate", f"{self.name} is not secure ({min(self.window.probability, 0.98):.0%})"
         yield from self._few_nights()
-        yield from self._our_own()
-        yield from self._in_the_way(every)
+        yield from self._instrumental()
+        yield from self._unstable(every)
         yield "planet", f"{self.name} is secure"
+
+    @cached_property
+    def transit_confirmed(self) -> bool:
+        """Whether the velocities detect a transiting planet: its K is above zero, on several nights."""
+        law = self.posterior.priors.transiting[self.window.slot or 0].k
+        nights = self._night[-1] + 1
+        return bool(
+            nights > 2 and probability_of_k(self.window.orbit, law) >= SECURE and not any(self._few_nights())
+        )
+
+    def _transit(self) -> str:
+        period = f"{self.name} is known from its transits"
+        if self.transit_confirmed:
+            return f"{period}, and the velocities detect the planet"
+        return f"a transit candidate: {period}, but the velocities do not detect it"
+
+    def _drift(self) -> str:
+        words = f"the {self.data.baseline:.0f} d of data cannot close an orbit of about {self.name}"
+        ends = self.window.orbit.take(slice(None, None, len(self.window.orbit) // 64)).velocity(
+            self.data.bjd[[0, -1]]
+        )
+        rise = float(np.median(ends[1] - ends[0]))
+        yearly = 365.25 * rise / max(self.data.baseline, 1)
+        if 0 < yearly < _MOST_PERSPECTIVE and rise > np.ptp(self._curve) / 2:
+            words += f"; its rise of {yearly:.2g} m/s a year may be a nearby star's perspective acceleration"
+        return words
 
     @cached_property
     def _unclosed(self) -> bool:
@@ -196,7 +225,7 @@ class _Judge:
             if nights >= _FEWEST_NIGHTS:
                 design = np.column_stack([curves[known], np.ones(known.sum())])
                 fitted = design @ np.linalg.lstsq(design, values[known])[0]
-                needed = max(_FOLLOWS**2, (_BY_CHANCE + curves.shape[1] * _BY_CHANCE_EACH) / nights)
+                needed = max(_LEAST_CORRELATION**2, (_BY_CHANCE + curves.shape[1] * _BY_CHANCE_EACH) / nights)
                 if fitted.var() > needed * values[known].var():
                     yield indicator_name(name)
 
@@ -218,7 +247,8 @@ class _Judge:
         names = law.seen_in if activity.rotation is None else activity.seen_in
         witnesses, own = " and ".join(map(indicator_name, names)), 1 / self.period
         seen = f", seen in its {witnesses}" if witnesses else ""
-        for alias, frequency in (("", own), ("a daily alias of ", abs(own - 1 / _OUR_OWN["a sidereal day"]))):
+        daily_alias = abs(own - 1 / _INSTRUMENTAL_PERIODS["a sidereal day"])
+        for alias, frequency in (("", own), ("a daily alias of ", daily_alias)):
             for harmonic, (words, strength) in enumerate(_HARMONICS, start=1):
                 reach = max(_DIFFERENTIAL_ROTATION * harmonic / rotation, half_width(0.0, self.data.baseline))
                 if abs(frequency - harmonic / rotation) < reach and self.k < strength * largest:
@@ -235,17 +265,19 @@ class _Judge:
             variance += np.median(samples.noise.terms[kalman.SHORT]) ** 2
         squares = np.bincount(self._night, self._curve**2 / variance)
         rest = np.sort(squares)[:-2].sum()
-        if rest < _STANDS_ALONE and rest < _SMALL_SHARE * squares.sum():
+        if rest < _LEAST_CHI2 and rest < _LEAST_SHARE * squares.sum():
             bjd = data.bjd[np.argmax(self._curve**2 / variance)]
             yield "candidate", f"{self.name} rests on one or two nights, chiefly BJD {bjd:.4f}"
 
-    def _our_own(self) -> Iterator[tuple[str, str]]:
-        for name, period in _OUR_OWN.items():
+    def _instrumental(self) -> Iterator[tuple[str, str]]:
+        if self.k >= _STRONGEST_INSTRUMENTAL:
+            return
+        for name, period in _INSTRUMENTAL_PERIODS.items():
             gap = abs(1 / self.period - 1 / period)
-            if self.k < _STRONGEST_OWN and gap < min(half_width(0.0, self.data.baseline), 0.05 / period):
+            if gap < min(half_width(0.0, self.data.baseline), 0.05 / period):
                 yield "candidate", f"{self.name} is close to {name}: it may be the instrument's"
 
-    def _in_the_way(self, every: list[Window]) -> Iterator[tuple[str, str]]:
+    def _unstable(self, every: list[Window]) -> Iterator[tuple[str, str]]:
         """An orbit that cannot last beside a stronger one is mending some fault of that one's fit."""
         e = float(np.median(self.window.orbit.e))
         for other in every:

@@ -38,7 +38,7 @@ def summarize(posterior: Posterior, *, star_mass: float | None = None) -> dict[s
         "planets": [_planet(samples, j, star_mass) for j in range(best.n_planets)],
         "signals": [
             {name: estimate(getattr(signal, name)) for name in ("period", "k", "e")}
-            | {"probability": signal.probability, "status": signal.status, "reason": signal.reason}
+            | {name: getattr(signal, name) for name in ("probability", "status", "reason", "confirmed")}
             for signal in signals
         ],
         "noise": _noise(posterior),

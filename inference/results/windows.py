@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from inference.model.period_grid import PeriodGrid
-from inference.model.priors import PlanetPrior
+from inference.model.priors import ModifiedJeffreys, PlanetPrior
 from inference.model.samples import ORBIT_FIELDS, Samples
 from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Posterior
@@ -124,19 +124,24 @@ def _peaks(pool: _Pool, baseline: float) -> Iterator[tuple[float, Integers]]:
             yield probability, entries
 
 
-def _not_zero(posterior: Posterior, orbit: Samples) -> float:
-    """The probability that a listed planet has a K at all, at even odds beforehand. For any other it is 1.
+def probability_of_k(orbit: Samples, law: ModifiedJeffreys) -> float:
+    """The probability that a planet which every model holds has a K at all, at even odds beforehand.
 
-    Every larger model holds a listed planet, so the models' odds cannot show that it is missing. The share
-    of its draws near K = 0, beside the prior's share, can: the ratio of Savage and Dickey.
+    The models' odds cannot show that such a planet is missing. The share of its draws near K = 0, beside
+    the prior's share, can: the ratio of Savage and Dickey.
     """
-    period, (low, middle) = np.median(orbit.period), np.percentile(orbit.k, [15.87, 50])
+    low, middle = np.percentile(orbit.k, [15.87, 50])
     near = (middle - low) / 2
-    after = float(np.mean(orbit.k < near))
+    before, after = np.log1p(near / law.knee) / np.log1p(law.max / law.knee), np.mean(orbit.k < near)
+    return float(before / (before + after)) if after else 1.0
+
+
+def _not_zero(posterior: Posterior, orbit: Samples) -> float:
+    """The probability that a listed planet has a K at all. For any other it is 1."""
+    period = np.median(orbit.period)
     for planet in posterior.priors.planets:
-        if after and not planet.transit and planet.period_law.low <= period <= planet.period_law.high:
-            before = np.log1p(near / planet.k.knee) / np.log1p(planet.k.max / planet.k.knee)
-            return float(before / (before + after))
+        if not planet.transit and planet.period_law.low <= period <= planet.period_law.high:
+            return probability_of_k(orbit, planet.k)
     return 1.0
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inference.model.samples import Samples
+from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
 from inference.results.posterior import Posterior
@@ -69,14 +70,16 @@ def _planets(posterior: Posterior, bjd: float, goal: str, star_mass: float | Non
     if posterior.planets == 0:
         return "no planet is sought (planets = 0); another measurement only shows its scatter"
     if posterior.priors.transiting and (goal == "mass" or count < _FEW_MEASUREMENTS):
-        return _transiting_mass(posterior, bjd)
+        return _transiting_mass(posterior, bjd, star_mass)
     if count < _FEW_MEASUREMENTS:
         return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
     signals = signals_of(posterior, star_mass)
-    model, secure = likeliest_orbits(posterior), sum(signal.secure for signal in signals)
+    model, secure = likeliest_orbits(posterior), sum(signal.confirmed for signal in signals)
     samples = model.samples.take(slice(_DRAWS))
     others = _other_signals(signals, searching=goal == "detect" or posterior.planets is None)
     if goal == "detect" and secure:
+        unconfirmed = sum(signal.secure for signal in signals) - secure
+        others += [f"{counted(unconfirmed, 'transit candidate')} not yet"] * bool(unconfirmed)
         return "; ".join([f"{counted(secure, 'planet')} detected", *(others or ["no sign of another"])])
     planet = _open_orbit(posterior, samples, signals, bjd)
     if planet is None:
@@ -87,13 +90,14 @@ def _planets(posterior: Posterior, bjd: float, goal: str, star_mass: float | Non
     period = None if transits else _doubt_about_period(posterior, samples, planet)
     if period:  # which says more than the odds of each rival period
         others = _other_signals([s for s in signals if s.status == "activity"], searching=False)
-    orbit = period or _lost_phase(samples, planet, bjd) or _periastron(posterior, samples, planet, bjd)
+    lost = _lost_phase(samples, planet, bjd, transits=transits)
+    orbit = period or lost or _periastron(posterior, samples, planet, bjd)
     return "; ".join([orbit or _refinement(posterior, samples, planet, bjd, signal), *others])
 
 
 def _other_signals(signals: Sequence[Signal], *, searching: bool) -> list[str]:
     """Words on the signals that are not secure planets: the likeliest candidate, any drift and activity."""
-    another = "another" if any(signal.secure for signal in signals) else "a"
+    another = "another" if any(signal.confirmed for signal in signals) else "a"
     words = []
     for status in ("candidate", "drift", "activity") if searching else ("activity",):
         signal = max((s for s in signals if s.status == status), key=lambda s: s.probability, default=None)
@@ -159,13 +163,18 @@ def _doubt_about_period(posterior: Posterior, samples: Samples, planet: int) -> 
     return f"many periods still fit, from {days(low, 2)} to {days(high, 2)}"
 
 
-def _lost_phase(samples: Samples, planet: int, bjd: float) -> str | None:
-    """Said when the period is known, but too roughly to count the cycles up to `bjd`."""
-    period = samples.period[:, planet]
-    longitude = samples.mean_anomaly[:, planet] + samples.omega[:, planet]
+def _lost_phase(samples: Samples, planet: int, bjd: float, *, transits: bool) -> str | None:
+    """Said when the period is known, but too roughly to count the cycles up to `bjd`.
+
+    Velocities fix the mean longitude, and transits the conjunction, whatever the eccentricity.
+    """
+    period, e, omega = samples.period[:, planet], samples.e[:, planet], samples.omega[:, planet]
+    longitude = samples.mean_anomaly[:, planet] - (mean_anomaly_at_transit(e, omega) if transits else -omega)
     agreement = abs(np.exp(1j * (longitude + 2 * np.pi * (bjd - samples.epoch) / period)).mean())
     if agreement > np.exp(-((2 * np.pi * _LOST_PHASE) ** 2) / 2):  # that of a normal law so wide
         return None
+    if transits:
+        return f"the ephemeris of the {days(np.median(period))} orbit is too rough to give its phase"
     return f"the phase of the {days(np.median(period))} orbit is lost"
 
 
@@ -196,14 +205,16 @@ def _refinement(
 ) -> str:
     period, k = samples.period[:, planet], samples.k[:, planet]
     name = f"the {days(np.median(period))} orbit"
-    standing = "a secure planet" if signal and signal.secure else "not a secure planet"
+    standing = "not a secure planet"
+    if signal and signal.secure:
+        standing = "a secure planet" if signal.confirmed else "a transit candidate"
     spread = _spread(samples.velocity(bjd))
     if spread > _noise(posterior, samples):
         return f"{name} predicts this velocity only to ±{figure(spread, 2)} m/s ({standing})"
     return f"refines {name} ({standing}, K known to {percent(_spread(k) / np.median(k))})"
 
 
-def _transiting_mass(posterior: Posterior, bjd: float) -> str:
+def _transiting_mass(posterior: Posterior, bjd: float, star_mass: float | None) -> str:
     samples, columns = (
         posterior.best.samples.take(slice(_DRAWS)),
         transiting_columns(posterior, posterior.best),
@@ -212,8 +223,13 @@ def _transiting_mass(posterior: Posterior, bjd: float) -> str:
     known = precision(posterior, "k")
     state = f"known to {percent(known)}" if known < 0.5 else "not yet measured"
     swing = np.median(np.abs(samples.velocity(bjd, planet=planet)) / samples.k[:, planet])
-    phase = _lost_phase(samples, planet, bjd) or ("near quadrature" if swing > np.sqrt(0.5) else None)
-    mass = f"K of the {days(np.median(samples.period[:, planet]))} transiting planet is {state}"
+    lost = _lost_phase(samples, planet, bjd, transits=True)
+    phase = lost or ("near quadrature" if swing > np.sqrt(0.5) else None)
+    signal = _signal_of(
+        samples, planet, [s for s in signals_of(posterior, star_mass) if s.status == "transiting"]
+    )
+    kind = "transiting planet" if signal and signal.confirmed else "transit candidate"
+    mass = f"K of the {days(np.median(samples.period[:, planet]))} {kind} is {state}"
     return f"{mass}; {phase}" if phase else mass
 
 

@@ -44,10 +44,8 @@ def _parts(summary: dict[str, Any]) -> Iterator[RenderableType]:
 def _signals(signals: list[dict[str, Any]]) -> RenderableType:
     table = plain_table(*words.SIGNAL_HEADINGS, left=4)
     for signal in signals:
-        table.add_row(
-            *words.signal_cells(signal), style="green" if signal["status"] in words.SECURE else None
-        )
-    reasons = [Text(f"{each['reason']}.", "dim") for each in signals if each["status"] not in words.SECURE]
+        table.add_row(*words.signal_cells(signal), style="green" if words.is_planet(signal) else None)
+    reasons = [Text(f"{each['reason']}.", "dim") for each in signals if not words.is_planet(each)]
     return Group(table, *reasons)
 
 

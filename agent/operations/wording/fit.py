@@ -20,7 +20,7 @@ SIGNAL_HEADINGS = ("period (d)", "K (m/s)", "probability", "status")
 # Below this probability a star is called quiet, and its activity's size is not worth a mention.
 _ACTIVE = 0.5
 _MOST_OUTLIERS = 6
-SECURE = ("planet", "transiting")
+_PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
 _IN_SHORT = {"planet": "secure planet", "transiting": "transiting planet", "star": "stellar companion"}
 # An orbit is a signal's if their periods differ by less than this share, beyond the signal's own interval.
 _SAME_PERIOD = 0.005
@@ -53,14 +53,31 @@ def estimates(summary: dict[str, Any]) -> list[tuple[str, list[tuple[str, Estima
     return blocks + [("trend", list(zip(_TREND, summary["trend"], strict=False)))] * bool(summary["trend"])
 
 
+def kind(signal: dict[str, Any]) -> str:
+    """Its status, except that a transiting planet is a candidate until the velocities detect it."""
+    unconfirmed = signal["status"] == "transiting" and not signal.get("confirmed")
+    return TRANSIT_CANDIDATE if unconfirmed else signal["status"]
+
+
+def is_planet(signal: dict[str, Any]) -> bool:
+    return kind(signal) in _PLANETS
+
+
+def secure_planets(summary: dict[str, Any]) -> int:
+    """How many planets the velocities show. `n_detected` counts transit candidates too."""
+    return summary["n_detected"] - [*map(kind, signals(summary))].count(TRANSIT_CANDIDATE)
+
+
 def verdict(summary: dict[str, Any]) -> str:
     """A sentence on how many planets are secure."""
-    secure, others = (
-        summary["n_detected"],
-        [s["status"] for s in signals(summary) if s["status"] not in SECURE],
-    )
-    found = counted(secure, "secure planet") if secure else "No secure planet"
-    return f"{found}, and {counted(len(others), 'other signal')}." if secure and others else f"{found}."
+    secure = secure_planets(summary)
+    candidates = summary["n_detected"] - secure
+    others = sum(signal["status"] not in _PLANETS for signal in signals(summary))
+    if not secure:
+        return f"No secure planet{f'; {counted(candidates, TRANSIT_CANDIDATE)}' * bool(candidates)}."
+    counts = {"secure planet": secure, TRANSIT_CANDIDATE: candidates, "other signal": others}
+    *first, last = (counted(count, noun) for noun, count in counts.items() if count)
+    return f"{', '.join(first)}, and {last}." if first else f"{last}."
 
 
 def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -70,9 +87,11 @@ def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     """A signal's row, under SIGNAL_HEADINGS."""
-    status = signal["status"] + ", secure" * (signal["status"] == "planet")
+    status = kind(signal) + ", secure" * is_planet(signal)
+    # The probability of a transiting planet is 1 by assumption, and no finding.
+    chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
     period, k = (" ".join(with_interval(signal[name])).strip() for name in ("period", "k"))
-    return period, k, probability(signal["probability"]), status
+    return period, k, chance, status
 
 
 def signals_in_short(summary: dict[str, Any]) -> str:
@@ -81,7 +100,7 @@ def signals_in_short(summary: dict[str, Any]) -> str:
     def short(signal: dict[str, Any]) -> str:
         period = f"{float(format(signal['period']['median'], '.3g')):g} d"
         chance = f" ({probability(signal['probability'])})" * (signal["status"] == "candidate")
-        return f"{period} {_IN_SHORT.get(signal['status'], signal['status'])}{chance}"
+        return f"{period} {_IN_SHORT.get(kind(signal), kind(signal))}{chance}"
 
     return "; ".join(map(short, signals(summary)))
 
@@ -122,8 +141,8 @@ def orbit_name(summary: dict[str, Any], number: int) -> str:
         return abs(period - own["median"]) / (own["high"] - own["low"] + _SAME_PERIOD * own["median"])
 
     nearest = min(summary["signals"], key=distance, default=None)
-    status = nearest["status"] if nearest and distance(nearest) < 1 else "no signal"
-    return f"planet {number}" if status in SECURE else f"orbit {number} ({status})"
+    status = kind(nearest) if nearest and distance(nearest) < 1 else "no signal"
+    return f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
 
 
 def _roughly(estimate: Estimate) -> str:

@@ -1,6 +1,6 @@
 """Only a secure signal is called a planet, on any screen."""
 
-from agent.operations.wording.fit import noise_sentences, orbit_name, signals_in_short, verdict
+from agent.operations.wording.fit import noise_sentences, orbit_name, signal_cells, signals_in_short, verdict
 
 
 def around(value, half=0.01):
@@ -33,3 +33,16 @@ def test_each_orbit_is_named_after_its_signal():
 def test_a_fit_that_was_stored_without_signals_can_be_shown():
     old = {key: FIT[key] for key in ("n_detected", "planets")}
     assert (orbit_name(old, 1), signals_in_short(old), noise_sentences(old)) == ("orbit 1", "", [])
+
+
+def test_a_transiting_planet_that_the_velocities_do_not_detect_is_a_transit_candidate():
+    transit = signal(3.7, "transiting") | {"k": around(5, 4), "confirmed": False}
+    fit = FIT | {"signals": [transit]}
+    assert verdict(fit) == "No secure planet; 1 transit candidate."
+    assert (orbit_name(fit, 1), signals_in_short(fit)) == (
+        "orbit 1 (transit candidate)",
+        "3.7 d transit candidate",
+    )
+    assert signal_cells(transit)[2:] == ("-", "transit candidate")
+    transit["confirmed"] = True
+    assert (verdict(fit), orbit_name(fit, 1)) == ("1 secure planet.", "planet 1")

@@ -137,3 +137,28 @@ def test_crossing_orbits_are_flagged(e, cross):
 
 def test_the_weaker_of_two_orbits_that_cannot_both_last_is_no_planet():
     assert verdicts(posterior(model([(20, 30, 0), (21.5, 9, 0)]))) == [("planet", 1.0), ("candidate", 1.0)]
+
+
+@pytest.mark.parametrize(("sigmas", "nights", "confirmed"), [(2, 60, False), (6, 60, True), (60, 2, False)])
+def test_a_transiting_planet_is_confirmed_by_a_k_above_zero(sigmas, nights, confirmed, rng):
+    one = model([(12, 0, 0)])
+    one.samples.k[:, 0] = abs(rng.normal(sigmas, 1, DRAWS))
+    priors = Priors(planets=(PlanetPrior(period=Normal(12, 0.001), transit=Normal(START, 0.01)),))
+    [signal] = signals_of(posterior(one, bjd=BJD[:: 60 // nights], priors=priors))
+    assert (signal.status, signal.probability, signal.confirmed) == ("transiting", 1, confirmed)
+    assert ("transit candidate" in signal.reason) != confirmed
+
+
+@pytest.mark.parametrize(("k", "flagged"), [(2, True), (40, False)])
+def test_the_flags_doubt_what_the_verdict_doubts_and_nothing_else(k, flagged):
+    flags = flags_of(posterior(model([(365.25, k, 0)])), ())
+    assert any("close to a year" in flag for flag in flags) == flagged
+
+
+@pytest.mark.parametrize(("k", "omega", "named"), [(20, -1.57, True), (20, 1.57, False), (500, -1.57, False)])
+def test_a_slow_rise_may_be_perspective_acceleration(k, omega, named):
+    one = model([(20_000, k, 0)])
+    one.samples.omega[:] = omega
+    [signal] = signals_of(posterior(one))
+    assert ("2.3 m/s a year may be a nearby star's perspective" in signal.reason) == named
+    assert ("perspective" in signal.reason) == named

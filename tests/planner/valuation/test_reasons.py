@@ -7,6 +7,7 @@ from benchmarks import real_stars as real
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.simulated_stars import START, Orbit, velocity
 from inference import Fixed, Normal, PlanetPrior, Priors, fit
+from inference.orbits.kepler import mean_anomaly_at_transit
 from planner.valuation.reasons import reason
 
 NORMAL = np.random.default_rng(0).standard_normal(DRAWS)
@@ -77,7 +78,20 @@ def test_quadrature_is_claimed_only_where_the_phase_is_known():
     fresh, stale = (star(period=8 + sigma * NORMAL, priors=TRANSIT) for sigma in (1e-5, 0.05))
     assert reason(fresh, START + 800, "mass").endswith("is known to 0.98%; near quadrature")
     assert reason(fresh, START + 802, "mass").endswith("is known to 0.98%")
-    assert reason(stale, START + 800, "mass").endswith("the phase of the 8 d orbit is lost")
+    assert reason(stale, START + 800, "mass").endswith("8 d orbit is too rough to give its phase")
+
+
+def test_transits_fix_the_phase_whatever_the_eccentricity(rng):
+    e, omega = rng.uniform(0.5, 0.95, DRAWS), rng.uniform(0, 2 * np.pi, DRAWS)
+    orbit = {"e": e, "omega": omega, "mean_anomaly": mean_anomaly_at_transit(e, omega)}
+    assert "phase" not in reason(star([1], priors=TRANSIT, **orbit), START + 5, "mass")
+
+
+@pytest.mark.parametrize("goal", ["mass", "all", "detect"])
+def test_a_transiting_planet_is_a_candidate_until_the_velocities_detect_it(goal):
+    faint, clear = (reason(star(priors=TRANSIT, k=abs(k + NORMAL)), START + 400, goal) for k in (1, 20))
+    assert ("transit candidate" in faint, "planet" in faint) == (True, False)
+    assert ("transit candidate" in clear, "planet" in clear) == (False, True)
 
 
 def test_an_offset_is_named_until_it_is_measured():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from agent.base.words import probability
+from agent.operations.wording.fit import TRANSIT_CANDIDATE, kind
 from agent.web.report.plots.canvas import (
     BLUE,
     GREEN,
@@ -56,12 +57,14 @@ def signals_plot(posterior: Posterior, signals: list[dict]) -> bytes:
     with canvas(HALF, 3) as figure:
         axes = figure.subplots()
         axes.plot(period, np.clip(chance, _LEAST / 2, 1 - _LEAST), color=GREY, linewidth=0.8)
-        for status in dict.fromkeys(signal["status"] for signal in signals):
-            own = [signal for signal in signals if signal["status"] == status]
-            heights = [min(signal["probability"], 1 - _LEAST) for signal in own]
-            axes.plot(
-                [signal["period"]["median"] for signal in own], heights, label=status, ls="", **_MARKS[status]
-            )
+        for status in dict.fromkeys(map(kind, signals)):
+            own = [signal for signal in signals if kind(signal) == status]
+            periods = [signal["period"]["median"] for signal in own]
+            if status == TRANSIT_CANDIDATE:  # which has a period, and no probability
+                axes.vlines(periods, _LEAST, 1 - _LEAST, label=status, color=BLUE, linestyle=":")
+            else:
+                heights = [min(signal["probability"], 1 - _LEAST) for signal in own]
+                axes.plot(periods, heights, label=status, ls="", **_MARKS[status])
         axes.axhline(SECURE, color=GREEN, linewidth=0.7, linestyle="--")
         axes.set(
             xscale="log",
