@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from math import log10, sqrt
+from statistics import fmean, pstdev
+
+_SOLAR_LOGG = 4.438
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,22 @@ class Transit:
     radius: float | None = None  # Earths
     radius_sigma: float = 0.0
     expected_k: tuple[float, float] | None = None  # median (m/s) and sigma (dex); overrules the radius
+    fractions: int = 1  # after two distant transits, the period may be `period` / n for any n up to this
+    period_range: tuple[float, float] | None = None  # after a single one; `period` then says nothing
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the transits leave the period open."""
+        return self.fractions > 1 or self.period_range is not None
+
+    @property
+    def likely_period(self) -> tuple[float, float]:
+        """The geometric mean of the periods that it may have, and their scatter in dex."""
+        if self.period_range:
+            low, high = self.period_range
+            return sqrt(low * high), log10(high / low) / sqrt(12)
+        logs = [log10(n) for n in range(1, self.fractions + 1)]
+        return self.period / 10 ** fmean(logs), pstdev(logs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +65,7 @@ class Target:
     aliases: tuple[str, ...] = ()
     pmra: float = 0.0  # mas/yr, times cos(dec)
     pmdec: float = 0.0
+    parallax: float | None = None  # mas
     vmag: float | None = None
     mass: float | None = None  # Suns
     mass_error: float | None = None
@@ -72,6 +93,15 @@ class Target:
     windows: tuple[tuple[datetime, datetime], ...] = ()  # none: any time
     transits: tuple[Transit, ...] = ()
     stop: StoppingRule | None = None
+
+    @property
+    def likely_mass(self) -> float | None:
+        """The mass, or for planning alone that which its gravity and radius suggest."""
+        if self.mass or not self.radius:
+            return self.mass
+        if self.logg is None:
+            return min(self.radius, 1.3)  # a dwarf's goes as its radius, and a larger star is evolved
+        return min(max(10 ** (self.logg - _SOLAR_LOGG) * self.radius**2, 0.08), 3)
 
     @property
     def planets_to_fit(self) -> int | None:

@@ -1,0 +1,106 @@
+"""The K to expect of a transit candidate before it is measured. For planning alone: no fit sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp, ndtr
+
+from inference.orbits.kernel import Floats
+from planner.model.target import Transit
+
+# By radius in Earths: the median mass in Earths, its scatter in dex, and the share of candidates that are
+# eclipsing binaries. Masses up to 8 are the relation of Müller et al. (2024), and larger ones the median of
+# weighed giants. Scatters are about those of weighed planets. The shares are a judgement: no planet is
+# known beyond about 25, and the smallest stars are the size of Jupiter.
+_RADII, _MASSES, _SCATTERS, _BINARIES = np.array(
+    [
+        (0.05, 1.4e-5, 0.15, 0.005),
+        (1.52, 4.37, 0.15, 0.005),
+        (4, 18.8, 0.19, 0.005),
+        (8, 53, 0.24, 0.01),
+        (12, 291, 0.4, 0.06),
+        (18, 291, 0.4, 0.1),
+        (30, 291, 0.4, 0.9),
+    ]
+).T
+_SUN_IN_EARTHS = 332_946
+_BINARY_MASS, _BINARY_SCATTER = 0.2 * _SUN_IN_EARTHS, 0.3
+# Weighed planets are those that were heavy enough to detect. This share of the rest is so many dex lighter.
+_LIGHT_SHARE, _LIGHTER = 0.1, 0.3
+# This share is some other star's eclipse, or noise, and its K is too small to measure.
+_FALSE_SHARE, _FALSE_K, _FALSE_SCATTER = 0.05, 0.03, 0.5
+_EARTH_K = 0.6395  # m/s, of one Earth mass that circles the Sun in a day
+_UNKNOWN_STAR_SCATTER = 0.15  # dex, in the mass of a star that is taken for a Sun
+_RADIUS_NODES, _RADIUS_WEIGHTS = hermegauss(9)
+_DEX = np.log(10)
+
+
+@dataclass(frozen=True, eq=False)
+class KLaw:
+    """A mixture of log-normal laws of K in m/s. `log_median` and `sigma` are in natural logarithms."""
+
+    share: Floats
+    log_median: Floats
+    sigma: Floats
+
+    def log_density(self, k: ArrayLike) -> Floats:
+        """Per m/s."""
+        log_k = _log(k)
+        parts = np.log(self.share / self.sigma) - 0.5 * self._sigmas(log_k) ** 2
+        return logsumexp(parts, axis=-1) - log_k - 0.5 * np.log(2 * np.pi)
+
+    def cdf(self, k: ArrayLike) -> Floats:
+        return ndtr(self._sigmas(_log(k))) @ self.share
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        reach = self.log_median + np.linspace(-6, 6, 49)[:, None] * self.sigma
+        log_k = np.unique(np.append(np.linspace(reach.min(), reach.max(), 400), reach))
+        return np.exp(np.interp(q, self.cdf(np.exp(log_k)), log_k))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        part = rng.choice(len(self.share), count, p=self.share)
+        return np.exp(rng.normal(self.log_median[part], self.sigma[part]))
+
+    def _sigmas(self, log_k: Floats) -> Floats:
+        return (log_k[..., None] - self.log_median) / self.sigma
+
+
+def expected_k(transit: Transit, star_mass: float | None) -> KLaw | None:
+    """The law that the user gave, or else that of the planet's radius, or else None."""
+    if transit.expected_k:
+        median, sigma_dex = transit.expected_k
+        return KLaw(np.ones(1), np.log([median]), np.array([_DEX * sigma_dex]))
+    if not transit.radius:
+        return None
+    share, mass, scatter = _masses(transit.radius, transit.radius_sigma)
+    period, period_scatter = transit.likely_period
+    total = (star_mass or 1) + mass / _SUN_IN_EARTHS
+    k = _EARTH_K * mass / np.cbrt(period * total**2)
+    spread = np.hypot(period_scatter / 3, 0 if star_mass else 2 / 3 * _UNKNOWN_STAR_SCATTER)
+    return KLaw(
+        np.append((1 - _FALSE_SHARE) * share, _FALSE_SHARE),
+        np.log(np.append(k, _FALSE_K)),
+        _DEX * np.append(np.hypot(scatter, spread), _FALSE_SCATTER),
+    )
+
+
+def _masses(radius: float, sigma: float) -> tuple[Floats, Floats, Floats]:
+    """The shares, median masses and scatters of what a body of this measured radius may be."""
+    # A grazing transit's radius may have an error larger than itself, so its law is taken as log-normal.
+    log_radii = np.log(radius) + _RADIUS_NODES * np.log1p(min(sigma / radius, 1))
+    weight = _RADIUS_WEIGHTS / _RADIUS_WEIGHTS.sum()
+    log_mass, scatter, binaries = (
+        np.interp(log_radii, np.log(_RADII), column) for column in (np.log(_MASSES), _SCATTERS, _BINARIES)
+    )
+    mass, planets = np.exp(log_mass), weight * (1 - binaries)
+    return (
+        np.hstack([(1 - _LIGHT_SHARE) * planets, _LIGHT_SHARE * planets, weight @ binaries]),
+        np.hstack([mass, mass * 10**-_LIGHTER, _BINARY_MASS]),
+        np.hstack([scatter, scatter, _BINARY_SCATTER]),
+    )
+
+
+def _log(k: ArrayLike) -> Floats:
+    return np.log(np.maximum(k, 1e-300))
