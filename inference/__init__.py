@@ -14,6 +14,7 @@ from inference.model.priors import (
     Rayleigh,
     Uniform,
 )
+from inference.model.star import Star
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
 from inference.results.summary import summarize
@@ -30,6 +31,7 @@ __all__ = [
     "Posterior",
     "Priors",
     "Rayleigh",
+    "Star",
     "Uniform",
     "Velocities",
     "fit",

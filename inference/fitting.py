@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from inference.cold import FULL_SAMPLES, ColdFit, fit_cold
+from inference.cold import FULL_SAMPLES, fit_cold
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.likelihood import Likelihood
-from inference.model.noise import NO_SUSPECTS, NoiseModel, learns_noise
+from inference.model.noise import NO_SUSPECTS, NoiseDraws, NoiseModel, learns_noise
 from inference.model.priors import PlanetPrior, Priors
 from inference.model.velocities import Velocities
 from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag
@@ -76,13 +76,15 @@ def fit(
     """
     _check(priors, planets, max_planets, samples)
     report = progress or (lambda stage: None)
+    learned = learns_noise(noise, planets, priors)
+    priors = priors.for_learned_noise() if learned else priors
     asked = Posterior(
         data=data,
         priors=_room_for_a_binary(priors, data) if planets is None else priors,
         models=(),
         planets=planets,
         max_planets=max_planets,
-        learned=learns_noise(noise, planets, priors),
+        learned=learned,
     )
     surprises: tuple[str, ...] = ()
     if previous is not None and (start := _warm_start(previous, asked, samples)) is not None:
@@ -93,7 +95,9 @@ def fit(
         if not surprises and _trustworthy(updated, previous, samples):
             return _finished(updated, ())
     tick = partial(report, "seeking the rotation")
-    model = noise_model(data, asked.priors, rng, tick) if asked.learned and len(data) else None
+    model = noise_model(data, asked.priors, rng, tick) if learned else None
+    if not len(data):
+        return _finished(_unmeasured(asked, model, samples, rng), ())
     return _finished(_cold(asked, model, samples, rng, report), surprises)
 
 
@@ -134,11 +138,10 @@ def _cold(
         n_planets = len(priors.transiting) + len(posterior.models)
         likelihood = LearnedLikelihood(data, priors, noise, suspects) if noise else Likelihood(data, priors)
         density = ModelDensity(likelihood, priors, n_planets)
-        if len(data):
-            tick = partial(report, f"fitting {_count(n_planets)}")
-            in_passing = 0 < n_planets < (asked.planets or 0)
-            latest = fit_cold(density, latest, samples, rng, tick, in_passing=in_passing)
-        model = latest.model if isinstance(latest, ColdFit) else _from_prior(density, samples, rng)
+        tick = partial(report, f"fitting {_count(n_planets)}")
+        in_passing = 0 < n_planets < (asked.planets or 0)
+        latest = fit_cold(density, latest, samples, rng, tick, in_passing=in_passing)
+        model = latest.model
         posterior = _with_models(posterior, [*posterior.models, model])
         if noise and (transits := transit_runs(data, model.samples)):
             runs = tuple(run for run in noise.runs if run not in transits)
@@ -171,6 +174,20 @@ def _wants_more(posterior: Posterior) -> bool:
     # A planet too small to see can stand in any of the N places, so it alone can give a Bayes factor near N.
     places = last.n_planets - len(posterior.priors.planets)
     return last.log_evidence - max(model.log_evidence for model in posterior.models[:-1]) > np.log(places)
+
+
+def _unmeasured(
+    asked: Posterior, noise: NoiseModel | None, count: int, rng: np.random.Generator
+) -> Posterior:
+    """The priors as a posterior, with the noise that is expected if that is to be learned."""
+    priors, posterior = asked.priors, asked
+    while _wants_more(posterior):
+        n_planets = len(priors.transiting) + len(posterior.models)
+        model = _from_prior(ModelDensity(Likelihood(asked.data, priors), priors, n_planets), count, rng)
+        draws = NoiseDraws.from_prior(noise, count, rng) if noise else None
+        model = replace(model, samples=replace(model.samples, noise=draws))
+        posterior = _with_models(posterior, [*posterior.models, model])
+    return posterior
 
 
 def _from_prior(density: ModelDensity, count: int, rng: np.random.Generator) -> Model:

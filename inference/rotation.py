@@ -33,7 +33,8 @@ _SHOWS = 3.0
 def noise_model(
     data: Velocities, priors: Priors, rng: np.random.Generator, tick: Callable[[], None]
 ) -> NoiseModel:
-    model = NoiseModel(RotationLaw.of(priors.rotation), choose_regressors(data), dense_runs(data))
+    law, levels = RotationLaw.of(priors.rotation), priors.star.levels
+    model = NoiseModel(law, choose_regressors(data), dense_runs(data), levels=levels)
     if priors.rotation is not None:
         return model
     ratios = {

@@ -107,5 +107,7 @@ def test_a_stored_observatory_opens_whole(stored, rvqueue, tmp_path):
     shutil.copy(tmp_path / "kept.db", folder.database)
     drop(folder, "new.csv", expected["next_file"])
     assert rvqueue("run", tmp_path, "--once", "--night", "2026-08-20").returncode == 0
-    assert rvqueue("status", tmp_path, "--json").json()["targets"][0]["last_update"]["kind"] == "warm"
+    # A posterior with white noise goes on as it is. One with learned noise had other priors, and is refitted.
+    kind = rvqueue("status", tmp_path, "--json").json()["targets"][0]["last_update"]["kind"]
+    assert kind == ("cold" if stored.name.startswith("0.2.0") else "warm")
     assert latest_queue(folder)["excluded"][0]["reason"] == "skipped by the observer"

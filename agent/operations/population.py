@@ -45,9 +45,9 @@ def survey_population(
     stars, flags = _stars(root, load_targets(home) if by_mass else None)
     settings = load_config(home.settings if home.settings.exists() else None)
     rng = np.random.default_rng(seed)
-    learned = learn_population(
-        stars, periods, sizes, by_mass=by_mass, jitter_prior=star_priors(settings).jitter, rng=rng
-    )
+    priors = star_priors(settings)
+    jitter = (priors if settings.priors.noise == "white" else priors.for_learned_noise()).jitter
+    learned = learn_population(stars, periods, sizes, by_mass=by_mass, jitter_prior=jitter, rng=rng)
     size = "m_sin_i" if by_mass else "k"
     cells = [
         {"period": list(period), size: list(span), **_cell(learned, row, column)}

@@ -1,7 +1,8 @@
 """Learned noise: its priors, and what a posterior draw holds of it. The covariance is in kalman.py.
 
-Every coordinate is standard normal under the prior. An amplitude is 0 for a negative coordinate, so half of
-its prior is on "none at all": white noise is one of the models, and the evidence averages over them.
+Every coordinate is standard normal under the prior. An amplitude is 0 where its coordinate plus the star's
+level is negative, so half of the usual star's prior is on "none at all": white noise is one of the models,
+and the evidence averages over them.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from scipy.special import factorial, ndtr, ndtri
 from inference.model import kalman
 from inference.model.indicators import Regressor
 from inference.model.priors import LogNormal, LogUniform, Normal, Priors
+from inference.model.star import Levels
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
@@ -22,9 +24,9 @@ _ALWAYS = 8
 Spans = tuple[tuple[float, float], ...]
 BOUNDS = (-7.0, 8.0)
 
-# An amplitude is scale × ((1 + coordinate)^power − 1) m/s. One that is not 0 has a median of 1.8 m/s. One in
-# twenty passes 10 m/s, and one in a thousand 26; for a cycle, 7 and 13. Heavier tails would let improbable
-# activity stand in for the giant planets of sparsely observed stars.
+# An amplitude is scale × ((1 + coordinate + level)^power − 1) m/s. At level 0, one that is not 0 has a median
+# of 1.8 m/s. One in twenty passes 10 m/s, and one in a thousand 26; for a cycle, 7 and 13. Heavier tails
+# would let improbable activity stand in for the giant planets of sparsely observed stars.
 AMPLITUDES = {SHORT: (0.7, 2.5), LONG: (1.6, 1.5), SPOTS: (0.7, 2.5)}
 # That is for a star that turns in this many days. The spots' amplitude goes as 1 / period, like v sin i.
 _SPOTS_AT = 15.0
@@ -100,6 +102,7 @@ class NoiseModel:
     regressors: tuple[Regressor, ...] = ()
     runs: Spans = ()
     transits: Spans = ()
+    levels: Levels = Levels()  # noqa: RUF009 (frozen)
 
     @property
     def size(self) -> int:
@@ -122,10 +125,17 @@ class NoiseModel:
 
     def amplitude(self, x: Floats, term: int) -> Floats:
         """In m/s, for the term SHORT, LONG or SPOTS."""
-        return self._scale(x, term) * ((1 + np.maximum(x[term], 0)) ** AMPLITUDES[term][1] - 1)
+        return self._scale(x, term) * ((1 + np.maximum(self.excess(x, term), 0)) ** AMPLITUDES[term][1] - 1)
 
     def set_amplitude(self, x: Floats, term: int, value: Floats | float) -> None:
-        x[term] = (1 + value / self._scale(x, term)) ** (1 / AMPLITUDES[term][1]) - 1
+        x[term] = (1 + value / self._scale(x, term)) ** (1 / AMPLITUDES[term][1]) - 1 - self._level(term)
+
+    def excess(self, x: Floats, term: int) -> Floats:
+        """How far a term's coordinate is above the one at which its amplitude vanishes."""
+        return x[term] + self._level(term)
+
+    def _level(self, term: int) -> float:
+        return {SHORT: self.levels.short, LONG: self.levels.long, SPOTS: self.levels.spots}[term]
 
     def _scale(self, x: Floats, term: int) -> Floats | float:
         speed = _SPOTS_AT / self.rotation.period(x[ROTATION]) if term == SPOTS else 1.0
@@ -171,6 +181,12 @@ class NoiseDraws:
     coordinates: Floats
     slopes: Floats
     shifts: Floats
+
+    @classmethod
+    def from_prior(cls, model: NoiseModel, count: int, rng: np.random.Generator) -> "NoiseDraws":
+        """The noise to expect of a star that has no measurements."""
+        x, none = rng.standard_normal((count, model.size)), np.empty((count, 0))
+        return cls(model=model, suspects=NO_SUSPECTS, coordinates=x, slopes=none, shifts=none)
 
     def take(self, rows: ArrayLike | slice) -> "NoiseDraws":
         return replace(self, **{name: getattr(self, name)[rows] for name in NOISE_FIELDS})

@@ -3,13 +3,14 @@
 A law of eccentricity also maps to and from its *hazard*, −ln P(a greater value), which the sampler moves in.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log
 
 import numpy as np
 from scipy.special import betainccinv, betaln
 
+from inference.model.star import Star
 from inference.orbits.kernel import Floats
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -133,6 +134,37 @@ class ModifiedJeffreys:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return self.knee * np.expm1(rng.random(count) * np.log1p(self.max / self.knee))
+
+
+DEFAULT_JITTER = ModifiedJeffreys(1, 1000)
+
+
+@dataclass(frozen=True)
+class StellarJitter:
+    """The jitter that real stars have: half of Student's t with two degrees of freedom, of `scale` m/s.
+
+    One instrument in a hundred has the default law instead, as its errors may be wrong by any amount.
+    """
+
+    scale: float
+    max = DEFAULT_JITTER.max
+    _ANY = 0.01
+
+    @property
+    def _kept(self) -> float:
+        return self.max / np.sqrt(2 * self.scale**2 + self.max**2)
+
+    def log_density(self, x: Floats) -> Floats:
+        usual = 2 * self.scale**2 / self._kept * (2 * self.scale**2 + x * x) ** -1.5
+        return np.log((1 - self._ANY) * usual + self._ANY * np.exp(DEFAULT_JITTER.log_density(x)))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        below = self._kept * rng.random(count)
+        usual = self.scale * below * np.sqrt(2 / (1 - below**2))
+        return np.where(rng.random(count) < self._ANY, DEFAULT_JITTER.draw(count, rng), usual)
+
+
+JitterLaw = ModifiedJeffreys | LogNormal | StellarJitter
 
 
 @dataclass(frozen=True)
@@ -330,7 +362,8 @@ class Priors:
     Args:
         planet: The priors of any planet that `planets` does not list.
         planets: The priors of known or suspected planets, which are the first of each model.
-        jitter: The law of each instrument's extra white noise, in m/s.
+        jitter: The law of each instrument's extra white noise, in m/s. Under learned noise the default gives
+            way to what is expected of `star`.
         offset_width: The width of the flat prior on each offset, about the instrument's mean, in m/s.
         trend: 0 for no trend, 1 for a slope, 2 for a curvature too.
         trend_width: The widths of the flat priors on the slope and the curvature, in m/s/d and m/s/d².
@@ -338,6 +371,7 @@ class Priors:
         rotation: The law of the star's rotation period in days, for learned noise, if it is known.
         planets_per_star: The mean of a Poisson prior on the number of planets that do not transit.
             Without it each number is equally probable.
+        star: What is known of the star itself, for learned noise.
 
     Raises:
         ValueError: If `trend` is not 0, 1 or 2, a width or `planets_per_star` is not above 0, or `planet`
@@ -346,13 +380,14 @@ class Priors:
 
     planet: PlanetPrior = PlanetPrior()
     planets: tuple[PlanetPrior, ...] = ()
-    jitter: ModifiedJeffreys | LogNormal = ModifiedJeffreys(1, 1000)
+    jitter: JitterLaw = DEFAULT_JITTER
     offset_width: float = 20000
     trend: int = 0
     trend_width: tuple[float, float] = (20, 0.02)
     activity: Activity | None = None
     rotation: LogUniform | Normal | None = None
     planets_per_star: float | None = None
+    star: Star = Star()  # noqa: RUF009 (frozen)
 
     def __post_init__(self) -> None:
         _require(self.trend in (0, 1, 2), f"trend = {self.trend}", "give 0, 1 or 2")
@@ -362,6 +397,11 @@ class Priors:
         rate = self.planets_per_star
         _require(rate is None or 0 < rate < np.inf, f"planets_per_star = {rate}", "give a value above 0")
         _require(not self.rotation or self.rotation.low > 0, self.rotation, "give a rotation period above 0")
+
+    def for_learned_noise(self) -> "Priors":
+        """With the jitter that is expected of the star, unless another law than the default was given."""
+        given = self.jitter != DEFAULT_JITTER and not isinstance(self.jitter, StellarJitter)
+        return self if given else replace(self, jitter=StellarJitter(self.star.jitter))
 
     def log_chance(self, n_planets: int) -> float:
         """ln of a model's prior probability, up to a constant."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import betainc, betaln, logsumexp, ndtr, ndtri
 
-from inference.model.priors import MAX_ECCENTRICITY, Beta, LogNormal, ModifiedJeffreys
+from inference.model.priors import MAX_ECCENTRICITY, Beta, JitterLaw, LogNormal
 from inference.orbits.kernel import Floats
 from inference.population.cells import PlacedDraws
 
@@ -56,7 +56,7 @@ def eccentricity_law(
     )
 
 
-def jitter_law(percentiles: Floats, interim: ModifiedJeffreys | LogNormal) -> LogNormal | None:
+def jitter_law(percentiles: Floats, interim: JitterLaw) -> LogNormal | None:
     """The law, from rows of the 16th, 50th and 84th percentile of a jitter. None if no jitter is measured.
 
     Each posterior is taken to be log-normal above its median, and a power of the jitter below.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.model.priors import Beta, LogNormal, ModifiedJeffreys
+from inference.model.priors import Beta, JitterLaw, LogNormal
 from inference.orbits.kernel import Floats
 from inference.population.cells import Grid, placed
 from inference.population.laws import USUAL_ECCENTRICITIES, eccentricity_law, jitter_law, log_beta_density
@@ -41,7 +41,7 @@ def learn_population(
     sizes: Sequence[float],
     *,
     by_mass: bool,
-    jitter_prior: ModifiedJeffreys | LogNormal,
+    jitter_prior: JitterLaw,
     rng: np.random.Generator,
 ) -> LearnedPopulation:
     """The population in the cells with these rising edges: days, and m/s or `by_mass` Earth masses.

@@ -13,13 +13,14 @@ from inference.model.indicators import Regressor
 from inference.model.noise import NOISE_FIELDS, NoiseDraws, NoiseModel, RotationLaw, learns_noise
 from inference.model.priors import Priors
 from inference.model.samples import FIELDS, Samples
+from inference.model.star import Levels
 from inference.model.velocities import Velocities
 from inference.results.posterior import Model, Posterior
 
 # Format 1 lacks indicators and learned noise, and is still read.
 _FORMAT = 2
 # Raise this whenever a change to the method should reach the posteriors that are already stored.
-_ALGORITHM = 2
+_ALGORITHM = 3
 _COLUMNS = ("bjd", "rv", "error")
 _LAWS = {name: law for name, law in vars(laws).items() if isinstance(law, type) and is_dataclass(law)}
 _POSTERIOR = ("planets", "max_planets", "warm", "searched", "drift", "learned")
@@ -38,7 +39,8 @@ def pack(posterior: Posterior) -> bytes:
         "models": [],
     }
     arrays |= {f"indicator_{i}": values for i, values in enumerate(posterior.data.indicators.values())}
-    if noise := posterior.noise_model:
+    if first := posterior.models[0].samples.noise:
+        noise = first.model
         arrays |= {"rotation_edges": noise.rotation.edges, "rotation_shares": noise.rotation.shares}
         regressors = [astuple(each) for each in noise.regressors]
         header["noise"] = {
@@ -46,6 +48,7 @@ def pack(posterior: Posterior) -> bytes:
             "regressors": regressors,
             "runs": noise.runs,
             "transits": noise.transits,
+            "levels": noise.levels,
         }
     for i, model in enumerate(posterior.models):
         header["models"].append(
@@ -104,7 +107,7 @@ def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:
     rotation = RotationLaw(arrays["rotation_edges"], arrays["rotation_shares"], tuple(entry["seen_in"]))
     regressors = tuple(Regressor(*each) for each in entry["regressors"])
     runs, transits = (tuple((first, last) for first, last in entry[name]) for name in ("runs", "transits"))
-    return NoiseModel(rotation, regressors, runs, transits)
+    return NoiseModel(rotation, regressors, runs, transits, Levels(*entry.get("levels", ())))
 
 
 def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseModel | None) -> Model:

@@ -50,7 +50,8 @@ class Posterior:
 
     Attributes:
         data: The measurements that were fitted.
-        priors: The priors that were used: those given, with wider limits if the star seems to be a binary.
+        priors: The priors that were used: those given, with wider limits if the star seems to be a binary,
+            and under learned noise the star's expected jitter in place of the default.
         models: One for each number of planets that was tried, fewest first. Each has `n_planets`,
             `probability`, `log_evidence` (natural, for m/s), `converged` and `samples`. When a number of
             planets was asked for, the smaller models are here for their evidence alone.
@@ -85,7 +86,7 @@ class Posterior:
     def noise_model(self) -> NoiseModel | None:
         """What is fixed about the noise, if it was learned from some measurements."""
         noise = self.models[0].samples.noise
-        return noise.model if noise else None
+        return noise.model if noise and len(self.data) else None
 
     @property
     def mixture(self) -> tuple[tuple[float, Model], ...]:

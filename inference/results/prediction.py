@@ -58,7 +58,7 @@ def predict_from(
     else:
         jitter = priors.jitter.draw(len(samples), np.random.default_rng(0))
     variance = np.broadcast_to(jitter**2, mean.shape)
-    if samples.noise and len(data):
+    if samples.noise:
         shift, spread, covariance = _learned(samples.noise, data, priors, samples, times)
     elif priors.activity:
         shift, spread, covariance = _given(priors.activity, data, samples, times)

@@ -30,7 +30,7 @@ class NoiseStarts:
         x = x.copy()
         noise = x[self.space.noise]
         for term in AMPLITUDES:
-            below_zero = np.minimum(noise[term], 0)
+            below_zero = np.minimum(self.model.excess(noise, term), 0)
             self.model.set_amplitude(noise, term, factor * self.model.amplitude(noise, term))
             noise[term] += below_zero
         return x
@@ -48,7 +48,7 @@ class NoiseStarts:
         point = point.copy()
         if not self.model.amplitude(point[self.space.noise], SPOTS).any():
             return None
-        point[self.space.noise][SPOTS] = 0
+        self.model.set_amplitude(point[self.space.noise], SPOTS, 0)
         return point
 
     def calm(self, x: Floats) -> Floats:

@@ -79,7 +79,7 @@ def test_the_evidence_integrates_over_the_noise(rng):
     likelihood = LearnedLikelihood(
         data, Priors(), NoiseModel(RotationLaw.of(None)), model.samples.noise.suspects
     )
-    density = ModelDensity(likelihood, Priors(), 0)
+    density = ModelDensity(likelihood, Priors().for_learned_noise(), 0)
     prior = SystemProposal(density, {})
     x = prior.draw(200_000, rng)
     weights = density.evaluate(x, rng).log_density - prior.log_density(x)

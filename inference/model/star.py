@@ -1,0 +1,83 @@
+"""What noise to expect of a star before its velocities say. Fits and the planner both take it from here.
+
+With nothing known, jitter and activity together scatter as the stars of the California Legacy Survey do
+(Rosenthal et al. 2021): a median of 3.4 m/s, with one in twenty above 13 and one in a hundred above 28.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+# The scale of a quiet dwarf's jitter in m/s, which is mostly the spectrograph's.
+_QUIET_JITTER = 2.2
+# Granulation and oscillations give the Sun this many m/s, and grow as this power of 1 / gravity: 5 m/s at
+# the foot of the giant branch, and 15 m/s in the clump.
+_SOLAR_LOGG, _SOLAR_CONVECTION, _CONVECTION_POWER = 4.44, 0.8, 0.65
+# Hot stars pulsate: by this many m/s at this temperature, tenfold for each further step, up to a limit.
+_HOT_JITTER, _HOT, _HOT_STEP, _HOTTEST = 2.0, 6000, 600, 6800
+# A survey's usual star has this log R′HK, and each dex above it raises the activity's level by this much.
+_USUAL_RHK, _LEVEL_PER_DEX = -4.9, 4.0
+# In km/s. Spots on a star that turns faster than this move its lines in proportion.
+_USUAL_VSINI, _LEVEL_PER_LOG_VSINI = 3.0, 1.3
+_LEVEL_RANGE = (-1.0, 3.0)
+_RANGES = {"teff": (1000, 60000), "logg": (-1, 9), "log_rhk": (-7, -2), "vsini": (0, 1000)}
+
+
+class Levels(NamedTuple):
+    """How far each part of the activity is expected to be above the usual star's, in sigmas of its prior.
+
+    At −1 five stars in six have none of it, at 0 half, and at +2 nearly all have 5 to 20 m/s.
+    """
+
+    short: float = 0.0
+    long: float = 0.0
+    spots: float = 0.0
+
+
+@dataclass(frozen=True)
+class Star:
+    """What is known of the star itself. It sets the priors of learned noise, and white noise ignores it.
+
+    Args:
+        teff: The effective temperature, in kelvin.
+        logg: log₁₀ of the surface gravity in cm/s².
+        log_rhk: The chromospheric activity, log₁₀ R′HK.
+        vsini: The projected speed of rotation, in km/s.
+
+    Raises:
+        ValueError: If a value is one that no star has.
+    """
+
+    teff: float | None = None
+    logg: float | None = None
+    log_rhk: float | None = None
+    vsini: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise ValueError(f"{name} = {value}: give a value from {low} to {high}")
+
+    @property
+    def jitter(self) -> float:
+        """The scale of its white noise, in m/s."""
+        heat = -np.inf if self.teff is None else (min(self.teff, _HOTTEST) - _HOT) / _HOT_STEP
+        return float(np.linalg.norm([_QUIET_JITTER, self._convection, _HOT_JITTER * 10**heat]))
+
+    @property
+    def levels(self) -> Levels:
+        by_rhk = None if self.log_rhk is None else _LEVEL_PER_DEX * (self.log_rhk - _USUAL_RHK)
+        fast = self.vsini is not None and self.vsini > _USUAL_VSINI
+        by_speed = _LEVEL_PER_LOG_VSINI * np.log(self.vsini / _USUAL_VSINI) if self.vsini and fast else None
+        spots = np.mean([level for level in (by_rhk, by_speed) if level is not None] or [0])
+        # A giant's granulation lasts hours to days, and its pulsations can last years.
+        giant = max(np.log(self._convection / _QUIET_JITTER), 0)
+        levels = [giant + spots / 2, (by_rhk or 0) + giant / 2, spots]
+        return Levels(*np.clip(levels, *_LEVEL_RANGE).tolist())
+
+    @property
+    def _convection(self) -> float:
+        drop = 0 if self.logg is None else _SOLAR_LOGG - self.logg
+        return _SOLAR_CONVECTION * 10 ** (_CONVECTION_POWER * drop)
