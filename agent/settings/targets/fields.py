@@ -11,7 +11,7 @@ from agent.measurements.formats.table import Column
 
 REQUIRED = ("name", "ra", "dec")
 # What is known of a star, as against what is asked for it. A catalogue fills those that a list leaves blank.
-FACTS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini")
+FACTS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini", "parallax")
 LONGEST_VISIT_S = 86400
 FASTEST_MAS_A_YEAR = 2e4  # twice Barnard's star
 
@@ -137,6 +137,7 @@ FIELDS = (
     Field("moon_separation", "moonseparation minimummoonseparation minmoonseparation", _between(0, 180)),
     Field("pmra", "pmra pmracosdec stpmra sypmra", _motion),
     Field("pmdec", "pmdec pmde stpmdec sypmdec", _motion),
+    Field("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
     Field("epoch", "refepoch pmepoch epoch", _epoch),
     Field("active", "active", _switch),
     Field("active", "inactive", lambda cell, mark: not _switch(cell, mark)),
