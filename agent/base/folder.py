@@ -69,6 +69,10 @@ class Observatory:
     def lock(self) -> Path:
         return self.root / ".lock"
 
+    @property
+    def names(self) -> Path:
+        return self.root / ".names.json"
+
     # These two lie in the archive so that it alone can rebuild the store. The inbox takes no name that
     # starts with a dot, so no archived file can collide with them.
     @property

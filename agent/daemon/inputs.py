@@ -18,6 +18,7 @@ from agent.settings.planning import telescopes, unlisted_stars
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList, read_planets, read_targets, with_planets
 from agent.store.connection import file_state
+from agent.store.star_names import keep_names
 from planner.model.telescope import Telescope
 
 # Editors empty a file and then fill it. One that changed less long ago may be between the two.
@@ -46,7 +47,9 @@ class InputFiles:
         self._targets = _File(folder.targets, read_targets, db)
         self._planets = _File(folder.planets, read_planets, db, optional=True)
         self._files = (self._settings, self._targets, self._planets)
+        self._folder, self._names_kept = folder, list[tuple[int, ...]]()
         self.current = self._combined()
+        self._keep_names()
 
     @property
     def mistakes(self) -> list[str]:
@@ -64,6 +67,12 @@ class InputFiles:
                 log.info("%s has changed", file.path.name)
         if self._digests() != self.current.sha256:
             self.current = self._combined()
+        self._keep_names()
+
+    def _keep_names(self) -> None:
+        if (states := [self._targets.state, self._planets.state]) != self._names_kept:
+            keep_names(self._folder, self.current.targets, states)
+            self._names_kept = states
 
     def _digests(self) -> dict[str, str]:
         return {file.path.name: file.sha256 for file in self._files if file.content or not file.optional}

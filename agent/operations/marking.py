@@ -12,6 +12,7 @@ from agent.base.strict_json import timestamp
 from agent.base.words import counted, duration
 from agent.export.queue_files import read_queue
 from agent.operations.times import YEARS
+from agent.store.listed import listed_name
 from agent.store.marks import Kind, StoredMark, add_mark, read_marks, undo_mark
 
 # Clocks differ, and people round: a mark less far ahead than this is no slip.
@@ -32,7 +33,7 @@ def record_mark(
         raise InputError(f"a mark of the kind {kind!r} {'takes no' if star else 'needs a'} target")
     if until and kind in ("observed", "open"):
         raise InputError(f"a mark of the kind {kind!r} has no end: leave out `until`")
-    name, end = _listed_name(folder, star) if star else None, timestamp(until) if until else None
+    name, end = listed_name(folder, star) if star else None, timestamp(until) if until else None
     if end and end <= timestamp(at):
         raise InputError(f"--until {end} is not after {timestamp(at)}: give a later time, in UTC")
     if at.year not in YEARS:
@@ -103,12 +104,3 @@ def doubts_about(folder: Observatory, mark: StoredMark, now: datetime) -> list[s
         if queue and not (mark.time < queue["day"][1] and (mark.until or mark.time) >= queue["day"][0]):
             doubts.append(f"that is outside the night of {queue['night']}, which the latest queue is for")
     return doubts
-
-
-def _listed_name(folder: Observatory, name: str) -> str:
-    from agent.store.listed import listed_targets, no_such_star
-
-    targets = listed_targets(folder)
-    if target := targets.find(name):
-        return target.name
-    raise no_such_star(name, "is not in targets.csv", targets.nearest(name))

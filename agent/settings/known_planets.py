@@ -5,9 +5,6 @@ from collections.abc import Sequence
 from agent.settings.star import FixedPeriod, Normal, Planet, Radius
 from agent.settings.targets.target_list import KnownPlanet
 
-# Periods this close are one planet's. So are a period and its multiple, if closer than resonances come.
-_SAME_PERIOD, _SAME_MULTIPLE = 0.03, 1e-3
-
 
 def combined_planets(known: Sequence[KnownPlanet], written: Sequence[Planet]) -> tuple[Planet, ...]:
     """The written planets, each with what it does not set from the known one that it is; then the rest."""
@@ -25,18 +22,25 @@ def _is_same(planet: Planet, known: KnownPlanet) -> bool:
     if "period" not in planet.model_fields_set:
         return True
     if isinstance(period, tuple):
+        if known.period_range or known.shortest:
+            low, high = known.period_range or (known.shortest or 0, known.period)
+            return period[0] <= high and low <= period[1]
         return known.epoch is None and period[0] <= known.period <= period[1]
-    days = period.fixed if isinstance(period, FixedPeriod) else period.mean
-    ratio = max(days, known.period) / min(days, known.period)
-    # A candidate's period is often found to be twice or half the catalogue's.
-    return ratio < 1 + _SAME_PERIOD or (round(ratio) <= 3 and abs(ratio / round(ratio) - 1) < _SAME_MULTIPLE)
+    return known.has_period(period.fixed if isinstance(period, FixedPeriod) else period.mean)
+
+
+def _period(known: KnownPlanet) -> Normal | tuple[float, float]:
+    if known.period_range:
+        return known.period_range
+    if known.shortest:
+        return known.shortest, known.period
+    if known.period <= 5 * known.period_sigma:  # too vague for a normal law, so a range of three sigmas
+        factor = 1 + 3 * min(known.period_sigma / known.period, 10)
+        return max(known.period / factor, 0.01), known.period * factor
+    return Normal(mean=known.period, sigma=known.period_sigma)
 
 
 def _as_settings(known: KnownPlanet) -> Planet:
-    period: Normal | tuple[float, float] = Normal(mean=known.period, sigma=known.period_sigma)
-    if known.period <= 5 * known.period_sigma:  # too vague for a normal law, so a range of three sigmas
-        factor = 1 + 3 * min(known.period_sigma / known.period, 10)
-        period = (max(known.period / factor, 0.01), known.period * factor)
     transit = None if known.epoch is None else Normal(mean=known.epoch, sigma=known.epoch_sigma)
     radius = Radius(mean=known.radius, sigma=known.radius_sigma) if known.radius else None
-    return Planet(period=period, transit=transit, duration_hours=known.duration_hours, radius=radius)
+    return Planet(period=_period(known), transit=transit, duration_hours=known.duration_hours, radius=radius)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
+from agent.base.names import nearest_name, star_key
 from agent.base.safe_text import printable
 from agent.store.health import read_health
 from agent.store.snapshot import read_last_good
+from agent.store.star_names import keep_names, kept_names, list_states
 
 if TYPE_CHECKING:
     from agent.settings.targets import TargetList
@@ -24,6 +26,24 @@ def listed_targets(folder: Observatory) -> "TargetList":
     if not folder.planets.exists():
         return targets
     return with_planets(targets, _good_version(folder, folder.planets, read_planets))
+
+
+def listed_name(folder: Observatory, name: str) -> str:
+    """The name in targets.csv of the star with this name or alias. Raises InputError if there is none."""
+    if (names := kept_names(folder)) is None:
+        from agent.settings.targets import read_targets
+
+        states = list_states(folder)
+        listed = _good_version(folder, folder.targets, read_targets)
+        if folder.planets.exists():
+            if target := listed.find(name):
+                return target.name
+            listed = listed_targets(folder)
+        keep_names(folder, listed, states)
+        names = listed.names_by_key
+    if star_key(name) not in names:
+        raise no_such_star(name, "is not in targets.csv", names.get(nearest_name(name, names) or ""))
+    return names[star_key(name)]
 
 
 def telescope_names(folder: Observatory) -> tuple[str, ...]:

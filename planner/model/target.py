@@ -6,6 +6,8 @@ from math import log10, sqrt
 from statistics import fmean, pstdev
 
 _SOLAR_LOGG = 4.438
+# A central transit of the Sun at a period of one year lasts 13 h; a tenth more covers a giant's ingress.
+_YEARLY_TRANSIT_HOURS = 14.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +55,12 @@ class Transit:
             return sqrt(low * high), log10(high / low) / sqrt(12)
         logs = [log10(n) for n in range(1, self.fractions + 1)]
         return self.period / 10 ** fmean(logs), pstdev(logs)
+
+
+def central_transit_hours(period: float, mass: float | None, radius: float | None) -> float:
+    """For a circular orbit, with the star's mass and radius in Suns. Either may follow from the other."""
+    radius = radius or (mass or 1) ** 0.8  # as on the main sequence
+    return _YEARLY_TRANSIT_HOURS * radius * (period / 365.25 / (mass or min(radius, 1) ** 1.25)) ** (1 / 3)
 
 
 @dataclass(frozen=True, kw_only=True)

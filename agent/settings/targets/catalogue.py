@@ -3,18 +3,21 @@
 import re
 from bisect import bisect
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from agent.base.names import star_key
-from agent.base.words import some_of
 from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
 from agent.settings.targets.fields import FACTS, field_places
-from agent.settings.targets.known_planets import COLUMNS, Catalogue, false_positive, known_planet, strength
-from agent.settings.targets.rows import Header
-from agent.settings.targets.target_list import KnownPlanet
+from agent.settings.targets.known_planets import false_positive, known_planet, strength
+from agent.settings.targets.notes import notes_on, unused_columns
+from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, PlanetTable, planet_places
+from agent.settings.targets.requests import one_target_a_star
+from agent.settings.targets.rows import Header, target_of
+from agent.settings.targets.target_list import KnownPlanet, TargetList
 
 # Both archives give Gaia DR2's positions, as the TESS Input Catalog does.
 _EPOCH = 2015.5
@@ -22,6 +25,8 @@ _EPOCH = 2015.5
 _TEMPERATURES = (2300, 2800, 3200, 3500, 3900, 4400, 5000, 5800, 7000, 10000)
 _COLOURS = (5.0, 3.9, 2.75, 2.15, 1.6, 1.15, 0.87, 0.62, 0.35, 0.0)
 _SOLAR_TEMPERATURE = 5772
+# The fields that come with a download. Any other was added by its user.
+_OF_THE_STAR = frozenset({"name", "aliases", "ra", "dec", "pmra", "pmdec", "epoch", *FACTS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,126 +43,146 @@ class Host:
     def names(self) -> tuple[str, ...]:
         return self.values["name"], *self.values["aliases"]
 
+    @property
+    def is_placed(self) -> bool:
+        return {"ra", "dec"} <= self.values.keys()
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    hosts: Sequence[Host] = ()
+    notes: Sequence[str] = ()  # on the file as a whole
+
 
 def relabelled(columns: list[Column]) -> list[Column]:
     """Columns whose names keep what follows their unit: "Period (days) err" is not the period."""
-    return [replace(c, label=re.sub(r"(\(.*\)) (err\w*)$", r"\2 \1", c.label, flags=re.I)) for c in columns]
+    labels = (re.sub(r"(?i)log ?\((g|r.?_?hk)\)", r"log \1", column.label) for column in columns)
+    moved = (re.sub(r"(?i)(\(.*\)) (err\w*)$", r"\2 \1", label) for label in labels)
+    return [replace(column, label=label) for column, label in zip(columns, moved, strict=True)]
 
 
 def is_catalogue(columns: list[Column]) -> bool:
     """Whether the rows are planets. One's own list may have a column of TOIs, and is no catalogue."""
     names = {column.name for column in columns}
-    if "toi" in names:
+    if names & {"toi", "ctoi"}:
         is_named = any(field.attribute == "name" for field in field_places(columns))
         return not is_named or bool(names & {"tfopwgdisp", "tfopwgdisposition", "plorbper"})
-    return len(names & {"hostname", "plname", "plorbper"}) > 1
+    return len(names & {"hostname", "plhostname", "plname", "plorbper"}) > 1
 
 
-def read_hosts(header: Header, rows: list[Row]) -> list[Host]:
-    """The stars of a catalogue's rows, in the order in which they first appear."""
-    names = [column.name for column in header.columns]
-    found = {
-        key: [names.index(name) for name in text.split() if name in names] for key, text in COLUMNS.items()
-    }
-    places = {key: indexes[0] for key, indexes in found.items() if indexes}
-    if not places.keys() & {"toi", "host"}:
+def read_catalogue(header: Header, rows: list[Row]) -> Catalogue:
+    """A catalogue beside one's own list. It says what is known of the stars, and asks for nothing."""
+    fields = {field: index for field, index in header.places.items() if field.attribute in _OF_THE_STAR}
+    return _catalogue(replace(header, places=fields), rows)
+
+
+def catalogue_as_list(header: Header, rows: list[Row]) -> TargetList:
+    """A download is not its user's to correct, so a star without a position is only left out, with a note."""
+    catalogue, numbered = _catalogue(header, rows), []
+    remarks = [remark for host in catalogue.hosts if host.is_placed for remark in host.remarks]
+    for host in catalogue.hosts:
+        left_out = {"active": False, "inactive_reason": host.false_positive} if host.false_positive else {}
+        if host.is_placed:
+            numbered.append((host.line, target_of(left_out | host.values, host.line)))
+        else:
+            remarks.append(("left out, as it has no usable ra and dec", host.names[0]))
+    targets, _ = one_target_a_star(numbered)
+    notes = notes_on(remarks)
+    if all(field.attribute != "pmdec" for field in header.places):
+        notes.append(
+            "the positions are those of 2015.5, which a fast star has left: add sy_pmra and sy_pmdec"
+        )
+    planets = {host.names[0]: host.planets for host in catalogue.hosts}
+    return TargetList(tuple(targets), (*notes, *catalogue.notes), planets)
+
+
+def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
+    places = planet_places(header.columns, CATALOGUE_COLUMNS)
+    if not places.keys() & {"toi", "ctoi", "host"}:
         raise Refusal("this table of planets does not name their stars. Add the column hostname")
+    if places.get("toi") is not None and header.columns[places["toi"]].name == "toi":
+        places.pop("ctoi", None)  # an earlier name of the same candidate
     # In a catalogue, a column called epoch is that of a transit.
     fields = {field: index for field, index in header.places.items() if index != places.get("epoch")}
-    catalogue = Catalogue(replace(header, places=fields), places, defaultdict(list))
+    table = PlanetTable(replace(header, places=fields), places, _OF_THE_STAR)
     stars: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in map(header.complete, rows):
-        star, planet = _star_and_planet(catalogue, row)
-        stars[star][planet].append(row)
-    return _with_distinct_names([_host(catalogue, planets) for planets in stars.values()])
+    rows, nameless = list(map(header.complete, rows)), []
+    for row in rows:
+        if names := _star_and_planet(table, row):
+            stars[names[0]][names[1]].append(row)
+        else:
+            nameless.append(("left out, as it names no star", f"line {row.line}"))
+    table.impossible.clear()
+    hosts = _with_distinct_names([_host(table, planets) for planets in stars.values()])
+    return Catalogue(hosts, [*notes_on(nameless), *unused_columns(table, rows, is_download=True)])
 
 
-def notes_on(hosts: list[Host]) -> list[str]:
-    """One note for each kind of remark, with the first few planets or stars that it is about."""
-    subjects = defaultdict(list)
-    for host in hosts:
-        for remark, subject in host.remarks:
-            subjects[remark].append(subject)
-    return [f"{some_of(names)}: {remark}" for remark, names in subjects.items()]
-
-
-def _star_and_planet(catalogue: Catalogue, row: Row) -> tuple[str, str]:
+def _star_and_planet(table: PlanetTable, row: Row) -> tuple[str, str] | None:
     """A key for the row's star, and its planet's name."""
-    if toi := _toi(catalogue, row):
-        return _tic(catalogue, row) or toi.partition(".")[0], toi
-    if not (host := catalogue.text(row, "host")):
-        raise Refusal(f"line {row.line} has no {'TOI' if 'toi' in catalogue.places else 'hostname'}")
+    if candidate := _candidate(table, row, "toi") or _candidate(table, row, "ctoi"):
+        return _tic(table, row) or candidate.partition(".")[0], candidate
+    if not (host := table.text(row, "host")):
+        return None
     # Without its name, a planet can still be told from its neighbours by its period.
-    period = catalogue.number(row, "period") or 0
-    return star_key(host), catalogue.text(row, "planet") or f"{host} ({period:.2g} d)"
+    return star_key(host), table.text(row, "planet") or f"{host} ({table.number(row, 'period') or 0:.2g} d)"
 
 
-def _toi(catalogue: Catalogue, row: Row) -> str:
+def _candidate(table: PlanetTable, row: Row, kind: str) -> str:
     """A name like TOI-101.01, or nothing. A spreadsheet may have saved it as a number, with a comma."""
-    if "toi" not in catalogue.places:
+    try:
+        number = parse_number(re.sub(r"(?i)^(c?toi|tic)\W*", "", table.text(row, kind)), table.header.mark)
+    except ValueError:
         return ""
-    number = catalogue.header.read(
-        row, catalogue.places["toi"], lambda cell, mark: parse_number(re.sub(r"(?i)^toi\W*", "", cell), mark)
-    )
-    return "" if number is None else f"TOI-{number:.2f}".removesuffix(".00")
+    return f"{'TOI-' if kind == 'toi' else 'TIC '}{number:.2f}".removesuffix(".00")
 
 
-def _tic(catalogue: Catalogue, row: Row) -> str:
-    digits = re.sub(r"(?i)^tic\W*|[.,]0$|[,. ']", "", catalogue.text(row, "tic"))
+def _tic(table: PlanetTable, row: Row) -> str:
+    digits = re.sub(r"(?i)^tic\W*|[.,]0$|[,. ']", "", table.text(row, "tic"))
     return f"TIC {digits}" if digits.isdigit() else ""
 
 
-def _host(catalogue: Catalogue, planets: dict[str, list[Row]]) -> Host:
-    catalogue.remarks.clear()
+def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
+    def is_not_default(row: Row) -> bool:
+        return table.number(row, "default") != 1
+
     for papers in planets.values():
-        papers.sort(key=lambda row: catalogue.number(row, "default") != 1)
+        papers.sort(key=is_not_default)
     rows = sorted((row for papers in planets.values() for row in papers), key=lambda row: row.line)
-    values = _star_values(catalogue, sorted(rows, key=lambda row: catalogue.number(row, "default") != 1))
-    verdicts = {name: false_positive(catalogue, papers[0]) for name, papers in planets.items()}
+    values = _star_values(table, sorted(rows, key=is_not_default))
+    verdicts = {name: false_positive(table, papers[0]) for name, papers in planets.items()}
     real = sorted(
-        (name for name in planets if not verdicts[name]), key=lambda n: -strength(catalogue, planets[n][0])
+        (name for name in planets if not verdicts[name]), key=lambda n: -strength(table, planets[n][0])
     )
-    known = [known_planet(catalogue, name, planets[name]) for name in real]
+    known = [known_planet(table, name, planets[name], values) for name in real]
     false = [name for name in planets if verdicts[name]]
     if real and false:
-        catalogue.remarks["left out as a false positive"] += false
+        table.remarks["left out as a false positive"] += false
     reasons = ", ".join(f"{name} is {verdicts[name]}" for name in false)
     return Host(
         line=rows[0].line,
         values=values,
         planets=tuple(filter(None, known)),
         false_positive="" if real else f"false positive in the catalogue ({reasons})",
-        remarks=tuple((remark, name) for remark, names in catalogue.remarks.items() for name in names),
+        remarks=table.noticed(values["name"]),
     )
 
 
-def _star_values(catalogue: Catalogue, rows: list[Row]) -> dict[str, Any]:
+def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
     """The star's names, and each of its values from the first row that has it."""
     values: dict[str, Any] = {"epoch": _EPOCH}
     names: list[str] = []
     for row in reversed(rows):
-        own = catalogue.header.values(_without_impossible_facts(catalogue, row))
-        toi = _toi(catalogue, row)
-        others = (catalogue.text(row, "hd"), catalogue.text(row, "hip"), _tic(catalogue, row))
-        names[:0] = (own.get("name", ""), toi.partition(".")[0], *others, toi, *own["aliases"])
+        own = table.values(row)
+        toi, ctoi = _candidate(table, row, "toi"), _candidate(table, row, "ctoi")
+        others = (table.text(row, "hd"), table.text(row, "hip"), _tic(table, row), ctoi.partition(".")[0])
+        names[:0] = (own.get("name", ""), toi.partition(".")[0], *others, toi, ctoi, *own["aliases"])
         if "mass" in own:  # an error belongs to its own paper's mass
             values.pop("mass_error", None)
         values |= own
     name, *aliases = dict.fromkeys(filter(None, names))
-    if "vmag" not in values and (tmag := catalogue.number(rows[0], "tmag")) is not None and abs(tmag) < 25:
+    if "vmag" not in values and (tmag := table.number(rows[0], "tmag")) is not None and abs(tmag) < 25:
         values["vmag"] = round(tmag + _colour(values.get("teff", _SOLAR_TEMPERATURE)), 1)
     return values | {"name": name, "aliases": tuple(aliases)}
-
-
-def _without_impossible_facts(catalogue: Catalogue, row: Row) -> Row:
-    header, cells = catalogue.header, list(row.cells)
-    for field, index in header.places.items():
-        if field.attribute in FACTS:
-            try:
-                header.read(row, index, field.parse)
-            except Refusal:
-                cells[index] = ""
-    return row._replace(cells=cells)
 
 
 def _colour(teff: float) -> float:

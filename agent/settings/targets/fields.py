@@ -12,9 +12,13 @@ from agent.measurements.formats.table import Column
 REQUIRED = ("name", "ra", "dec")
 # What is known of a star, as against what is asked for it. A catalogue fills those that a list leaves blank.
 FACTS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini", "parallax")
+# These only refine a forecast, so even in one's own list an impossible one is missing, with a note.
+HINTS = frozenset(FACTS) - {"vmag", "mass"}
 LONGEST_VISIT_S = 86400
 FASTEST_MAS_A_YEAR = 2e4  # twice Barnard's star
 
+# A mass in these units is not the star's.
+_IN_PLANETS = re.compile(r"[ (\[_](?:m_? ?(?:earth|jup\w*|[ej⊕])|earths?|jupiters?)(?![a-z])", re.I)
 _GOALS = ("all", "detect", "mass", "orbit")
 _SWITCH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "on", "x"), True)
 _SWITCH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "off"), False)
@@ -94,7 +98,7 @@ class Field:
 _motion = _between(-FASTEST_MAS_A_YEAR, FASTEST_MAS_A_YEAR)
 
 FIELDS = (
-    Field("name", "name starname targetname target star object objectname hostname mainid id"),
+    Field("name", "name starname targetname target star object objectname hostname plhostname mainid id"),
     Field("ra", "ra radeg raj2000 ra2000 raicrs rightascension rastr rahms rahours rah alpha"),
     Field(
         "dec",
@@ -110,16 +114,20 @@ FIELDS = (
     ),
     Field("star_radius", "starradius stellarradius rstar strad", _between(0.005, 3000)),
     Field("teff", "teff stteff stellarefftemp stellarteff effectivetemperature", _between(2000, 60000)),
-    Field("logg", "logg stlogg stellarlogg stellarlog", _between(-1, 9)),
+    Field("logg", "logg stlogg stellarlogg", _between(-1, 9)),
     Field("log_rhk", "logrhk", _between(-6.5, -3)),
-    Field("vsini", "vsini stvsin stvsini", _between(0, 600)),
+    Field("vsini", "vsini vsin stvsin stvsini", _between(0, 600)),
     Field("priority", "priority weight", _between(0, 1e9)),
     Field(
         "exposure_s",
-        "exposures exposure exptime exptimes texp exposuretime",
+        "exposures exposure exptime exptimes texp exposuretime nominalexposuretime",
         _between(0.001, LONGEST_VISIT_S),
     ),
-    Field("n_exp", "nexp nexposures numexposures", _between(1, 1000, whole=True)),
+    Field(
+        "n_exp",
+        "nexp nexposures numexposures nobservationspervisit ofexposurespervisit exposurespervisit",
+        _between(1, 1000, whole=True),
+    ),
     Field("error", "error", _between(0.001, 1e5)),
     Field("planets", "planets", _planets),
     Field("goal", "goal", _goal),
@@ -128,34 +136,38 @@ FIELDS = (
     Field("comment", "comment comments"),
     Field("program", "program programme programcode"),
     Field("min_gap_days", "mingap mingapdays", _between(0, 1e5)),
-    Field("min_gap_days", "tauintra", _hours_as_days),
-    Field("min_gap_nights", "mingapnights tauinter", _nights),
-    Field("max_visits", "maxvisits nintramax", _between(0, 1000, whole=True)),
+    Field("min_gap_days", "tauintra intranightcadence minimumintranightcadence", _hours_as_days),
+    Field("min_gap_nights", "mingapnights tauinter internightcadence minimuminternightcadence", _nights),
+    Field(
+        "max_visits",
+        "maxvisits nintramax nvisitspernight visitspernight desiredvisitspernight",
+        _between(0, 1000, whole=True),
+    ),
     Field("every_days", "every everydays", _between(0.001, 1e5)),
     Field("min_altitude", "minaltitude minimumaltitude minimumelevation minelevation", _between(0, 90)),
     Field("min_altitude", "maxairmass maximumairmass", _airmass_as_altitude),
     Field("moon_separation", "moonseparation minimummoonseparation minmoonseparation", _between(0, 180)),
     Field("pmra", "pmra pmracosdec stpmra sypmra", _motion),
     Field("pmdec", "pmdec pmde stpmdec sypmdec", _motion),
-    Field("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
     Field("epoch", "refepoch pmepoch epoch", _epoch),
     Field("active", "active", _switch),
     Field("active", "inactive", lambda cell, mark: not _switch(cell, mark)),
     Field("", "equinox", _equinox),
 )
 
-_AN_EPHEMERIS = "give known planets in planets.csv or in rvqueue.toml"
+_UNTIL_FINISHED = "a star is observed until it meets its `stop` in rvqueue.toml"
 # Columns that other schedulers obey, and what to do about each.
 NOT_APPLIED = {
-    "nintermax": "a star is observed until it meets its `stop` in rvqueue.toml",
+    "nintermax": _UNTIL_FINISHED,
+    "nuniquenightspersemester": _UNTIL_FINISHED,
     "nintramin": "a further visit in one night is made only where it is worth its time",
-    "period": _AN_EPHEMERIS,
-    "ephemerisperiod": _AN_EPHEMERIS,
+    "period": "it needs a transit time beside it, as a full BJD in a column called Tc",
+    "ephemerisperiod": "call a transiting planet's ephemeris period and Tc",
 }
 
 
 def field_places(columns: list[Column]) -> dict[Field, int]:
     """The index of the column that holds each field, for the fields that are there."""
-    names = [column.name for column in columns]
+    names = ["" if _IN_PLANETS.search(f"{c.label} {c.unit}") else c.name for c in columns]
     found = {field: [names.index(name) for name in field.names.split() if name in names] for field in FIELDS}
     return {field: indexes[0] for field, indexes in found.items() if indexes}

@@ -1,13 +1,16 @@
 """planets.csv: a catalogue that gives the stars of the target list their known planets."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from agent.base.names import star_key
-from agent.settings.targets.catalogue import Host, notes_on
+from agent.settings.targets.catalogue import Catalogue, Host
 from agent.settings.targets.coordinates import arcseconds_between, at_epoch_2000
 from agent.settings.targets.fields import FACTS
+from agent.settings.targets.notes import notes_on
+from agent.settings.targets.planet_columns import IMPOSSIBLE
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
 
@@ -17,9 +20,9 @@ _SAME_PLACE_ARCSEC = 3
 _FURTHEST_MOVE_DEG = 0.05
 
 
-def with_planets(listed: TargetList, hosts: list[Host]) -> TargetList:
+def with_planets(listed: TargetList, catalogue: Catalogue) -> TargetList:
     """The list with the planets, aliases and stellar values that the catalogue has for its stars."""
-    if not hosts:
+    if not (hosts := catalogue.hosts) and not catalogue.notes:
         return listed
     matched = _matches(listed, hosts)
     targets, planets, notes = [], dict(listed.planets), []
@@ -29,13 +32,17 @@ def with_planets(listed: TargetList, hosts: list[Host]) -> TargetList:
                 notes.append(f"{host.names[0]} is taken to be {target.name}, as it is in the same place")
             if host.false_positive:
                 notes.append(f"{target.name} gets no planet: {host.false_positive}")
-            planets[target.name] = host.planets
+            own = planets.get(target.name, ())  # the list's own ephemerides overrule the catalogue's
+            others = (known for known in host.planets if not any(known.has_period(p.period) for p in own))
+            planets[target.name] = (*own, *others)
             aliases = (*target.aliases, *(name for name in host.names if listed.find(name) is None))
             target = replace(target, aliases=aliases, **_blanks_filled(target, host))
         targets.append(target)
     if listed.targets and not matched:
         notes.append("none of its stars is in targets.csv: add their names there, as aliases")
-    notes += notes_on(list(matched.values()))
+    ours = {host.line for host in matched.values()}
+    remarks = (r for host in hosts for r in host.remarks if host.line in ours or r[0].startswith(IMPOSSIBLE))
+    notes += [*notes_on(remarks), *catalogue.notes]
     return TargetList(tuple(targets), (*listed.notes, *(f"planets.csv: {note}" for note in notes)), planets)
 
 
@@ -47,12 +54,12 @@ def _blanks_filled(target: Target, host: Host) -> dict[str, Any]:
     return {name: value for name, value in facts.items() if getattr(target, name) is None}
 
 
-def _matches(listed: TargetList, hosts: list[Host]) -> dict[str, Host]:
+def _matches(listed: TargetList, hosts: Sequence[Host]) -> dict[str, Host]:
     """The host that each listed star is, by the star's name: one that shares a name, or else its place."""
     by_key = {star_key(name): host for host in hosts for name in host.names}
     matched: dict[str, Host] = {}
     used: set[int] = set()
-    placed = sorted((host for host in hosts if {"ra", "dec"} <= host.values.keys()), key=_declination)
+    placed = sorted((host for host in hosts if host.is_placed), key=_declination)
     for by_name in (True, False):
         for target in listed.targets:
             if by_name:

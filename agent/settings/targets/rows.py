@@ -3,17 +3,21 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 from agent.measurements.formats.numbers import is_missing
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import Column, Row
 from agent.settings.targets.coordinates import at_epoch_2000, declination, right_ascension
-from agent.settings.targets.fields import LONGEST_VISIT_S, REQUIRED, Field
+from agent.settings.targets.fields import LONGEST_VISIT_S, REQUIRED, Field, Parse
 from planner.model.target import StoppingRule, Target
 
-_SECONDS = {"min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_SECONDS = {
+    word: seconds
+    for seconds, words in ((60, "min mins minutes"), (3600, "h hr hrs hours"), (86400, "d day days"))
+    for word in words.split()
+}
 
 Value = TypeVar("Value")
 
@@ -48,16 +52,30 @@ class Header:
                 f"line {row.line}: the {self.columns[index].label} {quoted(cell)} {reason}"
             ) from None
 
-    def values(self, row: Row) -> dict[str, Any]:
-        """What the row gives for each field, by attribute and in Target's units."""
+    def values(self, row: Row, doubted: frozenset[str], impossible: dict[int, None]) -> dict[str, Any]:
+        """What the row gives for each field, by attribute and in Target's units.
+
+        A bad cell of a `doubted` field counts as blank, and its column is added to `impossible`.
+        """
         values = {}
-        for field, index in self.places.items():
-            if (value := self.read(row, index, _parser(field, self.columns[index]))) is not None:
-                values[field.attribute] = value
-        numbered = [
-            cell for cell, column in zip(row.cells, self.columns, strict=True) if cell and is_alias(column)
-        ]
+        for field, index, parse in self._parsers:
+            try:
+                if (value := self.read(row, index, parse)) is not None:
+                    values[field.attribute] = value
+            except Refusal:
+                if field.attribute not in doubted:
+                    raise
+                impossible[index] = None
+        numbered = filter(None, (row.cells[index] for index in self._alias_places))
         return values | {"aliases": (*values.get("aliases", ()), *numbered)}
+
+    @cached_property
+    def _parsers(self) -> list[tuple[Field, int, Parse]]:
+        return [(field, index, _parser(field, self.columns[index])) for field, index in self.places.items()]
+
+    @cached_property
+    def _alias_places(self) -> list[int]:
+        return [index for index, column in enumerate(self.columns) if is_alias(column)]
 
 
 def is_alias(column: Column) -> bool:
@@ -86,8 +104,13 @@ def target_of(values: dict[str, Any], line: int) -> Target:
     return Target(**values, radius=radius, stop=StoppingRule(**aims) if aims else None)
 
 
-@lru_cache(maxsize=256)
-def _parser(field: Field, column: Column) -> Callable[[str, str], Any]:
+def column_days(column: Column) -> float | None:
+    """The days in the unit of time that a column's label ends with, if it has one."""
+    words = re.findall("[a-z]+", f"{column.label} {column.unit}".lower())[1:]
+    return next((_SECONDS[word] / 86400 for word in reversed(words) if word in _SECONDS), None)
+
+
+def _parser(field: Field, column: Column) -> Parse:
     """How to read the field's cells, given the unit that the column's label states."""
     words = set(re.findall("[a-z]+", f"{column.label} {column.unit}".lower()))
     if field.attribute == "ra":

@@ -16,6 +16,9 @@ _POSITION = re.compile(
     re.I,
 )
 _KEYS = ("vmag", "exptime", "pmra", "pmdec", "pmepoch")
+STARLIST_COLUMNS = ("name", "ra", "dec", "equinox", *_KEYS)
+_PAIR = re.compile(r"(?<!\S)(\w+)=(\S+)")
+_MOST_KEYS = 50
 
 
 def read_starlist(lines: list[str]) -> Table | None:
@@ -25,8 +28,10 @@ def read_starlist(lines: list[str]) -> Table | None:
     ]
     if not entries or not _POSITION.search(entries[0][1]):
         return None
-    columns = [Column(label) for label in ("name", "ra", "dec", "equinox", *_KEYS)]
-    return Table(columns, (_row(*entry) for entry in entries), layout="starlist")
+    # Any other keys follow, only so that they can be named as unused.
+    keys = [*dict.fromkeys([*_KEYS, *(key for _, line in entries for key in _pairs(line))])][:_MOST_KEYS]
+    columns = [Column(label) for label in (*STARLIST_COLUMNS, *keys[len(_KEYS) :])]
+    return Table(columns, (_row(*entry, keys) for entry in entries), layout="starlist")
 
 
 def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
@@ -41,10 +46,14 @@ def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
     return values | {"pmra": round(pmra, 3), "pmdec": round(pmdec, 3)}
 
 
-def _row(number: int, line: str) -> Row:
+def _pairs(text: str) -> dict[str, str]:
+    return dict(_PAIR.findall(text.partition("#")[0].lower()))
+
+
+def _row(number: int, line: str, keys: list[str]) -> Row:
     match = _POSITION.search(line)
     if not match:
         return Row(number, [], fault="it is not like `NAME  HH MM SS.SS +DD MM SS.S 2000`")
-    pairs = dict(re.findall(r"(?<!\S)(\w+)=(\S+)", line[match.end() :].partition("#")[0].lower()))
+    pairs = _pairs(line[match.end() :])
     position = [line[: match.start()].strip(), match["ra"], match["dec"], match["equinox"]]
-    return Row(number, position + [pairs.get(key, "") for key in _KEYS])
+    return Row(number, position + [pairs.get(key, "") for key in keys])

@@ -6,6 +6,7 @@ from datetime import datetime
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.constants import G
 from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 
@@ -14,6 +15,7 @@ from agent.base.errors import InputError
 from agent.settings.loading import parse_settings
 from agent.settings.priors import star_priors
 from agent.settings.targets import read_planets, read_targets, with_planets
+from agent.store.listed import listed_name
 from benchmarks.observatories import latest_queue
 
 EXOFOP = """\
@@ -63,8 +65,9 @@ def test_candidates_group_into_stars_and_false_positives_are_left_out():
     ]
     assert (false.active, false.mass, single.active) == (False, None, True)
     assert "false positive" in false.inactive_reason
-    assert planets(listed, "TIC 33") == ()
-    assert [note.split(": ")[1] for note in listed.notes] == ["TOI-9001.02", "TOI-9003.01"]
+    [once] = planets(listed, "TIC 33")
+    assert (once.period, once.transit) == (laws.LogUniform(13, 1000), laws.Normal(2459000.5, 0.001))
+    assert [note.split(": ")[1] for note in listed.notes] == ["TOI-9001.02", "TOI-9002", "TOI-9003.01"]
 
 
 def test_the_default_paper_is_used_and_a_planet_found_by_velocities_does_not_transit():
@@ -145,6 +148,133 @@ def test_no_exposure_of_a_catalogue_s_star_falls_in_its_transit(folder, rvqueue)
     hours = 24 * np.abs((bjd - 2461200.25 + 0.375) % 0.75 - 0.375)
     assert 1.5 < hours.min() < 1.7
     assert "false positive" in {row["target"]: row["reason"] for row in queue["excluded"]}["TOI-9002"]
+
+
+@pytest.mark.parametrize("column", ["sy_vmag", "st_mass", "st_teff", "sy_pmdec", "pl_rade", "pl_tranmid"])
+@pytest.mark.parametrize("cell", ["-4e7", "n.d."])
+def test_a_catalogue_s_impossible_value_is_missing_with_a_note(column, cell):
+    def table(cell):
+        return f"hostname,pl_orbper,tran_flag,ra,dec,{column},pl_tranmid\nA,3,1,1,2,{cell},2459000\n".replace(
+            "pl_tranmid,pl_tranmid", "pl_tranmid,other"
+        )
+
+    bad, blank = read(table(cell)), read(table(""))
+    assert (bad.targets, bad.planets) == (blank.targets, blank.planets)
+    assert f"targets.csv: A: an impossible value is taken as missing, in '{column}'" in bad.notes
+
+
+def test_a_stranger_s_row_refuses_no_catalogue_but_one_s_own_column_does():
+    text = "hostname,pl_orbper,ra,dec,sy_vmag,priority\nA,3,1,2,7,\nLens,,400,-29,44.6,high\n,4,5,6,7,\n"
+    listed = with_planets(read("name,ra,dec\nA,1,2\n"), read_planets(text.encode(), "planets.csv"))
+    assert listed.find("A").vmag == 7
+    assert all(word in "\n".join(listed.notes) for word in ("'sy_vmag'", "line 4", "not used: 'priority'"))
+    with pytest.raises(InputError, match="line 3: the priority 'high'"):
+        read(text)
+
+
+PAPERS = """\
+pl_name,hostname,default_flag,tran_flag,pl_orbper,pl_orbpererr1,pl_tranmid,pl_tranmiderr1,pl_tsystemref,\
+pl_controv_flag,ra,dec
+A b,A,1,1,3.5002,2e-4,2454000.5,1e-5,BJD,0,1,2
+A b,A,0,1,7,1e-9,2460000.5,1e-5,BJD,0,1,2
+A b,A,0,1,3.5,2e-7,2459999.5,1e-4,BJD-TDB,0,1,2
+A b,A,0,1,3.5001,1e-8,,,,0,1,2
+B b,B,1,1,2.5,1e-7,2460000.5,5e-5,HJD-UTC,1,3,4
+C b,C,1,1,2.5,1e-7,2460000.5,5e-5,JD,0,5,6
+"""
+
+
+def test_the_ephemeris_that_is_most_precise_now_wins_unless_it_is_of_an_alias():
+    [planet] = planets(read(PAPERS), "A")
+    assert (planet.period, planet.transit) == (laws.Normal(3.5, 2e-7), laws.Normal(2459999.5, 1e-4))
+
+
+def test_a_transit_s_time_system_is_allowed_for_and_a_disputed_planet_is_named():
+    listed = read(PAPERS)
+    truth = Time(2460000.5, format="jd", scale="utc").tdb.jd
+    assert planets(listed, "B")[0].transit.mean == pytest.approx(truth, abs=1e-6)
+    assert 0.003 < planets(listed, "C")[0].transit.sigma < 8.3 / 1440
+    assert "B b: its existence is disputed" in listed.notes[0]
+
+
+@pytest.mark.parametrize("e", [0, 0.5])
+def test_a_missing_duration_covers_the_longest_transit_of_that_star_and_orbit(e):
+    columns = "hostname,tran_flag,pl_orbper,pl_tranmid,st_rad,st_mass,pl_orbeccen,ra,dec"
+    [planet] = planets(read(f"{columns}\nA,1,10,2461016.9,2,1.3,{e},1,2"), "A")
+    speed = (2 * np.pi * G * 1.3 * u.M_sun / (10 * u.day)) ** (1 / 3) * np.sqrt((1 - e) / (1 + e))
+    assert 1 < planet.duration_hours / (4 * u.R_sun / speed).to_value("h") < 1.15
+
+
+def test_community_candidates_are_read_as_tois_are_and_a_planet_s_mass_is_not_its_star_s():
+    listed = read(
+        "TIC ID,CTOI,Promoted to TOI,User Disposition,RA,Dec,Transit Epoch (BJD),Period (days),"
+        "Period (days) Error,Duration (hrs),Radius (R_Earth),Mass (M_Earth)\n"
+        "71,71.01,,PC,1,2,2460596.9,3.6,2e-5,2.4,2.2,12.5\n71,71.02,9004.01,PC,1,2,2460597,9,2e-5,3,,\n"
+        "72,72.01,,FP,3,4,2460604.9,7.1,1e-4,3.1,,\n"
+    )
+    assert [(t.name, t.mass, t.active) for t in listed.targets] == [
+        ("TIC 71", None, True),
+        ("TIC 72", None, False),
+    ]
+    assert [(p.period, p.radius) for p in listed.planets[listed.find("TOI-9004").name]] == [
+        (3.6, 2.2),
+        (9, None),
+    ]
+
+
+def test_a_short_column_of_dispositions_leaves_false_positives_out():
+    listed = read("toi,disp,ra,dec,period\n9001.01,PC,1,2,4\n9002.01,EB,3,4,2\n")
+    assert [target.active for target in listed.targets] == [True, False]
+
+
+def test_the_archive_s_retired_table_is_read_with_its_durations_in_days():
+    text = b"pl_hostname,pl_letter,pl_orbper,pl_tranmid,pl_trandur,pl_radj\nHD 7,b,10.3,2456000.5,0.125,1\n"
+    listed = with_planets(read("name,ra,dec\nHD 7,1,2\n"), read_planets(text, "planets.csv"))
+    [planet] = listed.planets["HD 7"]
+    assert (planet.duration_hours, planet.radius) == (3, pytest.approx(u.R_jup.to(u.R_earth), rel=1e-3))
+
+
+def test_a_catalogue_fills_what_the_list_leaves_blank_but_gives_no_error_to_another_mass():
+    own = read("name,ra,dec,mass,teff\nTOI-9001,320,30,,5500\n")
+    star, other = (
+        with_planets(listed, read_planets(EXOFOP.encode(), "planets.csv")).targets[0]
+        for listed in (own, read("name,ra,dec,mass\nTOI-9001,320,30,1.2\n"))
+    )
+    assert (star.mass, star.mass_error, star.teff) == (0.9, 0.1, 5500)
+    assert (other.mass, other.mass_error, other.teff) == (1.2, None, 5800)
+
+
+@pytest.mark.parametrize(
+    ("disposition", "period", "comment", "shortest"),
+    [
+        ("PC", 700, "two transits; the true period is likely shorter", 13),
+        ("PC", 700, "still a duo", 13),
+        ("PC", 700.2, "maximum period is ~ 700 d", 13),
+        ("PC", 16, "period could be half (8 d)", 8),
+        ("PC", 350, "max period is ~700 d; follow-up shows half of it", None),
+        ("PC", 35, "was a duo;  now have a period", None),
+        ("CP", 700, "period likely shorter", None),
+        ("PC", 14, "two transits", None),
+    ],
+)
+def test_a_candidate_s_comment_says_whether_its_period_is_open(disposition, period, comment, shortest):
+    columns = "TOI,TFOPWG Disposition,RA,Dec,Epoch (BJD),Period (days),Comments"
+    [planet] = read(f"{columns}\n1.01,{disposition},1,2,2459000,{period},{comment}").planets["TOI-1"]
+    assert planet.shortest == shortest
+
+
+def test_a_mark_reads_no_catalogue_and_follows_an_edit(folder, rvqueue, monkeypatch):
+    folder.targets.write_text("name,ra,dec\nmine,320,29.9969\n")
+    folder.planets.write_text(EXOFOP)
+    assert rvqueue("run", folder.root, "--once", "--night", "2026-08-20").returncode == 0
+    with monkeypatch.context() as patch:
+        patch.delattr("agent.settings.targets.read_planets")
+        assert listed_name(folder, "tic 11") == "mine"
+        with pytest.raises(InputError, match="did you mean 'mine'"):
+            listed_name(folder, "mien")
+        folder.targets.write_text("name,ra,dec\nours,320,29.9969\n")
+        assert listed_name(folder, "Ours") == "ours"
+    assert listed_name(folder, "tic 11") == "ours"
 
 
 def test_every_real_download_gives_each_of_its_stars(shared_data):

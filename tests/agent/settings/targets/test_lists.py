@@ -6,6 +6,7 @@ from astropy.time import Time
 from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.settings.targets import read_targets
+from agent.settings.targets.target_list import KnownPlanet
 
 
 def read(text):
@@ -105,10 +106,56 @@ def test_a_programme_is_told_when_another_makes_its_star_a_standard():
     assert told == [True, False]
 
 
-def test_a_column_that_would_change_the_queue_is_used_or_named():
+def test_every_column_is_used_or_named_once():
     listed = read("name,ra,dec,max_airmass,n_inter_max,priorty,n_intra_min,colour\nA,1,2,2,30,5,,red\n")
     assert listed.targets[0].min_altitude == 30
-    assert [note.split("'")[1] for note in listed.notes] == ["n_inter_max", "priorty"]
+    [note] = listed.notes
+    assert note.split("'")[1::2] == ["n_inter_max", "priorty", "colour"]
+    assert "did you mean priority?" in note
+    assert "not used: 'rotdest'" in read("A   06 00 00.00 +60 00 00.0 2000 vmag=9 rotdest=3\n").notes[0]
+    assert read(",name,ra,dec\n0,A,1,2\n").notes == ()
+
+
+def test_a_request_sheet_keeps_its_exposures_and_cadences():
+    [star] = read(
+        "Starname,RA,Dec,Epoch,Exposure_Time,N_Observations_per_Visit,N_Visits_per_Night,"
+        "Intra_Night_Cadence,Inter_Night_Cadence\nA,1,2,J2000,30,6,3,1.5,25\n"
+    ).targets
+    assert (star.exposure_s, star.n_exp, star.max_visits) == (180, 6, 3)
+    assert (star.min_gap_days, star.min_gap_nights) == (1.5 / 24, 25)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("Tc,P,Duration (hrs)", "2461016.5 +/- 0.0005,4 ± 0.00001,2.25"),
+        ("T0 (BJD-2457000),T0 err,Period (d),Period err,T14 (min)", "4016.5,0.0005,4,0.00001,135"),
+        ("epoch,epoch_err,period,period_err,duration", "2461016.5,0.0005,4,0.00001,2:15"),
+        ("Epoch,Tc (BTJD),e_Tc,Per,e_P,duration_days", "J2000,4016.5,0.0005,4,0.00001,0.09375"),
+    ],
+)
+def test_an_ordinary_list_may_carry_an_ephemeris(columns, cells):
+    listed = read(f"Target,RA,Dec,{columns}\nA,1,2,{cells}\nB,3,4\n")
+    known = KnownPlanet(period=4, period_sigma=1e-5, epoch=2461016.5, epoch_sigma=5e-4, duration_hours=2.25)
+    assert (listed.planets, listed.notes) == ({"A": (known,)}, ())
+
+
+def test_rows_for_the_planets_of_one_star_make_one_target():
+    rows = "K2-9 b,1,2,3,2459000\nK2-9 c,1,2,7,2459001\nK2-8 b,5,6,7,2459001\n"
+    listed = read("name,ra,dec,period,tc\n" + rows)
+    assert len(listed.targets) == 2
+    assert [planet.period for planet in listed.planets[listed.find("K2-9").name]] == [3, 7]
+
+
+def test_a_period_without_a_transit_time_is_no_planet_s():
+    listed = read("name,ra,dec,period,epoch\nA,1,2,25,2000\n")
+    assert (listed.planets, listed.notes[0].split("'")[1::2]) == ({}, ["period", "epoch"])
+
+
+def test_an_unreadable_hint_is_missing_and_refuses_no_list():
+    listed = read("name,ra,dec,teff,log(g),vsini\nA,1,2,-99,4.4,<2\n")
+    assert [(star.teff, star.logg, star.vsini) for star in listed.targets] == [(None, 4.4, None)]
+    assert len(listed.notes) == 2
 
 
 @pytest.mark.parametrize(

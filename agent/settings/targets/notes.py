@@ -1,0 +1,49 @@
+"""What a user is told of a list that was read: remarks on its rows, and the columns that were not used."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from agent.base.words import some_of
+from agent.measurements.formats.numbers import is_missing
+from agent.measurements.formats.refusal import quoted
+from agent.measurements.formats.table import Row
+from agent.settings.targets.fields import FIELDS, NOT_APPLIED
+from agent.settings.targets.planet_columns import PlanetTable
+from agent.settings.targets.rows import is_alias
+
+_OF_ANOTHER = re.compile(r"(.+?)(?:err[12]?|error|lim|str)")
+
+
+def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """One note for each kind of remark, with the first few planets or stars that it is about."""
+    subjects = defaultdict(list)
+    for remark, subject in remarks:
+        subjects[remark].append(subject)
+    return [f"{some_of(names)}: {remark}" for remark, names in subjects.items()]
+
+
+def unused_columns(table: PlanetTable, rows: list[Row], *, is_download: bool = False) -> list[str]:
+    """One note that names every column which holds something and is not used, or no note.
+
+    A download has several columns for each value's errors and limits. They go with that value.
+    """
+    header, named = table.header, []
+    used, names = {*header.places.values(), *table.places.values()}, {c.name for c in header.columns}
+    spare = (
+        {field.attribute for field in FIELDS} - {field.attribute for field in header.places} - {"", "epoch"}
+    )
+    for index, column in enumerate(header.columns):
+        if index in used or is_alias(column) or all(is_missing(row.cells[index]) for row in rows):
+            continue
+        if is_download and (value := _OF_ANOTHER.fullmatch(column.name)) and value[1] in names:
+            continue
+        if column.name in ("", "unnamed0") and all(row.cells[index].isdigit() for row in rows):
+            continue  # the rows' numbers, as pandas writes them
+        close = difflib.get_close_matches(column.label.lower(), spare, n=1, cutoff=0.85)
+        advice = NOT_APPLIED.get(column.name) or (close and f"did you mean {close[0]}?")
+        label = quoted(column.label) if column.label else f"column {index + 1}"
+        named.append(f"{label} ({advice})" if advice else label)
+    are = "this column is" if len(named) == 1 else "these columns are"
+    return [f"{are} not used: {', '.join(named)}"] if named else []

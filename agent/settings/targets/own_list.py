@@ -1,0 +1,82 @@
+"""An observer's own list: a row for each star, or for each of its planets if it has their ephemerides."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+from agent.base.names import star_key
+from agent.measurements.formats.table import Row
+from agent.settings.targets.coordinates import arcseconds_between
+from agent.settings.targets.fields import HINTS
+from agent.settings.targets.known_planets import known_planet, transit_time
+from agent.settings.targets.notes import notes_on, unused_columns
+from agent.settings.targets.planet_columns import ORBIT_COLUMNS, PlanetTable, planet_places
+from agent.settings.targets.requests import one_target_a_star
+from agent.settings.targets.rows import Header, target_of
+from agent.settings.targets.starlist import with_motion_in_mas
+from agent.settings.targets.target_list import KnownPlanet, TargetList
+from planner.model.target import Target
+
+_PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
+_SAME_PLACE_ARCSEC = 3
+
+
+def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
+    rows = list(map(header.complete, rows))
+    table = PlanetTable(header, {}, HINTS) if layout == "starlist" else _with_ephemerides(header, rows)
+    numbered, found, remarks = [], [], list[tuple[str, str]]()
+    for row in rows:
+        values = table.values(row)
+        target = target_of(with_motion_in_mas(values, row.line) if layout == "starlist" else values, row.line)
+        has_orbit = table.text(row, "period") or table.text(row, "epoch")
+        planet = known_planet(table, target.name, [row], values) if has_orbit else None
+        numbered.append((row.line, target))
+        found.append((target.name, planet))
+        remarks += table.noticed(target.name)
+    if layout == "starlist":  # it lists a star once for each visit
+        numbered = list({target: (line, target) for line, target in numbered}.values())
+    elif table.places:
+        numbered = _one_row_a_system(numbered, [planet for _, planet in found])
+    targets, notes = one_target_a_star(numbered)
+    listed = TargetList(tuple(targets))
+    planets: dict[str, dict[float, KnownPlanet]] = defaultdict(dict)  # two programmes may list one planet
+    for name, planet in found:
+        if planet and (star := listed.find(name)):
+            known = planets[star.name]
+            if not any(abs(period - planet.period) <= 0.01 * period for period in known):
+                known[planet.period] = planet
+    notes += [*notes_on(remarks), *unused_columns(table, rows)]
+    return TargetList(
+        listed.targets, tuple(notes), {name: (*each.values(),) for name, each in planets.items()}
+    )
+
+
+def _with_ephemerides(header: Header, rows: list[Row]) -> PlanetTable:
+    """A period alone may be a rotation's or a cadence, so it counts only beside a transit time."""
+    places = planet_places(header.columns, ORBIT_COLUMNS)
+    if "period" not in places:
+        return PlanetTable(header, {}, HINTS)
+    # Beside a period, a column called epoch is that of a transit, unless another is.
+    header = replace(header, places={f: i for f, i in header.places.items() if i != places.get("epoch")})
+    trial = PlanetTable(header, places, HINTS)
+    return PlanetTable(header, places if any(transit_time(trial, row) for row in rows) else {}, HINTS)
+
+
+def _one_row_a_system(
+    numbered: list[tuple[int, Target]], planets: list[KnownPlanet | None]
+) -> list[tuple[int, Target]]:
+    """The rows of one star's several planets as the first of them, with the others' names as aliases."""
+    kept: list[tuple[int, Target]] = []
+    systems: dict[tuple[str, str], tuple[int, set[float]]] = {}
+    for (line, target), planet in zip(numbered, planets, strict=True):
+        host = _PLANET_LETTER.sub("", target.name).strip()
+        index, periods = systems.setdefault((star_key(host), target.program), (len(kept), set()))
+        first_line, first = kept[index] if index < len(kept) else (line, target)
+        is_near = arcseconds_between(first.ra, first.dec, target.ra, target.dec) < _SAME_PLACE_ARCSEC
+        if planet and periods and planet.period not in periods and is_near:
+            aliases = dict.fromkeys((*first.aliases, target.name, host, *target.aliases))
+            kept[index] = first_line, replace(first, aliases=tuple(a for a in aliases if a != first.name))
+        else:
+            kept.append((line, target))
+        periods |= {planet.period} if planet else set()
+    return kept
