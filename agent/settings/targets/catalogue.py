@@ -1,4 +1,4 @@
-"""Tables of planets from ExoFOP and the NASA Exoplanet Archive: their rows, grouped into stars."""
+"""Tables of planets from ExoFOP, the NASA archive and exoplanet.eu: their rows, grouped into stars."""
 
 import re
 from bisect import bisect
@@ -25,6 +25,26 @@ _EPOCH = 2015.5
 _TEMPERATURES = (2300, 2800, 3200, 3500, 3900, 4400, 5000, 5800, 7000, 10000)
 _COLOURS = (5.0, 3.9, 2.75, 2.15, 1.6, 1.15, 0.87, 0.62, 0.35, 0.0)
 _SOLAR_TEMPERATURE = 5772
+# The archive's name for each column of exoplanet.eu's table, whose name, mass and radius are a planet's.
+_EXOPLANET_EU = {
+    "name": "pl_name",
+    "starname": "hostname",
+    "planetstatus": "disposition",
+    "detectiontype": "discoverymethod",
+    "mass": "pl_bmassj",
+    "k": "pl_rvamp",
+    "radius": "pl_radj",
+    "radiuserrormax": "pl_radjerr1",
+    "radiuserrormin": "pl_radjerr2",
+    "eccentricity": "pl_orbeccen",
+    "orbitalperiod": "pl_orbper",
+    "orbitalperioderrormax": "pl_orbpererr1",
+    "orbitalperioderrormin": "pl_orbpererr2",
+    "tzerotr": "pl_tranmid",
+    "tzerotrerrormax": "pl_tranmiderr1",
+    "tzerotrerrormin": "pl_tranmiderr2",
+    "starmasserrormax": "st_masserr1",
+}
 # The fields that come with a download. Any other was added by its user.
 _OF_THE_STAR = frozenset({"name", "aliases", "ra", "dec", "pmra", "pmdec", "epoch", *FACTS})
 
@@ -56,6 +76,8 @@ class Catalogue:
 
 def relabelled(columns: list[Column]) -> list[Column]:
     """Columns whose names keep what follows their unit: "Period (days) err" is not the period."""
+    if {"planetstatus", "starname"} <= {column.name for column in columns}:
+        return [replace(column, label=_EXOPLANET_EU.get(column.name, column.label)) for column in columns]
     labels = (re.sub(r"(?i)log ?\((g|r.?_?hk)\)", r"log \1", column.label) for column in columns)
     moved = (re.sub(r"(?i)(\(.*\)) (err\w*)$", r"\2 \1", label) for label in labels)
     return [replace(column, label=label) for column, label in zip(columns, moved, strict=True)]

@@ -14,6 +14,8 @@ _SEXAGESIMAL = re.compile(
     r"(?: ?[mᵐ'′’: ] ?(?P<seconds>\d\d?(?:[.,]\d*)?))? ?(?:[msˢᵐ\"″”'′’]{1,2}(?P<fraction>\.\d+)?)?",
     re.I | re.A,
 )
+# As Subaru and ESO write an angle: hhmmss.s or ddmmss.s. No decimal angle has six figures before its point.
+_PACKED = re.compile(r"^([-+]?\d\d)(\d\d)(\d\d(?:[.,]\d*)?)$", re.A)
 _DECIMAL = re.compile(r"(?P<number>.*?) ?(?P<unit>h|hours?|d|deg|degrees?|°|º|)", re.I)
 
 
@@ -40,7 +42,7 @@ def declination(cell: str) -> float:
 def _angle(cell: str) -> tuple[float, str, bool]:
     """An angle's value, the sign of its unit, and whether it was sexagesimal."""
     text = " ".join(re.sub("[−–—‑‐]", "-", cell[:60]).removeprefix("'").split())
-    if match := _SEXAGESIMAL.fullmatch(text):
+    if match := _SEXAGESIMAL.fullmatch(_PACKED.sub(r"\1:\2:\3", text)):
         minutes = float(match["minutes"].replace(",", "."))
         seconds = float((match["seconds"] or "0").replace(",", ".")) + float(match["fraction"] or 0)
         if minutes >= 60 or seconds > 60:

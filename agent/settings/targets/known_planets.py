@@ -14,7 +14,7 @@ from agent.settings.targets.target_list import PLANET_RADII, KnownPlanet
 from planner.model.target import central_transit_hours
 
 # False positives and false alarms; and, from TESS's own vetting, binaries, variables and artefacts.
-_NO_PLANET = {"FP", "FA", "FALSE POSITIVE", "FALSE ALARM", "REFUTED", "EB", "V", "IS"}
+_NO_PLANET = {"FP", "FA", "FALSE POSITIVE", "FALSE ALARM", "REFUTED", "RETRACTED", "EB", "V", "IS"}
 _CONFIRMED = {"CP", "KP"}
 _OTHER_METHODS = re.compile("radial|rv|timing|imag|lensing|astrom|brightness|kinematics")
 # Shorter periods are slips or blanks written as 0, and longer ones leave no trace in velocities.
@@ -160,7 +160,7 @@ def _transits(table: PlanetTable, name: str, papers: list[Row]) -> bool:
     if _is_candidate(table, row) or any(table.number(paper, "duration") for paper in papers):
         return True
     method = table.text(row, "method").lower()
-    if method.startswith("tran") or _OTHER_METHODS.search(method):
+    if method.startswith(("tran", "primary tran")) or _OTHER_METHODS.search(method):
         return not _OTHER_METHODS.search(method)
     if timed := any(transit_time(table, paper) for paper in papers):
         table.remarks["taken to transit, as it has a transit time: add tran_flag to be sure"].append(name)

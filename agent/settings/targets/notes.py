@@ -13,7 +13,7 @@ from agent.settings.targets.fields import FIELDS, NOT_APPLIED
 from agent.settings.targets.planet_columns import PlanetTable
 from agent.settings.targets.rows import is_alias
 
-_OF_ANOTHER = re.compile(r"(.+?)(?:err[12]?|error|lim|str)")
+_OF_ANOTHER = re.compile(r"(.+?)(?:err[12]?|error(?:min|max)?|lim|str)")
 
 
 def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:

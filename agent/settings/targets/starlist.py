@@ -1,4 +1,4 @@
-"""Keck starlists: a name, `HH MM SS.SS +DD MM SS.S 2000`, then key=value pairs."""
+"""Keck starlists: a name, `HH MM SS.SS +DD MM SS.S 2000`, then key=value pairs; and their like."""
 
 import math
 import re
@@ -19,6 +19,11 @@ _KEYS = ("vmag", "exptime", "pmra", "pmdec", "pmepoch")
 STARLIST_COLUMNS = ("name", "ra", "dec", "equinox", *_KEYS)
 _PAIR = re.compile(r"(?<!\S)(\w+)=(\S+)")
 _MOST_KEYS = 50
+# What follows the equinox in a catalogue for Magellan, whose lines begin with a number. The units are Keck's.
+_MAGELLAN = re.compile(
+    r"\s+(?P<pmra>\S+)\s+(?P<pmdec>\S+)\s+\S+\s+(?:OFF|EQU|GRV|HRZ)(?:\s+\S+){6}\s+(?P<pmepoch>\S+)", re.I
+)
+_UNNAMED = "values after the equinox"
 
 
 def read_starlist(lines: list[str]) -> Table | None:
@@ -29,7 +34,9 @@ def read_starlist(lines: list[str]) -> Table | None:
     if not entries or not _POSITION.search(entries[0][1]):
         return None
     # Any other keys follow, only so that they can be named as unused.
-    keys = [*dict.fromkeys([*_KEYS, *(key for _, line in entries for key in _pairs(line))])][:_MOST_KEYS]
+    keys = [*dict.fromkeys([*_KEYS, _UNNAMED, *(key for _, line in entries for key in _pairs(line))])][
+        :_MOST_KEYS
+    ]
     columns = [Column(label) for label in (*STARLIST_COLUMNS, *keys[len(_KEYS) :])]
     return Table(columns, (_row(*entry, keys) for entry in entries), layout="starlist")
 
@@ -54,6 +61,9 @@ def _row(number: int, line: str, keys: list[str]) -> Row:
     match = _POSITION.search(line)
     if not match:
         return Row(number, [], fault="it is not like `NAME  HH MM SS.SS +DD MM SS.S 2000`")
-    pairs = _pairs(line[match.end() :])
-    position = [line[: match.start()].strip(), match["ra"], match["dec"], match["equinox"]]
+    name, rest = line[: match.start()].strip().strip('"'), line[match.end() :]
+    pairs = _pairs(rest) | {_UNNAMED: _PAIR.sub("", rest.partition("#")[0]).strip()}
+    if magellan := _MAGELLAN.match(rest):
+        name, pairs = re.sub(r"^\d+\s+", "", name), magellan.groupdict()
+    position = [name, match["ra"], match["dec"], match["equinox"]]
     return Row(number, position + [pairs.get(key, "") for key in keys])

@@ -222,6 +222,16 @@ def test_community_candidates_are_read_as_tois_are_and_a_planet_s_mass_is_not_it
     ]
 
 
+def test_exoplanet_eu_s_plain_name_mass_and_radius_are_a_planet_s():
+    listed = read(
+        "# name,planet_status,mass,radius,orbital_period,tzero_tr,detection_type,star_name,ra,dec,star_mass\n"
+        "A b,Confirmed,2.5,1,3.5,2455000.5,Primary Transit,A,1.5,2.5,0.9\n"
+        "A c,Retracted,0.5,,35,,Radial Velocity,A,1.5,2.5,0.9\n"
+    )
+    assert [(star.name, star.mass) for star in listed.targets] == [("A", 0.9)]
+    assert [(p.period, p.epoch, p.radius) for p in listed.planets["A"]] == [(3.5, 2455000.5, 11.209)]
+
+
 def test_a_short_column_of_dispositions_leaves_false_positives_out():
     listed = read("toi,disp,ra,dec,period\n9001.01,PC,1,2,4\n9002.01,EB,3,4,2\n")
     assert [target.active for target in listed.targets] == [True, False]

@@ -24,8 +24,21 @@ def read(text):
         "starname,ra,dec,exptime,program_code,tau_inter,n_intra_max\nHD 1,15.5,-0.51,300,U1,2,1\n",
         "HD 1            01 02 00.00 -00 30 36.0 2000 vmag=7.7\n",
         "HD 1             1  2  0.00 -00 30 36   2000.0\n",
+        '"HD 1" 01:02:00.0 -00:30:36.0 2000 0 0 7.7\n',
+        "Name,RA,DEC,Equinox\nHD 1,010200.000,-003036.00,2000.0\n",
     ],
-    ids=["plain", "spreadsheet", "colons", "letters", "TOM", "AstroQ", "starlist", "padded"],
+    ids=[
+        "plain",
+        "spreadsheet",
+        "colons",
+        "letters",
+        "TOM",
+        "AstroQ",
+        "starlist",
+        "padded",
+        "Lowell",
+        "Subaru",
+    ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_every_usual_form_gives_the_same_star(text, encoding):
@@ -56,6 +69,13 @@ def test_spellings_of_one_star_agree_and_those_of_two_do_not():
 def test_a_starlist_s_proper_motions_are_seconds_of_time_and_arcseconds():
     [star] = read("fast            06 00 00.00 +60 00 00.0 2000 pmra=-0.2 pmdec=3.5 vmag=9\n").targets
     assert (star.pmra, star.pmdec) == (-1500, 3500)
+
+
+def test_values_without_keys_are_read_in_magellan_s_layout_and_named_in_any_other():
+    probes = "00:00:00.0 +00:00:00 2000.0 " * 2
+    [star] = read(f"001 HD1 06:00:00.0 +60:00:00 2000.0 -0.2 3.5 0.0 OFF {probes}2000.0 # V=8\n").targets
+    assert (star.name, star.pmra, star.pmdec) == ("HD1", -1500, 3500)
+    assert "not used: 'values after" in read("HD1 06:00:00.0 +60:00:00 2000 635 -363 6.1\n").notes[0]
 
 
 @pytest.mark.filterwarnings("ignore:.*distance overridden")
