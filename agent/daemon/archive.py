@@ -82,7 +82,7 @@ class Archive:
                 log.warning("archive/%s was not in the journal, and has been read again", plain_name(item))
         except (InputError, OSError) as error:
             self._troubles[item] = (
-                f"an archived file cannot be read for its indicators: {error}: restore it from a back-up"
+                f"an archived file cannot be read again: {error}: restore it from a back-up"
                 if isinstance(item, int)
                 else f"archive/{plain_name(item)} is in no fit, as it cannot be read: "
                 f"{str(error).removeprefix(f'{plain_name(item)}: ')}"

@@ -1,4 +1,4 @@
-"""Giving the files that version 0.1 stored their indicators, by reading them again from archive/.
+"""Reading again from archive/ the files that earlier versions stored with less than is read today.
 
 A stored row keeps its id, time, velocity and error. It only gains what was not read before.
 """
@@ -21,8 +21,9 @@ from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
 from agent.store.events import record_rereading
 from agent.store.measurements import COLUMNS, awaiting_rereading
+from agent.store.snapshot import load_caveats
 
-GAINED = ("indicators", "product", "version", "mode", "era")
+GAINED = ("indicators", "product", "reduction", "version", "mode", "era", "across_upgrades")
 # Ways to know a row again, the surest first. The last holds even if another column is read as the velocity.
 _IDENTITIES: tuple[Callable[[Measurement], Hashable], ...] = (
     lambda row: (row.line, row.bjd, row.rv),
@@ -45,6 +46,8 @@ def reread(
             raise InputError("it has been changed in archive/")
         reading = read_arrival(content, original_name(file["file"]), settings, targets, db.conn, now)
     except InputError as error:
+        if file["format"] > 1:  # it has its indicators and caveats, and stays as it is
+            return record_rereading(db, arrival, {}, load_caveats(file["caveats"]), now)
         lack = Caveat(f"it is stored without indicators, as it could not be read again ({error}): {_CURE}")
         return record_rereading(db, arrival, {}, [lack._replace(warning=True)], now)
     rows = db.execute(
@@ -52,8 +55,7 @@ def reread(
     )
     stored = {number: Measurement.from_json(*main, **json.loads(details)) for number, details, *main in rows}
     details = {
-        number: {name: getattr(row, name) for name in GAINED if getattr(row, name)}
-        for number, row in _matched(stored, reading.measurements).items()
+        number: _gains(stored[number], row) for number, row in _matched(stored, reading.measurements).items()
     }
     before, today = (
         Counter((row.bjd, row.rv, row.error) for row in rows)
@@ -76,7 +78,13 @@ def reread_all(
         try:
             reread(copy, folder, arrival, settings, targets, now)
         except OSError as error:
-            log.warning("an archived file cannot be read for its indicators: %s", error)
+            log.warning("an archived file cannot be read again: %s", error)
+
+
+def _gains(stored: Measurement, read: Measurement) -> dict[str, object]:
+    """What today's reading states otherwise. An instrument is only given to a row that had none."""
+    names = (*GAINED, *["instrument"] * (not stored.instrument))
+    return {name: new for name in names if (new := getattr(read, name)) and new != getattr(stored, name)}
 
 
 def _matched(stored: Mapping[int, Measurement], read: Sequence[Measurement]) -> dict[int, Measurement]:

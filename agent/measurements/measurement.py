@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 INDICATORS = ("s_index", "log_rhk", "fwhm", "bis", "contrast", "h_alpha", "na_d", "dlw", "crx")
+DRS = "drs"  # the word in the name of every reduction by one of Geneva's pipelines
 
 
 class Indicator(NamedTuple):
@@ -46,11 +47,12 @@ class Measurement:
     line: int = 0
     withdrawn: bool = False
     indicators: Mapping[str, Indicator] = field(default_factory=dict, hash=False)  # by names in INDICATORS
-    # What else the file states that bears on the zero point. Each is empty where it is not stated.
+    # What else the file states that bears on the zero point, in its own words: see merging/provenance.py.
     product: str = ""  # which of the pipeline's velocities for this exposure
     version: str = ""  # of the pipeline
     mode: str = ""  # of the spectrograph
     era: str = ""  # of the spectrograph, between two upgrades
+    across_upgrades: bool = False  # the user says that its zero point holds through upgrades
     zero_point: str = ""  # the user's name for its offset, which overrules all else
 
     @classmethod

@@ -29,8 +29,9 @@ from agent.store.database import transaction
 from agent.store.lines import append_line, read_lines
 from agent.store.measurements import COLUMNS
 
-# Arrivals of format 1 have no indicators or caveats, until a later event `reread` adds them.
-JOURNAL_FORMAT = 2
+# Arrivals of format 1 have no indicators or caveats, and some of format 2 lack part of what their files
+# state of the zero point, until a later event `reread` adds it.
+JOURNAL_FORMAT = 3
 
 Event = dict[str, Any]
 
@@ -72,7 +73,7 @@ def record_withdrawal(
 def record_rereading(
     db: Database, arrival: int, details: Mapping[int, dict], caveats: Sequence[Caveat], now: datetime
 ) -> int:
-    """Add `details` to an arrival's measurements, by id. Follow with `archive_event`."""
+    """Add `details` or an instrument to an arrival's measurements, by id. Follow with `archive_event`."""
     event = {"kind": "reread", "arrival": arrival, "details": [*details.items()], "caveats": caveats}
     with transaction(db):
         return _record(db, event, now)
@@ -144,7 +145,9 @@ def _apply(db: Database, event: Event) -> None:
         _apply_arrival(db, event)
     elif event["kind"] == "reread":
         db.conn.executemany(
-            "update measurements set details = json_patch(details, ?) where id = ? and arrival = ?",
+            "update measurements set details = json_patch(details, json_remove(?1, '$.instrument')), "
+            "instrument = coalesce(json_extract(?1, '$.instrument'), instrument) "
+            "where id = ?2 and arrival = ?3",
             [(json.dumps(details), number, event["arrival"]) for number, details in event["details"]],
         )
         values = [event["format"], json.dumps(event["caveats"]), event["arrival"]]

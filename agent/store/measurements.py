@@ -74,8 +74,16 @@ def measured_stars(db: sqlite3.Connection) -> dict[str, str]:
 
 
 def awaiting_rereading(db: sqlite3.Connection) -> list[int]:
-    """The arrivals that were stored without their indicators."""
-    return [arrival for (arrival,) in db.execute("select id from arrivals where format < 2 order by id")]
+    """The arrivals that an earlier version stored with less than is read of them today.
+
+    Of format 2 that leaves out a pipeline's own files, which are many and large, and were read in full.
+    """
+    rows = db.execute(
+        "select id from arrivals a where format < 2 or format = 2 and (notes like '%(EPRV standard)%' "
+        "or notes not like '%read as FITS (%' or exists (select 1 from measurements "
+        "where arrival = a.id and not json_extract(details, '$.raw'))) order by id"
+    )
+    return [arrival for (arrival,) in rows]
 
 
 def stars_changed(db: sqlite3.Connection, *, since: int) -> dict[str, str] | None:

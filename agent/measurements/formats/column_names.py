@@ -20,8 +20,10 @@ LOOSE_VELOCITY = rf"({VELOCITY})\w+|\w+(rv|vrad|velocity)|v|vhel(io)?|vbary|avc"
 NOT_VELOCITY = r"\w*berv|frv|resetrv|rvid|\w*(method|flag)|\w*(drift|guess|resid|model|bary?corr|slope)\w*"
 SPREAD = "e|s|d|u|err|errs|error|errors|sig|sigma|unc|uncertainty|uncertainties|std|stdev"
 LONE_ERROR = "err|errs|error|errors|sig|sigma|1sigma|unc|uncert|uncertainty|uncertainties|dvrms|e"
+_PLACE = "tel|telescope|obs|observatory|facility|site"
 INSTRUMENTS = (
     "instrument(name)?|ins(name)?|inst(r|rume|name)?|spectro(graph|meter)",
+    f"({_PLACE}|rv)?(and|or)?(instrument|instr?|spectrograph)s?(name|used|label)?(and|or)?({_PLACE})?",
     "tel|telescope|dataset",
 )
 PERHAPS_INSTRUMENT = (

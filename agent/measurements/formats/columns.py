@@ -48,6 +48,7 @@ class Roles:
     passed: int | None = None
     zero_if_good: int | None = None
     reduction: tuple[int, ...] = ()
+    version: int | None = None
     mode: int | None = None
     era: int | None = None
     body: int | None = None  # numbers a system's bodies, with 0 for the star
@@ -118,7 +119,8 @@ def find_roles(columns: list[Column], sample: list[Row], dialect: Dialect, optio
         passed=_first(columns, PASS_FLAGS),
         zero_if_good=_first(columns, dialect.zero_if_good),
         reduction=tuple(index for name in dialect.reduction for index in _named(columns, name)),
-        mode=None if dialect.reduction else _first(columns, "(ins|inst|instrument|obs)mode"),
+        version=_first(columns, "(drs|drp|pipeline)(version|ver|tag)"),
+        mode=_first(columns, "(ins|inst|instrument|obs)mode"),
         era=_first(columns, "(inst|instrument|kpf)?era"),
         body=_first(columns, dialect.body),
     )
@@ -152,6 +154,7 @@ def _with_labels(roles: Roles, columns: list[Column], sample: list[Row]) -> Role
         *roles.reduction,
         roles.passed,
         roles.zero_if_good,
+        roles.version,
         roles.mode,
         roles.era,
         roles.body,

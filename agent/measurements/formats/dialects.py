@@ -27,7 +27,7 @@ class Dialect:
     instrument_column: str | None = None
     instrument: str = ""
     raw: bool = False
-    reduction: tuple[str, ...] = ()  # columns in which a change is a new zero point
+    reduction: tuple[str, ...] = ()  # columns that name a reduction by one of Geneva's pipelines
     zero_if_good: str | None = None
     indicators: Mapping[str, int] = field(default_factory=dict)  # their columns, where there is no header
     hd_numbers: bool = False  # a star is named by its HD number alone
@@ -63,7 +63,7 @@ DIALECTS = (
         rv="rv",
         unit="m/s",
         raw=True,
-        reduction=("drsid", "drsversion", "insmode", "ccfmask"),
+        reduction=("drsid", "ccfmask"),
     ),
     Dialect(name="LBL", marks=("rjd", "vrad", "svrad", "d2v"), time="rjd", rv="vrad", unit="m/s", raw=True),
     # Published velocities are passed around in this form too; only a pipeline's have its line widths.

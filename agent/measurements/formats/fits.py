@@ -10,13 +10,14 @@ from typing import Any
 
 from agent.measurements.formats.delimited import HeaderTest
 from agent.measurements.formats.dialects import Dialect
-from agent.measurements.formats.indicators import picks_in
+from agent.measurements.formats.indicators import indicator_named, picks_in
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.pipelines import PIPELINES, Pipeline
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import FAILED, Column, Row, Table, keyword_name
 from agent.measurements.formats.unpacking import MAX_ROWS, TOO_MANY_ROWS
 from agent.measurements.formats.wording import unit_in_label
+from agent.measurements.measurement import INDICATORS
 
 _STAR_KEYWORDS = ("ESO OBS TARG NAME", "TNG OBS TARG NAME", "OBJECT", "TARGNAME")
 _MAX_EXTENSIONS = 200
@@ -26,6 +27,7 @@ _DAMAGED = "the FITS file is damaged or cut short. Copy it again"
 # The columns by which NEID's and the standard's tables of indicators name their rows.
 _INDICATOR_LISTS = ("index", "metric_name")
 _MAX_LISTED = 200
+_LISTED = "listed indicator"  # begins the card that such a row gets if its name is recognised
 # A table with such a column holds one exposure, order by order.
 _PER_ORDER = re.compile(r"(echelle)?order\w*|\w*wave(start|end|length)?")
 
@@ -119,17 +121,22 @@ def _header(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str,
         "exposure": _value(cards, "DATE-OBS", "MJD-OBS"),
         # Spectra repeat the velocity of the CCF that has the same corrections.
         "product": f"CCF_{correction[0]}_A" if correction else product and "CCF_A",
-        "mode": _value(cards, pipeline.mode).upper().partition("+")[0],  # EGGS+NIRPS is still EGGS
-        "era": _value(cards, pipeline.era).removesuffix(".0"),
-        "version": ".".join(version[0].split(".")[: pipeline.version_parts]) if version else "",
+        "mode": _value(cards, pipeline.mode).upper(),
+        "era": _value(cards, pipeline.era),
+        "version": version[0] if version else "",
     }
 
 
 def _indicator_keywords(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
     """The keyword that fills each further column, by the column's label."""
     keywords: dict[str, str] = {}
-    for name, (value, error) in pipeline.indicators.items():
-        keywords |= {name: value, f"e_{name}": error}
+    for name in INDICATORS:
+        listed = f"{_LISTED} {name}", f"{_LISTED} {name} error"
+        value, error = pipeline.indicators.get(name, listed)
+        if not _value(cards, value):
+            value, error = listed
+        if _value(cards, value) or name in pipeline.indicators:
+            keywords |= {name: value, f"e_{name}": error}
     picked = [label for _, label in picks_in(options.indicators or "") if keyword_name(label) in cards]
     return keywords | {label: label for label in picked}
 
@@ -180,17 +187,27 @@ def _cards(content: bytes) -> Cards:
                     cards.setdefault(keyword_name(card.keyword), (text, card.comment))
                 except fits.VerifyError:
                     cards.setdefault(keyword_name(card.keyword), ("", ""))
-            if str(unit.header.get("TTYPE1")).lower() in _INDICATOR_LISTS:
+            if any(str(name).lower() in _INDICATOR_LISTS for name in unit.header["TTYPE*"].values()):
                 cards = _listed_indicators(unit) | cards
     cards.pop("", None)
     return cards
 
 
 def _listed_indicators(unit: Any) -> Cards:
-    """A table of names, values and uncertainties, as the cards NAME and NAME ERROR."""
+    """A table of names, values and errors, as the cards NAME and NAME ERROR. Its columns go by name."""
     labels = [label.lower() for label in unit.columns.names]
+    names, values, errors = (
+        next((index for index, label in enumerate(labels) if label in spellings), None)
+        for spellings in (_INDICATOR_LISTS, ("value",), ("uncertainty", "error", "err", "sigma"))
+    )
     cards: Cards = {}
-    for label, suffix in (("value", ""), ("uncertainty", "error")):
-        for row in unit.data[:_MAX_LISTED] if label in labels else ():
-            cards[keyword_name(f"{row[0]}{suffix}")] = (str(row[labels.index(label)]), "")
+    ranks: dict[str, int] = {}
+    for row in unit.data[:_MAX_LISTED] if values is not None else ():
+        keywords, known = [str(row[names])], indicator_named(str(row[names]))
+        if known and known[1] < ranks.get(known[0], _MAX_LISTED):
+            ranks[known[0]] = known[1]
+            keywords.append(f"{_LISTED} {known[0]}")
+        for keyword in keywords:
+            cards[keyword_name(keyword)] = (str(row[values]), "")
+            cards[keyword_name(f"{keyword} error")] = ("" if errors is None else str(row[errors]), "")
     return cards

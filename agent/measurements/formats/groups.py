@@ -46,7 +46,9 @@ def use_labels(records: list[Record], table: Table, roles: Roles, options: ReadO
             and all(map(DESIGNATION.fullmatch, values - {""}))
             and not _OTHER_STAR.search(table.columns[index].name)
         )
-        instruments = {instrument_in(value) for value in values if len(value) <= _LONGEST_NAME} - {None}
+        # A name may go on to its telescope, as in `Hamilton/3m Shane` and `HIRES (Keck I)`.
+        names = (re.split(r"/\w*\W? | \(| @", value)[0] for value in values)
+        instruments = {instrument_in(name) for name in names if len(name) <= _LONGEST_NAME} - {None}
         stacked = any(map(_VELOCITY.fullmatch, values)) and any(map(_indicator_in, values))
         series = stacked or len(instruments) == len(values)
         if stars and not any(record.target for record in records):
@@ -101,7 +103,9 @@ def unstack(records: list[Record], table: Table, roles: Roles, options: ReadOpti
 
 def check_one_star(records: list[Record], table: Table, roles: Roles) -> None:
     """Refuses rows that mostly come in pairs, at one time but far apart, as a double-lined binary's do."""
-    exposures = _grouped(records, lambda r: (_moment(r), r.instrument, r.reduction, r.mode)).values()
+    exposures = _grouped(
+        records, lambda r: (_moment(r), r.instrument, r.reduction, r.version, r.mode)
+    ).values()
     clashes = [
         rows
         for rows in exposures
@@ -128,7 +132,9 @@ def unused_labels(records: list[Record], table: Table, roles: Roles, options: Re
         values = sorted({record.labels[place] for record in records})
         if not 1 < len(values) <= MAX_LABELS:
             continue
-        series = _grouped(records, lambda r: (r.target, r.instrument, r.reduction, r.mode, r.era)).values()
+        series = _grouped(
+            records, lambda r: (r.target, r.instrument, r.reduction, r.version, r.mode, r.era)
+        ).values()
         if not options.zero_point and any(_parts_far(rows, place) for rows in series):
             text = (
                 f"{table.describe(index)} parts the rows into groups whose velocities lie far apart, yet"

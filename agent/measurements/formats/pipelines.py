@@ -19,13 +19,12 @@ class Pipeline:
     indicators: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     passed: tuple[str, ...] = ()  # false for a failed exposure
     quality_bits: tuple[str, ...] = ()  # their lowest two bits are 2 or 3 for a failed exposure
-    # A change in any of these five is a new zero point.
+    # These five bear on the zero point.
     mask: str = ""
     product: str = ""
     mode: str = ""
     era: str = ""
     version: str = ""
-    version_parts: int = 2  # how many of the version's numbers count; later ones mark small repairs
     hd_numbers: bool = False  # a star is named by its HD number alone
 
 
@@ -47,8 +46,8 @@ PIPELINES = (
                 strict=True,
             )
         },
-        passed=("SUMMFLAG", "NOTJUNK", "ISGOOD"),
-        quality_bits=_NEID_QUALITY,
+        passed=("SUMMFLAG", "DRPFLAG", "INSTFLAG", "TELFLAG", "NOTJUNK", "ISGOOD"),
+        quality_bits=("DQLVL0", "DQLVL1", "DQLVL2", *_NEID_QUALITY),
         mask="RVMETHOD",
         mode="OBSMODE",
         era="INSTERA",
@@ -89,7 +88,6 @@ PIPELINES = (
             mask=f"{owner} DRS CCF MASK",
             mode=f"{owner} INS MODE",
             version=f"{owner} DRS VERSION",
-            version_parts=1,  # 3.5 became 3.8 with the new fibres, which are an upgrade already
         )
         for owner, instrument in (("ESO", "HARPS"), ("TNG", "HARPS-N"))
     ),
@@ -122,7 +120,6 @@ PIPELINES = (
         passed=("NOTJUNK", "ISGOOD"),
         era="KPFERA",
         version="DRPTAG",
-        version_parts=1,  # its second number changes every few weeks
         hd_numbers=True,
     ),
 )

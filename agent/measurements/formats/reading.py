@@ -15,11 +15,11 @@ from agent.measurements.formats.layouts import read_table
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.rows import Record, Rows, read_rows
-from agent.measurements.formats.table import Table
-from agent.measurements.formats.times import Timed, resolve_times
+from agent.measurements.formats.table import Row, Table
+from agent.measurements.formats.times import TIME_FRAMES, Timed, resolve_times
 from agent.measurements.formats.units import check_against_earlier, choose_units
 from agent.measurements.formats.unpacking import is_fits, split_lines, unpack
-from agent.measurements.measurement import INDICATORS, Caveat, Measurement, Note, Reading, Skipped
+from agent.measurements.measurement import DRS, INDICATORS, Caveat, Measurement, Note, Reading, Skipped
 
 # The rows from which a file's habits are learnt: its decimal mark, its width, its kind of times.
 _SAMPLE_ROWS = 200
@@ -72,10 +72,20 @@ def _parse_table(table: Table, name: str, options: ReadOptions, open_line: int, 
     sample = list(islice(table.rows, _SAMPLE_ROWS))
     if not sample:
         raise Refusal("the file has a header but no rows")
-    dialect = dialect_of(table, sample, name)
+    dialect, table = dialect_of(table, sample, name), _with_time_frame(table, sample)
     roles = _with_indicators(find_roles(table.columns, sample, dialect, options), table, dialect, options)
     rows = read_rows(table, sample, roles, options.date_format, open_line)
     return _Parsed(table, dialect, roles, rows, notes + unused_columns(table.columns, roles))
+
+
+def _with_time_frame(table: Table, sample: list[Row]) -> Table:
+    """A column that says JD or BJD on every row counts as that keyword of the header."""
+    for index, column in enumerate(table.columns):
+        if column.name in TIME_FRAMES:
+            frames = {row.cells[index] for row in sample if row.cells[index:]}
+            if len(frames) == 1:
+                return replace(table, keywords={column.name: frames.pop(), **table.keywords})
+    return table
 
 
 def _with_indicators(roles: Roles, table: Table, dialect: Dialect, options: ReadOptions) -> Roles:
@@ -136,18 +146,26 @@ def _measurements(
             origin=timed.origin,
             time_offset=timed.offset,
             raw=raw if options.split_upgrades is None else options.split_upgrades,
-            reduction=record.reduction or reduction,
+            reduction=_geneva_reduction(record, parsed.dialect) or reduction,
             exposure=header["exposure"],
             line=record.line,
             indicators=record.indicators,
             product=header["product"],
-            version=header["version"],
+            version=record.version or header["version"],
             mode=record.mode or header["mode"],
-            era="" if options.split_upgrades is False else record.era or header["era"],
+            era=record.era or header["era"],
+            across_upgrades=options.split_upgrades is False,
             zero_point=options.zero_point or "",
         )
         for record in sorted(timed.records, key=lambda record: record.time)
     )
+
+
+def _geneva_reduction(record: Record, dialect: Dialect) -> str:
+    """The reduction that a row of DACE's states, in the words of the same pipeline's FITS files."""
+    if not dialect.reduction or not (record.reduction or record.version):
+        return ""
+    return f"{DRS} {record.reduction.lower().removeprefix(f'{DRS} ')}".strip()
 
 
 def _losses(lost: list[Skipped], kept: int) -> list[Note]:

@@ -37,6 +37,7 @@ class Record:
     target: str
     reduction: str
     indicators: dict[str, Indicator]
+    version: str = ""
     mode: str = ""
     era: str = ""
     labels: tuple[str, ...] = ()  # its cells in `Roles.labels`
@@ -153,7 +154,8 @@ class _Parser:
         placed = len(cells) == len(self.columns) or not row.spaced
         indicators = self._indicators(cells, row.line) if placed and roles.indicators else {}
         record = Record(row.line, time, rv, error, instrument, target, reduction, indicators)
-        if placed and (roles.mode, roles.era) != (None, None):
+        if placed and (roles.version, roles.mode, roles.era) != (None, None, None):
+            record.version = _name(_cell(cells, roles.version))
             record.mode, record.era = _name(_cell(cells, roles.mode)).upper(), _name(_cell(cells, roles.era))
         if roles.labels:
             record.labels = tuple(_name(_cell(cells, index)) if placed else "" for index in roles.labels)

@@ -23,6 +23,7 @@ _YEAR_1900 = 2415020
 _FUTURE_DAYS = 0.1
 # Fewer rows than this may all fall in daylight by chance, if they are simulated or from elsewhere.
 _DAYLIGHT_ROWS = 5
+TIME_FRAMES = ("timereferenceframe", "timesys", "timescale", "timesystem")  # keywords, or columns
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def resolve_times(
     context: Context,
 ) -> Timed:
     """Makes each record's time a Julian date, in place. Records must have their star and instrument."""
-    frame = table.keyword("timereferenceframe", "timesys", "timescale", "timesystem")
+    frame = table.keyword(*TIME_FRAMES)
     wording = " ".join((column.label, column.unit, column.description, frame))
     offset, why, other = _offset(rows, wording, table.comments, dialect, name, options, context)
     for record in rows.records:

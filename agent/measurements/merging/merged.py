@@ -12,6 +12,7 @@ from agent.measurements.measurement import INDICATORS, Caveat, Measurement
 from agent.measurements.merging.copies import Copy, copies_of
 from agent.measurements.merging.exposures import Exposures
 from agent.measurements.merging.indicators import align_units, fill_in
+from agent.measurements.merging.misdated import misdated
 from agent.measurements.merging.products import product_caveats, spare_products
 from agent.measurements.merging.sorting import SeriesSorter
 from agent.measurements.merging.zero_points import ZeroPoint, zero_points_of
@@ -103,14 +104,14 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
         sorter.place(copies, pairs)
     zero_points, decisions = zero_points_of(sorter.finish())
     entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)]) for copy in everything)
-    return Merged(entries, (*caveats, *product_caveats(spare), *decisions))
+    return Merged(entries, (*caveats, *misdated(everything), *product_caveats(spare), *decisions))
 
 
 def _reductions(file: list[Copy]) -> list[list[Copy]]:
     """A file's rows by reduction, as an archive's export can hold several. The fullest is last, and wins."""
     parts = defaultdict(list)
     for copy in file:
-        parts[copy.measurement.reduction].append(copy)
+        parts[copy.measurement.reduction, copy.measurement.version].append(copy)
     return sorted(parts.values(), key=len)
 
 

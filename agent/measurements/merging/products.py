@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from agent.base.words import counted
 from agent.measurements.measurement import Caveat
 from agent.measurements.merging.copies import Copy
+from agent.measurements.merging.provenance import provenance_of
 from planner.model.telescope import instrument_key
 
 
@@ -19,7 +20,7 @@ def spare_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
     for copy in copies:
         if (m := copy.measurement).product:
             start = m.exposure or round(m.bjd, 4)
-            exposures[instrument_key(m.instrument), m.reduction, m.version, start].append(copy)
+            exposures[instrument_key(m.instrument), m.reduction, provenance_of(m).version, start].append(copy)
     covered = Counter(
         (key[0], product)
         for key, group in exposures.items()

@@ -2,32 +2,15 @@
 
 from dataclasses import dataclass, field
 from statistics import median
-from typing import NamedTuple
 
 from agent.measurements.merging.copies import Copy
-
-
-class Stated(NamedTuple):
-    """What a file says of its rows' origin. Each is empty where it does not say."""
-
-    reduction: str
-    product: str
-    version: str
-    mode: str
-
-    def conflict(self, other: "Stated") -> str:
-        """In words, the first thing that both state differently. Empty if there is none."""
-        kinds = ("reductions", "products", "pipeline versions", "modes")
-        pairs = zip(kinds, other, self, strict=True)
-        return next(
-            (f"they are of different {kind}, {a} and {b}" for kind, a, b in pairs if a and b != a and b), ""
-        )
+from agent.measurements.merging.provenance import Provenance
 
 
 @dataclass(eq=False)
 class Series:
     instrument: str  # its key
-    stated: Stated
+    stated: Provenance
     named: str = ""  # the user's `zero_point`
     reason: str = ""  # why it does not continue an earlier series
     parent: "Series | None" = None  # the series whose exposures this one gives again

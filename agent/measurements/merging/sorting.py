@@ -8,7 +8,8 @@ from agent.base.words import counted
 from agent.measurements.merging import shifts
 from agent.measurements.merging.copies import Copy, Pair
 from agent.measurements.merging.hindsight import reconsider
-from agent.measurements.merging.series import Part, Series, Stated
+from agent.measurements.merging.provenance import provenance_of
+from agent.measurements.merging.series import Part, Series
 from planner.model.telescope import instrument_key
 
 # A new reduction changes every row. If this share of the shared ones is unchanged, the rest are corrections.
@@ -34,8 +35,7 @@ class SeriesSorter:
         groups = defaultdict(list)
         for copy in arrival:
             m = copy.measurement
-            stated = Stated(m.reduction, m.product, m.version, m.mode)
-            groups[instrument_key(m.instrument), stated, m.zero_point].append(copy)
+            groups[instrument_key(m.instrument), provenance_of(m), m.zero_point].append(copy)
         for key, copies in groups.items():
             part = Part(copies, Series(*key))
             shared = [
@@ -59,7 +59,7 @@ class SeriesSorter:
 
     def _add(self, part: Part, found: Series | None, replaced: dict[Copy, Copy]) -> None:
         if found:
-            found.stated = Stated(*(a or b for a, b in zip(found.stated, part.series.stated, strict=True)))
+            found.stated = found.stated.joined(part.series.stated)
             part.series = found
         else:
             self._series.append(part.series)
@@ -134,10 +134,10 @@ class SeriesSorter:
             old = _counting(series)
             gap = abs(shifts.typical_rv(new) - shifts.typical_rv(old)) if old else 0
             if old and shifts.far_apart(new, old):
-                part.series.reason = f"their velocities lie {gap / 1000:.3g} km/s apart"
+                part.series.reason = f"their velocities lie {shifts.speed(gap)} apart"
             else:
                 days = min((abs(copy.tdb - new[0].tdb) for copy in old), default=math.inf)
-                distances[series] = (gap > shifts.FAR, days, -order)
+                distances[series] = (bool(old) and shifts.out_of_reach(new, old), days, -order)
         return min(distances, key=distances.__getitem__, default=None)
 
     def _continuable(self, fresh: Series) -> list[Series]:

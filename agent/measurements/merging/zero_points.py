@@ -11,7 +11,9 @@ from itertools import pairwise
 from agent.base.words import counted
 from agent.measurements.formats.dates import calendar_day
 from agent.measurements.measurement import Caveat
+from agent.measurements.merging import shifts
 from agent.measurements.merging.copies import Copy
+from agent.measurements.merging.provenance import era_of
 from agent.measurements.merging.series import Part, Series
 from agent.measurements.spectrographs import USUAL_MODES, spectrograph_named
 
@@ -75,17 +77,26 @@ def _upgrades(series: Series, instrument: str) -> tuple[float, ...]:
 
 
 def _eras(series: Series, copies: list[Copy], instrument: str) -> list[_Era]:
-    """The rows by the era that they state or, if raw, by known upgrades.
+    """The rows by the era that they state, or else by known upgrades.
 
-    Corrected tables stay whole, in the era of their last row.
+    A table that spans an upgrade is taken to be corrected for it, and so are other tables of its series.
+    No table is corrected for an upgrade that came after it.
     """
     upgrades = _upgrades(series, instrument)
-    corrected_until = max((copy.tdb for copy in copies if not copy.measurement.raw), default=0)
-    stated = {copy: copy.measurement.era for copy in copies if copy.measurement.era and not series.named}
+    tables = defaultdict(list)
+    for copy in copies:
+        if not copy.measurement.raw:
+            tables[copy.arrival].append(bisect(upgrades, copy.tdb))
+    corrected = {era for own in tables.values() for era in range(min(own), max(own))}
+    if any(copy.measurement.across_upgrades for copy in copies):
+        return [_Era(series, copies)]
+    stated = {copy: era_of(copy.measurement) for copy in copies if copy.measurement.era and not series.named}
     stated_at = {bisect(upgrades, copy.tdb): era for copy, era in reversed(stated.items())}
     eras: dict[str | int, list[Copy]] = defaultdict(list)
     for copy in copies:
-        by_date = bisect(upgrades, copy.tdb if copy.measurement.raw else corrected_until)
+        by_date = bisect(upgrades, copy.tdb)
+        while by_date in corrected and not copy.measurement.raw:
+            by_date += 1
         eras[stated.get(copy) or stated_at.get(by_date) or by_date].append(copy)
     return sorted((_Era(series, group) for group in eras.values()), key=lambda era: era.end)
 
@@ -124,14 +135,24 @@ def _merges(era: _Era, instrument: str, changed: dict[Copy, int]) -> Iterator[Ca
     """`changed` has, for the first row of each part, the number of its velocities that changed."""
     label, times = era.zero_point, [copy.tdb for copy in era.used]
     crossed = [day for day in _upgrades(era.series, instrument) if min(times) < day < max(times)]
-    if crossed and not any(copy.measurement.era for copy in era.used):
+    if crossed and not any(copy.measurement.era or copy.measurement.across_upgrades for copy in era.used):
         yield Caveat(
             f"{label} keeps one zero point across the upgrade of {calendar_day(crossed[0])}, as published"
             " tables are corrected for it",
             "split_upgrades = true",
         )
-    if era.series.named or len({copy.arrival for copy in era.used}) == 1:
+    if era.series.named:
         return
+    yield from _minor_differences(era)
+    if len({copy.arrival for copy in era.used}) == 1:
+        return
+    if step := shifts.step_between_files(era.used):
+        yield Caveat(
+            f"files whose velocities lie {shifts.speed(step)} apart share the zero point of {label}: are they"
+            " of one instrument and reduction?",
+            'zero_point = "new" for the files at one level, or else zero_point = "one" for all',
+            warning=True,
+        )
     if count := sum(changed.get(copy, 0) for copy in era.copies):
         yield Caveat(
             f"{label} keeps one zero point: {counted(count, 'exposure')} came again with another velocity,"
@@ -147,6 +168,19 @@ def _merges(era: _Era, instrument: str, changed: dict[Copy, int]) -> Iterator[Ca
     elif not spellings[0] or spellings[0].isdigit():
         names = f"the instrument {spellings[0]}" if spellings[0] else "no instrument"
         yield Caveat(f"files that name {names} share one zero point", 'instrument = "NAME" for each')
+
+
+def _minor_differences(era: _Era) -> Iterator[Caveat]:
+    """What its files state differently, though not so as to split them."""
+    for field, kind in (("reduction",) * 2, ("version", "pipeline version"), ("mode",) * 2, ("era",) * 2):
+        values = sorted({getattr(copy.measurement, field) for copy in era.used})
+        if len(values) > 1 and (field == "reduction" or len({*values} - {""}) > 1):
+            first, last = values[0] or "none stated", values[-1]
+            yield Caveat(
+                f"{era.zero_point} keeps one zero point though its {kind} differs ({first}"
+                f"{', …' * (len(values) > 2)}, {last}), as no such difference is known to move it",
+                'zero_point = "new" for the later files',
+            )
 
 
 def _unnamed(in_use: dict[str, list[_Era]]) -> Iterator[Caveat]:

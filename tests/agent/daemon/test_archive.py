@@ -127,3 +127,18 @@ def test_a_survey_of_a_released_folder_has_the_indicators_and_changes_nothing(re
     with open_source(released.root, load_settings(released.settings), out=released.root, now=NOW) as source:
         assert list(source.request("HD 1", None, 0).data.indicators["s_index"][:3]) == [0.171, 0.172, 0.173]
     assert (released.database.read_bytes(), released.journal.read_bytes()) == before
+
+
+def test_a_released_folder_keeps_its_rows_and_has_its_offsets_regrouped(tmp_path, rvqueue):
+    """Stored by version 0.2.0, from simulated files. It fitted these stars with 2, 4, 1, 1 and 1 offsets."""
+    with tarfile.open(Path(__file__).with_name("simulated_offsets_0.2.0.tar.gz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    for _ in ("files read again", "journal alone"):
+        rvqueue("data", "rebuild", "--dir", tmp_path)
+        for star, offsets in {"dace": 1, "eras": 1, "column": 2, "upgrade": 2, "kept whole": 1}.items():
+            listed = rvqueue("data", "list", star, "--dir", tmp_path, "--json").json()
+            assert [row["status"] for row in listed["measurements"]] == ["used"] * 4
+            assert len({row["zero_point"] for row in listed["measurements"]}) == offsets
+            assert not any(caveat["warning"] for caveat in listed["caveats"])
+        for file in (tmp_path / "archive").glob("*simulated*"):
+            file.write_text("lost")

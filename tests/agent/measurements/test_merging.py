@@ -27,7 +27,8 @@ def test_overlapping_exports_count_each_exposure_once(spans):
     assert [entry.measurement for entry in merge(files).used] == [
         m for m in FILE if any(m in f for f in files)
     ]
-    assert zero_points(*files) <= 1
+    if any(f and f[0].bjd < 2457168 < f[-1].bjd for f in files):  # a table corrected for the upgrade
+        assert zero_points(*files) == 1
 
 
 def test_a_new_reduction_wins_and_the_earlier_is_kept():

@@ -165,6 +165,79 @@ def test_coralie_s_raw_velocities_are_split_at_its_upgrades():
     assert "split_upgrades = true" in told(moved(rows, raw=False))
 
 
+def test_no_table_is_corrected_for_an_upgrade_that_came_after_it():
+    old = [replace(m, bjd=m.bjd - 5000, reduction="a paper") for m in ROWS[:16]]
+    assert groups(old, ROWS[16:]) == groups(ROWS[16:], old) == [8, 16]
+    assert groups(old[:8], old[8:] + moved(ROWS[16:17], reduction="a paper"), ROWS[17:]) == [24]
+    assert groups(old, moved(ROWS[16:], across_upgrades=True)) == [24]
+
+
+@pytest.mark.parametrize(
+    ("instrument", "field", "one", "other", "shared"),
+    [
+        ("HARPS", "mode", "HARPS", "HARPS+NIRPS", True),
+        ("HARPS", "mode", "HARPS", "EGGS+NIRPS", False),
+        ("ESPRESSO", "version", "3.3.6", "3.3.10", True),
+        ("ESPRESSO", "version", "3.3", "3.3.10", True),
+        ("ESPRESSO", "version", "3.2.5", "3.3.10", False),
+        ("KPF", "version", "v2.7.1", "v2.10.3", True),
+        ("HARPS", "reduction", "drs-3-5", "drs-3-8", True),
+        ("HARPS", "reduction", "drs-3-5", "drs-3-3-6", False),
+        ("HARPS", "reduction", "drs g2", "espresso drs g2", True),
+        ("HARPS", "reduction", "drs k5", "espresso drs g2", False),
+        ("HARPS", "reduction", "a paper", "a paper again", False),
+        ("MAROONXRED", "era", "15.0.1", "15.1.8", True),
+        ("MAROONXRED", "era", "14.0.0", "15.0.1", False),
+        ("KPF", "era", "2.5", "2.6", False),
+        ("KPF", "era", "2", "2.0", True),
+    ],
+)
+def test_what_is_stated_splits_only_where_it_moves_the_zero_point(instrument, field, one, other, shared):
+    rows = star(instrument=instrument)
+    files = moved(rows[:8], **{field: one}), moved(rows[8:], **{field: other})
+    assert groups(*files) == ([24] if shared else [8, 16])
+    assert "zero point" in told(*files)
+
+
+def warnings(*files):
+    return [caveat.text for caveat in merge(files).caveats if caveat.warning]
+
+
+def test_unnamed_files_far_apart_are_split_and_a_later_row_joins_its_own_level():
+    rows = star(36, instrument="")
+    files = rows[:12], moved(rows[12:24], 200)
+    assert groups(*files) == [12, 12]
+    used = merge([*files, rows[24:25]]).used
+    assert used[-1].zero_point == used[0].zero_point != used[-2].zero_point
+
+
+@pytest.mark.parametrize("instrument", ["", "HARPS"])
+def test_a_step_that_may_be_the_star_s_is_kept_with_a_warning(instrument):
+    rows = star(instrument=instrument)
+    files = rows[:12], moved(rows[12:], 50)
+    assert (groups(*files), warnings(rows[:12], rows[12:])) == ([24], [])
+    assert "m/s apart share the zero point" in warnings(*files)[0]
+    assert warnings(*(moved(file, zero_point="one") for file in files)) == []
+
+
+def test_a_steady_drift_between_unnamed_seasons_is_not_split():
+    rows = [replace(m, bjd=m.bjd + 330 * (day >= 12)) for day, m in enumerate(star(instrument=""))]
+    rows = [replace(m, rv=m.rv + 2 * (m.bjd - rows[0].bjd)) for m in rows]
+    assert groups(rows[:12], rows[12:]) == [24]
+
+
+def test_the_same_exposures_whole_days_apart_raise_a_warning():
+    rows = [replace(m, bjd=m.bjd + day / 97) for day, m in enumerate(ROWS)]
+    early = [replace(m, bjd=m.bjd - 1000) for m in moved(rows[:8], 3, reduction="a paper")]
+    assert "the same 8 exposures, exactly 1000 days apart" in warnings(early, rows)[0]
+    assert warnings([replace(m, rv=-m.rv) for m in early], rows) == []
+
+
+def test_one_night_at_periastron_raises_no_warning():
+    night = [replace(ROWS[-1], bjd=ROWS[-1].bjd + 1 + i / 100, rv=400 + i) for i in range(4)]
+    assert warnings(ROWS, night) == warnings(*(moved(f, instrument="") for f in (ROWS, night))) == []
+
+
 def test_rows_with_no_instrument_beside_the_only_one_raise_a_question():
     files = ROWS[:20], moved(ROWS[20:], instrument="")
     [question] = merge(files).caveats

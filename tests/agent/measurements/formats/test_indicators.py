@@ -137,3 +137,19 @@ def test_the_active_stars_are_read_with_their_indicators(shared_data, rvqueue):
         first = found.json()["measurements"][0]["indicators"]
         assert first.keys() == expected[star["file"]]
         assert all(math.isfinite(each["value"]) and "error" in each for each in first.values())
+
+
+@pytest.mark.parametrize(
+    ("cards", "kept"), [({"DQLVL1": 2}, 0), ({"DRPFLAG": "Fail"}, 0), ({"DQLVL1": 1, "DRPFLAG": "Warn"}, 1)]
+)
+def test_the_standard_s_own_quality_flags_skip_an_exposure(cards, kept):
+    content = fits_file({"BJDTDB": 2458000.875, "RV": 0.003, "RVERR": 0.001, "SUMMFLAG": "UNKNOWN", **cards})
+    assert len(reading(content, "l4.fits").measurements) == kept
+
+
+@pytest.mark.parametrize(
+    "label", ["Instrument/telescope", "Telescope + instrument", "Spectrograph used", "x"]
+)
+def test_a_column_of_instruments_is_found_by_its_name_or_its_values(label):
+    names = ["HIRES/10m Keck I", "Hamilton/3m Shane"] if label == "x" else ["A", "B"]
+    assert [m.instrument for m in reading(table(label, *names)).measurements] == names
