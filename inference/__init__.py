@@ -1,6 +1,7 @@
 """Orbits and probability, in plain floats: days, m/s and radians. Only the names below are public."""
 
 from inference.fitting import fit
+from inference.model.astrometry import Astrometry, ProperMotions
 from inference.model.priors import (
     Activity,
     Beta,
@@ -21,6 +22,7 @@ from inference.results.summary import summarize
 
 __all__ = [
     "Activity",
+    "Astrometry",
     "Beta",
     "Fixed",
     "LogNormal",
@@ -30,6 +32,7 @@ __all__ = [
     "PlanetPrior",
     "Posterior",
     "Priors",
+    "ProperMotions",
     "Rayleigh",
     "Star",
     "Uniform",

@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from inference.cold import FULL_SAMPLES, fit_cold
+from inference.disagreement import contradiction
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.likelihood import Likelihood
 from inference.model.noise import NO_SUSPECTS, NoiseDraws, NoiseModel, learns_noise
 from inference.model.priors import PlanetPrior, Priors
 from inference.model.velocities import Velocities
-from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag
+from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag, with_contradiction
 from inference.results.labels import labelled
 from inference.results.posterior import Model, Posterior
 from inference.rotation import noise_model
@@ -55,7 +56,8 @@ def fit(
 
     Args:
         data: The measurements.
-        priors: What is known beforehand.
+        priors: What is known beforehand, with the star's astrometry if it has any. Astrometry that the
+            velocities contradict is left out, and a flag says so.
         rng: The source of all randomness: the same seed gives the same posterior.
         planets: The number of planets, or None to add planets for as long as the evidence asks for them.
         max_planets: The most that are tried when `planets` is None.
@@ -78,6 +80,9 @@ def fit(
     report = progress or (lambda stage: None)
     learned = learns_noise(noise, planets, priors)
     priors = priors.for_learned_noise() if learned else priors
+    with_sky = _room_for_astrometry(priors)
+    contradicted = contradiction(data, with_sky, rng, partial(report, "testing the astrometric orbit"))
+    priors, warnings = (replace(priors, astrometry=None), (contradicted,)) if contradicted else (with_sky, ())
     asked = Posterior(
         data=data,
         priors=_room_for_a_binary(priors, data) if planets is None else priors,
@@ -90,15 +95,18 @@ def fit(
     if previous is not None and (start := _warm_start(previous, asked, samples)) is not None:
         previous, added = start
         if not added:
-            return replace(previous, data=data, warm=True)
+            return replace(previous, data=data, warm=True, flags=with_contradiction(previous.flags, warnings))
         updated, surprises = _warm(previous, data, added, rng, report)
         if not surprises and _trustworthy(updated, previous, samples):
-            return _finished(updated, ())
+            return _finished(updated, warnings)
     tick = partial(report, "seeking the rotation")
     model = noise_model(data, asked.priors, rng, tick) if learned else None
-    if not len(data):
-        return _finished(_unmeasured(asked, model, samples, rng), ())
-    return _finished(_cold(asked, model, samples, rng, report), surprises)
+    if len(data):
+        return _finished(_cold(asked, model, samples, rng, report), (*warnings, *surprises))
+    posterior = (
+        _cold(asked, None, samples, rng, report) if asked.measured else _unmeasured(asked, samples, rng)
+    )
+    return _finished(_expecting(posterior, model, rng) if model else posterior, ())
 
 
 def _check(priors: Priors, planets: int | None, max_planets: int, samples: int) -> None:
@@ -126,6 +134,14 @@ def _room_for_a_binary(priors: Priors, data: Velocities) -> Priors:
         planets=tuple(map(wider, priors.planets)),
         offset_width=max(priors.offset_width, 2 * _BINARY_K),
     )
+
+
+def _room_for_astrometry(priors: Priors) -> Priors:
+    """The priors, without the default limit on K if there are transits: they may show any companion."""
+    if not (priors.astrometry and priors.astrometry.n_transits) or priors.planet.k != PlanetPrior().k:
+        return priors
+    planet = replace(priors.planet, k=replace(priors.planet.k, max=_BINARY_K))
+    return replace(priors, planet=planet, offset_width=max(priors.offset_width, 2 * _BINARY_K))
 
 
 def _cold(
@@ -160,7 +176,8 @@ def _wants_more(posterior: Posterior) -> bool:
     if posterior.planets is not None or last.n_planets >= posterior.max_planets:
         return last.n_planets < (posterior.max_planets if posterior.planets is None else posterior.planets)
     # With no more points than linear parameters, every further model would fit as well as this one.
-    room = len(data) > len(data.instruments) + posterior.priors.trend + 2 * last.n_planets
+    rows = len(data) + (astrometry.n_transits if (astrometry := posterior.priors.astrometry) else 0)
+    room = rows > len(data.instruments) + posterior.priors.trend + 2 * last.n_planets
     # Where K is at its limit, further planets would only pile up to imitate a larger one.
     limits = [planet.k.max for planet in posterior.priors.of_model(last.n_planets)]
     capped = (np.median(last.in_slots().k, axis=0) > AT_LIMIT * np.array(limits)).any()
@@ -176,18 +193,25 @@ def _wants_more(posterior: Posterior) -> bool:
     return last.log_evidence - max(model.log_evidence for model in posterior.models[:-1]) > np.log(places)
 
 
-def _unmeasured(
-    asked: Posterior, noise: NoiseModel | None, count: int, rng: np.random.Generator
-) -> Posterior:
-    """The priors as a posterior, with the noise that is expected if that is to be learned."""
+def _unmeasured(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:
+    """The priors as a posterior."""
     priors, posterior = asked.priors, asked
     while _wants_more(posterior):
         n_planets = len(priors.transiting) + len(posterior.models)
         model = _from_prior(ModelDensity(Likelihood(asked.data, priors), priors, n_planets), count, rng)
-        draws = NoiseDraws.from_prior(noise, count, rng) if noise else None
-        model = replace(model, samples=replace(model.samples, noise=draws))
         posterior = _with_models(posterior, [*posterior.models, model])
     return posterior
+
+
+def _expecting(posterior: Posterior, noise: NoiseModel, rng: np.random.Generator) -> Posterior:
+    """With the noise that is expected of a star that has no velocity yet."""
+    models = (
+        replace(
+            model, samples=replace(model.samples, noise=NoiseDraws.from_prior(noise, len(model.samples), rng))
+        )
+        for model in posterior.models
+    )
+    return replace(posterior, models=tuple(models))
 
 
 def _from_prior(density: ModelDensity, count: int, rng: np.random.Generator) -> Model:

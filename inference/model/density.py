@@ -11,10 +11,19 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from inference.model.likelihood import Likelihood
+from inference.model.likelihood import NO_SKY, Likelihood
 from inference.model.priors import Fixed, Normal, Priors
 from inference.model.samples import Samples
-from inference.model.space import LOG_PERIOD, LOG_SCALE, Space, block_of, is_circular, orbit_of, transit_time
+from inference.model.space import (
+    LOG_PERIOD,
+    LOG_SCALE,
+    Space,
+    angles_of,
+    block_of,
+    is_circular,
+    orbit_of,
+    transit_time,
+)
 from inference.orbits.design import ACROSS, ALONG, ECCENTRICITY, FREQUENCY, TURNS
 from inference.orbits.kernel import Floats, Integers
 
@@ -57,7 +66,7 @@ class ModelDensity:
     def __init__(self, likelihood: Likelihood, priors: Priors, n_planets: int) -> None:
         self.likelihood, self.priors = likelihood, priors
         self.space = Space.of(priors, n_planets, len(likelihood.centres), likelihood.noise_size)
-        self.epoch = likelihood.data.middle
+        self.epoch = likelihood.epoch
         self.n_linear = 2 * n_planets + likelihood.n_linear
         self.cost = likelihood.cost(n_planets)
 
@@ -89,11 +98,17 @@ class ModelDensity:
             -1, 6, x.shape[1]
         )
 
+    def angles(self, x: Floats) -> Floats:
+        """Planets × (inclination, node) × draws, for a star with astrometry."""
+        parts = zip(self.space.planets, self.space.blocks, strict=True)
+        return np.array([angles_of(prior, x[block]) for prior, block in parts]).reshape(-1, 2, x.shape[1])
+
     def _log_interim(self, x: Floats, linear: Floats, rng: np.random.Generator | None = None) -> Floats:
         log_jitter, scale = x[self.space.jitters], np.exp(x[self.space.rows(LOG_SCALE)])
-        jitter = np.exp(log_jitter)
-        total = self.likelihood.log_marginal(self.orbits(x), jitter, x[self.space.noise], scale, linear, rng)
-        total += STANDARD.log_density(x[self.space.noise]).sum(axis=0)
+        jitter, orbits, sky = np.exp(log_jitter), self.orbits(x), self.likelihood.sky
+        grams = sky.grams(orbits, self.angles(x), x[self.space.sky]) if sky else NO_SKY
+        total = self.likelihood.log_marginal(orbits, jitter, x[self.space.noise], scale, linear, rng, grams)
+        total += STANDARD.log_density(x[self.space.noise.start :]).sum(axis=0)
         total += (self.priors.jitter.log_density(jitter) + log_jitter).sum(axis=0) + np.log(
             self.space.labellings
         )
@@ -125,7 +140,7 @@ class ModelDensity:
         first, second = population.linear[:moving:2], population.linear[1:moving:2]
         transits = np.array([prior.transit is not None for prior in self.space.planets], dtype=bool)[:, None]
         a1, a2 = first * orbits[:, ALONG], np.where(transits, first * orbits[:, ACROSS], second)
-        extra = moving + len(self.likelihood.widths)
+        extra, sky = moving + len(self.likelihood.widths), self.likelihood.sky
         return Samples(
             epoch=self.epoch,
             period=1 / orbits[:, FREQUENCY].T,
@@ -137,6 +152,7 @@ class ModelDensity:
             offset=population.linear[moving + self.priors.trend : extra].T + self.likelihood.centres,
             jitter=np.exp(population.x[self.space.jitters]).T,
             noise=self.likelihood.noise_draws(population.x[self.space.noise], population.linear[extra:]),
+            sky=sky.draws(self.angles(population.x), population.x[self.space.sky]) if sky else None,
         )
 
     def population(self, samples: Samples, rng: np.random.Generator) -> Population:
@@ -156,6 +172,8 @@ class ModelDensity:
         if samples.noise:
             blocks.append(samples.noise.coordinates.T)
             amplitudes += [samples.noise.slopes.T, samples.noise.shifts.T]
+        if self.likelihood.sky and samples.sky:
+            blocks.append(self.likelihood.sky.coordinates(samples.sky.parallax, samples.sky.jitter))
         x, linear = np.ascontiguousarray(self.space.clip(np.vstack(blocks))), np.vstack(amplitudes)
         return Population(
             x, linear, self._log_interim(x, np.zeros(linear.shape)) + self._log_prior_ratio(linear)

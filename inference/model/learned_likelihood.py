@@ -8,9 +8,9 @@ sampler needs no coordinate for it. For any other measurement, being bad is too 
 import numpy as np
 
 from inference.model import kalman
-from inference.model.likelihood import Likelihood
+from inference.model.likelihood import NO_SKY, Likelihood
 from inference.model.noise import BAD, BAD_SHARES, BAD_SIGMAS, IN_TRANSIT, NoiseDraws, NoiseModel, suspected
-from inference.model.normal_equations import integrate
+from inference.model.normal_equations import add_rows, integrate
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
 from inference.orbits.design import fill_design
@@ -78,6 +78,7 @@ def _marginal_likelihoods(
     jitter2: Floats,
     terms: Floats,
     uniform: Floats,
+    sky: Floats,
     precision: Floats,
     linear: Floats,
 ) -> Floats:
@@ -101,6 +102,7 @@ def _marginal_likelihoods(
         load_lanes(linear, start, draws)
         log_det, weight = np.zeros(LANES), np.zeros(LANES)
         kalman.activity_gram(times, design, fixed, variance, group, jitters, own, work, gram, log_det)
+        add_rows(sky, start, gram)
         if len(usual_error):
             weight = _choose_bad(gram.copy(), precisions, usual_error, choices)
         misfit = integrate(gram, precisions, draws)
@@ -148,6 +150,7 @@ class LearnedLikelihood(Likelihood):
         scale: Floats,
         linear: Floats,
         rng: np.random.Generator | None,
+        sky: Floats = NO_SKY,
     ) -> Floats:
         precision, shape = self._precision(scale, linear), (len(self.suspects), linear.shape[1])
         precision[2 * len(scale) + len(self.widths) :] = self.model.slope_sigma(noise) ** -2
@@ -161,6 +164,7 @@ class LearnedLikelihood(Likelihood):
             np.ascontiguousarray(jitter**2),
             self.model.terms(noise),
             rng.random(shape) if rng else np.full(shape, -1.0),
+            sky,
             precision,
             linear,
         )

@@ -7,11 +7,13 @@ import numpy as np
 from inference.model.noise import NoiseDraws
 from inference.model.normal_equations import marginal_likelihoods
 from inference.model.priors import Priors
+from inference.model.sky_rows import SkyRows
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
 # Activity's covariance is left out at lags where it is below this share of the least variance of a point.
 _NEGLIGIBLE = 1e-4
+NO_SKY = np.empty((0, 0, 0))
 
 
 class Likelihood:
@@ -23,7 +25,10 @@ class Likelihood:
 
     def __init__(self, data: Velocities, priors: Priors, centres: Floats | None = None) -> None:
         self.data, self.activity = data, priors.activity
-        self.days = data.bjd - data.middle
+        astrometry = priors.astrometry
+        self.epoch = astrometry.middle if astrometry and not len(data) else data.middle
+        self.baseline = max(data.baseline, astrometry.baseline if astrometry else 0)
+        self.days, self.sky = data.bjd - self.epoch, SkyRows(astrometry, self.epoch) if astrometry else None
         member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments))).astype(float)
         self.centres = data.rv @ member / member.sum(axis=0) if centres is None else centres
         self.typical_variance = member.sum(axis=0) / (data.error**-2 @ member)
@@ -56,7 +61,11 @@ class Likelihood:
         """The work of one likelihood, in solutions of Kepler's equation: the unit of every budget."""
         _, _, reach, rotation = self._noise
         correlated = float((reach**2).sum()) / 60 + rotation.size * n_planets / 100
-        return (len(self.days) + 40) * (n_planets + 0.5) + correlated
+        return (
+            (len(self.days) + 40) * (n_planets + 0.5)
+            + correlated
+            + (self.sky.cost(n_planets) if self.sky else 0)
+        )
 
     def log_marginal(
         self,
@@ -66,14 +75,16 @@ class Likelihood:
         scale: Floats,
         linear: Floats,
         rng: np.random.Generator | None,
+        sky: Floats = NO_SKY,
     ) -> Floats:
         """ln of each draw's likelihood, given its orbits, jitters and each planet's interim sigma, `scale`.
 
         `linear` comes as standard normal numbers, and leaves as draws of the linear parameters. Only learned
-        noise has `noise` coordinates and choices to draw; with no `rng` it makes the likeliest.
+        noise has `noise` coordinates and choices to draw; with no `rng` it makes the likeliest. `sky` is what
+        astrometry adds to the normal equations.
         """
         precision, group = self._precision(scale, linear), self.data.instrument_index
-        return marginal_likelihoods(self.days, *self._noise, group, orbits, jitter**2, precision, linear)
+        return marginal_likelihoods(self.days, *self._noise, group, orbits, jitter**2, sky, precision, linear)
 
     def noise_draws(self, noise: Floats, extra: Floats) -> NoiseDraws | None:
         """The learned noise's part of the samples, from its coordinates and its linear parameters."""

@@ -12,7 +12,7 @@ _ROWS = 48
 
 
 @kernel
-def _independent_gram(
+def independent_gram(
     design: Floats,
     fixed: Floats,
     variance: Floats,
@@ -114,6 +114,18 @@ def _correlated_gram(
 
 
 @kernel
+def add_rows(others: Floats, start: int, gram: Floats) -> None:
+    """Add what other rows give, by draw, to the first parameters and to the data, which come last in both."""
+    last = others.shape[2] - 1
+    for a in range(len(others)):
+        row = a if a < len(others) - 1 else len(gram) - 1
+        for b in range(a + 1):
+            column = b if b < len(others) - 1 else row
+            for lane in range(LANES):
+                gram[row, column, lane] += others[a, b, min(start + lane, last)]
+
+
+@kernel
 def integrate(gram: Floats, precision: Floats, normals: Floats) -> Floats:
     """Factor the normal equations, whose last row is the data's; turn `normals` into conditional draws.
 
@@ -159,6 +171,7 @@ def marginal_likelihoods(
     group: Integers,
     orbits: Floats,
     jitter2: Floats,
+    sky: Floats,
     precision: Floats,
     linear: Floats,
 ) -> Floats:
@@ -187,7 +200,8 @@ def marginal_likelihoods(
                 continue
             if len(rotation) and moving:
                 columns = np.dot(rotation, design.reshape(len(days), -1)).reshape(design.shape)
-            _independent_gram(columns, fixed[part], variance[part], group[part], jitters, gram, log_det)
+            independent_gram(columns, fixed[part], variance[part], group[part], jitters, gram, log_det)
+        add_rows(sky, start, gram)
         misfit = integrate(gram, precisions, draws)
         for lane in range(min(LANES, count - start)):
             out[start + lane] = -0.5 * (misfit[lane] + log_det[lane] + len(days) * np.log(2 * np.pi))

@@ -10,6 +10,7 @@ from math import lgamma, log
 import numpy as np
 from scipy.special import betainccinv, betaln
 
+from inference.model.astrometry import Astrometry
 from inference.model.star import Star
 from inference.orbits.kernel import Floats
 
@@ -372,6 +373,8 @@ class Priors:
         planets_per_star: The mean of a Poisson prior on the number of planets that do not transit.
             Without it each number is equally probable.
         star: What is known of the star itself, for learned noise.
+        astrometry: The star's astrometry, which is then fitted together with its velocities. It is given
+            here because it is known before them, and does not grow: Gaia has stopped observing.
 
     Raises:
         ValueError: If `trend` is not 0, 1 or 2, a width or `planets_per_star` is not above 0, or `planet`
@@ -388,6 +391,7 @@ class Priors:
     rotation: LogUniform | Normal | None = None
     planets_per_star: float | None = None
     star: Star = Star()  # noqa: RUF009 (frozen)
+    astrometry: Astrometry | None = None
 
     def __post_init__(self) -> None:
         _require(self.trend in (0, 1, 2), f"trend = {self.trend}", "give 0, 1 or 2")

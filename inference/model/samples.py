@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inference.model.astrometry import SkyDraws
 from inference.model.noise import NoiseDraws
 from inference.orbits.design import add_curves
 from inference.orbits.kernel import Floats, Integers
@@ -19,7 +20,8 @@ class Samples:
     """One row a draw; one column a planet, an instrument (sorted by name) or a power of time.
 
     v(t) = offset + Σ trendᵢ (t − epoch)^(i + 1) + Σ K [e cos ω + cos(ω + true anomaly)], in days, m/s
-    and radians. `mean_anomaly` is at `epoch`. `noise` is there if the noise was learned.
+    and radians. `mean_anomaly` is at `epoch`. `noise` is there if the noise was learned, and `sky` if
+    the star has astrometry.
     """
 
     epoch: float
@@ -32,6 +34,7 @@ class Samples:
     jitter: Floats
     trend: Floats
     noise: NoiseDraws | None = None
+    sky: SkyDraws | None = None
 
     def __len__(self) -> int:
         return len(self.period)
@@ -42,7 +45,8 @@ class Samples:
 
     def take(self, rows: ArrayLike | slice) -> "Samples":
         noise = self.noise.take(rows) if self.noise else None
-        return replace(self, noise=noise, **{name: getattr(self, name)[rows] for name in FIELDS})
+        sky = self.sky.take(rows) if self.sky else None
+        return replace(self, noise=noise, sky=sky, **{name: getattr(self, name)[rows] for name in FIELDS})
 
     def with_planets(self, columns: Integers) -> "Samples":
         """The planets rearranged, by one row of `columns` for all draws or by one for each."""
@@ -50,7 +54,7 @@ class Samples:
         moved: dict[str, Any] = {
             name: np.take_along_axis(getattr(self, name), index, 1) for name in ORBIT_FIELDS
         }
-        return replace(self, **moved)
+        return replace(self, sky=self.sky.with_planets(index) if self.sky else None, **moved)
 
     def at_epoch(self, epoch: float) -> "Samples":
         """The same curves, with time counted from another day."""

@@ -1,12 +1,13 @@
 """The reduced space that samplers move in. Points are columns: an array is coordinates × draws.
 
 A planet has ln P; ln τ, the scale of its amplitudes (see density.py); unless it is circular, a vector whose
-length gives e and whose angle is the mean anomaly (ω, if it transits); and, if it transits, the time of
-that in sigmas. The last three are standard normal under the prior. Then comes ln jitter, by instrument,
-and last the coordinates of learned noise (see noise.py).
+length gives e and whose angle is the mean anomaly (ω, if it transits); with astrometry its *pole*, a vector
+whose length gives the inclination and whose angle is the node; and, if it transits, the time of that in
+sigmas. All but the first two are standard normal under the prior. Then come ln jitter, by instrument, the
+coordinates of learned noise (see noise.py), and the star's own for astrometry (see sky_rows.py).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from math import factorial, prod
 
@@ -24,12 +25,37 @@ LOG_PERIOD, LOG_SCALE, VECTOR = 0, 1, slice(2, 4)
 _LEAST_LOG_SPEED = -14.0
 
 
+class _OnSky(PlanetPrior):
+    """The priors of a planet whose star has astrometry. Its orbit may face any way."""
+
+    @classmethod
+    def of(cls, prior: PlanetPrior) -> PlanetPrior:
+        return cls(**{field.name: getattr(prior, field.name) for field in fields(prior)})
+
+
 def is_circular(prior: PlanetPrior) -> bool:
     return prior.e == Fixed(0)
 
 
 def planet_size(prior: PlanetPrior) -> int:
-    return 2 + 2 * (not is_circular(prior)) + (prior.transit is not None)
+    return pole_rows(prior).stop + (prior.transit is not None)
+
+
+def pole_rows(prior: PlanetPrior) -> slice:
+    first = 2 + 2 * (not is_circular(prior))
+    return slice(first, first + 2 * isinstance(prior, _OnSky))
+
+
+def angles_of(prior: PlanetPrior, block: Floats) -> Floats:
+    """The inclination and the node. cos i is uniform under the prior, unless the planet transits."""
+    x, y = block[pole_rows(prior)]
+    inclination = 2 * np.arccos(np.exp(-0.25 * (x * x + y * y)))
+    return np.array([np.full_like(x, np.pi / 2) if prior.transit else inclination, np.arctan2(y, x)])
+
+
+def pole_of(inclination: Floats, node: Floats) -> Floats:
+    """The inverse of `angles_of`."""
+    return 2 * np.sqrt(-np.log(np.cos(inclination / 2))) * np.array([np.cos(node), np.sin(node)])
 
 
 def planet_bounds(prior: PlanetPrior) -> Floats:
@@ -88,6 +114,10 @@ def block_of(prior: PlanetPrior, samples: Samples, planet: int, rng: np.random.G
         )
         angle = (samples.omega if prior.transit else samples.mean_anomaly)[:, planet]
         rows += [np.sqrt(2 * hazard) * np.cos(angle), np.sqrt(2 * hazard) * np.sin(angle)]
+    if samples.sky:
+        idle = np.arccos(rng.uniform(-1, 1, count))
+        inclination = idle if prior.transit else samples.sky.inclination[:, planet]
+        rows += list(pole_of(inclination, samples.sky.node[:, planet]))
     if prior.transit:
         rows.append((transit_time(prior, samples, planet) - prior.transit.mean) / prior.transit.sigma)
     return np.array(rows)
@@ -101,18 +131,22 @@ class Space:
     blocks: tuple[slice, ...]
     jitters: slice
     noise: slice
+    sky: slice
     groups: tuple[tuple[int, ...], ...]
     bounds: Floats
 
     @classmethod
     def of(cls, priors: Priors, n_planets: int, n_instruments: int, noise_size: int = 0) -> "Space":
-        planets = priors.of_model(n_planets)
-        edges = np.cumsum([0, *map(planet_size, planets), n_instruments, noise_size]).tolist()
-        *blocks, jitters, noise = map(slice, edges[:-1], edges[1:])
+        planets, sky_size = priors.of_model(n_planets), 0
+        if priors.astrometry:
+            planets, sky_size = tuple(map(_OnSky.of, planets)), 2
+        edges = np.cumsum([0, *map(planet_size, planets), n_instruments, noise_size, sky_size]).tolist()
+        *blocks, jitters, noise, sky = map(slice, edges[:-1], edges[1:])
         groups = dict.fromkeys(tuple(j for j, other in enumerate(planets) if other == one) for one in planets)
         jitter_bounds = np.tile([_LEAST_LOG_SPEED, np.log(priors.jitter.max)], (n_instruments, 1))
-        bounds = np.vstack([*map(planet_bounds, planets), jitter_bounds, np.tile(BOUNDS, (noise_size, 1))])
-        return cls(planets, tuple(blocks), jitters, noise, tuple(groups), bounds)
+        others = np.tile(BOUNDS, (noise_size + sky_size, 1))
+        bounds = np.vstack([*map(planet_bounds, planets), jitter_bounds, others])
+        return cls(planets, tuple(blocks), jitters, noise, sky, tuple(groups), bounds)
 
     @property
     def size(self) -> int:

@@ -25,6 +25,7 @@ _LONE_SHARE, _LONE_SIGMAS = 0.85, 5
 _RESONANCES = ((2, 1), (3, 2), (4, 3), (5, 4), (3, 1), (5, 3))
 _NEAR_RESONANCE = 0.03
 _MOST_NAMED = 3
+CONTRADICTION = "the velocities contradict the astrometric orbit"
 # White noise is this many sigmas correlated about once in a thousand fits.
 _CORRELATED_SIGMAS, _FEWEST_FOR_CORRELATION = 3.1, 12
 # Orbits cross if they do in this share of the draws, and each period is known within this factor.
@@ -53,6 +54,18 @@ def surprise_flag(data: Velocities, row: int) -> str:
         f"surprising measurement at BJD {data.bjd[row]:.4f} ({data.rv[row]:.1f} m/s): "
         "the others do not predict it; check it, or observe again"
     )
+
+
+def contradiction_flag(period: float, astrometric_k: float, k: float) -> str:
+    return (
+        f"{CONTRADICTION} of {period:.4g} d: it gives K = {astrometric_k:.0f} m/s, and they give about "
+        f"{k:.0f} m/s. The companion may be luminous, as in a twin binary, so the astrometry is left out"
+    )
+
+
+def with_contradiction(flags: tuple[str, ...], found: tuple[str, ...]) -> tuple[str, ...]:
+    """The flags, with what was just `found` in place of any earlier contradiction."""
+    return (*found, *(flag for flag in flags if not flag.startswith(CONTRADICTION)))
 
 
 def _unconverged(posterior: Posterior) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from inference.model import priors as laws
+from inference.model.astrometry import ProperMotions, SkyDraws
 from inference.model.indicators import Regressor
 from inference.model.noise import NOISE_FIELDS, NoiseDraws, NoiseModel, RotationLaw, learns_noise
 from inference.model.priors import Priors
@@ -23,6 +24,8 @@ _FORMAT = 2
 _ALGORITHM = 3
 _COLUMNS = ("bjd", "rv", "error")
 _LAWS = {name: law for name, law in vars(laws).items() if isinstance(law, type) and is_dataclass(law)}
+_LAWS[ProperMotions.__name__] = ProperMotions
+_SKY = tuple(field.name for field in fields(SkyDraws))
 _POSTERIOR = ("planets", "max_planets", "warm", "searched", "drift", "learned")
 _NOISE = ("suspects", *NOISE_FIELDS)
 _MODEL = ("log_evidence", "log_evidence_error", "probability", "converged", "rhat", "ess", "efficiency")
@@ -57,6 +60,8 @@ def pack(posterior: Posterior) -> bytes:
         arrays |= {f"{name}_{i}": getattr(model.samples, name) for name in FIELDS}
         if draws := model.samples.noise:
             arrays |= {f"{name}_{i}": getattr(draws, name) for name in _NOISE}
+        if sky := model.samples.sky:
+            arrays |= {f"sky_{name}_{i}": getattr(sky, name) for name in _SKY}
         if model.family is not None:
             arrays[f"family_{i}"] = model.family.astype(np.uint8)
     buffer = io.BytesIO()
@@ -112,10 +117,13 @@ def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:
 
 def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseModel | None) -> Model:
     draws = NoiseDraws(model=noise, **{name: arrays[f"{name}_{i}"] for name in _NOISE}) if noise else None
+    sky = (
+        SkyDraws(**{name: arrays[f"sky_{name}_{i}"] for name in _SKY}) if f"sky_node_{i}" in arrays else None
+    )
     family = arrays.get(f"family_{i}")
     return Model(
         samples=Samples(
-            epoch=entry["epoch"], noise=draws, **{name: arrays[f"{name}_{i}"] for name in FIELDS}
+            epoch=entry["epoch"], noise=draws, sky=sky, **{name: arrays[f"{name}_{i}"] for name in FIELDS}
         ),
         slots=tuple(entry["slots"]),
         family=None if family is None else family.astype(np.int64),

@@ -14,6 +14,7 @@ from inference.orbits.kernel import Integers
 RELEVANT = 0.02
 # A planet counts as detected once the models without it hold less than this.
 _UNDETECTED = 0.01
+_UNLIKELY = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,15 +73,30 @@ class Posterior:
     drift: float = 0.0  # nats by which a mode that it left out could have gained since
 
     @property
+    def measured(self) -> bool:
+        """Whether anything has been measured: a velocity, or astrometry."""
+        return len(self.data) > 0 or self.priors.astrometry is not None
+
+    @property
     def best(self) -> Model:
-        """The model that was asked for, or else the most probable."""
+        """The model that was asked for, or else the most probable.
+
+        Astrometry is blind to most short periods, so there a planet that nothing shows would often tip the
+        odds. With it, this is the smallest model that is not unlikely.
+        """
+        if self.priors.astrometry and self.planets is None:
+            return self._smallest(_UNLIKELY)
         return max(self.mixture, key=lambda part: part[0])[1]
 
     @property
     def detected(self) -> Model:
         """The smallest model that the evidence does not rule out. Its orbits need not be planets."""
+        return self._smallest(_UNDETECTED)
+
+    def _smallest(self, probability: float) -> Model:
+        """The first model that, with those before it, is this probable."""
         fewer = np.cumsum([model.probability for model in self.models])
-        return self.models[int(np.searchsorted(fewer, _UNDETECTED))]
+        return self.models[int(np.searchsorted(fewer, probability))]
 
     @property
     def noise_model(self) -> NoiseModel | None:

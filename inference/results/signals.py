@@ -11,12 +11,17 @@ from inference.model.indicators import series
 from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
 from inference.results.masses import JUPITER, mass_and_axis
+from inference.results.on_sky import is_seen, true_k
 from inference.results.posterior import Posterior
-from inference.results.windows import Window, half_width, probability_of_k, windows
+from inference.results.windows import Window, half_width, longest_baseline, probability_of_k, windows
 
 SECURE = 0.99
 # In Earth masses. Anything above the first burns hydrogen, and hardly any companion passes the second.
 _LIGHTEST_STAR, _HEAVIEST_STAR = 80 * JUPITER, 20_000 * JUPITER
+# Anything above this burns deuterium. A star of unknown mass is given the benefit of this many Suns.
+_HEAVIEST_PLANET, _LIGHT_HOST = 13 * JUPITER, 0.3
+# The velocities confirm an astrometric orbit once its curve gives them this much χ².
+_CONFIRMING_CHI2 = 25
 # A stellar companion with a shorter period than this, in days, is called one before its orbit has closed.
 _CLOSE_BINARY = 1000
 # An orbit has not closed if it is this many baselines long, or half that with a period this uncertain.
@@ -62,7 +67,8 @@ _INDICATOR_NAMES = {
 class Signal:
     """Draws of one orbit over all models, the probability that it is there, and what it is taken for.
 
-    It is `confirmed` if the velocities themselves show a planet. Until then a transiting one is a candidate.
+    It is `confirmed` if the velocities themselves show a planet. Until then one that transits, or that
+    astrometry shows, is a candidate.
     """
 
     period: Floats
@@ -88,9 +94,11 @@ def signals_of(
     """
     found, every = [], windows(posterior)
     for window in every:
-        judge = _Judge(posterior, window, star_mass or 1.0)
+        judge = _Judge(posterior, window, star_mass)
         status, reason = next(judge.verdicts(secure, every))
-        confirmed = status == "planet" or (status == "transiting" and judge.transit_confirmed)
+        confirmed = (status == "planet" and judge.velocities_show) or (
+            status == "transiting" and judge.transit_confirmed
+        )
         draws = {name: getattr(window.orbit, name)[:, 0] for name in ("period", "k", "e")}
         found.append(
             Signal(**draws, probability=window.probability, status=status, reason=reason, confirmed=confirmed)
@@ -100,19 +108,21 @@ def signals_of(
 
 def stellar_companion(posterior: Posterior, star_mass: float | None = None) -> str | None:
     """Why the star is taken or suspected to be a binary, or None. Two points can be enough to suspect it."""
-    if not len(posterior.data):
+    if not posterior.measured:
         return None
     chance = 0.0
     for weight, model in posterior.mixture:
         draws = model.samples.take(slice(256))
-        heavy = mass_and_axis(draws.period, draws.k, draws.e, star_mass or 1.0)[0] > _LIGHTEST_STAR
+        heavy = mass_and_axis(draws.period, true_k(draws), draws.e, star_mass or 1.0)[0] > _LIGHTEST_STAR
         closed = draws.period < max(_CLOSE_BINARY, _UNCLOSED * posterior.data.baseline)
         chance += weight * (heavy & closed).any(axis=1).mean()
-    if chance <= 0.5:
+    if chance <= 0.5 and not posterior.priors.astrometry:
         return None
     for signal in signals_of(posterior, star_mass):
         if signal.status == "star":
             return signal.reason
+    if chance <= 0.5 or len(posterior.data) < 2:
+        return None
     return (
         f"a stellar companion is suspected: the velocities differ by {posterior.data.spread / 1000:.1f} km/s"
     )
@@ -125,16 +135,20 @@ def indicator_name(name: str) -> str:
 class _Judge:
     """The tests of one window. Each yields a status and a reason if it applies."""
 
-    def __init__(self, posterior: Posterior, window: Window, star_mass: float) -> None:
+    def __init__(self, posterior: Posterior, window: Window, star_mass: float | None) -> None:
         self.posterior, self.data, self.window, self.star_mass = posterior, posterior.data, window, star_mass
         self.period, self.k = float(np.median(window.orbit.period)), float(np.median(window.orbit.k))
         self.name = f"{np.format_float_positional(self.period, 3, fractional=False, trim='-')} d"
+        self.on_sky = is_seen(posterior.priors.astrometry, window.orbit)
+        self.baseline = longest_baseline(posterior) if self.on_sky else self.data.baseline
 
     def verdicts(self, secure: float, every: list[Window]) -> Iterator[tuple[str, str]]:
         """The first one counts."""
         yield from self._star()
         if self.window.slot is not None:
             yield "transiting", self._transit()
+        if self.on_sky:
+            yield from self._astrometric(secure)
         yield from self._cycle()
         if self._unclosed:
             yield from self._few_nights()
@@ -142,17 +156,56 @@ class _Judge:
         yield from self._rotation()
         yield from self._in_an_indicator()
         if self.window.probability < secure:
-            yield "candidate", f"{self.name} is not secure ({min(self.window.probability, 0.98):.0%})"
+            yield "candidate", self._not_secure()
         yield from self._few_nights()
         yield from self._instrumental()
         yield from self._unstable(every)
         yield "planet", f"{self.name} is secure"
 
+    def _astrometric(self, secure: float) -> Iterator[tuple[str, str]]:
+        """Spots cannot move a star so far on the sky, and no spectrograph can: fewer doubts are left."""
+        mass = self._masses(self.star_mass or _LIGHT_HOST)
+        if self._unclosed:
+            yield "drift", self._too_short()
+        elif self.window.probability < secure:
+            yield "candidate", self._not_secure()
+        elif np.percentile(mass, 15.87) > _HEAVIEST_PLANET:
+            weight = f"{'' if self.star_mass else 'over '}{np.median(mass) / JUPITER:.0f} Jupiters"
+            yield "brown dwarf", f"{self.name} is too heavy for a planet: it weighs {weight}"
+        elif self.velocities_show:
+            yield "planet", f"{self.name} is secure"
+        else:
+            yield "planet", f"an astrometric candidate: the velocities have yet to confirm {self.name}"
+
+    @cached_property
+    def velocities_show(self) -> bool:
+        """Whether the velocities themselves show the orbit, and which sign it has."""
+        if not self.on_sky:
+            return True
+        if len(self.data) < len(self.data.instruments) + 2 or self._night[-1] < 2:
+            return False
+        curves = self.window.orbit.take(slice(None, None, max(len(self.window.orbit) // 256, 1))).velocity(
+            self.data.bjd
+        )
+        alike = (self._curve - self._curve.mean()) @ curves > 0
+        return bool(alike.mean() >= SECURE and (self._curve**2 / self._variance).sum() > _CONFIRMING_CHI2)
+
+    def _masses(self, star_mass: float) -> Floats:
+        """Some draws of the true mass, or without astrometry of the least, in Earths."""
+        orbit = self.window.orbit.take(slice(None, None, len(self.window.orbit) // 64))
+        return mass_and_axis(orbit.period, true_k(orbit), orbit.e, star_mass)[0]
+
+    def _not_secure(self) -> str:
+        return f"{self.name} is not secure ({min(self.window.probability, 0.98):.0%})"
+
+    def _too_short(self) -> str:
+        return f"the {self.baseline:.0f} d of data cannot close an orbit of about {self.name}"
+
     @cached_property
     def transit_confirmed(self) -> bool:
         """Whether the velocities detect a transiting planet: its K is above zero, on several nights."""
         law = self.posterior.priors.transiting[self.window.slot or 0].k
-        nights = self._night[-1] + 1
+        nights = len(np.unique(self._night)) if len(self.data) else 0
         return bool(
             nights > 2 and probability_of_k(self.window.orbit, law) >= SECURE and not any(self._few_nights())
         )
@@ -164,7 +217,7 @@ class _Judge:
         return f"a transit candidate: {period}, but the velocities do not detect it"
 
     def _drift(self) -> str:
-        words = f"the {self.data.baseline:.0f} d of data cannot close an orbit of about {self.name}"
+        words = self._too_short()
         ends = self.window.orbit.take(slice(None, None, len(self.window.orbit) // 64)).velocity(
             self.data.bjd[[0, -1]]
         )
@@ -178,7 +231,9 @@ class _Judge:
     def _unclosed(self) -> bool:
         low, high = np.percentile(self.window.orbit.period, [15.87, 84.13])
         loose = high - low > 2 * _LOOSE_PERIOD * self.period
-        return self.period > _UNCLOSED * self.data.baseline * (0.5 if loose else 1)
+        if self.on_sky and not loose:
+            return False
+        return self.period > _UNCLOSED * self.baseline * (0.5 if loose else 1)
 
     @cached_property
     def _curve(self) -> Floats:
@@ -193,13 +248,13 @@ class _Judge:
         return np.cumsum(np.diff(self.data.bjd, prepend=self.data.bjd[0]) > _NIGHT_GAP)
 
     def _star(self) -> Iterator[tuple[str, str]]:
-        orbit = self.window.orbit.take(slice(None, None, len(self.window.orbit) // 64))
-        mass = float(np.median(mass_and_axis(orbit.period, orbit.k, orbit.e, self.star_mass)[0]))
+        mass = float(np.median(self._masses(self.star_mass or 1.0)))
         if mass > _LIGHTEST_STAR and (self.period < _CLOSE_BINARY or not self._unclosed):
-            few = len(self.data) < 5 + len(self.data.instruments)
+            few = len(self.data) < 5 + len(self.data.instruments) and not self.on_sky
             doubt = " is suspected" if few or self.window.probability < SECURE else ""
-            size = f"K = {self.k / 1000:.3g} km/s at {self.name} needs at least {mass / JUPITER:.0f} Jupiters"
-            advice = ", so check the velocities' unit" if mass > _HEAVIEST_STAR else ""
+            least = "" if self.window.orbit.sky else "at least "
+            size = f"K = {self.k / 1000:.3g} km/s at {self.name} needs {least}{mass / JUPITER:.0f} Jupiters"
+            advice = ", so check the velocities' unit" if mass > _HEAVIEST_STAR and not self.on_sky else ""
             yield "star", f"a stellar companion{doubt}: {size}{advice}"
 
     def _cycle(self) -> Iterator[tuple[str, str]]:
@@ -255,7 +310,9 @@ class _Judge:
                     turn = f" of {rotation:.3g} d" if alias or words else ""
                     yield "activity", f"{self.name} is {alias}{words}the star's rotation{turn}{seen}"
 
-    def _few_nights(self) -> Iterator[tuple[str, str]]:
+    @cached_property
+    def _variance(self) -> Floats:
+        """Each measurement's, with the noise that changes from night to night."""
         data, samples = self.data, self.posterior.best.samples.take(slice(256))
         variance = (
             samples.noise.model.variance(data, self.posterior.priors) if samples.noise else data.error**2
@@ -263,6 +320,10 @@ class _Judge:
         variance = variance + np.median(samples.jitter, axis=0)[data.instrument_index] ** 2
         if samples.noise:
             variance += np.median(samples.noise.terms[kalman.SHORT]) ** 2
+        return variance
+
+    def _few_nights(self) -> Iterator[tuple[str, str]]:
+        data, variance = self.data, self._variance
         squares = np.bincount(self._night, self._curve**2 / variance)
         rest = np.sort(squares)[:-2].sum()
         if rest < _LEAST_CHI2 and rest < _LEAST_SHARE * squares.sum():

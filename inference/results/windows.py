@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from inference.model.astrometry import SkyDraws
 from inference.model.period_grid import PeriodGrid
 from inference.model.priors import ModifiedJeffreys, PlanetPrior
 from inference.model.samples import ORBIT_FIELDS, Samples
 from inference.orbits.kernel import Floats, Integers
+from inference.results.on_sky import is_seen
 from inference.results.posterior import Posterior
 from inference.sampling.weights import log_mean
 
@@ -37,7 +39,7 @@ class Window:
 
 def windows(posterior: Posterior) -> list[Window]:
     """Every transiting planet, then each window that is probable enough."""
-    if not len(posterior.data):
+    if not posterior.measured:
         return []
     known, found = len(posterior.priors.transiting), []
     for slot in range(known):
@@ -46,14 +48,20 @@ def windows(posterior: Posterior) -> list[Window]:
     pool = _Pool(
         posterior, tuple((model.probability, model) for model in posterior.models), slice(known, None)
     )
-    for probability, entries in _peaks(pool, posterior.data.baseline):
+    for probability, entries, baseline in _every_peak(posterior, pool):
         orbit = pool.orbit(entries)
         probability = min(probability, _not_zero(posterior, orbit))
-        before = _prior_probability(posterior, float(np.median(pool.frequency[entries])))
+        before = _prior_probability(posterior, float(np.median(pool.frequency[entries])), baseline)
         raised = probability * (1 - before) >= _LEAST_BAYES_FACTOR * before * (1 - probability)
         if raised and probability >= _LEAST_PROBABILITY:
             found.append(Window(probability, orbit))
     return found
+
+
+def longest_baseline(posterior: Posterior) -> float:
+    """That of the velocities, or of Gaia's transits if that is longer."""
+    astrometry = posterior.priors.astrometry
+    return max(posterior.data.baseline, astrometry.baseline if astrometry else 0)
 
 
 def half_width(frequency: Floats | float, baseline: float) -> Any:
@@ -69,7 +77,7 @@ def window_probabilities(posterior: Posterior) -> tuple[Floats, Floats]:
     everywhere = np.geomspace(1 / law.high, 1 / law.low, 2000)
     step = max(len(pool.frequency) // 500, 1)
     frequency = np.unique(np.append(everywhere, pool.frequency[::step]))[::-1]
-    return 1 / frequency, np.minimum(pool.mass(frequency, pool.weight, posterior.data.baseline), 1)
+    return 1 / frequency, np.minimum(pool.mass(frequency, pool.weight, longest_baseline(posterior)), 1)
 
 
 class _Pool:
@@ -80,6 +88,9 @@ class _Pool:
         for weight, model in mixture:
             samples = model.in_slots().at_epoch(self._template.epoch).take(slice(_MOST_DRAWS))
             values = [getattr(samples, name)[:, slots] for name in ORBIT_FIELDS]
+            if sky := samples.sky:
+                own = (np.broadcast_to(each[:, None], values[0].shape) for each in (sky.parallax, sky.jitter))
+                values += [sky.inclination[:, slots], sky.node[:, slots], *own]
             draw = np.repeat(first + np.arange(len(samples)), values[0].shape[1])
             parts.append([*map(np.ravel, values), draw, np.full(len(draw), weight / len(samples))])
             first += len(samples)
@@ -100,13 +111,33 @@ class _Pool:
         count = int(np.clip(total[-1] / self.weight[entries].max(), 64, _MOST_DRAWS))
         chosen = entries[np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])]
         nothing = np.empty((count, 0))
-        columns = dict(zip(ORBIT_FIELDS, self._values[:, chosen, None], strict=True))
+        values = self._values[:, chosen, None]
+        columns = dict(zip(ORBIT_FIELDS, values, strict=False))
+        if self._template.sky:
+            inclination, node, (parallax, jitter) = values[-4], values[-3], values[-2:, :, 0]
+            columns["sky"] = SkyDraws(inclination=inclination, node=node, parallax=parallax, jitter=jitter)
         return Samples(epoch=self._template.epoch, offset=nothing, jitter=nothing, trend=nothing, **columns)
 
 
-def _peaks(pool: _Pool, baseline: float) -> Iterator[tuple[float, Integers]]:
+def _every_peak(posterior: Posterior, pool: _Pool) -> Iterator[tuple[float, Integers, float]]:
+    """The peaks, each with the baseline that resolves it: Gaia's counts only for the orbits that it sees."""
+    left, astrometry = pool.weight.copy(), posterior.priors.astrometry
+    if astrometry and astrometry.n_transits:
+        baseline = longest_baseline(posterior)
+        for probability, entries in _peaks(pool, left, baseline):
+            if is_seen(astrometry, pool.orbit(entries)):
+                centre = np.median(pool.frequency[entries])
+                near = np.abs(pool.frequency - centre) <= _SHOULDER * half_width(centre, baseline)
+                left[near & ~np.isin(pool.draw, pool.draw[entries])] = left[entries] = 0
+                yield probability, entries, baseline
+    if len(posterior.data):
+        for probability, entries in _peaks(pool, left, posterior.data.baseline):
+            yield probability, entries, posterior.data.baseline
+
+
+def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float, Integers]]:
     """Each window's probability and the entry that each draw has in it, the most probable first."""
-    left = pool.weight.copy()
+    left = weight.copy()
     while len(left) and (mass := pool.mass(pool.frequency, left, baseline)).max() >= _LEAST_PROBABILITY:
         centre = pool.frequency[mass.argmax()]
         inside = np.flatnonzero(
@@ -145,9 +176,9 @@ def _not_zero(posterior: Posterior, orbit: Samples) -> float:
     return 1.0
 
 
-def _prior_probability(posterior: Posterior, frequency: float) -> float:
+def _prior_probability(posterior: Posterior, frequency: float, baseline: float) -> float:
     """That of a planet in the window, transiting ones aside, before any data, over the models tried."""
-    priors, half = posterior.priors, half_width(frequency, posterior.data.baseline)
+    priors, half = posterior.priors, half_width(frequency, baseline)
 
     def elsewhere(planet: PlanetPrior) -> float:
         grid = PeriodGrid(planet.period_law, 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.model.density import ModelDensity, Population
 from inference.model.noise import AMPLITUDES
-from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular
+from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular, pole_rows
 from inference.orbits.kernel import Floats, Integers
 from inference.sampling.adaptation import fit_mixture
 from inference.sampling.diagnostics import FAMILIES, Diagnosis, diagnose
@@ -144,13 +144,15 @@ class Sampler:
     def _watched(self, population: Population) -> Floats:
         """The quantities whose convergence is checked. Angles are left out: at e near 0 they mean nothing."""
         space, x = self.density.space, population.x
-        blocks = zip(space.planets, space.blocks, strict=True)
+        blocks = list(zip(space.planets, space.blocks, strict=True))
         lengths = [np.hypot(*x[block][VECTOR]) for prior, block in blocks if not is_circular(prior)]
+        lengths += [np.hypot(*x[block][pole_rows(prior)]) for prior, block in blocks if len(x[space.sky])]
         return np.vstack(
             [
                 x[space.rows(LOG_PERIOD) + space.rows(LOG_SCALE)],
                 *lengths,
                 x[space.jitters],
+                x[space.sky],
                 x[space.noise][list(AMPLITUDES) if self.density.likelihood.noise_size else []],
                 population.log_density,
             ]

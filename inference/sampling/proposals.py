@@ -84,7 +84,7 @@ def prior_proposals(density: ModelDensity) -> PlanetProposals:
 
 @dataclass(frozen=True, eq=False)
 class SystemProposal:
-    """Every planet drawn on its own, and the jitters and the noise from their priors."""
+    """Every planet drawn on its own, and the jitters and the rest from their priors."""
 
     density: ModelDensity
     planets: PlanetProposals
@@ -93,7 +93,7 @@ class SystemProposal:
         space, law = self.density.space, self.density.priors.jitter
         blocks = [self.planets[prior].draw(count, rng) for prior in space.planets]
         jitters = [np.log(law.draw(count, rng) + 1e-300) for _ in self.density.likelihood.centres]
-        noise = rng.standard_normal((self.density.likelihood.noise_size, count))
+        noise = rng.standard_normal((space.size - space.noise.start, count))
         return space.ordered(np.vstack([*blocks, *jitters, noise]))
 
     def log_density(self, x: Floats) -> Floats:
@@ -102,7 +102,7 @@ class SystemProposal:
         total = (self.density.priors.jitter.log_density(np.exp(log_jitter)) + log_jitter).sum(axis=0)
         for prior, block in zip(space.planets, space.blocks, strict=True):
             total += self.planets[prior].log_density(x[block])
-        return total + STANDARD.log_density(x[space.noise]).sum(axis=0) + np.log(space.labellings)
+        return total + STANDARD.log_density(x[space.noise.start :]).sum(axis=0) + np.log(space.labellings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Mo
     first = np.tile(widest / 4, (len(x), 1))
     periods = space.rows(LOG_PERIOD)
     first[:, periods] = np.minimum(
-        first[:, periods], 0.02 * np.exp(x[:, periods]) / max(density.likelihood.data.baseline, 1e-3)
+        first[:, periods], 0.02 * np.exp(x[:, periods]) / max(density.likelihood.baseline, 1e-3)
     )
     first[:, space.noise][:, ROTATION : ROTATION + 1] = _FIRST_ROTATION
     axes = first[:, :, None] * np.eye(space.size)

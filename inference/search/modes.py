@@ -9,6 +9,7 @@ from inference.model.density import ModelDensity
 from inference.model.kalman import HARMONICS
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.likelihood import Likelihood
+from inference.model.priors import PlanetPrior
 from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular
 from inference.orbits.kernel import Floats
 from inference.sampling.proposals import PlanetProposals, SystemProposal, prior_proposals
@@ -16,6 +17,7 @@ from inference.sampling.weights import normalised
 from inference.search.climbing import Modes, climb
 from inference.search.keplerogram import Residuals, flattened, keplerogram, peaks_near
 from inference.search.noise_starts import NoiseStarts
+from inference.search.sky_starts import SkyStarts
 from inference.search.suspects import suspects
 
 # Budgets at effort 1, in solutions of Kepler's equation: for one Keplerogram's eccentric trials, for all
@@ -75,7 +77,7 @@ def search(
         if modes.log_mass[0] < best + _PROGRESS:
             break
         modes = scanner.settle_noise(modes)
-    return Findings(scanner.density, modes, scanner.proposals())
+    return Findings(scanner.density, scanner.with_mirrors(modes), scanner.proposals())
 
 
 def _rounder(density: ModelDensity, x: Floats) -> Floats:
@@ -97,7 +99,8 @@ class _Scanner:
         data, space = density.likelihood.data, density.space
         self.priors = prior_proposals(density)
         self.favoured: dict[object, list[Floats]] = {prior: [] for prior in space.planets}
-        trial_cost = len(data) + 20
+        astrometry = density.priors.astrometry
+        trial_cost = len(data) + 20 + (2 * astrometry.n_transits if astrometry else 0)
         alone = 4 if len(space.planets) == 1 else 1  # a first planet needs only one Keplerogram
         self.trials = int(
             np.clip(alone * effort * _TRIAL_WORK / trial_cost, 5000, alone * effort * 20000 + 5000)
@@ -114,6 +117,19 @@ class _Scanner:
     def noise(self) -> NoiseStarts | None:
         likelihood = self.density.likelihood
         return NoiseStarts(self.density, likelihood) if isinstance(likelihood, LearnedLikelihood) else None
+
+    @property
+    def sky(self) -> SkyStarts | None:
+        rows = self.density.likelihood.sky
+        return SkyStarts(self.density, rows) if rows else None
+
+    def with_mirrors(self, modes: Modes) -> Modes:
+        """With astrometry, add the modes that it can hardly tell from the best."""
+        if sky := self.sky:
+            for planet in range(len(self.density.space.planets)):
+                starts = sky.mirrored(modes.x[: self.starts // 2].T, planet)
+                modes = modes.joined(climb(self.density, starts, self.tick))
+        return modes
 
     def settle_noise(self, modes: Modes) -> Modes:
         """Under learned noise, seek bad measurements and then the rotation, with the best orbits held."""
@@ -168,13 +184,27 @@ class _Scanner:
         return starts[:, np.argsort(-merit)[:count]]
 
     def _replacements(self, likelihood: Likelihood, system: Floats, planet: int, count: int) -> Floats:
+        """The system with the planet at each peak that the velocities or the astrometry show."""
         self.tick()
-        prior = self.density.space.planets[planet]
-        residuals, grid = self._residuals(likelihood, system, planet), self.priors[prior].grid
-        found = keplerogram(residuals, prior, grid, self.rng, trials=self.trials, peaks=count)
-        exact = normalised(found.periodogram + np.log(grid.prior + 1e-300))
-        self.favoured[prior].append((exact + flattened(found.periodogram, grid.prior, 200)) / 2)
-        return self._starts(system, planet, found.peaks, found.noise)
+        prior, sky, starts = self.density.space.planets[planet], self.sky, []
+        grid = self.priors[prior].grid
+        if len(likelihood.data):
+            residuals = self._residuals(likelihood, system, planet)
+            found = keplerogram(residuals, prior, grid, self.rng, trials=self.trials, peaks=count)
+            self._favour(prior, found.periodogram)
+            starts.append(self._starts(system, planet, found.peaks, found.noise))
+        if sky and sky.astrometry.n_transits:
+            peaks, periodogram = sky.scan(system, planet, grid, self.rng, self.trials, count)
+            self._favour(prior, periodogram)
+            starts.append(peaks)
+        if sky and sky.astrometry.proper_motions:
+            starts.append(sky.blind(system, planet, self.priors[prior], self.rng, count))
+        return np.hstack(starts)
+
+    def _favour(self, prior: PlanetPrior, periodogram: Floats) -> None:
+        before = self.priors[prior].grid.prior
+        exact = normalised(periodogram + np.log(before + 1e-300))
+        self.favoured[prior].append((exact + flattened(periodogram, before, 200)) / 2)
 
     def _residuals(self, likelihood: Likelihood, system: Floats, planet: int) -> Residuals:
         space = self.density.space
@@ -192,7 +222,7 @@ class _Scanner:
         )
         if self.noise:
             starts = self.noise.rescaled(starts, np.sqrt(factors))
-        return space.clip(starts)
+        return sky.oriented(space.clip(starts), planet) if (sky := self.sky) else space.clip(starts)
 
     def proposals(self) -> PlanetProposals:
         return {

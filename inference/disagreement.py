@@ -1,0 +1,98 @@
+"""Whether the velocities contradict the orbit that Gaia's transits show.
+
+Astrometry gives K only if the companion is dark. Twin stars move their common light by as little as a planet
+would, while their lines either move by km/s or, blended, hardly at all. A joint fit would hide that in its
+jitter. So the transits are fitted alone, and the velocities are asked by what factor that curve is wrong.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from inference.cold import fit_cold
+from inference.model.density import ModelDensity
+from inference.model.likelihood import Likelihood
+from inference.model.priors import DEFAULT_JITTER, Priors
+from inference.model.samples import Samples
+from inference.model.velocities import Velocities
+from inference.orbits.kernel import Floats
+from inference.results.flags import contradiction_flag
+from inference.sampling.mixture import log_sum
+
+_DRAWS = 512
+# The transits have an orbit to test if it raises their evidence by this factor, and its period is this sure.
+_SURE_ORBIT, _SURE_PERIOD = 1000.0, 0.3
+# The factors on K that a luminous companion may give, equally probable: blended lines, or one star's.
+_FACTORS = np.concatenate([np.linspace(0, 0.6, 40), np.geomspace(1.6, 1000, 80)])
+# The Bayes factor over a dark companion at which the orbit is contradicted. About half of Gaia's first
+# candidates were false, so this is also the odds.
+_CONTRADICTED = 10.0
+# Other planets and activity are stood in for by a jitter, and by a slope with one of these sigmas, in m/s/d.
+_JITTERS, _SLOPES = 16, (0.0, 0.0, 0.1, 1.0)
+# The curve's uncertainty keeps this many principal components.
+_COMPONENTS = 12
+_ANY_OFFSET = 1e6
+
+
+def contradiction(
+    data: Velocities, priors: Priors, rng: np.random.Generator, tick: Callable[[], None]
+) -> str | None:
+    """A flag with both values of K if the velocities contradict the astrometric orbit, and else None."""
+    if not (priors.astrometry and priors.astrometry.n_transits) or len(data) <= len(data.instruments):
+        return None
+    if (orbit := _orbit_of_transits(priors, rng, tick)) is None:
+        return None
+    log_dark, *log_luminous = _log_likelihoods(data, orbit, np.append(1, _FACTORS))
+    weights = np.exp(log_luminous - np.max(log_luminous))
+    if np.log(weights.mean()) + np.max(log_luminous) - log_dark < np.log(_CONTRADICTED):
+        return None
+    factor, k = _FACTORS[np.searchsorted(np.cumsum(weights), weights.sum() / 2)], float(np.median(orbit.k))
+    return contradiction_flag(float(np.median(orbit.period)), k, factor * k)
+
+
+def _orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[], None]) -> Samples | None:
+    """Draws of the strongest orbit, all with one sign, or None if the transits have no sure one."""
+    assert priors.astrometry
+    alone = Priors(planet=priors.planet, astrometry=replace(priors.astrometry, proper_motions=None))
+    likelihood = Likelihood(Velocities([], [], []), alone)
+    single = fit_cold(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick, in_passing=True)
+    model = fit_cold(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick, in_passing=True).model
+    draws, (low, high) = model.samples, np.percentile(model.samples.period, [5, 95])
+    if (
+        model.log_evidence - single.model.log_evidence < np.log(_SURE_ORBIT)
+        or high > (1 + _SURE_PERIOD) * low
+    ):
+        return None
+    curves = draws.velocity(priors.astrometry.columns[0]) / draws.k.T
+    opposite = np.linalg.svd(curves, full_matrices=False)[2][0] < 0
+    return replace(draws, omega=draws.omega + np.pi * opposite[:, None], sky=None)
+
+
+def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Floats:
+    """For each factor on the orbit's curve, of either sign. The curve is taken to have normal errors."""
+    curves = orbit.velocity(data.bjd)
+    mean = curves.mean(axis=1)
+    shapes, sizes, _ = np.linalg.svd((curves - mean[:, None]) / np.sqrt(len(orbit)), full_matrices=False)
+    doubt = (shapes * sizes)[:, :_COMPONENTS]
+    member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments)))
+    rv = data.rv - member @ (data.rv @ member / member.sum(axis=0))
+    # Equal shares of the default prior, under which the jitter may be a large planet's.
+    shares = (np.arange(_JITTERS) + 0.5) / _JITTERS
+    jitters = DEFAULT_JITTER.knee * np.expm1(shares * np.log1p(DEFAULT_JITTER.max / DEFAULT_JITTER.knee))
+    parts = []
+    for slope in _SLOPES:
+        fixed = np.column_stack([_ANY_OFFSET * member, slope * (data.bjd - data.middle)])
+        for jitter in jitters:
+            sigma = np.hypot(data.error, jitter)[:, None]
+            # With the priors as further rows, the factor R of a QR decomposition holds the integrals.
+            rows = np.column_stack([fixed, doubt, mean, rv]) / sigma
+            root = np.linalg.qr(np.vstack([rows, np.eye(fixed.shape[1], rows.shape[1])]), mode="r")
+            constant = np.log(sigma).sum() + np.log(np.abs(np.diag(root)[: fixed.shape[1]])).sum()
+            left = root[fixed.shape[1] :, fixed.shape[1] :]
+            axes, spread, _ = np.linalg.svd(left[:, :-2])
+            variance = 1 + np.outer(factors**2, np.pad(spread, (0, len(axes) - len(spread))) ** 2)
+            for sign in (-1, 1):
+                miss = left[:, -1] @ axes - np.outer(sign * factors, left[:, -2] @ axes)
+                parts.append(-0.5 * (miss**2 / variance + np.log(variance)).sum(axis=1) - constant)
+    return log_sum(np.array(parts))

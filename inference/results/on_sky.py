@@ -1,0 +1,64 @@
+"""What the draws of a star with astrometry say of its orbits on the sky."""
+
+import numpy as np
+
+from inference.model.astrometry import Astrometry
+from inference.model.samples import Samples
+from inference.model.sky_rows import SkyRows
+from inference.orbits.design import ALONG, ECCENTRICITY, FREE, FREQUENCY, TURNS
+from inference.orbits.kernel import Floats
+from inference.orbits.sky import axis_per_speed, places, seen_along
+
+# Astrometry sees an orbit that moves the star by this much χ². Noise alone hardly gives half of it.
+_SEEN = 16
+
+
+def true_k(samples: Samples) -> Floats:
+    """Draws × planets: K / sin i, which gives the true mass. Without astrometry it is K."""
+    return samples.k / np.sin(samples.sky.inclination) if samples.sky else samples.k
+
+
+def is_seen(astrometry: Astrometry | None, orbit: Samples) -> bool:
+    """Whether the astrometry itself shows the one planet of these draws."""
+    if astrometry is None or orbit.sky is None:
+        return False
+    draws = orbit.take(slice(None, None, max(len(orbit) // 64, 1)))
+    assert draws.sky
+    rows, angles = SkyRows(astrometry, draws.epoch), np.array([draws.sky.inclination, draws.sky.node])
+    star = rows.coordinates(draws.sky.parallax, draws.sky.jitter)
+    gram = rows.grams(_orbit(draws, 0)[None], angles.transpose(2, 0, 1), star)
+    first, second = _amplitudes(draws, 0)
+    chi2 = gram[0, 0] * first**2 + 2 * gram[1, 0] * first * second + gram[1, 1] * second**2
+    return bool(np.median(chi2) > _SEEN)
+
+
+def wobble(samples: Samples, planet: int, bjd: Floats, angle: Floats | float) -> Floats:
+    """Times × draws: how far one planet moves the star along a position angle, in mas."""
+    assert samples.sky
+    inclination, node = samples.sky.inclination[:, planet], samples.sky.node[:, planet]
+    x, y = places(bjd - samples.epoch, _orbit(samples, planet))
+    columns = seen_along(np.reshape(angle, (-1, 1)), x, y, inclination, node)
+    size = samples.sky.parallax * axis_per_speed(samples.period[:, planet], samples.e[:, planet], inclination)
+    return size * (columns * _amplitudes(samples, planet)[:, None]).sum(axis=0)
+
+
+def transit_misses(astrometry: Astrometry, draw: Samples) -> tuple[Floats, Floats]:
+    """What one draw leaves of each transit, with the barycentre that fits best, and each one's sigma."""
+    assert draw.sky
+    bjd, position, error, angle, parallax_factor = astrometry.columns
+    left = position - draw.sky.parallax[0] * parallax_factor
+    left -= sum(wobble(draw, j, bjd, angle)[:, 0] for j in range(draw.n_planets))
+    sigma, barycentre = np.hypot(error, draw.sky.jitter[0]), astrometry.single_star[:, :4]
+    return left - barycentre @ np.linalg.lstsq(barycentre / sigma[:, None], left / sigma)[0], sigma
+
+
+def _orbit(samples: Samples, planet: int) -> Floats:
+    orbit = np.zeros((6, len(samples)))
+    orbit[FREQUENCY], orbit[ECCENTRICITY] = 1 / samples.period[:, planet], samples.e[:, planet]
+    orbit[TURNS], orbit[ALONG], orbit[FREE] = samples.mean_anomaly[:, planet] / (2 * np.pi), 1, 1
+    return orbit
+
+
+def _amplitudes(samples: Samples, planet: int) -> Floats:
+    omega = samples.omega[:, planet]
+    return samples.k[:, planet] * np.array([np.cos(omega), -np.sin(omega)])
