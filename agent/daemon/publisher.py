@@ -12,7 +12,7 @@ from agent.daemon.backlog import Backlog
 from agent.daemon.inputs import Inputs
 from agent.daemon.night_plan import NightPlanner
 from agent.daemon.roster import Roster
-from agent.daemon.tonight import VERSION, CurrentNight, has_ended
+from agent.daemon.tonight import VERSION, CurrentNight, has_ended, overdue_marks
 from agent.export.queue_files import LATEST, Document, publish, read_queue
 from agent.store.marks import StoredMark
 from agent.store.stars import StarStore
@@ -63,9 +63,11 @@ class Publisher:
         """The night to plan: the clock's, or the coming one if there is news between dawn and noon."""
         telescope = inputs.telescopes[self._name]
         night = self._fixed_night or telescope.site.night_of(now)
-        situation = (inputs, marks, night, has_ended(telescope, night, now))
+        # A past night is planned as it stood at its end.
+        overdue = overdue_marks(inputs, marks, min(now, telescope.site.noon(night + timedelta(days=1))))
+        situation = (inputs, marks, night, has_ended(telescope, night, now), overdue)
         if situation != self._situation:
-            self._situation, self.tonight = situation, CurrentNight(inputs, self._name, night, marks)
+            self._situation, self.tonight = situation, CurrentNight(inputs, self._name, night, marks, overdue)
         if self._is_final(now) and self._has_news():
             self.tonight = replace(self.tonight, night=night + timedelta(days=1))
         return self.tonight
@@ -111,10 +113,11 @@ class Publisher:
     def _time_has_passed(self, now: datetime) -> bool:
         """Whether the night is under way, and the queue is old or its first exposure should have ended."""
         queue, moment = self.queue, datetime.fromisoformat
-        if not (queue["ranking"] and queue["open"] and now < moment(queue["end"])):
+        if not (queue["ranking"] and now < moment(queue["end"])):
             return False
-        ends = [moment(exposure["end"]) for exposure in queue["timeline"][:1]]
-        return now >= min([moment(queue["open"][0][0]) + REPLAN, *ends])
+        # An exposure that was under way may have overrun already.
+        ends = [moment(row["end"]) for row in queue["timeline"][:2] if row["end"] > queue["generated"]]
+        return any(now >= time for time in [*(moment(a) + REPLAN for a, _ in queue["open"][:1]), *ends])
 
     def _patience_s(self, backlog: Backlog) -> float:
         """How long a stale queue may wait for unfinished fits and appraisals."""

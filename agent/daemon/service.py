@@ -189,7 +189,9 @@ class Service:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.inputs.current.warnings, *self.archive.warnings)
+        night = min((each.tonight.night for each in self.publishers.values()), default=date.min)
+        refused = (refusal.text for refusal in self.inputs.current.refusals if refusal.last >= night)
+        return (*self.inputs.current.warnings, *refused, *self.archive.warnings)
 
     @property
     def activity(self) -> str:

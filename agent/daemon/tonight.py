@@ -1,17 +1,18 @@
 """The night that is being planned at one telescope, with the inputs and the marks that apply to it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from importlib.metadata import version
 
+from agent.base.strict_json import timestamp
 from agent.daemon.inputs import Inputs
 from agent.jobs.update import digest
 from agent.store.marks import StoredMark, marks_at
 from agent.store.stars import StarState
-from planner.model.marks import Mark
+from planner.model.marks import Mark, without_failed
 from planner.model.telescope import Telescope
 from planner.sky.night import find_night
 from planner.valuation.visits import PENDING_S
@@ -25,6 +26,7 @@ class CurrentNight:
     name: str  # the telescope's
     night: date
     all_marks: tuple[StoredMark, ...]
+    overdue: frozenset[str] = frozenset()  # the marked visits that now count only if their velocities came
 
     @property
     def telescope(self) -> Telescope:
@@ -50,12 +52,22 @@ class CurrentNight:
 
     @cached_property
     def marks(self) -> tuple[Mark, ...]:
-        """Those marks as the planner takes them, with each star under its name in the target list."""
-        stars = (self.inputs.targets.find(mark.target or "") for mark in self.recorded)
-        return tuple(
-            mark.for_planner(star.name if star else None)
-            for mark, star in zip(self.recorded, stars, strict=True)
-        )
+        """Those marks as the planner takes them, with each star under its name in the target list.
+
+        Visits that have failed or are overdue are left out.
+        """
+        marks = [mark for mark in self.recorded if mark.id not in self.overdue]
+        stars = (self.inputs.targets.find(mark.target or "") for mark in marks)
+        named = [mark.for_planner(star and star.name) for mark, star in zip(marks, stars, strict=True)]
+        return tuple(without_failed(named))
+
+    @cached_property
+    def weather(self) -> tuple[Mark, ...]:
+        """The closures and conditions of all telescopes that can take time from this night or later ones."""
+        since = timestamp(self.telescope.site.noon(self.night) - timedelta(days=1))
+        told = [mark for mark in self.all_marks if mark.kind in ("closed", "open", "conditions")]
+        since = min([since, *(mark.time for mark in told if mark.until and mark.until >= since)])
+        return tuple(mark.for_planner() for mark in told if mark.time >= since)
 
     @cached_property
     def _visits(self) -> dict[str | None, list[Mark]]:
@@ -73,6 +85,12 @@ class CurrentNight:
         """Whether the star has an appraisal for this night at this telescope."""
         made = star.appraisals.get(self.name)
         return made is not None and made.value.night == self.night.isoformat()
+
+
+def overdue_marks(inputs: Inputs, marks: Iterable[StoredMark], now: datetime) -> frozenset[str]:
+    """The ids of the marked visits whose velocities should have come by now."""
+    limit = timestamp(now - timedelta(hours=inputs.settings.service.velocity_delay_h))
+    return frozenset(mark.id for mark in marks if mark.kind == "observed" and mark.time < limit)
 
 
 def earliest(nights: Mapping[str, CurrentNight]) -> CurrentNight:

@@ -26,7 +26,7 @@ COLUMNS = (
 )
 TIMELINE_COLUMNS = (
     *("start", "end", "target", "ra", "dec", "exposure_s", "gain_bits", "visit", "airmass", "error"),
-    *("slew_s", "vmag", "program", "reason"),
+    *("slew_s", "vmag", "program", "reason", "kind", "n_exp", "comment"),
 )
 SEMESTER = "semester.json"
 
@@ -37,7 +37,7 @@ def _render(queue: Document) -> dict[str, str]:
     ranking = (row | {"flags": to_ascii("; ".join(row["flags"]))} for row in rows.values())
     timeline = (rows[exposure["target"]] | exposure for exposure in queue["timeline"])
     return {
-        "csv": _csv(queue["night"], (*COLUMNS, "flags"), ranking),
+        "csv": _csv(queue["night"], (*COLUMNS, "flags", "n_exp", "one_exposure_s", "comment"), ranking),
         "timeline.csv": _csv(queue["night"], TIMELINE_COLUMNS, timeline),
         "starlist": starlist(queue),
         "json": json_text(queue) + "\n",
@@ -76,7 +76,19 @@ def read_semester(root: Path) -> Document | None:
 
 def read_queue(folder: Path, stem: str = LATEST) -> Document | None:
     """The latest queue, or that of the night `stem`. None if there is none."""
-    return _read(folder / f"{stem}.json", "ranking")
+    queue = _read(folder / f"{stem}.json", "ranking")
+    if queue and queue["ranking"] and "n_exp" not in queue["ranking"][0]:
+        _add_exposures(queue)
+    return queue
+
+
+def _add_exposures(queue: Document) -> None:
+    """Completes a queue of rvqueue 0.2 or earlier, in which every visit is one exposure."""
+    rows = {row["target"]: row for row in queue["ranking"]}
+    for row in rows.values():
+        row |= {"n_exp": 1, "one_exposure_s": row["exposure_s"], "comment": ""}
+    for row in queue["timeline"]:
+        row |= {"kind": "visit", "n_exp": 1, "exposure_s": rows[row["target"]]["exposure_s"], "comment": ""}
 
 
 def _read(path: Path, needed: str) -> Document | None:

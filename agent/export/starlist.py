@@ -14,6 +14,11 @@ def starlist(queue: dict[str, Any]) -> str:
     """A line for each star: those of the timeline in order of first visit, then the other ranked ones."""
     rows = {row["target"]: row for row in queue["ranking"]}
     order = dict.fromkeys([*(exposure["target"] for exposure in queue["timeline"]), *rows])
+    for first in reversed(queue["timeline"]):
+        rows[first["target"]] = rows[first["target"]] | {
+            "n_exp": first["n_exp"],
+            "one_exposure_s": first["exposure_s"],
+        }
     names = short_names(order)
     return "".join(f"{names[target]:<{NAME_COLUMNS}} {_pointing(rows[target])}\n" for target in order)
 
@@ -51,5 +56,11 @@ def _pointing(row: dict[str, Any]) -> str:
         # Keck takes seconds of time a year in right ascension, and arcseconds a year in declination.
         seconds = row["pmra"] / 15000 / math.cos(math.radians(row["dec"]))
         fields.append(f"pmra={seconds:.5f} pmdec={row['pmdec'] / 1000:.4f}")
-    # It comes last, where Keck's programs take what they do not know for a note.
-    return " ".join([*fields, f"exptime={row['exposure_s']:g}"])
+    # These come last, where Keck's programs take what they do not know for a note.
+    fields.append(f"exptime={row['one_exposure_s']:g}")
+    if row["n_exp"] > 1:
+        fields.append(f"nexp={row['n_exp']}")
+    # With no equals sign, no word of a comment can be read as a keyword.
+    if comment := " ".join(to_ascii(printable(row["comment"])).replace("=", ":").split()):
+        fields.append(f"# {comment}")
+    return " ".join(fields)

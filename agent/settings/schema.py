@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 from agent.base.names import star_key
 from agent.measurements.formats.options import FileRule
 from agent.settings.known_planets import combined_planets
+from agent.settings.sequences import SequenceTable
 from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within
 from agent.settings.targets.target_list import KnownPlanet, TargetList
@@ -34,6 +35,7 @@ class ServiceTable(Table):
     fit_timeout_s: Annotated[Positive, Field(le=1e9)] = 1800
     settle_s: Annotated[Number, Field(ge=0, le=86400)] = 10
     report: bool = True
+    velocity_delay_h: Annotated[Positive, Field(le=1e5)] = 36
 
 
 class ProgramTable(Table):
@@ -51,6 +53,7 @@ class Settings(Table):
     measurements: MeasurementsTable = Field(default_factory=MeasurementsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     files: tuple[FileRule, ...] = ()
+    sequences: tuple[SequenceTable, ...] = ()
     targets: dict[str, StarTable] = Field(default_factory=dict)
     telescopes: dict[str, TelescopeTable] = Field(default_factory=dict)
     stop: Stop | None = None

@@ -78,6 +78,7 @@ class InstrumentTable(Table):
     slew_deg_per_s: Annotated[Positive, within(0.001, 1e9)] = Instrument.slew_deg_per_s
     exposure_range_s: Annotated[tuple[_Exposure, _Exposure], pair("[300, 1800]"), rising] | None = None
     readout_s: Annotated[Number, Field(ge=0, le=86400)] = Instrument.readout_s
+    seeing: Annotated[Positive, within(0.1, 20)] = Instrument.seeing
 
     @model_validator(mode="after")
     def _floor_is_part_of_the_error(self) -> Self:

@@ -6,21 +6,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from typing import Literal, get_args
+from typing import get_args
 
 from agent.base.folder import Observatory
 from agent.store.lines import append_line, read_lines
-from planner.model.marks import Mark
+from planner.model.marks import Kind, Mark
 
 # About ten thousand marks: months of full nights, by when their velocities have long since arrived.
 RECENT_BYTES = 1_500_000
 
-Kind = Literal["observed", "skip", "closed", "open"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class StoredMark:
-    """Times are ISO 8601 UTC. `target` is spelt as in the target list; `until` ends a skip or a closure."""
+    """As the planner's Mark, with times in ISO 8601 UTC. `target` is spelt as in the target list."""
 
     id: str = field(default_factory=lambda: os.urandom(6).hex())
     kind: Kind
@@ -28,29 +26,39 @@ class StoredMark:
     target: str | None = None
     until: str | None = None
     telescope: str = ""  # empty: every telescope
+    note: str = ""
+    slowdown: float | None = None
+    duration_s: float | None = None
 
     def __post_init__(self) -> None:
-        texts = (self.id, self.time, self.target or "", self.until or "", self.telescope)
-        if self.kind not in get_args(Kind) or not all(isinstance(text, str) for text in texts):
+        texts = (self.id, self.time, self.target or "", self.until or "", self.telescope, self.note)
+        numbers = [number for number in (self.slowdown, self.duration_s) if number is not None]
+        sound = all(isinstance(text, str) for text in texts) and all(1e-3 < n < 1e7 for n in numbers)
+        if self.kind not in get_args(Kind) or not sound:
             raise ValueError(f"not a mark: {self}")
         if not all(datetime.fromisoformat(time).tzinfo for time in (self.time, self.until or self.time)):
             raise ValueError(f"a mark's times need a zone: {self}")
 
     def for_planner(self, target: str | None = None) -> Mark:
         """The mark as the planner takes it, under the star's present name if that is given."""
-        until = datetime.fromisoformat(self.until) if self.until else None
         return Mark(
-            self.kind, datetime.fromisoformat(self.time), target or self.target, until, self.telescope
+            self.kind,
+            datetime.fromisoformat(self.time),
+            target or self.target,
+            datetime.fromisoformat(self.until) if self.until else None,
+            self.telescope,
+            self.slowdown or 1.0,
+            self.duration_s,
         )
 
 
 def marks_at(marks: Iterable[StoredMark], telescope: str) -> tuple[StoredMark, ...]:
-    """The marks that count at a telescope: its own, and the visits made anywhere."""
-    return tuple(mark for mark in marks if mark.telescope in ("", telescope) or mark.kind == "observed")
+    """The marks that count at a telescope: its own, and the visits that were made or failed anywhere."""
+    return tuple(m for m in marks if m.telescope in ("", telescope) or m.kind in ("observed", "failed"))
 
 
 def add_mark(folder: Observatory, mark: StoredMark) -> None:
-    append_line(folder.marks, json.dumps({key: value for key, value in asdict(mark).items() if value != ""}))
+    append_line(folder.marks, json.dumps({key: value for key, value in asdict(mark).items() if value}))
 
 
 def undo_mark(folder: Observatory, mark: StoredMark) -> None:

@@ -19,6 +19,7 @@ class Appraisal:
     warning: str | None = None  # what a standard star says against the instrument
     planet_share: float = 1.0  # the share of its bits that is about planets, if it has no stopping rule
     error: float | None = None  # at the zenith, if the target list or past measurements give it
+    scatter: float = 0.0  # m/s: the noise of a visit beyond its error, which no exposure lessens
     lags: tuple[float, ...] = ()  # seconds after a visit, and
     repeat_share: tuple[float, ...] = ()  # the share of its own gain that another visit then keeps
     measured: tuple[float, ...] = ()  # the latest visits whose velocities have arrived

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, Literal
 
 FORMAT = 1
 
@@ -29,8 +29,11 @@ class Ranked:
     visible_from: datetime  # of the window that holds the best time
     visible_until: datetime
     airmass: float
-    exposure_s: float
+    exposure_s: float  # of the whole visit, with its readouts
+    n_exp: int
+    one_exposure_s: float
     reason: str
+    comment: str
     ra: float
     dec: float
     pmra: float
@@ -52,7 +55,7 @@ class Ranked:
 
 @dataclass(frozen=True, kw_only=True)
 class Exposure:
-    """One visit on the timeline, from shutter open to shutter closed. Slew and overhead lie between."""
+    """A visit or a sequence, from shutter open to shutter closed. Slew and overhead lie between two."""
 
     start: datetime
     end: datetime
@@ -63,6 +66,10 @@ class Exposure:
     error: float
     slew_s: float
     program: str
+    kind: Literal["visit", "sequence"]
+    n_exp: int
+    exposure_s: float  # of one exposure
+    comment: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +94,7 @@ class Queue:
     day: Window  # local noon to local noon
     start: datetime | None  # the twilights; None when the Sun never sinks that far
     end: datetime | None
-    open: tuple[Window, ...] = ()  # what is left to plan: allocated, not closed and not past
+    open: tuple[Window, ...] = ()  # what is left to plan: allocated, and not closed, booked or past
     overhead_s: float = 0
     ranking: tuple[Ranked, ...] = ()
     timeline: tuple[Exposure, ...] = ()

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import date
 
+from planner.model.booking import Booking
 from planner.model.site import Site
 from planner.model.target import Target
 
@@ -56,6 +57,7 @@ class Instrument:
     slew_deg_per_s: float = 1
     exposure_range_s: tuple[float, float] | None = None  # the planner's choice of one exposure, if it has one
     readout_s: float = 0  # between the exposures of one visit
+    seeing: float = 1  # arcseconds at the zenith, in which it reaches `error`
 
     def exposure_for(self, target: Target) -> float:
         return target.exposure_s or self.exposure_s
@@ -78,6 +80,7 @@ class Schedule:
     shares: tuple[tuple[str, float], ...] = ()  # each programme's fraction of the time
     max_visits: int = 2  # to one star in one night
     clear: tuple[float, ...] = (1.0,) * 12  # the share of nights that are usable, for each month
+    bookings: tuple[Booking, ...] = ()  # the sequences, in order of time
 
     def clear_on(self, night: date) -> float:
         """The chance that a night is usable."""

@@ -1,5 +1,7 @@
 """When one telescope can observe one star in the coming months, and when it already has."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
@@ -7,11 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
+from planner.model.marks import Mark, clear_seconds, closures, made_at, slowdowns
+from planner.model.spans import outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prospect import PARTS
 from planner.sky.altitudes import airmass, altitudes
-from planner.sky.night import allocated
+from planner.sky.night import allocated, noon_to_noon
 from planner.sky.visibility import within_limits
 from planner.valuation.visits import least_gap, most_visits
 
@@ -53,6 +57,26 @@ def find_openings(target: Target, telescope: Telescope, first: date, last: date,
     rises = np.minimum(start // 2, PARTS - 1)
     sets = np.maximum((end + 1) // 2, rises + 1)
     return Openings(days, visits.astype(np.int64), rises, sets, times, airmass(height))
+
+
+def clear_share(telescope: Telescope, night: date, marks: Sequence[Mark]) -> float:
+    """The share of a night's free time that its closures and conditions leave, counted by the light.
+
+    What a night loses must be found on later ones. A closure with no end holds only for its own night.
+    """
+    day, spans = noon_to_noon(telescope.site, night), allocated(telescope, night)
+    here = [mark for mark in made_at(marks, telescope.name) if mark.until or mark.time.timestamp() < day[1]]
+    clear = clear_seconds(overlap(spans, outside(closures(here, day))), slowdowns(here, day))
+    return min(clear / sum(end - start for start, end in spans), 1) if spans else 1
+
+
+def booked_hours(telescope: Telescope, first: date, last: date) -> dict[str, float]:
+    """Each programme's hours in the telescope's sequences, on the nights from `first` to `last`."""
+    hours: dict[str, float] = defaultdict(float)
+    for booking in telescope.schedule.bookings:
+        if first <= booking.night <= last:
+            hours[booking.program] += booking.hours
+    return dict(hours)
 
 
 def days_of(times: list[float], telescope: Telescope, first: date) -> list[int]:

@@ -13,6 +13,7 @@ from astropy.time import Time
 from inference.orbits.kernel import Floats
 from planner.model.site import Site
 from planner.model.target import Target
+from planner.model.telescope import Instrument
 from planner.sky.ephemeris import body_place, horizontal, julian_date, star_place
 
 # The secant diverges at the horizon, where the true airmass is about this.
@@ -82,3 +83,8 @@ def separations(first: Sequence[Target], second: Sequence[Target]) -> Floats:
     """Angles between stars in degrees, first × second."""
     a, b = (np.radians([(star.ra, star.dec) for star in stars]).reshape(-1, 2) for stars in (first, second))
     return np.degrees(erfa.seps(a[:, :1], a[:, 1:], b[:, 0], b[:, 1]))
+
+
+def slews(first: Sequence[Target], second: Sequence[Target], instrument: Instrument) -> Floats:
+    """Seconds from each of `first` to each of `second`."""
+    return np.ceil(separations(first, second) / instrument.slew_deg_per_s)

@@ -9,7 +9,7 @@ import numpy as np
 
 from inference.orbits.kernel import Floats
 from planner.model.site import Site
-from planner.model.spans import Spans, union
+from planner.model.spans import Spans, outside, overlap, union
 from planner.model.telescope import Telescope
 from planner.sky.ephemeris import julian_date, sun_altitude
 
@@ -53,6 +53,12 @@ def find_night(site: Site, night: date, twilight: float) -> Night | None:
 
 
 def allocated(telescope: Telescope, night: date) -> Spans:
+    """The stretches of a night that are free for visits: ours, and not booked for a sequence."""
+    booked = [(one.start, one.end) for one in telescope.schedule.bookings if one.night == night]
+    return overlap(ours(telescope, night), outside(booked)) if booked else ours(telescope, night)
+
+
+def ours(telescope: Telescope, night: date) -> Spans:
     """The dark stretches of a night that the telescope's schedule gives us."""
     parts = telescope.schedule.parts_of(night)
     dark = find_night(telescope.site, night, telescope.limits.twilight) if parts else None

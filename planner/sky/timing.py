@@ -9,7 +9,7 @@ from inference.orbits.kernel import Floats
 from planner.model.spans import Restriction, Spans, outside, union
 from planner.model.target import Target, Transit
 from planner.sky.barycentre import clock_time, orbit_time
-from planner.sky.ephemeris import julian_date
+from planner.sky.ephemeris import DAY_S, julian_date
 
 # A central transit of the Sun at a period of one year lasts 13 h; a tenth more covers a giant's ingress.
 _YEARLY_TRANSIT_HOURS = 14.3
@@ -47,6 +47,26 @@ def stale_ephemerides(target: Target, time: float) -> list[str]:
                 f"by {24 * sigma:.1f} h, so {effect}"
             )
     return flags
+
+
+def predicted_transits(target: Target, first: float, last: float) -> list[tuple[float, float, float, float]]:
+    """The transits whose middles lie between two POSIX times, in order.
+
+    Each is its planet's period in days, its first and last contacts, and the error of its time in seconds.
+    """
+    since, until = orbit_time(target, [first, last])
+    found = []
+    for planet in (planet for planet in target.transits if planet.period >= _SHORTEST_PERIOD):
+        orbits = range(
+            ceil((since - planet.epoch) / planet.period), ceil((until - planet.epoch) / planet.period)
+        )
+        for orbit in orbits:
+            contacts = (
+                planet.epoch + orbit * planet.period + _duration(target, planet) * np.array([-0.5, 0.5])
+            )
+            start, end = clock_time(target, contacts).tolist()
+            found.append((planet.period, start, end, DAY_S * float(_timing_sigma(planet, orbit))))
+    return sorted(found, key=lambda transit: transit[1])
 
 
 def _duration(target: Target, planet: Transit) -> float:

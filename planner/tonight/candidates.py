@@ -7,18 +7,20 @@ from functools import cached_property
 from math import ceil, floor, inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
 from planner.model.appraisal import Appraisal
-from planner.model.marks import Mark, made_at, skipped_until
+from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
-from planner.model.telescope import Telescope
+from planner.model.telescope import Instrument, Telescope
 from planner.semester.prices import Prices
 from planner.sky.altitudes import airmass
 from planner.sky.night import Night, noon_to_noon
-from planner.sky.timing import timing_restrictions
 from planner.tonight.repeats import after_visits, repeat_share
+from planner.tonight.visit import Visit, usual_visit
+from planner.valuation.noise import expected_error
 from planner.valuation.visits import least_gap, most_visits, pending_visits
 
 # Of two times that are all but equal in gain, the higher is safer: this share is taken off for each airmass.
@@ -33,7 +35,7 @@ class Candidate:
 
     target: Target
     appraisal: Appraisal
-    exposure_s: int
+    visit: Visit
     windows: Spans
     visits_made: int
     visits_left: int
@@ -41,6 +43,24 @@ class Candidate:
     altitude: Floats
     urgency: float  # what each of its bits counts for on the timeline, besides its priority
     airmass_cost: float = _AIRMASS_PREFERENCE
+    why: str = ""  # for a star whose time is fixed
+
+    @property
+    def exposure_s(self) -> int:
+        """The length of its whole visit."""
+        return self.visit.length_s
+
+    def error(self, instrument: Instrument, airmass: ArrayLike, light: ArrayLike = 1) -> Floats:
+        """The error of its visit, when the sky lets through so many times the usual light."""
+        longer = self.visit.open_s / usual_visit(self.target, instrument, self.appraisal).open_s
+        return expected_error(
+            instrument, self.target, airmass, self.appraisal.error, np.multiply(light, longer)
+        )
+
+    def starts_to_try(self, grid: Floats) -> Floats:
+        """A curve is straight between the grid's times, so it peaks at one or at a window's edge."""
+        centred = np.round(grid - self.exposure_s / 2)
+        return np.concatenate([np.clip(centred, a, b - self.exposure_s) for a, b in self.windows])
 
     @cached_property
     def preference(self) -> Floats:
@@ -57,6 +77,15 @@ class Tonight:
     dark: Night
     restrictions: Sequence[Restriction]
     prices: Prices
+    begin: float  # the POSIX time from which it is planned
+    slowdowns: Slowdowns
+
+    def light(self, times: Floats) -> Floats:
+        """The share of the usual light that the sky lets through at each time."""
+        light = np.ones(times.shape)
+        for start, end, slowdown in self.slowdowns:
+            light[(start <= times) & (times < end)] = 1 / slowdown
+        return light
 
     @cached_property
     def day(self) -> tuple[float, float]:
@@ -64,7 +93,7 @@ class Tonight:
 
     @cached_property
     def open(self) -> Spans:
-        """The stretches that are left to plan: allocated, not closed and not past."""
+        """The stretches that are left to plan: allocated, and not closed, booked or past."""
         spans = [(self.dark.start, self.dark.end)]
         for _, allowed in self.restrictions:
             spans = overlap(spans, allowed)
@@ -97,24 +126,40 @@ def as_candidate(
     earlier = [time for time in visits if time < tonight.day[0]]
     if (due := _next_due(earlier, target.min_gap_nights, tonight)) > tonight.date:
         return f"too soon after its last visit: next due on {due} ({target.min_gap_nights} nights apart)"
-    exposure = ceil(tonight.telescope.instrument.exposure_for(target))
-    windows = _windows([*sky, *_own_restrictions(target, visits, marks, tonight)], exposure, tonight)
+    visit = usual_visit(target, tonight.telescope.instrument, appraisal)
+    windows = open_windows([*sky, *_own_restrictions(target, visits, marks, tonight)], visit, tonight)
     if isinstance(windows, str):
         return windows
     if appraisal is None or appraisal.night != tonight.date.isoformat() or not appraisal.times:
         return "observable, but its gain for this night has not been computed"
+    return valued(target, appraisal, marks, visit, windows, altitude, tonight)
+
+
+def valued(
+    target: Target,
+    appraisal: Appraisal | None,
+    marks: Sequence[Mark],
+    visit: Visit,
+    windows: Spans,
+    altitude: Floats,
+    tonight: Tonight,
+) -> Candidate:
+    """The star as a candidate in these windows, whatever its rules say. With no curve it has no bits."""
+    made = [time for time in tonight.visits(target, appraisal, marks) if time >= tonight.day[0]]
+    if appraisal is None or appraisal.night != tonight.date.isoformat():
+        appraisal = Appraisal(night=tonight.date.isoformat())
     grid = tonight.dark.grid
-    bits = np.interp(grid, appraisal.times, appraisal.bits)
+    bits = np.interp(grid, appraisal.times or [0], appraisal.bits or [0])
     unvalued = [time for time in made if time not in (*appraisal.measured, *appraisal.pending)]
     if unvalued:
         bits = after_visits(bits, repeat_share(appraisal, abs(grid[:, None] - unvalued)))
     return Candidate(
         target=target,
         appraisal=appraisal,
-        exposure_s=exposure,
+        visit=visit,
         windows=windows,
         visits_made=len(made),
-        visits_left=left,
+        visits_left=max(most_visits(target, tonight.telescope) - len(made), 1),
         bits=bits,
         altitude=altitude,
         urgency=_urgency(target, appraisal, tonight.prices),
@@ -124,7 +169,7 @@ def as_candidate(
 def _urgency(target: Target, appraisal: Appraisal, prices: Prices) -> float:
     """The semester's price of a bit, paid only for the share of the star's bits that is about planets."""
     share = max(appraisal.planet_share, _LEAST_SHARE)
-    peak = max(appraisal.bits) if appraisal.peak_bits is None else appraisal.peak_bits
+    peak = max(appraisal.bits, default=0) if appraisal.peak_bits is None else appraisal.peak_bits
     return float(f"{share * prices.urgency(target, share * peak):.3g}")
 
 
@@ -148,8 +193,8 @@ def _next_due(visits: Sequence[float], nights: float | None, tonight: Tonight) -
 def _own_restrictions(
     target: Target, visits: Sequence[float], marks: Sequence[Mark], tonight: Tonight
 ) -> list[Restriction]:
-    """The star's time windows, transits, gaps between visits and skips."""
-    restrictions = timing_restrictions(target, tonight.dark.start, tonight.dark.end)
+    """The star's gaps between visits, and its skips."""
+    restrictions = []
     if visits:
         gap = least_gap(target)
         rule = "" if target.min_gap_days is None else f" (min_gap_days = {target.min_gap_days:g})"
@@ -160,9 +205,9 @@ def _own_restrictions(
     return restrictions
 
 
-def _windows(restrictions: Sequence[Restriction], exposure: int, tonight: Tonight) -> Spans | str:
-    """The stretches that hold a whole exposure, or the restriction that took the last of them."""
-    windows = [(tonight.dark.start, tonight.dark.end)]
+def open_windows(restrictions: Sequence[Restriction], visit: Visit, tonight: Tonight) -> Spans | str:
+    """The stretches that hold a whole visit, or the restriction that took the last of them."""
+    windows, exposure = [(tonight.dark.start, tonight.dark.end)], visit.length_s
     for broken, allowed in [*restrictions, *tonight.restrictions]:
         scraps = overlap(windows, allowed)
         windows = at_least(scraps, exposure)

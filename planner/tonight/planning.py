@@ -9,20 +9,30 @@ from math import ceil, inf
 import numpy as np
 
 from planner.model.appraisal import Appraisal
-from planner.model.marks import Mark, closures, last_observed, made_at
+from planner.model.marks import (
+    Mark,
+    closures,
+    last_exposure,
+    made_at,
+    slowdowns,
+    under_way,
+    wanted_next,
+    without_failed,
+)
 from planner.model.queue import Excluded, Queue
 from planner.model.spans import Restriction, outside
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prices import Prices
-from planner.sky.altitudes import altitudes
 from planner.sky.ephemeris import julian_date, moon_altitude
-from planner.sky.night import Night, allocated, find_night, noon_to_noon
+from planner.sky.night import Night, find_night, noon_to_noon, ours
 from planner.sky.timing import stale_ephemerides
-from planner.sky.visibility import sky_restrictions
-from planner.tonight.candidates import Candidate, Tonight, as_candidate, why_retired
+from planner.tonight.candidates import Tonight, why_retired
+from planner.tonight.fixed import Fixed, sequences
 from planner.tonight.ranking import as_windows, rank
+from planner.tonight.stars import BOOKED, Stars
 from planner.tonight.timeline import build_timeline
+from planner.tonight.visit import Visit, usual_visit
 
 
 def plan_night(
@@ -46,7 +56,8 @@ def plan_night(
     among the excluded.
     """
     site = telescope.site
-    [day] = as_windows([noon_to_noon(site, night)])
+    noons = noon_to_noon(site, night)
+    [day] = as_windows([noons])
     warnings = {name: appraisal.warning for name, appraisal in appraisals.items() if appraisal.warning}
     flags = {target.name: _flags(target, flags or {}, warnings, day[1]) for target in targets}
     queue = Queue(
@@ -64,33 +75,48 @@ def plan_night(
     if dark is None:
         no_night = f"no night: the Sun stays above {telescope.limits.twilight:g}°"
         return replace(queue, excluded=tuple(_exclude(t, no_night, appraisals, flags) for t in targets))
-    here = made_at(marks, telescope.name)
+    marks = without_failed(marks)
+    here, named = made_at(marks, telescope.name), {target.name: target for target in targets}
     # A mark that is ahead of the clock counts as a visit to its star, but uses up no time.
     past = [mark for mark in here if mark.time <= now]
-    last = last_observed(past, noon_to_noon(site, night))
+    last = last_exposure(past, noons)
     begin = now.timestamp() if now.timestamp() < dark.end else _replay_start(dark, last)
-    shared = _shared_restrictions(telescope, night, here, begin)
-    tonight = Tonight(telescope, night, dark, shared, prices or Prices(shares=telescope.schedule.shares))
-    marks_of = _by_target(marks)
-    verdicts = _candidates_or_reasons(targets, appraisals, marks_of, tonight)
-    candidates = [verdict for verdict in verdicts if isinstance(verdict, Candidate)]
-    ranking = rank(candidates, tonight, flags)
+    booked = sequences(telescope, named, here, noons)
+    tonight = Tonight(
+        telescope,
+        night,
+        dark,
+        _shared_restrictions(telescope, night, here, booked, begin),
+        prices or Prices(shares=telescope.schedule.shares),
+        begin,
+        slowdowns(here, noons),
+    )
+    pointing = None
+    if last and last.target in named:
+        ended = last.time.timestamp()
+        pointing = Fixed(named[last.target], ended, ended, Visit(0, 0, 0))
+    stars = Stars(targets, appraisals, _by_target(marks), [one for one in booked if one.end > begin], tonight)
+    started = under_way(here, noons, now.timestamp()) if now.timestamp() < dark.end else None
+    fixed = stars.fixed(started, wanted_next(here, noons), pointing)
+    held = {star.target.name: star for star, _ in fixed}
+    free = [star for star in stars.candidates if star.target.name not in held]
+    ranking = rank([*held.values(), *free], tonight, flags)
     queue = replace(queue, overhead_s=telescope.instrument.overhead_s)
     best = {r.target for r in sorted(ranking, key=lambda r: -queue.worth(r, r.gain_bits))[:most_stars]}
-    candidates = [star for star in candidates if star.target.name in best]
-    spent = _seconds_spent(targets, appraisals, _by_target(past), tonight)
-    pointing = next(((t, last.time.timestamp()) for t in targets if last and t.name == last.target), None)
+    spent = _seconds_spent(targets, appraisals, _by_target(past), booked, tonight)
     return replace(
         queue,
         start=datetime.fromtimestamp(dark.start, UTC),
         end=datetime.fromtimestamp(dark.end, UTC),
         open=as_windows(tonight.open),
         ranking=ranking,
-        timeline=build_timeline(candidates, tonight, spent, pointing, rng),
+        timeline=build_timeline(
+            [s for s in free if s.target.name in best], tonight, spent, fixed, pointing, rng
+        ),
         excluded=tuple(
-            _exclude(target, verdict, appraisals, flags)
-            for target, verdict in zip(targets, verdicts, strict=True)
-            if isinstance(verdict, str)
+            _exclude(named[name], reason, appraisals, flags)
+            for name, reason in stars.reasons.items()
+            if name not in held
         ),
         times=tuple(datetime.fromtimestamp(round(time), UTC) for time in dark.grid),
         moon_altitude=tuple(moon_altitude(site, julian_date(dark.grid)).round(1).tolist()),
@@ -111,13 +137,14 @@ def _replay_start(dark: Night, last: Mark | None) -> float:
 
 
 def _shared_restrictions(
-    telescope: Telescope, night: date, marks: Sequence[Mark], begin: float
+    telescope: Telescope, night: date, marks: Sequence[Mark], booked: Sequence[Fixed], begin: float
 ) -> list[Restriction]:
-    """What limits all stars alike: the allocation, the clock, and this telescope's closures."""
+    """What limits all stars alike: the allocation, the clock, this telescope's closures and its sequences."""
     return [
-        ("not up in the allocated part of the night", allocated(telescope, night)),
+        ("not up in the allocated part of the night", ours(telescope, night)),
         ("its time tonight has passed", [(ceil(begin), inf)]),
         ("the dome is closed", outside(closures(marks, noon_to_noon(telescope.site, night)))),
+        (BOOKED, outside((one.start, one.end) for one in booked)),
     ]
 
 
@@ -126,23 +153,6 @@ def _by_target(marks: Sequence[Mark]) -> Mapping[str | None, list[Mark]]:
     for mark in marks:
         grouped[mark.target].append(mark)
     return grouped
-
-
-def _candidates_or_reasons(
-    targets: Sequence[Target],
-    appraisals: Mapping[str, Appraisal],
-    marks_of: Mapping[str | None, list[Mark]],
-    tonight: Tonight,
-) -> list[Candidate | str]:
-    telescope = tonight.telescope
-    if not telescope.schedule.parts_of(tonight.date):
-        return ["this night is not allocated"] * len(targets)
-    skies = sky_restrictions(targets, telescope.site, telescope.limits, tonight.dark)
-    heights = altitudes(telescope.site, targets, tonight.dark.grid)
-    return [
-        as_candidate(target, appraisals.get(target.name), marks_of[target.name], sky, altitude, tonight)
-        for target, sky, altitude in zip(targets, skies, heights, strict=True)
-    ]
 
 
 def _exclude(
@@ -164,13 +174,19 @@ def _seconds_spent(
     targets: Sequence[Target],
     appraisals: Mapping[str, Appraisal],
     marks_of: Mapping[str | None, list[Mark]],
+    booked: Sequence[Fixed],
     tonight: Tonight,
 ) -> dict[str, float]:
-    """The seconds that each programme has had tonight."""
+    """The seconds that each programme has had tonight, failed exposures included, or has in sequences."""
     instrument = tonight.telescope.instrument
     spent: dict[str, float] = defaultdict(float)
     for target in targets:
-        visits = tonight.visits(target, appraisals.get(target.name), marks_of[target.name])
-        made = sum(time >= tonight.day[0] for time in visits)
-        spent[target.program] += made * (instrument.exposure_for(target) + instrument.overhead_s)
+        appraisal, marks = appraisals.get(target.name), marks_of[target.name]
+        failed = [mark.time.timestamp() for mark in marks if mark.kind == "failed"]
+        made = sum(time >= tonight.day[0] for time in [*tonight.visits(target, appraisal, marks), *failed])
+        spent[target.program] += made * (
+            usual_visit(target, instrument, appraisal).length_s + instrument.overhead_s
+        )
+    for one in booked:
+        spent[one.target.program] += one.end - one.start
     return spent

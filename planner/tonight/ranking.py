@@ -11,7 +11,6 @@ from planner.model.spans import Spans
 from planner.sky.altitudes import airmass, altitudes
 from planner.sky.visibility import holds
 from planner.tonight.candidates import Candidate, Tonight
-from planner.valuation.noise import expected_error
 
 _SATURATED = "the gain is a lower bound: the posterior's samples cannot resolve more"
 
@@ -29,6 +28,7 @@ def rank(
         np.interp(t + star.exposure_s / 2, grid, star.bits)
         for star, t in zip(candidates, starts, strict=True)
     ]
+    light = tonight.light(starts)
     order = sorted(
         range(len(targets)), key=lambda i: (-score(bits[i], seconds[i], targets[i].priority), targets[i].name)
     )
@@ -47,7 +47,10 @@ def rank(
             visible_until=until,
             airmass=round(float(airmasses[i]), 3),
             exposure_s=star.exposure_s,
+            n_exp=star.visit.n_exp,
+            one_exposure_s=star.visit.exposure_s,
             reason=_reason(star),
+            comment=target.comment,
             ra=target.ra,
             dec=target.dec,
             pmra=target.pmra,
@@ -55,7 +58,7 @@ def rank(
             vmag=target.vmag,
             priority=target.priority,
             program=target.program,
-            error=round(float(expected_error(instrument, target, airmasses[i], appraisal.error)), 3),
+            error=round(float(star.error(instrument, airmasses[i], light[i])), 3),
             visits_left=star.visits_left,
             windows=as_windows(star.windows),
             best_night=date.fromisoformat(appraisal.best_night) if appraisal.best_night else None,
@@ -74,9 +77,7 @@ def rank(
 
 def best_start(star: Candidate, grid: Floats) -> float:
     """The POSIX time at which to start the star's exposure for the most gain."""
-    # The curve is straight between the grid's times, so its peak is at one of them or at a window's edge.
-    half = star.exposure_s / 2
-    starts = np.concatenate([np.clip(np.round(grid - half), a, b - star.exposure_s) for a, b in star.windows])
+    half, starts = star.exposure_s / 2, star.starts_to_try(grid)
     # The small constant lets the airmass decide for a star with nothing to teach.
     return float(starts[np.argmax(np.interp(starts + half, grid, (star.bits + 1e-9) * star.preference))])
 
@@ -86,6 +87,8 @@ def as_windows(spans: Spans) -> tuple[Window, ...]:
 
 
 def _reason(star: Candidate) -> str:
+    if star.why:
+        return star.why
     if days := star.target.every_days:
         return "standard star, due every " + ("night" if days == 1 else f"{days:g} days")
     again = "a repeat visit; " if star.visits_made else ""

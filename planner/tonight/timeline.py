@@ -3,22 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from math import ceil, inf
+from math import ceil
 
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
+from planner.model.marks import clear_seconds
 from planner.model.queue import Exposure
-from planner.model.spans import at_least, overlap
+from planner.model.spans import Spans, at_least, overlap
 from planner.model.target import Target
-from planner.model.telescope import Instrument
-from planner.sky.altitudes import airmass, altitudes, separations
+from planner.sky.altitudes import airmass, altitudes, slews
 from planner.tonight.annealing import best_plan
 from planner.tonight.candidates import Candidate, Tonight
+from planner.tonight.fixed import Fixed, around
 from planner.tonight.ranking import best_start
 from planner.tonight.repeats import repeat_share
 from planner.tonight.sequence import Problem
-from planner.valuation.noise import expected_error
 from planner.valuation.visits import least_gap
 
 # Only stars that are at some moment among the best this many nights' worth (and a few more) are tried.
@@ -36,18 +36,35 @@ def build_timeline(
     candidates: Sequence[Candidate],
     tonight: Tonight,
     spent: Mapping[str, float],
-    pointing: tuple[Target, float] | None,
+    fixed: Sequence[tuple[Candidate, Fixed]],
+    pointing: Fixed | None,
     rng: np.random.Generator,
 ) -> tuple[Exposure, ...]:
-    """Choose and order the exposures for what is left of the night.
+    """Choose and order the exposures for what is left of the night, around the `fixed` ones.
 
-    `spent` is each programme's seconds so far tonight; `pointing`, the last star observed and when.
+    `spent` is each programme's seconds so far tonight; `pointing`, the last exposure that has ended.
     """
+    grid, instrument = tonight.dark.grid, tonight.telescope.instrument
     stars = [star for star in candidates if star.target.priority > 0 or star.target.every_days]
+    targets = [star.target for star in stars]
+    # An exposure that has overrun is taken to end now.
+    busy = [replace(one, end=max(one.end, tonight.begin)) for _, one in fixed]
+    stars = _within(stars, around(busy, targets, instrument))
     if pointing:
-        stars = _reachable(stars, *pointing, tonight.telescope.instrument)
-    if not stars:
-        return ()
+        stars = _within(stars, around([pointing], [star.target for star in stars], instrument, after=True))
+    rows = [
+        *((star, one, float(np.interp((one.start + one.end) / 2, grid, star.bits))) for star, one in fixed),
+        *(_search(stars, tonight, spent, rng) if stars else ()),
+    ]
+    return _exposures(
+        sorted(rows, key=lambda row: row[1].start), pointing.target if pointing else None, tonight
+    )
+
+
+def _search(
+    stars: Sequence[Candidate], tonight: Tonight, spent: Mapping[str, float], rng: np.random.Generator
+) -> list[tuple[Candidate, Fixed, float]]:
+    """The visits that are worth most, each with its time and its bits."""
     open_s = sum(end - start for start, end in tonight.open)
     if (
         sum(star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars)
@@ -60,7 +77,7 @@ def build_timeline(
     problem, typical_worth = _as_problem(stars, program[chosen], quota, open_s, tonight)
     plan = best_plan(problem, typical_worth, rng)
     visits = [(stars[int(star)], tonight.dark.start + start, bits) for star, _, start, bits in plan.tolist()]
-    return _exposures(visits, pointing[0] if pointing else None, tonight)
+    return [(star, Fixed(star.target, t, t + star.exposure_s, star.visit), bits) for star, t, bits in visits]
 
 
 def _quotas(
@@ -84,19 +101,13 @@ def _quotas(
     return programs, _USABLE * open_s * due / due.sum()
 
 
-def _slews(first: Sequence[Target], second: Sequence[Target], instrument: Instrument) -> Floats:
-    """Seconds from each of `first` to each of `second`."""
-    return np.ceil(separations(first, second) / instrument.slew_deg_per_s)
-
-
-def _reachable(stars: list[Candidate], last: Target, since: float, instrument: Instrument) -> list[Candidate]:
-    """The stars, with their windows cut to when the telescope can get to them from `last`."""
-    ready = np.ceil(since + instrument.overhead_s + _slews([last], [s.target for s in stars], instrument)[0])
-    later = (
-        replace(star, windows=at_least(overlap(star.windows, [(float(time), inf)]), star.exposure_s))
-        for star, time in zip(stars, ready, strict=True)
+def _within(stars: Sequence[Candidate], times: Sequence[Spans]) -> list[Candidate]:
+    """The stars that can be observed in the times given for each, with their windows cut to those."""
+    cut = (
+        replace(star, windows=at_least(overlap(star.windows, spans), star.exposure_s))
+        for star, spans in zip(stars, times, strict=True)
     )
-    return [star for star in later if star.windows]
+    return [star for star in cut if star.windows]
 
 
 def _weight(star: Candidate) -> Floats:
@@ -153,7 +164,7 @@ def _as_problem(
         least_repeat=np.array([_LEAST_REPEAT_BITS / max(star.urgency, 1) for star in stars]),
         bonus=standard * 2 * quota_rate * (cost + 2 * cost.max()),
         exposure=np.array([star.exposure_s for star in stars], dtype=float),
-        change=_slews(targets, targets, instrument) + np.ceil(instrument.overhead_s),
+        change=slews(targets, targets, instrument) + np.ceil(instrument.overhead_s),
         earliest=edges[0],
         latest=edges[1],
         best=np.array([best_start(star, grid) for star in stars]) - grid[0],
@@ -168,25 +179,30 @@ def _as_problem(
 
 
 def _exposures(
-    visits: Sequence[tuple[Candidate, float, float]], last: Target | None, tonight: Tonight
+    rows: Sequence[tuple[Candidate, Fixed, float]], last: Target | None, tonight: Tonight
 ) -> tuple[Exposure, ...]:
     instrument = tonight.telescope.instrument
-    targets = [star.target for star, _, _ in visits]
-    middles = np.array([start + star.exposure_s / 2 for star, start, _ in visits])
+    targets = [star.target for star, _, _ in rows]
+    middles = np.array([(one.start + one.end) / 2 for _, one, _ in rows])
     airmasses = airmass(altitudes(tonight.telescope.site, targets, middles[:, None]))[:, 0]
     exposures = []
-    for row, (star, start, bits) in enumerate(visits):
+    for row, (star, one, bits) in enumerate(rows):
         target = star.target
+        light = clear_seconds([(one.start, one.end)], tonight.slowdowns) / (one.end - one.start)
         exposure = Exposure(
-            start=datetime.fromtimestamp(start, UTC),
-            end=datetime.fromtimestamp(start + star.exposure_s, UTC),
+            start=datetime.fromtimestamp(one.start, UTC),
+            end=datetime.fromtimestamp(one.end, UTC),
             target=target.name,
             gain_bits=round(bits, 6),
             visit=star.visits_made + 1 + sum(earlier is target for earlier in targets[:row]),
             airmass=round(float(airmasses[row]), 3),
-            error=round(float(expected_error(instrument, target, airmasses[row], star.appraisal.error)), 3),
-            slew_s=_slews([last or target], [target], instrument).item(),
+            error=round(float(star.error(instrument, airmasses[row], light)), 3),
+            slew_s=slews([last or target], [target], instrument).item(),
             program=target.program,
+            kind=one.kind,
+            n_exp=one.visit.n_exp,
+            exposure_s=one.visit.exposure_s,
+            comment=target.comment,
         )
         exposures.append(exposure)
         last = target

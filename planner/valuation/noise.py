@@ -57,10 +57,17 @@ def known_error(target: Target, data: Velocities, telescope: Telescope) -> float
 
 
 def expected_error(
-    instrument: Instrument, target: Target, airmass: ArrayLike, known: float | None = None
+    instrument: Instrument,
+    target: Target,
+    airmass: ArrayLike,
+    known: float | None = None,
+    light: ArrayLike = 1,
 ) -> Floats:
-    """The error at each airmass, from `known_error` if there is one, and else from the star's magnitude."""
-    light = _transparency(np.asarray(airmass, dtype=float))
+    """The error at each airmass, from `known_error` if there is one, and else from the star's magnitude.
+
+    `light` is a factor on that of the star's usual exposure under the usual sky.
+    """
+    light = np.asarray(light) * _transparency(np.asarray(airmass, dtype=float))
     if given := target.error or known:
         return _with_light(given, light, instrument)
     return _from_magnitude(instrument, target, light * instrument.exposure_for(target))

@@ -1,0 +1,53 @@
+"""The [[sequences]] tables: time that is fixed for one star."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from agent.settings.table import Number, Positive, Table, within
+
+_YEARS = range(1900, 2100)  # well inside the span of the ephemerides
+
+
+def _night(value: object) -> date:
+    try:
+        night = date.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
+    except ValueError:
+        night = None
+    if night is None or night.year not in _YEARS:
+        raise ValueError("give the local date on which the night starts, like 2027-01-08")
+    return night
+
+
+def _time(value: object) -> datetime:
+    """UTC, unless it names its offset."""
+    text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    try:
+        time = datetime.fromisoformat(text) if ":" in text else None
+    except ValueError:
+        time = None
+    if time is None or time.year not in _YEARS:
+        raise ValueError("give a date and a time, like 2027-01-09T08:00:00Z")
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+class SequenceTable(Table):
+    target: str
+    transit: Annotated[date, PlainValidator(_night)] | None = None
+    margin_hours: Annotated[Number, Field(ge=0, le=24)] = 1
+    start: Annotated[datetime, PlainValidator(_time)] | None = None
+    end: Annotated[datetime, PlainValidator(_time)] | None = None
+    exposure_s: Annotated[Positive, within(1, 86400)] | None = None
+    telescope: str | None = None
+
+    @model_validator(mode="after")
+    def _one_span(self) -> Self:
+        given = self.model_fields_set & {"transit", "margin_hours", "start", "end"}
+        if given not in ({"transit"}, {"transit", "margin_hours"}, {"start", "end"}):
+            raise ValueError(
+                "give either transit = 2027-01-08, with margin_hours if need be, or start and end"
+            )
+        if self.start and self.end and self.end <= self.start:
+            raise ValueError("give an end that is after the start")
+        return self

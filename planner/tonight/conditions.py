@@ -1,0 +1,80 @@
+"""Planning with the light that there really is: each exposure lengthens, or its error grows.
+
+A longer exposure wins back light, and costs time that another star could have had. So time has a price, the
+one at which the stars that are worth it just fill the night, and each star buys the exposure that pays best.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from inference.orbits.kernel import Floats
+from planner.model.spans import at_least
+from planner.sky.altitudes import airmass
+from planner.tonight.candidates import Candidate, Tonight
+from planner.tonight.visit import bits_at_error
+from planner.valuation.noise import expected_error
+
+# Exposures tried, from the usual one to that which wins back all the light. The optimum is broad.
+_STRETCHES = 5
+_PRICES = 64
+
+
+def under_conditions(stars: Sequence[Candidate], tonight: Tonight) -> list[Candidate]:
+    """The stars with their exposures and gains for the conditions that the observer has given."""
+    if not stars or not any(end > tonight.begin for _, end, _ in tonight.slowdowns):
+        return list(stars)
+    options = [_options(star, tonight) for star in stars]
+    worth = np.array([[_best_worth(option, tonight) for option in row] for row in options])
+    cost = np.array([[option.exposure_s for option in row] for row in options], dtype=float)
+    cost += tonight.telescope.instrument.overhead_s
+    chosen = _best_buys(worth, cost, sum(end - start for start, end in tonight.open))
+    # A standard star is there for its precision, which no gain measures.
+    return [row[-1 if row[0].target.every_days else i] for row, i in zip(options, chosen, strict=True)]
+
+
+def in_light(star: Candidate, tonight: Tonight) -> Candidate:
+    """The star with the bits of its present visit in tonight's light, from those of its usual one."""
+    instrument, through = tonight.telescope.instrument, airmass(star.altitude)
+    # A time that has passed has the light of the present, or the curves would smear its light into ours.
+    light = tonight.light(np.maximum(tonight.dark.grid, tonight.begin))
+    appraised = expected_error(instrument, star.target, through, star.appraisal.error)
+    error = star.error(instrument, through, light)
+    return replace(star, bits=bits_at_error(star.appraisal, star.bits, appraised, error))
+
+
+def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
+    """The star with ever longer exposures. None ever gathers more light than the usual one would."""
+    instrument = tonight.telescope.instrument
+    most = 1 / tonight.light(star.starts_to_try(tonight.dark.grid)).max()
+    if instrument.exposure_range_s:
+        most = min(most, instrument.exposure_range_s[1] / star.visit.exposure_s)
+    options: list[Candidate] = []
+    for factor in np.geomspace(1, max(most, 1), _STRETCHES):
+        visit = star.visit.stretched(factor)
+        windows = at_least(star.windows, visit.length_s)
+        same = options and (not windows or visit == options[-1].visit)
+        options.append(
+            options[-1] if same else in_light(replace(star, visit=visit, windows=windows), tonight)
+        )
+    return options
+
+
+def _best_worth(star: Candidate, tonight: Tonight) -> float:
+    bits = np.interp(
+        star.starts_to_try(tonight.dark.grid) + star.exposure_s / 2, tonight.dark.grid, star.bits
+    )
+    return float(star.target.priority * star.urgency * bits.max())
+
+
+def _best_buys(worth: Floats, cost: Floats, seconds: float) -> list[int]:
+    """Each star's option, at the lowest price of a second at which those that pay fit in so many."""
+    rates, stars = worth / cost, np.arange(len(worth))
+    for price in max(rates.max(), 1e-12) * np.geomspace(1e-3, 1, _PRICES):
+        surplus = worth - price * cost
+        best = surplus.argmax(axis=1)
+        pays = surplus[stars, best] > 0
+        if cost[stars, best][pays].sum() <= seconds:
+            break
+    return np.where(pays, best, rates.argmax(axis=1)).tolist()

@@ -1,0 +1,56 @@
+"""How a star's visit is taken, and what it gives with more or less light than it was appraised for."""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inference.orbits.kernel import Floats
+from planner.model.appraisal import Appraisal
+from planner.model.target import Target
+from planner.model.telescope import Instrument
+
+
+@dataclass(frozen=True)
+class Visit:
+    """`n_exp` exposures of `exposure_s` each, with a readout between them. Times are whole seconds."""
+
+    n_exp: int
+    exposure_s: int
+    readout_s: int
+
+    @property
+    def open_s(self) -> int:
+        return self.n_exp * self.exposure_s
+
+    @property
+    def length_s(self) -> int:
+        """From the first opening of the shutter to its last closing."""
+        return self.open_s + (self.n_exp - 1) * self.readout_s
+
+    def stretched(self, factor: float) -> "Visit":
+        return replace(self, exposure_s=max(round(self.exposure_s * factor), 1))
+
+    def filling(self, seconds: float) -> "Visit":
+        """As many of these exposures as fit in so long, and at least one."""
+        return replace(
+            self, n_exp=max(int((seconds + self.readout_s) // (self.exposure_s + self.readout_s)), 1)
+        )
+
+
+def usual_visit(target: Target, instrument: Instrument, appraisal: Appraisal | None) -> Visit:
+    """The visit that the star's appraisal values: the one for the usual sky."""
+    return Visit(
+        target.n_exp, ceil(instrument.exposure_for(target) / target.n_exp), ceil(instrument.readout_s)
+    )
+
+
+def bits_at_error(appraisal: Appraisal, bits: ArrayLike, appraised: ArrayLike, error: ArrayLike) -> Floats:
+    """What a visit worth `bits` at the `appraised` error is worth at another.
+
+    A gain of b bits is that of a signal-to-noise ratio 4^b − 1, in which the star's own scatter is noise too.
+    """
+    own = appraisal.scatter**2
+    ratio = (np.square(appraised) + own) / (np.square(error) + own)
+    return np.log1p(np.expm1(np.log(4) * np.asarray(bits)) * ratio) / np.log(4)
