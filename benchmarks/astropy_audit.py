@@ -70,6 +70,29 @@ def audit_together(planned):
             yield f"{target.name} has too many visits"
 
 
+def transit_span(request, telescope):
+    """The POSIX times of a requested transit with its margins, from astropy's own light-travel time."""
+    [planet], place = request.target.transits, Sky(telescope).place
+    midnight = telescope.site.noon(request.transit).timestamp() + 43200
+
+    def bjd(seconds):
+        time = Time(seconds, format="unix", location=place)
+        return (time.tdb + time.light_travel_time(_places([request.target])[0])).jd
+
+    middle = planet.epoch + planet.period * round((bjd(midnight) - planet.epoch) / planet.period)
+    seconds = midnight + 86400 * (middle - bjd(midnight))
+    seconds += 86400 * (middle - bjd(seconds))
+    reach = 3600 * (planet.duration_hours / 2 + request.margin_hours)
+    return seconds - reach, seconds + reach
+
+
+def can_be_observed(target, telescope, start, end):
+    """Whether the star keeps every limit of the sky from well before one time to well after another."""
+    sky, seconds = Sky(telescope), np.linspace(start - _NEAR_S, end + _NEAR_S, 100)
+    faults = sky.faults(_places([target])[0], seconds, *_own_limits([target])[:, 0])
+    return not np.any([*faults.values(), sky.body("sun", seconds).alt.deg > telescope.limits.twilight])
+
+
 def _places(targets):
     return SkyCoord([t.ra for t in targets] * u.deg, [t.dec for t in targets] * u.deg)
 
@@ -96,6 +119,7 @@ def _exposures(case, queue, sky):
     """The timeline's exposures, and one at each star's best time."""
     named = {target.name: target for target in case.targets}
     spans = [(row.target, row.start.timestamp(), row.end.timestamp()) for row in queue.timeline]
+    in_sequence = {row.target for row in queue.timeline if row.kind == "sequence"}
     spans += [
         (r.target, r.best_time.timestamp(), r.best_time.timestamp() + r.exposure_s) for r in queue.ranking
     ]
@@ -116,7 +140,7 @@ def _exposures(case, queue, sky):
             a.timestamp() <= start and end <= b.timestamp() for a, b in target.windows
         ):
             yield f"{name} is outside its time windows"
-        for planet in target.transits:
+        for planet in () if name in in_sequence else target.transits:
             times = Time([start, end], format="unix", location=sky.place)
             bjd = (times.tdb + times.light_travel_time(_places([target])[0])).jd
             reach = planet.duration_hours / 48 * np.array([-1, 1])
@@ -131,18 +155,21 @@ def _order(case, queue):
     for (first, second), slew in zip(pairwise(queue.timeline), slews, strict=True):
         if (second.start - first.end).total_seconds() < instrument.overhead_s + slew - 1e-6:
             yield f"no time to go from {first.target} to {second.target}"
-    for name, count in Counter(row.target for row in queue.timeline).items():
-        target, visits = named[name], [row for row in queue.timeline if row.target == name]
+    ordered = {mark.target for mark in case.marks if mark.kind in ("now", "started")}
+    cloudy = any(mark.kind == "conditions" for mark in case.marks)
+    planned = [row for row in queue.timeline if row.kind == "visit" and row.target not in ordered]
+    for name, count in Counter(row.target for row in planned).items():
+        target, visits = named[name], [row for row in planned if row.target == name]
         starts = [*case.appraisals[name].measured, *(row.start.timestamp() for row in visits)]
         if count > (target.max_visits or case.telescope.schedule.max_visits):
             yield f"{name} has too many visits"
         if (np.diff(starts) < 86400 * (target.min_gap_days or 0)).any():
             yield f"{name} is visited again too soon"
-        if any(
-            (row.end - row.start).total_seconds() != (target.exposure_s or instrument.exposure_s)
-            for row in visits
-        ):
-            yield f"{name} has the wrong exposure"
+        for row in visits:
+            longer = row.n_exp * row.exposure_s - (target.exposure_s or instrument.exposure_s)
+            taken = row.n_exp * row.exposure_s + (row.n_exp - 1) * instrument.readout_s
+            if (row.end - row.start).total_seconds() != taken or longer < 0 or (longer and not cloudy):
+                yield f"{name} has the wrong exposure"
 
 
 def _lost_time(case, queue, sky):
@@ -150,7 +177,7 @@ def _lost_time(case, queue, sky):
     visited = {mark.target for mark in case.marks} | {n for n, a in case.appraisals.items() if a.measured}
     plain = [t for t in case.targets if not (t.windows or t.transits or t.name in visited)]
     seconds = np.array([t for a, b in queue.open for t in np.arange(a.timestamp(), b.timestamp(), _STEP_S)])
-    if not plain or not len(seconds):
+    if not plain or not len(seconds) or case.telescope.schedule.bookings:
         return
     faults = sky.faults(_places(plain)[:, None], seconds, *_own_limits(plain)[..., None])
     clear = ~np.any(list(faults.values()), axis=0)

@@ -1,18 +1,25 @@
-"""Plans 50 random nights and 10 at two sites, and has plain astropy look for a broken limit or an overlap."""
+"""Plans random nights, and has plain astropy look for a broken limit, an overlap or a cut sequence.
+
+50 nights are quiet, 10 are at two sites, and 50 at two sites have sequences and every kind of mark.
+"""
 
 import sys
+from collections import Counter
 from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
-from benchmarks.astropy_audit import Sky, audit, audit_together
+from benchmarks.astropy_audit import Sky, audit, audit_together, can_be_observed, transit_span
 from benchmarks.simulated_nights import scattered_stars, with_gains
+from planner.model.booking import SequenceRequest
 from planner.model.marks import Mark
 from planner.model.site import SITES, Site
 from planner.model.target import Target, Transit
 from planner.model.telescope import Allocation, Instrument, Limits, Obstruction, Schedule, Telescope
+from planner.sky.booking import book
 from planner.sky.ephemeris import julian_date
+from planner.sky.night import find_night
 
 AWKWARD = {
     "north pole, winter": (Site("north", 90, 0), date(2026, 12, 21)),
@@ -64,6 +71,114 @@ def two_sites(number, stars=40):
         marks += [Mark("observed", row.end, row.target, telescope=site.name) for row in queue.timeline]
         planned.append((case, queue))
     return planned
+
+
+def eventful_night(number, counts, stars=20):
+    """Two telescopes with sequences, each planned by day and after two bursts of marks. Yields the faults."""
+    rng = np.random.default_rng([3, number])
+    night = date(2026, 1, 1) + timedelta(days=int(rng.integers(3650)))
+    sites = [SITES[rng.choice(names)] for names in (["lapalma", "ohp"], ["keck", "lasilla", "lick"])]
+    telescopes = {site.name: replace(_telescope(site, night, rng), name=site.name) for site in sites}
+    for name, telescope in telescopes.items():
+        telescopes[name] = replace(telescope, instrument=replace(telescope.instrument, readout_s=30))
+    requests = [
+        _request(f"{name} {n}", each, night, rng) for name, each in telescopes.items() for n in range(3)
+    ]
+    scattered = scattered_stars(stars, rng, latitude=15)
+    targets = [
+        replace(_restricted(t, sites[1], night, rng), n_exp=int(rng.choice([1, 3]))) for t in scattered
+    ]
+    targets += [request.target for request in requests]
+    telescopes, refused = book(requests, telescopes)
+    counts.update(refused=len(refused), booked=len(requests) - len(refused))
+    for request, cause in refused:
+        telescope = telescopes[request.telescope]
+        span = request.span or transit_span(request, telescope)
+        if (
+            "sequence on" not in cause
+            and "allocated" not in cause
+            and can_be_observed(request.target, telescope, *span)
+        ):
+            yield f"{request.target.name} could be observed, but {cause}"
+    kept = [request for request in requests if request not in dict(refused)]
+    marks = []
+    for name, telescope in telescopes.items():
+        spans = {r.target.name: r.span or transit_span(r, telescope) for r in kept if r.telescope == name}
+        case, now = with_gains(telescope, night, targets, rng), telescope.site.noon(night)
+        for burst in range(3):
+            queue = replace(case, marks=list(marks)).plan(now=now)
+            counts.update(plans=1, exposures=len(queue.timeline))
+            yield from audit(replace(case, marks=marks), queue)
+            yield from _disobeyed(queue, spans, [mark for mark in marks if mark.telescope == name], now)
+            if burst < 2 and (
+                visits := [row for row in queue.timeline if row.kind == "visit" and row.start > now]
+            ):
+                now, made = _marks(queue, visits[: rng.integers(len(visits) // 2 + 1) + 1], spans, rng)
+                marks += [replace(mark, telescope=name) for mark in made]
+                counts.update(mark.kind for mark in made)
+
+
+def _request(name, telescope, night, rng):
+    """A transit or a fixed span, on a star that is near the meridian then. Many break a limit, or overlap."""
+    site, dark = telescope.site, find_night(telescope.site, night, telescope.limits.twilight)
+    middle = rng.uniform(dark.start + 3600, dark.end - 3600) if dark else site.noon(night).timestamp() + 43200
+    day = float(julian_date(middle))
+    ra = (280.46 + 360.98564737 * (day - 2451545) + site.longitude + rng.normal(0, 10)) % 360
+    planet = Transit(period=3.3, epoch=day - 330, duration_hours=rng.uniform(0.5, 2))
+    dec = site.latitude - np.copysign(rng.uniform(10, 30), site.latitude)
+    star = Target(name=name, ra=ra, dec=float(dec), transits=(planet,))
+    when = (
+        {"transit": night, "margin_hours": 0.4}
+        if rng.random() < 0.6
+        else {"span": (middle - 1800, middle + 1800)}
+    )
+    return SequenceRequest(target=star, exposure_s=200, telescope=telescope.name, **when)
+
+
+def _marks(queue, taken, spans, rng):
+    """The time at which the last of these visits is half over, and what the observer has marked by then."""
+    last = taken[-1]
+    now = last.start + timedelta(seconds=(last.end - last.start).total_seconds() // 2)
+    marks = [Mark("failed" if rng.random() < 0.2 else "observed", row.end, row.target) for row in taken[:-1]]
+    marks += [
+        Mark("observed", row.end, row.target) for row in queue.timeline[:1] if row.start < taken[0].start
+    ]
+    others = [row.target for row in queue.ranking if row.target not in (last.target, *spans)] or [last.target]
+    later = now + timedelta(hours=rng.uniform(0.5, 3))
+    chances = [
+        (0.6, Mark("started", last.start, last.target, duration_s=(last.end - last.start).total_seconds())),
+        (
+            0.6,
+            Mark(
+                "conditions", now, until=later if rng.random() < 0.5 else None, slowdown=rng.uniform(1.5, 6)
+            ),
+        ),
+        (0.6, Mark("now", now, str(rng.choice(others)))),
+        (0.3, Mark("skip", now, str(rng.choice(others)))),
+        (0.2, Mark("closed", later, until=later + timedelta(hours=1))),
+    ]
+    return now, [mark for mark in marks if mark.time <= now] + [
+        m for chance, m in chances if rng.random() < chance
+    ]
+
+
+def _disobeyed(queue, spans, marks, now):
+    """Each sequence is whole unless the dome closes on it, and a closed dome takes no exposure."""
+    closed = [(mark.time.timestamp(), mark.until.timestamp()) for mark in marks if mark.kind == "closed"]
+    rows = [(row, row.start.timestamp(), row.end.timestamp()) for row in queue.timeline]
+    for name, (start, end) in spans.items():
+        if end > now.timestamp() + 2 and not any(a < end + 2 and start - 2 < b for a, b in closed):
+            found = [(a, b) for row, a, b in rows if (row.target, row.kind) == (name, "sequence")]
+            if len(found) != 1 or not np.allclose(found[0], (start, end), rtol=0, atol=2):
+                yield f"the sequence on {name} is not whole"
+    for row, start, end in rows:
+        if start > now.timestamp() and any(a < end and start < b for a, b in closed):
+            yield f"{row.target} is exposed while the dome is closed"
+    for mark in marks:
+        fresh = mark.kind == "started" and mark.time < now < mark.time + timedelta(seconds=mark.duration_s)
+        ended = any(other.target == mark.target and other.kind == "skip" for other in marks)
+        if fresh and not ended and (rows[0][0].target, rows[0][0].start) != (mark.target, mark.time):
+            yield f"the exposure of {mark.target} is under way, but is not first"
 
 
 def _telescope(site, night, rng):
@@ -134,7 +249,11 @@ def main():
         for case, queue in planned:
             check(f"pair {number}, {case.telescope.name}", case, queue)
         faults += [f"pair {number}: {fault}" for fault in audit_together(planned)]
-    print("\n".join(faults) or "No limit is broken, and no exposures overlap.")
+    counts = Counter()
+    for number in range(50):
+        faults += [f"eventful night {number}: {fault}" for fault in eventful_night(number, counts)]
+    print("Eventful nights:", ", ".join(f"{count} {name}" for name, count in counts.items()))
+    print("\n".join(faults) or "No limit is broken, no exposures overlap, and every sequence is whole.")
     return bool(faults)
 
 

@@ -64,4 +64,6 @@ def _refusal(table: SequenceTable, cause: str) -> Refusal:
     else:
         assert table.transit
         when, last = f"in the night of {table.transit}", table.transit
-    return Refusal(table.target, f"rvqueue.toml: the sequence on {table.target} {when} is refused: {cause}", last)
+    return Refusal(
+        table.target, f"rvqueue.toml: the sequence on {table.target} {when} is refused: {cause}", last
+    )

@@ -74,7 +74,8 @@ def plan_night(
     dark = find_night(site, night, telescope.limits.twilight)
     if dark is None:
         no_night = f"no night: the Sun stays above {telescope.limits.twilight:g}°"
-        return replace(queue, excluded=tuple(_exclude(t, no_night, appraisals, flags) for t in targets))
+        reasons = ((t, why_retired(t, appraisals.get(t.name)) or no_night) for t in targets)
+        return replace(queue, excluded=tuple(_exclude(*each, appraisals, flags) for each in reasons))
     marks = without_failed(marks)
     here, named = made_at(marks, telescope.name), {target.name: target for target in targets}
     # A mark that is ahead of the clock counts as a visit to its star, but uses up no time.
@@ -158,13 +159,13 @@ def _by_target(marks: Sequence[Mark]) -> Mapping[str | None, list[Mark]]:
 def _exclude(
     target: Target, reason: str, appraisals: Mapping[str, Appraisal], flags: Mapping[str, Sequence[str]]
 ) -> Excluded:
-    """A row of `excluded`. A star that has left the queue for good says so, in place of `reason`."""
+    """A row of `excluded`. A star that has left the queue for good has no better night."""
     appraisal = appraisals.get(target.name)
     retired = why_retired(target, appraisal)
     ahead = appraisal.best_night if appraisal and not retired else None
     return Excluded(
         target=target.name,
-        reason=retired or reason,
+        reason=reason,
         best_night=date.fromisoformat(ahead) if ahead else None,
         flags=tuple(flags.get(target.name, ())),
     )

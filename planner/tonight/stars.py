@@ -10,7 +10,7 @@ from planner.model.target import Target
 from planner.sky.altitudes import altitudes
 from planner.sky.timing import timing_restrictions
 from planner.sky.visibility import sky_restrictions
-from planner.tonight.candidates import Candidate, Tonight, as_candidate, open_windows, valued
+from planner.tonight.candidates import Candidate, Tonight, as_candidate, open_windows, valued, why_retired
 from planner.tonight.conditions import in_light, under_conditions
 from planner.tonight.fixed import Fixed, around, begun
 from planner.tonight.visit import Visit, usual_visit
@@ -34,8 +34,11 @@ class Stars:
         self._sequences, self._tonight = sequences, tonight
         telescope, dark = tonight.telescope, tonight.dark
         self.candidates: list[Candidate] = []
-        self.reasons = dict.fromkeys(self._targets, "this night is not allocated")
         if not telescope.schedule.parts_of(tonight.date):
+            self.reasons = {
+                t.name: why_retired(t, appraisals.get(t.name)) or "this night is not allocated"
+                for t in targets
+            }
             self._targets = {}
             return
         skies = sky_restrictions(targets, telescope.site, telescope.limits, dark)
