@@ -58,7 +58,7 @@ class CurrentNight:
         """
         marks = [mark for mark in self.recorded if mark.id not in self.overdue]
         stars = (self.inputs.targets.find(mark.target or "") for mark in marks)
-        named = [mark.for_planner(star and star.name) for mark, star in zip(marks, stars, strict=True)]
+        named = [m.for_planner(star.name if star else None) for m, star in zip(marks, stars, strict=True)]
         return tuple(without_failed(named))
 
     @cached_property
