@@ -13,6 +13,7 @@ from sqlite_utils import Database
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
+from agent.daemon.bookings import Refusal, with_bookings
 from agent.settings.loading import parse_settings
 from agent.settings.planning import telescopes, unlisted_stars
 from agent.settings.schema import Settings
@@ -37,6 +38,7 @@ class Inputs:
     targets: TargetList
     sha256: dict[str, str]
     warnings: tuple[str, ...]
+    refusals: tuple[Refusal, ...] = ()  # of sequences
 
 
 class InputFiles:
@@ -80,9 +82,11 @@ class InputFiles:
     def _combined(self) -> Inputs:
         targets = with_planets(self._targets.value, self._planets.value)
         settings = self._settings.value.with_catalogue(targets)
+        booked, refusals = with_bookings(telescopes(settings), settings, targets)
         return Inputs(
             settings=settings,
-            telescopes=telescopes(settings),
+            telescopes=booked,
+            refusals=refusals,
             targets=targets,
             sha256=self._digests(),
             warnings=(
