@@ -16,7 +16,7 @@ import numpy as np
 
 from agent.base.errors import ServiceError
 from agent.measurements.merging import Merged
-from agent.settings.priors import star_priors
+from agent.settings.priors import Radii, planet_radii, star_priors
 from agent.settings.schema import Settings
 from inference import Posterior, Priors, Velocities, fit, summarize
 from inference.results.packing import fingerprint, pack, unpack
@@ -46,10 +46,18 @@ class FitRequest:
     star_mass: float | None
     noise: str | None = None
     seed: int = 0
+    star_mass_error: float | None = None
+    radii: Radii = ()
 
     @cached_property
     def fingerprint(self) -> str:
-        """The posterior's key. It changes with the seed and with the algorithm's version too."""
+        """The key of the posterior and its summary. It changes with the seed and the algorithm too."""
+        summarized = len(self.data) and (self.star_mass_error or any(self.radii))
+        return digest(self.fit_key, self.star_mass_error, self.radii) if summarized else self.fit_key
+
+    @cached_property
+    def fit_key(self) -> str:
+        """What seeds the fit, which must not feel a planet's radius."""
         mass = self.star_mass if len(self.data) else None  # with no data there is no summary to use it
         asked = fingerprint(self.data, self.priors, self.planets, self.max_planets, self.noise)
         return digest(asked, mass, self.seed)
@@ -78,6 +86,8 @@ def fit_request(
         planets=planets if target.planets_to_fit is None else target.planets_to_fit,
         max_planets=settings.priors.max_planets,
         star_mass=target.mass,
+        star_mass_error=target.mass_error,
+        radii=planet_radii(settings, target.name, *target.aliases),
         noise=settings.noise_for(target.name, *target.aliases),
         seed=seed,
     )
@@ -101,14 +111,16 @@ def run_fit(request: FitRequest, previous: Posterior | None) -> Posterior:
         max_planets=request.max_planets,
         noise=request.noise,
         previous=previous,
-        rng=generator(request.seed, request.fingerprint),
+        rng=generator(request.seed, request.fit_key),
     )
 
 
 def summary_json(posterior: Posterior, request: FitRequest) -> str:
     """The fit's summary as strict JSON, with null for NaN and infinity."""
-    loose = json.dumps(summarize(posterior, star_mass=request.star_mass))
-    return json.dumps(json.loads(loose, parse_constant=lambda name: None))
+    summary = summarize(
+        posterior, star_mass=request.star_mass, star_mass_error=request.star_mass_error, radii=request.radii
+    )
+    return json.dumps(json.loads(json.dumps(summary), parse_constant=lambda name: None))
 
 
 def update_star(request: FitRequest, previous: bytes | None) -> Update:

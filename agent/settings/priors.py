@@ -8,6 +8,7 @@ from agent.settings import star as tables
 from agent.settings.schema import Settings
 
 AnOrbit = TypeVar("AnOrbit", bound=tables.Orbit)
+Radii = tuple[tuple[float, float] | None, ...]
 
 
 def star_priors(settings: Settings, *names: str) -> laws.Priors:
@@ -28,6 +29,12 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
         rotation=_measured_or_range(star.rotation) if star.rotation else None,
         planets_per_star=settings.priors.planets_per_star,
     )
+
+
+def planet_radii(settings: Settings, *names: str) -> Radii:
+    """The radius and its error for each transiting planet of these priors, as `summarize` takes them."""
+    radii = (planet.radius for planet in settings.star(*names).planets if planet.transit)
+    return tuple((radius.mean, radius.sigma) if radius else None for radius in radii)
 
 
 def _inherit(general: AnOrbit, particular: tables.Orbit) -> AnOrbit:

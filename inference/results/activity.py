@@ -6,6 +6,7 @@ import numpy as np
 
 from inference.model import kalman
 from inference.model.noise import NEAR_ROTATION, suspected
+from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 
@@ -31,13 +32,18 @@ class StellarActivity:
     seen_in: tuple[str, ...]
 
 
+def mixed_draws(posterior: Posterior, count: int = _DRAWS) -> list[Samples]:
+    """About `count` draws, from each model in proportion to its probability."""
+    shares = ((round(weight * count), model.samples) for weight, model in posterior.mixture)
+    return [samples.take(np.arange(share) % len(samples)) for share, samples in shares if share]
+
+
 def activity_of(posterior: Posterior) -> StellarActivity | None:
     """None unless the noise was learned from some measurements."""
     data, parts, model = posterior.data, [], posterior.noise_model
     if model is None:
         return None
-    for weight, each in posterior.mixture:
-        samples = each.samples.take(np.arange(round(weight * _DRAWS)) % len(each.samples))
+    for samples in mixed_draws(posterior):
         assert samples.noise
         terms, indicated = samples.noise.terms, samples.noise.indicated(data).var(axis=0)
         spots = (terms[: kalman.HARMONICS] ** 2).sum(axis=0)

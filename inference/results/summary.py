@@ -1,13 +1,16 @@
 """A posterior as plain numbers, in the units that users see: days, m/s and degrees."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from inference.model.samples import Samples
+from inference.model.space import transit_time
+from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of, bad_probabilities
-from inference.results.masses import mass_and_axis
+from inference.results.decomposition import decomposed
+from inference.results.masses import density, mass_and_axis, measured_draws
 from inference.results.posterior import Posterior
 from inference.results.signals import signals_of
 
@@ -15,18 +18,34 @@ _PERCENTILES = (15.87, 50, 84.13)
 _LIMIT_BINS, _FEWEST_IN_BIN = 12, 40
 
 
-def summarize(posterior: Posterior, *, star_mass: float | None = None) -> dict[str, Any]:
+def summarize(
+    posterior: Posterior,
+    *,
+    star_mass: float | None = None,
+    star_mass_error: float | None = None,
+    radii: Sequence[tuple[float, float] | None] = (),
+) -> dict[str, Any]:
     """Turn a posterior into the plain numbers that `rvqueue fit --json` prints.
 
     Args:
         posterior: The result of `fit`.
         star_mass: In solar masses. With it each planet also has m sin i (Earth masses) and a (au).
+        star_mass_error: Its standard error, which the intervals of masses, axes and densities then include.
+        radii: For each transiting planet, in the order of the priors, its radius and that radius's error in
+            Earths, or None. With the star's mass it gives the planet's density.
 
     Returns:
         A dictionary that JSON can hold, in days, m/s and degrees. Each parameter is a dictionary of `low`,
         `median` and `high`: its 15.87, 50 and 84.13 percentiles.
+
+    Raises:
+        ValueError: If an error is negative, or a radius is not above 0.
     """
+    errors, sizes = [star_mass_error or 0, *(each[1] for each in radii if each)], filter(None, radii)
+    if not (all(0 <= error < np.inf for error in errors) and all(0 < each[0] < np.inf for each in sizes)):
+        raise ValueError("give errors of 0 or more, and radii above 0")
     best = posterior.best
+    star = None if star_mass is None else measured_draws(star_mass, star_mass_error, len(best.samples))
     samples, signals, bad = best.samples, signals_of(posterior, star_mass), bad_probabilities(posterior)
     summary = {
         "n_measurements": len(posterior.data),
@@ -35,7 +54,13 @@ def summarize(posterior: Posterior, *, star_mass: float | None = None) -> dict[s
         "converged": all(model.converged for model in posterior.relevant),
         "rhat": best.rhat,
         "ess": best.ess,
-        "planets": [_planet(samples, j, star_mass) for j in range(best.n_planets)],
+        "planets": [
+            {name: estimate(draws) for name, draws in _planet(posterior, j, star, radii).items()}
+            for j in range(best.n_planets)
+        ],
+        "star_mass": star_mass,
+        "star_mass_error": (star_mass and star_mass_error) or None,
+        "rms": decomposed(posterior).rms,
         "signals": [
             {name: estimate(getattr(signal, name)) for name in ("period", "k", "e")}
             | {name: getattr(signal, name) for name in ("probability", "status", "reason", "confirmed")}
@@ -64,7 +89,7 @@ def summarize(posterior: Posterior, *, star_mass: float | None = None) -> dict[s
         "flags": list(posterior.flags),
     }
     if len(posterior.models) > 1 and posterior.detected is posterior.models[0]:
-        summary["upper_limits"] = _upper_limits(posterior)
+        summary["upper_limits"] = _unseen_limits(posterior)
     return summary
 
 
@@ -90,22 +115,47 @@ def _unwrapped(angle: Floats) -> Floats:
     return (angle - centre + np.pi) % (2 * np.pi) + centre - np.pi
 
 
-def _planet(samples: Samples, j: int, star_mass: float | None) -> dict[str, dict[str, float]]:
+def _planet(
+    posterior: Posterior, j: int, star_mass: Floats | None, radii: Sequence[tuple[float, float] | None]
+) -> dict[str, Floats]:
+    """The draws of one orbit's parameters. `star_mass` has a value for each draw."""
+    best, transiting = posterior.best, posterior.priors.transiting
+    samples, slot = best.samples, best.slots[j] if best.slots else j
     period, k, e = samples.period[:, j], samples.k[:, j], samples.e[:, j]
     omega = np.degrees(_unwrapped(samples.omega[:, j]))
+
+    def time_of(mean_anomaly: Floats | float) -> Floats:
+        return samples.epoch - period * _unwrapped(samples.mean_anomaly[:, j] - mean_anomaly) / (2 * np.pi)
+
     values = {
         "period": period,
         "k": k,
         "e": e,
         "omega": omega - 360 * (np.median(omega) // 360),
-        "periastron": samples.epoch - period * _unwrapped(samples.mean_anomaly[:, j]) / (2 * np.pi),
+        "periastron": time_of(0),
+        "conjunction": transit_time(transiting[slot], samples, j)
+        if slot < len(transiting)
+        else time_of(mean_anomaly_at_transit(e, samples.omega[:, j])),
     }
     if star_mass is not None:
         values["m_sin_i"], values["a"] = mass_and_axis(period, k, e, star_mass)
-    return {name: estimate(column) for name, column in values.items()}
+    if slot < min(len(transiting), len(radii)) and (radius := radii[slot]):
+        values["radius"] = measured_draws(*radius, len(samples), stream=1)
+        if star_mass is not None:  # it transits, so sin i is all but 1
+            values["density"] = density(values["m_sin_i"], values["radius"])
+    return values
 
 
-def _upper_limits(posterior: Posterior) -> list[dict[str, Any]]:
+def upper_limits_of(
+    posterior: Posterior, planet: int, star_mass: float | None, star_mass_error: float | None
+) -> dict[str, float]:
+    """What one orbit's `k`, and with the star's mass its `m_sin_i`, stay below with 95% probability."""
+    star = measured_draws(star_mass, star_mass_error, len(posterior.best.samples)) if star_mass else None
+    draws = _planet(posterior, planet, star, ())
+    return {name: float(np.percentile(draws[name], 95)) for name in ("k", "m_sin_i") if name in draws}
+
+
+def _unseen_limits(posterior: Posterior) -> list[dict[str, Any]]:
     """By range of period, the K that one unknown planet there stays below with 95% probability."""
     model = posterior.models[1]
     column = model.slots.index(model.n_planets - 1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -42,6 +42,13 @@ SamplesFile = Annotated[
 Mass = Annotated[
     float | None, typer.Option(metavar="SUNS", help="The star's mass, which gives m sin i and a.")
 ]
+MassError = Annotated[
+    float | None,
+    typer.Option(metavar="SUNS", help="The error of that mass, which their errors then include."),
+]
+PlotFormat = Annotated[
+    Literal["png", "pdf", "svg"] | None, typer.Option(help="The format of --plots.", show_default="png")
+]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +75,13 @@ class StarToFit:
             rng=rng,
             progress=show,
         )
+
+    def summary(self, posterior: "Posterior", mass: float | None, mass_error: float | None) -> dict[str, Any]:
+        from agent.settings.priors import planet_radii
+        from inference import summarize
+
+        radii = planet_radii(self.settings, self.name)
+        return summarize(posterior, star_mass=mass, star_mass_error=mass_error, radii=radii)
 
 
 def read_star(
@@ -126,6 +140,20 @@ def require_positive(**options: float | None) -> None:
     for name, value in options.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"--{name} {value:g}: give a number above 0")
+
+
+def check_mass(mass: float | None, error: float | None) -> None:
+    require_positive(mass=mass)
+    if error is not None and mass is None:
+        raise InputError(f"--mass-error {error:g} is the error of the star's mass: give --mass too")
+    if error is not None and mass is not None and not 0 <= error < mass:
+        raise InputError(f"--mass-error {error:g}: give it in solar masses, from 0 to below --mass {mass:g}")
+
+
+def plot_format(plots: Path | None, asked: str | None) -> str:
+    if asked and not plots:
+        raise InputError(f"--plot-format {asked} is that of the plots: give --plots DIR too")
+    return asked or "png"
 
 
 def require_writable(inputs: Sequence[Path | None], **outputs: Path | None) -> None:

@@ -69,8 +69,10 @@ def command(
     noise: fitting.NoiseModel = None,
     config: fitting.Config = None,
     mass: fitting.Mass = None,
+    mass_error: fitting.MassError = None,
     samples: fitting.SamplesFile = None,
     plots: Plots = None,
+    plot_format: fitting.PlotFormat = None,
     seed: Seed = DEFAULT_SEED,
     as_json: AsJson = False,
 ) -> None:
@@ -84,7 +86,9 @@ def command(
     from planner import best_times, gain
     from planner.valuation.reasons import reason
 
-    fitting.require_positive(step=step, error=error, mass=mass)
+    fitting.require_positive(step=step, error=error)
+    fitting.check_mass(mass, mass_error)
+    image_format = fitting.plot_format(plots, plot_format)
     fitting.require_writable([*files, config], samples=samples)
     bjd = _times(first, last, step)
     star = fitting.read_star(files, reading, config, planets, max_planets, noise)
@@ -122,9 +126,11 @@ def command(
             from agent.web.report.plots import GainCurve, save_plots
 
             show("drawing")
-            save_plots(
-                plots, posterior, rng=rng, mass=mass, curve=GainCurve(bjd, curve.bits, error, instrument)
+            summary, drawn = (
+                star.summary(posterior, mass, mass_error),
+                GainCurve(bjd, curve.bits, error, instrument),
             )
+            save_plots(plots, posterior, summary, rng=rng, image_format=image_format, curve=drawn)
     if as_json:
         print_json(result | {"flags": posterior.flags})
     else:

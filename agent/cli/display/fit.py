@@ -1,6 +1,5 @@
 """One star's fit, from the summary that `fit --json` prints."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,10 +7,12 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from agent.base.rounding import to_figures
 from agent.base.safe_text import printable
 from agent.base.words import counted, probability
 from agent.cli.display.lines import plain_table
 from agent.operations.wording import fit as words
+from agent.operations.wording.parameters import parameters
 
 
 def fit_view(name: str, summary: dict[str, Any]) -> RenderableType:
@@ -31,14 +32,23 @@ def _parts(summary: dict[str, Any]) -> Iterator[RenderableType]:
     if sentences := words.noise_sentences(summary):
         yield "\n".join(sentences)
     yield _models(summary)
-    table = plain_table("", "", "", "", left=2)
-    table.show_header, table.columns[0].style, table.columns[3].justify = False, "bold", "left"
-    for title, rows in words.estimates(summary):
-        for row, (label, estimate) in enumerate(rows):
-            table.add_row("" if row else title, label, *words.with_interval(estimate))
-    yield table
+    yield _parameters(summary)
     if limits := summary.get("upper_limits"):
         yield _limits(limits)
+
+
+def _parameters(summary: dict[str, Any]) -> RenderableType:
+    table, marks = plain_table("", "", "", "", left=2), {"": ""}
+    table.show_header, table.columns[0].style, table.columns[3].justify = False, "bold", "left"
+    for title, rows in parameters(summary):
+        for row, each in enumerate(rows):
+            median, interval = words.with_interval(each.estimate)
+            mark = marks.setdefault(each.caveat, "*" * len(marks))
+            table.add_row("" if row else title, each.label, median, f"{interval} {mark}".strip())
+    return Group(
+        table,
+        *(Text(f"{mark} {caveat}, which was not given", "yellow") for caveat, mark in marks.items() if mark),
+    )
 
 
 def _signals(signals: list[dict[str, Any]]) -> RenderableType:
@@ -64,10 +74,6 @@ def _models(summary: dict[str, Any]) -> Table:
 def _limits(limits: list[dict[str, Any]]) -> Table:
     table = plain_table("an unseen planet with period (d)", "has K below (m/s, 95%)")
     for limit in limits:
-        low, high = map(_two_figures, limit["period"])
-        table.add_row(f"{low} to {high}", _two_figures(limit["k"]))
+        low, high = (to_figures(days, 2) for days in limit["period"])
+        table.add_row(f"{low} to {high}", to_figures(limit["k"], 2))
     return table
-
-
-def _two_figures(value: float) -> str:
-    return f"{round(value, 1 - math.floor(math.log10(value))):g}"

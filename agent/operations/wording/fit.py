@@ -3,54 +3,24 @@
 import math
 from typing import Any
 
-from agent.base.safe_text import printable
+from agent.base.rounding import Estimate, rounded, to_figures
 from agent.base.words import counted, probability
 
-Estimate = dict[str, float]
-_ORBIT = {
-    "period": "period (d)",
-    "k": "K (m/s)",
-    "e": "e",
-    "omega": "omega (deg)",
-    "periastron": "periastron (BJD)",
-    "m_sin_i": "m sin i (Earths)",
-    "a": "a (au)",
-}
 SIGNAL_HEADINGS = ("period (d)", "K (m/s)", "probability", "status")
 # Below this probability a star is called quiet, and its activity's size is not worth a mention.
 _ACTIVE = 0.5
 _MOST_OUTLIERS = 6
 _PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
+NO_SIGNAL = "no signal"
 _IN_SHORT = {"planet": "secure planet", "transiting": "transiting planet", "star": "stellar companion"}
 # An orbit is a signal's if their periods differ by less than this share, beyond the signal's own interval.
 _SAME_PERIOD = 0.005
-_TREND = ("slope (m/s/d)", "curvature (m/s/d^2)")
 
 
 def with_interval(estimate: Estimate) -> tuple[str, str]:
-    """The median and its interval, to two figures of the narrower side."""
-    median = estimate["median"]
-    below, above = median - estimate["low"], estimate["high"] - median
-    if min(below, above) <= 0:
-        return f"{median:g}", ""
-    places = max(1 - math.floor(math.log10(min(below, above))), 0)
-    return f"{median:.{places}f}", f"-{below:.{places}f} +{above:.{places}f}"
-
-
-def estimates(summary: dict[str, Any]) -> list[tuple[str, list[tuple[str, Estimate]]]]:
-    """Each orbit, each instrument and any trend, with a label for each of its estimates."""
-    blocks = [
-        (
-            orbit_name(summary, number),
-            [(label, planet[key]) for key, label in _ORBIT.items() if key in planet],
-        )
-        for number, planet in enumerate(summary["planets"], start=1)
-    ]
-    blocks += [
-        (printable(name) or "instrument", [(f"{key} (m/s)", value) for key, value in own.items()])
-        for name, own in summary["instruments"].items()
-    ]
-    return blocks + [("trend", list(zip(_TREND, summary["trend"], strict=False)))] * bool(summary["trend"])
+    """The median and its interval, rounded as the errors allow."""
+    median, below, above = rounded(estimate)
+    return median, f"-{below} +{above}" * bool(above)
 
 
 def kind(signal: dict[str, Any]) -> str:
@@ -121,6 +91,8 @@ def noise_sentences(summary: dict[str, Any]) -> list[str]:
         sentences.append(
             f"Noise: {', '.join(known)} (probability {probability(noise['probability'])}){unknown}."
         )
+    if summary.get("rms"):
+        sentences.append(f"The residuals have an rms of {to_figures(summary['rms'], 3)} m/s.")
     if outliers:
         named = [
             f"{each['bjd']:.4f} ({probability(each['probability'])})" for each in outliers[:_MOST_OUTLIERS]
@@ -134,15 +106,20 @@ def orbit_name(summary: dict[str, Any], number: int) -> str:
     """What to call an orbit of the model shown, counted from 1. Only a secure one is called a planet."""
     if "signals" not in summary:
         return f"orbit {number}"
+    status = orbit_kind(summary, number)
+    return f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
+
+
+def orbit_kind(summary: dict[str, Any], number: int) -> str:
+    """The kind of the signal that an orbit is, or NO_SIGNAL if it has no favoured period."""
     period = summary["planets"][number - 1]["period"]["median"]
 
     def distance(signal: dict[str, Any]) -> float:
         own = signal["period"]
         return abs(period - own["median"]) / (own["high"] - own["low"] + _SAME_PERIOD * own["median"])
 
-    nearest = min(summary["signals"], key=distance, default=None)
-    status = kind(nearest) if nearest and distance(nearest) < 1 else "no signal"
-    return f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
+    nearest = min(signals(summary), key=distance, default=None)
+    return kind(nearest) if nearest and distance(nearest) < 1 else NO_SIGNAL
 
 
 def _roughly(estimate: Estimate) -> str:

@@ -9,6 +9,7 @@ from agent.operations.overview import Overview
 from agent.operations.wording import fit, semester
 from agent.operations.wording.fit import signals_in_short, with_interval
 from agent.operations.wording.health import arrival_words
+from agent.operations.wording.parameters import parameters
 from agent.operations.wording.queue import night_facts, night_title, sparkline, why
 from agent.store.snapshot import StarStatus
 from agent.web.templating import templates
@@ -18,7 +19,7 @@ _CAPTIONS = {
     "predictive": "What the velocity is expected to be at the best time. The wider, the more it will teach.",
     "activity": "The learned activity, through the velocities less all orbits, and through the indicators.",
     "signals": "The probability of a planet near each period, over all models.",
-    "phase": "Folded on the orbit, with the other orbits, the activity and any outliers taken out.",
+    "fit": "The model, its residuals, and each orbit folded with all else taken out. Bars include jitter.",
     "corner": "The posterior's draws.",
     "periodogram": "The Kepler periodogram: one planet's period, over all eccentricities and phases.",
     "models": "The probability of each number of orbits.",
@@ -42,9 +43,11 @@ def night_image(telescope: str) -> str:
     return f"night-{file_stem(telescope)}.png" if telescope else "night.png"
 
 
-def star_page(overview: Overview, star: StarStatus, plots: Sequence[str], trouble: str | None) -> str:
+def star_page(overview: Overview, star: StarStatus, files: Sequence[str], trouble: str | None) -> str:
+    """`files` lie beside the page. It shows those that are PNG images, and links to the others."""
     assert star.fit
     row = overview.rows.get(star.target)
+    plots = [name.removesuffix(".png") for name in files if name.endswith(".png")]
     doubts = [*map(str, overview.problems_of(star)), trouble]
     return _templates.get_template("star.html").render(
         title=star.target,
@@ -54,6 +57,7 @@ def star_page(overview: Overview, star: StarStatus, plots: Sequence[str], troubl
         facts=night_facts(overview.queue, row) if overview.queue and row else [],
         doubts=list(filter(None, doubts)),
         words=fit,
+        for_a_paper=[name for name in files if not name.endswith(".png")],
         plots=[(name, _CAPTIONS[name.partition("-")[0]]) for name in plots],
     )
 
@@ -66,6 +70,7 @@ _templates = templates(
     file_stem,
     night_image,
     night_title,
+    parameters,
     probability,
     signals_in_short,
     sparkline,

@@ -4,11 +4,11 @@ import json
 import logging
 import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,21 +16,27 @@ from agent.base.atomic import write_atomically
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
 from agent.base.safe_text import file_stem
+from agent.export.parameter_table import FORMATS
 from agent.export.queue_files import read_semester
 from agent.jobs.update import digest, failure_text, generator
 from agent.operations.overview import Overview, take_overview
+from agent.operations.results_table import results_table
 from agent.store.listed import listed_targets
 from agent.store.snapshot import StarStatus, read_posterior
 from agent.web.report.pages import index_page, night_image, star_page
 from agent.web.report.plots import Plots, posterior_plots, tonight_plots
+from agent.web.report.plots.canvas import png, rendered
 from agent.web.report.plots.night import night_plot
+from agent.web.report.plots.paper import COLUMN, paper_figure
 from agent.web.report.plots.semester import semester_plot
 from inference import Posterior
 from inference.results.packing import unpack
 from planner.model.target import Target
 from planner.sky.barycentre import orbit_time
 
-_RECORD = ".plots.json"  # in each star's folder: what each set of plots was made from, and their names
+_RECORD = ".plots.json"  # in each star's folder: what each set of files was made from, and their names
+
+Files = Iterator[tuple[str, bytes]]
 
 log = logging.getLogger(__name__)
 
@@ -79,40 +85,53 @@ def _write_star(
     best_time, goal = datetime.fromisoformat(row.get("best_time", night)), target.goal if target else "all"
     bjd = float(orbit_time(target or Target(name="", ra=0, dec=0), best_time.timestamp()))
 
+    @cache
     def posterior() -> Posterior:
         return unpack(read_posterior(folder, star.fingerprint))
 
-    plots, trouble, fit = [], None, star.fit or {}
+    def figures() -> Files:
+        yield from _as_png(posterior_plots(posterior(), fit, rng))
+        yield "fit.pdf", rendered(paper_figure(posterior(), fit, COLUMN), "pdf")
+
+    def tables() -> Files:
+        table = results_table(star.target, posterior(), fit, doubts)
+        return ((f"table{suffix}", write(table).encode()) for suffix, write in FORMATS.items())
+
+    files, trouble, fit, doubts = [], None, star.fit or {}, [*map(str, overview.problems_of(star))]
     try:
-        plots += _draw(
+        files += _draw(
             page.parent,
             "tonight",
             (star.fingerprint, bjd, row.get("error"), goal),
-            lambda: tonight_plots(posterior(), bjd, row.get("error"), goal, rng),
+            lambda: _as_png(tonight_plots(posterior(), bjd, row.get("error"), goal, rng)),
         )
-        plots += _draw(
-            page.parent, "posterior", star.fingerprint, lambda: posterior_plots(posterior(), fit, rng)
-        )
+        files += _draw(page.parent, "posterior", star.fingerprint, figures)
+        files += _draw(page.parent, "tables", (star.fingerprint, star.target, doubts), tables)
     except OSError:
         raise
     except Exception as error:  # one star's plots must not cost the others theirs
         trouble = f"its plots could not be drawn: {failure_text(error)}"
         log.warning("%s: %s", star.target, trouble)
-    write_atomically(page, star_page(overview, star, plots, trouble))
+    write_atomically(page, star_page(overview, star, files, trouble))
 
 
-def _draw(folder: Path, kind: str, inputs: object, plots: Callable[[], Plots]) -> list[str]:
-    """Draws one set of plots, unless it was already drawn from these `inputs`. Returns their names."""
+def _as_png(plots: Plots) -> Files:
+    return ((f"{name}.png", png(figure)) for name, figure in plots)
+
+
+def _draw(folder: Path, kind: str, inputs: object, files: Callable[[], Files]) -> list[str]:
+    """Writes one set of files, unless it was already made from these `inputs`. Returns their names."""
     record, made_from = {}, digest(inputs, version("rvqueue"))
     with suppress(FileNotFoundError, ValueError):
         record = json.loads((folder / _RECORD).read_bytes())
-    before, names = record.get(kind, (None, []))
-    if before != made_from or not all((folder / f"{name}.png").exists() for name in names):
-        drawn = dict(plots())
-        for name, content in drawn.items():
-            write_atomically(folder / f"{name}.png", content)
-        for name in set(names) - set(drawn):
-            (folder / f"{name}.png").unlink(missing_ok=True)
-        names = list(drawn)
+    before, recorded = record.get(kind, (None, []))
+    names = [name if "." in name else f"{name}.png" for name in recorded]  # up to 0.2, without the suffix
+    if before != made_from or not all((folder / name).exists() for name in names):
+        made = dict(files())
+        for name, content in made.items():
+            write_atomically(folder / name, content)
+        for name in set(names) - set(made):
+            (folder / name).unlink(missing_ok=True)
+        names = list(made)
         write_atomically(folder / _RECORD, json.dumps(record | {kind: (made_from, names)}))
     return names

@@ -251,9 +251,9 @@ def test_a_browser_shows_the_report_with_a_star_named_in_html(measured, rvqueue,
     plots = (
         "data",
         "predictive",
+        "fit-wide",
         "activity",
         "signals",
-        "phase-1",
         "periodogram",
         "models",
         "corner-1",
@@ -261,6 +261,8 @@ def test_a_browser_shows_the_report_with_a_star_named_in_html(measured, rvqueue,
     )
     assert list(star["images"]) == [f"{plot}.png" for plot in plots]
     assert min(*index["images"].values(), *star["images"].values()) > 500
+    for_a_paper = [page.with_name(file) for file in ("fit.pdf", "table.tex", "table.md", "table.csv")]
+    assert all(file.as_uri() in star["links"] and file.stat().st_size for file in for_a_paper)
     drawn = (page.parent / "traces.png").stat().st_mtime_ns
     rvqueue("report", measured.root)
     assert (page.parent / "traces.png").stat().st_mtime_ns == drawn

@@ -1,27 +1,29 @@
-"""One star's plots, as PNG files by name: for the report, and for `fit` and `gain`."""
+"""One star's plots, by name: for the report, and for `fit` and `gain`."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from agent.base.atomic import write_atomically
-from agent.operations.wording.fit import orbit_name, signals
+from agent.operations.wording.fit import signals
 from agent.web.report.plots.activity import activity_plot
+from agent.web.report.plots.canvas import rendered
 from agent.web.report.plots.evidence import limits_plot, models_plot, periodogram_plot, signals_plot
+from agent.web.report.plots.paper import COLUMN, PAGE, paper_figure
 from agent.web.report.plots.sampling import corner_plot, traces_plot
 from agent.web.report.plots.velocities import (
     MOST_CYCLES,
     GainCurve,
     data_plot,
-    phase_plot,
     predictive_plot,
     typical_periods,
 )
-from inference import Posterior, summarize
+from inference import Posterior
 from planner.information.gain import gain
 
-Plots = Iterator[tuple[str, bytes]]
+Plots = Iterator[tuple[str, Figure]]
 
 _GAIN_POINTS = 240
 # A close-up holds this many cycles of the shortest orbit.
@@ -31,9 +33,10 @@ _CLOSE_UP_CYCLES = 5
 def save_plots(
     folder: Path,
     posterior: Posterior,
+    summary: dict,
     *,
     rng: np.random.Generator,
-    mass: float | None,
+    image_format: str,
     curve: GainCurve | None = None,
 ) -> None:
     """Saves all of a star's plots. The gain `curve` is by default that of a measurement like the latest."""
@@ -41,12 +44,13 @@ def save_plots(
     folder.mkdir(parents=True, exist_ok=True)
     curve = curve or _gain_around(posterior, data.bjd[-1], float(data.error[-1]), "all", rng)
     best = curve.bjd[np.where(curve.bjd >= min(data.bjd[-1], curve.bjd[-1]), curve.bits, -1).argmax()]
-    for name, content in (
+    for name, figure in (
         ("data", data_plot(posterior, curve)),
         ("predictive", predictive_plot(posterior, best, curve.error, curve.instrument)),
-        *posterior_plots(posterior, summarize(posterior, star_mass=mass), rng),
+        ("fit", paper_figure(posterior, summary, COLUMN)),
+        *posterior_plots(posterior, summary, rng),
     ):
-        write_atomically(folder / f"{name}.png", content)
+        write_atomically(folder / f"{name}.{image_format}", rendered(figure, image_format))
 
 
 def tonight_plots(
@@ -61,12 +65,11 @@ def tonight_plots(
 def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generator) -> Plots:
     """The plots that do not depend on the night. `summary` is the posterior's, and names its signals."""
     planets = range(posterior.best.n_planets)
+    yield "fit-wide", paper_figure(posterior, summary, PAGE)
     if posterior.noise_model or posterior.priors.activity:
         yield "activity", activity_plot(posterior)
     if len(posterior.models) > 1:
         yield "signals", signals_plot(posterior, signals(summary))
-    for planet in planets:
-        yield f"phase-{planet + 1}", phase_plot(posterior, planet, orbit_name(summary, planet + 1))
     yield "periodogram", periodogram_plot(posterior, rng)
     yield "models", models_plot(posterior)
     if limits := summary.get("upper_limits"):

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from agent.web.report.plots.canvas import BLUE, WIDE, canvas, png
-from agent.web.report.plots.velocities import draw_points, indicated, mixed_draws, outliers
+from agent.web.report.plots.canvas import BLUE, WIDE, canvas
+from agent.web.report.plots.velocities import draw_points, indicated, outliers
 from inference.model.indicators import series
+from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
-from inference.results.activity import activity_of
+from inference.results.activity import activity_of, mixed_draws
 from inference.results.indicator_curve import indicator_curve
 from inference.results.posterior import Posterior
 from inference.results.prediction import predict, residuals
@@ -23,14 +25,14 @@ _CLOSE_UP_TURNS, _USUAL_ROTATION = 4, 25
 Curve = Callable[[Floats], tuple[Floats, Floats]]  # times to a mean and its standard deviation
 
 
-def activity_plot(posterior: Posterior) -> bytes:
+def activity_plot(posterior: Posterior) -> Figure:
     """For a posterior whose activity was learned or given."""
-    data, model = posterior.data, posterior.noise_model
-    left = np.hstack([residuals(data, samples) for samples in mixed_draws(posterior, _DRAWS)]).mean(axis=1)
+    data, model, draws = posterior.data, posterior.noise_model, mixed_draws(posterior, _DRAWS)
+    left = np.hstack([residuals(data, samples) for samples in draws]).mean(axis=1)
     left = np.where(outliers(posterior), np.nan, left - indicated(posterior))
     indicators = series(data, model.regressors) if model else {}
     label = "Velocity less orbits\nand indicators (m/s)" if indicators else "Velocity less orbits (m/s)"
-    rows: list[tuple[str, Floats, Curve]] = [(label, left, partial(_activity, posterior))]
+    rows: list[tuple[str, Floats, Curve]] = [(label, left, partial(activity_curve, posterior, draws))]
     rows += [
         (f"{indicator_name(name)} (σ)", values, partial(indicator_curve, posterior, values))
         for name, values in list(indicators.items())[:_MOST_INDICATORS]
@@ -48,19 +50,19 @@ def activity_plot(posterior: Posterior) -> bytes:
                 mean, sigma = curve(bjd)
                 axes.fill_between(bjd, mean - sigma, mean + sigma, color=BLUE, alpha=0.2, linewidth=0)
                 axes.plot(bjd, mean, color=BLUE, linewidth=0.8)
-                draw_points(axes, data, data.bjd, values, bars=values is left)
+                draw_points(axes, data, data.bjd, values, data.error * (values is left))
                 axes.set_xlim(start, end)
         for axes in grid[-1]:
             axes.set_xlabel("BJD")
             axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         figure.align_ylabels()
-        return png(figure)
+        return figure
 
 
-def _activity(posterior: Posterior, bjd: Floats) -> tuple[Floats, Floats]:
-    """What is predicted beyond each draw's orbits, offset and jitter."""
+def activity_curve(posterior: Posterior, draws: list[Samples], bjd: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of what is predicted beyond each draw's orbits, offset and jitter."""
     latest, means, variances = posterior.data.instrument_index[-1], [], []
-    for samples in mixed_draws(posterior, _DRAWS):
+    for samples in draws:
         prediction = predict(posterior, samples, bjd)
         means.append(prediction.mean - samples.velocity(bjd) - samples.offset[:, latest])
         variances.append(prediction.variance - samples.jitter[:, latest] ** 2)

@@ -16,6 +16,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
 INK, GREY = "#1f2933", "#9aa5b1"
 WIDE, HALF = 10.0, 4.9  # inches
+_COLOURS, _MARKERS = (BLUE, GREEN, PINK, AMBER, INK, SKY, GREY), "osD^v<>ph*"
+_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 _STYLE: Any = {
     "font.size": 9,
@@ -36,22 +38,43 @@ _STYLE: Any = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
     "legend.frameon": False,
-    "savefig.dpi": 130,
+    "figure.dpi": 130,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
+    "svg.hashsalt": "rvqueue",  # so that the same plot is the same file
 }
 
 
 @contextmanager
-def canvas(width: float, height: float) -> Iterator[Figure]:
-    """Yields a figure in the shared style, which holds only inside the block: call `png` there."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+def _styled(changes: dict[str, Any] | None = None) -> Iterator[None]:
+    with mpl.rc_context(_STYLE | (changes or {})), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+@contextmanager
+def canvas(width: float, height: float, style: dict[str, Any] | None = None) -> Iterator[Figure]:
+    """Yields a figure in the shared style, with any changes in `style`. Draw on it inside the block."""
+    with _styled(style):
         yield Figure(figsize=(width, height), layout="constrained")
 
 
-def png(figure: Figure) -> bytes:
+def rendered(figure: Figure, image_format: str) -> bytes:
+    """The figure as a png, pdf or svg file."""
     content = io.BytesIO()
-    figure.savefig(content, format="png")
+    with _styled():
+        figure.savefig(content, format=image_format, dpi="figure", metadata=_UNDATED.get(image_format))
     return content.getvalue()
+
+
+def png(figure: Figure) -> bytes:
+    return rendered(figure, "png")
+
+
+def instrument_mark(index: int) -> dict[str, Any]:
+    """Each instrument has its own shape, and every other one is open, so that they stay apart in grey."""
+    colour = _COLOURS[index % len(_COLOURS)]
+    face = "white" if index % 2 else colour
+    return {"marker": _MARKERS[index % len(_MARKERS)], "color": colour, "mfc": face, "mew": 0.6}
 
 
 def label_decades(axis: Axis) -> None:

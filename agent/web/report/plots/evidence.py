@@ -1,6 +1,7 @@
 """Which periods and how many planets the data ask for."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from agent.base.words import probability
 from agent.operations.wording.fit import TRANSIT_CANDIDATE, kind
@@ -14,7 +15,6 @@ from agent.web.report.plots.canvas import (
     PINK,
     canvas,
     label_decades,
-    png,
 )
 from agent.web.report.plots.velocities import typical_periods
 from inference.results.posterior import Posterior
@@ -35,7 +35,7 @@ _MARKS: dict[str, dict] = {
 }
 
 
-def periodogram_plot(posterior: Posterior, rng: np.random.Generator) -> bytes:
+def periodogram_plot(posterior: Posterior, rng: np.random.Generator) -> Figure:
     period, log_density = kepler_periodogram(posterior.data, posterior.priors, rng=rng)
     starts = np.unique(np.searchsorted(period, np.geomspace(period[0], period[-1], _BINS)[:-1]))
     height = np.maximum.reduceat(log_density, starts) / np.log(10)
@@ -48,10 +48,10 @@ def periodogram_plot(posterior: Posterior, rng: np.random.Generator) -> bytes:
         axes.set(xscale="log", xlabel="Period (d)", ylabel="log₁₀ posterior density")
         axes.set_ylim(floor, -0.12 * floor)
         label_decades(axes.xaxis)
-        return png(figure)
+        return figure
 
 
-def signals_plot(posterior: Posterior, signals: list[dict]) -> bytes:
+def signals_plot(posterior: Posterior, signals: list[dict]) -> Figure:
     """The odds of a planet near each period, with each signal marked by its status."""
     period, chance = window_probabilities(posterior)
     with canvas(HALF, 3) as figure:
@@ -80,10 +80,10 @@ def signals_plot(posterior: Posterior, signals: list[dict]) -> bytes:
         label_decades(axes.xaxis)
         if signals:
             figure.legend(loc="outside upper right", ncols=4, handletextpad=0, columnspacing=1)
-        return png(figure)
+        return figure
 
 
-def models_plot(posterior: Posterior) -> bytes:
+def models_plot(posterior: Posterior) -> Figure:
     models = posterior.models
     with canvas(HALF, 3) as figure:
         axes = figure.subplots()
@@ -95,10 +95,10 @@ def models_plot(posterior: Posterior) -> bytes:
         )
         axes.bar_label(bars, [probability(model.probability) for model in models], padding=2)
         axes.set(xlabel="Number of orbits, and log₁₀ evidence", ylabel="Probability", ylim=(0, 1.1))
-        return png(figure)
+        return figure
 
 
-def limits_plot(upper_limits: list[dict]) -> bytes:
+def limits_plot(upper_limits: list[dict]) -> Figure:
     edges = [limit["period"][0] for limit in upper_limits] + [upper_limits[-1]["period"][1]]
     with canvas(HALF, 3) as figure:
         axes = figure.subplots()
@@ -107,4 +107,4 @@ def limits_plot(upper_limits: list[dict]) -> bytes:
         axes.set_ylim(axes.get_ylim()[0] / 2, axes.get_ylim()[1] * 2)
         label_decades(axes.xaxis)
         label_decades(axes.yaxis)
-        return png(figure)
+        return figure

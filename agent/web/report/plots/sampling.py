@@ -3,10 +3,11 @@
 from itertools import combinations
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from agent.base.safe_text import printable
-from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, PINK, WIDE, canvas, png
+from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, PINK, WIDE, canvas
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from inference.results.traces import chain_traces
@@ -15,7 +16,7 @@ _POINTS, _LAGS = 2000, 60
 _CHAIN_COLOURS = (BLUE, AMBER, GREEN, PINK)
 
 
-def corner_plot(posterior: Posterior, planet: int | None) -> bytes:
+def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
     """A corner plot of one planet's elements, or else of the offset, with the latest jitter."""
     columns = _corner_columns(posterior, planet)
     labels, values, size = list(columns), list(columns.values()), len(columns)
@@ -42,10 +43,10 @@ def corner_plot(posterior: Posterior, planet: int | None) -> bytes:
                     axis.set_label_text(labels[index])
                     axis.set_tick_params(labelsize=8, rotation=45 if axis is axes.xaxis else 0)
         figure.align_labels()
-        return png(figure)
+        return figure
 
 
-def traces_plot(posterior: Posterior, rng: np.random.Generator) -> bytes:
+def traces_plot(posterior: Posterior, rng: np.random.Generator) -> Figure:
     traces = dict(_scaled(*trace) for trace in chain_traces(posterior, rng=rng).items() if np.ptp(trace[1]))
     height = 0.6 + 0.85 * len(traces)
     with canvas(WIDE, height) as figure:
@@ -66,7 +67,7 @@ def traces_plot(posterior: Posterior, rng: np.random.Generator) -> bytes:
                 lags.set_title("autocorrelation", pad=2)
             for axes, name in ((trace, "Step"), (lags, "Lag (steps)")):
                 axes.set(xlabel=name) if row == len(traces) - 1 else axes.set(xticks=[])
-        return png(figure)
+        return figure
 
 
 def autocorrelation(chains: Floats) -> Floats:

@@ -1,26 +1,24 @@
-"""Velocities against time and against phase, and what the next one is expected to be."""
+"""Velocities against time, and what the next one is expected to be."""
 
 from dataclasses import dataclass
-from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from agent.base.safe_text import printable
-from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, HALF, INK, ORANGE, PINK, WIDE, canvas, png
-from inference.model.samples import Samples
+from agent.web.report.plots.canvas import BLUE, GREY, HALF, ORANGE, WIDE, canvas, instrument_mark
 from inference.model.velocities import Velocities
-from inference.orbits.kernel import Floats, Integers
-from inference.results.activity import bad_probabilities
+from inference.orbits.kernel import Floats
+from inference.results.activity import bad_probabilities, mixed_draws
 from inference.results.posterior import Posterior
-from inference.results.prediction import activity_at_measurements, closest_draw, predict, residuals
+from inference.results.prediction import predict
 
 # More cycles than this across a panel are a smear.
 MOST_CYCLES = 30
 _CURVES, _CURVE_POINTS, _DRAWS = 30, 1200, 2048
-_MARKS = ((INK, "o"), (GREEN, "s"), (PINK, "D"), (AMBER, "^"), (GREY, "v"))
 _VELOCITY = "Velocity (m/s)"
 
 
@@ -34,7 +32,7 @@ class GainCurve:
     instrument: str | None = None
 
 
-def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) -> bytes:
+def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) -> Figure:
     """The measurements, posterior curves and gain against time, with a close-up if the orbits are short."""
     data = posterior.data
     start, end = min(data.bjd[0], curve.bjd[0]), max(data.bjd[-1], curve.bjd[-1])
@@ -54,10 +52,10 @@ def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) 
         if any(data.instruments):
             handles = [container[0] for container in left.containers]
             figure.legend(handles, [*map(printable, data.instruments)], loc="outside upper left", ncols=6)
-        return png(figure)
+        return figure
 
 
-def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: str | None) -> bytes:
+def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: str | None) -> Figure:
     parts = [predict(posterior, samples, bjd, instrument) for samples in mixed_draws(posterior, _DRAWS)]
     mean = np.concatenate([part.mean[0] for part in parts]) - _zero_point(posterior, instrument)
     noise = np.sqrt(np.concatenate([part.variance[0] for part in parts]) + error**2)
@@ -74,32 +72,7 @@ def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: 
         axes.set(xlabel=f"{_VELOCITY} at BJD {bjd:.3f}", ylabel="Relative probability", xlim=(low, high))
         axes.set_ylim(0, 1.2)
         axes.legend(ncols=2, loc="upper right", borderaxespad=0)
-        return png(figure)
-
-
-def phase_plot(posterior: Posterior, planet: int, name: str) -> bytes:
-    """One planet's phase curve, from the best draw, as the medians of many modes may fit nothing."""
-    data, model = posterior.data, posterior.best.samples.take(slice(_DRAWS))
-    samples = model.take(_commonest_period(model.period[:, planet], data.baseline))
-    best = (
-        _typical_draw(data, samples)
-        if samples.noise or posterior.priors.activity
-        else closest_draw(data, samples)
-    )
-    period = best.period[0, planet]
-    periastron = best.epoch - period * best.mean_anomaly[0, planet] / (2 * np.pi)
-    phase = np.linspace(-0.5, 0.5, _CURVE_POINTS)
-    with canvas(HALF, 3) as figure:
-        axes = figure.subplots()
-        left = residuals(data, best) - activity_at_measurements(posterior, best)
-        folded = np.where(outliers(posterior), np.nan, (left + best.velocity(data.bjd, planet=planet))[:, 0])
-        draw_points(axes, data, ((data.bjd - periastron) / period + 0.5) % 1 - 0.5, folded)
-        axes.plot(phase, best.velocity(periastron + period * phase, planet=planet), color=BLUE, linewidth=1.3)
-        share = len(samples) / len(model)
-        doubt = f"\nonly {share:.0%} of the draws are near this period" if share < 0.9 else ""
-        axes.set(xlabel="Phase from periastron", ylabel=_VELOCITY, xlim=(-0.5, 0.5))
-        axes.set_title(f"{name}: P = {period:.6g} d{doubt}")
-        return png(figure)
+        return figure
 
 
 def typical_periods(posterior: Posterior) -> Floats:
@@ -119,28 +92,6 @@ def indicated(posterior: Posterior) -> Floats:
         if samples.noise
     ]
     return np.hstack(parts).mean(axis=1) if parts else np.zeros(len(posterior.data))
-
-
-def _typical_draw(data: Velocities, samples: Samples) -> Samples:
-    """The draw nearest to the mean curve. The closest to the data would have fitted the activity too."""
-    few = samples.take(slice(_DRAWS // 4))
-    curves = few.velocity(data.bjd)
-    return few.take([(curves - curves.mean(axis=1, keepdims=True)).var(axis=0).argmin()])
-
-
-def _commonest_period(period: Floats, baseline: float) -> Integers:
-    """The largest set of draws that stay within a cycle of each other, over the data or their own orbit."""
-    cycles = baseline / period - np.log(period)
-    order = np.argsort(cycles)
-    ends = np.searchsorted(cycles[order], cycles[order] + 1)
-    first = np.argmax(ends - np.arange(len(order)))
-    return order[first : ends[first]]
-
-
-def mixed_draws(posterior: Posterior, count: int) -> list[Samples]:
-    """About `count` draws, from each model in proportion to its probability."""
-    shares = ((round(weight * count), model.samples) for weight, model in posterior.mixture)
-    return [samples.take(np.arange(share) % len(samples)) for share, samples in shares if share]
 
 
 def _zero_point(posterior: Posterior, instrument: str | None = None) -> float:
@@ -181,19 +132,22 @@ def _history(posterior: Posterior, axes: Axes, start: float, end: float) -> None
     for curve in curves.T[~smeared]:
         axes.plot(bjd, curve, color=BLUE, alpha=0.2, linewidth=0.7)
     data, rv, bad = posterior.data, _centred(posterior), outliers(posterior)
-    draw_points(axes, data, data.bjd, rv)
+    draw_points(axes, data, data.bjd, rv, data.error)
     axes.plot(data.bjd[bad], rv[bad], "o", color=ORANGE, markerfacecolor="none", markersize=9)
     axes.set(xlabel="BJD", xlim=(bjd[0], bjd[-1]))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def draw_points(axes: Axes, data: Velocities, x: Floats, rv: Floats, *, bars: bool = True) -> None:
-    """A point for each measurement, in its instrument's colour, and with `bars` its error."""
-    for index, (colour, marker) in zip(range(len(data.instruments)), cycle(_MARKS)):
-        own = data.instrument_index == index
-        axes.errorbar(
-            x[own], rv[own], data.error[own] * bars, fmt=marker, color=colour, ms=3, lw=0.8, zorder=3
-        )
+def draw_points(
+    axes: Axes, data: Velocities, x: Floats, y: Floats, error: Floats, *, size: float = 3, faint: bool = False
+) -> None:
+    """A point for each measurement, with its instrument's mark. The instrument with fewest lies on top."""
+    for index, count in enumerate(np.bincount(data.instrument_index)):
+        own, mark = data.instrument_index == index, instrument_mark(index)
+        layer, alpha = 3 + 1 / (count + 1), 0.7 if faint else 1
+        drawn = axes.errorbar(x[own], y[own], error[own], ls="", ms=size, lw=size / 6, zorder=layer, **mark)
+        drawn.lines[0].set_alpha(alpha)
+        drawn.lines[2][0].set_alpha(0.6 * alpha)
 
 
 def _gain(axes: Axes, curve: GainCurve, now: float | None) -> None:

@@ -1,0 +1,152 @@
+"""The table that a paper prints: each parameter of a fit, with its prior and its posterior."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from agent.base.rounding import Estimate, to_figures
+from agent.base.words import counted, probability
+from agent.export.parameter_table import ParameterTable, Row
+from agent.operations.wording.parameters import Parameter, parameters
+from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
+from inference.results.decomposition import Decomposition, decomposed
+from inference.results.noise_parameters import noise_parameters
+from inference.results.signals import indicator_name
+from inference.results.summary import estimate, upper_limits_of
+
+_DERIVED, _FIXED = "derived", "fixed"
+_SHORT_NAMES = {Normal: "N", LogUniform: "LU", LogNormal: "LN", ModifiedJeffreys: "MJ"}
+# What a prior that begins so means.
+_KEY = {
+    "U(": "U(a, b) is uniform",
+    "LU(": "LU(a, b) is log-uniform",
+    "N(": "N(mean, sigma) is normal",
+    "LN(": "LN(median, sigma in dex) is log-normal",
+    "MJ(": "MJ(knee, max) has a density proportional to 1/(x + knee)",
+    "68%": "a prior with no simple form is given by its 68% interval",
+}
+# A K with a median under this many of its lower errors is no detection, and gets an upper limit too.
+_DETECTION_SIGMAS = 3
+
+
+def results_table(
+    star: str, posterior: Posterior, summary: dict[str, Any], doubts: Sequence[str] = ()
+) -> ParameterTable:
+    """`summary` is the posterior's. `doubts` are sentences on the fit, besides its own flags."""
+    priors, best, parts = posterior.priors, posterior.best, decomposed(posterior)
+    of_slots, blocks, sections = priors.of_model(best.n_planets), iter(parameters(summary)), []
+    for planet, slot in enumerate(best.slots or range(best.n_planets)):
+        title, own = next(blocks)
+        laws = _orbit_priors(of_slots[slot])
+        sections.append((title, [*_rows(own, laws), *_limits(posterior, summary, planet)]))
+    laws = {"offset": f"flat, {_number(priors.offset_width)} wide", "jitter": _law(priors.jitter)}
+    laws |= {"slope": f"flat, {_number(priors.trend_width[0])} wide"}
+    laws |= {"curvature": f"flat, {_number(priors.trend_width[1])} wide"}
+    for index, (title, own) in enumerate(blocks):
+        extra = _of_an_instrument(parts, posterior.data.instrument_index == index)
+        if own[0].key == "slope":
+            extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(round(summary["epoch"], 5)))]
+        sections.append((title, [*_rows(own, laws), *extra]))
+    sections += [("activity", list(_activity(posterior, summary))), ("star", _star(summary))]
+    sections.append(("all measurements", _of_an_instrument(parts, np.ones(len(posterior.data), dtype=bool))))
+    sections = [(title, rows) for title, rows in sections if rows]
+    warnings = [f"Warning: {each.rstrip('.')}." for each in dict.fromkeys([*doubts, *summary["flags"]])]
+    return ParameterTable(star=star, sections=sections, notes=[*_notes(sections, summary, parts), *warnings])
+
+
+def _rows(own: list[Parameter], laws: dict[str, str]) -> Iterator[Row]:
+    for each in own:
+        (name, unit, symbol), prior = each.quantity, laws.get(each.key, _DERIVED)
+        if each.key == "radius":
+            prior = "given"
+        yield Row(name=name, unit=unit, symbol=symbol, prior=prior, value=each.estimate, note=each.caveat)
+
+
+def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
+    laws = {key: _law(getattr(prior, key)) for key in ("period", "k", "e")}
+    laws["conjunction"] = _law(prior.transit) if prior.transit else "any phase"
+    return laws | {"omega": "U(0, 360)"}
+
+
+def _law(law: Any) -> str:
+    if isinstance(law, Fixed):
+        return _FIXED
+    if isinstance(law, Uniform):
+        return f"U(0, {_number(law.max)})"
+    return f"{_SHORT_NAMES.get(type(law), type(law).__name__)}({', '.join(map(_number, astuple(law)))})"
+
+
+def _number(value: float) -> str:
+    """As the user wrote it."""
+    return np.format_float_positional(value, precision=13, fractional=False, trim="-")
+
+
+def _exactly(value: float) -> Estimate:
+    return dict.fromkeys(("low", "median", "high"), value)
+
+
+def _limits(posterior: Posterior, summary: dict[str, Any], planet: int) -> Iterator[Row]:
+    """For a planet that the velocities do not detect, what they rule out."""
+    own = summary["planets"][planet]
+    if own["k"]["median"] >= _DETECTION_SIGMAS * (own["k"]["median"] - own["k"]["low"]):
+        return
+    limits = upper_limits_of(posterior, planet, summary.get("star_mass"), summary.get("star_mass_error"))
+    for each in parameters(summary)[planet][1]:
+        if each.key in limits:
+            (name, unit, symbol), value = each.quantity, _exactly(float(to_figures(limits[each.key], 2)))
+            name, symbol = f"{name}, 95% upper limit", f"{symbol}, 95\\% upper limit"
+            yield Row(name=name, unit=unit, symbol=symbol, prior=_DERIVED, value=value, note=each.caveat)
+
+
+def _of_an_instrument(parts: Decomposition, own: np.ndarray) -> list[Row]:
+    residual = parts.residual[own & parts.used]
+    if not len(residual):
+        return []
+    rms = float(to_figures(np.sqrt(np.mean(residual**2)), 3))
+    return [
+        Row(name="measurements used", value=_exactly(len(residual))),
+        Row(name="rms", unit="m/s", value=_exactly(rms)),
+    ]
+
+
+def _activity(posterior: Posterior, summary: dict[str, Any]) -> Iterator[Row]:
+    if given := posterior.priors.activity:
+        for name, unit in (("amplitude", "m/s"), ("rotation", "d"), ("smoothness", ""), ("decay", "d")):
+            yield Row(name=name, unit=unit, prior=_FIXED, value=_exactly(getattr(given, name)))
+    if not (model := posterior.noise_model):
+        return
+    yield Row(name="all activity", unit="m/s", prior=_DERIVED, value=summary["noise"]["amplitude"])
+    for each in noise_parameters(posterior):
+        low, _, high = (to_figures(value, 2).replace("-", "−") for value in estimate(each.prior).values())
+        prior, note = f"68% in {low} to {high}", ""
+        if each.name == "rotation" and model.rotation.seen_in:
+            note = f"its prior comes from the {' and '.join(map(indicator_name, model.rotation.seen_in))}"
+        elif each.name == "rotation" and posterior.priors.rotation:
+            prior = _law(posterior.priors.rotation)
+        yield Row(name=each.name, unit=each.unit, prior=prior, value=estimate(each.posterior), note=note)
+
+
+def _star(summary: dict[str, Any]) -> list[Row]:
+    mass, error = summary.get("star_mass"), summary.get("star_mass_error") or 0
+    if not mass:
+        return []
+    value = {"low": mass - error, "median": mass, "high": mass + error}
+    return [Row(name="mass", unit="Suns", symbol=r"$M_\star$", prior="given", value=value)]
+
+
+def _notes(
+    sections: list[tuple[str, list[Row]]], summary: dict[str, Any], parts: Decomposition
+) -> Iterator[str]:
+    orbits, shown = counted(summary["n_planets"], "orbit"), f"R-hat {summary['rhat']:.3f}"
+    state = "converged" if summary["converged"] else "NOT converged"
+    yield f"Medians and 68% intervals of the model with {orbits}; {state} ({shown})."
+    if len(summary["models"]) > 1:
+        chance = next(m["probability"] for m in summary["models"] if m["n_planets"] == summary["n_planets"])
+        yield f"Of the numbers of orbits tried, this one has a probability of {probability(chance)}."
+    if left_out := int((~parts.used).sum()):
+        yield f"Outliers or in transit, and so given no weight: {counted(left_out, 'measurement')}."
+    priors = [row.prior for _, rows in sections for row in rows]
+    used = [words for start, words in _KEY.items() if any(prior.startswith(start) for prior in priors)]
+    yield f"Priors: {'; '.join(used)}."

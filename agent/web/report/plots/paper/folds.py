@@ -1,0 +1,111 @@
+"""One orbit folded on its period, with all else taken out of the velocities."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from agent.base.rounding import plus_minus, rounded
+from agent.operations.wording.fit import orbit_name
+from agent.web.report.plots.canvas import ORANGE
+from agent.web.report.plots.paper.style import BAND, MODEL, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.velocities import draw_points
+from inference.model.samples import Samples
+from inference.orbits.kepler import mean_anomaly_at_transit
+from inference.orbits.kernel import Floats, Integers
+from inference.results.decomposition import Decomposition
+from inference.results.posterior import Posterior
+
+_DRAWS, _CURVE_POINTS = 1024, 801
+_MOST_BINS, _FEWEST_BINS, _POINTS_A_BIN = 10, 5, 4
+# With a smaller share of the draws near the period shown, the panel says so.
+_ONE_PERIOD = 0.9
+_LETTERS_A_LINE = 50
+
+
+def draw_fold(
+    axes: Axes, posterior: Posterior, parts: Decomposition, planet: int, summary: dict[str, Any]
+) -> None:
+    """The line is one typical draw, as the medians of a broad posterior may together fit nothing."""
+    data, every = posterior.data, posterior.best.samples.take(slice(_DRAWS))
+    draws = every.take(_commonest_period(every.period[:, planet], data.baseline))
+    curves = draws.velocity(data.bjd, planet=planet)
+    typical = _typical_draw(curves, draws.k[:, planet])
+    period, conjunction = draws.period[typical, planet], _conjunction(draws, typical, planet)
+
+    # A long orbit trades its level against the offsets, so all curves are put on the typical one's level.
+    levels = curves[:, typical].mean() - curves.mean(axis=0)
+    mean = parts.draws.velocity(data.bjd, planet=planet).mean(axis=1)
+    rv = np.where(parts.used, parts.residual + mean - mean.mean() + curves[:, typical].mean(), np.nan)
+    phase, grid = ((data.bjd - conjunction) / period + 0.5) % 1 - 0.5, np.linspace(-0.5, 0.5, _CURVE_POINTS)
+    cycle = draws.velocity(conjunction + period * grid, planet=planet) + levels
+    line = cycle[:, typical]
+
+    axes.axhline(0, **ZERO)
+    axes.fill_between(grid, *np.percentile(cycle, [15.87, 84.13], axis=1), **BAND)
+    axes.plot(grid, line, **MODEL)
+    used = parts.used
+    x, miss, error = binned(phase[used], (rv - curves[:, typical])[used], parts.error[used])
+    draw_points(axes, data, phase, rv, parts.error, size=point_size(len(data)), faint=len(x) > 0)
+    if len(x):
+        # Each bin is its mean distance from the line, or the line's bend within it would look like a misfit.
+        mark: dict[str, Any] = {"ms": 4.5, "mfc": ORANGE, "mew": 0.8, "lw": 0.9, "zorder": 5}
+        axes.errorbar(x, np.interp(x, grid, line) + miss, error, fmt="o", color="black", **mark)
+        axes.plot([], [], "o", color="black", label="binned", **mark)
+    frame(axes, np.append(line, (rv - parts.error)[used]), np.append(line, (rv + parts.error)[used]))
+    axes.set(
+        xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.linspace(-0.4, 0.4, 5)
+    )
+    axes.set_title(_title(summary, planet, period, len(draws) / len(every)), loc="left")
+
+
+def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
+    """The weighted mean phase and value in each bin of several points, and the value's error."""
+    count = min(len(phase) // _POINTS_A_BIN, _MOST_BINS)
+    if count < _FEWEST_BINS:
+        return np.empty(0), np.empty(0), np.empty(0)
+    bins, weight = ((phase + 0.5) * count).astype(int) % count, error**-2
+    several = np.bincount(bins) > 1
+    total, x, y = (np.bincount(bins, weight * each)[several] for each in (1, phase, values))
+    return x / total, y / total, 1 / np.sqrt(total)
+
+
+def _title(summary: dict[str, Any], planet: int, period: float, share: float) -> str:
+    own = summary["planets"][planet]
+    facts = [f"P = {rounded(own['period'])[0]} d"]
+    if share < _ONE_PERIOD:
+        facts = [f"P = {period:.6g} d in {share:.0%} of the draws"]
+    facts.append(f"K = {plus_minus(own['k'])} m/s")
+    if own["e"]["high"]:
+        facts.append(f"e = {plus_minus(own['e'])}")
+    if summary.get("star_mass_error"):
+        facts.append(f"m sin i = {plus_minus(own['m_sin_i'])} M⊕")
+    title = f"{orbit_name(summary, planet + 1).capitalize()}:"
+    for fact in facts:
+        fits = len(title.rpartition("\n")[2] + fact) < _LETTERS_A_LINE
+        title += f" {fact}," if fits else f"\n{fact},"
+    return title.removesuffix(",")
+
+
+def _conjunction(draws: Samples, row: int, planet: int) -> float:
+    """The one nearest to the middle of the data, where the phase is best known."""
+    angle = (
+        mean_anomaly_at_transit(draws.e[:, planet], draws.omega[:, planet]) - draws.mean_anomaly[:, planet]
+    )
+    turns = angle[row] / (2 * np.pi)
+    return float(draws.epoch + (turns - np.rint(turns)) * draws.period[row, planet])
+
+
+def _typical_draw(curves: Floats, k: Floats) -> int:
+    """Of the draws with a middling K, the one whose curve is nearest to the mean at the measurements."""
+    middling = np.argsort(k)[2 * len(k) // 5 : 3 * len(k) // 5 + 1]
+    return int(middling[(curves[:, middling] - curves.mean(axis=1, keepdims=True)).var(axis=0).argmin()])
+
+
+def _commonest_period(period: Floats, baseline: float) -> Integers:
+    """The largest set of draws that stay within a cycle of each other, over the data or their own orbit."""
+    cycles = baseline / period - np.log(period)
+    order = np.argsort(cycles)
+    ends = np.searchsorted(cycles[order], cycles[order] + 1)
+    first = np.argmax(ends - np.arange(len(order)))
+    return order[first : ends[first]]

@@ -1,0 +1,142 @@
+"""The velocities against time with the model and its activity, above the residuals."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.ticker import AutoMinorLocator, MaxNLocator
+
+from agent.web.report.plots.activity import activity_curve
+from agent.web.report.plots.canvas import ORANGE
+from agent.web.report.plots.paper.style import FONT_SIZE, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.velocities import draw_points, typical_periods
+from inference.orbits.kernel import Floats
+from inference.results.activity import activity_of
+from inference.results.decomposition import Decomposition
+from inference.results.posterior import Posterior
+
+_CURVE_POINTS = 1500
+# In print, more cycles than this in an inch are a smear.
+_CYCLES_AN_INCH = 12
+# The time axis leaves out up to this many gaps, each longer than this share of what is then shown.
+_MOST_BREAKS, _LONG_GAP = 3, 0.6
+# A stretch of the axis is at least this share of all of them, or it would have no room for a date.
+_NARROWEST = 0.22
+_J2000, _YEAR = 2451545.0, 365.25
+
+
+def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -> list[Axes]:
+    data, inches = posterior.data, figure.figure.get_figwidth() - 0.6
+    learned = activity_of(posterior)
+    active = learned.probability > 0.5 if learned else posterior.priors.activity is not None
+    periods = typical_periods(posterior)
+    crowded = active or (periods * _CYCLES_AN_INCH * inches < data.baseline).any()
+    spans = stretches(data.bjd, _MOST_BREAKS if crowded else 0)
+    days = np.diff(spans)[:, 0]
+    fast = np.flatnonzero(periods * _CYCLES_AN_INCH * inches < days.sum())
+    grid = figure.subplots(
+        2, len(spans), sharex="col", sharey="row", squeeze=False, height_ratios=(3, 1), width_ratios=[*days]
+    )
+    zero = 1000 * (data.bjd[0] // 1000)
+    rv = data.rv - parts.offset - parts.indicated
+    reach = [rv[parts.used] + side * parts.error[parts.used] for side in (-1, 1)]
+    for (above, below), (start, end) in zip(grid.T, spans, strict=True):
+        bjd = np.linspace(start, end, int(_CURVE_POINTS * (end - start) / days.sum()))
+        bjd = np.union1d(bjd, data.bjd[(start < data.bjd) & (data.bjd < end)])
+        reach.append(_draw_model(above, posterior, parts, bjd, zero, fast, active=active))
+        below.axhline(0, **ZERO)
+        below.set_xlim(start - zero, end - zero)
+        ticks = max(int(2.2 * inches * (end - start) / days.sum()), 1)
+        below.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], min_n_ticks=1))
+        below.xaxis.set_minor_locator(AutoMinorLocator())
+    largest = (np.abs(parts.residual) + parts.error)[parts.used].max(initial=parts.error.min())
+    rows = ((rv, np.concatenate(reach), 5), (parts.residual, np.array([-largest, largest]), 3))
+    for panels, (values, limits, ticks) in zip(grid, rows, strict=True):
+        for axes in panels:
+            frame(axes, limits, limits, ticks)
+            _draw_measurements(axes, posterior, parts, values, zero)
+        _open_between(panels)
+    grid[0, 0].set_ylabel("RV less indicators (m/s)" if parts.indicated.any() else VELOCITY)
+    grid[1, 0].set_ylabel("O − C")
+    if len(spans) == 1 and days[0] > 3 * _YEAR:
+        _years(grid[0, 0], zero)
+    figure.align_ylabels()
+    figure.supxlabel(f"BJD − {zero:.0f}", fontsize=FONT_SIZE)
+    return list(grid[0])
+
+
+def stretches(bjd: Floats, most_breaks: int) -> Floats:
+    """Rows of the first and last day to show: all the data, less gaps that would waste the axis."""
+    gaps = np.diff(bjd)
+    longest = np.argsort(-gaps)[:most_breaks]
+    shown = bjd[-1] - bjd[0] - np.cumsum(gaps[longest])
+    worthwhile = np.flatnonzero((gaps[longest] > _LONG_GAP * shown) & (gaps[longest] > 2))
+    cuts = np.sort(longest[: worthwhile.max(initial=-1) + 1])
+    spans = np.column_stack([bjd[np.append(0, cuts + 1)], bjd[np.append(cuts, -1)]])
+    days = np.diff(spans)
+    margins = (
+        np.maximum((_NARROWEST * days.sum() - days) / 2, 0.025 * days.sum()) if days.any() else days + 0.5
+    )
+    return spans + margins * [-1, 1]
+
+
+def _draw_model(
+    axes: Axes,
+    posterior: Posterior,
+    parts: Decomposition,
+    bjd: Floats,
+    zero: float,
+    fast: np.ndarray,
+    *,
+    active: bool,
+) -> Floats:
+    """Draws the model, with the `fast` orbits as the range that they span. Returns its line."""
+    draws, x = parts.draws, bjd - zero
+    activity, sigma = activity_curve(posterior, [draws], bjd)
+    orbits = draws.velocity(bjd) - sum(draws.velocity(bjd, planet=planet) for planet in fast)
+    line = orbits.mean(axis=1) + activity
+    if len(fast):
+        k, lean = draws.k[:, fast], draws.e[:, fast] * np.cos(draws.omega[:, fast])
+        low, high = (np.median((k * (lean + side)).sum(axis=1)) for side in (-1, 1))
+        axes.fill_between(x, line + low, line + high, label="short orbits", color="0.88", linewidth=0)
+    if active:
+        axes.fill_between(
+            x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, linewidth=0, zorder=1
+        )
+        axes.plot(x, activity, color=ORANGE, linewidth=0.9, zorder=2.5, label="activity")
+    if len(fast) < draws.n_planets or draws.trend.size or not active:
+        axes.plot(x, line, label="model", color="black", linewidth=0.4 if active else 0.6, zorder=2)
+    return line
+
+
+def _draw_measurements(
+    axes: Axes, posterior: Posterior, parts: Decomposition, values: Floats, zero: float
+) -> None:
+    """One that the fit left out is a cross, at the panel's edge if it lies beyond."""
+    data, used = posterior.data, parts.used
+    draw_points(
+        axes, data, data.bjd - zero, np.where(used, values, np.nan), parts.error, size=point_size(len(data))
+    )
+    if not used.all():
+        low, high = axes.get_ylim()
+        inside = np.clip(values[~used], low + 0.03 * (high - low), high - 0.03 * (high - low))
+        axes.plot(data.bjd[~used] - zero, inside, "x", color="black", ms=3, mew=0.6, label="left out")
+
+
+def _open_between(panels: np.ndarray) -> None:
+    """Marks each break of the time axis with dotted edges."""
+    for left, right in pairwise(panels):
+        for axes, side in ((left, "right"), (right, "left")):
+            axes.spines[side].set(linestyle=":", color="0.5")
+            axes.tick_params(**{side: False}, which="both")
+
+
+def _years(axes: Axes, zero: float) -> None:
+    start = 2000 + (zero - _J2000) / _YEAR
+    years = axes.secondary_xaxis(
+        "top", functions=(lambda x: start + np.asarray(x) / _YEAR, lambda y: (np.asarray(y) - start) * _YEAR)
+    )
+    years.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    years.tick_params(direction="in", length=2.5, width=0.6, pad=1, colors="black", labelsize=FONT_SIZE)
+    axes.tick_params(top=False, which="both")

@@ -1,0 +1,51 @@
+"""The parameters of learned noise, as draws from their prior and from their posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.model import kalman
+from inference.model.noise import NoiseModel
+from inference.orbits.kernel import Floats
+from inference.results.activity import mixed_draws
+from inference.results.posterior import Posterior
+from inference.results.signals import indicator_name
+
+_PRIOR_DRAWS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseParameter:
+    name: str
+    unit: str
+    prior: Floats
+    posterior: Floats
+
+
+def noise_parameters(posterior: Posterior) -> list[NoiseParameter]:
+    """Over all models, as the summary's noise is. The priors go through the code that the fit uses."""
+    model, rng = posterior.noise_model, np.random.default_rng(0)
+    assert model, "the noise was not learned"
+    draws = [samples.noise for samples in mixed_draws(posterior) if samples.noise]
+    x = rng.standard_normal((model.size, _PRIOR_DRAWS))
+    before, after = _named(model, x), _named(model, np.vstack([each.coordinates for each in draws]).T)
+    found = [NoiseParameter(*key, before[key], after[key]) for key in before]
+    slopes = model.slope_sigma(x) * rng.standard_normal(_PRIOR_DRAWS)
+    for regressor, values in zip(model.regressors, np.vstack([each.slopes for each in draws]).T, strict=True):
+        name = f"{regressor.instrument} {indicator_name(regressor.name)}".strip()
+        found.append(NoiseParameter(f"slope on {name}", "m/s per sigma", slopes, values))
+    return found
+
+
+def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
+    terms = model.terms(x)
+    named = {
+        ("spots", "m/s"): np.sqrt((terms[: kalman.HARMONICS] ** 2).sum(axis=0)),
+        ("rotation", "d"): 1 / terms[kalman.FREQUENCY],
+        ("spots' decay", "d"): 1 / terms[kalman.RATE],
+        ("cycle", "m/s"): terms[kalman.LONG],
+        ("cycle's timescale", "d"): 1 / terms[kalman.LONG_RATE],
+        ("granulation", "m/s"): terms[kalman.SHORT],
+        ("granulation's timescale", "d"): 1 / terms[kalman.SHORT_RATE],
+    }
+    return named | ({("extra noise in dense runs", "m/s"): terms[kalman.IN_RUN]} if model.runs else {})
