@@ -1,6 +1,7 @@
 """Tables of planets from ExoFOP, the NASA archive and exoplanet.eu: their rows, grouped into stars."""
 
 import re
+import unicodedata
 from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -78,7 +79,8 @@ def relabelled(columns: list[Column]) -> list[Column]:
     """Columns whose names keep what follows their unit: "Period (days) err" is not the period."""
     if {"planetstatus", "starname"} <= {column.name for column in columns}:
         return [replace(column, label=_EXOPLANET_EU.get(column.name, column.label)) for column in columns]
-    labels = (re.sub(r"(?i)log ?\((g|r.?_?hk)\)", r"log \1", column.label) for column in columns)
+    plain = (unicodedata.normalize("NFKC", column.label) for column in columns)
+    labels = (re.sub(r"(?i)log ?\((g|r.?_?hk)\)", r"log \1", label) for label in plain)
     moved = (re.sub(r"(?i)(\(.*\)) (err\w*)$", r"\2 \1", label) for label in labels)
     return [replace(column, label=label) for column, label in zip(columns, moved, strict=True)]
 

@@ -41,6 +41,15 @@ def _text(cell: str, mark: str) -> str:
     return " ".join(cell.split())
 
 
+def _name(cell: str, mark: str) -> str:
+    """A bare HD number may have been saved as a decimal."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", _text(cell, mark))
+
+
+def _seconds(cell: str, mark: str) -> float:
+    return _between(0.001, LONGEST_VISIT_S)(re.sub(r"(?i)(?<=\d) ?s(ec)?$", "", cell), mark)
+
+
 def _aliases(cell: str, mark: str) -> tuple[str, ...]:
     return tuple(_text(alias, mark) for alias in re.split("[;,|]", cell) if alias.strip())
 
@@ -98,7 +107,9 @@ class Field:
 _motion = _between(-FASTEST_MAS_A_YEAR, FASTEST_MAS_A_YEAR)
 
 FIELDS = (
-    Field("name", "name starname targetname target star object objectname hostname plhostname mainid id"),
+    Field(
+        "name", "name starname targetname target star object objectname hostname plhostname mainid id", _name
+    ),
     Field("ra", "ra radeg raj2000 ra2000 raicrs rightascension rastr rahms rahours rah alpha"),
     Field(
         "dec",
@@ -123,7 +134,7 @@ FIELDS = (
     Field(
         "exposure_s",
         "exposures exposure exptime exptimes texp exposuretime nominalexposuretime",
-        _between(0.001, LONGEST_VISIT_S),
+        _seconds,
     ),
     Field(
         "n_exp",

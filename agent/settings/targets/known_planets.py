@@ -173,7 +173,7 @@ def _is_candidate(table: PlanetTable, row: Row) -> bool:
 
 def _disposition(table: PlanetTable, row: Row) -> str:
     """The follow-up's comes first."""
-    return (table.text(row, "disposition") or table.text(row, "first_disposition")).upper()
+    return (table.text(row, "disposition") or table.text(row, "first_disposition")).upper().rstrip(".")
 
 
 def _period(table: PlanetTable, row: Row) -> float:

@@ -142,9 +142,9 @@ class PlanetTable:
 def _earths(column: Column) -> float:
     """The Earth radii in a column's unit, or 0 if it may be a star's."""
     text = f"{column.label} {column.unit}".lower()
-    if re.search(r"pl_?radj|jup|\br_?j\b", text):
+    if re.search(r"pl.?radj|jup|\br_?j\b", text):
         return _JUPITER_RADIUS
-    return 1 if re.search(r"pl_?rade|earth|⊕|\br_?e\b", text) else 0
+    return 1 if re.search(r"pl.?rade|earth|⊕|\br_?e\b", text) else 0
 
 
 def _tidy(cell: str, mark: str) -> str:

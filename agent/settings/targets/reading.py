@@ -8,7 +8,7 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.text import decode, guessed_encoding
 from agent.measurements.formats.layouts import read_table
-from agent.measurements.formats.numbers import decimal_mark
+from agent.measurements.formats.numbers import decimal_mark, looks_numeric
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import Column, Row
 from agent.measurements.formats.unpacking import split_lines, unpack
@@ -79,10 +79,21 @@ def _table(content: bytes, name: str) -> tuple[Header, list[Row], str]:
     lines = split_lines(decode(content, name))
     table = read_starlist(lines) or read_table(lines, _header_score)
     columns = relabelled(table.columns)
-    rows = [row for row in table.rows if row.fault != "it is commented out"]
-    mark = decimal_mark(cell for row in rows[:200] for cell in row.cells)
+    rows = [row for row in table.rows if row.fault != "it is commented out" and not _is_footer(row)]
+    mark = _usual_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
     known = columns[: len(STARLIST_COLUMNS)] if table.layout == "starlist" else columns
     return Header(columns, field_places(known), mark), rows, table.layout
+
+
+def _is_footer(row: Row) -> bool:
+    """A spreadsheet's row of sums, or the end of a table that was pasted from Markdown."""
+    return next(filter(None, row.cells), "").lower().rstrip(":") in ("total", "totals", "```")
+
+
+def _usual_mark(numbers: list[str]) -> str:
+    """A spreadsheet with decimal commas leaves a few cells of a download, such as 6.3e-06, as they came."""
+    commas = sum(decimal_mark([cell]) == "," for cell in numbers if "," in cell)
+    return "," if commas > 3 * sum("." in cell for cell in numbers) else decimal_mark(numbers)
 
 
 def _header_score(columns: list[Column]) -> int:

@@ -172,6 +172,13 @@ def test_a_period_without_a_transit_time_is_no_planet_s():
     assert (listed.planets, listed.notes[0].split("'")[1::2]) == ({}, ["period", "epoch"])
 
 
+def test_what_a_spreadsheet_does_to_a_list_changes_nothing():
+    text = "name;ra;dec;exposure （s）;pmra;mass;vmag;error\n9503.0;15,5;2,25;60 s;32,489;1,1;8,5;2.5e-01\n"
+    text += "".join(f"{n};1,5;2,5;60;1,5;1,1;8,5;1,5\n" for n in "AB")
+    star, *others = read(text + "Total;18,5;7,25;180;;;;\n").targets
+    assert (star.name, star.exposure_s, star.pmra, star.error, len(others)) == ("9503", 60, 32.489, 0.25, 2)
+
+
 def test_an_unreadable_hint_is_missing_and_refuses_no_list():
     listed = read("name,ra,dec,teff,log(g),vsini\nA,1,2,-99,4.4,<2\n")
     assert [(star.teff, star.logg, star.vsini) for star in listed.targets] == [(None, 4.4, None)]
