@@ -74,7 +74,7 @@ _OPENING = r"""% \input this file, or compile it as it is. It needs no package.
 \expandafter\ifx\csname @nodocument\endcsname\relax \def\rvqueueend{}\else
 \documentclass{article}\def\rvqueueend{\end{document}}\begin{document}\fi"""
 # A float cannot break across pages, so after this many lines the table is continued in another.
-_LINES_A_PAGE, _LETTERS_A_LINE = 36, 90
+_LINES_A_PAGE, _LETTERS_A_LINE = 40, 85
 _TEX_UNITS = {
     "m/s": r"m\,s$^{-1}$",
     "m/s/d": r"m\,s$^{-1}$\,d$^{-1}$",
@@ -106,14 +106,14 @@ def as_tex(table: ParameterTable) -> str:
     pages = list(_pages(table, len(" ".join(notes)) // _LETTERS_A_LINE))
     lines = [_OPENING]
     for number, page in enumerate(pages):
-        lines += [r"\begin{table}", r"\centering\small\renewcommand{\arraystretch}{1.2}"]
+        lines += [r"\begin{table*}", r"\centering\footnotesize\renewcommand{\arraystretch}{1.25}"]
         lines += [r"\addtocounter{table}{-1}"] * bool(number)
         lines += [f"\\caption{{Parameters of {_tex(table.star)}{' (continued)' * bool(number)}.}}"]
         lines += [r"\begin{tabular}{lll}", r"\hline\hline", " & ".join(_HEADINGS) + r" \\", *page]
         lines += [r"\hline", r"\end{tabular}"]
         if page is pages[-1]:
-            lines += [r"\par\smallskip\parbox{\linewidth}{\footnotesize", *notes, "}"]
-        lines += [r"\end{table}"]
+            lines += [r"\par\smallskip\parbox{\linewidth}{", *notes, "}"]
+        lines += [r"\end{table*}"]
     return "\n".join([*lines, r"\rvqueueend", ""])
 
 

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from agent.base.rounding import Estimate, to_figures
+from agent.base.rounding import Estimate, error_places, to_figures, to_places
 from agent.base.words import counted, probability
 from agent.export.parameter_table import ParameterTable, Row
 from agent.operations.wording.parameters import Parameter, parameters
 from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
+from inference.model.priors import StellarJitter
+from inference.model.sky_rows import SkyRows
+from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
 from inference.results.noise_parameters import noise_parameters
 from inference.results.signals import indicator_name
@@ -42,6 +45,9 @@ def results_table(
         laws = _orbit_priors(of_slots[slot])
         sections.append((title, [*_rows(own, laws), *_limits(posterior, summary, planet)]))
     laws = {"offset": f"flat, {_number(priors.offset_width)} wide", "jitter": _law(priors.jitter)}
+    if astrometry := priors.astrometry:
+        parallax, jitter = SkyRows(astrometry, 0).values(np.tile([-1.0, 1.0], (2, 1)))
+        laws |= {"parallax": _between(*parallax), "astrometric_jitter": _between(*jitter)}
     laws |= {"slope": f"flat, {_number(priors.trend_width[0])} wide"}
     laws |= {"curvature": f"flat, {_number(priors.trend_width[1])} wide"}
     for index, (title, own) in enumerate(blocks):
@@ -49,8 +55,8 @@ def results_table(
         if own[0].key == "slope":
             extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(round(summary["epoch"], 5)))]
         sections.append((title, [*_rows(own, laws), *extra]))
-    sections += [("activity", list(_activity(posterior, summary))), ("star", _star(summary))]
-    sections.append(("all measurements", _of_an_instrument(parts, np.ones(len(posterior.data), dtype=bool))))
+    whole = _of_an_instrument(parts, parts.used) * (len(posterior.data.instruments) > 1)
+    sections += [("activity", list(_activity(posterior, summary))), ("star", [*_star(summary), *whole])]
     sections = [(title, rows) for title, rows in sections if rows]
     warnings = [f"Warning: {each.rstrip('.')}." for each in dict.fromkeys([*doubts, *summary["flags"]])]
     return ParameterTable(star=star, sections=sections, notes=[*_notes(sections, summary, parts), *warnings])
@@ -67,7 +73,11 @@ def _rows(own: list[Parameter], laws: dict[str, str]) -> Iterator[Row]:
 def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
     laws = {key: _law(getattr(prior, key)) for key in ("period", "k", "e")}
     laws["conjunction"] = _law(prior.transit) if prior.transit else "any phase"
-    return laws | {"omega": "U(0, 360)"}
+    return laws | {
+        "omega": "U(0, 360)",
+        "node": "U(0, 360)",
+        "inclination": _FIXED if prior.transit else "uniform in cos i",
+    }
 
 
 def _law(law: Any) -> str:
@@ -75,7 +85,20 @@ def _law(law: Any) -> str:
         return _FIXED
     if isinstance(law, Uniform):
         return f"U(0, {_number(law.max)})"
+    if isinstance(law, StellarJitter):
+        return _like(law.draw(100_000, np.random.default_rng(0)))
     return f"{_SHORT_NAMES.get(type(law), type(law).__name__)}({', '.join(map(_number, astuple(law)))})"
+
+
+def _like(draws: Floats) -> str:
+    low, _, high = estimate(draws).values()
+    return _between(low, high)
+
+
+def _between(low: float, high: float) -> str:
+    places = error_places({"low": low, "median": low, "high": high}) or 0
+    ends = (to_places(end, places) if abs(end) > high - low else to_figures(end, 2) for end in (low, high))
+    return f"68% in {' to '.join(ends)}".replace("-", "−")
 
 
 def _number(value: float) -> str:
@@ -119,8 +142,7 @@ def _activity(posterior: Posterior, summary: dict[str, Any]) -> Iterator[Row]:
         return
     yield Row(name="all activity", unit="m/s", prior=_DERIVED, value=summary["noise"]["amplitude"])
     for each in noise_parameters(posterior):
-        low, _, high = (to_figures(value, 2).replace("-", "−") for value in estimate(each.prior).values())
-        prior, note = f"68% in {low} to {high}", ""
+        prior, note = _like(each.prior), ""
         if each.name == "rotation" and model.rotation.seen_in:
             note = f"its prior comes from the {' and '.join(map(indicator_name, model.rotation.seen_in))}"
         elif each.name == "rotation" and posterior.priors.rotation:

@@ -48,4 +48,4 @@ def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
         ("granulation", "m/s"): terms[kalman.SHORT],
         ("granulation's timescale", "d"): 1 / terms[kalman.SHORT_RATE],
     }
-    return named | ({("extra noise in dense runs", "m/s"): terms[kalman.IN_RUN]} if model.runs else {})
+    return named | ({("noise of dense runs", "m/s"): terms[kalman.IN_RUN]} if model.runs else {})

@@ -1,6 +1,7 @@
 """A star's fit in words, from the summary that `fit --json` prints."""
 
 import math
+from collections import Counter
 from typing import Any
 
 from agent.base.rounding import Estimate, rounded, to_figures
@@ -11,7 +12,7 @@ SIGNAL_HEADINGS = ("period (d)", "K (m/s)", "probability", "status")
 _ACTIVE = 0.5
 _MOST_OUTLIERS = 6
 _PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
-NO_SIGNAL = "no signal"
+NO_SIGNAL, _ASTROMETRIC_CANDIDATE = "no signal", "astrometric candidate"
 _IN_SHORT = {"planet": "secure planet", "transiting": "transiting planet", "star": "stellar companion"}
 # An orbit is a signal's if their periods differ by less than this share, beyond the signal's own interval.
 _SAME_PERIOD = 0.005
@@ -24,7 +25,9 @@ def with_interval(estimate: Estimate) -> tuple[str, str]:
 
 
 def kind(signal: dict[str, Any]) -> str:
-    """Its status, except that a transiting planet is a candidate until the velocities detect it."""
+    """Its status, but a planet from transits or astrometry is a candidate until velocities show it."""
+    if signal["status"] == "planet" and signal.get("confirmed") is False:
+        return _ASTROMETRIC_CANDIDATE
     unconfirmed = signal["status"] == "transiting" and not signal.get("confirmed")
     return TRANSIT_CANDIDATE if unconfirmed else signal["status"]
 
@@ -34,18 +37,23 @@ def is_planet(signal: dict[str, Any]) -> bool:
 
 
 def secure_planets(summary: dict[str, Any]) -> int:
-    """How many planets the velocities show. `n_detected` counts transit candidates too."""
-    return summary["n_detected"] - [*map(kind, signals(summary))].count(TRANSIT_CANDIDATE)
+    """How many planets the velocities show. `n_detected` counts the unconfirmed too."""
+    return summary["n_detected"] - _unconfirmed(summary).total()
+
+
+def _unconfirmed(summary: dict[str, Any]) -> Counter[str]:
+    return Counter(
+        kind(each) for each in signals(summary) if each["status"] in _PLANETS and not is_planet(each)
+    )
 
 
 def verdict(summary: dict[str, Any]) -> str:
     """A sentence on how many planets are secure."""
-    secure = secure_planets(summary)
-    candidates = summary["n_detected"] - secure
+    secure, candidates = secure_planets(summary), _unconfirmed(summary)
     others = sum(signal["status"] not in _PLANETS for signal in signals(summary))
     if not secure:
-        return f"No secure planet{f'; {counted(candidates, TRANSIT_CANDIDATE)}' * bool(candidates)}."
-    counts = {"secure planet": secure, TRANSIT_CANDIDATE: candidates, "other signal": others}
+        return "; ".join(["No secure planet", *(counted(n, noun) for noun, n in candidates.items())]) + "."
+    counts = {"secure planet": secure, **candidates, "other signal": others}
     *first, last = (counted(count, noun) for noun, count in counts.items() if count)
     return f"{', '.join(first)}, and {last}." if first else f"{last}."
 

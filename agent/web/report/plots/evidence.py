@@ -29,6 +29,8 @@ _MARKS: dict[str, dict] = {
     "planet": {"color": GREEN, "marker": "o"},
     "transiting": {"color": GREEN, "marker": "s"},
     "candidate": {"color": BLUE, "marker": "o", "markerfacecolor": "white"},
+    "astrometric candidate": {"color": BLUE, "marker": "D", "markerfacecolor": "white"},
+    "brown dwarf": {"color": PINK, "marker": "D"},
     "activity": {"color": ORANGE, "marker": "X"},
     "drift": {"color": INK, "marker": ">"},
     "star": {"color": PINK, "marker": "*"},

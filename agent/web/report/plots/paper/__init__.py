@@ -1,6 +1,7 @@
 """The figure that papers print: the series with its activity, the residuals, and each orbit folded."""
 
 import math
+from string import ascii_lowercase
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from inference.results.posterior import Posterior
 
 # In inches: 88 and 180 mm, the column and the page of most journals.
 COLUMN, PAGE = 3.46, 7.09
-_SERIES_HEIGHT, _FOLD_HEIGHT, _LEGEND_ROW = 2.3, 1.65, 0.15
+_SERIES_HEIGHT, _FOLD_HEIGHT, _LEGEND_ROW = 2.45, 1.65, 0.15
 # So that the figure and its caption fit on a page, folds are lower when there are many.
 _ALL_FOLDS_HEIGHT, _LOWEST_FOLD = 5.8, 1.0
 # The room that a legend's entry takes: its mark, and each letter.
@@ -45,7 +46,7 @@ def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) ->
             grid = below.add_gridspec(rows, min(abreast, count))
             for place, planet in enumerate(folded):
                 axes = below.add_subplot(grid[place])
-                draw_fold(axes, posterior, parts, planet, summary)
+                draw_fold(axes, posterior, parts, planet, summary, ascii_lowercase[2 + place])
                 if place < count - abreast:
                     axes.set_xlabel("")
                     axes.tick_params(labelbottom=False)

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from agent.base.rounding import plus_minus, rounded
 from agent.operations.wording.fit import orbit_name
-from agent.web.report.plots.canvas import ORANGE
 from agent.web.report.plots.paper.style import BAND, MODEL, VELOCITY, ZERO, frame, point_size
 from agent.web.report.plots.velocities import draw_points
 from inference.model.samples import Samples
@@ -20,11 +19,12 @@ _DRAWS, _CURVE_POINTS = 1024, 801
 _MOST_BINS, _FEWEST_BINS, _POINTS_A_BIN = 10, 5, 4
 # With a smaller share of the draws near the period shown, the panel says so.
 _ONE_PERIOD = 0.9
-_LETTERS_A_LINE = 50
+_LETTERS_A_LINE = 54
+_CLEAR = 10  # an orbit's range, in errors of one point
 
 
 def draw_fold(
-    axes: Axes, posterior: Posterior, parts: Decomposition, planet: int, summary: dict[str, Any]
+    axes: Axes, posterior: Posterior, parts: Decomposition, planet: int, summary: dict[str, Any], letter: str
 ) -> None:
     """The line is one typical draw, as the medians of a broad posterior may together fit nothing."""
     data, every = posterior.data, posterior.best.samples.take(slice(_DRAWS))
@@ -46,17 +46,25 @@ def draw_fold(
     axes.plot(grid, line, **MODEL)
     used = parts.used
     x, miss, error = binned(phase[used], (rv - curves[:, typical])[used], parts.error[used])
-    draw_points(axes, data, phase, rv, parts.error, size=point_size(len(data)), faint=len(x) > 0)
+    # Where single points already trace the orbit, they are what is to be seen.
+    noisy = len(x) > 0 and np.ptp(line) < _CLEAR * np.median(parts.error)
+    draw_points(axes, data, phase, rv, parts.error, size=point_size(len(data)), faint=bool(noisy))
     if len(x):
         # Each bin is its mean distance from the line, or the line's bend within it would look like a misfit.
-        mark: dict[str, Any] = {"ms": 4.5, "mfc": ORANGE, "mew": 0.8, "lw": 0.9, "zorder": 5}
+        mark: dict[str, Any] = {
+            "ms": 5.5 if noisy else 3.5,
+            "mec": "white",
+            "mew": 0.5,
+            "lw": 0.9,
+            "zorder": 5,
+        }
         axes.errorbar(x, np.interp(x, grid, line) + miss, error, fmt="o", color="black", **mark)
         axes.plot([], [], "o", color="black", label="binned", **mark)
     frame(axes, np.append(line, (rv - parts.error)[used]), np.append(line, (rv + parts.error)[used]))
     axes.set(
         xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.linspace(-0.4, 0.4, 5)
     )
-    axes.set_title(_title(summary, planet, period, len(draws) / len(every)), loc="left")
+    axes.set_title(_title(letter, summary, planet, period, len(draws) / len(every)), loc="left")
 
 
 def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
@@ -70,17 +78,17 @@ def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats
     return x / total, y / total, 1 / np.sqrt(total)
 
 
-def _title(summary: dict[str, Any], planet: int, period: float, share: float) -> str:
+def _title(letter: str, summary: dict[str, Any], planet: int, period: float, share: float) -> str:
     own = summary["planets"][planet]
     facts = [f"P = {rounded(own['period'])[0]} d"]
     if share < _ONE_PERIOD:
         facts = [f"P = {period:.6g} d in {share:.0%} of the draws"]
-    facts.append(f"K = {plus_minus(own['k'])} m/s")
+    facts.append(f"K = {plus_minus(own['k'])} m s⁻¹")
     if own["e"]["high"]:
         facts.append(f"e = {plus_minus(own['e'])}")
     if summary.get("star_mass_error"):
         facts.append(f"m sin i = {plus_minus(own['m_sin_i'])} M⊕")
-    title = f"{orbit_name(summary, planet + 1).capitalize()}:"
+    title = f"({letter}) {orbit_name(summary, planet + 1).capitalize()}:"
     for fact in facts:
         fits = len(title.rpartition("\n")[2] + fact) < _LETTERS_A_LINE
         title += f" {fact}," if fits else f"\n{fact},"

@@ -1,6 +1,7 @@
 """The velocities against time with the model and its activity, above the residuals."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     days = np.diff(spans)[:, 0]
     fast = np.flatnonzero(periods * _CYCLES_AN_INCH * inches < days.sum())
     grid = figure.subplots(
-        2, len(spans), sharex="col", sharey="row", squeeze=False, height_ratios=(3, 1), width_ratios=[*days]
+        2, len(spans), sharex="col", sharey="row", squeeze=False, height_ratios=(2.3, 1), width_ratios=[*days]
     )
     zero = 1000 * (data.bjd[0] // 1000)
     rv = data.rv - parts.offset - parts.indicated
@@ -57,13 +58,17 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
             frame(axes, limits, limits, ticks)
             _draw_measurements(axes, posterior, parts, values, zero)
         _open_between(panels)
-    grid[0, 0].set_ylabel("RV less indicators (m/s)" if parts.indicated.any() else VELOCITY)
+    grid[0, 0].set_ylabel("RV less indicators (m s⁻¹)" if parts.indicated.any() else VELOCITY)
     grid[1, 0].set_ylabel("O − C")
-    if len(spans) == 1 and days[0] > 3 * _YEAR:
+    for letter, axes in zip("ab", grid[:, 0], strict=True):
+        axes.annotate(
+            f"({letter})", (0, 1), (3.5, -3.5), "axes fraction", "offset points", va="top", zorder=6
+        )
+    if len(spans) == 1 and days[0] > 2 * _YEAR:
         _years(grid[0, 0], zero)
     figure.align_ylabels()
     figure.supxlabel(f"BJD − {zero:.0f}", fontsize=FONT_SIZE)
-    return list(grid[0])
+    return [grid[0, 0], grid[1, 0]]
 
 
 def stretches(bjd: Floats, most_breaks: int) -> Floats:
@@ -99,14 +104,23 @@ def _draw_model(
     if len(fast):
         k, lean = draws.k[:, fast], draws.e[:, fast] * np.cos(draws.omega[:, fast])
         low, high = (np.median((k * (lean + side)).sum(axis=1)) for side in (-1, 1))
-        axes.fill_between(x, line + low, line + high, label="short orbits", color="0.88", linewidth=0)
+        # Beside the activity's own band, another would be a muddle.
+        look: dict[str, Any] = {"fc": "none", "ec": "0.45", "lw": 0.4} if active else {"fc": "0.85", "lw": 0}
+        axes.fill_between(x, line + low, line + high, label="short orbits", **look)
     if active:
         axes.fill_between(
             x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, linewidth=0, zorder=1
         )
         axes.plot(x, activity, color=ORANGE, linewidth=0.9, zorder=2.5, label="activity")
     if len(fast) < draws.n_planets or draws.trend.size or not active:
-        axes.plot(x, line, label="model", color="black", linewidth=0.4 if active else 0.6, zorder=2)
+        axes.plot(
+            x,
+            line,
+            label="rest of model" if len(fast) else "model",
+            color="black",
+            linewidth=0.4 if active else 0.6,
+            zorder=2,
+        )
     return line
 
 

@@ -20,10 +20,10 @@ STYLE = {
     "legend.handlelength": 1.5,
     "legend.borderaxespad": 0.1,
 } | dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor"), "black")
-MODEL: dict[str, Any] = {"color": "black", "linewidth": 0.9, "zorder": 4}
+MODEL: dict[str, Any] = {"color": "black", "linewidth": 0.9, "zorder": 2.5}
 BAND: dict[str, Any] = {"color": "0.8", "linewidth": 0, "zorder": 1}
 ZERO: dict[str, Any] = {"color": "0.5", "linewidth": 0.5, "zorder": 2}
-VELOCITY = "RV (m/s)"
+VELOCITY = "RV (m s⁻¹)"
 
 
 def frame(axes: Axes, low: Floats, high: Floats, ticks: int = 5) -> None:
