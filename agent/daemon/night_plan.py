@@ -8,12 +8,11 @@ from agent.daemon.roster import Roster
 from agent.daemon.tonight import CurrentNight
 from agent.export.queue_files import Document
 from agent.jobs.update import failing_alone, failure_text, generator
+from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState, StarStore
 from planner.model.queue import Excluded
 from planner.semester.prices import Prices
 from planner.tonight.planning import plan_night
-
-BEHIND = "its posterior is behind its latest measurements or priors"
 
 
 class NightPlanner:

@@ -1,6 +1,7 @@
 """The semester plan on request, for any dates, with the daemon up or down."""
 
 import logging
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
 from sqlite_utils import Database
@@ -8,7 +9,7 @@ from sqlite_utils import Database
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
-from agent.base.words import counted
+from agent.base.words import counted, some_of
 from agent.daemon.backlog import Backlog
 from agent.daemon.inbox.scan import scan
 from agent.daemon.inputs import InputFiles
@@ -22,6 +23,7 @@ from agent.store.database import copy_tables, scratch_database
 from agent.store.health import read_health
 from agent.store.listed import telescope_names
 from agent.store.marks import read_marks
+from agent.store.snapshot import take_snapshot
 from agent.store.stars import StarStore
 from planner.semester.span import semester_span
 
@@ -44,10 +46,12 @@ def semester_for(
     Nothing is written in the folder: whatever is missing is worked out in a scratch copy of the store.
     Raises InputError for dates that cannot be planned.
     """
-    if not (first or last) and (kept := _kept_by_daemon(folder)):
-        return kept
     if waiting := len(scan(folder.inbox).files):
         log.warning("this plan leaves out %s in the inbox", counted(waiting, "file"))
+    if not (first or last) and (kept := _kept_by_daemon(folder)):
+        stars = take_snapshot(folder).stars
+        _warn_of_stale(star.target for star in stars if star.behind or star.failed)
+        return kept
     with scratch_database() as db:
         copy_tables(folder, db, _TABLES)
         files = InputFiles(folder, db)
@@ -70,6 +74,13 @@ def _kept_by_daemon(folder: Observatory) -> Document | None:
     if health.activity != IDLE or health.problems:
         log.warning("this plan may be behind: %s", [*health.problems, f"the daemon is {health.activity}"][0])
     return plan
+
+
+def _warn_of_stale(stars: Iterable[str]) -> None:
+    if names := list(stars):
+        log.warning(
+            "this plan has no fresh forecast of %s, whose fit is behind or has failed", some_of(names)
+        )
 
 
 def _seed_in_use(folder: Observatory) -> int:
@@ -106,4 +117,5 @@ def _plan(
             planner.advance(tonight, backlog)
     if planner.problem:
         raise ServiceError(planner.problem)
+    _warn_of_stale(star.name for star in roster.stars if star.problem)
     return planner.latest.plan

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.base.errors import ServiceError
+from agent.jobs.regrouping import regrouping
 from agent.measurements.merging import Merged
 from agent.settings.priors import Radii, planet_radii, star_priors
 from agent.settings.schema import Settings
@@ -73,6 +74,7 @@ class Update:
     flags: tuple[str, ...]
     kind: str  # warm or cold
     seconds: float
+    why: str = ""  # for the user, if its offsets have been split or joined
 
 
 def fit_request(
@@ -130,6 +132,7 @@ def update_star(request: FitRequest, previous: bytes | None) -> Update:
         start = _unpack(previous) if previous is not None else None
     except DamagedPosteriorError:
         start = None
+    why = regrouping(start.data, request.data) if start else ""
     # With nothing new to learn, it is the algorithm or the seed that differs: the old draws must not stay.
     if start and start.priors == request.priors and np.array_equal(start.data.rv, request.data.rv):
         start = None
@@ -142,6 +145,7 @@ def update_star(request: FitRequest, previous: bytes | None) -> Update:
         flags=posterior.flags if measured else (),
         kind="warm" if posterior.warm else "cold",
         seconds=round(time.perf_counter() - started, 3),
+        why=why,
     )
 
 

@@ -21,10 +21,12 @@ from agent.operations.rest_of_night import RestOfNight
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import secure_planets
 from agent.store.marks import StoredMark, marks_at, read_marks
-from agent.store.snapshot import Snapshot, StarStatus, take_snapshot
+from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
 
 # At noon the daemon has every star to value again, and yesterday's queue stands until it has.
 ROLLOVER_S = 600
+# A finished star may never be fitted again, so the reason for its last fit is told for only this long.
+_NEWS_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Overview:
     all_marks: tuple[StoredMark, ...]
     waiting: int  # files in the inbox
     problems: tuple[Problem, ...]  # errors first
+    unapplied: tuple[str, ...] = ()  # changes that no fit has yet, and that may bear on any star
 
     @property
     def queue(self) -> Document | None:
@@ -110,11 +113,33 @@ class Overview:
         cure = f"did you mean {nearest!r}?" if nearest else "`rvqueue status --all` lists its stars"
         raise InputError(f"{name!r} is not in targets.csv: {cure}")
 
+    def staleness(self, star: StarStatus) -> str | None:
+        """Why the star's fit may not be that of its data and settings. Whatever shows the fit says this."""
+        if star.summary and star.behind:
+            why = "its latest fit failed" if star.failed else BEHIND
+            return f"{why}: the numbers shown are those of an earlier fit"
+        if star.summary and self.unapplied:
+            return f"its posterior may be behind: {'; '.join(self.unapplied)}"
+        return None
+
+    @cached_property
+    def stale_marks(self) -> dict[str, str]:
+        """Each star's `staleness` in short, for lists: a text to append, which is empty if it is fresh."""
+        return {
+            star.target: (" (behind)" if star.behind else " (may be behind)") * bool(self.staleness(star))
+            for star in self.snapshot.stars
+        }
+
     def problems_of(self, star: StarStatus) -> list[Problem]:
-        """The star's own problems, and the flags that the queue adds to them."""
+        """The star's own problems, whether its fit is stale, and the flags that the queue adds."""
         own = [Problem(each.severity, each.message) for each in self.problems if each.target == star.target]
-        flags = self.rows.get(star.target, {}).get("flags", ())
-        return own + [Problem("warning", flag) for flag in flags if flag not in star.problems]
+        flags, stale = self.rows.get(star.target, {}).get("flags", ()), self.staleness(star)
+        added = [flag for flag in flags if flag not in star.problems and not (stale and flag == BEHIND)]
+        return (
+            ([Problem("warning", stale)] if stale else [])
+            + own
+            + [Problem("warning", flag) for flag in added]
+        )
 
     def as_json(self) -> dict[str, Any]:
         snapshot, queue = self.snapshot, self.queue
@@ -155,16 +180,22 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     snapshot, marks = take_snapshot(folder), read_marks(folder)
     waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
     queues: dict[str, Document | None] = dict.fromkeys(known_telescopes(folder))
+    unapplied: list[str] = []
     for name in queues:
         try:
             queue = read_queue(folder.queue / name)
             problems += _queue_problems(folder, name, queue, snapshot, now)
-            problems += _edit_problems(folder, queue, snapshot)
+            unapplied += _unapplied(folder, queue, snapshot) if queue else []
             queues[name] = queue and queue_in_force(folder.queue / name, queue, marks_at(marks, name))
         except ServiceError as error:
             problems.append(Problem("error", str(error)))
+    if not snapshot.daemon.running:  # which would apply them within seconds, or say why it cannot
+        problems += [Problem("warning", change) for change in unapplied]
+    if waiting and snapshot.daemon.pid is None:
+        unapplied.append(f"{counted(waiting, 'file')} in the inbox, and no daemon to read it")
+        problems.append(Problem("warning", unapplied[-1]))
     problems += [Problem("warning", warning) for warning in clock_warnings(marks, now)]
-    problems += [*_file_problems(snapshot, waiting), *_star_problems(snapshot)]
+    problems += [*_file_problems(snapshot), *_star_problems(snapshot, now)]
     return Overview(
         now=now,
         snapshot=snapshot,
@@ -172,6 +203,7 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
         queues=queues,
         all_marks=marks,
         waiting=waiting,
+        unapplied=tuple(dict.fromkeys(unapplied)),
         problems=tuple(sorted(dict.fromkeys(problems), key=lambda problem: problem.severity != "error")),
     )
 
@@ -205,19 +237,20 @@ def _queue_problems(
         yield Problem("warning", warning)
 
 
-def _edit_problems(folder: Observatory, queue: Document | None, snapshot: Snapshot) -> Iterator[Problem]:
-    """Edits that the queue lacks. A running daemon applies them within seconds, or says why it cannot."""
-    if queue is None or snapshot.daemon.running:
-        return
-    for name, digest in queue["provenance"].get("sha256", {}).items():
+def _unapplied(folder: Observatory, queue: Document, snapshot: Snapshot) -> Iterator[str]:
+    """Edits and withdrawals that the queue lacks."""
+    digests = queue["provenance"].get("sha256", {})
+    for name in dict.fromkeys([*digests, folder.planets.name] if digests else []):
         with suppress(OSError):
-            if hashlib.sha256((folder.root / name).read_bytes()).hexdigest() != digest:
-                yield Problem("warning", f"{name} has changed since the queue was made")
+            content = (folder.root / name).read_bytes() if (folder.root / name).exists() else b""
+            if hashlib.sha256(content).hexdigest() != digests.get(name, hashlib.sha256().hexdigest()):
+                yield f"{name} has changed since the queue was made"
+    seen = queue["provenance"].get("last_event", snapshot.last_event)
+    if seen < snapshot.last_event and not snapshot.daemon.running:
+        yield "the stored measurements have changed since the queue was made"
 
 
-def _file_problems(snapshot: Snapshot, waiting: int) -> Iterator[Problem]:
-    if waiting and snapshot.daemon.pid is None:
-        yield Problem("warning", f"{counted(waiting, 'file')} in the inbox, and no daemon to read it")
+def _file_problems(snapshot: Snapshot) -> Iterator[Problem]:
     for file in snapshot.rejected:
         yield Problem("warning", f"rejected/{file.file}: {file.reason.removeprefix(f'{file.file}: ')}")
     for star in snapshot.unknown:
@@ -226,10 +259,13 @@ def _file_problems(snapshot: Snapshot, waiting: int) -> Iterator[Problem]:
         yield Problem("warning", f"has {count}, but is not in targets.csv{nearest}", star.name)
 
 
-def _star_problems(snapshot: Snapshot) -> Iterator[Problem]:
+def _star_problems(snapshot: Snapshot, now: datetime) -> Iterator[Problem]:
     for star in snapshot.stars:
         for index, message in enumerate(star.problems):
             yield Problem("error" if star.failed and index == 0 else "warning", message, star.target)
+        update = star.last_update or {}
+        if "why" in update and (now - datetime.fromisoformat(update["time"])).days < _NEWS_DAYS:
+            yield Problem("warning", update["why"], star.target)
     for name, caveat in caveats_in(snapshot):
         if caveat.warning:
             yield Problem("warning", warning_words(caveat), name)

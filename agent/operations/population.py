@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
 from itertools import pairwise
 from math import log
 from pathlib import Path
@@ -14,6 +15,7 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.base.words import counted, some_of
+from agent.operations.survey.freshness import staleness
 from agent.operations.survey.reading import read_star, survey_rows
 from agent.settings.loading import load_config
 from agent.settings.priors import star_priors
@@ -60,7 +62,11 @@ def survey_population(
         "eccentricity": learned.eccentricity and asdict(learned.eccentricity),
         "jitter": learned.jitter and asdict(learned.jitter),
         "planets_per_star": max(learned.planets_per_star, _LEAST_PLANETS_PER_STAR),
-        "flags": [*flags, *_flags(learned, stars, cells, size)],
+        "flags": [
+            *staleness(root, survey_rows(root / "stars.csv"), datetime.now(UTC)),
+            *flags,
+            *_flags(learned, stars, cells, size),
+        ],
     }
 
 

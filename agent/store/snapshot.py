@@ -12,6 +12,7 @@ from agent.store.health import Health, read_health
 from agent.store.rejected import Rejected, list_rejected
 
 RECENT_ARRIVALS = 20
+BEHIND = "its posterior is behind its latest measurements or priors"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,7 @@ class StarStatus:
     target: str
     aliases: tuple[str, ...] = ()
     n_measurements: int = 0
-    last_update: dict | None = None  # kind, seconds, time
+    last_update: dict | None = None  # kind, seconds, time; and why, if its offsets were regrouped
     problems: tuple[str, ...] = ()  # failures, then the fit's flags
     failed: bool = False
     behind: bool = False
@@ -62,6 +63,7 @@ class Snapshot:
     unknown: tuple[UnknownStar, ...] = ()
     rejected: tuple[Rejected, ...] = ()
     arrivals: tuple[Arrival, ...] = ()  # the latest first
+    last_event: int = 0
 
 
 def load_caveats(text: str) -> tuple[Caveat, ...]:
@@ -71,12 +73,14 @@ def load_caveats(text: str) -> tuple[Caveat, ...]:
 def take_snapshot(folder: Observatory) -> Snapshot:
     with reading(folder.database) as db:
         stars, unknown, arrivals = (_stars(db), _unknown(db), _arrivals(db)) if db else ((), (), ())
+        last_event = db.execute("select coalesce(max(id), 0) from events").fetchone()[0] if db else 0
     return Snapshot(
         daemon=read_health(folder),
         stars=stars,
         unknown=unknown,
         rejected=list_rejected(folder),
         arrivals=arrivals,
+        last_event=last_event,
     )
 
 

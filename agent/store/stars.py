@@ -180,10 +180,11 @@ class StarStore:
 
 
 def _posterior_row(update: Update, time: str) -> dict:
+    why = {"why": update.why} if update.why else {}
     return {
         "fingerprint": update.fingerprint,
         "flags": json.dumps(update.flags),
-        "last_update": json.dumps({"kind": update.kind, "seconds": update.seconds, "time": time}),
+        "last_update": json.dumps({"kind": update.kind, "seconds": update.seconds, "time": time} | why),
         "summary": update.summary,
         "packed": update.packed,
     }

@@ -8,10 +8,23 @@ from planner.model.booking import Booking
 from planner.model.site import Site
 from planner.model.target import Target
 
+# What pipelines and papers also call a spectrograph, as keys.
+_OTHER_NAMES = {
+    "harpn": "harpsn",
+    "harpsnorth": "harpsn",
+    "carmvis": "carmenes",
+    "carmenesvis": "carmenes",
+    "carmnir": "carmenesnir",
+    "levy": "apf",
+    "apflevy": "apf",
+}
+
 
 def instrument_key(name: str) -> str:
-    """The same text for `HARPS-N`, `harps_n` and `HARPSN`. SOPHIE+ is not SOPHIE."""
-    return re.sub(r"[-_\s]+", "", name.casefold())
+    """The same text for `HARPS-N`, `harps_n.` and `HARPN`. SOPHIE+ is not SOPHIE, nor 1.2 m 12 m."""
+    key = re.sub(r"[-_\s]+|(?<!\d)[.,;:]|[.,;:](?!\d)", "", name.casefold())
+    key = re.sub(r"(?<=\w)(echelle)?spectro(graph|meter)$", "", key)
+    return _OTHER_NAMES.get(key, key)
 
 
 @dataclass(frozen=True, kw_only=True)

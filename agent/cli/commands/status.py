@@ -57,7 +57,11 @@ def command(
 def _star_json(overview: Overview, name: str) -> dict:
     star = overview.star(name)
     caveats = caveats_json((star.target, caveat) for caveat in star.caveats)
-    return star_json(star) | {"queue": overview.rows.get(star.target), "caveats": caveats}
+    return star_json(star) | {
+        "queue": overview.rows.get(star.target),
+        "caveats": caveats,
+        "stale": overview.staleness(star),
+    }
 
 
 def _view(

@@ -31,6 +31,7 @@ def command(
     """Fit every star of an archive afresh. Run again, it goes on where it stopped."""
     from agent.cli.display.progress import progress
     from agent.jobs.executor import open_executor
+    from agent.operations.survey.freshness import record_source
     from agent.operations.survey.refitting import refit_all
     from agent.operations.survey.results import Results
     from agent.operations.survey.sources import open_source
@@ -54,6 +55,7 @@ def command(
         ):
             results = Results(out)
             tally = refit_all(source, results, executor, planets=count, noise=noise, seed=seed, show=show)
+            record_source(out, folder, None if config else source, datetime.now(UTC))
     counts = f"{tally.fitted} fitted, {tally.kept} kept from before, {len(tally.problems)} failed"
     left_out = f"; {source.refused} files could not be read (see above)" if source.refused else ""
     print(printable(f"Stars: {counts}{left_out}. The table is {results.table}"))

@@ -144,7 +144,8 @@ def _signals(overview: Overview, width: int, most: float) -> list[Text]:
         return []
     names = name_width([name for name, _ in stars])
     entries = [
-        hanging(Text(f"    {cell(name, names)}  "), signals_in_short(fit), width) for name, fit in stars
+        hanging(Text(f"    {cell(name, names)}  "), signals_in_short(fit) + overview.stale_marks[name], width)
+        for name, fit in stars
     ]
     return [*heading("Signals"), *first_few(entries, len(overview.with_signals), most)]
 

@@ -13,6 +13,7 @@ from agent.measurements.merging.copies import Copy, copies_of
 from agent.measurements.merging.exposures import Exposures
 from agent.measurements.merging.indicators import align_units, fill_in
 from agent.measurements.merging.misdated import misdated
+from agent.measurements.merging.perspective import perspective
 from agent.measurements.merging.products import product_caveats, spare_products
 from agent.measurements.merging.sorting import SeriesSorter
 from agent.measurements.merging.zero_points import ZeroPoint, zero_points_of
@@ -104,7 +105,8 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
         sorter.place(copies, pairs)
     zero_points, decisions = zero_points_of(sorter.finish())
     entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)]) for copy in everything)
-    return Merged(entries, (*caveats, *misdated(everything), *product_caveats(spare), *decisions))
+    drift = perspective(star, ((copy, zero_points[copy]) for copy in everything if copy.counts))
+    return Merged(entries, (*caveats, *misdated(everything), *product_caveats(spare), *decisions, *drift))
 
 
 def _reductions(file: list[Copy]) -> list[list[Copy]]:

@@ -9,6 +9,8 @@ import pytest
 from agent.measurements.measurement import Measurement
 from agent.measurements.merging import merge
 from planner.model.target import Target
+from planner.model.telescope import Instrument
+from planner.valuation.noise import is_new_instrument
 
 
 def star(count=24, seed=0, **fields):
@@ -199,6 +201,23 @@ def test_what_is_stated_splits_only_where_it_moves_the_zero_point(instrument, fi
     assert "zero point" in told(*files)
 
 
+@pytest.mark.parametrize(
+    ("one", "other", "shared"),
+    [
+        ("HARPS-N", "HARPN", True),
+        ("HARPS", "harps.", True),
+        ("Hamilton", "Hamilton echelle spectrograph", True),
+        ("HARPS", "HARPN", False),
+        ("SOPHIE", "SOPHIE+", False),
+        ("1.2 m", "12 m", False),
+    ],
+)
+def test_an_instrument_is_one_however_it_is_spelt(one, other, shared):
+    files = moved(ROWS[:8], instrument=one), moved(ROWS[8:], instrument=other)
+    assert groups(*files) == ([24] if shared else [8, 16])
+    assert is_new_instrument(Instrument(name=other), merge(files[:1]).velocities()) != shared
+
+
 def warnings(*files):
     return [caveat.text for caveat in merge(files).caveats if caveat.warning]
 
@@ -257,3 +276,12 @@ def test_a_true_jd_is_still_corrected_to_meet_its_bjd():
     corrected = [replace(e.measurement, bjd=e.tdb, scale="tdb") for e in merge([local], listed).used]
     merged = merge([corrected, local], listed)
     assert [entry.tdb for entry in merged.used] == [m.bjd for m in corrected]
+
+
+@pytest.mark.parametrize("left_in", [True, False])
+def test_the_perspective_acceleration_of_barnard_s_star_is_named_with_its_size(left_in):
+    barnard = Target(name="HD 1", ra=269.45, dec=4.69, pmra=-801.55, pmdec=10362.39, parallax=546.98)
+    rows = [replace(m, bjd=m.bjd + 100 * i, rv=m.rv + left_in * 1.27 * i) for i, m in enumerate(ROWS)]
+    [caveat] = merge([rows], barnard).caveats
+    assert ("perspective acceleration of 4.54 m/s a year" in caveat.text, caveat.warning) == (True, left_in)
+    assert merge([rows], replace(barnard, pmdec=10, pmra=10)).caveats == ()

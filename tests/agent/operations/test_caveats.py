@@ -57,3 +57,11 @@ def test_doubts_and_losses_are_problems_until_they_are_settled(deliver):
     rule = '\n[[files]]\npattern = "c.csv"\ninstrument = "HARPS"\n'
     said = warnings(deliver({"a.csv": rows(range(5)), **unnamed}, rule))
     assert ("a.csv" in said, "instrument" in said) == (False, False)
+
+
+def test_a_star_whose_offsets_are_regrouped_says_so_once_until_its_next_fit(deliver):
+    files = {"a.csv": rows(range(4)), "b.csv": rows(range(4, 8))}
+    assert "rules for zero points" not in warnings(deliver(files))
+    said = warnings(deliver({"b.csv": files["b.csv"]}, '[[files]]\npattern = "b.csv"\nzero_point = "new"\n'))
+    assert said.count("rules for zero points now give 2 offsets") == 1
+    assert "rules for zero points" not in warnings(deliver({"c.csv": rows([9], instrument="HIRES")}))
