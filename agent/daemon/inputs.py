@@ -15,7 +15,7 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.daemon.bookings import Refusal, with_bookings
 from agent.settings.loading import parse_settings
-from agent.settings.planning import telescopes, unlisted_stars
+from agent.settings.planning import empty_programs, telescopes, unlisted_stars
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList, read_planets, read_targets, with_planets
 from agent.store.connection import file_state
@@ -93,6 +93,10 @@ class InputFiles:
                 *(
                     f'rvqueue.toml: [targets."{name}"] names no star of targets.csv, and so has no effect'
                     for name in unlisted_stars(settings, targets.targets)
+                ),
+                *(
+                    f"rvqueue.toml: no star has the program of [programs.{name}], and so it has no effect"
+                    for name in empty_programs(settings, targets.targets)
                 ),
                 *targets.notes,
             ),

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from agent.settings.schema import Settings
-from agent.settings.star import FixedPeriod, StarTable
+from agent.settings.star import FixedPeriod, OpenPeriod, StarTable
 from agent.settings.syntax import Place
 
 _CURES = {
@@ -44,6 +44,8 @@ def known_keys(schema: type[BaseModel], location: Place) -> list[str]:
     for step in location:
         if step == "{fixed}":
             schema = FixedPeriod
+        elif step == "{longest}":
+            schema = OpenPeriod
         elif field := schema.model_fields.get(str(step)):
             schema = next(_tables_in(field.annotation), schema)
     return list(schema.model_fields)

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
+from math import sqrt
 
 from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.settings.schema import Settings
-from agent.settings.star import FixedPeriod, Planet, Stop
+from agent.settings.star import FixedPeriod, Normal, OpenPeriod, Planet, Stop
 from agent.settings.telescope import ScheduleTable, TelescopeTable
 from planner.model.site import Site
 from planner.model.target import StoppingRule, Target, Transit
@@ -49,6 +50,12 @@ def unlisted_stars(settings: Settings, targets: Iterable[Target]) -> list[str]:
     return [name for name in settings.targets if star_key(name) not in listed]
 
 
+def empty_programs(settings: Settings, targets: Iterable[Target]) -> list[str]:
+    """The names of the [programs.NAME] tables that no target is in."""
+    listed = {target.program.casefold() for target in targets}
+    return [name for name in settings.programs if name.casefold() not in listed]
+
+
 def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> StoppingRule | None:
     """The star's own rule, over that of its columns; or else its programme's, or the whole list's."""
     if own:
@@ -85,14 +92,22 @@ def _schedule(table: ScheduleTable) -> Schedule:
 
 
 def _transit(planet: Planet) -> Transit | None:
-    """None unless the planet's transits can be predicted."""
-    period = planet.period
-    if planet.transit is None or isinstance(period, tuple):
+    if planet.transit is None:
         return None
-    days, sigma = (period.fixed, 0.0) if isinstance(period, FixedPeriod) else (period.mean, period.sigma)
+    match period := planet.period:
+        case FixedPeriod():
+            days, sigma = period.fixed, 0.0
+        case OpenPeriod():
+            days, sigma = period.longest, period.sigma
+        case Normal():
+            days, sigma = period.mean, period.sigma
+        case _:
+            days, sigma = sqrt(period[0] * period[1]), 0.0
     return Transit(
         period=days,
         period_sigma=sigma,
+        fractions=period.count if isinstance(period, OpenPeriod) else 1,
+        period_range=period if isinstance(period, tuple) else None,
         epoch=planet.transit.mean,
         epoch_sigma=planet.transit.sigma,
         duration_hours=planet.duration_hours,

@@ -6,6 +6,9 @@ from typing import TypeVar
 import inference.model.priors as laws
 from agent.settings import star as tables
 from agent.settings.schema import Settings
+from inference.model.fractions import Fractions
+from inference.model.star import Star
+from planner.model.target import Target
 
 AnOrbit = TypeVar("AnOrbit", bound=tables.Orbit)
 Radii = tuple[tuple[float, float] | None, ...]
@@ -28,6 +31,7 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
         activity=laws.Activity(**dict(star.activity)) if star.activity else None,
         rotation=_measured_or_range(star.rotation) if star.rotation else None,
         planets_per_star=settings.priors.planets_per_star,
+        star=_facts(settings.listed(*names)),
     )
 
 
@@ -35,6 +39,12 @@ def planet_radii(settings: Settings, *names: str) -> Radii:
     """The radius and its error for each transiting planet of these priors, as `summarize` takes them."""
     radii = (planet.radius for planet in settings.star(*names).planets if planet.transit)
     return tuple((radius.mean, radius.sigma) if radius else None for radius in radii)
+
+
+def _facts(target: Target | None) -> Star:
+    if target is None:
+        return Star()
+    return Star(teff=target.teff, logg=target.logg, log_rhk=target.log_rhk, vsini=target.vsini)
 
 
 def _inherit(general: AnOrbit, particular: tables.Orbit) -> AnOrbit:
@@ -47,14 +57,17 @@ def _listed_planet(priors: tables.Orbit, planet: tables.Planet) -> laws.PlanetPr
 
 
 def _planet(orbit: tables.Orbit) -> laws.PlanetPrior:
-    period = orbit.period
     return laws.PlanetPrior(
-        period=laws.Fixed(period.fixed)
-        if isinstance(period, tables.FixedPeriod)
-        else _measured_or_range(period),
+        period=_period(orbit.period),
         k=laws.ModifiedJeffreys(**dict(orbit.k)),
         e=_eccentricity(orbit.e),
     )
+
+
+def _period(days: tables.PlanetPeriod) -> laws.Normal | laws.LogUniform | laws.Fixed | Fractions:
+    if isinstance(days, tables.OpenPeriod):
+        return Fractions(days.longest, days.sigma, days.count)
+    return laws.Fixed(days.fixed) if isinstance(days, tables.FixedPeriod) else _measured_or_range(days)
 
 
 def _measured_or_range(days: tables.Normal | tuple[float, float]) -> laws.Normal | laws.LogUniform:

@@ -12,9 +12,10 @@ from agent.settings.known_planets import combined_planets
 from agent.settings.sequences import SequenceTable
 from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within
-from agent.settings.targets.target_list import KnownPlanet, TargetList
+from agent.settings.targets.target_list import TargetList
 from agent.settings.telescope import InstrumentTable, LimitsTable, ScheduleTable, SiteTable, TelescopeTable
 from planner.model.site import Site
+from planner.model.target import Target
 
 # A telescope's name is also that of its folder in queue/, on any file system.
 _TELESCOPE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
@@ -58,7 +59,7 @@ class Settings(Table):
     telescopes: dict[str, TelescopeTable] = Field(default_factory=dict)
     stop: Stop | None = None
     programs: dict[str, ProgramTable] = Field(default_factory=dict)
-    _known: dict[str, tuple[KnownPlanet, ...]] = PrivateAttr(default_factory=dict)  # by star_key
+    _listed: TargetList = PrivateAttr(default_factory=TargetList)
 
     @field_validator("telescopes", mode="before")
     @classmethod
@@ -95,15 +96,19 @@ class Settings(Table):
         return {star_key(name): star for name, star in self.targets.items()}
 
     def with_catalogue(self, listed: TargetList) -> Self:
-        """These settings, in which the listed stars also have the planets that a catalogue gave them."""
+        """These settings, with the planets and the values that the lists give their stars."""
         settings = self.model_copy()
-        settings._known = {star_key(name): planets for name, planets in listed.planets.items()}
+        settings._listed = listed
         return settings
+
+    def listed(self, *names: str) -> Target | None:
+        """What the target list says of the star with these names."""
+        return next(filter(None, map(self._listed.find, names)), None)
 
     def star(self, *names: str) -> StarTable:
         """The settings of the star with these names, over what a catalogue says of its planets."""
         star = self._written(names)
-        known = next(filter(None, (self._known.get(star_key(name)) for name in names)), ())
+        known = self._listed.planets.get(target.name, ()) if (target := self.listed(*names)) else ()
         if not known or ("planets" in star.model_fields_set and not star.planets):
             return star
         return star.model_copy(update={"planets": combined_planets(known, star.planets)})

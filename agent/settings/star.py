@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
 from agent.settings.table import Count, Days, Number, Positive, Speed, Table, pair, rising, within
+from agent.settings.targets.open_periods import MOST_FRACTIONS, SHORTEST_OPEN
 from agent.settings.targets.target_list import PLANET_RADII
 
 # Anything smaller is a mission's own count of days, and would put the transits at the wrong phase.
@@ -24,6 +25,26 @@ class Normal(Table):
 
 class FixedPeriod(Table):
     fixed: Days
+
+
+class OpenPeriod(Table):
+    """After two transits `longest` days apart: any whole fraction of that, down to `shortest`."""
+
+    longest: Days
+    sigma: Annotated[Positive, within(1e-12, 1e9)]
+    shortest: Days = SHORTEST_OPEN
+
+    @property
+    def count(self) -> int:
+        return max(int(self.longest / self.shortest + 1e-6), 1)
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        if self.count < 2:
+            raise ValueError(f"give a shortest of at most half the longest: it is {self.shortest:g}")
+        if self.count > MOST_FRACTIONS or 10 * self.count * self.sigma >= self.longest:
+            raise ValueError("its fractions run together: give a range instead, such as [10, 100]")
+        return self
 
 
 class Amplitude(Table):
@@ -80,13 +101,18 @@ def _form(value: object) -> str:
     """The tag of the form in which a period is written. No tag is a key that a table could have."""
     if isinstance(value, FixedPeriod) or (isinstance(value, dict) and "fixed" in map(str.lower, value)):
         return "{fixed}"
+    if isinstance(value, OpenPeriod) or (isinstance(value, dict) and "longest" in map(str.lower, value)):
+        return "{longest}"
     return "{}" if isinstance(value, dict | Normal) else "[]"
 
 
 _Range = Annotated[tuple[Days, Days], pair("[10, 100] or {mean = 20.9, sigma = 0.1}"), rising, Tag("[]")]
 _Measured = Annotated[Normal, AfterValidator(_known_period), Tag("{}")]
-Period = Annotated[_Range | _Measured | Annotated[FixedPeriod, Tag("{fixed}")], Discriminator(_form)]
-Rotation = Annotated[_Range | _Measured, Discriminator(lambda value: _form(value).replace("fixed", ""))]
+_Fixed = Annotated[FixedPeriod, Tag("{fixed}")]
+_Open = Annotated[OpenPeriod, Tag("{longest}")]
+Period = Annotated[_Range | _Measured | _Fixed, Discriminator(lambda v: _form(v).replace("longest", ""))]
+PlanetPeriod = Annotated[_Range | _Measured | _Fixed | _Open, Discriminator(_form)]
+Rotation = Annotated[_Range | _Measured, Discriminator(lambda value: "[]" if _form(value) == "[]" else "{}")]
 
 
 class Orbit(Table):
@@ -125,6 +151,7 @@ class ExpectedK(Table):
 
 
 class Planet(Orbit):
+    period: PlanetPeriod = (0.5, 36525)  # type: ignore[assignment]
     transit: Annotated[Normal, AfterValidator(_full_bjd)] | None = None
     duration_hours: Annotated[Positive, within(1e-3, 1000)] | None = None
     radius: Radius | None = None

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from inference.model.fractions import Fractions
 from inference.model.priors import LogUniform, Normal
 from inference.orbits.kernel import Floats, Integers
 
@@ -18,7 +19,7 @@ _FEWEST_CELLS, _MOST_CELLS = 64, 2_000_000
 class PeriodGrid:
     """Cells of period. A *position* counts cells from the longest period, so it rises with frequency."""
 
-    law: LogUniform | Normal
+    law: LogUniform | Normal | Fractions
     baseline: float
 
     @cached_property

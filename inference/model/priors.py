@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import betainccinv, betaln
 
 from inference.model.astrometry import Astrometry
+from inference.model.fractions import Fractions
 from inference.model.star import Star
 from inference.orbits.kernel import Floats
 
@@ -300,7 +301,7 @@ class PlanetPrior:
             duration is not above 0, or a fixed eccentricity is above 0.999.
     """
 
-    period: LogUniform | Normal | Fixed = LogUniform(0.5, 36525)
+    period: LogUniform | Normal | Fixed | Fractions = LogUniform(0.5, 36525)
     k: ModifiedJeffreys = ModifiedJeffreys(1, 10000)
     e: Uniform | Beta | Rayleigh | Fixed = Uniform(0.99)
     transit: Normal | None = None
@@ -318,7 +319,7 @@ class PlanetPrior:
         _require(hours is None or 0 < hours < np.inf, f"duration_hours = {hours}", "give a value above 0")
 
     @property
-    def period_law(self) -> LogUniform | Normal:
+    def period_law(self) -> LogUniform | Normal | Fractions:
         """The law of the sampler's coordinate. A fixed period gets a narrow one, which orbits ignore."""
         if isinstance(self.period, Fixed):
             return Normal(self.period.value, FIXED_WIDTH * self.period.value)

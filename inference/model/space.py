@@ -13,6 +13,7 @@ from math import factorial, prod
 
 import numpy as np
 
+from inference.model.fractions import Fractions
 from inference.model.noise import BOUNDS
 from inference.model.priors import FIXED_WIDTH, Fixed, PlanetPrior, Priors
 from inference.model.samples import Samples
@@ -72,6 +73,8 @@ def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
     orbit[FREQUENCY] = (
         1 / prior.period.value if isinstance(prior.period, Fixed) else np.exp(-block[LOG_PERIOD])
     )
+    if isinstance(prior.period, Fractions):
+        orbit[FREQUENCY] = 1 / prior.period.period(1 / orbit[FREQUENCY])
     angle = np.full(block.shape[1], np.pi / 2 if prior.transit else 0.0)
     if not is_circular(prior):
         x, y = block[VECTOR]
@@ -106,6 +109,8 @@ def block_of(prior: PlanetPrior, samples: Samples, planet: int, rng: np.random.G
     rows = [np.log(samples.period[:, planet]), np.log(samples.k[:, planet] / np.sqrt(squares))]
     if isinstance(prior.period, Fixed):
         rows[LOG_PERIOD] += FIXED_WIDTH * rng.standard_normal(count)
+    if isinstance(prior.period, Fractions):
+        rows[LOG_PERIOD] = np.log(prior.period.trial(samples.period[:, planet]))
     if not is_circular(prior):
         hazard = (
             rng.exponential(size=count)

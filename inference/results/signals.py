@@ -8,6 +8,7 @@ import numpy as np
 
 from inference.model import kalman
 from inference.model.indicators import series
+from inference.model.priors import Normal
 from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
 from inference.results.masses import JUPITER, mass_and_axis
@@ -48,6 +49,8 @@ _STRONGEST_INSTRUMENTAL = 5
 _MOST_PERSPECTIVE = 6
 # A signal rests on two nights if without them it keeps less than this χ², and less than this share of it.
 _LEAST_CHI2, _LEAST_SHARE = 16, 0.3
+# A period is known once 95% of its law lies within this share of it.
+_ONE_PERIOD = 0.01
 _NIGHT_GAP = 0.4
 # Resonances can protect crossing orbits, but hardly if their periods are this close, or e is this high.
 _SAME_PERIOD, _WILD_ORBIT = 0.1, 0.7
@@ -211,10 +214,20 @@ class _Judge:
         )
 
     def _transit(self) -> str:
-        period = f"{self.name} is known from its transits"
+        period = self._transit_period()
         if self.transit_confirmed:
             return f"{period}, and the velocities detect the planet"
         return f"a transit candidate: {period}, but the velocities do not detect it"
+
+    def _transit_period(self) -> str:
+        law = self.posterior.priors.transiting[self.window.slot or 0].period_law
+        spread = 4 * law.sigma if isinstance(law, Normal) else law.high - law.low
+        if spread < _ONE_PERIOD * self.period:
+            return f"{self.name} is known from its transits"
+        low, high = np.percentile(self.window.orbit.period, [2.28, 97.72])
+        if high - low < _ONE_PERIOD * self.period:
+            return f"of the periods that its transits allow, {self.name} fits"
+        return f"its period is still open, from {low:.4g} to {high:.4g} d"
 
     def _drift(self) -> str:
         words = self._too_short()

@@ -1,5 +1,6 @@
 """What one star is worth on one night: all that planning needs to know of its posterior."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -27,6 +28,7 @@ class Appraisal:
     best_night: str | None = None
     best_night_bits: float | None = None
     rare: str | None = None  # why tonight's chance will not come again soon
+    periods: tuple[Sequence[float], ...] = ()  # the epoch, period and error of open periods that are settled
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -1,5 +1,6 @@
 """A star on the target list, and what its observer asks for."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from math import log10, sqrt
@@ -110,6 +111,18 @@ class Target:
         if self.logg is None:
             return min(self.radius, 1.3)  # a dwarf's goes as its radius, and a larger star is evolved
         return min(max(10 ** (self.logg - _SOLAR_LOGG) * self.radius**2, 0.08), 3)
+
+    def with_periods(self, settled: Iterable[Sequence[float]]) -> "Target":
+        """With open periods as the velocities have settled them: each an epoch, a period and its error."""
+        known = {epoch: (period, sigma) for epoch, period, sigma in settled}
+
+        def closed(planet: Transit) -> Transit:
+            if not planet.is_open or planet.epoch not in known:
+                return planet
+            period, sigma = known[planet.epoch]
+            return replace(planet, period=period, period_sigma=sigma, fractions=1, period_range=None)
+
+        return replace(self, transits=tuple(map(closed, self.transits))) if known else self
 
     @property
     def planets_to_fit(self) -> int | None:

@@ -52,7 +52,7 @@ def _booking(request: SequenceRequest, telescope: Telescope) -> Booking | str:
         night = telescope.site.night_of(datetime.fromtimestamp(request.span[0], UTC))
         return _checked(request, telescope, night, *request.span, "a sequence at a fixed time")
     assert request.transit
-    if not request.target.transits:
+    if all(planet.is_open for planet in request.target.transits):
         return "the star has no planet with a period and a time of transit: give those, or a start and an end"
     night, margin = request.transit, 3600 * request.margin_hours
     noon, next_noon = noon_to_noon(telescope.site, night)

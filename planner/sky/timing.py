@@ -7,12 +7,10 @@ from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
 from planner.model.spans import Restriction, Spans, outside, union
-from planner.model.target import Target, Transit
+from planner.model.target import Target, Transit, central_transit_hours
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.ephemeris import DAY_S, julian_date
 
-# A central transit of the Sun at a period of one year lasts 13 h; a tenth more covers a giant's ingress.
-_YEARLY_TRANSIT_HOURS = 14.3
 # A transit is kept clear by this many sigmas of its predicted time,
 _TIMING_SIGMAS = 3
 # but a stale ephemeris must not shut a star out for good: at least this share of each orbit stays open,
@@ -28,8 +26,8 @@ def timing_restrictions(target: Target, first: float, last: float) -> list[Restr
     if target.windows:
         wanted = union((ceil(start.timestamp()), floor(end.timestamp())) for start, end in target.windows)
         restrictions.append(("outside its time windows", wanted))
-    if target.transits:
-        transits = [span for planet in target.transits for span in _transits(target, planet, first, last)]
+    if planets := _predictable(target):
+        transits = [span for planet in planets for span in _transits(target, planet, first, last)]
         restrictions.append(("a planet is in transit", outside(transits)))
     return restrictions
 
@@ -37,7 +35,7 @@ def timing_restrictions(target: Target, first: float, last: float) -> list[Restr
 def stale_ephemerides(target: Target, time: float) -> list[str]:
     """A flag for each planet whose transits, at a POSIX time, could lie wholly outside the predicted ones."""
     flags = []
-    for planet in target.transits:
+    for planet in _predictable(target):
         sigma = float(_timing_sigma(planet, (julian_date(time) - planet.epoch) / planet.period))
         if (wanted := _TIMING_SIGMAS * sigma) > _duration(target, planet):
             covered = wanted <= _widest_margin(target, planet)
@@ -56,7 +54,7 @@ def predicted_transits(target: Target, first: float, last: float) -> list[tuple[
     """
     since, until = orbit_time(target, [first, last])
     found = []
-    for planet in (planet for planet in target.transits if planet.period >= _SHORTEST_PERIOD):
+    for planet in _predictable(target):
         orbits = range(
             ceil((since - planet.epoch) / planet.period), ceil((until - planet.epoch) / planet.period)
         )
@@ -69,11 +67,17 @@ def predicted_transits(target: Target, first: float, last: float) -> list[tuple[
     return sorted(found, key=lambda transit: transit[1])
 
 
+def _predictable(target: Target) -> list[Transit]:
+    """Of a period with many fractions, only the transits that all share are predicted.
+
+    Those of every fraction would close a third of the calendar, though each is unlikely.
+    """
+    return [each for each in target.transits if each.period >= _SHORTEST_PERIOD and not each.period_range]
+
+
 def _duration(target: Target, planet: Transit) -> float:
     """A transit's length in days."""
-    # The duration goes as R (P / M)^⅓, and on the main sequence R as M^0.8.
-    estimate = _YEARLY_TRANSIT_HOURS * (planet.period / 365.25) ** (1 / 3) * (target.mass or 1) ** 0.47
-    return (planet.duration_hours or estimate) / 24
+    return (planet.duration_hours or central_transit_hours(planet.period, target.mass, target.radius)) / 24
 
 
 def _timing_sigma(planet: Transit, orbits: ArrayLike) -> Floats:
@@ -88,8 +92,6 @@ def _widest_margin(target: Target, planet: Transit) -> float:
 
 def _transits(target: Target, planet: Transit, first: float, last: float) -> Spans:
     """When the planet may be in transit, in POSIX seconds, around two such times."""
-    if planet.period < _SHORTEST_PERIOD:
-        return []
     since, until = orbit_time(target, [first, last]) + np.array([-1, 1])
     orbits = np.arange(
         np.floor((since - planet.epoch) / planet.period), np.ceil((until - planet.epoch) / planet.period) + 1

@@ -55,6 +55,7 @@ def plan_night(
     With `most_stars`, only that many of the best go on the timeline. Every target ends in the ranking or
     among the excluded.
     """
+    targets = [t.with_periods(appraisals[t.name].periods) if t.name in appraisals else t for t in targets]
     site = telescope.site
     noons = noon_to_noon(site, night)
     [day] = as_windows([noons])

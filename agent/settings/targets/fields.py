@@ -162,6 +162,7 @@ FIELDS = (
     Field("moon_separation", "moonseparation minimummoonseparation minmoonseparation", _between(0, 180)),
     Field("pmra", "pmra pmracosdec stpmra sypmra propermotioninra mura", _motion),
     Field("pmdec", "pmdec pmde stpmdec sypmdec propermotionindec mudec", _motion),
+    Field("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
     Field("epoch", "refepoch pmepoch epoch", _epoch),
     Field("active", "active", _switch),
     Field("active", "inactive", lambda cell, mark: not _switch(cell, mark)),

@@ -5,6 +5,7 @@ import re
 # In days. With a shorter period, one sector of TESS would have shown two transits.
 SHORTEST_OPEN = 13.0
 SINGLE_TRANSIT = (SHORTEST_OPEN, 1000.0)
+MOST_FRACTIONS = 10_000
 
 _LONGEST = r"(?:max(?:imum)?|longest)\.? (?:possible )?period"
 _STATED_LONGEST = re.compile(rf"{_LONGEST}\D{{0,8}}(\d+(?:\.\d+)?)")
