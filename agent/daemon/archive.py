@@ -16,6 +16,7 @@ from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import TURN_S
 from agent.daemon.inbox.reader import oldest_first, store_file
 from agent.daemon.inputs import InputFiles, Inputs
+from agent.daemon.proper_motions import ProperMotionCatalogue
 from agent.daemon.rereading import reread
 from agent.store.connection import applied_migrations, connect, file_state
 from agent.store.database import open_database
@@ -37,14 +38,14 @@ class Archive:
     def __init__(self, folder: Observatory, db: Database) -> None:
         self._folder, self._db = folder, db
         self._inputs: Inputs | None = None
-        self._next_look = 0.0
+        self._next_look, self._catalogue = 0.0, ProperMotionCatalogue(folder, db)
         self._strays: dict[str, tuple[int, ...]] = {}  # each one's state at the last look
         self._troubles: dict[str | int, str] = {}
         self.waiting: deque[str | int] = deque()  # files that the store lacks, and arrivals to read again
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._troubles.values())
+        return [*self._troubles.values(), *self._catalogue.warnings]
 
     def take(self, inputs: Inputs, now: datetime) -> None:
         """Work for one turn. Files that could not be read are tried again when the settings change."""
@@ -54,6 +55,8 @@ class Archive:
         while self.waiting and time.monotonic() < deadline:
             self._take(self.waiting[0], inputs, now)
             self.waiting.popleft()
+        if not self.waiting:  # what is waiting may hold the catalogue's rows already
+            self._catalogue.take(inputs, now)
 
     def _look(self, inputs: Inputs) -> None:
         folder, afresh, started = self._folder, inputs is not self._inputs, time.thread_time()

@@ -7,13 +7,16 @@ from sqlite_utils import Database
 from agent.base.names import star_key
 from agent.daemon.inputs import Inputs
 from agent.jobs.update import FitRequest, failure_text, fit_request
+from agent.measurements.merging import Merged
 from agent.settings.planning import with_settings
+from agent.store.astrometry import stored_astrometry
 from agent.store.events import last_event
 from agent.store.measurements import (
     files_of,
     measured_stars,
     measurements_of,
     merged,
+    names_of,
     stars_changed,
     with_caveats,
 )
@@ -69,7 +72,11 @@ class Roster:
         """The fit that the star's stored measurements and its priors call for."""
         assert self._inputs
         measurements = measurements_of(self._db.conn, self.listed[key].name, self._inputs.targets)
-        return fit_request(measurements, self.listed[key], self._inputs.settings, self._seed)
+        return self._request(measurements, self.listed[key], self._inputs)
+
+    def _request(self, measurements: Merged, target: Target, inputs: Inputs) -> FitRequest:
+        astrometry = stored_astrometry(self._db.conn, names_of(target.name, inputs.targets))
+        return fit_request(measurements, target, inputs.settings, self._seed, astrometry=astrometry)
 
     def save(self) -> None:
         if not self._unknown_saved:
@@ -83,7 +90,7 @@ class Roster:
         try:
             measurements, caveats = with_caveats(self._db.conn, target.name, inputs.targets)
             self._store.set_data(key, len(measurements.used), caveats)
-            self._store.want(key, fit_request(measurements, target, settings, self._seed).fingerprint)
+            self._store.want(key, self._request(measurements, target, inputs).fingerprint)
             for name, telescope in inputs.telescopes.items():
                 self.targets[name][key] = with_settings(target, settings, telescope.site)
         except sqlite3.Error:

@@ -19,9 +19,12 @@ def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, 
         "omega": np.degrees(samples.omega) % 360,
         "periastron": samples.epoch - (turns - np.rint(turns)) * samples.period,
     }
+    if sky := samples.sky:
+        orbits |= {"inclination": np.degrees(sky.inclination), "node": np.degrees(sky.node) % 360}
     columns = {f"{name}_{j + 1}": orbits[name][:, j] for j in range(samples.n_planets) for name in orbits}
     for j, name in enumerate(instruments):
         columns |= {f"offset_{name}": samples.offset[:, j], f"jitter_{name}": samples.jitter[:, j]}
+    columns |= {"parallax": sky.parallax} if sky else {}
     columns |= {f"trend_{power}": values for power, values in enumerate(samples.trend.T, start=1)}
     return columns | ({"epoch": np.full(len(samples), samples.epoch)} if samples.trend.shape[1] else {})
 

@@ -8,7 +8,7 @@ import hashlib
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -19,7 +19,7 @@ from agent.jobs.regrouping import regrouping
 from agent.measurements.merging import Merged
 from agent.settings.priors import Radii, planet_radii, star_priors
 from agent.settings.schema import Settings
-from inference import Posterior, Priors, Velocities, fit, summarize
+from inference import Astrometry, Posterior, Priors, Velocities, fit, summarize
 from inference.results.packing import fingerprint, pack, unpack
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
@@ -50,16 +50,21 @@ class FitRequest:
     star_mass_error: float | None = None
     radii: Radii = ()
 
+    @property
+    def measured(self) -> bool:
+        """As `Posterior.measured`."""
+        return len(self.data) > 0 or self.priors.astrometry is not None
+
     @cached_property
     def fingerprint(self) -> str:
         """The key of the posterior and its summary. It changes with the seed and the algorithm too."""
-        summarized = len(self.data) and (self.star_mass_error or any(self.radii))
+        summarized = self.measured and (self.star_mass_error or any(self.radii))
         return digest(self.fit_key, self.star_mass_error, self.radii) if summarized else self.fit_key
 
     @cached_property
     def fit_key(self) -> str:
         """What seeds the fit, which must not feel a planet's radius."""
-        mass = self.star_mass if len(self.data) else None  # with no data there is no summary to use it
+        mass = self.star_mass if self.measured else None  # with no data there is no summary to use it
         asked = fingerprint(self.data, self.priors, self.planets, self.max_planets, self.noise)
         return digest(asked, mass, self.seed)
 
@@ -78,13 +83,19 @@ class Update:
 
 
 def fit_request(
-    measurements: Merged, star: Target | str, settings: Settings, seed: int, planets: int | None = None
+    measurements: Merged,
+    star: Target | str,
+    settings: Settings,
+    seed: int,
+    planets: int | None = None,
+    *,
+    astrometry: Astrometry | None = None,
 ) -> FitRequest:
     """The fit of a listed star, or of one that is only a name. The list's `planets` overrules this one."""
     target = Target(name=star, ra=0, dec=0) if isinstance(star, str) else star
     return FitRequest(
         data=measurements.velocities(settings.measurements.bin_minutes),
-        priors=star_priors(settings, target.name, *target.aliases),
+        priors=replace(star_priors(settings, target.name, *target.aliases), astrometry=astrometry),
         planets=planets if target.planets_to_fit is None else target.planets_to_fit,
         max_planets=settings.priors.max_planets,
         star_mass=target.mass,
@@ -134,10 +145,10 @@ def update_star(request: FitRequest, previous: bytes | None) -> Update:
         start = None
     why = regrouping(start.data, request.data) if start else ""
     # With nothing new to learn, it is the algorithm or the seed that differs: the old draws must not stay.
-    if start and start.priors == request.priors and np.array_equal(start.data.rv, request.data.rv):
+    if start and np.array_equal(start.data.rv, request.data.rv):
         start = None
     posterior = run_fit(request, start)
-    measured = len(request.data) > 0
+    measured = request.measured
     return Update(
         fingerprint=request.fingerprint,
         packed=pack(posterior),

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from agent.measurements.sky_records import SkyRecord
+
 INDICATORS = ("s_index", "log_rhk", "fwhm", "bis", "contrast", "h_alpha", "na_d", "dlw", "crx")
 DRS = "drs"  # the word in the name of every reduction by one of Geneva's pipelines
 
@@ -80,3 +82,4 @@ class Reading:
     skipped: tuple[Skipped, ...]
     notes: tuple[str, ...]
     caveats: tuple[Caveat, ...] = ()  # these are among the notes too
+    astrometry: tuple[SkyRecord, ...] = ()  # a file that has any has no measurements

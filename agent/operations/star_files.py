@@ -8,17 +8,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agent.base.errors import InputError
+from agent.base.names import star_key
 from agent.base.safe_text import printable
+from agent.measurements.formats.astrometry.reading import read_catalogue
 from agent.measurements.formats.options import Context, ReadOptions, options_for
 from agent.measurements.formats.reading import read
-from agent.measurements.formats.unpacking import read_limited
+from agent.measurements.formats.refusal import Refusal
+from agent.measurements.formats.unpacking import read_limited, unpack
 from agent.measurements.measurement import Measurement, Reading
 from agent.measurements.merging import Merged, merge
+from agent.measurements.sky_records import SkyRecord, astrometry_of
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
 
 if TYPE_CHECKING:
-    from inference.model.velocities import Velocities
+    from inference import Astrometry, Velocities
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Files:
     stars: dict[str, Merged]
     skipped: list[tuple[Path, int, str]]  # file, line, reason
     notes: list[str]
+    astrometry: list[SkyRecord]
 
 
 @dataclass(frozen=True)
@@ -35,25 +40,58 @@ class StarData:
     name: str
     velocities: "Velocities"
     notes: tuple[str, ...]
+    astrometry: "Astrometry | None"
 
 
-def load_star(paths: Sequence[Path], options: ReadOptions, settings: Settings, *, now: datetime) -> StarData:
-    """The one star that the files are about. Its notes include the rows that were left out."""
+def load_star(
+    paths: Sequence[Path],
+    options: ReadOptions,
+    settings: Settings,
+    *,
+    now: datetime,
+    hgca: tuple[Path, int] | None = None,
+) -> StarData:
+    """The one star that the files are about. Its notes include the rows that were left out.
+
+    `hgca` is a Hipparcos–Gaia catalogue, and the star's number in it.
+    """
     files = read_files(paths, options, settings, TargetList(), now=now)
-    if len(files.stars) > 1:
-        names = ", ".join(list(files.stars)[:5]) + ", …" * (len(files.stars) > 5)
+    stars = _names(files)
+    if len(stars) > 1:
+        names = ", ".join(stars[:5]) + ", …" * (len(stars) > 5)
         raise InputError(
             printable(
-                f"the measurements are of {len(files.stars)} stars ({names}). Give --target NAME, which picks"
+                f"the measurements are of {len(stars)} stars ({names}). Give --target NAME, which picks"
                 " one from a file of several, and takes a file of one to be of that star"
             )
         )
     left_out = [printable(f"{path}, line {line}, skipped: {reason}") for path, line, reason in files.skipped]
-    if not files.stars:
+    if not files.stars and not files.astrometry:
         raise InputError(f"no measurement is usable: {left_out[0]}")
-    [(name, merged)] = files.stars.items()
-    velocities = merged.velocities(settings.measurements.bin_minutes)
-    return StarData(name or paths[0].stem, velocities, (*map(printable, files.notes), *left_out))
+    velocities = next(iter(files.stars.values()), merge([], None)).velocities(
+        settings.measurements.bin_minutes
+    )
+    motions = _proper_motions(*hgca, now) if hgca else Reading((), (), ())
+    notes = (*map(printable, [*files.notes, *motions.notes]), *left_out)
+    astrometry = astrometry_of([*files.astrometry, *motions.astrometry])
+    return StarData(stars[0] if stars else paths[0].stem, velocities, notes, astrometry)
+
+
+def _names(files: Files) -> list[str]:
+    """The stars that the files name. One source of Gaia's may be any star by another name."""
+    names = {
+        star_key(name): name for name in (*(each.target for each in files.astrometry), *files.stars) if name
+    }
+    sources = [key for key in names if key.startswith("gaiadr")]
+    return [name for key, name in names.items() if len(names) == 1 or sources != [key]]
+
+
+def _proper_motions(path: Path, number: int, now: datetime) -> Reading:
+    content = _content(path)
+    try:
+        return read_catalogue(unpack(content), str(path), ReadOptions(target=f"HIP {number}"), Context(now))
+    except Refusal as refusal:
+        raise refusal.about(str(path)) from None
 
 
 def read_files(
@@ -99,7 +137,7 @@ def read_files(
             if e.superseded_by is not None
         ]
         notes += [f"{star}: {caveat}" if len(stars) > 1 else str(caveat) for caveat in merged.caveats]
-    return Files(stars, skipped, notes)
+    return Files(stars, skipped, notes, [record for each in readings for record in each.astrometry])
 
 
 def _content(path: Path) -> bytes:

@@ -10,7 +10,7 @@ from pathlib import Path
 from agent.base.errors import ServiceError
 
 # The names of the migrations in schema.py. A store that has any other comes from a newer version.
-KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes")
+KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry")
 # The table, name and default of each column that the second adds. Readers, who cannot migrate, see these.
 ADDED_COLUMNS = (("arrivals", "format", 1), ("arrivals", "caveats", "[]"), ("stars", "caveats", "[]"))
 # Longer than storing the largest file takes.

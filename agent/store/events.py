@@ -129,6 +129,7 @@ def _arrival(db: Database, file: str, content: bytes, reading: Reading) -> Event
         "first_id": db.execute("select coalesce(max(id), 0) + 1 from measurements").fetchone()[0],
         "columns": columns,
         "rows": [[getattr(row, column) for column in columns] for row in reading.measurements],
+        "astrometry": reading.astrometry,
     }
 
 
@@ -166,7 +167,14 @@ def _apply_arrival(db: Database, event: Event) -> None:
             yield number, event["id"], star_key(main[0]), *main, json.dumps(details)
 
     db.conn.executemany("insert into measurements values (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)", rows())
-    stars = db.execute("select min(target) from measurements where arrival = ? group by star", [event["id"]])
+    for target, kind, values in event.get("astrometry", ()):
+        record = [event["id"], star_key(target), target, kind, json.dumps(values)]
+        db.execute("insert into astrometry values (?, ?, ?, ?, ?)", record)
+    stars = db.execute(
+        "select min(target) from measurements where arrival = ?1 group by star "
+        "union all select target from astrometry where arrival = ?1",
+        [event["id"]],
+    )
     lists = {"stars": [name for (name,) in stars], "notes": event["notes"], "skipped": event["skipped"]}
     db.table("arrivals").insert(
         {key: event[key] for key in ("id", "file", "sha256", "format")}

@@ -10,6 +10,7 @@ from agent.base.names import star_key
 from agent.measurements.measurement import Caveat, Measurement
 from agent.measurements.merging import Merged, merge
 from agent.settings.targets import TargetList
+from agent.store.astrometry import astrometry_notes
 from agent.store.snapshot import load_caveats
 from planner.model.target import Target
 
@@ -65,7 +66,8 @@ def with_caveats(db: sqlite3.Connection, star: str, targets: TargetList) -> tupl
     """A star's merged measurements, and what was guessed or decided in reading and merging them."""
     files = files_of(db, names_of(star, targets))
     measurements = merged(files, targets.find(star))
-    return measurements, measurements.caveats_with([(file.file, file.caveats) for file in files])
+    caveats = measurements.caveats_with([(file.file, file.caveats) for file in files])
+    return measurements, [*caveats, *astrometry_notes(db, names_of(star, targets))]
 
 
 def measured_stars(db: sqlite3.Connection) -> dict[str, str]:
@@ -90,4 +92,7 @@ def stars_changed(db: sqlite3.Connection, *, since: int) -> dict[str, str] | Non
     """The stars in the arrivals after an event, by key. None after a withdrawal, which may touch any."""
     if db.execute("select 1 from events where id > ? and kind != 'arrive'", [since]).fetchone():
         return None
-    return dict(map(tuple, db.execute("select star, target from measurements where arrival > ?", [since])))
+    query = " union ".join(
+        f"select star, target from {table} where arrival > ?1" for table in ("measurements", "astrometry")
+    )
+    return dict(map(tuple, db.execute(query, [since])))

@@ -79,3 +79,10 @@ def indicators_and_telescopes(db: Database) -> None:
     for table in ("appraisals", "prospects"):
         db.table(table).create(valuation, pk=("star", "telescope"))
     db.table("semester").create({"made_from": str, "plan": str, "prices": str})
+
+
+@migrations()
+def astrometry(db: Database) -> None:
+    # Part of the truth: one star's transits or proper motions from one arrival, as JSON.
+    columns = {"arrival": int, "star": str, "target": str, "kind": str, "content": str}
+    db.table("astrometry").create(columns).create_index(["star"])

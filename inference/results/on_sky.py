@@ -11,6 +11,9 @@ from inference.orbits.sky import axis_per_speed, places, seen_along
 
 # Astrometry sees an orbit that moves the star by this much χ². Noise alone hardly gives half of it.
 _SEEN = 16
+# Nodes have two modes if their doubled angles agree this well. The one below 180° is given, unless the other
+# holds this share.
+_TWO_MODES, _LIKELIER = 0.3, 0.6
 
 
 def true_k(samples: Samples) -> Floats:
@@ -18,16 +21,25 @@ def true_k(samples: Samples) -> Floats:
     return samples.k / np.sin(samples.sky.inclination) if samples.sky else samples.k
 
 
-def is_seen(astrometry: Astrometry | None, orbit: Samples) -> bool:
-    """Whether the astrometry itself shows the one planet of these draws."""
+def half_turns(node: Floats) -> Floats:
+    """What makes two modes one: π for the draws of one sign if the node is open by 180°, and else 0."""
+    axis = np.exp(2j * node).mean()
+    if abs(np.exp(1j * node).mean()) >= abs(axis) or abs(axis) < _TWO_MODES:
+        return np.zeros(len(node))
+    opposite = np.cos(node - np.angle(axis) / 2 % np.pi) < 0
+    return np.pi * (~opposite if opposite.mean() > _LIKELIER else opposite)
+
+
+def is_seen(astrometry: Astrometry | None, orbit: Samples, planet: int = 0) -> bool:
+    """Whether the astrometry itself shows this planet of the draws."""
     if astrometry is None or orbit.sky is None:
         return False
     draws = orbit.take(slice(None, None, max(len(orbit) // 64, 1)))
     assert draws.sky
     rows, angles = SkyRows(astrometry, draws.epoch), np.array([draws.sky.inclination, draws.sky.node])
     star = rows.coordinates(draws.sky.parallax, draws.sky.jitter)
-    gram = rows.grams(_orbit(draws, 0)[None], angles.transpose(2, 0, 1), star)
-    first, second = _amplitudes(draws, 0)
+    gram = rows.grams(_orbit(draws, planet)[None], angles[None, :, :, planet], star)
+    first, second = _amplitudes(draws, planet)
     chi2 = gram[0, 0] * first**2 + 2 * gram[1, 0] * first * second + gram[1, 1] * second**2
     return bool(np.median(chi2) > _SEEN)
 

@@ -11,6 +11,7 @@ from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of, bad_probabilities
 from inference.results.decomposition import decomposed
 from inference.results.masses import density, mass_and_axis, measured_draws
+from inference.results.on_sky import half_turns, true_k
 from inference.results.posterior import Posterior
 from inference.results.signals import signals_of
 
@@ -29,7 +30,8 @@ def summarize(
 
     Args:
         posterior: The result of `fit`.
-        star_mass: In solar masses. With it each planet also has m sin i (Earth masses) and a (au).
+        star_mass: In solar masses. With it each planet also has m sin i (Earth masses) and a (au), and
+            with astrometry its true mass.
         star_mass_error: Its standard error, which the intervals of masses, axes and densities then include.
         radii: For each transiting planet, in the order of the priors, its radius and that radius's error in
             Earths, or None. With the star's mass it gives the planet's density.
@@ -67,6 +69,7 @@ def summarize(
             for signal in signals
         ],
         "noise": _noise(posterior),
+        "astrometry": _astrometry(posterior),
         "outliers": [
             {"bjd": float(posterior.data.bjd[row]), "probability": float(bad[row])}
             for row in np.flatnonzero(bad > 0.5)
@@ -109,6 +112,21 @@ def _noise(posterior: Posterior) -> dict[str, Any]:
     }
 
 
+def _astrometry(posterior: Posterior) -> dict[str, Any] | None:
+    """In mas. Proper motions alone have no jitter."""
+    astrometry, sky = posterior.priors.astrometry, posterior.best.samples.sky
+    if astrometry is None or sky is None:
+        return None
+    jitter = estimate(sky.jitter) if astrometry.n_transits else None
+    return {"n_transits": astrometry.n_transits, "parallax": estimate(sky.parallax), "jitter": jitter}
+
+
+def _degrees(angle: Floats) -> Floats:
+    """With no jump among the draws, and their median from 0 to 360."""
+    degrees = np.degrees(_unwrapped(angle))
+    return degrees - 360 * (np.median(degrees) // 360)
+
+
 def _unwrapped(angle: Floats) -> Floats:
     """Angles on the turn that is centred on their circular mean."""
     centre = np.arctan2(np.sin(angle).mean(), np.cos(angle).mean())
@@ -122,7 +140,7 @@ def _planet(
     best, transiting = posterior.best, posterior.priors.transiting
     samples, slot = best.samples, best.slots[j] if best.slots else j
     period, k, e = samples.period[:, j], samples.k[:, j], samples.e[:, j]
-    omega = np.degrees(_unwrapped(samples.omega[:, j]))
+    turned = half_turns(samples.sky.node[:, j]) if samples.sky else 0
 
     def time_of(mean_anomaly: Floats | float) -> Floats:
         return samples.epoch - period * _unwrapped(samples.mean_anomaly[:, j] - mean_anomaly) / (2 * np.pi)
@@ -131,7 +149,7 @@ def _planet(
         "period": period,
         "k": k,
         "e": e,
-        "omega": omega - 360 * (np.median(omega) // 360),
+        "omega": _degrees(samples.omega[:, j] + turned),
         "periastron": time_of(0),
         "conjunction": transit_time(transiting[slot], samples, j)
         if slot < len(transiting)
@@ -139,6 +157,14 @@ def _planet(
     }
     if star_mass is not None:
         values["m_sin_i"], values["a"] = mass_and_axis(period, k, e, star_mass)
+    if sky := samples.sky:
+        values |= {
+            "inclination": np.degrees(sky.inclination[:, j]),
+            "node": _degrees(sky.node[:, j] + turned),
+        }
+        if star_mass is not None:
+            values["mass"], values["a"] = mass_and_axis(period, true_k(samples)[:, j], e, star_mass)
+            values["m_sin_i"] = values["mass"] * np.sin(sky.inclination[:, j])
     if slot < min(len(transiting), len(radii)) and (radius := radii[slot]):
         values["radius"] = measured_draws(*radius, len(samples), stream=1)
         if star_mass is not None:  # it transits, so sin i is all but 1

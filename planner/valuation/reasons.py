@@ -8,6 +8,7 @@ from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
+from inference.results.flags import CONTRADICTION
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of
 from planner.information.goals import likeliest_orbits, transiting_columns
@@ -45,11 +46,32 @@ def reason(
 
     `instrument` is spelt as in the star's data, and is by default the latest.
     """
-    if not len(posterior.data):
+    if not posterior.measured:
         return "never measured"
-    return "; ".join(
-        filter(None, (_offset(posterior, instrument), _planets(posterior, bjd, goal, star_mass)))
+    if not len(posterior.data):
+        return _astrometric_candidate(posterior, star_mass) or _without_velocities(posterior, star_mass)
+    contradicted = any(flag.startswith(CONTRADICTION) for flag in posterior.flags)
+    orbits = _astrometric_candidate(posterior, star_mass) or _planets(posterior, bjd, goal, star_mass)
+    return "; ".join(filter(None, (CONTRADICTION * contradicted, _offset(posterior, instrument), orbits)))
+
+
+def _astrometric_candidate(posterior: Posterior, star_mass: float | None) -> str | None:
+    """Said while astrometry shows a planet that the velocities have yet to confirm."""
+    for signal in signals_of(posterior, star_mass) if posterior.priors.astrometry else ():
+        if signal.status == "planet" and not signal.confirmed:
+            orbit = f"{days(np.median(signal.period))}, K near {figure(np.median(signal.k), 2)} m/s"
+            return f"astrometric candidate ({orbit}): the first visits settle its sign and test its K"
+    return None
+
+
+def _without_velocities(posterior: Posterior, star_mass: float | None) -> str:
+    found = [signal.reason for signal in signals_of(posterior, star_mass)]
+    moves = (
+        "an orbit of unknown period"
+        if posterior.detected.n_planets > len(posterior.priors.transiting)
+        else "no orbit"
     )
+    return "; ".join(["no velocity yet", *(found or [f"its astrometry shows {moves}"])])
 
 
 def _offset(posterior: Posterior, instrument: str | None) -> str | None:
@@ -71,9 +93,9 @@ def _planets(posterior: Posterior, bjd: float, goal: str, star_mass: float | Non
         return "no planet is sought (planets = 0); another measurement only shows its scatter"
     if posterior.priors.transiting and (goal == "mass" or count < _FEW_MEASUREMENTS):
         return _transiting_mass(posterior, bjd, star_mass)
-    if count < _FEW_MEASUREMENTS:
-        return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
     signals = signals_of(posterior, star_mass)
+    if count < _FEW_MEASUREMENTS and not (posterior.priors.astrometry and signals):
+        return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
     model, secure = likeliest_orbits(posterior), sum(signal.confirmed for signal in signals)
     samples = model.samples.take(slice(_DRAWS))
     others = _other_signals(signals, searching=goal == "detect" or posterior.planets is None)
@@ -99,7 +121,7 @@ def _other_signals(signals: Sequence[Signal], *, searching: bool) -> list[str]:
     """Words on the signals that are not secure planets: the likeliest candidate, any drift and activity."""
     another = "another" if any(signal.confirmed for signal in signals) else "a"
     words = []
-    for status in ("candidate", "drift", "activity") if searching else ("activity",):
+    for status in ("candidate", "drift", "activity", "brown dwarf") if searching else ("activity",):
         signal = max((s for s in signals if s.status == status), key=lambda s: s.probability, default=None)
         if signal and status == "candidate" and signal.probability < SECURE:
             odds = f"{min(signal.probability, 0.98):.0%}"

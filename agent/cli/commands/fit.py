@@ -24,6 +24,8 @@ def command(
     config: fitting.Config = None,
     mass: fitting.Mass = None,
     mass_error: fitting.MassError = None,
+    hgca: fitting.Hgca = None,
+    hip: fitting.Hip = None,
     samples: fitting.SamplesFile = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save each prior and posterior, as .tex, .md or .csv.")
@@ -46,8 +48,8 @@ def command(
     image_format = fitting.plot_format(plots, plot_format)
     if table and table.suffix.lower() not in FORMATS:
         raise InputError(printable(f"--table {table}: end its name with one of {', '.join(FORMATS)}"))
-    fitting.require_writable([*files, config], samples=samples, table=table)
-    star = fitting.read_star(files, reading, config, planets, max_planets, noise)
+    fitting.require_writable([*files, config, hgca], samples=samples, table=table)
+    star = fitting.read_star(files, reading, config, planets, max_planets, noise, hgca, hip)
     rng = np.random.default_rng(seed)
     with progress(star.name) as show:
         posterior = star.fit(rng, show)

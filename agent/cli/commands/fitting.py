@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from inference import Posterior, Priors, Velocities
 
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="One star's measurements, oldest first.")
+    list[Path],
+    typer.Argument(metavar="FILE...", help="One star's velocities and epoch astrometry, oldest first."),
 ]
 Planets = Annotated[
     str, typer.Option(metavar="N|auto", help="How many planets; auto weighs each number by its evidence.")
@@ -45,6 +46,12 @@ Mass = Annotated[
 MassError = Annotated[
     float | None,
     typer.Option(metavar="SUNS", help="The error of that mass, which their errors then include."),
+]
+Hgca = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The Hipparcos–Gaia catalogue, to fit proper motions too.")
+]
+Hip = Annotated[
+    int | None, typer.Option(metavar="NUMBER", min=1, help="The star's number in that catalogue.")
 ]
 PlotFormat = Annotated[
     Literal["png", "pdf", "svg"] | None, typer.Option(help="The format of --plots.", show_default="png")
@@ -91,6 +98,8 @@ def read_star(
     planets: str,
     max_planets: int | None,
     noise: Literal["auto", "white"] | None,
+    hgca: Path | None = None,
+    hip: int | None = None,
 ) -> StarToFit:
     """Reads one star's files and settings, and prints on standard error how they were understood."""
     from agent.operations.star_files import load_star
@@ -102,8 +111,14 @@ def read_star(
     count = parse_planets(planets)
     if max_planets is not None and max_planets > MOST_PLANETS:
         raise InputError(f"--max-planets {max_planets}: give at most {MOST_PLANETS}")
-    star = load_star(files, reading, settings, now=datetime.now(UTC))
-    priors = star_priors(settings, star.name)
+    if (hgca is None) != (hip is None):
+        raise InputError(
+            "give --hgca FILE and --hip NUMBER together: the catalogue, and the star's number in it"
+        )
+    star = load_star(
+        files, reading, settings, now=datetime.now(UTC), hgca=(hgca, hip) if hgca and hip else None
+    )
+    priors = replace(star_priors(settings, star.name), astrometry=star.astrometry)
     if count is not None and count < len(priors.transiting):
         raise InputError(
             f"--planets {count}: {config} lists {len(priors.transiting)} transiting planets, which are in "

@@ -70,6 +70,8 @@ def command(
     config: fitting.Config = None,
     mass: fitting.Mass = None,
     mass_error: fitting.MassError = None,
+    hgca: fitting.Hgca = None,
+    hip: fitting.Hip = None,
     samples: fitting.SamplesFile = None,
     plots: Plots = None,
     plot_format: fitting.PlotFormat = None,
@@ -89,9 +91,9 @@ def command(
     fitting.require_positive(step=step, error=error)
     fitting.check_mass(mass, mass_error)
     image_format = fitting.plot_format(plots, plot_format)
-    fitting.require_writable([*files, config], samples=samples)
+    fitting.require_writable([*files, config, hgca], samples=samples)
     bjd = _times(first, last, step)
-    star = fitting.read_star(files, reading, config, planets, max_planets, noise)
+    star = fitting.read_star(files, reading, config, planets, max_planets, noise, hgca, hip)
     instrument, error = _instrument_and_error(star, instrument, error)
     observable = observable_times(star, bjd, site, ra, dec)
     candidates = _candidates(bjd, observable, plan)
@@ -177,8 +179,8 @@ def _instrument_and_error(
     from planner.valuation.noise import as_in_data, recent_error
 
     data, settings = star.data, star.settings.instrument
-    name = as_in_data(asked or settings.name or data.instrument[-1], data)
-    if name not in data.instruments:
+    name = as_in_data(asked or settings.name or (data.instrument[-1] if len(data) else ""), data)
+    if len(data) and name not in data.instruments:
         known = ", ".join(used or "an unnamed one" for used in data.instruments)
         fitting.print_remarks(
             "note", [f"{name} is new to this star (so far: {known}); its offset counts as known"]

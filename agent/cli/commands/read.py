@@ -49,8 +49,14 @@ def command(
     ]
     measurements.sort(key=lambda row: row["bjd"])
     skipped = [{"file": str(path), "line": line, "reason": reason} for path, line, reason in found.skipped]
+    astrometry = [
+        {"target": each.target or None, "kind": each.kind, "n_transits": each.n_transits}
+        for each in found.astrometry
+    ]
     if as_json:
-        print_json({"measurements": measurements, "skipped": skipped, "notes": found.notes})
+        print_json(
+            {"measurements": measurements, "skipped": skipped, "notes": found.notes, "astrometry": astrometry}
+        )
     else:
         _show(measurements, skipped, found.notes)
 

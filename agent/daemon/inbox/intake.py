@@ -104,9 +104,8 @@ class Intake:
         name = plain_name(entry.name)
         reading = read_arrival(content, name, settings, targets, self._db.conn, now)
         event = record_arrival(self._db, self._folder, entry.name, content, reading, now)
-        log.info(
-            "stored %s: %d measurements, %d skipped", name, len(reading.measurements), len(reading.skipped)
-        )
+        counts = f"{len(reading.measurements)} measurements, {len(reading.skipped)} skipped"
+        log.info("stored %s: %s", name, "; ".join(reading.notes) if reading.astrometry else counts)
         self._archive(event)
 
     def _archive(self, event: int) -> None:

@@ -93,7 +93,7 @@ def find_roles(columns: list[Column], sample: list[Row], dialect: Dialect, optio
         if (label := getattr(options, f"{role}_column"))
     }
     if not any(column.label for column in columns):
-        return _with_labels(_by_position(len(columns), sample, given), columns, sample)
+        return _with_labels(_by_position(len(columns), sample, {**dialect.places, **given}), columns, sample)
     for role in ("time", "rv", "error"):
         if role not in given and (found := _named(columns, getattr(dialect, role))):
             given[role] = found[0]

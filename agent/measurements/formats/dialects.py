@@ -15,6 +15,8 @@ class Dialect:
     marks: tuple[str, ...] = ()  # columns that together identify it
     file_name: str = ""  # or, for files with no header, a pattern of their names
     width: int | None = None  # and their number of columns
+    first_cell: str = ""  # or a pattern of what each of their rows begins with
+    places: Mapping[str, int] = field(default_factory=dict)  # of time, rv and error, if not the first three
     time: str | None = None
     rv: str | None = None
     error: str | None = None
@@ -89,6 +91,14 @@ DIALECTS = (
         unit="m/s",
         indicators={"s_index": 3, "h_alpha": 4},
     ),
+    Dialect(
+        name="Gaia's epoch velocities",
+        width=4,
+        first_cell=r"\d{16,18}",  # the transit
+        places={"time": 1, "rv": 2, "error": 3},
+        unit="km/s",
+        instrument="Gaia RVS",
+    ),
     Dialect(name="Systemic", file_name=r"\.vels$"),
 )
 
@@ -103,6 +113,9 @@ def dialect_of(table: Table, sample: list[Row], file_name: str) -> Dialect:
             numbered = body is None or all(row.cells[body].isdigit() for row in sample if row.cells[body:])
             return numbered and (names | {column.label for column in table.columns}).issuperset(dialect.marks)
         named = re.search(dialect.file_name, file_name, re.I)
-        return names == {""} and bool(named) and dialect.width in (None, len(table.columns))
+        begun = not dialect.first_cell or all(
+            re.fullmatch(dialect.first_cell, "".join(row.cells[:1])) for row in sample
+        )
+        return names == {""} and bool(named) and begun and dialect.width in (None, len(table.columns))
 
     return next(filter(fits, DIALECTS), GENERAL)

@@ -109,14 +109,14 @@ def _star_of(table: Table, file_name: str, context: Context) -> tuple[str, str] 
     convention = _SYSTEMIC.fullmatch(base) or _DACE.fullmatch(base)
     if convention:
         return convention["star"].replace("_", " "), "the file's name"
-    if name := _star_in(stem, context):
+    if name := star_in(stem, context):
         return name, "the file's name"
     if link := re.search(r"objname=([^&]+)", table.keyword("nexsciurl")):
         return re.sub(r" [b-z]$", "", unquote(link[1])), "the file's header"
     for title in table.comments[:5]:
-        if name := _star_in(title, context):
+        if name := star_in(title, context):
             return name, "the file's title"
-    if folders and context.needs_target and (name := _star_in(folders[-1], context)):
+    if folders and context.needs_target and (name := star_in(folders[-1], context)):
         return name, "the folder's name"
     return None
 
@@ -146,7 +146,7 @@ def reduction_of(table: Table, file_name: str) -> str:
     return (named or (dace["reduction"] if dace else "")).lower()
 
 
-def _star_in(text: str, context: Context) -> str | None:
+def star_in(text: str, context: Context) -> str | None:
     """The longest name on the target list or the one designation in the text, whichever says more."""
     designations = {match[0].replace("_", " ") for match in DESIGNATION.finditer(text)}
     names = list(designations) if len(designations) == 1 else []

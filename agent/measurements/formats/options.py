@@ -71,6 +71,9 @@ class ReadOptions(BaseModel):
     zero_point: str | None = Field(
         default=None, description="A name for the offset. An instrument's files share one if it is the same."
     )
+    angle_unit: Annotated[Literal["deg", "rad"], BeforeValidator(_lower)] | None = Field(
+        default=None, description="Unit of the scan angles in epoch astrometry: deg or rad."
+    )
     time_column: str | None = Field(
         default=None, description="Column (name or number) or FITS keyword of times."
     )

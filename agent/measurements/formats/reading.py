@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from agent.base.text import decode, guessed_encoding
+from agent.measurements.formats.astrometry.reading import read_astrometry
 from agent.measurements.formats.columns import Roles, find_roles, header_test, unused_columns
 from agent.measurements.formats.dialects import Dialect, dialect_of
 from agent.measurements.formats.fits import read_exposure, read_fits_table
@@ -38,11 +39,13 @@ class _Parsed:
 def read(content: bytes, name: str, options: ReadOptions, context: Context) -> Reading:
     """The measurements in a file. Raises InputError unless it can be read with certainty.
 
-    There are no measurements only when the pipeline itself failed every row.
+    There are no measurements only when the pipeline itself failed every row, or the file is astrometry.
     """
     try:
         parse = _parse_fits if is_fits(content := unpack(content)) else _parse_text
         plain_name = name.removesuffix(".gz")
+        if astrometry := read_astrometry(content, plain_name, options, context):
+            return astrometry
         return _interpret(parse(content, plain_name, options), plain_name, options, context)
     except Refusal as refusal:
         raise refusal.about(name) from None

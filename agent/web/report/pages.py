@@ -20,6 +20,7 @@ _CAPTIONS = {
     "activity": "The learned activity, through the velocities less all orbits, and through the indicators.",
     "signals": "The probability of a planet near each period, over all models.",
     "fit": "The model, its residuals, and each orbit folded with all else taken out. Bars include jitter.",
+    "sky": "The star about the barycentre. Gaia measures a transit only along its bar.",
     "corner": "The posterior's draws.",
     "periodogram": "The Kepler periodogram: one planet's period, over all eccentricities and phases.",
     "models": "The probability of each number of orbits.",

@@ -13,6 +13,7 @@ from agent.web.report.plots.canvas import rendered
 from agent.web.report.plots.evidence import limits_plot, models_plot, periodogram_plot, signals_plot
 from agent.web.report.plots.paper import COLUMN, PAGE, paper_figure
 from agent.web.report.plots.sampling import corner_plot, traces_plot
+from agent.web.report.plots.sky import sky_plot
 from agent.web.report.plots.velocities import (
     MOST_CYCLES,
     GainCurve,
@@ -21,6 +22,7 @@ from agent.web.report.plots.velocities import (
     typical_periods,
 )
 from inference import Posterior
+from inference.results.on_sky import is_seen
 from planner.information.gain import gain
 
 Plots = Iterator[tuple[str, Figure]]
@@ -40,23 +42,29 @@ def save_plots(
     curve: GainCurve | None = None,
 ) -> None:
     """Saves all of a star's plots. The gain `curve` is by default that of a measurement like the latest."""
-    data = posterior.data
     folder.mkdir(parents=True, exist_ok=True)
+    of_velocities = _velocity_plots(posterior, summary, rng, curve) if len(posterior.data) else ()
+    for name, figure in (*of_velocities, *posterior_plots(posterior, summary, rng)):
+        write_atomically(folder / f"{name}.{image_format}", rendered(figure, image_format))
+
+
+def _velocity_plots(
+    posterior: Posterior, summary: dict, rng: np.random.Generator, curve: GainCurve | None
+) -> Plots:
+    data = posterior.data
     curve = curve or _gain_around(posterior, data.bjd[-1], float(data.error[-1]), "all", rng)
     best = curve.bjd[np.where(curve.bjd >= min(data.bjd[-1], curve.bjd[-1]), curve.bits, -1).argmax()]
-    for name, figure in (
-        ("data", data_plot(posterior, curve)),
-        ("predictive", predictive_plot(posterior, best, curve.error, curve.instrument)),
-        ("fit", paper_figure(posterior, summary, COLUMN)),
-        *posterior_plots(posterior, summary, rng),
-    ):
-        write_atomically(folder / f"{name}.{image_format}", rendered(figure, image_format))
+    yield "data", data_plot(posterior, curve)
+    yield "predictive", predictive_plot(posterior, best, curve.error, curve.instrument)
+    yield "fit", paper_figure(posterior, summary, COLUMN)
 
 
 def tonight_plots(
     posterior: Posterior, bjd: float, error: float | None, goal: str, rng: np.random.Generator
 ) -> Plots:
     """The plots about a measurement at `bjd`, whose error is by default that of the latest."""
+    if not len(posterior.data):
+        return
     error = error or float(posterior.data.error[-1])
     yield "data", data_plot(posterior, _gain_around(posterior, bjd, error, goal, rng), bjd)
     yield "predictive", predictive_plot(posterior, bjd, error, None)
@@ -65,12 +73,17 @@ def tonight_plots(
 def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generator) -> Plots:
     """The plots that do not depend on the night. `summary` is the posterior's, and names its signals."""
     planets = range(posterior.best.n_planets)
-    yield "fit-wide", paper_figure(posterior, summary, PAGE)
-    if posterior.noise_model or posterior.priors.activity:
+    if len(posterior.data):
+        yield "fit-wide", paper_figure(posterior, summary, PAGE)
+    if len(posterior.data) and (posterior.noise_model or posterior.priors.activity):
         yield "activity", activity_plot(posterior)
+    for planet in planets:
+        if is_seen(posterior.priors.astrometry, posterior.best.samples, planet):
+            yield f"sky-{planet + 1}", sky_plot(posterior, planet)
     if len(posterior.models) > 1:
         yield "signals", signals_plot(posterior, signals(summary))
-    yield "periodogram", periodogram_plot(posterior, rng)
+    if len(posterior.data):
+        yield "periodogram", periodogram_plot(posterior, rng)
     yield "models", models_plot(posterior)
     if limits := summary.get("upper_limits"):
         yield "limits", limits_plot(limits)
@@ -78,7 +91,8 @@ def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generato
         yield f"corner-{planet + 1}", corner_plot(posterior, planet)
     if not planets:
         yield "corner", corner_plot(posterior, None)
-    yield "traces", traces_plot(posterior, rng)
+    if len(posterior.data):
+        yield "traces", traces_plot(posterior, rng)
 
 
 def _gain_around(

@@ -78,9 +78,11 @@ def autocorrelation(chains: Floats) -> Floats:
 
 
 def _corner_columns(posterior: Posterior, planet: int | None) -> dict[str, Floats]:
-    samples, latest = posterior.best.samples, posterior.data.instrument_index[-1]
+    samples, latest = posterior.best.samples, posterior.data.instrument_index[-1:]
     if planet is None:
-        columns = {"offset (m/s)": samples.offset[:, latest]}
+        columns = {"offset (m/s)": samples.offset[:, latest].ravel()}
+        if samples.sky:
+            columns["parallax (mas)"] = samples.sky.parallax
     else:
         omega = samples.omega[:, planet]
         centre = np.angle(np.exp(1j * omega).mean()) % (2 * np.pi)
@@ -90,8 +92,10 @@ def _corner_columns(posterior: Posterior, planet: int | None) -> dict[str, Float
             "e": samples.e[:, planet],
             "ω (°)": np.degrees((omega - centre + np.pi) % (2 * np.pi) + centre - np.pi),
         }
-    columns["jitter (m/s)"] = samples.jitter[:, latest]
-    return dict(_scaled(label, values) for label, values in columns.items() if np.ptp(values))
+        if samples.sky:
+            columns["i (°)"] = np.degrees(samples.sky.inclination[:, planet])
+    columns["jitter (m/s)"] = samples.jitter[:, latest].ravel()
+    return dict(_scaled(label, values) for label, values in columns.items() if len(values) and np.ptp(values))
 
 
 def _scaled(label: str, values: Floats) -> tuple[str, Floats]:

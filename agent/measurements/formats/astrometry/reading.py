@@ -1,0 +1,152 @@
+"""Telling astrometry from velocities, and giving it to its stars."""
+
+import re
+from pathlib import PurePath
+
+import numpy as np
+
+from agent.base.text import decode
+from agent.measurements.formats.astrometry import hgca
+from agent.measurements.formats.astrometry.tables import read_columns
+from agent.measurements.formats.astrometry.transits import (
+    MISSION,
+    Scans,
+    bare_scans,
+    moves_like_a_star,
+    named_scans,
+    transits,
+)
+from agent.measurements.formats.identity import star_in
+from agent.measurements.formats.options import Context, ReadOptions
+from agent.measurements.formats.refusal import Refusal, quoted
+from agent.measurements.formats.unpacking import is_fits
+from agent.measurements.measurement import Reading
+from agent.measurements.sky_records import MOTIONS, TRANSITS, SkyRecord, astrometry_of
+
+_POSITION = "centroid_pos_al"
+# The columns are named within this many bytes of the start, in any of the formats.
+_HEAD = 100_000
+# Most sources kept their id from the third release.
+_RELEASES = ("DR4", "DR3", "EDR3")
+_NUMBER = re.compile(r"\s*[-+]?\.?\d")
+
+
+def read_astrometry(content: bytes, name: str, options: ReadOptions, context: Context) -> Reading | None:
+    """The file's astrometry, or None if it is some other kind of file. Raises Refusal."""
+    head = content[:_HEAD].lower()
+    if hgca.KEY.encode() in head:
+        return read_catalogue(content, name, options, context)
+    if _POSITION.encode() in head and not _begins_bare(head):
+        sources = named_scans(read_columns(content, name, _POSITION))
+    elif _begins_bare(head) and (scans := _bare(content, name)):
+        sources = {"": scans}
+    else:
+        return None
+    records, notes = [], []
+    for source, star in _stars(list(sources), name, options, context).items():
+        columns, said = transits(sources[source], options.angle_unit)
+        records.append(_checked(SkyRecord(star, TRANSITS, columns)))
+        notes += [f"read as Gaia's epoch astrometry{f' of {star}' if star else ''}: {each}" for each in said]
+    if left := len(sources) - len(records):
+        notes.append(f"{left} of its {len(sources)} sources are of other stars, and are left out")
+    return Reading((), (), tuple(notes), astrometry=tuple(records))
+
+
+def _begins_bare(head: bytes) -> bool:
+    """Whether the first row could be one of a table for `bare_scans`."""
+    lines = [] if is_fits(head) else head.decode("latin-1").removeprefix("ï»¿").splitlines()[:200]
+    lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    cells = next((line.replace(",", " ").split() for line in lines[:3] if _NUMBER.match(line)), [])
+    try:
+        row = list(map(float, cells))
+    except ValueError:
+        return False
+    if len(row) not in (5, 8) or _POSITION in lines[0]:
+        return False
+    if len(row) == 8:
+        return row[0] > 1e15 and MISSION[0] < row[2] < MISSION[1]
+    return MISSION[0] < row[0] % 2400000 + 2400000 < MISSION[1] and abs(row[4]) < 1.1
+
+
+def _bare(content: bytes, name: str) -> Scans | None:
+    lines = decode(content, name).splitlines()
+    rows = [line.replace(",", " ").split() for line in lines if _NUMBER.match(line)]
+    certain = len(rows[0]) == 8 or any(re.search(r"\bpsi\b.*\bpf\b", line.lower()) for line in lines[:3])
+    try:
+        scans = bare_scans(np.array(rows, dtype=float))
+    except ValueError:
+        if not certain:
+            return None
+        raise Refusal(
+            f"not every row of this astrometry holds {len(rows[0])} numbers. Copy it again"
+        ) from None
+    return scans if certain or moves_like_a_star(scans) else None
+
+
+def _stars(sources: list[str], name: str, options: ReadOptions, context: Context) -> dict[str, str]:
+    """The star of each source that is wanted. Outside an observatory its name may be empty."""
+    if not sources:
+        raise Refusal("the file has a header but no rows")
+    listed = {
+        source: alias
+        for source in sources
+        for release in reversed(_RELEASES)
+        if context.is_listed(alias := f"Gaia {release} {source}")
+    }
+    if len(sources) == 1:
+        [source] = sources
+        star = (
+            options.target or listed.get(source) or star_in(PurePath(name).name.split(".")[0], context) or ""
+        )
+        if context.needs_target and not context.is_listed(star):
+            alias = f"Add 'Gaia DR4 {source}' to its star's aliases in targets.csv" if source else ""
+            named = f"{quoted(star)} is not on the target list" if star else "it matches no listed star"
+            raise Refusal(f"this is astrometry, and {named}. {alias or 'List its star'}", target="STAR")
+        return {source: star}
+    every = {source: listed.get(source, f"Gaia DR4 {source}") for source in sources}
+    if options.target:
+        key = context.star_key(options.target)
+        wanted = {source: star for source, star in every.items() if key in (context.star_key(star), source)}
+    else:
+        wanted = listed if context.needs_target else every
+    if not wanted:
+        raise Refusal(
+            f"none of its {len(sources)} sources matches a star. Add an alias like 'Gaia DR4 {sources[0]}' "
+            "in targets.csv, or pick one source",
+            target=f"Gaia DR4 {sources[0]}",
+        )
+    return wanted
+
+
+def read_catalogue(content: bytes, name: str, options: ReadOptions, context: Context) -> Reading:
+    """The proper motions of `options.target`, or else of every listed star. Raises Refusal."""
+
+    def wanted(star: str) -> bool:
+        return (
+            context.star_key(star) == context.star_key(options.target)
+            if options.target
+            else context.is_listed(star)
+        )
+
+    if hgca.KEY.encode() not in content[:_HEAD].lower():
+        raise Refusal(f"it has no column {hgca.KEY}. Give the Hipparcos–Gaia Catalog of Accelerations")
+    columns = read_columns(content, name, hgca.KEY)
+    if not (rows := hgca.rows_of(columns, wanted)):
+        lack = (
+            f"has no row for {quoted(options.target)}" if options.target else "has no row for a listed star"
+        )
+        raise Refusal(
+            f"this Hipparcos–Gaia catalogue {lack}. Give the star an alias like 'HIP 3850' in targets.csv, "
+            "or for `fit` and `gain` its number with --hip"
+        )
+    records = (SkyRecord(star, MOTIONS, hgca.proper_motions(columns, row)) for star, row in rows.items())
+    note = f"read as Hipparcos–Gaia proper motions of {', '.join(list(rows)[:5])}{', …' * (len(rows) > 5)}"
+    return Reading((), (), (note,), astrometry=tuple(map(_checked, records)))
+
+
+def _checked(record: SkyRecord) -> SkyRecord:
+    try:
+        astrometry_of([record])
+    except ValueError as error:
+        raise Refusal(f"the astrometry of {record.target or 'its star'} cannot be used: {error}") from None
+    return record

@@ -1,0 +1,84 @@
+"""A table of astrometry as columns of numbers: VOTable, FITS, CSV or ECSV, with or without arrays."""
+
+import csv
+import io
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.base.text import decode
+from agent.measurements.formats.refusal import Refusal, quoted
+from agent.measurements.formats.unpacking import is_fits
+
+Columns = dict[str, Sequence[Any]]  # by name in lower case; a cell is text, a number or an array
+
+_WORDS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0} | dict.fromkeys(("", "null", "--", "none"), math.nan)
+_WHOLE = "Download or copy it again"
+
+
+def read_columns(content: bytes, name: str, key: str) -> Columns:
+    """The table that has the column `key`. Of two columns with one name the first counts."""
+    if not is_fits(content) and b"<votable" not in content[:4000].lower():
+        return _delimited(decode(content, name), key)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tables = _fits_tables(content) if is_fits(content) else _votables(content)
+            return next(table for table in tables if key in table)
+    except Exception as error:  # astropy fails in many ways
+        raise Refusal(f"its table of astrometry is damaged or cut short ({error!s:.80}). {_WHOLE}") from None
+
+
+def numbers(cell: Any) -> np.ndarray:
+    """A cell as an array, with NaN where a value is missing, and 1 and 0 for true and false."""
+    if not isinstance(cell, str):
+        return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan)
+    words = re.split(r"\s*,\s*|\s+", cell.strip("()[] \t").lower())
+    try:
+        return np.array([_WORDS[word] if word in _WORDS else float(word) for word in words])
+    except ValueError:
+        raise Refusal(f"{quoted(cell)} stands where a number should. {_WHOLE}") from None
+
+
+def require(columns: Columns, *names: str) -> None:
+    if missing := [name for name in names if name not in columns]:
+        raise Refusal(f"this astrometry lacks the column {missing[0]}. Download it again with all columns")
+
+
+def _delimited(text: str, key: str) -> Columns:
+    lines = [line for line in text.splitlines() if line.strip()]
+    # The header may be set as a comment, but a comment may also speak of the columns.
+    first = next((i for i, line in enumerate(lines) if not line.startswith("#")), 0)
+    first -= first > 0 and key not in lines[first].lower()
+    header = lines[first].lstrip("# ")
+    delimiter = next((mark for mark in ",\t;" if mark in header), " ")
+    body = (line.strip(" ") for line in lines[first + 1 :] if not line.startswith("#"))
+    try:
+        names, *rows = csv.reader([header, *body], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error as error:
+        raise Refusal(f"its table of astrometry is damaged ({error}). {_WHOLE}") from None
+    rows = [row for row in rows if row != names]
+    for number, row in enumerate(rows, start=1):
+        if len(row) != len(names):
+            raise Refusal(f"row {number} has {len(row)} cells, and the header has {len(names)}. {_WHOLE}")
+    return {name.strip().lower(): [row[i] for row in rows] for i, name in reversed(list(enumerate(names)))}
+
+
+def _fits_tables(content: bytes) -> list[Columns]:
+    from astropy.io import fits
+
+    with fits.open(io.BytesIO(content)) as parts:
+        tables = [part.data for part in parts if isinstance(part, fits.BinTableHDU)]
+        return [{name.lower(): table[name] for name in table.names} for table in tables]
+
+
+def _votables(content: bytes) -> list[Columns]:
+    from astropy.io import votable
+
+    if re.search(rb"<STREAM[^>]*href", content, re.I):
+        raise ValueError("its rows lie in another file")
+    tables = [table.array for table in votable.parse(io.BytesIO(content), verify="ignore").iter_tables()]
+    return [{name.lower(): table[name] for name in table.dtype.names} for table in tables]

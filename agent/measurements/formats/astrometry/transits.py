@@ -1,0 +1,131 @@
+"""Gaia's epoch astrometry, from a row for each CCD or each transit to one place for each transit."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.measurements.formats.astrometry.tables import Columns, numbers, require
+from agent.measurements.formats.refusal import Refusal
+
+# Gaia counts nanoseconds from this Julian date.
+_GAIA_ZERO, _NANOSECOND = 2455197.5, 1e-9 / 86400
+# TCB gains this share on TDB, since this Julian date (IAU 2006).
+_TCB_RATE, _TCB_ZERO = 1.550519768e-8, 2443144.5
+# A little more than the mission, from July 2014 to January 2025.
+MISSION = (2456800, 2460750)
+# In days. A star crosses the CCDs in a minute, and comes back after 106 at the soonest.
+_SAME_TRANSIT = 0.02
+# Five parameters can fit fewer rows of anything by chance.
+_FEWEST_TO_TELL = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Scans:
+    """One source's rows: Julian dates in TCB, places and errors in mas, and angles in the file's unit."""
+
+    time: np.ndarray
+    position: np.ndarray
+    error: np.ndarray
+    angle: np.ndarray
+    parallax_factor: np.ndarray
+    good: np.ndarray  # by Gaia's own flags
+
+
+def named_scans(columns: Columns) -> dict[str, Scans]:
+    """By source id, which is "" if there is none: ESA's DataLink tables, and Octofitter's."""
+    time = "epoch" if "epoch" in columns else "obs_time_tcb"
+    main = (time, "centroid_pos_al", "centroid_pos_error_al", "scan_pos_angle", "parallax_factor_al")
+    require(columns, *main)
+    defaults = {"used_by_agis_al": 1.0, "outlier_flag": 0.0, "obs_time_bary_corr": 0.0}
+    sources = defaultdict(list)
+    for row in range(len(columns[time])):
+        cells = [numbers(columns[name][row]) for name in main]
+        cells += [numbers(columns[name][row] if name in columns else each) for name, each in defaults.items()]
+        if len({len(cell) for cell in cells} - {1}) > 1:
+            raise Refusal(f"the arrays of row {row + 1} differ in length. Download it again")
+        source = str(columns["source_id"][row]).strip() if "source_id" in columns else ""
+        sources[source].append(np.broadcast_arrays(*cells))
+    found = {}
+    for source, rows in sources.items():
+        times, *values, used, outlier, barycentric = np.hstack(rows)
+        if time == "epoch":
+            times = np.where(times < 1e6, times + 2400000.5, times)
+        else:
+            times = np.where(times > 1e9, _GAIA_ZERO + (times + barycentric) * _NANOSECOND, times)
+        found[source] = Scans(times, *values, good=(used == 1) & (outlier == 0))  # type: ignore[misc]
+    return found
+
+
+def bare_scans(rows: np.ndarray) -> Scans:
+    """Those of a table without names: the Gaia BH3 paper's eight columns, or kima's five."""
+    if rows.shape[1] == 8:
+        _, _, time, position, error, parallax_factor, angle, outlier = rows.T
+        return Scans(time, position, error, angle, parallax_factor, outlier == 0)
+    time, position, error, angle, parallax_factor = rows.T
+    time = np.where(time < 1e6, time + 2400000, time)
+    return Scans(time, position, error, angle, parallax_factor, np.ones(len(rows), dtype=bool))
+
+
+def moves_like_a_star(scans: Scans) -> bool:
+    """Whether it was scanned from all sides, and a place, a motion and a parallax account for it."""
+    usable = _usable(scans)
+    position, years = scans.position[usable], (scans.time[usable] - np.mean(MISSION)) / 365.25
+    factor = scans.parallax_factor[usable]
+    if len(position) < _FEWEST_TO_TELL or not -1.1 < factor.min() < 0 < factor.max() < 1.1:
+        return False
+    for angle in (scans.angle[usable], np.radians(scans.angle[usable])):
+        along = np.array([np.sin(angle), np.cos(angle)])
+        design = np.vstack([along, along * years, factor]).T
+        left = position - design @ np.linalg.lstsq(design, position)[0]
+        if np.hypot(*along.mean(axis=1)) < 0.8 and left.var() < 0.1 * position.var():
+            return True
+    return False
+
+
+def transits(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float]], list[str]]:
+    """The columns of `Astrometry`, and notes. A transit's CCDs share their errors, so they are averaged."""
+    rows = np.flatnonzero(_usable(scans))
+    if not len(rows):
+        raise Refusal(
+            "no row of this astrometry is usable: each is flagged, incomplete, or not from Gaia's years"
+        )
+    # A row that is there twice is one measurement.
+    rows = rows[np.unique([scans.time[rows], scans.position[rows]], axis=1, return_index=True)[1]]
+    time, weight, unit = scans.time[rows], scans.error[rows] ** -2.0, _unit(scans.angle[rows], angle_unit)
+    transit = np.cumsum(np.diff(time, prepend=time[0]) > _SAME_TRANSIT)
+    total = np.bincount(transit, weight)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(transit, weight * values) / total
+
+    angle = np.radians(scans.angle[rows]) if unit == "deg" else scans.angle[rows]
+    columns = {
+        "bjd": time[0] + mean(time - time[0] - _TCB_RATE * (time - _TCB_ZERO)),
+        "position": mean(scans.position[rows]),
+        "error": total**-0.5,
+        "angle": np.arctan2(mean(np.sin(angle)), mean(np.cos(angle))),
+        "parallax_factor": mean(scans.parallax_factor[rows]),
+    }
+    words = {"deg": "degrees", "rad": "radians"}[unit]
+    note = f"{len(total)} transits from {len(rows)} of {len(scans.time)} measurements, with angles in {words}"
+    return {name: values.tolist() for name, values in columns.items()}, [note]
+
+
+def _usable(scans: Scans) -> np.ndarray:
+    values = np.array([scans.position, scans.error, scans.angle, scans.parallax_factor])
+    dated = (scans.time > MISSION[0]) & (scans.time < MISSION[1])
+    return scans.good & dated & (np.abs(values) < 1e9).all(axis=0) & (scans.error > 1e-9)
+
+
+def _unit(angle: np.ndarray, given: str | None) -> str:
+    """Gaia scans a star from all sides, so the angles' range shows their unit, whatever the format."""
+    largest, span = np.abs(angle).max(), np.ptp(angle)
+    turns = {"rad": 2 * np.pi, "deg": 360}
+    shown = next((unit for unit, turn in turns.items() if largest < 1.01 * turn and span > turn / 4), None)
+    seen = f"its scan angles run from {angle.min():.3g} to {angle.max():.3g}"
+    if given and shown and given != shown:
+        raise Refusal(f"{seen}, which is not in {given}", angle_unit=shown)
+    if not (unit := given or shown):
+        raise Refusal(f"{seen}, so their unit is unknown: deg or rad", angle_unit="deg")
+    return unit

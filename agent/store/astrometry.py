@@ -1,0 +1,51 @@
+"""Reading stored astrometry back."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from agent.base.names import star_key
+from agent.measurements.measurement import Caveat
+from agent.measurements.sky_records import SkyRecord, astrometry_of
+
+if TYPE_CHECKING:
+    from inference import Astrometry
+
+
+class StoredRecord(NamedTuple):
+    file: str
+    withdrawn: bool
+    record: SkyRecord
+
+
+def records_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredRecord]:
+    """Those of the star with these names, in order of arrival."""
+    # Readers cannot migrate, and so may meet a store from before astrometry.
+    if not db.execute("select 1 from sqlite_master where name = 'astrometry'").fetchone():
+        return []
+    rows = db.execute(
+        "select file, withdrawn, target, kind, content from astrometry join arrivals a on a.id = arrival "
+        "where star in (select value from json_each(?)) order by arrival",
+        [json.dumps([star_key(name) for name in names])],
+    )
+    return [
+        StoredRecord(file, bool(withdrawn), SkyRecord(target, kind, json.loads(content)))
+        for file, withdrawn, target, kind, content in rows
+    ]
+
+
+def in_use(records: Iterable[StoredRecord]) -> list[StoredRecord]:
+    """The last of each kind that is not withdrawn."""
+    return list({each.record.kind: each for each in records if not each.withdrawn}.values())
+
+
+def stored_astrometry(db: sqlite3.Connection, names: Iterable[str]) -> "Astrometry | None":
+    return astrometry_of(each.record for each in in_use(records_of(db, names)))
+
+
+def astrometry_notes(db: sqlite3.Connection, names: Iterable[str]) -> list[Caveat]:
+    """Which files the star's astrometry comes from."""
+    return [
+        Caveat(f"its astrometry has {each.record} from {each.file}") for each in in_use(records_of(db, names))
+    ]

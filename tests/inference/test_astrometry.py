@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_astrometry import Companion, transits
+from inference import Priors, Velocities, fit, summarize
+from inference.results.packing import pack, unpack
+from planner.valuation.reasons import reason
+
+PLANET = Companion(period=500, mass=8, e=0.3, inclination=np.radians(125))
+PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1)))
+VISITS = 2461000 + np.array([0.0, 110, 240, 370])
+
+
+def quick(companion, visits, priors=PRIORS, **options):
+    rng = np.random.default_rng(2)
+    rv = 9000 + companion.velocity(visits) + rng.normal(0, 5, len(visits))
+    data = Velocities(visits, rv, np.full(len(visits), 5.0))
+    return fit(data, priors, rng=rng, samples=512, **{"planets": 1} | options)
+
+
+def share_of_right_sign(posterior):
+    truth = PLANET.velocity(VISITS)
+    return np.mean((truth - truth.mean()) @ posterior.best.samples.velocity(VISITS) > 0)
+
+
+def test_astrometry_alone_weighs_a_candidate_and_keeps_both_signs():
+    posterior = unpack(pack(quick(PLANET, VISITS[:0], planets=None, max_planets=1)))
+    summary = summarize(posterior, star_mass=PLANET.star_mass)
+    [planet], [signal] = summary["planets"], summary["signals"]
+    assert planet["mass"]["median"] / 317.8 == pytest.approx(8, rel=0.15)
+    assert planet["inclination"]["median"] == pytest.approx(125, abs=10)
+    assert planet["node"]["median"] == pytest.approx(np.degrees(PLANET.node), abs=12)
+    assert summary["astrometry"]["parallax"]["median"] == pytest.approx(20, abs=0.05)
+    assert share_of_right_sign(posterior) == pytest.approx(0.5, abs=0.15)
+    assert (signal["status"], signal["confirmed"]) == ("planet", False)
+    assert "settle its sign and test its K" in reason(posterior, VISITS[0])
+    assert posterior.priors.astrometry == PRIORS.astrometry
+    # The same wobble of a star that is four times as heavy takes a brown dwarf.
+    assert summarize(posterior, star_mass=2.4)["signals"][0]["status"] == "brown dwarf"
+
+
+def test_velocities_choose_the_sign_and_later_ones_are_folded_in_warm():
+    posterior = quick(PLANET, np.append(VISITS, 2461420), previous=quick(PLANET, VISITS))
+    assert posterior.warm
+    assert share_of_right_sign(posterior) > 0.99
+    assert np.median(posterior.best.samples.k) == pytest.approx(PLANET.k, rel=0.1)
+    assert [signal["confirmed"] for signal in summarize(posterior, star_mass=0.6)["signals"]] == [True]
+    assert not any("contradict" in flag for flag in posterior.flags)
+
+
+@pytest.mark.parametrize("factor", [0.0, 40.0], ids=["blended lines", "one star's lines"])
+def test_a_twin_binary_is_flagged_with_both_values_of_k(factor):
+    posterior = quick(replace(PLANET, velocity_factor=factor), VISITS, planets=0)
+    [flag] = [flag for flag in posterior.flags if "contradict" in flag]
+    astrometric, measured = (float(part.split()[-1]) for part in flag.split(" m/s")[:2])
+    assert astrometric == pytest.approx(PLANET.k, rel=0.25)
+    assert measured == pytest.approx(factor * PLANET.k, rel=0.3, abs=20)
+    assert posterior.priors.astrometry is None
+
+
+def test_a_single_star_gets_no_companion(rng):
+    posterior = quick(PLANET, VISITS[:0], Priors(astrometry=transits([], rng)), planets=None, max_planets=1)
+    assert summarize(posterior)["n_detected"] == posterior.detected.n_planets == 0
