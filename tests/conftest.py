@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -9,6 +10,19 @@ from benchmarks.real_stars import DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """`TEST_SEED=3 pytest` mixes that number into every seed, to show that no test passes by its luck."""
+    if extra := int(os.environ.get("TEST_SEED", "0")):
+        import numpy as np
+
+        plain = np.random.default_rng
+
+        def reseeded(seed=None):
+            return plain([*np.ravel(np.array(seed, object)), extra] if isinstance(seed, int | list) else seed)
+
+        np.random.default_rng = reseeded
 
 
 @pytest.fixture(scope="session")

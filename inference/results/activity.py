@@ -15,13 +15,17 @@ _DRAWS = 2048
 _NOTICEABLE = 0.5
 # The rotation is known once this share of the draws lie near their median.
 _AGREEING = 0.75
+# Or this share, if an indicator shows it. The rest is kept in case the indicator misleads, and no velocity
+# can remove it where that indicator, as a regressor, has taken all the spots out of them.
+_WITH_INDICATOR = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StellarActivity:
     """Draws over all models, in m/s and days. `amplitude` is the scatter of all activity, `spots` their part.
 
-    `rotation` and `decay` are None while the rotation is unknown. `seen_in` names indicators that show it.
+    `rotation` is None while it is unknown, and `decay` unless the velocities show the spots. `seen_in` names
+    indicators that show the rotation.
     """
 
     probability: float
@@ -53,16 +57,16 @@ def activity_of(posterior: Posterior) -> StellarActivity | None:
             [total, spots, white + terms[kalman.SHORT] ** 2, *terms[[kalman.FREQUENCY, kalman.RATE]]]
         )
     total, spots, white, frequency, rate = np.hstack(parts)
-    known = np.mean(np.abs(np.log(frequency / np.median(frequency))) < NEAR_ROTATION) > _AGREEING
-    law = model.rotation
+    law, near = model.rotation, np.abs(np.log(frequency / np.median(frequency))) < NEAR_ROTATION
     favoured = abs(law.edges[law.shares.argmax()] + np.log(np.median(frequency))) < NEAR_ROTATION
+    agreed, shown = near.mean() > _AGREEING, bool(law.seen_in) and favoured and near.mean() > _WITH_INDICATOR
     return StellarActivity(
         probability=float(np.mean(total > _NOTICEABLE**2 * white)),
         amplitude=np.sqrt(total),
         spots=np.sqrt(spots),
-        rotation=1 / frequency if known else None,
-        decay=1 / rate if known else None,
-        seen_in=law.seen_in if known and favoured else (),
+        rotation=1 / frequency if agreed else 1 / frequency[near] if shown else None,
+        decay=1 / rate if agreed else None,
+        seen_in=law.seen_in if shown else (),
     )
 
 

@@ -40,3 +40,9 @@ def test_the_standard_s_diagnostics_are_found_by_name(read, file, names):
     [row] = read(f"diagnostics/{file}.fits")["measurements"]
     found = [tuple(row["indicators"][name].values()) for name in names]
     assert found == [(7.1, 0.002), (50.2, 0.01), (0.02, 0.002)]
+
+
+def test_a_rotation_is_known_from_the_s_index_that_explains_all_the_spots(shared_data, rvqueue):
+    file = shared_data.parent / "faults/stars/HD9105_rotation.csv"
+    noise = rvqueue("fit", file, "--planets", 1, "--noise", "auto", "--json").json()["noise"]
+    assert noise["rotation"]["median"] == pytest.approx(21.5, abs=1.5)

@@ -1,5 +1,7 @@
 """Signals and flags, on posteriors that are written down and not fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from inference import Normal, PlanetPrior, Posterior, Priors, Velocities
 from inference.model.indicators import choose_regressors
 from inference.model.noise import NO_SUSPECTS, ROTATION, SPOTS, NoiseDraws, NoiseModel, RotationLaw
 from inference.model.samples import Samples
+from inference.results.activity import activity_of
 from inference.results.flags import flags_of
 from inference.results.posterior import Model
 from inference.results.signals import signals_of
@@ -162,3 +165,18 @@ def test_a_slow_rise_may_be_perspective_acceleration(k, omega, named):
     [signal] = signals_of(posterior(one))
     assert ("2.3 m/s a year may be a nearby star's perspective" in signal.reason) == named
     assert ("perspective" in signal.reason) == named
+
+
+@pytest.mark.parametrize(
+    ("seen_in", "share", "known"), [(("s_index",), 0.6, True), ((), 0.6, False), (("bis",), 0.25, False)]
+)
+def test_a_rotation_that_an_indicator_shows_is_known_though_the_velocities_keep_no_spots(
+    seen_in, share, known, rng
+):
+    usual, noise = RotationLaw.of(None), spots(21.5, 0)
+    peak = np.abs(usual.edges[1:] - np.log(21.5)) < 0.04
+    law = RotationLaw(usual.edges, share * peak / peak.sum() + (1 - share) * usual.shares, seen_in)
+    noise.coordinates[:, ROTATION] = rng.standard_normal(DRAWS)
+    rotation = activity_of(posterior(model([], noise=replace(noise, model=NoiseModel(law))))).rotation
+    assert (rotation is not None) == known
+    assert not known or np.percentile(rotation, [16, 84]) == pytest.approx([21.5, 21.5], rel=0.06)
