@@ -14,10 +14,11 @@ from agent.measurements.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from agent.settings.schema import Settings
+    from inference import Posterior, Velocities
     from planner.simulation.programme import Programme
 
 _CAMPAIGN, _REPLAY = "A campaign", "Replaying one real star"
-_DEFAULT_SEEDS = 2
+_DEFAULT_SEEDS, _SIMULATED_VISITS = 2, 3
 
 
 def _count(text: str, panel: str, most: int = 100_000) -> Any:
@@ -44,7 +45,15 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="The star's measurements.", rich_help_panel=_REPLAY)
     ] = None,
     keep: Annotated[int | None, _count("Start from this many of the first.", _REPLAY)] = None,
-    choose: Annotated[int, _count("Then simulate this many at the best times.", _REPLAY, 100)] = 3,
+    choose: Annotated[
+        int | None, _count("Then add this many; by default 3, or with --real up to 10.", _REPLAY, 100)
+    ] = None,
+    real: Annotated[
+        bool,
+        typer.Option(
+            "--real", help="Choose among its own later ones, and simulate nothing.", rich_help_panel=_REPLAY
+        ),
+    ] = False,
     planets: Annotated[int, _count("How many planets it has.", _REPLAY, 10)] = 1,
     noise: fitting.NoiseModel = None,
     config: fitting.Config = None,
@@ -53,16 +62,27 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Set rvqueue against naive schedules and experts' rules, in simulated campaigns."""
-    from agent.cli.display.campaign import campaign_view, replay_view
+    from agent.cli.display.campaign import campaign_view, real_replay_view, replay_view
     from agent.cli.display.lines import console
 
     if sum(bool(source) for source in (case or stars, targets, replay)) > 1:
         raise InputError("choose one source of stars: --case with --stars, or --targets, or --replay")
-    if (replay is None) != (keep is None) or (replay and any((days, every, visits, plots))):
+    if (
+        (replay is None) != (keep is None)
+        or (real and not replay)
+        or (replay and any((days, every, visits, plots)))
+    ):
         raise InputError("give --replay FILE with --keep N, and without the options of a campaign")
     if replay and keep:
         star = fitting.read_star([replay], ReadOptions(), config, str(planets), None, noise)
-        result, view = _replay(star, keep, choose, seed), replay_view
+        if keep >= len(star.data) or star.data.bjd[keep - 1] == star.data.bjd[-1]:
+            raise InputError(
+                f"--keep {keep}: the star has {len(star.data)} measurements, so leave some later ones"
+            )
+        if real:
+            result, view = _real_replay(star, keep, choose, seed), real_replay_view
+        else:
+            result, view = _replay(star, keep, choose or _SIMULATED_VISITS, seed), replay_view
     else:
         sizes = {"days": days, "every": every, "visits": visits}
         programmes, settings = _programmes(
@@ -127,10 +147,33 @@ def _replay(star: fitting.StarToFit, keep: int, choose: int, seed: int) -> dict[
     from inference import summarize
     from planner.simulation.replay import replay
 
-    data, rng = star.data, np.random.default_rng(seed)
-    if keep >= len(data) or data.bjd[keep - 1] == data.bjd[-1]:
-        raise InputError(f"--keep {keep}: the star has {len(data)} measurements, so leave some later ones")
+    rng = np.random.default_rng(seed)
     with progress(star.name) as show:
         replayed = replay(star.fit(rng, show), keep, choose, rng)
     fits = {name: summarize(getattr(replayed, name)) for name in ("start", "real", "chosen")}
     return {"target": star.name, "bjd": replayed.bjd, "bits": replayed.bits, **fits}
+
+
+def _real_replay(star: fitting.StarToFit, keep: int, choose: int | None, seed: int) -> dict[str, Any]:
+    import numpy as np
+
+    from agent.cli.display.progress import progress
+    from inference import fit
+    from inference.results.summary import estimate
+    from planner.simulation.real_replay import replay_real, usual_count
+
+    later, rng = len(star.data) - keep, np.random.default_rng(seed)
+    count = choose or usual_count(later)
+    if count >= later:
+        raise InputError(
+            f"choosing {count} of the {later} after --keep {keep} is no choice: keep or choose fewer"
+        )
+    with progress(star.name) as show:
+
+        def refit(data: "Velocities", previous: "Posterior | None") -> "Posterior":
+            show(f"fitting {len(data)} measurements")
+            return fit(data, star.priors, planets=star.planets, noise=star.noise, previous=previous, rng=rng)
+
+        outcomes = replay_real(star.data, keep, count, refit, rng)
+    rows = [{"strategy": o.strategy, "bjd": o.bjd.tolist(), "k": [*map(estimate, o.k.T)]} for o in outcomes]
+    return {"target": star.name, "keep": keep, "choose": count, "outcomes": rows}

@@ -1,11 +1,13 @@
 """The result of a simulated campaign or of a replay, from what `simulate --json` prints."""
 
 from math import isfinite
+from statistics import median
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from agent.base.rounding import to_figures
 from agent.base.safe_text import printable
 from agent.base.words import counted
 from agent.cli.display.lines import plain_table
@@ -64,6 +66,25 @@ def replay_view(result: dict[str, Any]) -> RenderableType:
         f"  BJD {bjd:.1f}  {bits:.2f} bits" for bjd, bits in zip(result["bjd"], result["bits"], strict=True)
     ]
     return Group(Text(printable(result["target"]), "bold"), "", table, "", "Times chosen:", *times)
+
+
+def real_replay_view(result: dict[str, Any]) -> RenderableType:
+    """A strategy that was tried several times is shown by its medians."""
+    outcomes, whole = result["outcomes"], result["outcomes"][-1]
+    numbered = [f" {j + 1}" if len(whole["k"]) > 1 else "" for j in range(len(whole["k"]))]
+    table = plain_table("m/s, after", *(name + j for j in numbered for name in ("error of K", "miss")))
+    for name in dict.fromkeys(each["strategy"] for each in outcomes):
+        cells = []
+        for planet, truth in enumerate(whole["k"]):
+            own = [each["k"][planet] for each in outcomes if each["strategy"] == name]
+            cells.append(to_figures(median((k["high"] - k["low"]) / 2 for k in own), 3))
+            cells.append(to_figures(median(abs(k["median"] - truth["median"]) for k in own), 2))
+        table.add_row(name, *cells)
+    title = (
+        f"the first {result['keep']} measurements, and {result['choose']} of the {len(whole['bjd'])} later"
+    )
+    key = "All are real. The miss is from the K of all the measurements. One star proves little: try several."
+    return Group(Text(f"{printable(result['target'])}: {title}", "bold"), "", table, "", Text(key, "dim"))
 
 
 def _measured(figure: dict[str, float], places: int) -> str:
