@@ -57,7 +57,7 @@ class KLaw:
     def quantile(self, q: ArrayLike) -> Floats:
         reach = self.log_median + np.linspace(-6, 6, 49)[:, None] * self.sigma
         log_k = np.unique(np.append(np.linspace(reach.min(), reach.max(), 400), reach))
-        return np.exp(np.interp(q, self.cdf(np.exp(log_k)), log_k))
+        return np.exp(np.interp(np.asarray(q, float), self.cdf(np.exp(log_k)), log_k))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         part = rng.choice(len(self.share), count, p=self.share)
