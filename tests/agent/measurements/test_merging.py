@@ -91,3 +91,9 @@ def test_binning_averages_the_indicators_that_there_are():
 def test_a_measurement_survives_json():
     [m] = with_indicators(FILE[:1], fwhm=7.0)
     assert Measurement.from_json(**json.loads(json.dumps(asdict(m)))).indicators["fwhm"].value == 7
+
+
+def test_exposures_of_two_instruments_are_never_binned_together():
+    rows = [Measurement("HD 1", 2459000.5 + i / 1440, i % 2, 1, ("HARPS", "NIRPS")[i % 2]) for i in range(4)]
+    binned = merge([rows]).velocities(bin_minutes=10)
+    assert (binned.instrument, binned.rv.tolist()) == (("HARPS", "NIRPS"), [0, 1])

@@ -285,3 +285,26 @@ def test_the_perspective_acceleration_of_barnard_s_star_is_named_with_its_size(l
     [caveat] = merge([rows], barnard).caveats
     assert ("perspective acceleration of 4.54 m/s a year" in caveat.text, caveat.warning) == (True, left_in)
     assert merge([rows], replace(barnard, pmdec=10, pmra=10)).caveats == ()
+
+
+ACROSS = [replace(m, bjd=m.bjd - 1860) for m in ROWS]  # ten before HARPS's upgrade, and fourteen after
+
+
+def test_a_corrected_table_does_not_correct_a_pipeline_s_own_rows():
+    raw = [replace(m, bjd=m.bjd + 1, raw=True) for m in ACROSS[:4]]
+    assert groups(ACROSS, raw) == [4, 24]
+
+
+def test_an_instrument_whose_name_gives_its_era_is_not_split_by_date():
+    assert groups(moved(ACROSS, raw=True)) == [10, 14]
+    assert groups(moved(ACROSS, raw=True, instrument="HARPS15")) == [24]
+
+
+@pytest.mark.parametrize(("shift", "sizes"), [(4, [24]), (6, [10, 14])])
+def test_two_shared_exposures_must_move_by_five_errors_to_split(shift, sizes):
+    assert groups(ROWS[:12], moved(ROWS[10:], shift)) == sizes
+
+
+def test_rows_read_again_in_the_right_unit_are_no_new_reduction():
+    wrong = [replace(m, rv=(m.rv + 100) / 1000, error=m.error / 1000) for m in ROWS[12:]]
+    assert groups(moved(ROWS[:12], 100), wrong, moved(ROWS[12:], 100)) == [24]

@@ -180,3 +180,65 @@ def test_a_rotation_that_an_indicator_shows_is_known_though_the_velocities_keep_
     rotation = activity_of(posterior(model([], noise=replace(noise, model=NoiseModel(law))))).rotation
     assert (rotation is not None) == known
     assert not known or np.percentile(rotation, [16, 84]) == pytest.approx([21.5, 21.5], rel=0.06)
+
+
+@pytest.mark.parametrize(("chance", "status"), [(0.985, "candidate"), (0.995, "planet")])
+def test_a_planet_is_secure_at_99_percent(chance, status):
+    assert verdicts(posterior(model([], 1 - chance), model([(12, 9, 0)], chance)))[0][0] == status
+
+
+@pytest.mark.parametrize(("scatter", "status"), [(0.02, "planet"), (0.16, "drift")])
+def test_an_orbit_as_long_as_the_data_has_closed_only_if_its_period_is_sharp(scatter, status, rng):
+    one = model([(450, 30, 0)])
+    one.samples.period[:, 0] *= np.exp(scatter * rng.choice([-1, 0, 1], DRAWS))
+    assert verdicts(posterior(one))[0][0] == status
+
+
+@pytest.mark.parametrize(("period", "status"), [(12.5, "activity"), (6.25, "planet")])
+def test_spots_are_too_weak_at_a_high_harmonic_to_explain_the_same_k(period, status):
+    assert verdicts(posterior(model([(period, 12, 0)], noise=spots(25, 3)))) == [(status, 1.0)]
+
+
+def test_a_giant_planet_is_not_called_activity_by_an_indicator_that_shares_its_period():
+    indicators = {"fwhm": np.sin(2 * np.pi * (BJD - BJD[30]) / 11)}
+    regressors = choose_regressors(posterior(indicators=indicators).data)
+    star = posterior(model([(11, 100, 0)], noise=spots(60, 1, regressors)), indicators=indicators)
+    assert verdicts(star) == [("planet", 1.0)]
+
+
+@pytest.mark.parametrize(("passages", "status"), [(2, "candidate"), (4, "planet")])
+def test_a_signal_needs_more_than_two_nights(passages, status):
+    """Only periastron shows, which is at BJD[30] and every 50 d from it."""
+    away = 50 * np.arange(-4, 4)[:, None] + [15, 20, 25, 30, 35]
+    bjd = BJD[30] + np.append(away, 50 * np.arange(passages))
+    assert verdicts(posterior(model([(50, 80, 0.99)]), bjd=bjd)) == [(status, 1.0)]
+
+
+@pytest.mark.parametrize(("e", "status"), [(0.4, "planet"), (0.8, "candidate")])
+def test_crossing_orbits_may_both_be_planets_unless_one_is_wild(e, status):
+    assert verdicts(posterior(model([(20, 30, 0.3), (30, 20, e)])))[1] == (status, 1.0)
+
+
+def test_a_heavy_orbit_that_has_not_closed_is_a_drift_and_parks_no_star():
+    assert verdicts(posterior(model([(20_000, 3000, 0)]))) == [("drift", 1.0)]
+
+
+@pytest.mark.parametrize(("sigmas", "found"), [(0, []), (8, ["planet"])])
+def test_a_listed_planet_that_every_likely_model_holds_must_still_have_a_k(sigmas, found, rng):
+    both = model([(12, 0, 0), (77, 30, 0)])
+    both.samples.k[:, 0] = abs(rng.normal(sigmas, 1, DRAWS))
+    priors = Priors(planets=(PlanetPrior(period=Normal(12, 0.001)),))
+    star = posterior(model([], 0), model([(12, 1, 0)], 0), both, priors=priors)
+    assert [status for status, _ in verdicts(star) if status == "planet"] == [*found, "planet"]
+
+
+@pytest.mark.parametrize("converged", [True, False])
+def test_a_fit_that_has_not_converged_says_so(converged):
+    flags = flags_of(posterior(replace(model([(12, 9, 0)]), converged=converged)), ())
+    assert any("before it converged" in flag for flag in flags) != converged
+
+
+@pytest.mark.parametrize(("outer", "near"), [(40.5, True), (45, False)])
+def test_periods_near_a_resonance_are_flagged(outer, near):
+    flags = flags_of(posterior(model([(20, 30, 0), (outer, 20, 0)])), ())
+    assert any("the 2:1 resonance" in flag for flag in flags) == near

@@ -1,0 +1,108 @@
+"""Can the tests fail? Each small mistake below is made in a copy of the source, and its test file is run.
+
+    python -m benchmarks.mutations [verdict] [offset] [goal] [price]
+
+When a rule is rewritten, write its mutation again: one that no longer applies is a miss.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.figures import figure, finish
+
+ROOT = Path(__file__).resolve().parents[1]
+SIGNALS, ZERO_POINTS = "inference/results/test_signals.py", "agent/measurements/test_zero_points.py"
+
+# By kind of rule, source file and test file: the text, and what it is changed to.
+MUTATIONS = {
+    ("verdict", "inference/results/signals.py", SIGNALS): [
+        ("SECURE = 0.99\n", "SECURE = 0.95\n"),
+        ("(0.5 if loose else 1)", "1"),
+        ("self.k < strength * largest", "self.k < largest"),
+        ("model is None or self.k > _STRONGEST_ACTIVITY", "model is None"),
+        ("np.sort(squares)[:-2]", "np.sort(squares)[:-1]"),
+        ("(crosses and e > _WILD_ORBIT)", "crosses"),
+        ("(self.period < _CLOSE_BINARY or not self._unclosed)", "True"),
+    ],
+    ("verdict", "inference/results/windows.py", SIGNALS): [
+        ("probability = min(probability, _not_zero(posterior, orbit))", "pass"),
+    ],
+    ("verdict", "inference/results/flags.py", SIGNALS): [
+        ("if not model.converged:", "if False:"),
+        ("np.abs(outer / inner * q / p - 1)", "np.abs(outer / inner * p / q - 1)"),
+    ],
+    ("offset", "agent/measurements/merging/zero_points.py", ZERO_POINTS): [
+        ("while by_date in corrected and not copy.measurement.raw:", "while by_date in corrected:"),
+        ("not (series.named or _NAMED_ERA.search(instrument))", "not series.named"),
+        ("stated.get(copy) or stated_at.get(by_date) or by_date", "stated.get(copy) or by_date"),
+    ],
+    ("offset", "agent/measurements/merging/shifts.py", ZERO_POINTS): [
+        ("{1: math.inf, 2: 5, 3: 3}", "{1: math.inf, 2: 2, 3: 3}"),
+        ("all(steady) if one_source else any(steady)", "any(steady)"),
+        ("_BEYOND_DRIFT * drift, ", ""),
+    ],
+    ("offset", "agent/measurements/merging/sorting.py", ZERO_POINTS): [
+        ("not old.withdrawn and errors[1] < _OTHER_UNIT * errors[0]", "not old.withdrawn"),
+        ("found.stated.joined(part.series.stated)", "found.stated"),
+    ],
+    ("offset", "agent/measurements/merging/provenance.py", ZERO_POINTS): [
+        ("(old_drs and len(numbers) == 2)", "old_drs"),
+    ],
+    ("offset", "agent/measurements/merging/merged.py", "agent/measurements/test_merging.py"): [
+        ("current = latest.get(entry.zero_point)", "current = bins[-1] if bins else None"),
+    ],
+}
+
+
+def run_tests(copy, tests):
+    """Pytest's exit status: 0 if all pass, and 1 if a test fails."""
+    path = os.pathsep.join(filter(None, [str(copy), os.environ.get("PYTHONPATH")]))
+    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", f"tests/{tests}"]
+    return subprocess.run(
+        command, cwd=copy, env=os.environ | {"PYTHONPATH": path}, capture_output=True
+    ).returncode
+
+
+def rewrite(path, text):
+    path.write_text(text)
+    for compiled in path.parent.glob(f"__pycache__/{path.stem}.*.pyc"):  # its stamp is in whole seconds
+        compiled.unlink()
+
+
+def outcome(copy, source, tests, old, new):
+    path = copy / source
+    sound = path.read_text()
+    if sound.count(old) != 1:
+        return "DOES NOT APPLY"
+    rewrite(path, sound.replace(old, new))
+    try:
+        return {0: "SURVIVED", 1: "caught"}.get(run_tests(copy, tests), "BROKE THE RUN")
+    finally:
+        rewrite(path, sound)
+
+
+def main(kinds):
+    chosen = {key: changes for key, changes in MUTATIONS.items() if not kinds or key[0] in kinds}
+    outcomes = []
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch) / "rvqueue"
+        for folder in ("agent", "planner", "inference", "benchmarks", "tests"):
+            shutil.copytree(ROOT / folder, copy / folder)
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        for tests in dict.fromkeys(tests for *_, tests in chosen):
+            if run_tests(copy, tests):
+                sys.exit(f"tests/{tests} fails with no mutation")
+        for (kind, source, tests), changes in chosen.items():
+            for old, new in changes:
+                outcomes.append(outcome(copy, source, tests, old, new))
+                print(f"{outcomes[-1]:<15}{kind:<8}{Path(source).name:<16}{old.strip()[:70]}", flush=True)
+    figure("mutations that a test catches", outcomes.count("caught"), at_least=len(outcomes))
+    finish()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
