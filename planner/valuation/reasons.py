@@ -16,6 +16,8 @@ from planner.information.stopping import precision
 from planner.information.wording import counted, days, figure, percent
 
 # An offset, a jitter and one orbit are seven unknowns: well below that, the prior does the talking.
+# A transiting planet is not named by its period while 95% of that spans more than this factor.
+_OPEN_PERIOD = 1.05
 _FEW_MEASUREMENTS = 5
 # With fewer points than this, an offset's error is a large part of each new measurement's.
 _FEW_FOR_OFFSET = 3
@@ -251,6 +253,9 @@ def _transiting_mass(posterior: Posterior, bjd: float, star_mass: float | None) 
         samples, planet, [s for s in signals_of(posterior, star_mass) if s.status == "transiting"]
     )
     kind = "transiting planet" if signal and signal.confirmed else "transit candidate"
+    low, high = np.percentile(samples.period[:, planet], [2.28, 97.72])
+    if high > _OPEN_PERIOD * low:
+        return f"the period of the {kind} is still open, from {days(low)} to {days(high)}"
     mass = f"K of the {days(np.median(samples.period[:, planet]))} {kind} is {state}"
     return f"{mass}; {phase}" if phase else mass
 

@@ -18,6 +18,7 @@ from inference.results.signals import signals_of
 from planner.information.stopping import goal_met, planet_draws
 from planner.model.target import StoppingRule
 from planner.sky.timing import predicted_transits
+from planner.valuation.reasons import reason
 from planner.valuation.settled_periods import settled_periods
 
 EPOCH, GAP = 2459250.5, 734.37
@@ -103,6 +104,7 @@ def test_the_fractions_of_a_duotransit_have_the_probabilities_that_brute_force_g
     drawn = np.bincount(np.rint(orbits).astype(int) - 1, minlength=56) / len(orbits)
     assert drawn == pytest.approx(np.exp(log_mass - logsumexp(log_mass)), abs=0.04)
     assert settled_periods(posterior, target) == ()
+    assert "the period of the transit candidate is still open" in reason(posterior, 2461460, "mass", None)
     assert "its period is still open" in signals_of(posterior)[0].reason
 
 

@@ -7,6 +7,7 @@ from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.settings.targets import read_targets
 from agent.settings.targets.target_list import KnownPlanet
+from benchmarks.observatories import latest_queue
 
 
 def read(text):
@@ -158,6 +159,16 @@ def test_an_ordinary_list_may_carry_an_ephemeris(columns, cells):
     listed = read(f"Target,RA,Dec,{columns}\nA,1,2,{cells}\nB,3,4\n")
     known = KnownPlanet(period=4, period_sigma=1e-5, epoch=2461016.5, epoch_sigma=5e-4, duration_hours=2.25)
     assert (listed.planets, listed.notes) == ({"A": (known,)}, ())
+
+
+def test_the_queue_avoids_a_list_s_transit_for_as_long_as_its_star_s_radius_asks(folder, rvqueue):
+    folder.targets.write_text(
+        "name,ra,dec,mass,star_radius,Tc,P\nA,108,15,1.3,1.5,2461416.91667,4 +/- 1e-6\n"
+    )
+    assert rvqueue("run", folder.root, "--once", "--night", "2027-01-10").returncode == 0
+    (_, ingress), (egress, _) = latest_queue(folder)["ranking"][0]["windows"]
+    hours = (Time(egress) - Time(ingress)).to_value("h")
+    assert 1 < hours / (13 * 1.5 * (4 / 365.25 / 1.3) ** (1 / 3)) < 1.35
 
 
 def test_rows_for_the_planets_of_one_star_make_one_target():
