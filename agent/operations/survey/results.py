@@ -63,6 +63,8 @@ class Results:
         for number, planet in enumerate(fit["planets"], start=1):
             for name, estimate in planet.items():
                 row |= _columns(f"{name}_{number}", estimate)
+        if fit.get("star_mass"):
+            row |= {name: fit[name] or "not given" for name in ("star_mass", "star_mass_error")}
         noise = fit["noise"]
         figures = fit["n_detected"], signals_in_short(fit), len(fit["outliers"]), noise["probability"]
         row |= dict(zip(_OF_THE_SIGNALS, figures, strict=True))

@@ -46,7 +46,7 @@ def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) ->
             grid = below.add_gridspec(rows, min(abreast, count))
             for place, planet in enumerate(folded):
                 axes = below.add_subplot(grid[place])
-                draw_fold(axes, posterior, parts, planet, summary, ascii_lowercase[2 + place])
+                draw_fold(axes, posterior, parts, planet, summary, ascii_lowercase[1 + place])
                 if place < count - abreast:
                     axes.set_xlabel("")
                     axes.tick_params(labelbottom=False)

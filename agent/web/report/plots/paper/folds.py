@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.textpath import TextPath
 
 from agent.base.rounding import plus_minus, rounded
 from agent.operations.wording.fit import orbit_name
-from agent.web.report.plots.paper.style import BAND, MODEL, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.paper.style import BAND, FONT_SIZE, MODEL, VELOCITY, ZERO, frame, point_size
 from agent.web.report.plots.velocities import draw_points
 from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
@@ -19,7 +20,7 @@ _DRAWS, _CURVE_POINTS = 1024, 801
 _MOST_BINS, _FEWEST_BINS, _POINTS_A_BIN = 10, 5, 4
 # With a smaller share of the draws near the period shown, the panel says so.
 _ONE_PERIOD = 0.9
-_LETTERS_A_LINE = 54
+_TITLE_POINTS = 198  # the width of a fold in a column
 _CLEAR = 10  # an orbit's range, in errors of one point
 
 
@@ -87,11 +88,12 @@ def _title(letter: str, summary: dict[str, Any], planet: int, period: float, sha
     if own["e"]["high"]:
         facts.append(f"e = {plus_minus(own['e'])}")
     if summary.get("star_mass_error"):
-        facts.append(f"m sin i = {plus_minus(own['m_sin_i'])} M⊕")
+        name, mass = ("m", own["mass"]) if "mass" in own else ("m sin i", own["m_sin_i"])
+        facts.append(f"{name} = {plus_minus(mass)} M⊕")
     title = f"({letter}) {orbit_name(summary, planet + 1).capitalize()}:"
     for fact in facts:
-        fits = len(title.rpartition("\n")[2] + fact) < _LETTERS_A_LINE
-        title += f" {fact}," if fits else f"\n{fact},"
+        line = TextPath((0, 0), title.rpartition("\n")[2] + f" {fact},", FONT_SIZE)
+        title += f" {fact}," if np.ptp(np.asarray(line.vertices)[:, 0]) < _TITLE_POINTS else f"\n{fact},"
     return title.removesuffix(",")
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 
 from agent.web.report.plots.activity import activity_curve
 from agent.web.report.plots.canvas import ORANGE
-from agent.web.report.plots.paper.style import FONT_SIZE, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.paper.style import BAND, FONT_SIZE, VELOCITY, ZERO, frame, point_size
 from agent.web.report.plots.velocities import draw_points, typical_periods
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
@@ -52,7 +52,9 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
         below.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], min_n_ticks=1))
         below.xaxis.set_minor_locator(AutoMinorLocator())
     largest = (np.abs(parts.residual) + parts.error)[parts.used].max(initial=parts.error.min())
-    rows = ((rv, np.concatenate(reach), 5), (parts.residual, np.array([-largest, largest]), 3))
+    shown = np.concatenate(reach)
+    shown = np.append(shown, shown.max() + 0.1 * np.ptp(shown))  # room for the panel's letter
+    rows = ((rv, shown, 5), (parts.residual, np.array([-largest, largest]), 3))
     for panels, (values, limits, ticks) in zip(grid, rows, strict=True):
         for axes in panels:
             frame(axes, limits, limits, ticks)
@@ -60,15 +62,12 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
         _open_between(panels)
     grid[0, 0].set_ylabel("RV less indicators (m s⁻¹)" if parts.indicated.any() else VELOCITY)
     grid[1, 0].set_ylabel("O − C")
-    for letter, axes in zip("ab", grid[:, 0], strict=True):
-        axes.annotate(
-            f"({letter})", (0, 1), (3.5, -3.5), "axes fraction", "offset points", va="top", zorder=6
-        )
+    grid[0, 0].annotate("(a)", (0, 1), (3.5, -3.5), "axes fraction", "offset points", va="top", zorder=6)
     if len(spans) == 1 and days[0] > 2 * _YEAR:
         _years(grid[0, 0], zero)
     figure.align_ylabels()
     figure.supxlabel(f"BJD − {zero:.0f}", fontsize=FONT_SIZE)
-    return [grid[0, 0], grid[1, 0]]
+    return list(grid[0])
 
 
 def stretches(bjd: Floats, most_breaks: int) -> Floats:
@@ -107,6 +106,10 @@ def _draw_model(
         # Beside the activity's own band, another would be a muddle.
         look: dict[str, Any] = {"fc": "none", "ec": "0.45", "lw": 0.4} if active else {"fc": "0.85", "lw": 0}
         axes.fill_between(x, line + low, line + high, label="short orbits", **look)
+    elif not active:
+        offsets = draws.offset[:, posterior.data.instrument_index].mean(axis=1)
+        curves = orbits + activity[:, None] + offsets - offsets.mean()
+        axes.fill_between(x, *np.percentile(curves, [15.87, 84.13], axis=1), **BAND)
     if active:
         axes.fill_between(
             x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, linewidth=0, zorder=1
