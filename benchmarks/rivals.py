@@ -45,6 +45,24 @@ def run_kima(data, planets, steps):
         return seconds, results.evidence / np.log(10), np.sort(results.posteriors.P, axis=1)
 
 
+def run_kima_with_astrometry(data, astrometry, steps):
+    """CPU seconds, and the draws of one planet's period and e. Its own priors are narrower than ours."""
+    bjd, *columns = astrometry.columns
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), _silenced():
+        np.savetxt("star.gaia", np.transpose([bjd - 2400000, *columns]))
+        for i, name in enumerate(data.instruments):
+            rows = np.column_stack([data.bjd - 2400000, data.rv, data.error])
+            np.savetxt(f"{name}.rv", rows[data.instrument_index == i])
+        transits = kima.GAIAdata("star.gaia", units="mas")
+        transits.M0_epoch = 57936.875
+        velocities = kima.RVData([f"{name}.rv" for name in data.instruments], units="ms")
+        model = kima.RVGAIAmodel(fix=True, npmax=1, GAIAdata=transits, RVData=velocities)
+        started = time.process_time()
+        kima.run(model, steps=steps, num_threads=1, seed=1, print_thin=10**9)
+        seconds, draws = time.process_time() - started, kima.load_results(model, verbose=False).posteriors
+        return seconds, draws.P[:, 0], draws.e[:, 0]
+
+
 def run_kima_with_activity(data, periods, limit_s):
     """Seconds until most of kima's posterior has all the `periods`, and whether it had before `limit_s`.
 

@@ -87,7 +87,8 @@ def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Float
             sigma = np.hypot(data.error, jitter)[:, None]
             # With the priors as further rows, the factor R of a QR decomposition holds the integrals.
             rows = np.column_stack([fixed, doubt, mean, rv]) / sigma
-            root = np.linalg.qr(np.vstack([rows, np.eye(fixed.shape[1], rows.shape[1])]), mode="r")
+            rows = np.vstack([rows, np.eye(fixed.shape[1], rows.shape[1])])
+            root = np.asarray(np.linalg.qr(rows, mode="r"))
             constant = np.log(sigma).sum() + np.log(np.abs(np.diag(root)[: fixed.shape[1]])).sum()
             left = root[fixed.shape[1] :, fixed.shape[1] :]
             axes, spread, _ = np.linalg.svd(left[:, :-2])

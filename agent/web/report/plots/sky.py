@@ -28,7 +28,7 @@ def sky_plot(posterior: Posterior, planet: int) -> Figure:
         axes.plot(*track, color=INK, lw=1.2)
         axes.plot(*track[:, 0], "o", color=ORANGE, ms=5, zorder=4, label="periastron")
         axes.plot(0, 0, "+", color=INK, label="barycentre")
-        tail, head = (track[:, int(share * track.shape[1])] for share in (0.5, 0.5 + _ARROW))
+        tail, head = (tuple(track[:, int(share * track.shape[1])]) for share in (0.5, 0.5 + _ARROW))
         axes.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": INK, "mutation_scale": 16})
         if astrometry.n_transits:
             _draw_transits(axes, astrometry, best, planet)
