@@ -24,6 +24,7 @@ from inference.orbits.design import FREE, FREQUENCY, fill_design
 from inference.orbits.kernel import LANES, Floats, Integers, kernel, load_lanes
 from inference.orbits.simd import WIDTH
 from inference.sampling.weights import effective_size, longest_step, normalised
+from inference.search.sky_scan import SkyResiduals
 
 # Trial amplitudes may reach this many times the residuals' scatter, as when a periastron was never seen.
 _AMPLITUDE_REACH = 10
@@ -153,7 +154,7 @@ def flattened(log_likelihood: Floats, prior: Floats, cells: float) -> Floats:
 
 
 def keplerogram(
-    residuals: Residuals,
+    residuals: Residuals | SkyResiduals,
     prior: PlanetPrior,
     grid: PeriodGrid,
     rng: np.random.Generator,
