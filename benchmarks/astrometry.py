@@ -1,6 +1,6 @@
 """Astrometry: right answers, coverage, false companions, twin binaries, speed and telescope time.
 
-`python -m benchmarks.astrometry PART [STARS]` runs one part: real, coverage, single, twins, kima or campaigns.
+`python -m benchmarks.astrometry PART [STARS]` runs one part, named as its function is.
 """
 
 import sys
@@ -188,7 +188,7 @@ def twins(stars=100):
 
 
 def kima():
-    """kima has converged once it has 100 draws, whose P and e are ours to half a sigma. Only that run counts."""
+    """kima has converged with 100 draws whose P and e are ours to half a sigma. Only that run counts."""
     from benchmarks.rivals import run_kima_with_astrometry
 
     data, priors = load(REAL["Gaia-4 with velocities"][0])
@@ -207,7 +207,7 @@ def kima():
         if converged or spent + 2 * peer > KIMA_LIMIT_S:
             break
         steps *= 2
-    note = f"{own:.2f} s for {best.ess:.0f} effective draws; {peer:.0f} s{'' if converged else ', not converged'}"
+    note = f"{own:.2f} s for {best.ess:.0f} draws; {peer:.0f} s{', not converged' * (not converged)}"
     figure("Gaia-4's joint fit: against kima", peer / own, "times", at_least=15, note=note)
 
 
@@ -227,7 +227,7 @@ def at_extremes(posterior, times, rng):
 
 
 def campaign(companion, priors, choose, open_nights, rng):
-    """The velocities and days until the planet is confirmed and weighed to 10%, and that mass's miss in sigmas."""
+    """The velocities and days until it is confirmed and weighed to 10%, and the mass's miss in sigmas."""
     data, posterior = NO_VELOCITIES, None
     while True:
         posterior = fit(data, priors, planets=1, rng=rng, previous=posterior, samples=1024)
@@ -260,7 +260,8 @@ def campaigns(stars=12):
             )
     for name, rows in results.items():
         visits, days, misses = np.transpose(rows)
-        note = f"{visits.min():.0f} to {visits.max():.0f}; median {np.median(days):.0f} d; {sum(misses > 3)} off by 3 sigma"
+        note = f"{visits.min():.0f} to {visits.max():.0f}; median {np.median(days):.0f} d"
+        note += f"; {sum(misses > 3)} off by 3 sigma"
         figure(f"{stars} candidates, velocities needed: {name}", visits.mean(), note=note)
 
 
