@@ -58,6 +58,10 @@ class Observatory:
         return self.queue / "latest.json"
 
     @property
+    def events(self) -> Path:
+        return self.queue / "events.jsonl"
+
+    @property
     def report(self) -> Path:
         return self.root / "report"
 
@@ -73,7 +77,7 @@ class Observatory:
     def names(self) -> Path:
         return self.root / ".names.json"
 
-    # These two lie in the archive so that it alone can rebuild the store. The inbox takes no name that
+    # These lie in the archive so that it alone can rebuild the store. The inbox takes no name that
     # starts with a dot, so no archived file can collide with them.
     @property
     def journal(self) -> Path:
@@ -82,3 +86,7 @@ class Observatory:
     @property
     def marks(self) -> Path:
         return self.archive / ".marks.jsonl"
+
+    @property
+    def raised(self) -> Path:
+        return self.archive / ".events.jsonl"

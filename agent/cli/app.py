@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -17,6 +18,8 @@ COMMANDS = (
     "status",
     "next",
     "mark",
+    "log",
+    "notify",
     "data",
     "semester",
     "report",
@@ -30,11 +33,23 @@ COMMANDS = (
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rvqueue {version('rvqueue')}")
+        raise typer.Exit
+
+
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
     @app.callback()
-    def rvqueue() -> None:
+    def rvqueue(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
         """Turn radial velocities into an observing queue ranked by expected information."""
 
     for name in names:
@@ -51,6 +66,7 @@ def main() -> None:
     transliterate_output()
     # Loading only the command that was asked for keeps `status` and `next` instant.
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    asked = ("next",) if sys.argv[1:] == ["--version"] else asked
     try:
         build_app(asked or COMMANDS)(prog_name="rvqueue")
     except (InputError, ServiceError, OSError) as error:

@@ -100,6 +100,10 @@ class Backlog:
         tasks = (job.task for future, job in self._running.items() if future.running())
         return [self._store[task.star].name for task in tasks if task.kind == "fit"]
 
+    def is_appraised(self, star: str, telescope: str) -> bool:
+        """Whether the star's appraisal allows for all its present inputs."""
+        return self._key_if_due(_Task(star, "gain", telescope)) is None
+
     def has_work_younger_than(self, seconds: float) -> bool:
         young = any(time.monotonic() - job.started < seconds for job in self._running.values())
         return young or bool(self._appraisals or self._updates or self._fits)

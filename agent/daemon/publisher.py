@@ -8,15 +8,17 @@ from datetime import date, datetime, timedelta
 
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
+from agent.base.strict_json import timestamp
 from agent.daemon.backlog import Backlog
 from agent.daemon.inputs import Inputs
 from agent.daemon.night_plan import NightPlanner
 from agent.daemon.roster import Roster
 from agent.daemon.tonight import VERSION, CurrentNight, has_ended, overdue_marks
-from agent.export.queue_files import LATEST, Document, publish, read_queue
+from agent.export.queue_files import LATEST, Document, keep_plan, publish, read_queue
 from agent.store.marks import StoredMark
 from agent.store.stars import StarStore
 from planner.semester.prices import Prices
+from planner.sky.night import ours
 
 # How long a queue waits for unfinished work: when it would only show some stars as behind,
 BEHIND_S = 5.0
@@ -53,6 +55,7 @@ class Publisher:
         self._made_from: tuple | None = None
         self._stale_since: float | None = None
         self._took_s = 0.0
+        self._partial_plan: str | None = None  # the night whose kept plan lacks some stars
         self.urgent = False
         self.published = 0
         self.queue: Document = {}  # the last one published, by whichever run
@@ -89,12 +92,27 @@ class Publisher:
         queue = self.planner.plan(self.tonight, prices, now)
         queue["provenance"] = self._provenance()
         publish(self._folder, queue)
+        self._keep_plan(queue, now)
         self.queue, self.published = queue, self.published + 1
         self._made_from, self._stale_since, self.urgent = made_from, None, False
         self._took_s = time.monotonic() - started
         counts = len(queue["ranking"]), len(queue["timeline"]), len(queue["provenance"]["behind"])
         title = f"{queue['night']} at {self._name}" if self._name else queue["night"]
         log.info("queue for %s: %d stars ranked, %d exposures, %d behind", title, *counts)
+
+    def _keep_plan(self, queue: Document, now: datetime) -> None:
+        """A plan replaces the one that is kept until the night begins, or has its first mark."""
+        marked = any(mark.time >= queue["day"][0] for mark in self.tonight.recorded)
+        begun = bool(queue["start"]) and timestamp(now) > queue["start"]
+        # The first plan of a daemon that starts by night may be made before its stars are valued.
+        early = self._partial_plan == queue["night"]
+        plan = {
+            "timeline": queue["timeline"],
+            "allocated": ours(self.tonight.telescope, self.tonight.night),
+            "programs": {star.name: star.program for star in self._roster.listed.values() if star.program},
+        }
+        if keep_plan(self._folder, queue["night"], plan, overwrite=not marked and (early or not begun)):
+            self._partial_plan = queue["night"] if queue["provenance"]["behind"] else None
 
     def _exists(self, stem: object) -> bool:
         return (self._folder / f"{stem}.json").exists()

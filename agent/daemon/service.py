@@ -14,6 +14,7 @@ from sqlite_utils import Database
 from agent.base.atomic import sweep_drafts
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
+from agent.daemon.announcer import Announcer
 from agent.daemon.archive import Archive, restore_events
 from agent.daemon.backlog import Backlog
 from agent.daemon.inbox.intake import Intake
@@ -110,6 +111,7 @@ class Service:
         self.semester = SemesterPlanner(
             db, self.roster, self.store, background or executor, seed=seed, rest=rest
         )
+        self.announcer = Announcer(folder, db, self.roster, self.backlog)
         self.publishers: dict[str, Publisher] = {}  # by telescope
         self.failures: dict[str, str] = {}  # by stage
         self._resting: dict[str, float] = {}
@@ -137,6 +139,7 @@ class Service:
             self._attempt("the semester cannot be published", self._plan_semester)
             for name, publisher in self.publishers.items():
                 self._attempt(_publishing(name), partial(self._publish, publisher, now))
+            self._attempt("events cannot be written", lambda: self._announce(now))
         self._log_problems()
 
     def take_files(self, now: datetime) -> None:
@@ -245,6 +248,10 @@ class Service:
         )
         if first and publisher.published:
             retire_others(self.folder.queue, self.publishers)
+
+    def _announce(self, now: datetime) -> None:
+        tonight = earliest({name: publisher.tonight for name, publisher in self.publishers.items()})
+        self.announcer.announce(tonight, self.store.changes, now)
 
     def _save(self) -> None:
         self.store.save()

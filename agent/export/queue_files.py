@@ -19,6 +19,8 @@ Document = dict[str, Any]
 LATEST = "latest"
 # The last queue that ranked any star, for `next` when the dome reopens before a new plan is made.
 STANDBY = ".standby"
+# Each night's plan before anything happened in it, for the night's account.
+PLANNED = ".planned"
 COLUMNS = (
     *("rank", "target", "ra", "dec", "gain_bits", "bits_per_hour", "best_time", "visible_from"),
     *("visible_until", "airmass", "exposure_s", "reason", "vmag", "priority", "program", "error"),
@@ -54,6 +56,20 @@ def publish(folder: Path, queue: Document) -> None:
     for stem in (queue["night"], LATEST):
         for suffix, content in contents.items():
             write_atomically(folder / f"{stem}.{suffix}", content)
+
+
+def keep_plan(folder: Path, night: str, plan: Document, *, overwrite: bool) -> bool:
+    """Keep a night's plan as it was at dusk, since its queue will shrink. Returns whether it was written."""
+    path = folder / PLANNED / f"{night}.json"
+    if path.exists() and not overwrite:
+        return False
+    path.parent.mkdir(exist_ok=True)
+    write_atomically(path, json_text({"format": 1, **plan}))
+    return True
+
+
+def read_plan(folder: Path, night: str) -> Document | None:
+    return _read(folder / PLANNED / f"{night}.json", "timeline")
 
 
 def retire_others(root: Path, telescopes: Collection[str]) -> None:

@@ -28,6 +28,7 @@ class Advice:
     fallbacks: tuple[Choice, ...] = ()
     then: Choice | None = None  # the timeline's next exposure, after `best`
     message: str = ""  # why `best` is missing, or cannot start yet
+    slowdown: float = 1.0  # as the observer has given it
     warnings: list[str] = field(default_factory=list)
 
 
@@ -62,7 +63,11 @@ def advice_from(queue: Document, marks: Sequence[StoredMark], at: datetime) -> A
             advice, message="The night is over. The next queue appears by local noon.", warnings=[]
         )
     night = RestOfNight(queue, marks)
-    start = night.first_chance(at)
+    warnings += [printable(f"{row['target']} cannot go next: {row['reason']}.") for row in night.denied]
+    advice, start = replace(advice, slowdown=night.slowdown(at)), night.first_chance(at)
+    if best := night.exposing(at):
+        others = [choice for choice in night.choices(at) if choice.target != best.target]
+        return replace(advice, best=best, fallbacks=tuple(others[:FALLBACKS]), then=night.after(best))
     if start is None:
         cause = "The dome is closed." if night.closed_until(at) else "No star is left to observe tonight."
         return replace(advice, message=cause)
@@ -72,7 +77,8 @@ def advice_from(queue: Document, marks: Sequence[StoredMark], at: datetime) -> A
     elif night.closed_until(at):
         message = "The dome is closed for now."
     else:
-        message = f"Nothing can be observed until {clock(start)} UTC." if start > at else ""
+        waiting = "The sequence begins at" if best.kind == "sequence" else "Nothing can be observed until"
+        message = f"{waiting} {clock(start)} UTC." if start > at else ""
     return replace(
         advice, best=best, fallbacks=tuple(others[:FALLBACKS]), then=night.after(best), message=message
     )

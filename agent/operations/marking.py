@@ -2,45 +2,104 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
-from agent.base.words import counted, duration
-from agent.export.queue_files import read_queue
-from agent.operations.times import YEARS
-from agent.store.listed import listed_name
-from agent.store.marks import Kind, StoredMark, add_mark, read_marks, undo_mark
+from agent.base.words import clock, counted, duration
+from agent.export.queue_files import Document, queue_at, read_queue
+from agent.operations.times import YEARS, time_at_telescope
+from agent.store.listed import listed_name, listed_telescope
+from agent.store.marks import StoredMark, add_mark, read_marks, undo_mark
+from planner.model.marks import EXPOSURE_KINDS, LASTING_KINDS, STAR_KINDS, Kind, slowdown_of
 
 # Clocks differ, and people round: a mark less far ahead than this is no slip.
 AHEAD_S = 120
 # An id may be shortened to this many characters.
 SHORT_ID = 6
+LONGEST_NOTE = 500
+_RANGES = {"slowdown": (0.1, 100), "seeing": (0.1, 20), "extinction": (0, 5)}
+_WORDS = {"skip": "skipped", "now": "wanted next"}
 
 
 class NoSuchMark(InputError):
     pass
 
 
-def record_mark(
-    folder: Observatory, telescope: str, kind: Kind, star: str | None, at: datetime, until: datetime | None
-) -> StoredMark:
-    """Stores a mark. Raises InputError if the star is not listed, or `until` is not after `at`."""
-    if bool(star) != (kind in ("observed", "skip")):
-        raise InputError(f"a mark of the kind {kind!r} {'takes no' if star else 'needs a'} target")
-    if until and kind in ("observed", "open"):
+@dataclass(frozen=True)
+class Told:
+    """A mark as the observer gives it. Times are text, as `time_at_telescope` reads it."""
+
+    kind: Kind
+    target: str | None = None
+    at: str | None = None
+    until: str | None = None
+    note: str | None = None
+    slowdown: float | None = None
+    seeing: float | None = None
+    extinction: float | None = None
+
+
+def record_mark(folder: Observatory, telescope: str, told: Told, dashes: str = "--") -> StoredMark:
+    """Stores a mark. Raises InputError for a mistake in it, naming each option after these `dashes`."""
+    kind, note = told.kind, (told.note or "").strip()
+    if bool(told.target) != (kind in STAR_KINDS):
+        raise InputError(f"a mark of the kind {kind!r} {'takes no' if told.target else 'needs a'} target")
+    if told.until is not None and kind not in LASTING_KINDS:
         raise InputError(f"a mark of the kind {kind!r} has no end: leave out `until`")
-    name, end = listed_name(folder, star) if star else None, timestamp(until) if until else None
-    if end and end <= timestamp(at):
-        raise InputError(f"--until {end} is not after {timestamp(at)}: give a later time, in UTC")
+    if len(note) > LONGEST_NOTE:
+        raise InputError(f"{dashes}note has {len(note)} characters: give at most {LONGEST_NOTE}")
+    at, end = time_at_telescope(folder, telescope, told.at, f"{dashes}at"), None
     if at.year not in YEARS:
-        raise InputError(f"--at {at.date()} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}")
-    mark = StoredMark(kind=kind, time=timestamp(at), target=name, until=end, telescope=telescope)
+        raise InputError(
+            f"{dashes}at {at.date()} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}"
+        )
+    if told.until is not None:
+        end = timestamp(time_at_telescope(folder, telescope, told.until, f"{dashes}until", at))
+        if end <= timestamp(at):
+            raise InputError(f"{dashes}until {end} is not after {timestamp(at)}: give a later time, in UTC")
+    name = listed_name(folder, told.target) if told.target else None
+    mark = StoredMark(
+        kind=kind,
+        time=timestamp(at),
+        target=name,
+        until=end,
+        telescope=telescope,
+        note=note,
+        slowdown=_slowdown(folder, telescope, told, dashes),
+        duration_s=_duration_s(folder, telescope, name, at) if kind in EXPOSURE_KINDS else None,
+    )
     add_mark(folder, mark)
     return mark
+
+
+def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> float | None:
+    given = {name: value for name in _RANGES if (value := getattr(told, name)) is not None}
+    if told.kind != "conditions":
+        if given:
+            raise InputError(f"{dashes}{next(iter(given))} is for a mark of the kind 'conditions'")
+        return None
+    if not given or ("slowdown" in given and len(given) > 1):
+        either = f"{dashes}slowdown (1 for the usual sky), or {dashes}seeing, {dashes}extinction or both"
+        raise InputError(f"give either {either}")
+    for name, value in given.items():
+        low, high = _RANGES[name]
+        if not low <= value <= high:
+            worse = "; if nothing can be observed, mark the dome closed" * (value > high)
+            raise InputError(f"{dashes}{name} {value:g} is out of range: give {low:g} to {high:g}{worse}")
+    seeing = told.seeing / listed_telescope(folder, telescope).instrument.seeing if told.seeing else 1
+    return told.slowdown or round(slowdown_of(seeing, told.extinction or 0), 2)
+
+
+def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datetime) -> float | None:
+    """The visit's length as the observer was told it, which a later plan may change."""
+    with suppress(ServiceError):
+        queue = queue_at(folder.queue / telescope, at) or {"ranking": []}
+        return next((row["exposure_s"] for row in queue["ranking"] if row["target"] == star), None)
+    return None
 
 
 def marks_made(folder: Observatory, telescope: str | None) -> list[StoredMark]:
@@ -68,18 +127,23 @@ def take_back(folder: Observatory, mark_id: str | None, telescope: str | None = 
 def describe(mark: StoredMark) -> str:
     """A mark in words, such as `51 Peg skipped at 2026-08-21T09:30:00Z`."""
     end = f" until {mark.until}" if mark.until else ""
-    return printable(f"{what_happened(mark)} at {mark.time}{end}")
+    note = f" ({mark.note})" if mark.note else ""
+    return printable(f"{what_happened(mark)} at {mark.time}{end}{note}")
 
 
 def what_happened(mark: StoredMark) -> str:
     """A mark in words, without its times."""
     where = f" ({mark.telescope})" if mark.telescope else ""
-    return f"{mark.target or 'dome'} {'skipped' if mark.kind == 'skip' else mark.kind}{where}"
+    if mark.kind == "conditions":
+        return ("usual conditions" if mark.slowdown == 1 else f"slowdown of {mark.slowdown or 1:g}") + where
+    return f"{mark.target or 'dome'} {_WORDS.get(mark.kind, mark.kind)}{where}"
 
 
-def mark_json(mark: StoredMark) -> dict[str, str | None]:
-    """A mark as `mark list --json` and the routes give it."""
-    return {"at" if key == "time" else key: value for key, value in asdict(mark).items()}
+def mark_json(mark: StoredMark) -> dict[str, str | float | None]:
+    """A mark as `mark list --json` and the routes give it. It has a `note` or a `slowdown` only if given one."""
+    always = {"id": mark.id, "kind": mark.kind, "at": mark.time, "target": mark.target, "until": mark.until}
+    given = {"note": mark.note, "slowdown": mark.slowdown}
+    return always | {"telescope": mark.telescope} | {key: value for key, value in given.items() if value}
 
 
 def clock_warnings(marks: Sequence[StoredMark], now: datetime) -> list[str]:
@@ -103,4 +167,20 @@ def doubts_about(folder: Observatory, mark: StoredMark, now: datetime) -> list[s
         queue = read_queue(folder.queue / mark.telescope)
         if queue and not (mark.time < queue["day"][1] and (mark.until or mark.time) >= queue["day"][0]):
             doubts.append(f"that is outside the night of {queue['night']}, which the latest queue is for")
+        elif queue and mark.kind == "now":
+            doubts += _why_not_next(mark, queue)
     return doubts
+
+
+def _why_not_next(mark: StoredMark, queue: Document) -> list[str]:
+    """What the queue knows against a star that is wanted next."""
+    for row in queue["excluded"]:
+        if row["target"] == mark.target:
+            unless = "it goes next only if the sky and its time windows allow"
+            return [printable(f"{mark.target} is not in tonight's queue ({row['reason']}): {unless}")]
+    first = max([mark.time, *(start for start, _ in queue["open"][:1])])
+    for row in queue["ranking"]:
+        starts = [start for start, end in row["windows"] if end > first]
+        if row["target"] == mark.target and starts and starts[0] > first:
+            return [printable(f"the queue has no window for {mark.target} before {clock(starts[0])} UTC")]
+    return []

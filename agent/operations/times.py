@@ -1,8 +1,12 @@
 """Times and dates as people type them."""
 
-from datetime import UTC, date, datetime
+import re
+from datetime import UTC, date, datetime, timedelta
 
 from agent.base.errors import InputError
+from agent.base.folder import Observatory
+from agent.export.queue_files import queue_at
+from agent.store.listed import listed_telescope
 
 # Well inside the span of the ephemerides.
 YEARS = range(1900, 2100)
@@ -18,6 +22,27 @@ def parse_time(text: str | None, option: str = "--at") -> datetime:
         return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f"{option} {text!r} is not a time: write it like 2026-08-21T09:30:00Z") from None
+
+
+def time_at_telescope(
+    folder: Observatory,
+    telescope: str,
+    text: str | None,
+    option: str = "--at",
+    during: datetime | None = None,
+) -> datetime:
+    """As `parse_time`, but `01:30` is that UTC time in the night of `during`, by default the present one."""
+    if not (short := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?[Zz]?", (text or "").strip())):
+        return parse_time(text, option)
+    during = during or datetime.now(UTC)
+    if queue := queue_at(folder.queue / telescope, during):
+        noon = datetime.fromisoformat(queue["day"][0])
+    else:
+        site = listed_telescope(folder, telescope).site
+        noon = site.noon(site.night_of(during))
+    hour, minute, second = (int(part or 0) for part in short.groups())
+    time = noon.replace(hour=hour, minute=minute, second=second)
+    return time if time >= noon else time + timedelta(days=1)
 
 
 def parse_night(text: str | None, option: str) -> date | None:

@@ -1,8 +1,9 @@
 """The stars and telescopes as the queue has them, for commands that take their names."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
@@ -11,9 +12,11 @@ from agent.base.safe_text import printable
 from agent.store.health import read_health
 from agent.store.snapshot import read_last_good
 from agent.store.star_names import keep_names, kept_names, list_states
+from planner.model.marks import VELOCITY_DELAY_H
 
 if TYPE_CHECKING:
     from agent.settings.targets import TargetList
+    from planner.model.telescope import Telescope
 
 Value = TypeVar("Value")
 
@@ -48,22 +51,45 @@ def listed_name(folder: Observatory, name: str) -> str:
 
 def telescope_names(folder: Observatory) -> tuple[str, ...]:
     """The names under [telescopes], or ("",). Each one's files are in `folder.queue / name`."""
-    # Validating the settings would take longer than all of `next`. A running daemon has done it.
-    kept = read_last_good(folder).get(folder.settings.name) if read_health(folder).running else None
-    return _names(kept, folder.settings.name) if kept else _good_version(folder, folder.settings, _names)
+    telescopes = _written(folder).get("telescopes")
+    return tuple(telescopes) if telescopes and isinstance(telescopes, dict) else ("",)
+
+
+def velocity_delay_h(folder: Observatory) -> float:
+    """That setting; or its default, if it cannot be read."""
+    with suppress(InputError, OSError, AttributeError, KeyError, TypeError, ValueError):
+        service = {key.lower(): value for key, value in _written(folder)["service"].items()}
+        if 0 < (hours := float(service["velocity_delay_h"])) <= 1e5:
+            return hours
+    return VELOCITY_DELAY_H
+
+
+def listed_telescope(folder: Observatory, name: str) -> "Telescope":
+    """The telescope as the planner has it, without its sequences."""
+    from agent.settings.loading import parse_settings
+    from agent.settings.planning import telescopes
+
+    if found := telescopes(_good_version(folder, folder.settings, parse_settings)).get(name):
+        return found
+    raise InputError("rvqueue.toml has a mistake: `rvqueue status` shows it")
 
 
 def no_such_star(name: str, lack: str, nearest: str | None) -> InputError:
     return InputError(printable(f"{name!r} {lack}" + (f": did you mean {nearest!r}?" if nearest else "")))
 
 
-def _names(content: bytes, name: str) -> tuple[str, ...]:
+def _written(folder: Observatory) -> dict[str, Any]:
+    """The settings' tables, unchecked: to validate them would take longer than all of `next`."""
+    # A running daemon has done it.
+    kept = read_last_good(folder).get(folder.settings.name) if read_health(folder).running else None
+    return _tables(kept, folder.settings.name) if kept else _good_version(folder, folder.settings, _tables)
+
+
+def _tables(content: bytes, name: str) -> dict[str, Any]:
     from agent.base.text import decode
     from agent.settings.syntax import parse_toml
 
-    tables = {key.lower(): table for key, table in parse_toml(decode(content, name), name)[0].items()}
-    telescopes = tables.get("telescopes")
-    return tuple(telescopes) if telescopes and isinstance(telescopes, dict) else ("",)
+    return {key.lower(): table for key, table in parse_toml(decode(content, name), name)[0].items()}
 
 
 def _good_version(folder: Observatory, path: Path, parse: Callable[[bytes, str], Value]) -> Value:

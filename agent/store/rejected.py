@@ -10,6 +10,7 @@ from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
 from agent.base.file_names import files_on, free_name, original_name, plain_name
 from agent.base.folder import Observatory
+from agent.store.connection import file_state
 
 REASON = ".reason.txt"
 
@@ -18,6 +19,12 @@ REASON = ".reason.txt"
 class Rejected:
     file: str
     reason: str
+
+
+def refusal_times(folder: Observatory) -> dict[str, int]:
+    """When each file was refused, in POSIX seconds, which tells it from an earlier one of its name."""
+    states = ((plain_name(name), file_state(_reason(folder, name))) for name in files_on(folder.rejected))
+    return {name: state[0] // 10**9 for name, state in states if state}
 
 
 def reject(folder: Observatory, source: Path, name: str, reason: str) -> str:

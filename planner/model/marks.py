@@ -10,10 +10,13 @@ from planner.model.spans import Spans, union
 
 Kind = Literal["observed", "skip", "closed", "open", "conditions", "started", "failed", "now"]
 STAR_KINDS = ("observed", "skip", "started", "failed", "now")  # those that name a star
+EXPOSURE_KINDS = ("started", "observed", "failed")
 LASTING_KINDS = ("skip", "closed", "conditions")  # those that may be given an end
 
 # Marks are typed when there is a moment to spare, so one this near an exposure may be that exposure's.
 MARK_DELAY_S = 2700
+# By default, a marked visit whose velocity has not come after so long is overdue.
+VELOCITY_DELAY_H = 36
 # An exposure that has taken twice its time and this much more was forgotten, and no longer holds the queue.
 _FORGOTTEN_S = 600
 
@@ -62,6 +65,14 @@ def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:
         for start, end in _spans([mark], "conditions", day)
         if mark.slowdown != 1 and max(start, day[0]) < min(end, following)
     ]
+
+
+def slowdown_of(seeing_ratio: float, extinction: float) -> float:
+    """The slowdown in so many times the usual seeing, and through so many magnitudes of cloud.
+
+    The light in a slit falls as the seeing grows, and no seeing can more than double it.
+    """
+    return max(seeing_ratio, 0.5) * 10 ** (0.4 * extinction)
 
 
 def clear_seconds(spans: Spans, slow: Slowdowns) -> float:

@@ -11,6 +11,7 @@ from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.cli.commands.options import HERE, AsJson, FolderOption, TelescopeName, print_json
 from agent.operations.marking import (
+    Told,
     clock_warnings,
     describe,
     doubts_about,
@@ -20,9 +21,8 @@ from agent.operations.marking import (
     take_back,
 )
 from agent.operations.telescopes import chosen_telescope
-from agent.operations.times import parse_time
 from agent.store.health import read_health
-from agent.store.marks import Kind
+from planner.model.marks import Kind
 
 command = typer.Typer(help="Record what happened at the telescope tonight.", no_args_is_help=True)
 
@@ -30,17 +30,33 @@ _LISTED = 30
 
 Star = Annotated[list[str], typer.Argument(metavar="STAR", help="A name or alias; it needs no quotes.")]
 At = Annotated[
-    str | None, typer.Option(metavar="TIME", help="When, in UTC, like 2026-08-21T09:30; by default now.")
+    str | None,
+    typer.Option(metavar="TIME", help="When, in UTC, like 01:30 or 2026-08-21T09:30; by default now."),
 ]
 Until = Annotated[
     str | None, typer.Option(metavar="TIME", help="When it ends, in UTC; by default with the night.")
 ]
+Note = Annotated[str | None, typer.Option(metavar="TEXT", help="Anything to remember, for the night's log.")]
 
 
-@command.command()
-def observed(star: Star, at: At = None, folder: FolderOption = HERE, telescope: TelescopeName = None) -> None:
-    """An exposure has ended. It counts as taken until its velocity arrives."""
-    _record(folder, telescope, "observed", star, at)
+def _of_a_star(kind: Kind, meaning: str) -> None:
+    """Adds the command for one kind of mark that takes a star and no end."""
+
+    @command.command(kind, help=meaning)
+    def mark(
+        star: Star,
+        at: At = None,
+        folder: FolderOption = HERE,
+        telescope: TelescopeName = None,
+        note: Note = None,
+    ) -> None:
+        _record(folder, telescope, Told(kind, " ".join(star), at, note=note))
+
+
+_of_a_star("started", "An exposure has begun. Its star stays first until it is marked again.")
+_of_a_star("observed", "An exposure has ended. It counts as taken until its velocity arrives or is overdue.")
+_of_a_star("failed", "An exposure gave nothing. Its time is spent, and no velocity is awaited.")
+_of_a_star("now", "Observe this star next, if its limits allow.")
 
 
 @command.command()
@@ -50,23 +66,47 @@ def skip(
     until: Until = None,
     folder: FolderOption = HERE,
     telescope: TelescopeName = None,
+    note: Note = None,
 ) -> None:
-    """Leave a star out."""
-    _record(folder, telescope, "skip", star, at, until)
+    """Leave a star out, with any sequence that it has."""
+    _record(folder, telescope, Told("skip", " ".join(star), at, until, note))
+
+
+@command.command()
+def conditions(
+    slowdown: Annotated[
+        float | None, typer.Option(metavar="X", help="Exposures take X times as long for the same light.")
+    ] = None,
+    seeing: Annotated[float | None, typer.Option(metavar="ARCSEC", help="At the zenith.")] = None,
+    extinction: Annotated[float | None, typer.Option(metavar="MAG", help="Of the cloud alone.")] = None,
+    at: At = None,
+    until: Until = None,
+    folder: FolderOption = HERE,
+    telescope: TelescopeName = None,
+    note: Note = None,
+) -> None:
+    """There is cloud or poor seeing. A slowdown of 1 says that it has passed."""
+    _record(folder, telescope, Told("conditions", None, at, until, note, slowdown, seeing, extinction))
 
 
 @command.command()
 def closed(
-    at: At = None, until: Until = None, folder: FolderOption = HERE, telescope: TelescopeName = None
+    at: At = None,
+    until: Until = None,
+    folder: FolderOption = HERE,
+    telescope: TelescopeName = None,
+    note: Note = None,
 ) -> None:
     """The dome has closed."""
-    _record(folder, telescope, "closed", None, at, until)
+    _record(folder, telescope, Told("closed", None, at, until, note))
 
 
 @command.command("open")
-def reopened(at: At = None, folder: FolderOption = HERE, telescope: TelescopeName = None) -> None:
+def reopened(
+    at: At = None, folder: FolderOption = HERE, telescope: TelescopeName = None, note: Note = None
+) -> None:
     """The dome is open again."""
-    _record(folder, telescope, "open", None, at)
+    _record(folder, telescope, Told("open", None, at, note=note))
 
 
 @command.command()
@@ -78,7 +118,7 @@ def undo(
     folder: FolderOption = HERE,
     telescope: TelescopeName = None,
 ) -> None:
-    """Take back a mark, such as that of a failed exposure."""
+    """Take back a mark that was a slip."""
     observatory = Observatory.at(folder)
     # An id needs no telescope, but "the latest" must not be another observer's.
     where = None if mark_id and not telescope else chosen_telescope(observatory, telescope)
@@ -109,17 +149,9 @@ def list_(
         print("There are no marks.")
 
 
-def _record(
-    root: Path,
-    telescope: str | None,
-    kind: Kind,
-    words: list[str] | None,
-    at: str | None,
-    until: str | None = None,
-) -> None:
-    star = " ".join(words) if words else None
-    folder, end = Observatory.at(root), None if until is None else parse_time(until, "--until")
-    mark = record_mark(folder, chosen_telescope(folder, telescope), kind, star, parse_time(at), end)
+def _record(root: Path, telescope: str | None, told: Told) -> None:
+    folder = Observatory.at(root)
+    mark = record_mark(folder, chosen_telescope(folder, telescope), told)
     print(f"Marked: {describe(mark)}. {_outlook(folder)}")
     for doubt in doubts_about(folder, mark, datetime.now(UTC)):
         print(f"warning: {doubt}", file=sys.stderr)

@@ -18,9 +18,10 @@ from agent.operations import marking
 from agent.operations.advice import Advice, advise
 from agent.operations.overview import take_overview
 from agent.operations.telescopes import chosen_telescope
-from agent.operations.times import parse_time
-from agent.store.marks import Kind, StoredMark
+from agent.operations.times import time_at_telescope
+from agent.store.marks import StoredMark
 from agent.web.live.recent import RecentAnswers
+from planner.model.marks import Kind
 
 Telescope = Annotated[str | None, Query(description="Its name, if the observatory has several.")]
 asked_telescope = partial(chosen_telescope, option="?telescope=")
@@ -32,9 +33,17 @@ class NewMark(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     kind: Kind
-    target: str | None = Field(None, description="For `observed` and `skip`: a star's name or alias.")
-    at: str | None = Field(None, description="ISO 8601, in UTC; by default now.")
-    until: str | None = Field(None, description="When a skip or a closure ends; by default with the night.")
+    target: str | None = Field(
+        None, description="A star's name or alias, unless it is of the dome or the sky."
+    )
+    at: str | None = Field(None, description="ISO 8601 or like 01:30, in UTC; by default now.")
+    until: str | None = Field(
+        None, description="The end of a skip, a closure or conditions; by default noon."
+    )
+    note: str | None = None
+    slowdown: float | None = Field(None, description="Of `conditions`: exposures take so many times as long.")
+    seeing: float | None = Field(None, description="In arcseconds, in place of `slowdown`.")
+    extinction: float | None = Field(None, description="In magnitudes, in place of `slowdown`.")
     telescope: str | None = Field(None, description="As the query parameter of this name.")
 
 
@@ -64,7 +73,7 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
         if at is None:
             return shared("next", name, lambda now: asdict(advise(folder, name, now, now)))
         # A bare + in a URL arrives as a space.
-        time = parse_time(re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", at), "at")
+        time = time_at_telescope(folder, name, re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", at), "at")
         return json_response(json_text(asdict(advise(folder, name, time, datetime.now(UTC)))))
 
     @routes.get("/status", response_model=dict)
@@ -102,8 +111,7 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
     def add_mark(new: NewMark, telescope: Telescope = None) -> Response:
         """Record what happened at the telescope. The mark is on disk before the answer is sent."""
         name = asked_telescope(folder, new.telescope or telescope)
-        until = None if new.until is None else parse_time(new.until, "until")
-        mark = marking.record_mark(folder, name, new.kind, new.target, parse_time(new.at, "at"), until)
+        mark = marking.record_mark(folder, name, marking.Told(**new.model_dump(exclude={"telescope"})), "")
         return _changed(mark, marking.doubts_about(folder, mark, datetime.now(UTC)), 201)
 
     @routes.delete("/marks/{id}", response_model=ChangedMark, dependencies=_NEEDS_TOKEN)

@@ -1,0 +1,60 @@
+"""What `log` prints."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from agent.base.words import clock
+from agent.cli.display.lines import hanging, heading
+from agent.cli.display.ranking import name_width
+from agent.export.queue_files import Document
+from agent.operations.marking import what_happened
+from agent.operations.wording.queue import cell, night_title
+from agent.store.marks import StoredMark
+
+_COUNTS = ("planned", "observed", "failed", "lost", "velocities")
+
+
+def account_lines(account: Document, width: int) -> list[Text]:
+    hours, total = account["hours"], account["total"]
+    summary = (
+        f"Of {hours['allocated']:.1f} h, {total['planned_hours']:.1f} were planned and "
+        f"{total['observed_hours']:.1f} observed. Failed exposures took {total['failed_hours']:.1f} h, "
+        f"the closed dome {hours['closed']:.1f} h, and cloud the light of {hours['cloud']:.1f} h."
+    )
+    lines = [Text(night_title(account | {"provenance": account}), "bold"), *hanging(Text(), summary, width)]
+    programs = [(row["program"] or "(none)", row) for row in account["programs"]]
+    stars = [(row["target"], row) for row in account["targets"]]
+    names = name_width(["Programme", *(name for name, _ in [*programs, *stars])])
+    if any(row["program"] for row in account["programs"]):
+        lines += _table("Programme", programs, names)
+    lines += _table("Star", [*stars, ("all", total)], names)
+    learned = [(f"  {cell(name, names)}  ", row["learned"]) for name, row in stars if row["learned"]]
+    events = [(f"  {clock(event['time'])}  ", event["text"]) for event in account["events"]]
+    # Exposures that went to plan are in the table.
+    told = [
+        mark for mark in account["marks"] if mark.get("note") or mark["kind"] not in ("started", "observed")
+    ]
+    marks = [(f"  {clock(mark['at'])}  ", _mark_words(mark)) for mark in told]
+    for title, entries in (("What happened", marks), ("What is now known", learned), ("Events", events)):
+        lines += heading(title) if entries else []
+        lines += [line for lead, text in entries for line in hanging(Text(lead), text, width)]
+    return lines
+
+
+def _table(title: str, rows: Sequence[tuple[str, Document]], names: int) -> list[Text]:
+    lines = heading(cell(title, names + 2) + "".join(f"  {key}" for key in (*_COUNTS, "hours")))
+    for name, row in rows:
+        counts = "".join(f"  {row[key] or '·':>{len(key)}}" for key in _COUNTS)
+        lines.append(
+            Text(f"  {cell(name, names)}{counts}  {row['observed_hours'] + row['failed_hours']:5.1f}")
+        )
+    return lines
+
+
+def _mark_words(mark: Document) -> str:
+    stored = StoredMark(
+        kind=mark["kind"], time=mark["at"], target=mark["target"], slowdown=mark.get("slowdown")
+    )
+    until = f" until {clock(mark['until'])}" if mark["until"] else ""
+    return what_happened(stored) + until + (f": {mark['note']}" if "note" in mark else "")

@@ -1,0 +1,127 @@
+"""Noticing what a person would want to hear of. To add a kind of event, call `News.tell` from here."""
+
+import json
+import re
+from dataclasses import asdict
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+from sqlite_utils import Database
+
+from agent.base.folder import Observatory
+from agent.daemon.backlog import Backlog
+from agent.daemon.roster import Roster
+from agent.daemon.tonight import CurrentNight
+from agent.store.awaiting import awaiting, names_by_key, overdue_words
+from agent.store.connection import file_state
+from agent.store.news import News
+from agent.store.rejected import list_rejected, refusal_times
+from agent.store.stars import StarState
+
+# More data move a planet's period, and the night that is given for a jump. Within these it is the same one.
+_SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
+
+
+class Announcer:
+    """Looks at the state of things, and not at its changes: so what happened before a kill is still found."""
+
+    def __init__(self, folder: Observatory, db: Database, roster: Roster, backlog: Backlog) -> None:
+        self._folder, self._db, self._roster, self._backlog = folder, db, roster, backlog
+        self._seen: dict[str, tuple] = {}  # by part: what it was when it was last looked at
+        self._fits_seen: set[tuple[str, str]] = set()
+
+    @cached_property
+    def _news(self) -> News:
+        return News(self._folder)
+
+    def announce(self, tonight: CurrentNight, changes: int, now: datetime) -> None:
+        """`changes` is the store's count of them."""
+        minute = now.timestamp() // 60
+        self._news.publish()
+        parts = {
+            self._stars: (tonight, changes),
+            self._files: (file_state(self._folder.rejected), minute),
+            self._velocities: (tonight, self._roster.event, minute // 10),
+            self._sequences: (tonight,),
+        }
+        for look, state in parts.items():
+            if self._seen.get(look.__name__) != state:
+                look(tonight, now)
+                self._seen[look.__name__] = state
+
+    def _stars(self, tonight: CurrentNight, now: datetime) -> None:
+        for star in self._roster.stars:
+            if star.fingerprint and star.fingerprint == star.wanted:
+                if (star.key, star.fingerprint) not in self._fits_seen:
+                    self._look_at_fit(star, now)
+                self._appraised(star, tonight, now)
+
+    def _look_at_fit(self, star: StarState, now: datetime) -> None:
+        query = "select summary from posteriors where fingerprint = ?"
+        if row := self._db.execute(query, [star.fingerprint]).fetchone():  # none until it is saved
+            if row[0]:
+                self._fitted(star.name, json.loads(row[0]), now)
+            self._fits_seen.add((star.key, star.fingerprint or ""))
+
+    def _fitted(self, star: str, fit: dict[str, Any], now: datetime) -> None:
+        """The events of a star's latest fit, from its summary."""
+        secure = [
+            s
+            for s in fit.get("signals", ())
+            if s["status"] in ("planet", "transiting") and s.get("confirmed")
+        ]
+        for signal in secure:
+            period, k, told = signal["period"]["median"], signal["k"], self._news.keys("planet_secure", star)
+            if len(told) < len(secure) and all(abs(period / float(key) - 1) > _SAME_PERIOD for key in told):
+                amplitude = f"K = {k['median']:.3g} ± {(k['high'] - k['low']) / 2:.2g} m/s"
+                text = f"{star} has a secure planet: P = {period:.5g} d, {amplitude}"
+                self._news.tell(now, "planet_secure", star, text, repr(period))
+
+    def _appraised(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
+        for telescope, made in star.appraisals.items():
+            if not (made.value.finished or made.value.parked or made.value.warning):
+                continue
+            target = self._roster.targets.get(telescope, {}).get(star.key)
+            if target is None or not self._backlog.is_appraised(star.key, telescope):
+                continue
+            name, appraisal = star.name, made.value
+            if appraisal.finished:
+                kind = "star_given_up" if appraisal.finished.startswith("given up") else "star_finished"
+                # A star is finished again if it is given a harder goal and meets that.
+                rule = (
+                    {key: value for key, value in asdict(target.stop).items() if value} if target.stop else {}
+                )
+                self._news.tell(
+                    now, kind, name, f"{name} is finished: {appraisal.finished}", json.dumps(rule)
+                )
+            if appraisal.parked:
+                self._news.tell(now, "star_parked", name, f"{name} is parked: {appraisal.parked}")
+            if appraisal.warning and (found := re.search(r"\d{4}-\d\d-\d\d", appraisal.warning)):
+                day = date.fromisoformat(found[0]).toordinal()
+                told = (key.partition(" ") for key in self._news.keys("standard_jumped", name))
+                if all(abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in told if where == telescope):
+                    self._news.tell(
+                        now, "standard_jumped", name, f"{name}: {appraisal.warning}", f"{day} {telescope}"
+                    )
+
+    def _files(self, tonight: CurrentNight, now: datetime) -> None:
+        files, times = list_rejected(self._folder), refusal_times(self._folder)
+        for file in (file for file in files if file.file in times):
+            text = f"{file.file} was refused: {file.reason.removeprefix(f'{file.file}: ')}"
+            self._news.tell(now, "file_refused", None, text, f"{file.file} {times[file.file]}")
+
+    def _velocities(self, tonight: CurrentNight, now: datetime) -> None:
+        """Once for each night that has overdue visits, so that a dead pipeline is not forgotten."""
+        delay_h = tonight.inputs.settings.service.velocity_delay_h
+        names = names_by_key((star.name, star.aliases) for star in self._roster.stars)
+        missing = awaiting(self._db.conn, tonight.all_marks, names, now, delay_h)
+        if missing.overdue:
+            night = tonight.telescope.site.night_of(missing.overdue[-1].time).isoformat()
+            if night > max(self._news.keys("velocities_overdue", None), default=""):
+                self._news.tell(now, "velocities_overdue", None, overdue_words(missing, delay_h), night)
+
+    def _sequences(self, tonight: CurrentNight, now: datetime) -> None:
+        for refusal in tonight.inputs.refusals:
+            if refusal.last >= tonight.night:
+                self._news.tell(now, "sequence_refused", refusal.target, refusal.text, refusal.text)

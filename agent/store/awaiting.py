@@ -1,0 +1,118 @@
+"""The visits that were marked as observed, and whether their velocities have come."""
+
+import shlex
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+from agent.base.names import star_key
+from agent.base.strict_json import timestamp
+from agent.base.words import counted, some_of
+from agent.store.marks import StoredMark
+from planner.model.marks import MARK_DELAY_S, without_failed
+
+_POSIX_EPOCH_JD = 2440587.5
+# Marks with shorter pauses than this between their exposures are of one visit, or of one sequence.
+_PAUSE_S = 900
+# The length of a visit whose mark does not give it.
+_USUAL_S = 600
+# Once a velocity that was taken so much later has come, the pipeline works, and a missing one is lost.
+_LOST_S = 14 * 86400
+
+
+@dataclass(frozen=True)
+class MarkedVisit:
+    """From the opening of the shutter to the last mark, in POSIX seconds."""
+
+    target: str
+    start: float
+    end: float
+    velocities: int = 0
+
+    @property
+    def time(self) -> datetime:
+        return datetime.fromtimestamp(self.end, UTC)
+
+
+@dataclass(frozen=True)
+class Awaiting:
+    """The marked visits that have brought no velocity, oldest first."""
+
+    visits: tuple[MarkedVisit, ...] = ()
+    overdue: tuple[MarkedVisit, ...] = ()
+
+    def as_json(self) -> dict[str, object]:
+        oldest = self.visits[0].time if self.visits else None
+        return {"count": len(self.visits), "overdue": len(self.overdue), "oldest": oldest}
+
+
+def names_by_key(stars: Iterable[tuple[str, Sequence[str]]]) -> dict[str, str]:
+    """Each listed star's name by the key of each of its names, from its name and its aliases."""
+    stars = list(stars)
+    return {star_key(alias): name for name, aliases in stars for alias in aliases} | {
+        star_key(name): name for name, _ in stars
+    }
+
+
+def velocity_times(
+    db: sqlite3.Connection | None, names: Mapping[str, str], since: float
+) -> dict[str, list[float]]:
+    """By listed star, the POSIX time of each stored velocity. Light's few minutes of travel are left in."""
+    times = defaultdict(list)
+    query = "select distinct star, bjd from measurements where bjd >= ? order by bjd"
+    for key, bjd in db.execute(query, [_POSIX_EPOCH_JD + since / 86400]) if db else ():
+        if key in names:
+            times[names[key]].append((bjd - _POSIX_EPOCH_JD) * 86400)
+    return times
+
+
+def marked_visits(
+    marks: Sequence[StoredMark], names: Mapping[str, str], velocities: Mapping[str, Sequence[float]]
+) -> list[MarkedVisit]:
+    """The visits to listed stars that did not fail, in order. Each velocity goes to the nearest."""
+    spellings = {name: names.get(star_key(name)) for name in {mark.target for mark in marks if mark.target}}
+    listed = [mark.for_planner(name) for mark in marks if (name := spellings.get(mark.target or ""))]
+    visits: dict[str, list[MarkedVisit]] = defaultdict(list)
+    for mark in sorted(without_failed(listed), key=lambda mark: mark.time):
+        if mark.kind == "observed" and mark.target:
+            own, end = visits[mark.target], mark.time.timestamp()
+            start = end - (mark.duration_s or _USUAL_S)
+            if own and start - own[-1].end < _PAUSE_S:
+                start = own.pop().start
+            own.append(MarkedVisit(mark.target, start, end))
+    for name, own in visits.items():
+        for time in velocities.get(name, ()):
+            apart, nearest = min((max(one.start - time, time - one.end), i) for i, one in enumerate(own))
+            if apart <= MARK_DELAY_S:
+                own[nearest] = replace(own[nearest], velocities=own[nearest].velocities + 1)
+    return sorted((visit for own in visits.values() for visit in own), key=lambda visit: visit.end)
+
+
+def awaiting(
+    db: sqlite3.Connection | None,
+    marks: Sequence[StoredMark],
+    names: Mapping[str, str],
+    now: datetime,
+    delay_h: float,
+) -> Awaiting:
+    """The visits that lack a velocity. A withdrawn one has come all the same."""
+    if not (first := min((mark.time for mark in marks if mark.kind == "observed"), default=None)):
+        return Awaiting()
+    velocities = velocity_times(db, names, datetime.fromisoformat(first).timestamp() - 86400)
+    latest = max((time for own in velocities.values() for time in own if time <= now.timestamp()), default=0)
+    visits = [
+        v for v in marked_visits(marks, names, velocities) if not v.velocities and v.end > latest - _LOST_S
+    ]
+    return Awaiting(tuple(visits), tuple(v for v in visits if v.time < now - timedelta(hours=delay_h)))
+
+
+def overdue_words(missing: Awaiting, delay_h: float) -> str:
+    stars = list(dict.fromkeys(visit.target for visit in missing.overdue))
+    count, first = len(missing.overdue), missing.overdue[0]
+    return (
+        f"velocities are overdue: {counted(count, 'marked visit')} ({some_of(stars)}) brought none in "
+        f"{delay_h:g} h. Check the pipeline. If one is lost: "
+        f"rvqueue mark failed {shlex.quote(first.target)} --at {timestamp(first.time)}"
+    )

@@ -1,0 +1,65 @@
+"""Events: the things that a person would want to hear of, each written once to queue/events.jsonl.
+
+Each goes first to a record in archive/, with the key by which it is known again. So a kill between the two
+writes loses nothing and repeats nothing, and neither does the loss of queue/.
+"""
+
+import json
+from collections import defaultdict
+from datetime import datetime
+from typing import NamedTuple
+
+from agent.base.folder import Observatory
+from agent.base.safe_text import printable
+from agent.base.strict_json import timestamp
+from agent.store.lines import append_line, read_lines
+
+
+class Event(NamedTuple):
+    time: str
+    kind: str
+    target: str | None
+    text: str
+
+
+def read_events(folder: Observatory) -> list[Event]:
+    return [event for entry in read_lines(folder.events) if (event := _as_event(entry))]
+
+
+class News:
+    """The one writer of events, for the holder of the folder's lock."""
+
+    def __init__(self, folder: Observatory) -> None:
+        self._folder = folder
+        self._keys: dict[tuple[str, str | None], list[str]] = defaultdict(list)
+        self._unwritten: list[Event] = []
+        written = set(read_events(folder))
+        for entry in read_lines(folder.raised):
+            if event := _as_event(entry):
+                self._keys[event.kind, event.target].append(str(entry.get("key", "")))
+                self._unwritten += [] if event in written else [event]
+
+    def keys(self, kind: str, target: str | None) -> list[str]:
+        """Those of the events of this kind that have been told of the star."""
+        return self._keys[kind, target]
+
+    def tell(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
+        """Raise an event, unless one with this kind, target and key ever has been. Its words may differ."""
+        if key not in self._keys[kind, target]:
+            event = Event(timestamp(now), kind, target, printable(text))
+            append_line(self._folder.raised, json.dumps(event._asdict() | {"key": key}))
+            self._keys[kind, target].append(key)
+            self._unwritten.append(event)
+        self.publish()
+
+    def publish(self) -> None:
+        """Write whatever is on record and not yet in events.jsonl."""
+        while self._unwritten:
+            append_line(self._folder.events, json.dumps(self._unwritten[0]._asdict()))
+            del self._unwritten[0]
+
+
+def _as_event(entry: dict) -> Event | None:
+    values = [entry.get(name) for name in Event._fields]
+    sound = all(isinstance(value, str) for value in (*values[:2], values[2] or "", values[3]))
+    return Event(*values) if sound else None  # type: ignore[arg-type]
