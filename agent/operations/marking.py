@@ -140,7 +140,7 @@ def what_happened(mark: StoredMark) -> str:
 
 
 def mark_json(mark: StoredMark) -> dict[str, str | float | None]:
-    """A mark as `mark list --json` and the routes give it. It has a `note` or a `slowdown` only if given one."""
+    """A mark as `mark list --json` and the routes give it. `note` and `slowdown` may be absent."""
     always = {"id": mark.id, "kind": mark.kind, "at": mark.time, "target": mark.target, "until": mark.until}
     given = {"note": mark.note, "slowdown": mark.slowdown}
     return always | {"telescope": mark.telescope} | {key: value for key, value in given.items() if value}

@@ -20,6 +20,9 @@ from agent.operations.marking import clock_warnings
 from agent.operations.rest_of_night import RestOfNight
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import secure_planets
+from agent.store.awaiting import Awaiting, awaiting, names_by_key, overdue_words
+from agent.store.connection import reading
+from agent.store.listed import velocity_delay_h
 from agent.store.marks import StoredMark, marks_at, read_marks
 from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
 
@@ -49,6 +52,7 @@ class Overview:
     queues: dict[str, Document | None]  # the latest of each telescope
     all_marks: tuple[StoredMark, ...]
     waiting: int  # files in the inbox
+    awaiting: Awaiting
     problems: tuple[Problem, ...]  # errors first
     unapplied: tuple[str, ...] = ()  # changes that no fit has yet, and that may bear on any star
 
@@ -167,6 +171,7 @@ class Overview:
                 {k: v for k, v in asdict(each).items() if k != "caveats"} for each in snapshot.arrivals
             ],
             "waiting": self.waiting,
+            "awaiting": self.awaiting.as_json(),
         }
 
 
@@ -181,6 +186,14 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
     queues: dict[str, Document | None] = dict.fromkeys(known_telescopes(folder))
     unapplied: list[str] = []
+    names, delay_h = (
+        names_by_key((star.target, star.aliases) for star in snapshot.stars),
+        velocity_delay_h(folder),
+    )
+    with reading(folder.database) as db:
+        missing = awaiting(db, marks, names, now, delay_h)
+    if missing.overdue:
+        problems.append(Problem("warning", overdue_words(missing, delay_h)))
     for name in queues:
         try:
             queue = read_queue(folder.queue / name)
@@ -203,6 +216,7 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
         queues=queues,
         all_marks=marks,
         waiting=waiting,
+        awaiting=missing,
         unapplied=tuple(dict.fromkeys(unapplied)),
         problems=tuple(sorted(dict.fromkeys(problems), key=lambda problem: problem.severity != "error")),
     )

@@ -117,7 +117,7 @@ class RestOfNight:
         return next((time for time in later if any(self._choice(name, time) for name in self._rows)), None)
 
     def choices(self, start: datetime) -> list[Choice]:
-        """The star that is wanted next, or the timeline's if it is due; then the others, by their scores at `start`."""
+        """The star that is wanted next, or is due on the timeline; then the others, by their scores."""
 
         def worth(choice: Choice) -> float:
             visit_s = choice.exposure_s + self._queue["overhead_s"]

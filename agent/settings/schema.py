@@ -14,6 +14,7 @@ from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within
 from agent.settings.targets.target_list import TargetList
 from agent.settings.telescope import InstrumentTable, LimitsTable, ScheduleTable, SiteTable, TelescopeTable
+from planner.model.marks import VELOCITY_DELAY_H
 from planner.model.site import Site
 from planner.model.target import Target
 
@@ -36,7 +37,7 @@ class ServiceTable(Table):
     fit_timeout_s: Annotated[Positive, Field(le=1e9)] = 1800
     settle_s: Annotated[Number, Field(ge=0, le=86400)] = 10
     report: bool = True
-    velocity_delay_h: Annotated[Positive, Field(le=1e5)] = 36
+    velocity_delay_h: Annotated[Positive, Field(le=1e5)] = VELOCITY_DELAY_H
 
 
 class ProgramTable(Table):

@@ -13,7 +13,7 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.cli.commands.options import HERE, AsJson, Folder, TelescopeName, print_json
-from agent.cli.display.lines import console, joined
+from agent.cli.display.lines import console, joined, lines_to_fill
 from agent.cli.display.star import star_view
 from agent.cli.display.status import status_lines
 from agent.operations.caveats import caveats_json
@@ -27,7 +27,7 @@ REFRESH_S = 1.0
 def command(
     folder: Folder = HERE,
     star: Annotated[str | None, typer.Option(metavar="NAME", help="Show one star in detail.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Shorten no list.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Shorten no list to fit the screen.")] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date, until Ctrl-C.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 unless the daemon is healthy.")] = False,
     telescope: TelescopeName = None,
@@ -49,7 +49,8 @@ def command(
         for line in (verdict, *(f"{each.severity}: {each}" for each in overview.problems)):
             screen.print(printable(line), soft_wrap=True)
     else:
-        screen.print(_view(overview, star, screen.width, everything=everything))
+        height = None if everything else lines_to_fill(screen)
+        screen.print(_view(overview, star, screen.width, height=height, everything=everything))
     if check and not overview.healthy:
         raise typer.Exit(1)
 

@@ -1,38 +1,65 @@
 """What `next` prints: all that is needed to point the telescope."""
 
+from math import inf
+
 from rich.text import Text
 
-from agent.base.safe_text import printable
 from agent.base.words import clock
 from agent.cli.display.lines import hanging, heading
 from agent.export.starlist import coordinates
 from agent.operations.advice import Advice, Choice
+from agent.operations.wording.queue import cell, exposures
+
+# The most lines of remarks on the best star and on each fall-back, from a tall screen to a short one.
+_REMARKS = ((inf, inf), (8, 3), (6, 2), (5, 1), (3, 0), (1, 0))
 
 
-def advice_lines(advice: Advice, width: int) -> list[Text]:
+def advice_lines(advice: Advice, width: int, height: int | None = None) -> list[Text]:
+    """To fit a `height`, the remarks are shortened, the fall-backs' first."""
+    screens = (_screen(advice, width, *most) for most in _REMARKS)
+    return (
+        next((lines for lines in screens if len(lines) <= (height or inf)), None)
+        or (_screen(advice, width, *_REMARKS[-1])[:height])
+    )
+
+
+def _when(choice: Choice, advice: Advice) -> str:
+    if choice.under_way:
+        return f"exposing since {clock(choice.start)} UTC"
+    return "now" if choice.start <= advice.time else f"at {clock(choice.start)} UTC"
+
+
+def _screen(advice: Advice, width: int, on_best: float, on_others: float) -> list[Text]:
     lines = hanging(Text(), advice.message, width, "bold") if advice.message else []
     if advice.best:
-        lines += [Text()] * bool(lines) + _choice(advice.best, advice, width, "bold green")
+        lines += [Text()] * bool(lines) + _choice(advice.best, advice, width, "bold green", on_best)
     if advice.fallbacks:
         lines += heading("If not")
     for choice in advice.fallbacks:
-        lines += _choice(choice, advice, width, "bold")
+        lines += _choice(choice, advice, width, "bold", on_others)
     if then := advice.then:
-        lines += [Text(), Text(f"Next on the timeline: {printable(then.target)} at {clock(then.start)} UTC")]
-    for warning in advice.warnings:
-        lines += [Text(), *hanging(Text(), warning, width, "yellow")]
+        what = f"{'a sequence on ' * (then.kind == 'sequence')}{then.target} at {clock(then.start)} UTC"
+        lines += [Text(), *hanging(Text("Next on the timeline: "), what, width)]
+    cloud = [f"Planned for a slowdown of {advice.slowdown:g}."] * (advice.slowdown != 1)
+    for number, warning in enumerate([*cloud, *advice.warnings]):
+        lines += [Text()] * (not number) + hanging(Text(), warning, width, "yellow", max(on_others, 2))
     return lines
 
 
-def _choice(choice: Choice, advice: Advice, width: int, style: str) -> list[Text]:
-    when = "now" if choice.start <= advice.time else f"at {clock(choice.start)} UTC"
+def _choice(choice: Choice, advice: Advice, width: int, style: str, most: float) -> list[Text]:
     magnitude = "" if choice.vmag is None else f"  V {choice.vmag:.1f}"
-    margin = Text("  ")
+    worth = "a sequence" if choice.kind == "sequence" else f"{choice.gain_bits:.2f} bits"
+    facts = f"  {_when(choice, advice)}, {exposures(choice.one_exposure_s, choice.n_exp)}, {worth}"
+    remarks = [
+        *([("  ", choice.comment, "cyan")] if choice.comment else []),
+        ("  ", choice.reason, "dim"),
+        *([("  ", f"rare chance: {choice.rare}", "yellow")] if choice.rare else []),
+        *(("  ! ", flag, "yellow") for flag in choice.flags),
+    ]
+    each = max(most // len(remarks), 1) if most < inf else inf
+    lines = [line for lead, text, tone in remarks for line in hanging(Text(lead), text, width, tone, each)]
     return [
-        Text.assemble((printable(choice.target), style), f"  {when}, {choice.exposure_s:g} s, ")
-        + Text(f"{choice.gain_bits:.2f} bits"),
+        Text.assemble((cell(choice.target, max(width - len(facts), 16)).rstrip(), style), facts),
         Text(f"  {coordinates(choice.ra, choice.dec)}{magnitude}  until {clock(choice.visible_until)} UTC"),
-        *hanging(margin, choice.reason, width, "dim"),
-        *(hanging(margin, f"rare chance: {choice.rare}", width, "yellow") if choice.rare else []),
-        *(line for flag in choice.flags for line in hanging(Text("  ! "), flag, width, "yellow")),
+        *lines[: int(min(most, len(lines)))],
     ]

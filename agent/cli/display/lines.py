@@ -2,8 +2,9 @@
 
 import os
 import sys
+from math import inf
 
-from rich.cells import cell_len, chop_cells
+from rich.cells import cell_len, chop_cells, set_cell_size
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -21,6 +22,14 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
+def lines_to_fill(screen: Console) -> int | None:
+    """The lines that a screen has, less one for the prompt. None for a pipe with no given size."""
+    if screen.file.isatty():
+        return screen.height - 1
+    rows = os.environ.get("LINES", "")
+    return int(rows) - 1 if rows.isdecimal() and int(rows) > 1 else None
+
+
 def plain_table(*headings: str, left: int = 1) -> Table:
     """A table without rules, whose first `left` columns are text and the others numbers."""
     table = Table(box=None, header_style="bold", pad_edge=False)
@@ -29,8 +38,8 @@ def plain_table(*headings: str, left: int = 1) -> Table:
     return table
 
 
-def hanging(lead: Text, body: str, width: int, style: str = "") -> list[Text]:
-    """`lead`, and then `body` wrapped in the space to its right."""
+def hanging(lead: Text, body: str, width: int, style: str = "", most: float = inf) -> list[Text]:
+    """`lead`, and then `body` wrapped in the space to its right, on `most` lines at most."""
     room = max(width - lead.cell_len, 20)
     rows = [""]
     for word in printable(body).split():
@@ -38,6 +47,9 @@ def hanging(lead: Text, body: str, width: int, style: str = "") -> list[Text]:
             rows[-1] = joined
         else:
             rows = [*filter(None, rows), *chop_cells(word, room)]
+    if len(rows) > most:
+        rows = rows[: int(most)]
+        rows[-1] = set_cell_size(rows[-1], room - 1).rstrip() + "…"
     leads = [lead, *[Text(" " * lead.cell_len)] * (len(rows) - 1)]
     return [Text.assemble(lead, (row, style)) for lead, row in zip(leads, rows, strict=True)]
 

@@ -17,39 +17,60 @@ from agent.operations.caveats import HOW_TO_SETTLE, caveats_in
 from agent.operations.overview import Overview, Problem
 from agent.operations.wording.fit import signals_in_short
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import cell, exposure_s, night_title, why
+from agent.operations.wording.queue import cell, exposures, night_title, why
 from agent.store.snapshot import Arrival
 
-# The most lines of problems, timeline, ranking, excluded stars and arrivals: printed, and on a live screen.
+# The most lines of problems, timeline, ranking, excluded stars and arrivals, where there is no screen to fit.
 _PRINTED = (16, 12, 60, 12, 5)
-_LIVE = (5, 8, inf, 4, 3)
 _MARKS = {"error": ("✗ ", "bold red"), "warning": ("! ", "bold yellow")}
 
 
 def status_lines(
     overview: Overview, width: int, *, height: int | None = None, everything: bool = False
 ) -> list[Text]:
-    """The whole screen. To fit a `height`, the ranking is cut to the lines that the other parts leave."""
-    limits = (inf,) * 5 if everything else _LIVE if height else _PRINTED
-    problems, timeline, ranking, excluded, arrivals = limits
-    queue = overview.queue
-    top = [*_header(overview, width), *_problems(overview.problems, width, problems)]
-    if overview.advice:
-        top += [Text(), *_now_and_next(overview.advice, width)]
-    top += _timeline(overview, min(timeline, (height or inf) / 6))
-    left_out, recent = excluded_lines(queue, width, excluded), _arrivals(overview, width, arrivals)
-    if height is None:
-        return [
-            *top,
-            *queue_lines(queue, width, ranking),
-            *left_out,
-            *_signals(overview, width, excluded),
-            *caveat_lines(caveats_in(overview.snapshot), width, excluded),
-            *recent,
-        ]
-    room = height - len(top) - len(recent)
-    ranked = queue_lines(queue, width, room)
-    return [*top, *ranked, *(left_out if len(ranked) + len(left_out) <= room else []), *recent][:height]
+    """The whole screen, from what to observe now. To fit a `height`, the lists are cut."""
+    title, *health = _header(overview, width)
+    now = _now_and_next(overview.advice, width, 1 if height else inf) if overview.advice else []
+    top = [title, *now, *health]
+    if height:
+        return _fitted(top, overview, width, height)
+    problems, timeline, ranking, excluded, arrivals = (inf,) * 5 if everything else _PRINTED
+    return [
+        *top,
+        *_problems(overview.problems, width, problems),
+        *_timeline(overview, timeline),
+        *queue_lines(overview.queue, width, ranking),
+        *excluded_lines(overview.queue, width, excluded),
+        *_signals(overview, width, excluded),
+        *caveat_lines(caveats_in(overview.snapshot), width, excluded),
+        *_arrivals(overview, width, arrivals),
+    ]
+
+
+def _fitted(top: list[Text], overview: Overview, width: int, height: int) -> list[Text]:
+    """Each part is shown if it has room. A last line names those that had none."""
+    queue, room = overview.queue, height - len(top) - 1
+    lines = _problems(overview.problems, width, max(room // 3, 2))
+    lines += _timeline(overview, max((room - len(lines)) // 3, 2))
+    rest = {
+        "signals": _signals(overview, width, 4),
+        "stars not in the queue": excluded_lines(queue, width, 4),
+        "how files were read": caveat_lines(caveats_in(overview.snapshot), width, 4),
+        "arrivals": _arrivals(overview, width, 3),
+    }
+    spare = room - len(lines)
+    ranked = queue_lines(queue, width, max(spare - sum(map(len, rest.values())), min(spare, 12)))
+    missing = []
+    for name, part in {"the ranking": ranked, **rest}.items():
+        if len(lines) + len(part) <= room:
+            lines += part
+        elif part:
+            missing.append(name)
+    more = hanging(Text(), f"status --all adds {', '.join(missing)}", width, "dim", 1) if missing else []
+    screen = [*top, *lines, *more][:height]
+    for line in screen:
+        line.truncate(width, overflow="ellipsis")
+    return screen
 
 
 def queue_lines(queue: Document | None, width: int, most: float = inf) -> list[Text]:
@@ -68,8 +89,8 @@ def excluded_lines(queue: Document | None, width: int, most: float = inf) -> lis
     return [*heading("Not in the queue"), *first_few(entries, len(queue["excluded"]), most)]
 
 
-def problem_lines(problem: Problem, width: int) -> list[Text]:
-    return hanging(Text.assemble("  ", _MARKS[problem.severity]), str(problem), width)
+def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]:
+    return hanging(Text.assemble("  ", _MARKS[problem.severity]), str(problem), width, most=most)
 
 
 def caveat_lines(caveats: list[tuple[str | None, Caveat]], width: int, most: float = inf) -> list[Text]:
@@ -94,6 +115,8 @@ def _header(overview: Overview, width: int) -> list[Text]:
     state, daemon = health_words(overview), overview.snapshot.daemon
     style = "bold red" if daemon.stalled else "green" if daemon.running else "yellow"
     gap = " " * max(width - title.cell_len - len(time) - len("now "), 2)
+    if overview.advice and overview.advice.slowdown != 1:
+        state += f"; slowdown of {overview.advice.slowdown:g}"
     if others := [name for name in overview.queues if name != overview.telescope]:
         state += f"; see also --telescope {' or '.join(others)}"
     return [Text.assemble(title, gap, f"now {time}"), *hanging(Text.assemble(("● ", style)), state, width)]
@@ -102,21 +125,25 @@ def _header(overview: Overview, width: int) -> list[Text]:
 def _problems(problems: tuple[Problem, ...], width: int, most: float) -> list[Text]:
     if not problems:
         return []
-    entries = [problem_lines(problem, width) for problem in _at_most([*problems], most)]
+    longest = max(most - (len(problems) > 1), 1)
+    entries = [problem_lines(problem, width, longest) for problem in _at_most([*problems], most)]
     return [*heading("Problems"), *first_few(entries, len(problems), most)]
 
 
-def _now_and_next(advice: Advice, width: int) -> list[Text]:
+def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
+    """`most` lines for each."""
     lines = hanging(Text.assemble(("Now   ", "bold")), advice.message, width) if advice.message else []
     choices = [choice for choice in (advice.best, advice.then) if choice]
     names = name_width([choice.target for choice in choices])
-    for label, choice in zip(("Now", "Next")[len(lines) :], choices, strict=False):
+    for label, choice in zip(("Now", "Next")[bool(lines) :], choices, strict=False):
+        worth = "sequence" if choice.kind == "sequence" else f"{choice.gain_bits:.2f} bits"
         lead = Text.assemble(
             (f"{label:<6}", "bold"),
             (cell(choice.target, names), "bold green" if label == "Now" else "bold"),
-            f"  {clock(choice.start)}  {choice.exposure_s:g} s  {choice.gain_bits:.2f} bits  ",
+            f"  {clock(choice.start)}  {exposures(choice.one_exposure_s, choice.n_exp)}  {worth}  ",
         )
-        lines += hanging(lead, choice.reason, width, "dim")
+        remarks = ["exposing" * choice.under_way, choice.comment, "" if choice.under_way else choice.reason]
+        lines += hanging(lead, "; ".join(filter(None, remarks)), width, "dim", most)
     return lines
 
 
@@ -129,7 +156,9 @@ def _timeline(overview: Overview, most: float) -> list[Text]:
             Text.assemble(
                 f"  {clock(slot['start'])}–{clock(slot['end'])}  ",
                 (cell(slot["target"], names), "bold"),
-                f"  {exposure_s(slot):8g} s  {slot['gain_bits']:4.2f} bits  {slot['airmass']:7.2f}",
+                f"  {exposures(slot['exposure_s'], slot['n_exp']):>10}  ",
+                f"{'sequence':>9}" if slot["kind"] == "sequence" else f"{slot['gain_bits']:4.2f} bits",
+                f"  {slot['airmass']:7.2f}",
                 (f"  visit {slot['visit']}" if slot["visit"] > 1 else "", "dim"),
             )
         ]

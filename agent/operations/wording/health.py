@@ -18,6 +18,9 @@ def health_words(overview: Overview) -> str:
         state += f"; queue made {duration(age_s)} ago"
     if behind := sum(star.behind for star in overview.snapshot.stars):
         state += f"; {counted(behind, 'posterior')} behind"
+    if visits := overview.awaiting.visits:
+        late = len(overview.awaiting.overdue)
+        state += f"; {counted(len(visits), 'visit')} awaiting velocities" + f", {late} overdue" * bool(late)
     return state
 
 

@@ -1,7 +1,6 @@
 """A published queue and its rows in words."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from statistics import fmean
 
 from rich.cells import cell_len, set_cell_size
@@ -65,10 +64,13 @@ def night_facts(queue: Document, row: Document) -> list[tuple[str, str]]:
     planned = (
         f"{clock(slot['start'])}–{clock(slot['end'])} ({slot['gain_bits']:.2f} bits)" for slot in visits
     )
+    taken = exposures(row["one_exposure_s"], row["n_exp"])
     facts = [
-        ("Exposure", f"{row['exposure_s']:g} s for {row['error']:.1f} m/s, at airmass {row['airmass']:.2f}"),
+        ("Exposure", f"{taken} for {row['error']:.1f} m/s, at airmass {row['airmass']:.2f}"),
         ("Timeline", ", ".join(planned) or "not on it"),
     ]
+    if row["comment"]:
+        facts.append(("Comment", row["comment"]))
     if row["best_night"]:
         facts.append(
             ("Best night", f"{row['best_night']} ({row['best_night_bits']:.2f} bits), after this one")
@@ -85,6 +87,6 @@ def cell(text: str, width: int) -> str:
     return set_cell_size(text, width)
 
 
-def exposure_s(slot: Document) -> float:
-    """The length of one of the timeline's exposures."""
-    return (datetime.fromisoformat(slot["end"]) - datetime.fromisoformat(slot["start"])).total_seconds()
+def exposures(one_s: float, n_exp: int) -> str:
+    """What to set at the telescope: `600 s`, or `3 × 200 s`."""
+    return f"{n_exp} × " * (n_exp > 1) + f"{one_s:g} s"

@@ -64,16 +64,18 @@ def night_chart(queue: Document, timeline: Sequence[Document], current: str | No
     for slot in timeline:
         name, opens = slot["target"], _seconds(slot["start"])
         span = opens, max(_seconds(slot["end"]), opens + (end - start) / 250)  # or it would not be seen
-        lines.append(line(span, curves[name], style("exposure", name)))
+        along = [span[0], *(time for time in grid if span[0] < time < span[1]), span[1]]
+        lines.append(line(along, curves[name], style("exposure", name)))
         top, text = (
-            min(_height(grid, curves[name], time) for time in span),
+            min(_height(grid, curves[name], time) for time in along),
             cell(name, _NAME_COLUMNS).rstrip(),
         )
         margin = len(text) * _LETTER_WIDTH / 2 - 4
         names.append(Label(min(max(x(sum(span) / 2), margin), 100 - margin), top, text, style("name", name)))
     step = 3600 * ceil((end - start) / 3600 / _MOST_HOURS)
     ticks = range(ceil(start / step) * step, int(end), step)
-    free = overlap([(_seconds(a), _seconds(b)) for a, b in queue["open"]], [(minute, end)])
+    ours = [*queue["open"], *((slot["start"], slot["end"]) for slot in timeline)]
+    free = overlap([(_seconds(a), _seconds(b)) for a, b in ours], [(minute, end)])
     return Chart(
         lines=lines,
         names=_uncrowded(names),

@@ -10,10 +10,10 @@ from agent.base.words import clock, counted
 from agent.export.starlist import coordinates
 from agent.operations.advice import NOT_REPLANNED, advise
 from agent.operations.marking import clock_warnings, what_happened
-from agent.operations.overview import take_overview
+from agent.operations.overview import Overview, take_overview
 from agent.operations.rest_of_night import RestOfNight
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import exposure_s, place
+from agent.operations.wording.queue import exposures, place
 from agent.web.live.chart import night_chart
 from agent.web.templating import templates
 
@@ -23,7 +23,7 @@ _templates = templates(
     clock,
     coordinates,
     counted,
-    exposure_s,
+    exposures,
     health_words,
     place,
     what_happened,
@@ -51,7 +51,7 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
             "replanning": NOT_REPLANNED in advice.warnings and overview.snapshot.daemon.running,
             "local": queue and now.astimezone(ZoneInfo(queue["timezone"])).strftime("%H:%M"),
             "closed": queue and RestOfNight(queue, overview.marks).closed_until(now),
-            "ahead": clock_warnings(overview.all_marks, now),
+            "cautions": [*(text for text in advice.warnings if text != NOT_REPLANNED), *_cautions(overview)],
             "chart": night_chart(queue, overview.timeline, current, now) if queue and drawn else None,
             "page_of": page_of,
             "has_report": (folder.report / "index.html").exists(),
@@ -62,3 +62,13 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
         (mark.id for mark in reversed(overview.marks) if mark.telescope in ("", telescope)), None
     )
     return {"panels": html, "telescope": telescope, "star": current, "last_mark": last_mark}
+
+
+def _cautions(overview: Overview) -> list[str]:
+    """The warnings that bear on the night. The others are shown with the daemon's health."""
+    tonight = ("velocities are overdue", "rvqueue.toml: the sequence")
+    return [
+        *(clock_warnings(overview.all_marks, overview.now) if overview.advice else []),
+        *[problem.message for problem in overview.problems if problem.message.startswith(tonight)][:2],
+        *(overview.queue or {}).get("warnings", [])[:2],
+    ]

@@ -133,22 +133,32 @@ async function write(path, options, done) {
   setTimeout(() => document.body.classList.toggle("busy", (busy = false)), HOLD_MS);
 }
 
-function mark(kind, target) {
-  return write("api/marks", { method: "POST", body: JSON.stringify({ kind, target }) }, (made) => {
+function mark(told) {
+  byId("sky").close();
+  const body = JSON.stringify({ ...told, note: byId("note").value || undefined });
+  return write("api/marks", { method: "POST", body }, (made) => {
     toast([`Marked: ${made.text}.`, ...made.warnings].join(" "), made.warnings.length ? "warning" : "", made.id);
-    byId("star").value = "";
+    byId("star").value = byId("note").value = "";
   });
 }
 
 document.addEventListener("click", ({ target }) => {
-  const { kind, star, undo } = target.closest("button")?.dataset ?? {};
-  if (kind) mark(kind, star);
+  const { kind, star, undo, sky, slowdown } = target.closest("button")?.dataset ?? {};
+  if (kind) mark({ kind, target: star });
+  if (sky !== undefined && !busy) byId("sky").showModal();
+  if (slowdown) mark({ kind: "conditions", slowdown: Number(slowdown) });
   if (undo) write(`api/marks/${encodeURIComponent(undo)}`, { method: "DELETE" }, (old) => toast(`Undone: ${old.text}.`, ""));
 });
 
 byId("other").addEventListener("submit", (event) => {
   event.preventDefault();
-  mark(event.submitter.value, byId("star").value);
+  mark({ kind: event.submitter.value, target: byId("star").value });
+});
+
+byId("measured").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const [seeing, extinction] = ["seeing", "extinction"].map((id) => (byId(id).value ? Number(byId(id).value) : null));
+  mark({ kind: "conditions", seeing, extinction });
 });
 
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
