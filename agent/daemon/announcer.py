@@ -18,6 +18,7 @@ from agent.store.connection import file_state
 from agent.store.news import News
 from agent.store.rejected import list_rejected, refusal_times
 from agent.store.stars import StarState
+from inference.results.flags import CONTRADICTION
 
 # More data move a planet's period, and the night that is given for a jump. Within these it is the same one.
 _SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
@@ -66,6 +67,8 @@ class Announcer:
 
     def _fitted(self, star: str, fit: dict[str, Any], now: datetime) -> None:
         """The events of a star's latest fit, from its summary."""
+        for flag in (flag for flag in fit.get("flags", ()) if flag.startswith(CONTRADICTION)):
+            self._news.tell(now, "astrometry_contradicted", star, f"{star}: {flag}")
         secure = [
             s
             for s in fit.get("signals", ())

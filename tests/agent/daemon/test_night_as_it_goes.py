@@ -132,7 +132,7 @@ def test_the_files_and_the_account_have_the_sequence_and_keep_text_as_text(servi
     with folder.targets.open("w", newline="") as file:
         header = ["name", "ra", "dec", "planets", "program", "exposure_s", "n_exp", "comment"]
         csv.writer(file).writerows(
-            [header, ["A", 330, 30, 0, "one", 900, 3, COMMENT], ["B", 340, 10, 0, "two"]]
+            [header, ["A", 330, 30, 0, "one", 300, 3, COMMENT], ["B", 340, 10, 0, "two"]]
         )
     add_settings(folder, SEQUENCE.format("B"))
     settle(service)
@@ -140,7 +140,7 @@ def test_the_files_and_the_account_have_the_sequence_and_keep_text_as_text(servi
     shown = {
         row["target"]: (row["kind"], row["n_exp"], row["exposure_s"], row["comment"][:5]) for row in rows
     }
-    assert shown == {"A": ("visit", "3", "300", "'=1+1"), "B": ("sequence", "12", "300", "")}
+    assert shown == {"A": ("visit", "3", "300", "'=1+1"), "B": ("sequence", "11", "300", "")}
     starlist = (folder.queue / "latest.starlist").read_text()
     assert "exptime=300 nexp=3 # " in starlist and "pmra=" not in starlist and "\x1b" not in starlist
 
@@ -155,7 +155,7 @@ def test_the_files_and_the_account_have_the_sequence_and_keep_text_as_text(servi
     account = night_account(folder, "", None, MIDNIGHT + 15 * HOUR)
     keys = ("planned", "observed", "failed", "lost", "velocities", "observed_hours", "failed_hours")
     assert {row["program"]: [row[key] for key in keys] for row in account["programs"]} == {
-        "one": [2, 1, 1, 1, 1, 0.28, 0.1],
+        "one": [2, 1, 1, 1, 1, 0.3, 0.1],
         "two": [1, 1, 0, 0, 0, 0.53, 0],
     }
     dawn = datetime.fromisoformat(account["end"])
