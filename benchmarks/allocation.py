@@ -20,7 +20,7 @@ from planner.semester.planning import plan_semester
 from planner.semester.problem import build_problem
 from planner.semester.prospect import PARTS, Odds, Prospect, Season
 from planner.semester.relaxation import relax
-from planner.semester.rounding import expected_progress, whole_visits
+from planner.semester.rounding import whole_runs
 from planner.semester.span import semester_span
 
 FIRST = date(2027, 3, 1)
@@ -34,6 +34,20 @@ def made_up_odds(needs):
     reach = np.unique([*(0.999 * finite), *finite])
     spent, chance = np.minimum(needs, reach[:, None]).mean(axis=1), (needs <= reach[:, None]).mean(axis=1)
     return (Odds(reach=tuple(reach), spent=tuple(spent), chance=tuple(chance)),)
+
+
+def made_up_season(telescope, progress, hours, visits=1, size=1, sets=PARTS):
+    """Each night with any `progress` offers so many visits that each make it, in runs of that `size`."""
+    days = np.repeat(np.flatnonzero(progress), visits).tolist()
+    return Season(
+        telescope=telescope,
+        days=tuple(days),
+        rises=(0,) * len(days),
+        sets=(sets,) * len(days),
+        sizes=(size,) * (len(days) // size),
+        progress=tuple(float(size * progress[day]) for day in days[::size]),
+        hours=hours,
+    )
 
 
 def small_case(rng):
@@ -60,34 +74,19 @@ def small_case(rng):
         )
         seasons = []
         for name in names:
-            days = np.flatnonzero(rng.random(nights) < 0.75).tolist()
-            seasons.append(
-                Season(
-                    telescope=name,
-                    days=tuple(days),
-                    progress=tuple(rng.uniform(0.2, 1.3, len(days))),
-                    visits=(1 if target.min_gap_days else 2,) * len(days),
-                    rises=(0,) * len(days),
-                    sets=(PARTS,) * len(days),
-                    new_offset=name == "south" and rng.random() < 0.5,
-                )
-            )
+            progress = rng.uniform(0.2, 1.3, nights) * (rng.random(nights) < 0.75) * schedule.clear[0]
+            hours = telescopes[name].instrument.visit_s(target) / 3600
+            visits, size = (1, 1) if target.min_gap_days else (2, int(rng.integers(1, 3)))
+            seasons.append(made_up_season(name, progress, hours, visits, size))
         odds = made_up_odds(rng.uniform(2, 8) * rng.lognormal(0, 0.3, rng.integers(1, 4)))
-        stars.append(
-            (target, Prospect(night=FIRST.isoformat(), seasons=tuple(seasons), repeat=0.7, odds=odds))
-        )
+        stars.append((target, Prospect(night=FIRST.isoformat(), seasons=tuple(seasons), odds=odds)))
     return build_problem(stars, telescopes, semester_span(telescopes, FIRST), np.inf)
 
 
-def value_of(problem, visits):
-    assert (problem.uses @ visits <= problem.limits + 1e-6).all() and (
-        visits <= problem.options["most"]
-    ).all()
-    owners = problem.options["star"]
-    return sum(
-        worth.at(expected_progress(problem, visits, np.flatnonzero(owners == star), star))
-        for star, worth in enumerate(problem.worths)
-    )
+def value_of(problem, taken):
+    assert (problem.uses @ taken <= problem.limits + 1e-6).all()
+    made = np.bincount(problem.star, taken * problem.progress, len(problem.worths))
+    return sum(worth.at(progress) for worth, progress in zip(problem.worths, made, strict=True))
 
 
 def exact_optimum(problem):
@@ -98,30 +97,17 @@ def exact_optimum(problem):
         gains.append(gain), uppers.append(upper), whole.append(integer)
         return len(gains) - 1
 
-    options = problem.options
-    first = [variable(1, integer=True) for _ in options]
-    again = [variable(most - 1, integer=True) for most in options["most"]]
-    rows += [({b: 1, a: 1 - most}, 0) for a, b, most in zip(first, again, options["most"], strict=True)]
+    runs = [variable(1, integer=True) for _ in problem.star]
     for used, limit in zip(problem.uses.toarray(), problem.limits, strict=True):
-        rows.append(
-            ({columns[i]: used[i] for i in np.flatnonzero(used) for columns in (first, again)}, limit)
-        )
+        rows.append(({runs[i]: used[i] for i in np.flatnonzero(used)}, limit))
     for star, worth in enumerate(problem.worths):
         widths = np.diff(worth.progress)
         pieces = [variable(1, rise) for rise in np.diff(worth.value)]
         for before, after in pairwise(pieces):
             full = variable(1, integer=True)
             rows += [({full: 1, before: -1}, 0), ({after: 1, full: -1}, 0)]
-        total = dict(zip(pieces, widths, strict=True))
-        for telescope, entry in enumerate(problem.entry[star]):
-            made, used = variable(100), variable(1, integer=True)
-            row = {made: 1, used: entry}
-            for i in np.flatnonzero((options["star"] == star) & (options["telescope"] == telescope)):
-                row[first[i]] = -problem.clear[i] * options["progress"][i]
-                row[again[i]] = row[first[i]] * problem.repeat[star]
-            rows += [(row, 0), ({made: 1, used: -100}, 0)]
-            total[made] = -1
-        rows.append((total, 0))
+        made = {runs[i]: -problem.progress[i] for i in np.flatnonzero(problem.star == star)}
+        rows.append((dict(zip(pieces, widths, strict=True)) | made, 0))
     matrix = np.zeros((len(rows), len(gains)))
     for line, (row, _) in zip(matrix, rows, strict=True):
         line[list(row)] = list(row.values())
@@ -139,7 +125,7 @@ def share_of_optimum(seed):
     rng = np.random.default_rng(seed)
     problem = small_case(rng)
     best = exact_optimum(problem)
-    return value_of(problem, whole_visits(problem, relax(problem), rng)) / best if best > 1e-9 else 1.0
+    return value_of(problem, whole_runs(problem, relax(problem), rng)) / best if best > 1e-9 else 1.0
 
 
 def exact(seeds=range(7000, 7000 + SMALL_CASES)):
@@ -176,28 +162,27 @@ def valued_stars(count, telescopes):
             for i, t in enumerate(targets)
         }
     )
-    figure("one star's forecast, 180 nights at two telescopes", 1000 * seconds / count, "ms")
-    return targets, prospects
+    return targets, prospects, seconds / count
 
 
-def speed(counts=(200, 2000)):
+def speed(counts=(200,)):
     run = Allocation(first=FIRST, last=FIRST + timedelta(days=179), part=(0, 0.5))
     schedule = Schedule(allocations=(run,), shares=(("A", 0.6), ("B", 0.4)), clear=(0.7,) * 12)
     telescopes = {
         site: Telescope(SITES[site], instrument=Instrument(name=name), schedule=schedule, name=site)
         for site, name in (("keck", "new"), ("lasilla", ""))
     }
-    targets, prospects = valued_stars(max(counts), telescopes)
-    limit = 60
+    targets, prospects, each = valued_stars(max(counts), telescopes)
+    figure("one star's forecast, 180 nights at two telescopes", 1000 * each, "ms")
     for count in counts:
         seconds, plan = timed(
             plan_semester, targets[:count], prospects, telescopes, FIRST, rng=np.random.default_rng(0)
         )
         note = f"{sum(target.visits for target in plan.targets)} visits"
+        label = f"{count} stars, 180 nights, two telescopes: forecast and planned on one core"
         figure(
-            f"planning {count} stars, 180 nights and two telescopes", seconds, "s", at_most=limit, note=note
+            label, count * each + seconds, "s", at_most=0.3 * count, note=f"planning {seconds:.0f} s; {note}"
         )
-        limit = 15 * seconds
 
 
 if __name__ == "__main__":

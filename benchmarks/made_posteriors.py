@@ -6,6 +6,8 @@ from benchmarks.simulated_stars import START
 from inference import Posterior, Priors, Velocities
 from inference.model.samples import Samples
 from inference.results.posterior import Model
+from planner.information.standing import Standing
+from planner.model.target import Target
 
 DRAWS = 1024
 
@@ -38,3 +40,7 @@ def posterior(data, *models, planets=None, priors=None):
     if len(models) == 1 and models[0].n_planets:
         models = (model(0, instruments=max(len(data.instruments), 1)), *models)
     return Posterior(data=data, priors=priors or Priors(), models=models, planets=planets)
+
+
+def standing(known, rule, mass=None):
+    return Standing(known, Target(name="star", ra=0, dec=0, mass=mass, stop=rule))

@@ -63,7 +63,7 @@ class SemesterPlanner:
         """Collect a finished plan, and start the next if one is due."""
         if self._running and self._running[0].done():
             self._collect(*self._running)
-        now, state = time.monotonic(), (tonight.inputs, tonight.night, self._store.forecasts)
+        now, state = time.monotonic(), (tonight.inputs, tonight.night, tonight.weather, self._store.forecasts)
         unfinished = len(backlog) or backlog.forecasts_left
         if state != self._planned_for or (self.problem and now > self._ended + RETRY_S):
             self._stale_since = self._stale_since or now
@@ -88,7 +88,7 @@ class SemesterPlanner:
         made = {
             star.name: star.prospect for star in self._roster.stars if star.prospect and star.key in sound
         }
-        question = (tonight.inputs.telescopes, tonight.night, self._last, self._seed)
+        question = (tonight.inputs.telescopes, tonight.night, self._last, tonight.weather, self._seed)
         key = digest(targets, [(one.made_from, one.value.night) for one in made.values()], question, VERSION)
         if key == self.latest.made_from:
             self.problem = None

@@ -32,6 +32,9 @@ TIMELINE_COLUMNS = (
 )
 SEMESTER = "semester.json"
 
+# What a star's row lacks in a semester plan of rvqueue 0.2.
+_NOT_IN_OLD_PLANS: Document = {"expected_k": [], "hours_range": None, "exposure_s": None, "cadence": ""}
+
 
 def _render(queue: Document) -> dict[str, str]:
     """The contents of a queue's files, by suffix. The JSON comes last."""
@@ -87,7 +90,10 @@ def publish_semester(root: Path, plan: Document) -> None:
 
 def read_semester(root: Path) -> Document | None:
     """The semester plan in queue/, or None if there is none yet."""
-    return _read(root / SEMESTER, "nights")
+    plan = _read(root / SEMESTER, "nights")
+    for row in plan.get("targets", ()) if plan else ():
+        row |= _NOT_IN_OLD_PLANS | row
+    return plan
 
 
 def read_queue(folder: Path, stem: str = LATEST) -> Document | None:

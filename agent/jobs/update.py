@@ -188,13 +188,16 @@ def allocate(
     telescopes: Mapping[str, Telescope],
     night: date,
     last: date | None,
+    weather: Sequence[Mark],
     seed: int,
 ) -> Semester:
     """Plan the semester. A star whose prospect breaks the plan is treated as having none."""
 
     def attempt(names: Sequence[str]) -> Semester:
         chosen = {name: prospects[name] for name in names}
-        return plan_semester(targets, chosen, telescopes, night, last=last, rng=generator(seed, night))
+        return plan_semester(
+            targets, chosen, telescopes, night, last=last, weather=weather, rng=generator(seed, night)
+        )
 
     try:
         return attempt(list(prospects))

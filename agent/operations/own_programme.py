@@ -12,7 +12,7 @@ from agent.settings.schema import Settings
 from agent.store.listed import listed_targets
 from agent.store.snapshot import read_posterior, take_snapshot
 from inference.results.packing import unpack
-from planner.information.stopping import goal_met
+from planner.information.standing import Standing
 from planner.simulation.programme import Programme, own_star
 
 _DAYS, _EVERY, _VISITS = 365, 3, 3
@@ -33,7 +33,7 @@ def own_programme(
         except ValueError:
             raise InputError(printable(f"{target.name} has no posterior: run `rvqueue run --once`")) from None
         star = own_star(with_settings(target, settings), posterior, rng)
-        if not goal_met(posterior, star.target.stop, star.target.mass):
+        if not Standing(posterior, star.target).finished:
             stars.append(star)
     if not stars:
         raise InputError(

@@ -18,7 +18,7 @@ from inference.results.windows import Window, half_width, longest_baseline, prob
 
 SECURE = 0.99
 # In Earth masses. Anything above the first burns hydrogen, and hardly any companion passes the second.
-_LIGHTEST_STAR, _HEAVIEST_STAR = 80 * JUPITER, 20_000 * JUPITER
+LIGHTEST_STAR, _HEAVIEST_STAR = 80 * JUPITER, 20_000 * JUPITER
 # Anything above this burns deuterium. A star of unknown mass is given the benefit of this many Suns.
 _HEAVIEST_PLANET, _LIGHT_HOST = 13 * JUPITER, 0.3
 # The velocities confirm an astrometric orbit once its curve gives them this much χ².
@@ -116,7 +116,7 @@ def stellar_companion(posterior: Posterior, star_mass: float | None = None) -> s
     chance = 0.0
     for weight, model in posterior.mixture:
         draws = model.samples.take(slice(256))
-        heavy = mass_and_axis(draws.period, true_k(draws), draws.e, star_mass or 1.0)[0] > _LIGHTEST_STAR
+        heavy = mass_and_axis(draws.period, true_k(draws), draws.e, star_mass or 1.0)[0] > LIGHTEST_STAR
         closed = draws.period < max(_CLOSE_BINARY, _UNCLOSED * posterior.data.baseline)
         chance += weight * (heavy & closed).any(axis=1).mean()
     if chance <= 0.5 and not posterior.priors.astrometry:
@@ -262,7 +262,7 @@ class _Judge:
 
     def _star(self) -> Iterator[tuple[str, str]]:
         mass = float(np.median(self._masses(self.star_mass or 1.0)))
-        if mass > _LIGHTEST_STAR and (self.period < _CLOSE_BINARY or not self._unclosed):
+        if mass > LIGHTEST_STAR and (self.period < _CLOSE_BINARY or not self._unclosed):
             few = len(self.data) < 5 + len(self.data.instruments) and not self.on_sky
             doubt = " is suspected" if few or self.window.probability < SECURE else ""
             least = "" if self.window.orbit.sky else "at least "

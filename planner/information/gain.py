@@ -7,7 +7,7 @@ measurement's gain given those before it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ from inference.results.posterior import Posterior
 from planner.information.conditioning import conditional_entropy
 from planner.information.entropy import normal_entropy
 from planner.information.forecast import Forecast, forecast
-from planner.information.goals import GoalDraws, draws_for_goal, planet_velocities
+from planner.information.goals import GoalDraws, draws_for_goal
 
 DRAWS = 4096
 # With fewer draws than this for each outcome that can be told apart, finer structure may go unseen.
@@ -138,30 +138,6 @@ def joint_gain(
     coming = forecast(posterior, sample, bjd[order], error[order], instrument)
     bits = sum(_bits_after(n, coming.take(slice(n + 1)), sample, noise)[0] for n in range(len(bjd)))
     return Plan(bjd[order], float(bits), bool(bits > _resolved_bits(sample)))
-
-
-def planet_share(
-    posterior: Posterior,
-    bjd: ArrayLike,
-    error: ArrayLike,
-    *,
-    rng: np.random.Generator,
-    goal: str = "all",
-    instrument: str | None = None,
-    pending: Sequence[tuple[float, float]] = (),
-    draws: int = DRAWS,
-) -> float:
-    """The share of `gain` at one time that is about the planets, and not jitter, offsets or activity."""
-    sample = draws_for_goal(posterior, goal, draws, rng)
-    if sample.values is not None:
-        return 1.0
-    bjd, error = as_measurements(bjd, error)
-    taken, taken_error = as_measurements(*np.reshape(pending, (-1, 2)).T)
-    noise = rng.standard_normal((len(taken), len(sample)))
-    coming = forecast(posterior, sample, np.append(taken, bjd), np.append(taken_error, error), instrument)
-    planets = replace(sample, values=planet_velocities(posterior, sample, bjd[0], taken, instrument))
-    part, whole = (_bits_after(len(taken), coming, about, noise)[0] for about in (planets, sample))
-    return float(min(part / whole, 1)) if whole > 0 else 0.0
 
 
 def as_measurements(bjd: ArrayLike, error: ArrayLike) -> tuple[Floats, Floats]:

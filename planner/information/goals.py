@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inference.model.priors import Normal
 from inference.model.samples import Samples
 from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Model, Posterior
 
 GOALS = ("all", "detect", "mass", "orbit")
 _FEWEST_DRAWS = 64
-# The mean of a curve over a star's measurements is taken from at most this many of them.
-_TIMES_AVERAGED = 64
+# Periods within this factor give much the same mass.
+_SAME_PERIOD = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def _goal_quantities(
     planets = np.concatenate([np.full(len(part), part.n_planets) for _, part in chosen])
     if goal == "detect":
         return planets, np.empty((len(planets), 0))
-    if goal != "mass":
+    if goal != "mass" or has_open_period(posterior):
         return planets, None
     if posterior.priors.transiting:
         # Any other planet is a nuisance here: it is averaged over, and so cannot bias the masses unseen.
@@ -60,29 +61,27 @@ def _goal_quantities(
     )
 
 
-def planet_velocities(
-    posterior: Posterior, sample: GoalDraws, bjd: float, pending: Floats, instrument: str | None
-) -> Floats:
-    """What a measurement at `bjd` can tell of each draw's planets, as draws × quantities in m/s.
-
-    That is their velocity then, counted from its mean over the instrument's measurements (which fix the
-    offset), and from its value at the latest measurement (which fixes the activity).
-    """
-    data = posterior.data
-    name = instrument if instrument in data.instruments else "".join(data.instrument[-1:])
-    own = data.bjd[[used == name for used in data.instrument]]
-    own = own[:: 1 + len(own) // _TIMES_AVERAGED]
-    times = [bjd, *own, *np.append(data.bjd, pending)[-1:]]
-    velocity = np.hstack([part.velocity(times) for part in sample.samples])
-    if not len(own):
-        return velocity.T
-    return np.column_stack([velocity[0] - velocity[1:-1].mean(axis=0), velocity[0] - velocity[-1]])
-
-
 def transiting_columns(posterior: Posterior, model: Model) -> list[int]:
     """Where the transiting planets are in a model's samples, in the order of their priors."""
     slots = model.slots or tuple(range(model.n_planets))
     return [slots.index(slot) for slot in range(len(posterior.priors.transiting))]
+
+
+def transiting_draws(posterior: Posterior, field: str) -> Floats:
+    """Draws × transiting planets, over all models."""
+    parts = []
+    for weight, model in posterior.mixture:
+        rows = np.arange(round(weight * len(posterior.best.samples))) % len(model.samples)
+        parts.append(getattr(model.samples, field)[rows][:, transiting_columns(posterior, model)])
+    return np.vstack(parts)
+
+
+def has_open_period(posterior: Posterior) -> bool:
+    """Whether a transiting planet may still have quite different periods."""
+    if all(isinstance(planet.period_law, Normal) for planet in posterior.priors.transiting):
+        return False
+    low, high = np.percentile(transiting_draws(posterior, "period"), [2.28, 97.72], axis=0)
+    return bool((high > _SAME_PERIOD * low).any())
 
 
 def likeliest_orbits(posterior: Posterior) -> Model:
@@ -101,14 +100,18 @@ def _mixture(posterior: Posterior, goal: str) -> tuple[tuple[float, Model], ...]
     return posterior.mixture
 
 
+def draws_by_weight(mixture: tuple[tuple[float, Model], ...], draws: float) -> list[tuple[Model, int]]:
+    """The models that get any of so many draws, shared out in proportion to their weights."""
+    ends = np.cumsum([weight for weight, _ in mixture])
+    counts = np.diff(np.rint(ends * draws / ends[-1]).astype(int), prepend=0).tolist()
+    return [(model, count) for (_, model), count in zip(mixture, counts, strict=True) if count]
+
+
 def _allot(mixture: tuple[tuple[float, Model], ...], draws: int) -> list[tuple[Model, Samples]]:
     """Draws in proportion to probability, and no more than the heaviest model can give without repeats."""
     heaviest, leader = max(mixture, key=lambda part: part[0])
-    ends = np.cumsum([weight for weight, _ in mixture])
-    ends *= min(draws / ends[-1], len(leader.samples) / heaviest)
-    counts = np.diff(np.rint(ends).astype(int), prepend=0)
+    most = len(leader.samples) / heaviest * sum(weight for weight, _ in mixture)
     return [
         (model, model.samples.take(np.arange(count) % len(model.samples)))
-        for (_, model), count in zip(mixture, counts, strict=True)
-        if count
+        for model, count in draws_by_weight(mixture, min(draws, most))
     ]

@@ -1,8 +1,11 @@
 """What one star is worth on one night: all that planning needs to know of its posterior."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields, replace
+from datetime import date
 from typing import Any
+
+from planner.model.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +21,18 @@ class Appraisal:
     finished: str | None = None  # how the stopping rule was met
     parked: str | None = None  # the stellar companion for which it is set aside
     warning: str | None = None  # what a standard star says against the instrument
-    planet_share: float = 1.0  # the share of its bits that is about planets, if it has no stopping rule
+    has_goal: bool = False  # whether values are progress toward a goal, or else bits about planets
+    value: tuple[float, ...] = ()  # of a visit at each of `times`; if there is none, its bits stand for it
+    peak_value: float | None = None  # the most among the times that can be observed
+    nodes: tuple[float, ...] = ()  # some of the times, and
+    second: tuple[float, ...] = ()  # after a visit at each in turn, the value of one at each
+    completes_pair: bool = False  # whether a visit would share the star's noise with one made tonight
+    exposure_s: float | None = None  # of a whole visit, if that is not the instrument's usual one
+    n_exp: int = 1
     error: float | None = None  # at the zenith, if the target list or past measurements give it
     scatter: float = 0.0  # m/s: the noise of a visit beyond its error, which no exposure lessens
     lags: tuple[float, ...] = ()  # seconds after a visit, and
-    repeat_share: tuple[float, ...] = ()  # the share of its own gain that another visit then keeps
+    repeat_share: tuple[float, ...] = ()  # the share of its own bits that another visit then gives
     measured: tuple[float, ...] = ()  # the latest visits whose velocities have arrived
     pending: tuple[float, ...] = ()  # the visits without a velocity that `bits` already allows for
     best_night: str | None = None
@@ -30,8 +40,27 @@ class Appraisal:
     rare: str | None = None  # why tonight's chance will not come again soon
     periods: tuple[Sequence[float], ...] = ()  # the epoch, period and error of open periods that are settled
 
+    @property
+    def date(self) -> date:
+        return date.fromisoformat(self.night)
+
+    @property
+    def best_bits(self) -> float:
+        return max(self.bits, default=0) if self.peak_bits is None else self.peak_bits
+
+    @property
+    def best_value(self) -> float:
+        return self.best_bits if self.peak_value is None else self.peak_value
+
+    def applied_to(self, target: Target) -> Target:
+        """The star with the periods that are settled, and the exposure that was chosen for it."""
+        target = target.with_periods(self.periods)
+        if self.exposure_s and not target.exposure_s:
+            return replace(target, exposure_s=self.exposure_s, n_exp=self.n_exp, error=self.error)
+        return target
+
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return dict(vars(self))
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Appraisal":

@@ -70,6 +70,7 @@ class Exposure:
     n_exp: int
     exposure_s: float  # of one exposure
     comment: str
+    paired: bool = False  # one of two visits that are worth little apart
 
 
 @dataclass(frozen=True, kw_only=True)

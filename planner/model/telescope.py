@@ -75,6 +75,10 @@ class Instrument:
     def exposure_for(self, target: Target) -> float:
         return target.exposure_s or self.exposure_s
 
+    def visit_s(self, target: Target) -> float:
+        """A whole visit, with its readouts and its overhead."""
+        return self.exposure_for(target) + (target.n_exp - 1) * self.readout_s + self.overhead_s
+
 
 @dataclass(frozen=True, kw_only=True)
 class Allocation:

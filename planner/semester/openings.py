@@ -14,10 +14,12 @@ from planner.model.spans import outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prospect import PARTS
-from planner.sky.altitudes import airmass, altitudes
+from planner.sky.altitudes import altitudes
+from planner.sky.constraints import Mask
+from planner.sky.ephemeris import DAY_S
 from planner.sky.night import allocated, noon_to_noon
 from planner.sky.visibility import within_limits
-from planner.valuation.visits import least_gap, most_visits
+from planner.valuation.visits import least_gap, most_visits, once_a_night
 
 # A night's allocated time is tried at the edges and the middle of each of its parts.
 _STEPS = 2 * PARTS
@@ -25,17 +27,30 @@ _STEPS = 2 * PARTS
 
 @dataclass(frozen=True, eq=False)
 class Openings:
-    """A row for each night on which the star can be observed; the first five are as in a Season.
+    """A row for each night on which the star can be observed. `rises` and `sets` are as in a Season.
 
-    `times` (POSIX) and `airmass` are at the first, the highest and the last such moment of the night.
+    `times` (POSIX) run evenly through the night, and the star can be observed at those that are `up`.
     """
 
     days: Integers
-    visits: Integers
+    visits: Integers  # the most that the night allows
     rises: Integers
     sets: Integers
     times: Floats
-    airmass: Floats
+    up: Mask
+
+    @property
+    def longest_days(self) -> float:
+        """The longest that the star is up in one night."""
+        spans = (np.ptp(times[up]) for times, up in zip(self.times, self.up, strict=True))
+        return max(spans, default=0) / DAY_S
+
+    def spread(self, count: int) -> tuple[Integers, Floats]:
+        """Up to `count` times in each night, from its first to its last, and the row of each."""
+        place = np.cumsum(self.up, axis=1) - 1
+        wanted = np.rint(place[:, -1:] * np.linspace(0, 1, count))
+        chosen = self.up & (place[..., None] == wanted[:, None]).any(axis=2)
+        return np.nonzero(chosen)[0], self.times[chosen]
 
 
 def find_openings(target: Target, telescope: Telescope, first: date, last: date, after: float) -> Openings:
@@ -48,15 +63,15 @@ def find_openings(target: Target, telescope: Telescope, first: date, last: date,
     up = (height >= telescope.limits.min_altitude) & (times >= after) & (earliest <= latest)
     up[up] = within_limits(target, telescope, times[up])
     some = up.any(axis=1) & (most_visits(target, telescope) > 0)
-    days, times, height, up = days[some], times[some], height[some], up[some]
+    days, times, up = days[some], times[some], up[some]
     start, end = up.argmax(axis=1), _STEPS - up[:, ::-1].argmax(axis=1)
-    chosen = np.stack([start, np.where(up, height, -90).argmax(axis=1), end], axis=1)
-    times, height = np.take_along_axis(times, chosen, 1), np.take_along_axis(height, chosen, 1)
-    apart = max(least_gap(target), exposure + telescope.instrument.overhead_s)
-    visits = np.minimum(1 + (times[:, 2] - times[:, 0]) // apart, min(most_visits(target, telescope), 10**6))
+    first_time, last_time = np.take_along_axis(times, np.stack([start, end], axis=1), 1).T
+    apart = max(least_gap(target), telescope.instrument.visit_s(target))
+    most = 1 if once_a_night(target) else min(most_visits(target, telescope), 10**6)
+    visits = np.minimum(1 + (last_time - first_time) // apart, most)
     rises = np.minimum(start // 2, PARTS - 1)
     sets = np.maximum((end + 1) // 2, rises + 1)
-    return Openings(days, visits.astype(np.int64), rises, sets, times, airmass(height))
+    return Openings(days, visits.astype(np.int64), rises, sets, times, up)
 
 
 def clear_share(telescope: Telescope, night: date, marks: Sequence[Mark]) -> float:

@@ -24,12 +24,23 @@ class PlannedNight:
     visits: tuple[PlannedVisits, ...]
 
 
+@dataclass(frozen=True)
+class Estimate:
+    low: float
+    median: float
+    high: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlannedTarget:
     target: str
     visits: int = 0
     hours: float = 0.0  # planned, of which the weather will take some
     hours_needed: float | None = None  # of clear sky, to meet its stopping rule
+    hours_range: tuple[float | None, float | None] | None = None  # None within it: more than can be had
+    expected_k: tuple[Estimate, ...] = ()
+    exposure_s: float | None = None
+    cadence: str = ""
     finish_probability: float = 0.0
     finish_date: date | None = None
     reason: str

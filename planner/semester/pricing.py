@@ -1,16 +1,15 @@
-"""From the allocation's duals to what each star's visit is worth on one night."""
+"""From the allocation's duals to what each star's visits are worth on one night."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from planner.model.target import Target
+from planner.model.shares import Shares
 from planner.model.telescope import Telescope
 from planner.semester.prices import Price, Prices
-from planner.semester.problem import Problem
-from planner.semester.prospect import Prospect
+from planner.semester.problem import Problem, Stars
 from planner.semester.relaxation import Relaxed
 from planner.semester.worth import BIT
 
@@ -22,14 +21,13 @@ _HASTE = 0.3
 _ROLLING_HASTE = 0.8
 # With time to spare a dual is 0, and this share of the star's own rate stands in for it.
 _LEAST_MARGINAL = 0.03
-# A bit on a star with a goal, beyond what the forecast can count: it only fills time that is left over,
-# unless observing goes on after the plan, when it may serve a finish that the plan cannot see.
-_GOAL_BIT, _ROLLING_GOAL_BIT = 0.3, 15.0
+# The least that a visit toward a goal is worth: enough to fill time that no other star wants.
+_SPARE_VISIT = 0.01
 _BALANCING_ROUNDS = 200
 
 
 def night_prices(
-    stars: Sequence[tuple[Target, Prospect]],
+    stars: Stars,
     telescopes: Mapping[str, Telescope],
     problem: Problem,
     relaxed: Relaxed,
@@ -37,39 +35,66 @@ def night_prices(
     rolling: bool,
 ) -> Prices:
     """The prices for one of the problem's slots."""
-    rows = np.flatnonzero((problem.options["slot"] == slot) & (problem.options["most"] > 0))
-    owners, progress = problem.options["star"][rows].tolist(), problem.options["progress"][rows].tolist()
-    prices, marginals, least_haste = {}, {}, _ROLLING_HASTE if rolling else _HASTE
-    for star, made in zip(owners, progress, strict=True):
-        (target, prospect), rate = stars[star], problem.worths[star].rate
-        if prospect.odds:
-            marginal = max(relaxed.marginal[star], _LEAST_MARGINAL * rate)
-            tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
-            haste = least_haste + (1 - least_haste) * tightness**2
-            worth = made * marginal ** (1 - haste) * rate**haste / (target.priority * BIT)
-            prices[star] = Price(float(f"{worth:.3g}"), _ROLLING_GOAL_BIT if rolling else _GOAL_BIT)
-        else:
-            # The root keeps a star that will get many bits later from yielding to far poorer ones.
-            marginals[star] = np.sqrt(np.clip(relaxed.marginal[star] / (target.priority * BIT), 0.01, 1))
-            prices[star] = Price()
-    usual = np.median(list(marginals.values()) or 1)
-    for star, marginal in marginals.items():
-        prices[star] = replace(prices[star], bit=round(float(marginal / usual), 2))
-    hours = dict(zip(owners, problem.options["hours"][rows].tolist(), strict=True))
-    top = max(
-        (price.visit * stars[star][0].priority / hours[star] for star, price in prices.items()), default=0
-    )
+    visits = problem.visits[problem.visits["slot"] == slot]
+    hours = dict(zip(visits["star"].tolist(), visits["hours"].tolist(), strict=True))
+    prices = _goal_prices(stars, problem, relaxed, rolling) | _open_ended_prices(stars, relaxed, list(hours))
+    hourly = [
+        prices[star].value * stars[star][0].priority * progress / max(clear * each, 1e-9)
+        for star, progress, each, clear in visits[["star", "progress", "hours", "clear"]].tolist()
+        if stars[star][1].odds
+    ]
     for star in _starved(stars, problem, slot, hours):
-        prices[star] = replace(
-            prices[star], visit=float(f"{top * hours[star] / stars[star][0].priority:.3g}")
+        visit = max(hourly, default=0) * hours[star] / stars[star][0].priority
+        prices[star] = replace(prices[star], visit=float(f"{visit:.3g}"))
+    prices |= dict.fromkeys(_left_to_others(problem, relaxed, slot), Price())
+    named = {stars[star][0].name: price for star, price in prices.items()}
+    return Prices(named, _night_shares(stars, telescopes, problem, relaxed, slot))
+
+
+def _goal_prices(stars: Stars, problem: Problem, relaxed: Relaxed, rolling: bool) -> dict[int, Price]:
+    """A star that is out of reach is worth nothing while another can be finished."""
+    goals = [star for star, (target, prospect) in enumerate(stars) if prospect.odds and target.priority > 0]
+    prices, least_haste = {}, _ROLLING_HASTE if rolling else _HASTE
+    others = any(stars[star][1].need and problem.worths[star].rate for star in goals)
+    for star in goals:
+        (target, prospect), rate = stars[star], problem.worths[star].rate
+        marginal = max(relaxed.marginal[star], _LEAST_MARGINAL * rate)
+        tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
+        haste = least_haste + (1 - least_haste) * tightness**2
+        worth = marginal ** (1 - haste) * rate**haste / (target.priority * BIT)
+        wanted = prospect.need or not others
+        prices[star] = Price(value=float(f"{worth:.3g}"), visit=_SPARE_VISIT) if wanted else Price()
+    return prices
+
+
+def _open_ended_prices(stars: Stars, relaxed: Relaxed, tonight: list[int]) -> dict[int, Price]:
+    """The root keeps a star that will get many bits later from yielding to far poorer ones."""
+    marginals = {
+        star: np.sqrt(np.clip(relaxed.marginal[star] / (stars[star][0].priority * BIT), 0.01, 1))
+        for star in tonight
+        if not stars[star][1].odds
+    }
+    usual = np.median(list(marginals.values()) or 1)
+    return {star: Price(value=round(float(marginal / usual), 2)) for star, marginal in marginals.items()}
+
+
+def _left_to_others(problem: Problem, relaxed: Relaxed, slot: int) -> list[int]:
+    """The stars that this night are given to a later telescope alone.
+
+    Timelines are made in the telescopes' order, so the first would otherwise take whatever it liked.
+    """
+    same_night = [n for n, one in enumerate(problem.slots) if one.night == problem.slots[slot].night]
+    here, later = (
+        np.bincount(visits["star"], relaxed.taken[visits["run"]], len(problem.worths)) >= 0.5
+        for visits in (
+            problem.visits[problem.visits["slot"] == slot],
+            problem.visits[(slot < problem.visits["slot"]) & (problem.visits["slot"] <= same_night[-1])],
         )
-    shares = _night_shares(telescopes, problem, relaxed, slot)
-    return Prices({stars[star][0].name: price for star, price in prices.items()}, shares)
+    )
+    return np.flatnonzero(later & ~here).tolist()
 
 
-def _starved(
-    stars: Sequence[tuple[Target, Prospect]], problem: Problem, slot: int, hours: dict[int, float]
-) -> list[int]:
+def _starved(stars: Stars, problem: Problem, slot: int, hours: dict[int, float]) -> list[int]:
     """The open-ended stars that have waited too long, the longest first, as far as their time goes.
 
     Each new plan could put their visits off again, so their turns are counted from their last visits.
@@ -89,25 +114,22 @@ def _starved(
 
 
 def _night_shares(
-    telescopes: Mapping[str, Telescope], problem: Problem, relaxed: Relaxed, slot: int
+    stars: Stars, telescopes: Mapping[str, Telescope], problem: Problem, relaxed: Relaxed, slot: int
 ) -> tuple[tuple[str, float], ...]:
     """Each programme's planned hours, spread over the nights as evenly as its stars' seasons allow.
 
     The allocation itself may put all of a programme's time late, and so might each later one.
     """
-    given = telescopes[problem.slots[slot].telescope].schedule.shares
-    options, tonight = problem.options, problem.options["slot"] == slot
-    if not given or not tonight.any():
-        return given
-    here = options["telescope"] == options["telescope"][tonight][0]
-    number = list(telescopes).index(problem.slots[slot].telescope)
-    skipped = sum(
-        len(one.schedule.shares) + 1 for one in list(telescopes.values())[:number] if one.schedule.shares
-    )
-    cells = options["slot"][here], problem.account[here] - skipped
-    possible, planned = np.zeros((2, len(problem.slots), len(given) + 1))
-    np.add.at(possible, cells, (options["hours"] * options["most"])[here])
-    np.add.at(planned, cells, (options["hours"] * relaxed.visits * problem.clear)[here])
+    name = problem.slots[slot].telescope
+    shares = Shares(telescopes[name].schedule.shares)
+    if not shares:
+        return ()
+    visits = problem.visits[problem.visits["telescope"] == list(telescopes).index(name)]
+    accounts = np.array([shares.account(target.program) for target, _ in stars], dtype=np.int64)
+    cells = visits["slot"], accounts[visits["star"]]
+    possible, planned = np.zeros((2, len(problem.slots), len(shares)))
+    np.add.at(possible, cells, visits["hours"])
+    np.add.at(planned, cells, visits["hours"] * visits["clear"] * relaxed.taken[visits["run"]])
     usable, clear = np.array([(one.usable, one.clear) for one in problem.slots]).T
     hours = np.minimum(possible, usable[:, None])
     nightly, totals = clear * np.minimum(usable, hours.sum(axis=1)), planned.sum(axis=0)
@@ -115,8 +137,6 @@ def _night_shares(
         hours *= totals / (hours.sum(axis=0) + 1e-12)
         hours *= (nightly / (hours.sum(axis=1) + 1e-12))[:, None]
     if hours[slot].sum() < 1e-6:
-        return given
-    return tuple(
-        (name, round(float(own), 3))
-        for (name, _), own in zip(given, hours[slot] / hours[slot].sum(), strict=False)
-    )
+        return shares.named
+    parts = zip(shares.named, hours[slot] / hours[slot].sum(), strict=False)
+    return tuple((program, round(float(own), 3)) for (program, _), own in parts)

@@ -1,7 +1,6 @@
 """One star's forecast: all that the semester plan needs to know of its posterior.
 
-Visits are counted in *progress*. For a star with a stopping rule, one unit is about what a visit at a good
-time gives. For a star without one, it is a bit about its planets.
+Visits are counted in the *progress* of `planner.information.value`, or with no stopping rule in bits.
 """
 
 from dataclasses import asdict, dataclass
@@ -9,7 +8,7 @@ from datetime import date
 from typing import Any
 
 # Part of the key of a stored prospect: raise it when forecasts change.
-VERSION = 1
+VERSION = 2
 # A prospect is good for this many nights, if its star gets no new measurement.
 SERVES_NIGHTS = 14
 # Stars that are up in the same part of a night compete for it. A night's time has this many parts.
@@ -18,15 +17,19 @@ PARTS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Season:
-    """The nights on which one telescope can observe the star. Days count from the prospect's night."""
+    """The runs that one telescope could give the star. A run is taken whole or not at all.
+
+    The first three have a value for each visit, run after run. Days count from the prospect's night.
+    """
 
     telescope: str
     days: tuple[int, ...] = ()
-    progress: tuple[float, ...] = ()  # of the night's first visit, at its best time
-    visits: tuple[int, ...] = ()  # the most that the night allows
     rises: tuple[int, ...] = ()  # the parts of the night that pass before the star can be observed
     sets: tuple[int, ...] = ()  # and before it no longer can
-    new_offset: bool = False  # the instrument has not measured the star, so one visit goes on its offset
+    sizes: tuple[int, ...] = ()  # the visits of each run
+    progress: tuple[float, ...] = ()  # that each run is expected to make, in the usual weather
+    exposure_s: float = 0
+    hours: float = 0  # of one visit, with its overheads
     visited: tuple[int, ...] = ()  # the day of each earlier visit
 
 
@@ -43,6 +46,17 @@ class Odds:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Need:
+    """What the goal takes, in clear hours. `hours` is the median, if it can be finished at all."""
+
+    hours: float
+    low: float | None  # the 16th percentile, or None for more than its nights hold
+    high: float | None
+    cadence: str
+    exposure_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prospect:
     """Small and plain, so that it can be stored. `night` is an ISO date."""
 
@@ -50,9 +64,9 @@ class Prospect:
     seasons: tuple[Season, ...] = ()
     left: str | None = None  # why the star has left the queue
     met: bool = False  # whether it left by meeting its goal
-    repeat: float = 1.0  # the share of a first visit's progress that another in the same night makes
     odds: tuple[Odds, ...] = ()  # from the least patient observer to the most; none without a stopping rule
-    visits_needed: float | None = None  # the median, if it can be finished at all
+    need: Need | None = None  # None if no likely number of visits would meet the goal
+    expected_k: tuple[tuple[float, ...], ...] = ()  # each transiting planet's: low, median and high
 
     def serves(self, night: date) -> bool:
         return 0 <= (night - date.fromisoformat(self.night)).days < SERVES_NIGHTS
@@ -62,9 +76,13 @@ class Prospect:
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Prospect":
-        seasons = tuple(Season(**_with_tuples(season)) for season in document["seasons"])
-        odds = tuple(Odds(**_with_tuples(one)) for one in document["odds"])
-        return cls(**{**document, "seasons": seasons, "odds": odds})
+        parts: dict[str, Any] = {
+            "seasons": tuple(Season(**_with_tuples(season)) for season in document["seasons"]),
+            "odds": tuple(Odds(**_with_tuples(one)) for one in document["odds"]),
+            "need": document["need"] and Need(**document["need"]),
+            "expected_k": tuple(map(tuple, document["expected_k"])),
+        }
+        return cls(**document | parts)
 
 
 def _with_tuples(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,260 +1,220 @@
-"""Observing each possible truth in imagination, to learn how many visits a goal needs and which nights help.
+"""Observing each possible truth in imagination, to learn how much of its campaign a goal needs.
 
-Each truth gets its visits a few at a time, at times that serve it well. The widths that they leave follow
-from its linearised curve, and the estimates wander toward the truth as real ones would.
+Each truth loses its own nights to the weather. The widths that the rest leave follow from its linearised
+curve under its own noise, and the estimates wander toward the truth as real ones would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import logit, ndtr, ndtri
 
-from inference.orbits.kernel import Floats, Integers
-from inference.results.posterior import Posterior
-from inference.results.signals import SECURE, signals_of
-from planner.information.stopping import detection_probability, precision
-from planner.model.target import StoppingRule
-from planner.semester.linearised import EACH, FREQUENCY, K, Truths
+from inference.model.priors import Fixed
+from inference.orbits.kernel import Floats
+from inference.results.masses import mass_and_axis
+from inference.results.signals import LIGHTEST_STAR, SECURE
+from planner.information.design import Mask
+from planner.information.goal import Knowledge
+from planner.information.runs import clear_nights
+from planner.information.standing import Standing
+from planner.information.truths import Truths
+from planner.information.value import Visits, linear_design, random_visits
+from planner.semester.campaign import Runs
 
-# The visits of each step: single at first, when each matters, and a thousand in all.
-STEPS = np.array([1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 45, 70, 120, 230, 403])
-# A step of n visits takes the best of a random share, this over n, of the times: others are cloudy or taken.
-_FREE = 0.4
+# Each truth is observed so many times over, with other noise. A chance is then good to about 4%.
+_TRIALS = 8
+# The goal is judged after these numbers of visits. Those up to the second figure are valued one by one, and
+# later ones go on at the same rate.
+_STEPS, _EXACT = np.unique(np.rint(np.geomspace(1, 1200, 36)).astype(int)), 96
+# The size of the noise must be measured too, which costs about this many points.
+_POINTS_FOR_NOISE = 3.0
 # A signal that is taken for activity, or for a drift, is put this many nats short of being secure.
 _DOUBT_NATS = 6.0
-# Noise alone gives a peak within about this many nats of a secure planet, so a search never looks further
-# from its end than that.
-_SEARCH_NATS, _LEAST_NEARNESS = 15.0, 0.3
-# With this many points more than parameters, the posterior's width says as much of the noise as the model.
-_TRUSTED_POINTS = 15
-# A period is known if this share of the posterior agrees on it, or once its signal has this many sigmas.
-_KNOWN_PERIOD, _SHOWS = 0.4, 4.5
 # Under learned noise, about this many points in each orbit count as independent evidence for a planet.
 _POINTS_A_TURN = 6
-_ONE_SIDED_95 = 1.645
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rehearsal:
-    """Steps × truths, but for `progress`, which has a value for each possible time."""
+    """What holds after each step: three values that are expected, then steps × trials."""
 
-    chosen: Integers  # the time at which the step's visits were made
-    finished: NDArray[np.bool_]  # by the end of the step
-    given_up: NDArray[np.bool_]
-    visits_left: Floats  # as they would seem to a hopeful observer after the step
+    visits: Floats
     progress: Floats
-    repeat: float
-    lost: float  # the share of truths whose period is still lost among rivals
-
-
-def _covariance(slopes: Floats) -> Floats:
-    """Of the parameters, from a unit normal prior and measurements with these slopes."""
-    sizes, axes = np.linalg.eigh(slopes @ slopes.swapaxes(1, 2))
-    return (axes / (1 + np.maximum(sizes, 0))[:, None]) @ axes.swapaxes(1, 2)
-
-
-class _Design:
-    """The normal posterior about each truth, as visits are added. Slopes are over the noise.
-
-    `fitted` is the covariance without the visits that have been made but have no velocity yet.
-    """
-
-    def __init__(self, truths: Truths, measured: int, made: int) -> None:
-        slopes = truths.slopes / np.sqrt(truths.variance)[:, None]
-        past, self.slopes = slopes[..., :made], np.ascontiguousarray(slopes[..., made:])
-        self.covariance = _covariance(past)
-        self.fitted = _covariance(past[..., :measured]) if measured < made else self.covariance.copy()
-        self.leverage = (self.slopes * (self.covariance @ self.slopes)).sum(axis=1)
-        self.rows = np.arange(len(slopes))
-
-    def variance(self, column: Integers) -> Floats:
-        return np.maximum(self.covariance[self.rows, column, column], 1e-30)
-
-    def narrowing(self, column: Integers) -> Floats:
-        """Truths × times: the share by which one more visit would raise a parameter's 1 / variance."""
-        link = (self.covariance[self.rows, column][:, None] @ self.slopes)[:, 0] ** 2
-        taken = np.minimum(link / ((1 + self.leverage) * self.variance(column)[:, None]), 1 - 1e-9)
-        return taken / (1 - taken)
-
-    def add(self, times: Integers, visits: int) -> Floats:
-        """Add visits at one time for each truth, and return the nats that they teach."""
-        pull = (self.covariance @ self.slopes[self.rows, :, times][..., None])[..., 0]
-        leverage = self.leverage[self.rows, times]
-        pull *= np.sqrt(visits / (1 + visits * leverage))[:, None]
-        self.covariance -= pull[:, :, None] * pull[:, None]
-        self.leverage = np.maximum(self.leverage - (pull[:, None] @ self.slopes)[:, 0] ** 2, 0)
-        return np.log1p(visits * leverage) / 2
+    hours: Floats
+    finished: Mask
+    dropped: Mask  # given up, or parked as a binary
+    visits_left: Floats  # as they would seem to a hopeful observer
+    in_time: Mask  # for each trial, whether its orbit can close by the last night
 
 
 def rehearse(
-    posterior: Posterior, rule: StoppingRule, truths: Truths, made: int, rng: np.random.Generator
+    star: Standing, truths: Truths, visits: Visits, campaign: Runs, pending: Visits, rng: np.random.Generator
 ) -> Rehearsal:
-    """The first `made` of the truths' times have been observed, and the rest could be."""
-    design, rows = _Design(truths, len(posterior.data), made), np.arange(len(truths.k))
-    transiting = len(posterior.priors.transiting)
-    wanted = transiting or max(posterior.planets or posterior.detected.n_planets, 1)
-    faintest, slowest = truths.k[:, :wanted].argmin(axis=1), truths.frequency[:, :wanted].argmin(axis=1)
-    sought = faintest if rule.detection_probability is None else np.full_like(rows, transiting)
-    # Each aim is a parameter's column, its true value in its own units, and the relative width to reach.
-    amplitudes, frequencies = truths.k / truths.k_width, truths.frequency / (truths.frequency_width + 1e-30)
-    aims = {
-        "k": (EACH * faintest + K, amplitudes[rows, faintest], rule.k_precision),
-        "period": (EACH * slowest + FREQUENCY, frequencies[rows, slowest], rule.period_precision),
-        "search": (EACH * sought + K, amplitudes[rows, sought], rule.detection_probability and 0.2),
-    }
-    asked = {name: (column, value, width) for name, (column, value, width) in aims.items() if width}
-    lost = truths.mode_share[rows, sought] < _KNOWN_PERIOD
-    chosen, variances, nats, progress, repeat = _observe(design, list(asked.values()), lost, rng)
-    points = made + np.cumsum([0, *STEPS])[:, None]
-    spare = np.maximum(points - _free_parameters(truths), 0)
-    nearness, hope = np.full((2, len(points), len(rows)), np.inf)
-    given_up = np.zeros(nearness.shape, dtype=bool)
-    for (name, (column, value, width)), variance in zip(asked.items(), variances, strict=True):
-        if name == "search":
-            continue
-        unit = (
-            truths.k_width[rows, faintest] if name == "k" else truths.frequency_width[rows, slowest] + 1e-30
-        )
-        reached = precision(posterior, name)
-        reached *= np.sqrt(np.median(variance[0] / np.maximum(design.fitted[rows, column, column], 1e-30)))
-        estimate, sigma = _estimates(value * unit, variance * unit**2, reached, points, spare, rng)
-        nearness = np.minimum(nearness, np.where(value > 0, estimate * width / sigma, 0))
-        hope = np.minimum(hope, (np.maximum(estimate / sigma, 0) + 1) * width)
-        if name == "k" and rule.give_up_below:
-            given_up = estimate + _ONE_SIDED_95 * sigma < rule.give_up_below
-    if rule.detection_probability is not None or not transiting:
-        margin = _evidence(posterior, rule, truths, sought, chosen + made, nats, made, rng)
-        secure = np.sqrt(np.clip(1 + margin / _SEARCH_NATS, _LEAST_NEARNESS, None))
-        nearness, hope = np.minimum(nearness, secure), np.minimum(hope, secure)
-    finished, given_up = (np.logical_or.accumulate(event[1:]) for event in (nearness >= 1, given_up))
-    finished &= ~(given_up & ~finished).any(axis=0)
+    """`campaign` is in the order in which its visits, which are columns of `visits`, are taken."""
+    expected, made, precision, nats = _widths(star, truths, visits, campaign, pending)
+    samples, wanted = truths.samples.take(np.tile(np.arange(len(truths.samples)), _TRIALS)), truths.wanted
+    made, precision, nats = (np.concatenate([part] * _TRIALS, axis=1) for part in (made, precision, nats))
+    points = made + len(pending) * (np.arange(len(made)) > 0)[:, None] + len(star.posterior.data)
+    true_k, period = samples.k[:, :wanted], samples.period[:, :wanted]
+    of_k, of_frequency = precision[..., :wanted], precision[..., samples.n_planets :][..., :wanted]
+    spare = np.maximum(points - _free_parameters(star, truths), 0)[..., None]
+    luck = _measured_noise(spare, rng)
+    real_k, real_period = _real_estimates(star, truths)
+    k, k_error = _estimates(true_k, of_k, real_k, points, spare, rng)
+    _, period_error = _estimates(period, of_frequency / period**4, real_period, points, spare, rng)
+    start = star.posterior.data.bjd.min(initial=visits.bjd.min())
+    turns = (visits.bjd.max() - start) / period.max(axis=1)
+    odds = _log_odds(star, truths, true_k[:, -1] ** 2 * of_k[..., -1], nats, points, turns, rng)
+    known = _as_fitted(star, k, k_error * luck, period, period_error * luck, odds, points)
+    if star.goal.transiting and not truths.rivals:
+        known, turns = replace(known, settled=np.full_like(odds, np.inf)), np.full_like(turns, np.inf)
+    heavy = mass_and_axis(samples.period, samples.k, samples.e, star.target.mass or 1)[0] > LIGHTEST_STAR
+    dropped = star.goal.given_up(known) | (heavy.any(axis=1) & (points > 1))
+    met = (star.goal.distance(known) <= 1) & ~heavy.any(axis=1)
+    finished, dropped = (np.logical_or.accumulate(event[1:]) for event in (met, dropped))
+    hopeful = star.goal.distance(replace(known, k=known.k + known.k_error))
     return Rehearsal(
-        chosen=chosen,
-        finished=finished,
-        given_up=given_up,
-        visits_left=(points * (1 / hope**2 - 1))[1:],
-        progress=progress,
-        repeat=repeat,
-        lost=float(lost.mean()),
+        visits=expected[0],
+        progress=expected[1],
+        hours=expected[2],
+        finished=finished & ~(dropped & ~finished).any(axis=0),
+        dropped=dropped,
+        visits_left=(np.where(spare[..., 0] > 1, points * (hopeful - 1), 0))[1:],
+        in_time=turns > 1,
     )
 
 
-def _free_parameters(truths: Truths) -> Floats:
-    """For each truth, the parameters that the data must fix, as the priors hardly do."""
-    return ((truths.slopes**2).mean(axis=2) > truths.variance.mean(axis=1)[:, None]).sum(axis=1)
+def _widths(
+    star: Standing, truths: Truths, visits: Visits, campaign: Runs, pending: Visits
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The visits, progress and hours to expect by each step. Then, from the start on and for each truth:
+    the visits made, each quantity's 1 / variance, and the nats learned.
 
-
-def _observe(
-    design: _Design,
-    aims: list[tuple[Integers, Floats, float]],
-    lost: NDArray[np.bool_],
-    rng: np.random.Generator,
-) -> tuple[Integers, Floats, Floats, Floats, float]:
-    """Make each step's visits at the times that bring each truth nearest to its aims.
-
-    A truth whose period is `lost` among rivals can at first have only the times that serve all alike.
-    Returns those times, each aim's variances from the start on, the nats that each step taught, the
-    progress of a visit at each time, and the share of it that a second visit then makes.
+    A short season is made up with visits at random times, to tell how much more the goal would need.
     """
-    count, times = design.leverage.shape
-    chosen: list[Integers] = []
-    nats, variances = [], [[design.variance(column) for column, _, _ in aims]]
-    progress, best, repeated = np.zeros(times), 1e-30, 0.0
-    for visits in STEPS:
-        gains, under_way = np.zeros((count, times)), np.zeros(count, dtype=bool)
-        for (column, value, width), variance in zip(aims, variances[-1], strict=True):
-            # A truth that looks finished may not be, by the luck of its noise, so it goes on a little.
-            nearness = np.minimum(value * width / np.sqrt(variance), 2)
-            under_way |= (nearness < 1) & (value > 0)
-            reached = np.minimum(nearness[:, None] * np.sqrt(1 + design.narrowing(column)), 2)
-            gains += (reached - nearness[:, None]) * np.where(nearness < 1, 1, 0.1)[:, None]
-        free = rng.integers(times, size=(count, max(int(_FREE * times / visits), min(times, 6))))
-        # Where no single visit helps, as before an offset is known, the least predictable one does.
-        blind = lost & (
-            design.variance(aims[0][0]) * _SHOWS**2 > aims[0][1] ** 2 if len(chosen) > 1 else True
-        )
-        appeal = np.where(blind[:, None], gains.mean(axis=0)[free], np.take_along_axis(gains, free, 1))
-        appeal += 1e-6 * np.log1p(np.take_along_axis(design.leverage, free, 1))
-        picks = free[design.rows, appeal.argmax(axis=1)]
-        weight = visits * np.where(under_way | (not chosen), 1.0, 0.0)
-        progress += weight @ gains
-        made = weight * gains[design.rows, picks]
-        best, repeated = (
-            best + made.sum(),
-            repeated + made @ (1 / (1 + 2 * design.leverage[design.rows, picks])),
-        )
-        chosen.append(picks)
-        nats.append(design.add(picks, visits))
-        variances.append([design.variance(column) for column, _, _ in aims])
-    progress = progress / best if progress.any() else np.ones(times)
-    return np.array(chosen), np.swapaxes(variances, 0, 1), np.array(nats), progress, float(repeated / best)
+    slots, count = campaign.slots[:_EXACT], len(truths.samples)
+    extra = random_visits(truths, visits).take(slice(_EXACT - len(slots)))
+    planned = Visits.joined(visits.take(slots["column"]), extra)
+    shared = np.repeat(campaign.totals(campaign.progress) / campaign.sizes, campaign.sizes)[:_EXACT]
+    expected = np.hstack(
+        [
+            [slots["clear"], shared, slots["clear"] * slots["hours"]],
+            np.tile([[1], [1], [slots["hours"].mean()]], len(extra)),
+        ]
+    )
+    nights = np.unique(slots[["telescope", "day"]], return_inverse=True)[1]
+    made = np.vstack([clear_nights(nights, slots["clear"], count), np.ones((len(extra), count), dtype=bool)])
+    design = linear_design(star, truths, Visits.joined(planned, pending), 0)
+    design = design.take(np.arange(len(planned) + len(pending)), room=len(planned) + len(pending))
+    precision, nats = [1 / design.variances()], [np.zeros(count)]
+    learned = sum((design.add(len(planned) + row) for row in range(len(pending))), nats[0])
+    for row, seen in enumerate(made):
+        learned = learned + design.add(row, seen)
+        precision.append(1 / design.variances())
+        nats.append(learned)
+    totals = (_onward(np.cumsum(np.insert(each, 0, 0, axis=0), axis=0)) for each in (expected.T, made))
+    expected, counts = totals
+    # Beyond the last exact step, the three best-known parameters of an orbit narrow as one.
+    growth = np.maximum(counts / np.maximum(made.sum(axis=0), 1), 1)
+    later = np.array(nats)[np.minimum([0, *_STEPS], len(made))] + 1.5 * np.log(growth)
+    return expected[1:].T, counts, _onward(np.array(precision)), later
+
+
+def _onward(totals: Floats) -> Floats:
+    """Running totals at the start and after each step, going on as in the second half of those given."""
+    last, steps = len(totals) - 1, np.array([0, *_STEPS])
+    rate = (totals[last] - totals[last // 2]) / (last - last // 2)
+    return totals[np.minimum(steps, last)] + np.multiply.outer(np.maximum(steps - last, 0), rate)
+
+
+def _free_parameters(star: Standing, truths: Truths) -> int:
+    """Those that the velocities must fix, as the priors hardly do."""
+    orbits = ((1 if prior.transit else 3) + 2 * (not isinstance(prior.e, Fixed)) for prior in truths.priors)
+    return sum(orbits) + max(len(star.posterior.data.instruments), 1) + star.posterior.priors.trend
+
+
+def _measured_noise(spare: Floats, rng: np.random.Generator) -> Floats:
+    """The noise as the fit will find it, over the true noise: errors are lucky or unlucky by so much."""
+    squares = np.cumsum(2 * rng.standard_gamma(np.diff(spare, axis=0, prepend=spare[:1]) / 2), axis=0)
+    return np.sqrt((_POINTS_FOR_NOISE + spare[0] + squares) / (_POINTS_FOR_NOISE + spare))
+
+
+def _real_estimates(star: Standing, truths: Truths) -> tuple[Floats, Floats]:
+    """The fit's own estimates and errors of each wanted planet's K, and of its period; NaN if it has none."""
+    known, real = star.knowledge, np.full((4, truths.wanted), np.nan)
+    periods = np.median(truths.samples.period[:, : truths.wanted], axis=0)
+    for j, period in enumerate(periods.tolist() if len(star.posterior.data) and not truths.rivals else ()):
+        for same in np.flatnonzero(np.isclose(known.period, period, rtol=0.1))[:1]:
+            real[:, j] = [part[same] for part in (known.k, known.k_error, known.period, known.period_error)]
+    return real[:2], real[2:]
 
 
 def _estimates(
-    true: Floats, variance: Floats, reached: float, points: Integers, spare: Floats, rng: np.random.Generator
+    true: Floats, precision: Floats, real: Floats, points: Floats, spare: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """A parameter's estimate and its error after each step, starting from the real posterior's.
+    """A parameter's estimate and its error after each step, starting from the `real` ones.
 
-    `reached` is the real relative width. The linear model's miss of it fades as new points outnumber old.
+    What the real error says beyond the linear one fades as new points outnumber old.
     """
-    # A jitter that is itself uncertain widens every interval.
-    weight = (spare + 0.5) / (spare + 3) / variance
-    start = np.median(true)
-    if np.isfinite(reached) and start > 0:
-        real = 1 / max(reached * start, 1e-12) ** 2
-        trust = spare[0] / (spare[0] + _TRUSTED_POINTS)
-        weight *= np.clip(real / np.median(weight[0]), 0.25, 4) ** trust
-        weight = weight + (real - weight[0]) * points[0] / points.clip(1)
-        weight = np.maximum.accumulate(np.maximum(weight, 1e-30))
-    else:
-        start = true + rng.standard_normal(len(true)) / np.sqrt(weight[0])
+    weight = precision * (spare + 0.5) / (spare + _POINTS_FOR_NOISE)
+    first = np.where(np.isnan(real[0]), true + rng.standard_normal(true.shape) / np.sqrt(weight[0]), real[0])
+    beyond = np.nan_to_num(np.maximum(real[1], 1e-15 * real[0]) ** -2.0 - weight[0])
+    beyond = beyond * (points[0] / np.maximum(points, 1))[..., None]
     added = np.maximum(np.diff(weight, axis=0, prepend=weight[:1]), 0)
     noise = np.cumsum(np.sqrt(added) * rng.standard_normal(added.shape), axis=0)
-    return true + (weight[0] * (start - true) + noise) / weight, 1 / np.sqrt(weight)
+    total = np.maximum(weight + beyond, 1e-60)
+    return true + ((weight[0] + beyond) * (first - true) + noise) / total, 1 / np.sqrt(total)
 
 
-def _evidence(
-    posterior: Posterior,
-    rule: StoppingRule,
+def _as_fitted(
+    star: Standing,
+    k: Floats,
+    k_error: Floats,
+    period: Floats,
+    period_error: Floats,
+    odds: Floats,
+    points: Floats,
+) -> Knowledge:
+    """What the fit would report of these likelihoods: its prior keeps K above 0, and leans toward 0."""
+    asked, limit = slice(star.goal.transiting or None), star.goal.rule.give_up_below or 0
+    k, sigma = k[..., asked], k_error[..., asked]
+    z = np.maximum(k / sigma - sigma / (np.maximum(k, 0) + sigma + star.posterior.priors.planet.k.knee), -6)
+    low, median, high = (sigma * (z - ndtri(above * ndtr(z))) for above in (0.8413, 0.5, 0.1587))
+    return Knowledge(
+        k=median,
+        k_error=(high - low) / 2,
+        period=period[:, asked],
+        period_error=period_error[..., asked],
+        settled=odds,
+        detected=odds,
+        # A blind search rules out other periods too, which its one rehearsed orbit says nothing of.
+        small=(1 - ndtr(z - limit / sigma) / ndtr(z)).prod(axis=-1) * bool(star.goal.transiting),
+        points=points,
+    )
+
+
+def _log_odds(
+    star: Standing,
     truths: Truths,
-    sought: Integers,
-    chosen: Integers,
+    signal: Floats,
     nats: Floats,
-    made: int,
+    points: Floats,
+    turns: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """The log odds of the sought planet after each step, less those that the rule asks for."""
-    rows = np.arange(len(sought))
-    curve, weight = truths.curves[rows, sought], 1 / truths.variance
-    sums = [
-        np.cumsum([term[:, :made].sum(axis=1), *(STEPS[:, None] * term[rows, chosen])], axis=0)
-        for term in (weight, weight * curve, weight * curve**2)
-    ]
-    signal = np.maximum(sums[2] - sums[1] ** 2 / np.maximum(sums[0], 1e-30), 0)
-    points = np.maximum(made + np.cumsum([0, *STEPS]) - 1, 1)[:, None]
+    """Of the last wanted planet at its true period, after each step. `signal` is its (K / error)²."""
+    points = np.maximum(points - 1, 1)
     # Without the planet, a larger jitter would stand in for it: hence the logarithm.
     strength = np.log1p(signal / points)
-    if posterior.learned:
+    if star.posterior.learned:
         # Spots could stand in for it too, for a few turns at a time, however densely those are sampled.
-        points = 1 / (1 / points + 1 / (_POINTS_A_TURN * (1 + truths.turns[rows, sought])))
-    fit = points / 2 * strength
-    steps = np.maximum(np.diff(fit, axis=0), 0)
-    likely = min(detection_probability(posterior), 1 - 1e-6) if len(posterior.data) else 0.5
+        points = 1 / (1 / points + 1 / (_POINTS_A_TURN * (1 + turns)))
+    steps = np.maximum(np.diff(points / 2 * strength, axis=0), 0)
     # Narrowing the orbit costs it evidence against no planet, but not against a rival orbit.
-    cost = nats * (likely < SECURE)
+    cost = np.diff(nats, axis=0) * (star.planet_probability < SECURE and not star.goal.transiting)
     gained = np.cumsum(steps - cost + np.sqrt(2 * steps) * rng.standard_normal(steps.shape), axis=0)
-    own = np.maximum(likely * truths.mode_share[rows, sought], 1e-9)
-    asked = min(rule.detection_probability or SECURE, 1 - 1e-9)
-    start = np.log(own / (1 - own)) - np.log(asked / (1 - asked))
-    if _doubted(posterior):
-        start = np.minimum(start, -_DOUBT_NATS)
-    closes = truths.turns[rows, sought] > 1
-    return np.where(closes & (truths.k[rows, sought] > 0), start + np.vstack([0 * start, gained]), -np.inf)
-
-
-def _doubted(posterior: Posterior) -> bool:
-    """Whether a likely signal is held back by something other than its probability, such as the rotation."""
-    signals = signals_of(posterior) if len(posterior.data) else ()
-    if any(signal.status == "planet" for signal in signals):
-        return False
-    return any(not s.secure and s.probability > (SECURE if s.status == "candidate" else 0.5) for s in signals)
+    likely = star.planet_probability if truths.wanted > star.goal.transiting else 1
+    start = logit(np.clip(likely * np.tile(truths.mode_share, _TRIALS), 1e-9, 1 - 1e-6))
+    if star.doubted:
+        start = np.minimum(start, logit(SECURE) - _DOUBT_NATS)
+    return start + np.vstack([0 * start, gained])

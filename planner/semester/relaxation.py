@@ -1,4 +1,4 @@
-"""The allocation as a linear programme, with fractions of visits allowed. Its duals are the prices."""
+"""The allocation as a linear programme, with fractions of runs allowed. Its duals are the prices."""
 
 from dataclasses import dataclass
 
@@ -16,51 +16,42 @@ _TRIFLE = 1e-3 * BIT
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """`value` is a bound: no allocation of whole visits is worth more."""
+    """`value` is a bound: no allocation of whole runs is worth more."""
 
-    visits: Floats  # for each option
-    cost: Floats  # of one more visit in each option, to the other stars
+    taken: Floats  # of each run
+    cost: Floats  # of each run, to the other stars
     marginal: Floats  # the worth of one more unit of each star's progress
     progress: Floats  # that each star is given
     value: float
 
 
 def trifles(problem: Problem) -> Floats:
-    """What a visit in each option costs even when time is to spare."""
-    options = problem.options
-    return _TRIFLE * options["hours"] * (1 + options["day"] / (1 + options["day"].max(initial=0)))
+    """What each run costs even when time is to spare."""
+    visits = problem.visits
+    each = _TRIFLE * visits["hours"] * (1 + visits["day"] / (1 + visits["day"].max(initial=0)))
+    return np.bincount(visits["run"], each, len(problem.star)).astype(float)
 
 
 def relax(problem: Problem) -> Relaxed:
-    """Columns: first visits, repeat visits, the pieces of the stars' outlines, the pieces of the accounts."""
-    options, stars, accounts = problem.options, len(problem.worths), len(problem.due)
-    first, again = np.flatnonzero(options["most"] > 0), np.flatnonzero(options["most"] > 1)
-    if not len(first):
-        return Relaxed(np.zeros(len(options)), np.zeros(len(options)), np.zeros(stars), np.zeros(stars), 0)
-    columns = np.append(first, again)
-    chosen, clear, owner = options[columns], problem.clear[columns], options["star"][columns]
-    progress = clear * chosen["progress"] * _after_entry(problem)[owner, chosen["telescope"]]
-    progress[len(first) :] *= problem.repeat[owner[len(first) :]]
+    """Columns: the runs, the pieces of the stars' outlines, and the pieces of the accounts."""
+    runs, stars, accounts = len(problem.star), len(problem.worths), len(problem.due)
+    if not runs:
+        return Relaxed(np.zeros(0), np.zeros(0), np.zeros(stars), np.zeros(stars), 0)
     widths, slopes = (
         np.concatenate(part) for part in zip(*(worth.outline for worth in problem.worths), strict=True)
     )
     piece_owner = np.repeat(np.arange(stars), [len(worth.outline[0]) for worth in problem.worths])
     parts, rates = share_worth(problem)
-    uses = problem.uses[:, columns].tocsr()
-    most = np.append(np.ones(len(first)), options["most"][again] - 1)
-    binding = np.flatnonzero(uses @ most > problem.limits)
-    paid = _one_in_each_column(problem.account[columns], -clear * chosen["hours"], accounts)
+    binding = np.flatnonzero(problem.uses.sum(axis=1) > problem.limits)
+    uses, made = problem.uses.tocsr()[binding], _one_in_each_column(problem.star, -problem.progress, stars)
+    paid = _one_in_each_column(problem.account, -problem.clear_hours, accounts)
     shares = _one_in_each_column(np.repeat(np.arange(accounts), len(parts)), 1, accounts)
     rows = sparse.block_array(
-        [
-            [_one_in_each_column(owner, -progress, stars), _one_in_each_column(piece_owner, 1, stars), None],
-            [uses[binding], None, None],
-            [paid, None, shares],
-        ],
+        [[made, _one_in_each_column(piece_owner, 1, stars), None], [uses, None, None], [paid, None, shares]],
         format="csr",
     )
-    gains = np.concatenate([-trifles(problem)[columns], slopes, np.tile(rates, accounts)])
-    upper = np.concatenate([most, widths, np.outer(problem.due, parts).ravel()])
+    gains = np.concatenate([-trifles(problem), slopes, np.tile(rates, accounts)])
+    upper = np.concatenate([np.ones(runs), widths, np.outer(problem.due, parts).ravel()])
     # An equality for each star, so that no share buys it more visits than it could ever use.
     result = linprog(
         -gains / BIT,
@@ -76,18 +67,12 @@ def relax(problem: Problem) -> Relaxed:
         raise ValueError(f"the semester could not be planned: {result.message}")
     time_prices = -BIT * result.ineqlin.marginals[: len(binding)]
     return Relaxed(
-        visits=np.bincount(columns, result.x[: len(columns)], len(options)).astype(float),
-        cost=problem.uses.tocsr()[binding].T @ time_prices + trifles(problem),
+        taken=result.x[:runs],
+        cost=uses.T @ time_prices + trifles(problem),
         marginal=np.clip(-BIT * result.eqlin.marginals, 0, [worth.rate for worth in problem.worths]),
-        progress=np.bincount(owner, progress * result.x[: len(columns)], stars).astype(float),
+        progress=-made @ result.x[:runs],
         value=-BIT * result.fun,
     )
-
-
-def _after_entry(problem: Problem) -> Floats:
-    """Stars × telescopes: the share of progress left once a new offset's cost is spread over the need."""
-    need = np.array([worth.outline[0][:1].sum() for worth in problem.worths])[:, None] + 1e-9
-    return need / (need + problem.entry)
 
 
 def _one_in_each_column(rows: np.ndarray, values: Floats | float, height: int) -> sparse.csr_array:

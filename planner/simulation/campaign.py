@@ -11,14 +11,12 @@ from math import ceil
 import numpy as np
 
 from inference.results.posterior import Posterior
-from inference.results.signals import stellar_companion
-from planner.information.stopping import given_up, goal_met
-from planner.model.appraisal import Appraisal
-from planner.model.target import Target
+from planner.information.standing import Standing
 from planner.model.telescope import Telescope
 from planner.semester.forecasting import forecast_star
+from planner.semester.plan import PlannedTarget
 from planner.semester.planning import plan_semester, price_nights
-from planner.semester.prices import Prices
+from planner.semester.prices import Price, Prices
 from planner.semester.prospect import Prospect
 from planner.simulation.baselines import BASELINES
 from planner.simulation.nightly import Visit, choose_visits, fit_star, observe, score_star, stars_up
@@ -31,9 +29,8 @@ STRATEGIES = (OURS, *BASELINES)
 # Unless the semester is fixed, strategies are compared when this share of the stars is finished: most, so
 # that skipping hard stars wins little.
 _SHARE_FINISHED = 2 / 3
-# Only this many stars more than the night has visits go to the timeline, the best first. The rest would
-# not be chosen, and valuing them in full would be most of the simulation's work.
-_SPARE_STARS = 2
+# A baseline's scores are small numbers, and are priced so that the timeline thinks none a trifle.
+_SCORE = Price(value=1000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,16 +42,23 @@ class Outcome:
     finished: date | None  # the night on which it met its goal
     wrong: bool
     k_error: float  # K / true K − 1, if it is finished
-    promised: float | None  # rvqueue's chance of finishing it, before the first night
+    promised: PlannedTarget | None  # what rvqueue said of it before the first night
 
 
 @dataclass(eq=False)
 class _Star:
-    posterior: Posterior
+    standing: Standing
     visits: list[Visit] = field(default_factory=list)
     prospect: Prospect | None = None
-    left: bool = False
     finished: date | None = None
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.standing.posterior
+
+    @property
+    def left(self) -> bool:
+        return bool(self.standing.parked or self.standing.finished)
 
 
 def stars_to_finish(programme: Programme) -> int:
@@ -68,14 +72,14 @@ def first_fit(star: SimulatedStar, seed: int, number: int) -> Posterior:
 
 def run_strategy(programme: Programme, strategy: str, seed: int, starts: list[Posterior]) -> list[Outcome]:
     """Simulate the programme from the stars' first fits. The `seed` sets the weather and the noise."""
-    telescope, stars = programme.allocated_telescope(), [_Star(start) for start in starts]
-    for simulated, star in zip(programme.stars, stars, strict=True):
-        _judge(star, simulated.target, programme.first_night)
+    telescope = programme.allocated_telescope()
+    stars = [_Star(Standing(start, star.target)) for start, star in zip(starts, programme.stars, strict=True)]
+    for star in stars:
         # A semester gets no credit for a goal that was met before it began.
-        star.finished = None if programme.fixed else star.finished
-    promised: list[float | None] = [None] * len(stars)
-    if strategy == OURS and programme.fixed:
-        promised = [*_chances(programme, stars, telescope, seed)]
+        star.finished = programme.first_night if star.standing.met and not programme.fixed else None
+    promised: list[PlannedTarget | None] = [None] * len(stars)
+    if strategy == OURS:
+        promised = [*_first_plan(programme, stars, telescope, seed)]
     for night in programme.clear_nights(_rng(seed, "weather")):
         if sum(bool(star.finished) for star in stars) >= stars_to_finish(programme):
             break
@@ -87,9 +91,9 @@ def run_strategy(programme: Programme, strategy: str, seed: int, starts: list[Po
             finished=star.finished,
             wrong=bool(star.finished) and is_wrong(star.posterior, simulated.truth),
             k_error=k_error(star.posterior, simulated.truth) if star.finished else np.nan,
-            promised=chance,
+            promised=planned,
         )
-        for simulated, star, chance in zip(programme.stars, stars, promised, strict=True)
+        for simulated, star, planned in zip(programme.stars, stars, promised, strict=True)
     ]
 
 
@@ -100,51 +104,27 @@ def _one_night(
     up = [i for i in stars_up(targets, telescope, night) if not stars[i].left]
     if not up:
         return
-    shortlist, prices = programme.visits + _SPARE_STARS, None
-    values: dict[int, Appraisal] = {}
     if strategy in BASELINES:
-        for i in up:
-            rng = _rng(seed, strategy, i, day)
-            values[i] = score_star(BASELINES[strategy], stars[i].posterior, targets[i], telescope, night, rng)
-        best = sorted(up, key=lambda i: -targets[i].priority * max(values[i].bits, default=0))[:shortlist]
+        prices = Prices({targets[i].name: _SCORE for i in up}, telescope.schedule.shares)
+        values = (
+            score_star(strategy, stars[i].standing, telescope, night, _rng(seed, strategy, i, day))
+            for i in up
+        )
     else:
         prices = _prices(programme, stars, telescope, night, seed, strategy == CEILING)
-        best = _worth_valuing(programme, up, prices, shortlist)
-        for i in best:
-            values[i] = appraise(
-                stars[i].posterior, targets[i], telescope, night, rng=_rng(seed, "gain", i, day)
-            )
-    offers = {i: (targets[i], values[i]) for i in best}
-    visits = choose_visits(offers, telescope, night, programme.visits, prices, _rng(seed, "plan", day))
+        values = (
+            appraise(stars[i].posterior, targets[i], telescope, night, rng=_rng(seed, "gain", i, day))
+            for i in up
+        )
+    offers = {i: (targets[i], value) for i, value in zip(up, values, strict=True)}
+    visits = choose_visits(offers, telescope, night, programme.nightly_hours, prices, _rng(seed, "plan", day))
     for i in dict.fromkeys(visit.star for visit in visits):
         star, simulated, own = stars[i], programme.stars[i], [visit for visit in visits if visit.star == i]
         data = observe(simulated, star.posterior, own, telescope, _rng(seed, "noise", i, day))
-        star.posterior = fit_star(simulated, data, star.posterior, _rng(seed, "fit", i, day))
+        posterior = fit_star(simulated, data, star.posterior, _rng(seed, "fit", i, day))
+        star.standing, star.prospect = Standing(posterior, targets[i]), None
         star.visits += own
-        _judge(star, targets[i], night)
-
-
-def _judge(star: _Star, target: Target, night: date) -> None:
-    """After a fit: whether the star leaves the queue, and whether that is by meeting its goal."""
-    parked, met = (
-        stellar_companion(star.posterior, target.mass),
-        goal_met(star.posterior, target.stop, target.mass),
-    )
-    star.prospect, star.left = None, bool(parked or met)
-    if met and not parked and not given_up(star.posterior, target.stop, target.mass):
-        star.finished = night
-
-
-def _worth_valuing(programme: Programme, up: list[int], prices: Prices, shortlist: int) -> list[int]:
-    """The stars with the best prices, and any that could overtake them by giving several bits."""
-
-    def worth(number: int, bits: float) -> float:
-        target = programme.stars[number].target
-        return target.priority * prices.urgency(target, bits) * bits
-
-    ranked = sorted(up, key=lambda number: -worth(number, 0.01))
-    bar = worth(ranked[programme.visits - 1], 0.01) if len(ranked) > programme.visits else 0
-    return ranked[:shortlist] + [number for number in ranked[shortlist:] if worth(number, 2) > bar]
+        star.finished = night if star.standing.met else None
 
 
 def _forecasts(
@@ -172,7 +152,9 @@ def _prices(
     )
 
 
-def _chances(programme: Programme, stars: list[_Star], telescope: Telescope, seed: int) -> list[float]:
+def _first_plan(
+    programme: Programme, stars: list[_Star], telescope: Telescope, seed: int
+) -> list[PlannedTarget]:
     night, targets = programme.first_night, [star.target for star in programme.stars]
     prospects = _forecasts(programme, stars, telescope, night, seed, knowing=False)
     plan = plan_semester(
@@ -183,7 +165,7 @@ def _chances(programme: Programme, stars: list[_Star], telescope: Telescope, see
         most_hours=programme.nightly_hours,
         rng=_rng(seed, "semester"),
     )
-    return [target.finish_probability for target in plan.targets]
+    return list(plan.targets)
 
 
 def _rng(seed: int, purpose: str, *keys: int) -> np.random.Generator:

@@ -9,18 +9,21 @@ import numpy as np
 from inference import fit
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
+from planner.information.standing import Standing
+from planner.information.truths import truths_of
+from planner.information.value import TRUTHS
 from planner.model.appraisal import Appraisal
-from planner.model.queue import Exposure
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prices import Prices
-from planner.simulation.baselines import Baseline
+from planner.simulation.baselines import BASELINES, PAIRS_AND_RUNS, second_visits
 from planner.simulation.programme import SimulatedStar
 from planner.sky.altitudes import altitudes
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import find_night
 from planner.tonight.planning import plan_night
-from planner.valuation.noise import as_in_data, known_error
+from planner.valuation.exposure import as_exposed
+from planner.valuation.noise import as_in_data
 
 # An eighth of the daemon's effort: a programme takes thousands of fits, and needs only widths from them.
 _SAMPLES = 512
@@ -62,25 +65,29 @@ def stars_up(targets: Sequence[Target], telescope: Telescope, night: date) -> li
 
 
 def score_star(
-    baseline: Baseline,
-    posterior: Posterior,
-    target: Target,
-    telescope: Telescope,
-    night: date,
-    rng: np.random.Generator,
+    strategy: str, star: Standing, telescope: Telescope, night: date, rng: np.random.Generator
 ) -> Appraisal:
     """An appraisal with a baseline's scores in place of bits, at the times when the star is high enough."""
-    dark = find_night(telescope.site, night, telescope.limits.twilight)
+    dark, data = find_night(telescope.site, night, telescope.limits.twilight), star.posterior.data
     assert dark is not None
+    chooses = telescope.instrument.exposure_range_s and star.target.has_goal
+    today = float(orbit_time(star.target, dark.start))
+    target = as_exposed(star, truths_of(star, today, TRUTHS) if chooses else None, telescope)
+    star = star if target == star.target else Standing(star.posterior, target)
     times = dark.grid[altitudes(telescope.site, [target], dark.grid)[0] > telescope.limits.min_altitude]
+    bjd = orbit_time(target, times)
+    second = second_visits(star, bjd) if strategy == PAIRS_AND_RUNS else None
     return Appraisal(
         night=night.isoformat(),
         times=tuple(times.tolist()),
-        bits=tuple(baseline(posterior, target, orbit_time(target, times), rng).tolist())
-        if len(times)
-        else (),
-        error=known_error(target, posterior.data, telescope),
-        measured=tuple(clock_time(target, posterior.data.bjd[-1:]).tolist()),
+        bits=tuple(BASELINES[strategy](star, bjd, rng).tolist()),
+        has_goal=second is not None,
+        nodes=() if second is None else tuple(times.tolist()),
+        second=() if second is None else tuple(second.ravel().tolist()),
+        exposure_s=target.exposure_s,
+        n_exp=target.n_exp,
+        error=target.error,
+        measured=tuple(clock_time(target, data.bjd[-1:]).tolist()),
     )
 
 
@@ -88,38 +95,23 @@ def choose_visits(
     offers: dict[int, tuple[Target, Appraisal]],
     telescope: Telescope,
     night: date,
-    visits: int,
-    prices: Prices | None,
+    hours: float,
+    prices: Prices,
     rng: np.random.Generator,
 ) -> list[Visit]:
-    """The exposures of the night's timeline that are worth the most for their time."""
+    """The timeline of a night of which the programme has so many hours."""
     numbers = {target.name: number for number, (target, _) in offers.items()}
     appraisals = {target.name: appraisal for target, appraisal in offers.values()}
-    targets = [target for target, _ in offers.values()]
+    targets, noon = [target for target, _ in offers.values()], telescope.site.noon(night)
     queue = plan_night(
-        targets,
-        appraisals,
-        telescope,
-        night,
-        now=telescope.site.noon(night),
-        prices=prices,
-        most_stars=visits,
-        rng=rng,
+        targets, appraisals, telescope, night, now=noon, prices=prices, most_hours=hours, rng=rng
     )
-
-    def seconds(exposure: Exposure) -> float:
-        return (exposure.end - exposure.start).total_seconds() + telescope.instrument.overhead_s
-
-    def worth(exposure: Exposure) -> float:
-        row = next(row for row in queue.ranking if row.target == exposure.target)
-        return queue.worth(row, exposure.gain_bits)
-
     taken = []
-    for exposure in sorted(queue.timeline, key=worth, reverse=True)[:visits]:
-        number, middle = numbers[exposure.target], (exposure.start.timestamp() + exposure.end.timestamp()) / 2
-        bjd = float(orbit_time(offers[number][0], middle))
-        taken.append(Visit(number, night, bjd, exposure.error, seconds(exposure)))
-    return sorted(taken, key=lambda visit: visit.bjd)
+    for exposure in queue.timeline:
+        number, start, end = numbers[exposure.target], exposure.start.timestamp(), exposure.end.timestamp()
+        bjd = float(orbit_time(offers[number][0], (start + end) / 2))
+        taken.append(Visit(number, night, bjd, exposure.error, end - start + telescope.instrument.overhead_s))
+    return taken
 
 
 def observe(

@@ -51,8 +51,7 @@ class Programme:
     def nightly_hours(self) -> float:
         """The time that a night's visits take."""
         instrument = self.telescope.instrument
-        exposure = np.mean([instrument.exposure_for(star.target) for star in self.stars])
-        return self.visits * float(exposure + instrument.overhead_s) / 3600
+        return self.visits * float(np.mean([instrument.visit_s(star.target) for star in self.stars])) / 3600
 
     def allocated_telescope(self) -> Telescope:
         """The telescope as the planner is told of it: with the programme's nights and their weather."""

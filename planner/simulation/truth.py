@@ -48,7 +48,9 @@ class Truth:
         return replace(draw, jitter=np.hypot(draw.jitter, scatter))
 
     def _for_instruments(self, data: Velocities) -> Samples:
-        columns = [self.instruments.index(n) if n in self.instruments else -1 for n in data.instruments]
+        columns = [self.instruments.index(n) if n in self.instruments else -1 for n in data.instruments] or [
+            -1
+        ]
         return replace(self.draw, offset=self.draw.offset[:, columns], jitter=self.draw.jitter[:, columns])
 
 

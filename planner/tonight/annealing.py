@@ -7,7 +7,7 @@ whole night. The effort is a count of trials and never a time, so that a seed gi
 import numpy as np
 
 from inference.orbits.kernel import Floats, inlined, kernel
-from planner.tonight.sequence import RELEASE, STAR, START, Problem, capacity, lay_out
+from planner.tonight.sequence import COLUMNS, RELEASE, STAR, START, Problem, capacity, lay_out
 
 # Trials in one run, for each pair of visits that the night can hold: ten times as many gain under 1%.
 _TRIALS_A_PAIR = 100
@@ -20,6 +20,8 @@ _RUNS, _TRIALS_IN_ALL = 48, 600_000
 # Temperatures, as shares of a typical visit's worth. The last trials only climb.
 _HOT, _COLD, _CLIMBING = 0.3, 1e-3, 0.1
 _STAGES = 50
+# Half of a pair at first has this share of its worth, so that pairs can form. That is gone by this stage.
+_CREDIT, _WHOLE_PAIRS = 0.45, 30
 # A trial uses eight uniform numbers: the first picks the kind of move, and the last accepts or rejects it.
 _DRAWS = 8
 
@@ -41,22 +43,27 @@ def best_plan(problem: Problem, typical_worth: float, rng: np.random.Generator) 
     slowing = max(1, min(problem.visits.max(), room) / _FREE_REPEATS)
     trials = max(int(min(_TRIALS_A_PAIR * room**2, _WORK / room / slowing)), _STAGES)
     cooling = typical_worth * np.geomspace(_HOT, _COLD, round(_STAGES * (1 - _CLIMBING)))
-    best, best_worth = np.empty((0, 4)), 0.0
+    credits = _CREDIT * problem.pair.any() * np.clip(3 - 3 * np.arange(_STAGES) / _WHOLE_PAIRS, 0, 1)
+    best, best_worth = np.empty((0, COLUMNS)), 0.0
     for _ in range(np.clip(int(_TRIALS_IN_ALL / slowing) // trials, 1, _RUNS)):
-        plan, count = np.zeros((room + 1, 4)), 0
-        for temperature in np.pad(cooling, (0, _STAGES - len(cooling))):
-            count, worth = _walk(problem, plan, count, temperature, rng.random((trials // _STAGES, _DRAWS)))
-            if worth > best_worth:
+        plan, count = np.zeros((room + 1, COLUMNS)), 0
+        for temperature, credit in zip(np.pad(cooling, (0, _STAGES - len(cooling))), credits, strict=True):
+            draws = rng.random((trials // _STAGES, _DRAWS))
+            count, worth = _walk(problem, plan, count, temperature, credit, draws)
+            if worth > best_worth and not credit:
                 best, best_worth = plan[:count].copy(), worth
-    return best
+    stars = best[:, STAR].astype(np.int64)
+    return best[(problem.pair[stars] == 0) | (np.bincount(stars)[stars] > 1)]
 
 
 @kernel
-def _walk(problem: Problem, plan: Floats, count: int, temperature: float, draws: Floats) -> tuple[int, float]:
+def _walk(
+    problem: Problem, plan: Floats, count: int, temperature: float, credit: float, draws: Floats
+) -> tuple[int, float]:
     """Metropolis steps at one temperature, changing `plan` in place. Returns its new length and worth."""
     seen, used = np.zeros(len(problem.exposure), np.int64), np.zeros(len(problem.quota))
     trial = np.zeros(plan.shape)
-    count, worth = lay_out(problem, plan, count, seen, used)
+    count, worth = lay_out(problem, plan, count, credit, seen, used)
     for index in range(len(draws)):
         move, choices, acceptance = draws[index, 0], draws[index, 1:-1], draws[index, -1]
         _copy(plan, trial, count)
@@ -64,7 +71,7 @@ def _walk(problem: Problem, plan: Floats, count: int, temperature: float, draws:
             length = _insert(problem, trial, count, choices)
         else:
             length = _rearrange(problem, trial, count, choices)
-        length, proposed = lay_out(problem, trial, length, seen, used)
+        length, proposed = lay_out(problem, trial, length, credit, seen, used)
         if proposed >= worth + temperature * np.log1p(-acceptance):
             _copy(trial, plan, length)
             count, worth = length, proposed
@@ -74,14 +81,14 @@ def _walk(problem: Problem, plan: Floats, count: int, temperature: float, draws:
 @kernel
 def _copy(source: Floats, to: Floats, count: int) -> None:
     for row in range(count):
-        for column in range(4):
+        for column in range(COLUMNS):
             to[row, column] = source[row, column]
 
 
 @kernel
 def _remove(plan: Floats, count: int, place: int) -> int:
     for row in range(place, count - 1):
-        for column in range(4):
+        for column in range(COLUMNS):
             plan[row, column] = plan[row + 1, column]
     return count - 1
 
@@ -94,13 +101,13 @@ def _insert(problem: Problem, plan: Floats, count: int, choices: Floats) -> int:
     """
     which_star, when, which_visit, eviction, timing, move_or_add = choices
     star = int(which_star * len(problem.exposure))
-    time = _start_to_try(problem, star, when)
     visits, moved = 0, 0
     for row in range(count):
         if plan[row, STAR] == star:
             visits += 1
             if visits == 1 or which_visit < 0.5:
                 moved = row
+    time = _start_to_try(problem, star, when, int(which_visit * 4) % 2)
     if visits and (visits >= problem.visits[star] or move_or_add < 0.5):
         count = _remove(plan, count, moved)
     place = 0
@@ -122,10 +129,10 @@ def _insert(problem: Problem, plan: Floats, count: int, choices: Floats) -> int:
 
 
 @inlined
-def _start_to_try(problem: Problem, star: int, uniform: float) -> float:
+def _start_to_try(problem: Problem, star: int, uniform: float, visit: int) -> float:
     """The star's best start, or any between the opening of its first window and the close of its last."""
     if uniform < _AT_BEST_TIME:
-        return problem.best[star]
+        return problem.best[star, visit]
     first, last = problem.earliest[star, 0], problem.latest[star].max()
     return np.rint(first + _rescaled(uniform, _AT_BEST_TIME, 1.0) * (last - first))
 
@@ -149,7 +156,7 @@ def _rearrange(problem: Problem, plan: Floats, count: int, choices: Floats) -> i
             early, late = first + pair, last - pair
             plan[early, STAR], plan[late, STAR] = plan[late, STAR], plan[early, STAR]
     elif move < _RETIME:
-        plan[first, RELEASE] = problem.best[int(plan[first, STAR])] if when < 0.5 else 0.0
+        plan[first, RELEASE] = problem.best[int(plan[first, STAR]), int(when * 4)] if when < 0.5 else 0.0
     else:
         shift = np.rint(_MOST_STEPS * problem.step * (2 * when - 1) ** 3)
         for row in range(first, last + 1 if run_or_one < 0.5 else first + 1):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
+from planner.information.runs import TOGETHER
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
@@ -18,7 +19,7 @@ from planner.model.telescope import Instrument, Telescope
 from planner.semester.prices import Prices
 from planner.sky.altitudes import airmass
 from planner.sky.night import Night, noon_to_noon
-from planner.tonight.repeats import after_visits, repeat_share
+from planner.tonight.repeats import after_all, bits_after, second_values
 from planner.tonight.visit import Visit, usual_visit
 from planner.valuation.noise import expected_error
 from planner.valuation.visits import least_gap, most_visits, pending_visits
@@ -27,11 +28,12 @@ from planner.valuation.visits import least_gap, most_visits, pending_visits
 _AIRMASS_PREFERENCE = 0.01
 # A star that seems to teach nothing about planets is still better than an idle telescope.
 _LEAST_SHARE = 0.01
+_OBSERVED, _TOO_SOON = "already observed tonight", "too soon after its last visit"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Candidate:
-    """A star that can be observed. `bits` and `altitude` are at the times of the night's grid."""
+    """A star that can be observed. Its curves are at the times of the night's `grid`."""
 
     target: Target
     appraisal: Appraisal
@@ -39,9 +41,13 @@ class Candidate:
     windows: Spans
     visits_made: int
     visits_left: int
+    grid: Floats
     bits: Floats
     altitude: Floats
-    urgency: float  # what each of its bits counts for on the timeline, besides its priority
+    value: Floats
+    rate: float  # the worth of each unit of its value, besides its priority
+    urgency: float  # the same for each bit of its best visit
+    light: Floats | float = 1.0  # the share of its value that tonight's conditions leave
     airmass_cost: float = _AIRMASS_PREFERENCE
     why: str = ""  # for a star whose time is fixed
 
@@ -52,7 +58,7 @@ class Candidate:
 
     def error(self, instrument: Instrument, airmass: ArrayLike, light: ArrayLike = 1) -> Floats:
         """The error of its visit, when the sky lets through so many times the usual light."""
-        longer = self.visit.open_s / usual_visit(self.target, instrument, self.appraisal).open_s
+        longer = self.visit.open_s / usual_visit(self.target, instrument).open_s
         return expected_error(
             instrument, self.target, airmass, self.appraisal.error, np.multiply(light, longer)
         )
@@ -61,6 +67,35 @@ class Candidate:
         """A curve is straight between the grid's times, so it peaks at one or at a window's edge."""
         centred = np.round(grid - self.exposure_s / 2)
         return np.concatenate([np.clip(centred, a, b - self.exposure_s) for a, b in self.windows])
+
+    @cached_property
+    def second(self) -> Floats:
+        """Grid × grid: the value of a visit at the second time, after one at the first."""
+        return second_values(self.appraisal, self.value, self.grid)
+
+    @cached_property
+    def pair(self) -> tuple[float, float, float] | None:
+        """The two starts and the value of its best pair, if that is worth far more than two lone visits."""
+        if self.visits_made or self.visits_left < 2 or not self.appraisal.has_goal:
+            return None
+        starts = np.unique(self.starts_to_try(self.grid))
+        node = np.abs(self.grid - (starts + self.exposure_s / 2)[:, None]).argmin(axis=1)
+        apart = starts - starts[:, None] >= self.exposure_s + least_gap(self.target)
+        both = apart * (self.value[node, None] + self.second[np.ix_(node, node)])
+        first, second = np.unravel_index(both.argmax(), both.shape)
+        if both[first, second] <= 2 * TOGETHER * self.value[node].max():
+            return None
+        return float(starts[first]), float(starts[second]), float(both[first, second])
+
+    @property
+    def weight(self) -> Floats:
+        """What a unit of its value counts for, through the night."""
+        return self.target.priority * self.rate * self.preference * self.light
+
+    @property
+    def worth(self) -> Floats:
+        """That of a visit through the night, or of half its pair."""
+        return self.weight * (self.pair[2] / 2 if self.pair else self.value)
 
     @cached_property
     def preference(self) -> Floats:
@@ -120,13 +155,13 @@ def as_candidate(
     made = [time for time in visits if time >= tonight.day[0]]
     left = most_visits(target, tonight.telescope) - len(made)
     if left <= 0:
-        return f"already observed tonight (max_visits = {left + len(made)})" if made else "max_visits is 0"
+        return f"{_OBSERVED} (max_visits = {left + len(made)})" if made else "max_visits is 0"
     if (due := _next_due(visits, target.every_days, tonight)) > tonight.date:
         return f"standard star, next due on {due}"
     earlier = [time for time in visits if time < tonight.day[0]]
     if (due := _next_due(earlier, target.min_gap_nights, tonight)) > tonight.date:
-        return f"too soon after its last visit: next due on {due} ({target.min_gap_nights} nights apart)"
-    visit = usual_visit(target, tonight.telescope.instrument, appraisal)
+        return f"{_TOO_SOON}: next due on {due} ({target.min_gap_nights} nights apart)"
+    visit = usual_visit(target, tonight.telescope.instrument)
     windows = open_windows([*sky, *_own_restrictions(target, visits, marks, tonight)], visit, tonight)
     if isinstance(windows, str):
         return windows
@@ -150,9 +185,17 @@ def valued(
         appraisal = Appraisal(night=tonight.date.isoformat())
     grid = tonight.dark.grid
     bits = np.interp(grid, appraisal.times or [0], appraisal.bits or [0])
-    unvalued = [time for time in made if time not in (*appraisal.measured, *appraisal.pending)]
-    if unvalued:
-        bits = after_visits(bits, repeat_share(appraisal, abs(grid[:, None] - unvalued)))
+    value = np.interp(grid, appraisal.times or [0], appraisal.value or appraisal.bits or [0])
+    value = np.maximum(value, _LEAST_SHARE * bits * (not appraisal.has_goal))
+    unvalued = np.array([time for time in made if time not in (*appraisal.measured, *appraisal.pending)])
+    if len(unvalued):
+        after = second_values(appraisal, value, grid)[np.abs(grid - unvalued[:, None]).argmin(axis=1)]
+        value = np.array(
+            [after_all(alone, each) for alone, each in zip(value, after.T.tolist(), strict=True)]
+        )
+        bits = np.array(
+            [bits_after(appraisal, one, time - unvalued) for one, time in zip(bits, grid, strict=True)]
+        )
     return Candidate(
         target=target,
         appraisal=appraisal,
@@ -160,17 +203,18 @@ def valued(
         windows=windows,
         visits_made=len(made),
         visits_left=max(most_visits(target, tonight.telescope) - len(made), 1),
+        grid=grid,
         bits=bits,
         altitude=altitude,
-        urgency=_urgency(target, appraisal, tonight.prices),
+        value=value,
+        rate=tonight.prices.rate(target.name, appraisal),
+        urgency=tonight.prices.urgency(target.name, appraisal),
     )
 
 
-def _urgency(target: Target, appraisal: Appraisal, prices: Prices) -> float:
-    """The semester's price of a bit, paid only for the share of the star's bits that is about planets."""
-    share = max(appraisal.planet_share, _LEAST_SHARE)
-    peak = max(appraisal.bits, default=0) if appraisal.peak_bits is None else appraisal.peak_bits
-    return float(f"{share * prices.urgency(target, share * peak):.3g}")
+def visited(reason: str) -> bool:
+    """Whether a star is excluded on account of its other visits."""
+    return reason.startswith((_OBSERVED, _TOO_SOON))
 
 
 def why_retired(target: Target, appraisal: Appraisal | None) -> str | None:
@@ -199,7 +243,7 @@ def _own_restrictions(
         gap = least_gap(target)
         rule = "" if target.min_gap_days is None else f" (min_gap_days = {target.min_gap_days:g})"
         near = [(floor(time - gap), ceil(time + gap)) for time in visits]
-        restrictions.append((f"too soon after its last visit{rule}", outside(near)))
+        restrictions.append((f"{_TOO_SOON}{rule}", outside(near)))
     free = skipped_until(made_at(marks, tonight.telescope.name), tonight.day)
     restrictions.append(("skipped by the observer", [(free, inf)]))
     return restrictions

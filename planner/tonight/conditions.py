@@ -13,7 +13,7 @@ from inference.orbits.kernel import Floats
 from planner.model.spans import at_least
 from planner.sky.altitudes import airmass
 from planner.tonight.candidates import Candidate, Tonight
-from planner.tonight.visit import bits_at_error
+from planner.tonight.visit import at_error
 from planner.valuation.noise import expected_error
 
 # Exposures tried, from the usual one to that which wins back all the light. The optimum is broad.
@@ -35,13 +35,14 @@ def under_conditions(stars: Sequence[Candidate], tonight: Tonight) -> list[Candi
 
 
 def in_light(star: Candidate, tonight: Tonight) -> Candidate:
-    """The star with the bits of its present visit in tonight's light, from those of its usual one."""
+    """The star with the worth of its present visit in tonight's light, from that of its usual one."""
     instrument, through = tonight.telescope.instrument, airmass(star.altitude)
     # A time that has passed has the light of the present, or the curves would smear its light into ours.
     light = tonight.light(np.maximum(tonight.dark.grid, tonight.begin))
     appraised = expected_error(instrument, star.target, through, star.appraisal.error)
     error = star.error(instrument, through, light)
-    return replace(star, bits=bits_at_error(star.appraisal, star.bits, appraised, error))
+    bits, kept = at_error(star.appraisal, star.bits, appraised, error)
+    return replace(star, bits=bits, light=kept)
 
 
 def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
@@ -62,10 +63,8 @@ def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
 
 
 def _best_worth(star: Candidate, tonight: Tonight) -> float:
-    bits = np.interp(
-        star.starts_to_try(tonight.dark.grid) + star.exposure_s / 2, tonight.dark.grid, star.bits
-    )
-    return float(star.target.priority * star.urgency * bits.max())
+    middles = star.starts_to_try(tonight.dark.grid) + star.exposure_s / 2
+    return float(np.interp(middles, tonight.dark.grid, star.worth).max())
 
 
 def _best_buys(worth: Floats, cost: Floats, seconds: float) -> list[int]:

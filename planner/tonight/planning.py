@@ -27,12 +27,12 @@ from planner.semester.prices import Prices
 from planner.sky.ephemeris import julian_date, moon_altitude
 from planner.sky.night import Night, find_night, noon_to_noon, ours
 from planner.sky.timing import stale_ephemerides
-from planner.tonight.candidates import Tonight, why_retired
+from planner.tonight.candidates import Tonight, visited, why_retired
 from planner.tonight.fixed import Fixed, sequences
 from planner.tonight.ranking import as_windows, rank
 from planner.tonight.stars import BOOKED, Stars
 from planner.tonight.timeline import build_timeline
-from planner.tonight.visit import Visit, usual_visit
+from planner.tonight.visit import Visit
 
 
 def plan_night(
@@ -45,17 +45,18 @@ def plan_night(
     marks: Sequence[Mark] = (),
     flags: Mapping[str, Sequence[str]] | None = None,
     prices: Prices | None = None,
-    most_stars: int | None = None,
+    booked_elsewhere: Sequence[Mark] = (),
+    most_hours: float = inf,
     rng: np.random.Generator,
 ) -> Queue:
     """Rank the targets and fill the night, or the rest of it if `now` is within it.
 
     `appraisals` and `flags` (sentences on what to distrust) are by target name. `marks` are those of all
     telescopes. `prices` are the semester plan's for this night; without them all stars' bits are alike.
-    With `most_stars`, only that many of the best go on the timeline. Every target ends in the ranking or
-    among the excluded.
+    `booked_elsewhere` are the visits on other telescopes' timelines, which count as made. The timeline's
+    visits take at most `most_hours`. Every target ends in the ranking or among the excluded.
     """
-    targets = [t.with_periods(appraisals[t.name].periods) if t.name in appraisals else t for t in targets]
+    targets = [appraisals[t.name].applied_to(t) if t.name in appraisals else t for t in targets]
     site = telescope.site
     noons = noon_to_noon(site, night)
     [day] = as_windows([noons])
@@ -77,7 +78,7 @@ def plan_night(
         no_night = f"no night: the Sun stays above {telescope.limits.twilight:g}°"
         reasons = ((t, why_retired(t, appraisals.get(t.name)) or no_night) for t in targets)
         return replace(queue, excluded=tuple(_exclude(*each, appraisals, flags) for each in reasons))
-    marks = without_failed(marks)
+    marks = [*without_failed(marks), *booked_elsewhere]
     here, named = made_at(marks, telescope.name), {target.name: target for target in targets}
     # A mark that is ahead of the clock counts as a visit to its star, but uses up no time.
     past = [mark for mark in here if mark.time <= now]
@@ -103,8 +104,7 @@ def plan_night(
     held = {star.target.name: star for star, _ in fixed}
     free = [star for star in stars.candidates if star.target.name not in held]
     ranking = rank([*held.values(), *free], tonight, flags)
-    queue = replace(queue, overhead_s=telescope.instrument.overhead_s)
-    best = {r.target for r in sorted(ranking, key=lambda r: -queue.worth(r, r.gain_bits))[:most_stars]}
+    elsewhere = {mark.target: f"booked tonight at {mark.telescope}" for mark in booked_elsewhere}
     spent = _seconds_spent(targets, appraisals, _by_target(past), booked, tonight)
     return replace(
         queue,
@@ -112,11 +112,12 @@ def plan_night(
         end=datetime.fromtimestamp(dark.end, UTC),
         open=as_windows(tonight.open),
         ranking=ranking,
-        timeline=build_timeline(
-            [s for s in free if s.target.name in best], tonight, spent, fixed, pointing, rng
-        ),
+        overhead_s=telescope.instrument.overhead_s,
+        timeline=build_timeline(free, tonight, spent, fixed, pointing, 3600 * most_hours, rng),
         excluded=tuple(
-            _exclude(named[name], reason, appraisals, flags)
+            _exclude(
+                named[name], elsewhere.get(name, reason) if visited(reason) else reason, appraisals, flags
+            )
             for name, reason in stars.reasons.items()
             if name not in held
         ),
@@ -186,9 +187,7 @@ def _seconds_spent(
         appraisal, marks = appraisals.get(target.name), marks_of[target.name]
         failed = [mark.time.timestamp() for mark in marks if mark.kind == "failed"]
         made = sum(time >= tonight.day[0] for time in [*tonight.visits(target, appraisal, marks), *failed])
-        spent[target.program] += made * (
-            usual_visit(target, instrument, appraisal).length_s + instrument.overhead_s
-        )
+        spent[target.program] += made * instrument.visit_s(target)
     for one in booked:
         spent[one.target.program] += one.end - one.start
     return spent

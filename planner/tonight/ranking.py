@@ -20,7 +20,7 @@ def rank(
 ) -> tuple[Ranked, ...]:
     """The ranking's rows, best first. `flags` are by target name."""
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    starts = np.array([best_start(star, grid) for star in candidates])
+    starts = np.array([best_start(star, star.bits) for star in candidates])
     targets = [star.target for star in candidates]
     airmasses = airmass(altitudes(tonight.telescope.site, targets, starts[:, None]))[:, 0]
     seconds = [star.exposure_s + instrument.overhead_s for star in candidates]
@@ -75,11 +75,11 @@ def rank(
     return tuple(rows)
 
 
-def best_start(star: Candidate, grid: Floats) -> float:
-    """The POSIX time at which to start the star's exposure for the most gain."""
-    half, starts = star.exposure_s / 2, star.starts_to_try(grid)
+def best_start(star: Candidate, curve: Floats) -> float:
+    """The POSIX time at which to start the star's exposure, for the most of its bits or its value."""
+    half, starts = star.exposure_s / 2, star.starts_to_try(star.grid)
     # The small constant lets the airmass decide for a star with nothing to teach.
-    return float(starts[np.argmax(np.interp(starts + half, grid, (star.bits + 1e-9) * star.preference))])
+    return float(starts[np.argmax(np.interp(starts + half, star.grid, (curve + 1e-9) * star.preference))])
 
 
 def as_windows(spans: Spans) -> tuple[Window, ...]:
@@ -91,5 +91,10 @@ def _reason(star: Candidate) -> str:
         return star.why
     if days := star.target.every_days:
         return "standard star, due every " + ("night" if days == 1 else f"{days:g} days")
+    if star.pair:
+        hours = max(round((star.pair[1] - star.pair[0]) / 3600), 1)
+        why = f"two visits, about {hours} h apart, as their difference cancels the star's own noise"
+        return f"{why}; {star.appraisal.reason}"
     again = "a repeat visit; " if star.visits_made else ""
+    again += "it completes tonight's pair; " * star.appraisal.completes_pair
     return again + star.appraisal.reason

@@ -1,7 +1,7 @@
 """The timeline as a problem in plain arrays, and the worth of any order of visits.
 
 Times are seconds from the start of the night. A plan is a table with a row for each visit: the star, the
-time before which it is not to start, and (filled in by `lay_out`) its start and its gain.
+time before which it is not to start, and (filled in by `lay_out`) its start.
 """
 
 from typing import NamedTuple
@@ -9,31 +9,33 @@ from typing import NamedTuple
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers, inlined, kernel
-from planner.tonight.repeats import added_noise, bits_left
+from planner.tonight.repeats import with_another
 
-STAR, RELEASE, START, BITS = range(4)
+STAR, RELEASE, START, COLUMNS = range(4)
 
 
 class Problem(NamedTuple):
-    """A night to fill, one row a star. Curves are sampled every `step` seconds, of mid-exposure or lag."""
+    """A night to fill, one row a star. Curves are sampled every `step` seconds, of mid-exposure."""
 
     step: float
-    bits: Floats
-    weight: Floats  # what a bit is worth, as a curve
-    repeat_share: Floats
-    least_repeat: Floats  # the fewest bits for which a repeat visit is made
+    value: Floats
+    weight: Floats  # what a unit of value is worth, as a curve
+    second: Floats  # star × time × time: a visit's value at the second, after one at the first
+    least_repeat: Floats  # the least value for which a repeat visit is made
+    pair: Floats  # the value of the star's best pair, if it is to have two visits or none; else 0
     bonus: Floats  # the worth of a visit whatever it teaches
     exposure: Floats
     change: Floats  # star × star: slew and overhead
     earliest: Floats  # star × window: when an exposure may start; spare windows are empty
     latest: Floats
-    best: Floats  # the best start for the star alone
+    best: Floats  # star × 2: the best starts for its first visit and its second
     visits: Integers
     gap: Floats
     program: Integers
     cost: Floats  # seconds charged to the programme for a visit
     quota: Floats  # one entry a programme: seconds that are its due
     quota_rate: float  # the worth of each such second that it gets
+    most_seconds: float  # for all visits together
 
 
 @inlined
@@ -43,16 +45,27 @@ def _at(curves: Floats, star: int, steps: float) -> float:
     return curves[star, node] + (steps - node) * (curves[star, node + 1] - curves[star, node])
 
 
+@inlined
+def _after(second: Floats, star: int, earlier: float, steps: float) -> float:
+    """The value of a visit so many steps into the night, after one at the `earlier` step."""
+    first, node = min(int(earlier + 0.5), second.shape[1] - 1), min(int(steps), second.shape[1] - 2)
+    before = second[star, first, node]
+    return before + (steps - node) * (second[star, first, node + 1] - before)
+
+
 @kernel
-def lay_out(problem: Problem, plan: Floats, count: int, seen: Integers, used: Floats) -> tuple[int, float]:
+def lay_out(
+    problem: Problem, plan: Floats, count: int, credit: float, seen: Integers, used: Floats
+) -> tuple[int, float]:
     """Start each visit as soon as it may, and drop those that do not fit. Returns their count and worth.
 
-    `seen` (one entry a star) and `used` (one a programme) are zeros to work in, and are left as zeros.
+    Half of a pair is worth only the share `credit` of the whole. `seen` (one entry a star) and `used` (one
+    a programme) are zeros to work in, and are left as zeros.
     """
-    kept, worth, previous, free, per_second = 0, 0.0, -1, 0.0, 1 / problem.step
+    kept, worth, previous, free, spent, per_second = 0, 0.0, -1, 0.0, 0.0, 1 / problem.step
     for row in range(count):
         star, release = int(plan[row, STAR]), plan[row, RELEASE]
-        if seen[star] >= problem.visits[star]:
+        if seen[star] >= problem.visits[star] or spent + problem.cost[star] > problem.most_seconds:
             continue
         exposure = problem.exposure[star]
         start = max(release, free + problem.change[previous, star]) if kept else release
@@ -67,21 +80,24 @@ def lay_out(problem: Problem, plan: Floats, count: int, seen: Integers, used: Fl
             continue
         start = max(start, problem.earliest[star, window])
         middle = (start + 0.5 * exposure) * per_second
-        bits = _at(problem.bits, star, middle)
+        alone = _at(problem.value, star, middle)
+        value, first = np.inf if seen[star] else alone, middle
         if seen[star]:
-            noise = 0.0
             for earlier in range(kept):
                 if plan[earlier, STAR] == star:
-                    lag = (start - plan[earlier, START]) * per_second
-                    noise += added_noise(bits, _at(problem.repeat_share, star, lag))
-            bits = bits_left(bits, noise)
-            if bits < problem.least_repeat[star] and problem.bonus[star] == 0:
+                    first = (plan[earlier, START] + 0.5 * exposure) * per_second
+                    value = with_another(alone, value, _after(problem.second, star, first, middle))
+            if value < problem.least_repeat[star] and problem.bonus[star] == 0:
                 continue
-        worth += bits * _at(problem.weight, star, middle) + problem.bonus[star]
+        worth += value * _at(problem.weight, star, middle) + problem.bonus[star]
+        if problem.pair[star] > 0 and seen[star] < 2:  # the first visit's own worth waits for the second
+            held = _at(problem.value, star, first) - credit * problem.pair[star]
+            worth += (1 if seen[star] else -1) * held * _at(problem.weight, star, first)
+        spent += problem.cost[star]
         used[problem.program[star]] += problem.cost[star]
         seen[star] += 1
         plan[kept, STAR], plan[kept, RELEASE] = star, release
-        plan[kept, START], plan[kept, BITS] = start, bits
+        plan[kept, START] = start
         kept, previous, free = kept + 1, star, start + exposure
     for row in range(kept):
         seen[int(plan[row, STAR])] = 0
@@ -94,4 +110,5 @@ def lay_out(problem: Problem, plan: Floats, count: int, seen: Integers, used: Fl
 def capacity(problem: Problem) -> int:
     """More visits than any plan can hold."""
     lengths = np.sort(np.repeat(problem.exposure + problem.change.min(), problem.visits))
-    return int(np.searchsorted(np.cumsum(lengths), problem.latest.max() - problem.earliest.min())) + 2
+    seconds = min(problem.latest.max() - problem.earliest.min(), problem.most_seconds)
+    return int(np.searchsorted(np.cumsum(lengths), seconds)) + 2

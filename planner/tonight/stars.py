@@ -85,7 +85,7 @@ class Stars:
 
     def _visit(self, target: Target) -> Visit:
         """The star's visit under tonight's conditions."""
-        usual = usual_visit(target, self._tonight.telescope.instrument, self._appraisals.get(target.name))
+        usual = usual_visit(target, self._tonight.telescope.instrument)
         return next((star.visit for star in self.candidates if star.target is target), usual)
 
     def _after(self, exposure: Fixed, sequence: Fixed) -> Fixed | None:

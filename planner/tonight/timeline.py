@@ -10,6 +10,7 @@ import numpy as np
 from inference.orbits.kernel import Floats, Integers
 from planner.model.marks import clear_seconds
 from planner.model.queue import Exposure
+from planner.model.shares import USABLE, Shares
 from planner.model.spans import Spans, at_least, overlap
 from planner.model.target import Target
 from planner.sky.altitudes import airmass, altitudes, slews
@@ -17,19 +18,21 @@ from planner.tonight.annealing import best_plan
 from planner.tonight.candidates import Candidate, Tonight
 from planner.tonight.fixed import Fixed, around
 from planner.tonight.ranking import best_start
-from planner.tonight.repeats import repeat_share
+from planner.tonight.repeats import bits_after
 from planner.tonight.sequence import Problem
 from planner.valuation.visits import least_gap
 
 # Only stars that are at some moment among the best this many nights' worth (and a few more) are tried.
 _SHORTLIST_NIGHTS, _SHORTLIST_SPARE = 1.25, 12
-# The rest of a night goes in slews and in gaps too short to use, which no programme can be promised.
-_USABLE = 0.95
-# A repeat visit that would teach less than this, at an urgency of 1, is not worth the observer's trouble.
-_LEAST_REPEAT_BITS = 0.05
+# A repeat visit that is worth less than this, or than so many bits, is not worth the observer's trouble.
+_LEAST_REPEAT = 0.05
 # There is time to spare if one visit to each star fills less than this share of the night. Each airmass
 # then costs this share of a visit's worth, for the errors that no formal error holds (tellurics, dispersion).
 _SPARE_BELOW, _SPARE_AIRMASS_COST = 0.75, 0.15
+
+
+# A star, the time of its visit, the bits that it gives, and whether it is one of a pair.
+Row = tuple[Candidate, Fixed, float, bool]
 
 
 def build_timeline(
@@ -38,6 +41,7 @@ def build_timeline(
     spent: Mapping[str, float],
     fixed: Sequence[tuple[Candidate, Fixed]],
     pointing: Fixed | None,
+    most_s: float,
     rng: np.random.Generator,
 ) -> tuple[Exposure, ...]:
     """Choose and order the exposures for what is left of the night, around the `fixed` ones.
@@ -45,7 +49,7 @@ def build_timeline(
     `spent` is each programme's seconds so far tonight; `pointing`, the last exposure that has ended.
     """
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    stars = [star for star in candidates if star.target.priority > 0 or star.target.every_days]
+    stars = [star for star in candidates if star.target.priority * star.rate > 0 or star.target.every_days]
     targets = [star.target for star in stars]
     # An exposure that has overrun is taken to end now.
     busy = [replace(one, end=max(one.end, tonight.begin)) for _, one in fixed]
@@ -53,8 +57,11 @@ def build_timeline(
     if pointing:
         stars = _within(stars, around([pointing], [star.target for star in stars], instrument, after=True))
     rows = [
-        *((star, one, float(np.interp((one.start + one.end) / 2, grid, star.bits))) for star, one in fixed),
-        *(_search(stars, tonight, spent, rng) if stars else ()),
+        *(
+            (star, one, float(np.interp((one.start + one.end) / 2, grid, star.bits)), False)
+            for star, one in fixed
+        ),
+        *(_search(stars, tonight, spent, most_s, rng) if stars else ()),
     ]
     return _exposures(
         sorted(rows, key=lambda row: row[1].start), pointing.target if pointing else None, tonight
@@ -62,43 +69,35 @@ def build_timeline(
 
 
 def _search(
-    stars: Sequence[Candidate], tonight: Tonight, spent: Mapping[str, float], rng: np.random.Generator
-) -> list[tuple[Candidate, Fixed, float]]:
-    """The visits that are worth most, each with its time and its bits."""
+    stars: Sequence[Candidate],
+    tonight: Tonight,
+    spent: Mapping[str, float],
+    most_s: float,
+    rng: np.random.Generator,
+) -> list[Row]:
+    """The visits that are worth most."""
     open_s = sum(end - start for start, end in tonight.open)
     if (
         sum(star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars)
         < _SPARE_BELOW * open_s
     ):
         stars = [replace(star, airmass_cost=_SPARE_AIRMASS_COST) for star in stars]
-    program, quota = _quotas([star.target for star in stars], tonight.prices.shares, open_s, spent)
-    chosen = _shortlist(stars, program, open_s, tonight)
+    shares = Shares(tonight.prices.shares)
+    program = np.array([shares.account(star.target.program) for star in stars], dtype=np.int64)
+    quota = USABLE * np.array(shares.due(spent.items(), min(open_s, most_s)) or [0.0])
+    chosen = _shortlist(stars, program, min(open_s, most_s), tonight)
     stars = [stars[i] for i in chosen]
-    problem, typical_worth = _as_problem(stars, program[chosen], quota, open_s, tonight)
-    plan = best_plan(problem, typical_worth, rng)
-    visits = [(stars[int(star)], tonight.dark.start + start, bits) for star, _, start, bits in plan.tolist()]
-    return [(star, Fixed(star.target, t, t + star.exposure_s, star.visit), bits) for star, t, bits in visits]
-
-
-def _quotas(
-    targets: Sequence[Target],
-    named_shares: Sequence[tuple[str, float]],
-    open_s: float,
-    spent: Mapping[str, float],
-) -> tuple[Integers, Floats]:
-    """Each target's programme, and each programme's seconds. Those with no share divide what is left."""
-    place = {name.casefold(): index for index, (name, _) in enumerate(named_shares)}
-    others = len(named_shares)
-    programs = np.array([place.get(target.program.casefold(), others) for target in targets], dtype=np.int64)
-    if not place:
-        return programs, np.zeros(1)
-    given = [share for _, share in named_shares]
-    shares = np.array([*given, max(0, 1 - sum(given))]) / max(1, sum(given))
-    used = np.zeros(len(shares))
-    for name, seconds in spent.items():
-        used[place.get(name.casefold(), others)] += seconds
-    due = np.maximum(shares * (open_s + used.sum()) - used, 0)
-    return programs, _USABLE * open_s * due / due.sum()
+    problem, typical_worth = _as_problem(stars, program[chosen], quota, open_s, most_s, tonight)
+    rows: list[Row] = []
+    for number, _, start in best_plan(problem, typical_worth, rng).tolist():
+        star, start = stars[int(number)], tonight.dark.start + start
+        lags = start - np.array([one.start for other, one, *_ in rows if other is star])
+        bits = bits_after(
+            star.appraisal, float(np.interp(start + star.exposure_s / 2, star.grid, star.bits)), lags
+        )
+        paired = bool(star.pair) or (star.appraisal.completes_pair and not len(lags))
+        rows.append((star, Fixed(star.target, start, start + star.exposure_s, star.visit), bits, paired))
+    return rows
 
 
 def _within(stars: Sequence[Candidate], times: Sequence[Spans]) -> list[Candidate]:
@@ -110,11 +109,6 @@ def _within(stars: Sequence[Candidate], times: Sequence[Spans]) -> list[Candidat
     return [star for star in cut if star.windows]
 
 
-def _weight(star: Candidate) -> Floats:
-    """What one of the star's bits counts for, through the night."""
-    return star.target.priority * star.urgency * star.preference
-
-
 def _rates(stars: Sequence[Candidate], tonight: Tonight) -> tuple[Floats, Floats]:
     """Worth a second through the night (−1 away from a star's windows), and the seconds of a visit."""
     grid = tonight.dark.grid
@@ -123,7 +117,7 @@ def _rates(stars: Sequence[Candidate], tonight: Tonight) -> tuple[Floats, Floats
     for row, star, seconds in zip(rates, stars, cost, strict=True):
         for start, end in star.windows:
             near = slice(max(np.searchsorted(grid, start, "right") - 1, 0), np.searchsorted(grid, end) + 1)
-            row[near] = (star.bits * _weight(star))[near] / seconds
+            row[near] = star.worth[near] / seconds
     return rates, cost
 
 
@@ -140,7 +134,12 @@ def _shortlist(stars: Sequence[Candidate], program: Integers, open_s: float, ton
 
 
 def _as_problem(
-    stars: Sequence[Candidate], program: Integers, quota: Floats, open_s: float, tonight: Tonight
+    stars: Sequence[Candidate],
+    program: Integers,
+    quota: Floats,
+    open_s: float,
+    most_s: float,
+    tonight: Tonight,
 ) -> tuple[Problem, float]:
     """The night as arrays for the search, and the worth of a typical visit in its solution."""
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
@@ -148,7 +147,7 @@ def _as_problem(
     rates, cost = _rates(stars, tonight)
     peak = np.maximum(rates.max(axis=1), 1e-12)
     best_first = np.argsort(-peak)
-    likely = best_first[: np.searchsorted(np.cumsum(cost[best_first]), open_s) + 1]
+    likely = best_first[: np.searchsorted(np.cumsum(cost[best_first]), min(open_s, most_s)) + 1]
     # Twice the best rate outbids any star for a programme's due, and a standard star outbids even that.
     quota_rate = 2 * float(peak.max())
     standard = np.array([bool(target.every_days) for target in targets])
@@ -158,35 +157,36 @@ def _as_problem(
         edges[:, row, : len(star.windows)] = (np.array(star.windows) - grid[0] - [0, star.exposure_s]).T
     problem = Problem(
         step=float(grid[1] - grid[0]),
-        bits=np.array([star.bits for star in stars]),
-        weight=np.array([_weight(star) for star in stars]),
-        repeat_share=np.array([repeat_share(star.appraisal, grid - grid[0]) for star in stars]),
-        least_repeat=np.array([_LEAST_REPEAT_BITS / max(star.urgency, 1) for star in stars]),
+        value=np.array([star.value for star in stars]),
+        weight=np.array([star.weight for star in stars]),
+        second=np.array([star.second for star in stars]),
+        least_repeat=np.array([_LEAST_REPEAT / max(star.rate, 1) for star in stars]),
+        pair=np.array([star.pair[2] if star.pair else 0.0 for star in stars]),
         bonus=standard * 2 * quota_rate * (cost + 2 * cost.max()),
         exposure=np.array([star.exposure_s for star in stars], dtype=float),
         change=slews(targets, targets, instrument) + np.ceil(instrument.overhead_s),
         earliest=edges[0],
         latest=edges[1],
-        best=np.array([best_start(star, grid) for star in stars]) - grid[0],
+        best=np.array([star.pair[:2] if star.pair else [best_start(star, star.value)] * 2 for star in stars])
+        - grid[0],
         visits=np.array([min(star.visits_left, ceil(open_s / star.exposure_s)) for star in stars], np.int64),
         gap=np.ceil([least_gap(target) for target in targets]).astype(float),
         program=program,
         cost=cost,
         quota=quota,
         quota_rate=quota_rate,
+        most_seconds=float(most_s) * (1 + 1e-9),
     )
     return problem, float(np.median((peak * cost)[likely]))
 
 
-def _exposures(
-    rows: Sequence[tuple[Candidate, Fixed, float]], last: Target | None, tonight: Tonight
-) -> tuple[Exposure, ...]:
+def _exposures(rows: Sequence[Row], last: Target | None, tonight: Tonight) -> tuple[Exposure, ...]:
     instrument = tonight.telescope.instrument
-    targets = [star.target for star, _, _ in rows]
-    middles = np.array([(one.start + one.end) / 2 for _, one, _ in rows])
+    targets = [star.target for star, *_ in rows]
+    middles = np.array([(one.start + one.end) / 2 for _, one, *_ in rows])
     airmasses = airmass(altitudes(tonight.telescope.site, targets, middles[:, None]))[:, 0]
     exposures = []
-    for row, (star, one, bits) in enumerate(rows):
+    for row, (star, one, bits, paired) in enumerate(rows):
         target = star.target
         light = clear_seconds([(one.start, one.end)], tonight.slowdowns) / (one.end - one.start)
         exposure = Exposure(
@@ -203,6 +203,7 @@ def _exposures(
             n_exp=one.visit.n_exp,
             exposure_s=one.visit.exposure_s,
             comment=target.comment,
+            paired=paired,
         )
         exposures.append(exposure)
         last = target

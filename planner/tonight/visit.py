@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
 from planner.model.appraisal import Appraisal
@@ -39,18 +38,19 @@ class Visit:
         )
 
 
-def usual_visit(target: Target, instrument: Instrument, appraisal: Appraisal | None) -> Visit:
+def usual_visit(target: Target, instrument: Instrument) -> Visit:
     """The visit that the star's appraisal values: the one for the usual sky."""
     return Visit(
         target.n_exp, ceil(instrument.exposure_for(target) / target.n_exp), ceil(instrument.readout_s)
     )
 
 
-def bits_at_error(appraisal: Appraisal, bits: ArrayLike, appraised: ArrayLike, error: ArrayLike) -> Floats:
-    """What a visit worth `bits` at the `appraised` error is worth at another.
+def at_error(appraisal: Appraisal, bits: Floats, appraised: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The bits of a visit at another error than the `appraised` one, and the share of its value that is left.
 
-    A gain of b bits is that of a signal-to-noise ratio 4^b − 1, in which the star's own scatter is noise too.
+    Progress toward a goal goes as the signal-to-noise ratio, in which the star's own scatter is noise too.
+    A gain of b bits is a ratio of 4^b − 1.
     """
-    own = appraisal.scatter**2
-    ratio = (np.square(appraised) + own) / (np.square(error) + own)
-    return np.log1p(np.expm1(np.log(4) * np.asarray(bits)) * ratio) / np.log(4)
+    ratio = (appraised**2 + appraisal.scatter**2) / (error**2 + appraisal.scatter**2)
+    changed = np.log1p(np.expm1(np.log(4) * bits) * ratio) / np.log(4)
+    return changed, ratio if appraisal.has_goal else (changed + 1e-9 * ratio) / (bits + 1e-9)

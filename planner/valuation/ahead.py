@@ -1,6 +1,5 @@
 """Looking ahead: a star's best night in the coming months, and whether tonight's chance will come again."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
@@ -30,7 +29,14 @@ _FINALISTS = 3
 # Nights within this share of the best are as good, and the first of them is named.
 _AS_GOOD = 0.98
 
-Valuer = Callable[[Floats], Floats]  # from POSIX times of mid-exposure to bits
+
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """The times `tonight` at which the star can be observed, and the best on each of the coming `days`."""
+
+    tonight: Floats
+    days: Integers
+    times: Floats
 
 
 @dataclass(frozen=True)
@@ -42,17 +48,27 @@ class Outlook:
     rare: str | None = None
 
 
-def look_ahead(
-    target: Target, telescope: Telescope, night: date, tonight_bits: float, roughly: Valuer, fully: Valuer
+def finalists(days: Integers, rough: Floats) -> Integers:
+    """Which coming chances to value in full: the next, and the best few by `rough` bits, soon and overall."""
+    order = np.argsort(-rough)
+    soon = order[days[order] <= _SOON_NIGHTS]
+    return np.unique(np.concatenate([np.arange(min(len(days), 1)), order[:_FINALISTS], soon[:_FINALISTS]]))
+
+
+def outlook(
+    target: Target,
+    telescope: Telescope,
+    night: date,
+    tonight_bits: float,
+    days: Integers,
+    valued: Integers,
+    bits: Floats,
 ) -> Outlook:
-    """Set tonight against the coming nights. `roughly` values them all, and `fully` the best few."""
-    days, times = _chances(target, telescope, night)
+    """Set tonight against the coming `days`, of which those that were `valued` in full give these `bits`."""
     ending = _season_ending(target, telescope, night, days)
     if not len(days):
         return Outlook(rare=ending)
-    order = np.argsort(-roughly(times))
-    finalists = np.unique([0, *order[:_FINALISTS], *order[days[order] <= _SOON_NIGHTS][:_FINALISTS]])
-    days, bits = days[finalists], fully(times[finalists])
+    days = days[valued]
     best = np.argmax(bits >= _AS_GOOD * bits.max())
     # When the next chance is more than a month off, it is still the one to compare with.
     rival = float(bits[days <= max(_SOON_NIGHTS, days[0])].max())
@@ -75,8 +91,8 @@ def _calendar(telescope: Telescope, night: date) -> tuple[Integers, Floats, Floa
     return days.astype(np.int64), times, starts, ends
 
 
-def _chances(target: Target, telescope: Telescope, night: date) -> tuple[Integers, Floats]:
-    """The coming nights on which the star can be observed, and the time in each at which it is highest."""
+def coming_chances(target: Target, telescope: Telescope, night: date, tonight: Floats) -> Chances:
+    """Those of the times `tonight` that keep every limit, and each coming night's highest such time."""
     days, times, starts, ends = _calendar(telescope, night)
     half = telescope.instrument.exposure_for(target) / 2
     fits = ends - starts >= 2 * half
@@ -86,11 +102,14 @@ def _chances(target: Target, telescope: Telescope, night: date) -> tuple[Integer
     waiting = waiting[altitude[waiting] >= telescope.limits.for_star(target).min_altitude]
     # The highest time nearly always serves, so the others are tried only on nights when it does not.
     highest = waiting[np.unique(days[waiting], return_index=True)[1]]
-    found = highest[within_limits(target, telescope, times[highest])]
+    kept, clear = np.split(
+        within_limits(target, telescope, np.append(tonight, times[highest])), [len(tonight)]
+    )
+    found = highest[clear]
     waiting = waiting[~np.isin(days[waiting], days[found])]
     found = np.append(found, waiting[within_limits(target, telescope, times[waiting])])
     nights, first = np.unique(days[found], return_index=True)
-    return nights, times[found[first]]
+    return Chances(tonight[kept], nights, times[found[first]])
 
 
 def _season_ending(target: Target, telescope: Telescope, night: date, days: Integers) -> str | None:

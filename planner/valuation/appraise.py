@@ -1,40 +1,38 @@
 """From one star's posterior to what it is worth on a night. Stars can be appraised in parallel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TypeVar
 
 import numpy as np
 
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
-from inference.results.signals import stellar_companion
-from planner.information.gain import DRAWS, Gain, gain, planet_share
-from planner.information.stopping import goal_met
+from planner.information.gain import DRAWS, Gain, gain
+from planner.information.standing import Standing
+from planner.information.truths import truths_of
+from planner.information.value import TRUTHS, Visits
 from planner.model.appraisal import Appraisal
-from planner.model.marks import Mark, made_at
+from planner.model.marks import Mark
 from planner.model.spans import at_least
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.sky.altitudes import airmass, altitudes
+from planner.sky.altitudes import altitudes
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import CURVE_STEP_S, allocated, find_night, noon_to_noon
-from planner.sky.visibility import within_limits
-from planner.valuation.ahead import look_ahead
-from planner.valuation.noise import as_in_data, expected_error, is_new_instrument, known_error, measured_with
+from planner.valuation.ahead import Chances, coming_chances, finalists, outlook
+from planner.valuation.exposure import as_exposed
+from planner.valuation.noise import as_measured, measured_with
 from planner.valuation.reasons import reason
+from planner.valuation.settled_periods import settled_periods
 from planner.valuation.standards import jump_warning
+from planner.valuation.tonight import with_values
 from planner.valuation.visits import PENDING_S, as_visits, least_gap, most_visits, pending_visits
 
-# Enough to pick out the promising nights, and to find what share of a gain a repeat or the planets have.
-_ROUGH_DRAWS, _SHARE_DRAWS = 256, 1024
+# Draws that pick out the promising nights, and that give a gain of under so many bits. More take all.
+_ROUGH_DRAWS, _USUAL_DRAWS, _USUAL_BITS = 128, 1024, 4
 _LAGS_S = 3600 * np.array([0, 1, 2, 4, 7, 12, 24.0])
 _TURN_DEG_PER_S = 15.05 / 3600  # no star climbs faster
-# A first point on a second instrument only sets its offset, so it takes two visits to give one's bits.
-_NEW_OFFSET = 0.5
-
-Result = TypeVar("Result")
 
 
 def appraise(
@@ -46,84 +44,62 @@ def appraise(
     marks: Sequence[Mark] = (),
     rng: np.random.Generator,
 ) -> Appraisal:
-    """The star's gain through the night, the reason for it, and how it compares with coming nights.
+    """The star's gain and value through the night, the reason, and how it compares with coming nights.
 
     Visits that are marked as observed count as taken, until their velocities are in the posterior.
     """
-    until = noon_to_noon(telescope.site, night)[1]
+    noon, until = noon_to_noon(telescope.site, night)
+    periods = settled_periods(posterior, target)
+    star = Standing(posterior, target.with_periods(periods))
+    truths = truths_of(star, float(orbit_time(target, noon)), TRUTHS) if target.has_goal else None
+    target = as_exposed(star, truths, telescope)
     measured = _recent_visits(posterior, target, telescope, until)
-    pending = tuple(pending_visits(target, telescope, measured, marks, until))
-    error = known_error(target, posterior.data, telescope)
-    parked = None if target.every_days else stellar_companion(posterior, target.mass)
-    finished = None if target.every_days or parked else goal_met(posterior, target.stop, target.mass)
-    warning = jump_warning(posterior, telescope.instrument.name) if target.every_days else None
     appraisal = Appraisal(
         night=night.isoformat(),
-        finished=finished,
-        parked=parked,
-        warning=warning,
-        error=error,
+        finished=star.finished,
+        parked=star.parked,
+        warning=jump_warning(posterior, telescope.instrument.name) if target.every_days else None,
+        has_goal=truths is not None,
+        exposure_s=target.exposure_s,
+        n_exp=target.n_exp,
+        error=target.error,
         measured=measured,
-        pending=pending,
+        pending=tuple(pending_visits(target, telescope, measured, marks, until)),
+        periods=periods,
     )
-    if finished or parked or not target.active:
+    if star.finished or star.parked or not target.active:
         return appraisal
-    # With one telescope there is no choice, and the offset has to be paid for sooner or later.
-    new = telescope.name and is_new_instrument(telescope.instrument, posterior.data)
-    first = new and not pending_visits(target, telescope, measured, made_at(marks, telescope.name), until)
-    kept = _NEW_OFFSET if first else 1.0
-    star = _GainCalculator(posterior, target, telescope, error, pending, kept, int(rng.integers(2**63)))
-    appraisal = _with_tonight(appraisal, star, night)
-    outlook = look_ahead(
-        target,
-        telescope,
-        night,
-        appraisal.peak_bits or 0,
-        roughly=lambda times: star.gain(times, _ROUGH_DRAWS).bits,
-        fully=lambda times: star.gain(times, DRAWS).bits,
+    times = _times_up(target, telescope, night)
+    chances = coming_chances(target, telescope, night, _in_our_part(target, telescope, night, times))
+    pending = as_measured(posterior.data, target, telescope, np.array(appraisal.pending))
+    gains = _Gains(star, target, telescope, pending, int(rng.integers(2**63)))
+    appraisal = _with_gains(appraisal, gains, times, chances, night)
+    return (
+        with_values(appraisal, star, truths, target, telescope, pending, chances) if len(times) else appraisal
     )
-    best_night = outlook.best_night.isoformat() if outlook.best_night else None
-    return replace(appraisal, best_night=best_night, best_night_bits=outlook.bits, rare=outlook.rare)
 
 
 @dataclass(frozen=True)
-class _GainCalculator:
+class _Gains:
     """One star's gains at POSIX times. One seed serves them all, so that their differences are not noise."""
 
-    posterior: Posterior
+    star: Standing
     target: Target
     telescope: Telescope
-    error: float | None
-    pending: tuple[float, ...]
-    kept: float  # the share of a gain that is left once the instrument's offset is paid for
+    pending: Visits
     seed: int
 
-    @property
-    def instrument(self) -> str | None:
-        name = self.telescope.instrument.name
-        return as_in_data(name, self.posterior.data) if name else None
+    def visits(self, times: Floats) -> Visits:
+        return as_measured(self.star.posterior.data, self.target, self.telescope, times)
 
-    def gain(self, times: Floats, draws: int) -> Gain:
-        found = self._call(gain, times, draws)
-        return replace(found, bits=self.kept * found.bits)
-
-    def planet_share(self, time: float) -> float:
-        return float(self._call(planet_share, np.array([time]), _SHARE_DRAWS))
-
-    def _call(self, function: Callable[..., Result], times: Floats, draws: int) -> Result:
-        """Call `gain`, or a function with its arguments, with the errors to expect at those times."""
-        taken, times = len(self.pending), np.append(self.pending, times)
-        altitude = altitudes(self.telescope.site, [self.target], times)[0]
-        through = airmass(np.maximum(altitude, self.telescope.limits.min_altitude))
-        bjd = orbit_time(self.target, times)
-        error = expected_error(self.telescope.instrument, self.target, through, self.error)
-        return function(
-            self.posterior,
-            bjd[taken:],
-            error[taken:],
+    def at(self, visits: Visits, draws: int) -> Gain:
+        return gain(
+            self.star.posterior,
+            visits.bjd,
+            visits.error,
             goal=self.target.goal,
-            instrument=self.instrument,
-            pending=list(zip(bjd[:taken], error[:taken], strict=True)),
+            instrument=next(iter(visits.instrument.tolist()), None),
+            pending=list(zip(self.pending.bjd, self.pending.error, strict=True)),
             draws=draws,
             rng=np.random.default_rng(self.seed),
         )
@@ -151,47 +127,59 @@ def _times_up(target: Target, telescope: Telescope, night: date) -> Floats:
     ]
 
 
-def _with_tonight(appraisal: Appraisal, star: _GainCalculator, night: date) -> Appraisal:
-    """The appraisal with tonight's gain curve, and what holds at its best time that can be observed."""
-    target, times = star.target, _times_up(star.target, star.telescope, night)
-    if not len(times):
-        return appraisal
-    curve = star.gain(times, DRAWS)
-    chances = _chances(target, star.telescope, night, times)
-    # A window may be too short to hold any of the times tried, so a star with no chance still has a reason.
-    among = chances if len(chances) else times
-    bits = np.interp(among, times, curve.bits)
-    best = float(among[bits.argmax()])
-    lags, shares = _repeats(star, times, best)
-    return replace(
-        appraisal,
-        times=tuple(times.tolist()),
-        bits=tuple(curve.bits.round(6).tolist()),
-        peak_bits=round(float(bits.max()), 6) if len(chances) else None,
-        saturated=bool(curve.saturated[np.abs(times - best).argmin()]),
-        reason=reason(
-            star.posterior, float(orbit_time(target, best)), target.goal, star.instrument, target.mass
-        ),
-        planet_share=1.0 if target.has_goal or target.every_days else round(star.planet_share(best), 3),
-        lags=tuple(lags.tolist()),
-        repeat_share=tuple(shares.round(4).tolist()),
-    )
-
-
-def _chances(target: Target, telescope: Telescope, night: date, times: Floats) -> Floats:
-    """The times, moved into our part of the night, at which an exposure keeps every limit."""
+def _in_our_part(target: Target, telescope: Telescope, night: date, times: Floats) -> Floats:
+    """The times, moved so that a whole exposure lies in our part of the night."""
     half = telescope.instrument.exposure_for(target) / 2
     spans = at_least(allocated(telescope, night), 2 * half)
-    moved = np.unique([np.clip(times, start + half, end - half) for start, end in spans])
-    return moved[within_limits(target, telescope, moved)]
+    return np.unique([np.clip(times, start + half, end - half) for start, end in spans])
 
 
-def _repeats(star: _GainCalculator, times: Floats, best: float) -> tuple[Floats, Floats]:
-    """Lags from a visit at the best time, and the share of its own gain that a second visit keeps."""
+def _with_gains(
+    appraisal: Appraisal, gains: _Gains, times: Floats, chances: Chances, night: date
+) -> Appraisal:
+    """The appraisal with tonight's gain curve, what holds at its best time, and the best coming night."""
+    star, visits = gains.star, gains.visits(np.append(times, chances.times))
+    rough = gains.at(visits, _ROUGH_DRAWS).bits
+    best_nights = finalists(chances.days, rough[len(times) :])
+    chosen = np.append(np.arange(len(times)), len(times) + best_nights)
+    found = gains.at(visits.take(chosen), _USUAL_DRAWS if rough.max(initial=0) < _USUAL_BITS else DRAWS)
+    curve, later = np.split(found.bits, [len(times)])
+    if len(times):
+        # A window may be too short for any of the times tried, so a star with no chance still has a reason.
+        among = chances.tonight if len(chances.tonight) else times
+        bits = np.interp(among, times, curve)
+        nearest = int(np.abs(times - among[bits.argmax()]).argmin())
+        lags, shares = _repeats(gains, times, nearest)
+        appraisal = replace(
+            appraisal,
+            times=tuple(times.tolist()),
+            bits=tuple(curve.round(6).tolist()),
+            peak_bits=round(float(bits.max()), 6) if len(chances.tonight) else None,
+            saturated=bool(found.saturated[nearest]),
+            reason=reason(
+                star.posterior,
+                float(visits.bjd[nearest]),
+                star.target.goal,
+                str(visits.instrument[0]),
+                star.signals,
+            ),
+            lags=tuple(lags.tolist()),
+            repeat_share=tuple(shares.round(4).tolist()),
+        )
+    ahead = outlook(
+        gains.target, gains.telescope, night, appraisal.peak_bits or 0, chances.days, best_nights, later
+    )
+    best_night = ahead.best_night.isoformat() if ahead.best_night else None
+    return replace(appraisal, best_night=best_night, best_night_bits=ahead.bits, rare=ahead.rare)
+
+
+def _repeats(gains: _Gains, times: Floats, best: int) -> tuple[Floats, Floats]:
+    """Lags from a visit at the best time, and the share of its own bits that a second visit then gives."""
     span = times[-1] - times[0]
-    if most_visits(star.target, star.telescope) < 2 or least_gap(star.target) > span:
+    if most_visits(gains.target, gains.telescope) < 2 or least_gap(gains.target) > span:
         return np.empty(0), np.empty(0)
     lags = np.unique(np.minimum(_LAGS_S, span))
-    others = best + (lags if best < times.mean() else -lags)
-    after = replace(star, pending=(*star.pending, best)).gain(others, _SHARE_DRAWS).bits
-    return lags, np.minimum(after / np.maximum(star.gain(others, _SHARE_DRAWS).bits, 1e-9), 1)
+    others = gains.visits(times[best] + (lags if times[best] < times.mean() else -lags))
+    after = replace(gains, pending=Visits.joined(gains.pending, others.take(slice(1))))
+    alone, again = (each.at(others, 2 * _ROUGH_DRAWS).bits for each in (gains, after))
+    return lags, (again + 1e-9) / (alone + 1e-9)

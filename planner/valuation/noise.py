@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
+from planner.information.value import Visits
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope, instrument_key
 from planner.sky.altitudes import airmass, altitudes
+from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import posix_seconds
 
 _EXTINCTION = 0.15  # magnitudes for each airmass, in V at a good site
@@ -19,17 +21,14 @@ _FLOOR_SHARE = 0.9
 # A star whose errors are over this many times the instrument's is simply hard to measure. Its long
 # exposure is then the one that it has always had, and promises nothing better.
 _HARD_STAR = 2
+# A detector is taken to be full once the photon noise is this share of the floor.
+_FULL_DETECTOR = 0.5
 
 
 def as_in_data(name: str, data: Velocities) -> str:
     """An instrument's name as the star's measurements spell it, if it has made any."""
     same = (used for used in data.instruments if instrument_key(used) == instrument_key(name))
     return name if name in data.instruments else next(same, name)
-
-
-def is_new_instrument(instrument: Instrument, data: Velocities) -> bool:
-    """Whether only other instruments have measured the star, so that this one's offset is unknown."""
-    return bool(instrument.name and len(data)) and as_in_data(instrument.name, data) not in data.instruments
 
 
 def measured_with(data: Velocities, instrument_name: str) -> Velocities:
@@ -71,6 +70,23 @@ def expected_error(
     if given := target.error or known:
         return _with_light(given, light, instrument)
     return _from_magnitude(instrument, target, light * instrument.exposure_for(target))
+
+
+def as_measured(data: Velocities, target: Target, telescope: Telescope, times: Floats) -> Visits:
+    """Visits at POSIX times, as the star's data would hold them."""
+    altitude = altitudes(telescope.site, [target], times)[0]
+    through = airmass(np.maximum(altitude, telescope.limits.min_altitude))
+    name = as_in_data(telescope.instrument.name, data) or "".join(data.instrument[-1:])
+    error = expected_error(telescope.instrument, target, through)
+    return Visits(orbit_time(target, times), error, np.full(len(times), name))
+
+
+def saturating_s(instrument: Instrument, target: Target) -> float:
+    """The longest useful exposure: more light would fill the detector, and hardly lower the error."""
+    photon = float(expected_error(instrument, target, 1)) ** 2 - _floor(instrument) ** 2
+    if photon <= 0 or not _floor(instrument):
+        return np.inf
+    return instrument.exposure_for(target) * photon / (_FULL_DETECTOR * _floor(instrument)) ** 2
 
 
 def _transparency(airmass: Floats) -> Floats:

@@ -11,8 +11,8 @@ from inference.results.activity import activity_of
 from inference.results.flags import CONTRADICTION
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of
-from planner.information.goals import likeliest_orbits, transiting_columns
-from planner.information.stopping import precision
+from planner.information.goals import likeliest_orbits, transiting_columns, transiting_draws
+from planner.information.standing import half_width
 from planner.information.wording import counted, days, figure, percent
 
 # An offset, a jitter and one orbit are seven unknowns: well below that, the prior does the talking.
@@ -42,32 +42,34 @@ def reason(
     bjd: float,
     goal: str = "all",
     instrument: str | None = None,
-    star_mass: float | None = None,
+    signals: Sequence[Signal] | None = None,
 ) -> str:
     """What is open about the star, and what a measurement at `bjd` would do about it.
 
-    `instrument` is spelt as in the star's data, and is by default the latest.
+    `instrument` is spelt as in the star's data, and is by default the latest. `signals` are the posterior's,
+    and by default those about a star of one Sun.
     """
+    signals = signals_of(posterior) if signals is None else signals
     if not posterior.measured:
         return "never measured"
     if not len(posterior.data):
-        return _astrometric_candidate(posterior, star_mass) or _without_velocities(posterior, star_mass)
+        return _astrometric_candidate(posterior, signals) or _without_velocities(posterior, signals)
     contradicted = any(flag.startswith(CONTRADICTION) for flag in posterior.flags)
-    orbits = _astrometric_candidate(posterior, star_mass) or _planets(posterior, bjd, goal, star_mass)
+    orbits = _astrometric_candidate(posterior, signals) or _planets(posterior, bjd, goal, signals)
     return "; ".join(filter(None, (CONTRADICTION * contradicted, _offset(posterior, instrument), orbits)))
 
 
-def _astrometric_candidate(posterior: Posterior, star_mass: float | None) -> str | None:
+def _astrometric_candidate(posterior: Posterior, signals: Sequence[Signal]) -> str | None:
     """Said while astrometry shows a planet that the velocities have yet to confirm."""
-    for signal in signals_of(posterior, star_mass) if posterior.priors.astrometry else ():
+    for signal in signals if posterior.priors.astrometry else ():
         if signal.status == "planet" and not signal.confirmed:
             orbit = f"{days(np.median(signal.period))}, K near {figure(np.median(signal.k), 2)} m/s"
             return f"astrometric candidate ({orbit}): the first visits settle its sign and test its K"
     return None
 
 
-def _without_velocities(posterior: Posterior, star_mass: float | None) -> str:
-    found = [signal.reason for signal in signals_of(posterior, star_mass)]
+def _without_velocities(posterior: Posterior, signals: Sequence[Signal]) -> str:
+    found = [signal.reason for signal in signals]
     moves = (
         "an orbit of unknown period"
         if posterior.detected.n_planets > len(posterior.priors.transiting)
@@ -88,14 +90,13 @@ def _offset(posterior: Posterior, instrument: str | None) -> str | None:
     return None
 
 
-def _planets(posterior: Posterior, bjd: float, goal: str, star_mass: float | None) -> str:
+def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Signal]) -> str:
     """What is most open about the star's orbits, and then its other signals."""
     count = len(posterior.data)
     if posterior.planets == 0:
         return "no planet is sought (planets = 0); another measurement only shows its scatter"
     if posterior.priors.transiting and (goal == "mass" or count < _FEW_MEASUREMENTS):
-        return _transiting_mass(posterior, bjd, star_mass)
-    signals = signals_of(posterior, star_mass)
+        return _transiting_mass(posterior, bjd, signals)
     if count < _FEW_MEASUREMENTS and not (posterior.priors.astrometry and signals):
         return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
     model, secure = likeliest_orbits(posterior), sum(signal.confirmed for signal in signals)
@@ -238,20 +239,18 @@ def _refinement(
     return f"refines {name} ({standing}, K known to {percent(_spread(k) / np.median(k))})"
 
 
-def _transiting_mass(posterior: Posterior, bjd: float, star_mass: float | None) -> str:
+def _transiting_mass(posterior: Posterior, bjd: float, signals: Sequence[Signal]) -> str:
     samples, columns = (
         posterior.best.samples.take(slice(_DRAWS)),
         transiting_columns(posterior, posterior.best),
     )
     planet = max(columns, key=lambda j: _spread(samples.k[:, j]) / np.median(samples.k[:, j]))
-    known = precision(posterior, "k")
+    known = max(half_width(k) / np.median(k) for k in transiting_draws(posterior, "k").T)
     state = f"known to {percent(known)}" if known < 0.5 else "not yet measured"
     swing = np.median(np.abs(samples.velocity(bjd, planet=planet)) / samples.k[:, planet])
     lost = _lost_phase(samples, planet, bjd, transits=True)
     phase = lost or ("near quadrature" if swing > np.sqrt(0.5) else None)
-    signal = _signal_of(
-        samples, planet, [s for s in signals_of(posterior, star_mass) if s.status == "transiting"]
-    )
+    signal = _signal_of(samples, planet, [s for s in signals if s.status == "transiting"])
     kind = "transiting planet" if signal and signal.confirmed else "transit candidate"
     low, high = np.percentile(samples.period[:, planet], [2.28, 97.72])
     if high > _OPEN_PERIOD * low:

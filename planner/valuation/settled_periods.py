@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.results.posterior import Posterior
-from planner.information.stopping import planet_draws
+from planner.information.goals import transiting_draws
 from planner.model.target import Target
 
 # In days: about a transit's length. A rougher prediction would close more time than it is worth.
@@ -16,7 +16,7 @@ def settled_periods(posterior: Posterior, target: Target) -> tuple[tuple[float, 
     epochs = {planet.epoch for planet in target.transits if planet.is_open}
     if not epochs or not priors or not len(posterior.data) or not posterior.best.converged:
         return ()
-    for prior, draws in zip(priors, planet_draws(posterior, "period").T, strict=True):
+    for prior, draws in zip(priors, transiting_draws(posterior, "period").T, strict=True):
         if prior.transit and (epoch := prior.transit.mean) in epochs:
             low, median, high = np.percentile(draws, [15.87, 50, 84.13]).tolist()
             orbits = abs(posterior.data.bjd[-1] - epoch) / median + 1

@@ -31,6 +31,16 @@ def least_gap(target: Target) -> float:
     return _DEFAULT_GAP_S
 
 
+def nights_apart(target: Target) -> int:
+    """From one night with visits to the next: 1 if the star need not rest."""
+    return max(ceil(least_gap(target) / DAY_S - 0.05), target.min_gap_nights or 1, 1)
+
+
+def once_a_night(target: Target) -> bool:
+    """Whether the semester plans a single visit for each of the star's nights, as it rests between them."""
+    return nights_apart(target) > 1 or least_gap(target) > DAY_S / 2
+
+
 def most_visits(target: Target, telescope: Telescope) -> int:
     """The most visits that the star may have in one night."""
     if target.max_visits is not None:

@@ -85,6 +85,7 @@ def command(
     from agent.cli.display.gain import gain_view
     from agent.cli.display.lines import console
     from agent.cli.display.progress import progress
+    from inference.results.signals import signals_of
     from planner import best_times, gain
     from planner.valuation.reasons import reason
 
@@ -108,7 +109,7 @@ def command(
             result["observable"] = observable.tolist()
         if len(candidates):
             best = candidates[curve.bits[candidates].argmax()]
-            why = reason(posterior, bjd[best], goal, instrument, mass)
+            why = reason(posterior, bjd[best], goal, instrument, signals_of(posterior, mass))
             result["best"] = {"bjd": bjd[best], "bits": curve.bits[best], "reason": why}
         if plan:
             chosen = best_times(

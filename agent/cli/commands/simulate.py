@@ -27,10 +27,12 @@ def _count(text: str, panel: str, most: int = 100_000) -> Any:
 
 def command(
     case: Annotated[
-        Literal["giants", "small", "transits", "hidden", "mixed"] | None,
+        Literal["giants", "small", "transits", "hidden", "spotted", "candidates", "mixed"] | None,
         typer.Option(help="The kind of simulated systems; by default transits.", rich_help_panel=_CAMPAIGN),
     ] = None,
-    stars: Annotated[int | None, _count("How many of them; by default 6, or 24 if mixed.", _CAMPAIGN)] = None,
+    stars: Annotated[
+        int | None, _count("How many of them; by default 6, or 24 to 40 in a semester.", _CAMPAIGN)
+    ] = None,
     targets: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Use this observatory's stars instead.", rich_help_panel=_CAMPAIGN),

@@ -4,6 +4,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from agent.cli.display.lines import plain_table
+from agent.export.proposal import likeliest_first
 from agent.export.queue_files import Document
 from agent.operations.wording import semester as words
 
@@ -13,7 +14,7 @@ def semester_view(plan: Document) -> RenderableType:
     stars.columns[0].style, stars.columns[-1].justify = "bold", "left"
     for column in stars.columns[1:-1]:
         column.no_wrap = True
-    for row in words.likeliest_first(plan):
+    for row in likeliest_first(plan):
         stars.add_row(*words.star_cells(row))
     shares = plain_table("Programme", "Hours, spent and planned", "Share")
     for cells in words.programme_cells(plan):
@@ -24,5 +25,5 @@ def semester_view(plan: Document) -> RenderableType:
         "",
         stars,
     ]
-    key = Text(f"{words.KEY} --json lists each night's visits.", "dim")
+    key = Text(f"{words.KEY} --csv is a proposal's table; --json lists each night's visits.", "dim")
     return Group(*parts, *(("", shares) if shares.rows else ()), "", key)

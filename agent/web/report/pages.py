@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from agent.base.safe_text import file_stem
 from agent.base.words import clock, counted, probability
+from agent.export.proposal import likeliest_first
 from agent.export.queue_files import Document
 from agent.operations.overview import Overview
 from agent.operations.wording import fit, semester
@@ -35,7 +36,13 @@ def index_page(nights: Sequence[Overview], plan: Document | None, with_pages: Co
     title = "All telescopes" if len(nights) > 1 else night_title(queue) if queue else "No queue yet"
     page = _templates.get_template("index.html")
     return page.render(
-        title=title, overview=nights[0], nights=nights, plan=plan, words=semester, with_pages=with_pages
+        title=title,
+        overview=nights[0],
+        nights=nights,
+        plan=plan,
+        planned=likeliest_first(plan) if plan else [],
+        words=semester,
+        with_pages=with_pages,
     )
 
 

@@ -9,8 +9,7 @@ import pytest
 from agent.measurements.measurement import Measurement
 from agent.measurements.merging import merge
 from planner.model.target import Target
-from planner.model.telescope import Instrument
-from planner.valuation.noise import is_new_instrument
+from planner.valuation.noise import as_in_data
 
 
 def star(count=24, seed=0, **fields):
@@ -215,7 +214,8 @@ def test_what_is_stated_splits_only_where_it_moves_the_zero_point(instrument, fi
 def test_an_instrument_is_one_however_it_is_spelt(one, other, shared):
     files = moved(ROWS[:8], instrument=one), moved(ROWS[8:], instrument=other)
     assert groups(*files) == ([24] if shared else [8, 16])
-    assert is_new_instrument(Instrument(name=other), merge(files[:1]).velocities()) != shared
+    first = merge(files[:1]).velocities()
+    assert (as_in_data(other, first) in first.instruments) == shared
 
 
 def warnings(*files):

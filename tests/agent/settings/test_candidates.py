@@ -15,7 +15,8 @@ from inference import Velocities, fit
 from inference.model.fractions import Fractions
 from inference.model.star import Star
 from inference.results.signals import signals_of
-from planner.information.stopping import goal_met, planet_draws
+from planner.information.goals import transiting_draws
+from planner.information.standing import Standing
 from planner.model.target import StoppingRule
 from planner.sky.timing import predicted_transits
 from planner.valuation.reasons import reason
@@ -74,7 +75,7 @@ def test_a_fit_and_a_verdict_do_not_change_with_the_radius():
         assert (target.transits[0].radius, bool(target.transits[0].expected_k)) == (radius, bool(toml))
         posterior = fit(data, priors, planets=1, samples=512, rng=np.random.default_rng(0))
         key = fit_request(Merged(()), target, settings, 0).fingerprint
-        found.append((key, planet_draws(posterior, "k").tolist(), goal_met(posterior, target.stop)))
+        found.append((key, transiting_draws(posterior, "k").tolist(), Standing(posterior, target).finished))
     assert found[0] == found[1] == found[2]
     assert "K is known to" in found[0][2]
 
@@ -95,7 +96,7 @@ def test_the_settings_may_open_a_period_or_close_it():
 def test_the_fractions_of_a_duotransit_have_the_probabilities_that_brute_force_gives():
     data, (target, priors, _) = velocities(4, 4, GAP / 21, seed=2), star(DUO, CIRCULAR)
     posterior = fit(data, priors, planets=1, rng=np.random.default_rng(0))
-    orbits = GAP / planet_draws(posterior, "period")[:, 0]
+    orbits = GAP / transiting_draws(posterior, "period")[:, 0]
     assert np.abs(orbits - np.rint(orbits)).max() < 1e-3
     k = np.expm1(np.linspace(0, np.log1p(10000), 4000))  # even steps of its prior
     shapes = -np.sin(2 * np.pi * np.arange(1, 57)[:, None] * (data.bjd - EPOCH) / GAP)

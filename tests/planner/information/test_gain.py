@@ -8,12 +8,12 @@ import pytest
 from scipy.special import logsumexp
 
 from benchmarks import real_stars as real
+from benchmarks.made_posteriors import standing
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Activity, Posterior, Priors, Velocities, fit
 from inference.model.samples import Samples
 from inference.results.posterior import Model
 from planner import best_times, gain, joint_gain
-from planner.information.stopping import goal_met
 from planner.model.target import StoppingRule
 from planner.valuation.reasons import reason
 
@@ -125,8 +125,8 @@ def test_a_planet_too_small_to_see_does_not_keep_a_star_from_finishing(rng):
     none, one, two = star.models
     star = replace(star, models=(none, replace(one, probability=0.4), replace(two, probability=0.6)))
     assert (star.best.n_planets, star.detected.n_planets) == (2, 1)
-    assert "K is known to" in goal_met(star, StoppingRule(k_precision=0.2))
-    assert goal_met(star, StoppingRule(k_precision=0.001)) is None
+    assert "K is known to" in standing(star, StoppingRule(k_precision=0.2)).finished
+    assert standing(star, StoppingRule(k_precision=0.001)).finished is None
 
 
 def test_a_known_star_does_not_outrank_an_open_question_even_on_a_new_instrument(rng):
@@ -136,8 +136,8 @@ def test_a_known_star_does_not_outrank_an_open_question_even_on_a_new_instrument
     old, new = (gain(known, START + 1010, 2, instrument=name, rng=rng).bits for name in (None, "new"))
     assert new == close(old)
     assert old + 1 < gain(doubtful, START + 1010, 2, rng=rng).bits
-    assert "K is known to" in goal_met(known, StoppingRule(k_precision=0.2))
-    assert goal_met(doubtful, StoppingRule(k_precision=0.2)) is None
+    assert "K is known to" in standing(known, StoppingRule(k_precision=0.2)).finished
+    assert standing(doubtful, StoppingRule(k_precision=0.2)).finished is None
     assert "many periods" in reason(doubtful, START + 1010)
 
 

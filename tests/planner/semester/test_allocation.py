@@ -8,13 +8,15 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.allocation import FIRST, made_up_odds, share_of_optimum
+from benchmarks.allocation import FIRST, made_up_odds, made_up_season, share_of_optimum
+from planner.model.appraisal import Appraisal
+from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Schedule, Telescope
 from planner.semester.planning import plan_semester
 from planner.semester.prices import Prices
-from planner.semester.prospect import PARTS, Prospect, Season
+from planner.semester.prospect import PARTS, Need, Prospect
 from planner.semester.span import semester_span
 
 NIGHTS, VISIT_HOURS = 10, 0.2
@@ -27,26 +29,18 @@ def short_search(monkeypatch, request):
         monkeypatch.setattr("planner.semester.rounding._ROUNDS", 150)
 
 
-def star(name, needs=None, progress=(1,) * NIGHTS, visits=1, sets=PARTS, visited=(), **target):
+def star(name, needs=None, progress=(1,) * NIGHTS, visits=1, size=1, sets=PARTS, visited=(), **target):
     """`progress` is by night, with 0 where the star cannot be observed. No `needs`: no stopping rule."""
-    days = tuple(np.flatnonzero(progress).tolist())
-    season = Season(
-        telescope="",
-        days=days,
-        progress=tuple(progress[day] for day in days),
-        visits=(visits,) * len(days),
-        rises=(0,) * len(days),
-        sets=(sets,) * len(days),
-        visited=visited,
-    )
+    season = replace(made_up_season("", progress, VISIT_HOURS, visits, size, sets), visited=visited)
     prospect = Prospect(night=FIRST.isoformat(), seasons=(season,))
     if needs:
-        prospect = replace(prospect, odds=made_up_odds(needs), visits_needed=min(needs))
+        need = Need(hours=min(needs) * VISIT_HOURS, low=None, high=None, cadence="", exposure_s=600)
+        prospect = replace(prospect, odds=made_up_odds(needs), need=need)
     stop = StoppingRule(k_precision=0.2) if needs else None
     return Target(name=name, ra=0, dec=0, stop=stop, max_visits=visits, **target), prospect
 
 
-def plan(*stars, a_night=1, names=("",), **schedule):
+def plan(*stars, a_night=1, names=("",), weather=(), **schedule):
     telescope = Telescope(SITES["keck"], schedule=Schedule(**{"allocations": (ALLOCATION,), **schedule}))
     return plan_semester(
         [target for target, _ in stars],
@@ -54,6 +48,7 @@ def plan(*stars, a_night=1, names=("",), **schedule):
         dict.fromkeys(names, telescope),
         FIRST,
         most_hours=a_night * VISIT_HOURS,
+        weather=weather,
         rng=np.random.default_rng(0),
     )
 
@@ -65,7 +60,14 @@ def days_of(semester, name):
 
 def first_choice(semester, *stars):
     prices = semester.prices["", FIRST]
-    return max((target for target, _ in stars), key=lambda t: t.priority * prices.urgency(t, 0.1)).name
+
+    def worth(target, prospect):
+        [season] = prospect.seasons
+        value = season.progress[0] * (season.days[0] == 0)
+        tonight = Appraisal(night="", has_goal=target.has_goal, peak_bits=0.1, peak_value=value)
+        return target.priority * prices.rate(target.name, tonight) * value
+
+    return max(stars, key=lambda star: worth(*star))[0].name
 
 
 @pytest.mark.parametrize("seed", [4, 6, 13, 39, 42])
@@ -117,7 +119,36 @@ def test_an_unknown_star_is_tried_if_a_short_look_may_finish_it():
 
 
 def test_more_visits_are_planned_where_the_weather_is_worse():
-    assert [plan(star("a", [4]), clear=(clear,) * 12).targets[0].visits for clear in (1, 0.5, 0)] == [4, 8, 0]
+    plans = (plan(star("a", [4], progress=(clear,) * NIGHTS), clear=(clear,) * 12) for clear in (1, 0.5, 0))
+    assert [each.targets[0].visits for each in plans] == [4, 8, 0]
+
+
+def test_a_night_that_is_closed_is_made_up_on_a_later_one():
+    closed = [Mark("closed", SITES["keck"].noon(FIRST))]
+    assert days_of(plan(star("a", [3])), "a") == [0, 1, 2]
+    assert days_of(plan(star("a", [3]), weather=closed), "a") == [1, 2, 3]
+
+
+def test_a_run_is_taken_whole_or_not_at_all():
+    stars = star("pairs", [12], visits=2, size=2, priority=3), star("singles", [10])
+    semester = plan(*stars, a_night=3)
+    assert Counter(Counter(days_of(semester, "pairs")).values()) == {2: 6}
+    assert plan(*stars, a_night=1).targets[0].visits == 0
+
+
+def test_a_star_that_is_out_of_reach_is_priced_only_when_no_other_can_be_finished():
+    earth = star("earth", [np.inf, 1e6])
+    earth = earth[0], replace(earth[1], need=None)
+    tonight = Appraisal(night="", has_goal=True, peak_bits=5, peak_value=2)
+    beside, alone = (plan(earth, *others).prices["", FIRST] for others in ([star("easy", [3])], []))
+    assert beside.rate("earth", tonight) == 0 < alone.rate("earth", tonight)
+
+
+def test_of_two_stars_the_one_that_is_nearer_its_goal_has_the_higher_price():
+    stars = star("near", [2]), star("far", [7])
+    assert first_choice(plan(*stars), *stars) == "near"
+    weighty = star("far", [7], priority=50)
+    assert first_choice(plan(stars[0], weighty), stars[0], weighty) == "far"
 
 
 def test_shares_hold_over_the_semester_counting_the_time_already_spent():
@@ -133,17 +164,16 @@ def test_shares_hold_over_the_semester_counting_the_time_already_spent():
     assert dict(semester.prices["", FIRST].shares) == pytest.approx({"A": 0.25, "B": 0.75}, abs=0.01)
 
 
-def test_cadences_hold_across_telescopes_and_a_new_offset_costs_a_visit():
-    def at_both(made, new):
+def test_cadences_hold_across_telescopes():
+    def at_both(made):
         [season] = made[1].seasons
-        return made[0], replace(made[1], seasons=(season, replace(season, telescope="south", new_offset=new)))
+        return made[0], replace(made[1], seasons=(season, replace(season, telescope="south")))
 
-    spaced = plan(at_both(star("a", min_gap_days=3), False), names=("", "south"))
+    spaced = plan(at_both(star("a", min_gap_days=3)), names=("", "south"))
     assert np.diff(days_of(spaced, "a")).tolist() == [3, 3, 3]
-    once = plan(at_both(star("a"), False), names=("", "south"))
+    once = plan(at_both(star("a")), names=("", "south"))
     assert days_of(once, "a") == list(range(NIGHTS))
-    for new, visits in ((False, 14), (True, 15)):
-        assert plan(at_both(star("a", [14], visits=2), new), names=("", "south")).targets[0].visits == visits
+    assert plan(at_both(star("a", [14], visits=2)), names=("", "south")).targets[0].visits == 14
 
 
 def test_stars_that_set_early_share_only_the_start_of_the_night():
@@ -172,7 +202,7 @@ def test_a_standard_star_keeps_its_cadence_whatever_else_is_wanted():
 def test_every_star_is_listed_with_a_reason_in_strict_json():
     done, unseen = star("done", [1]), star("unseen", [1], progress=(0,) * NIGHTS)
     done = done[0], replace(done[1], left="finished: K is known", met=True)
-    unseen = unseen[0], replace(unseen[1], visits_needed=None)
+    unseen = unseen[0], replace(unseen[1], need=None)
     stale = star("stale")[0], Prospect(night=FIRST.isoformat())
     semester = plan(done, unseen, stale, star("off", active=False), star("unwanted", priority=0))
     document = json.loads(json.dumps(semester.as_json(), allow_nan=False))

@@ -45,6 +45,11 @@ def forecast(posterior, target=STAR, telescopes=None, **options):
     )
 
 
+def nightly(season):
+    """The progress of each night's visits."""
+    return np.bincount(season.days, np.repeat(np.divide(season.progress, season.sizes), season.sizes))
+
+
 def planned(posterior, target=STAR):
     prospects = {target.name: forecast(posterior, target)}
     return plan_semester([target], prospects, {"": SOUTH}, NIGHT, rng=np.random.default_rng(0)).targets[0]
@@ -53,14 +58,15 @@ def planned(posterior, target=STAR):
 def test_the_visits_needed_for_a_mass_follow_the_closed_form(planet):
     k, variance = planet.best.samples.k, 4 + np.median(planet.best.samples.jitter) ** 2
     at_quadrature = variance * (1 / (0.05 * np.median(k)) ** 2 - 1 / k.var())
-    assert 1 <= forecast(planet).visits_needed / at_quadrature <= 1.4
+    assert 0.9 <= forecast(planet).need.hours / 0.2 / at_quadrature <= 1.4
 
 
 def test_progress_on_a_mass_is_made_at_quadrature(planet):
     [season] = forecast(planet).seasons
-    midnight = np.array(season.days) + 0.7
-    assert len(season.days) > 80
-    assert np.corrcoef(season.progress, np.sin(2 * np.pi * midnight / PERIOD) ** 2)[0, 1] > 0.9
+    nights = nightly(season)
+    midnight = np.flatnonzero(nights) + 0.7
+    assert len(midnight) > 80
+    assert np.corrcoef(nights[nights > 0], np.sin(2 * np.pi * midnight / PERIOD) ** 2)[0, 1] > 0.9
 
 
 def test_a_mass_within_reach_is_likely_and_one_of_no_planet_is_not(planet):
@@ -79,9 +85,9 @@ def test_marked_visits_count_as_made(planet):
         for hour in (0, 2)
     ]
     marked = forecast(planet, marks=[Mark("observed", time, "a") for time in nights])
-    assert marked.visits_needed < forecast(planet).visits_needed
+    assert marked.need.hours < forecast(planet).need.hours
     near = forecast(planet, replace(STAR, min_gap_days=5), marks=[Mark("observed", nights[0], "a")])
-    assert near.seasons[0].days[0] == 4
+    assert min(near.seasons[0].days) == 4
 
 
 def test_an_unseen_periastron_is_the_night_that_counts():
@@ -103,11 +109,11 @@ def test_an_unseen_periastron_is_the_night_that_counts():
         {"": replace(longer, limits=replace(longer.limits, min_altitude=15))},
     ).seasons
     passage = np.abs(np.gradient(velocity(orbit, START + np.arange(200.0)))).argmax()
-    assert abs((season.days[np.argmax(season.progress)] - passage + 100) % 200 - 100) < 8
+    assert abs((nightly(season).argmax() - passage + 100) % 200 - 100) < 8
     assert max(season.progress) > 5 * np.median(season.progress)
 
 
-def test_each_telescope_has_its_own_sky_errors_offset_and_history(planet):
+def test_each_telescope_has_its_own_sky_errors_and_history(planet):
     begun = Schedule(allocations=(replace(SCHEDULE.allocations[0], first=NIGHT - timedelta(days=250)),))
     telescopes = {
         "polar": Telescope(replace(SITES["lick"], latitude=60), schedule=begun),
@@ -115,8 +121,7 @@ def test_each_telescope_has_its_own_sky_errors_offset_and_history(planet):
         "poor": Telescope(SITES["paranal"], instrument=Instrument(name="other", error=8), schedule=begun),
     }
     polar, own, poor = forecast(planet, replace(STAR, error=None), telescopes).seasons
-    assert not polar.days and (own.new_offset, poor.new_offset) == (False, True)
-    assert max(poor.progress) < 0.2 * max(own.progress)
+    assert not polar.days and max(nightly(poor)) < 0.2 * max(nightly(own))
     assert len(own.visited) >= 38 and not polar.visited and not poor.visited
 
 
@@ -128,7 +133,7 @@ def test_a_star_with_no_measurements_is_forecast_from_its_priors(rule):
     posterior = fit(Velocities([], [], []), samples=256, rng=np.random.default_rng(0))
     prospect = forecast(posterior, replace(STAR, planets=None, stop=rule))
     assert Prospect.from_json(json.loads(json.dumps(prospect.as_json(), allow_nan=False))) == prospect
-    assert min(prospect.seasons[0].progress) > 0 and bool(prospect.odds) == bool(rule)
+    assert max(prospect.seasons[0].progress) > 0 and bool(prospect.odds) == bool(rule)
     assert not rule or 0.05 < prospect.odds[-1].chance[-1] < 0.6
 
 

@@ -46,7 +46,8 @@ def test_a_strategy_that_looks_ahead_finishes_the_star_within_reach_first(short_
     faint, plain = run_strategy(short_semester[0], strategy, 0, short_semester[1])
     assert plain.finished and not faint.finished
     assert sum(visit.night < plain.finished for visit in faint.visits) < len(plain.visits)
-    assert strategy != OURS or faint.promised < 0.1 < 0.5 < plain.promised
+    assert strategy != OURS or faint.promised.finish_probability < 0.1
+    assert strategy != OURS or plain.promised.finish_probability > 0.5
 
 
 def test_fixed_cadence_takes_the_stars_in_turn_on_the_clear_nights(short_semester):

@@ -87,7 +87,7 @@ def test_with_time_for_one_the_semester_s_price_decides_and_the_ranking_stays(rn
     priced = case.plan(prices=Prices({"b": Price(visit=1.5, bit=0)}))
     assert [row.target for row in priced.timeline] == ["b"]
     assert [(row.target, row.urgency) for row in priced.ranking] == [("a", 1), ("b", 1.5)]
-    case.appraisals["a"] = replace(case.appraisals["a"], planet_share=0.5)
+    case.appraisals["a"] = replace(case.appraisals["a"], value=(0.6,) * len(case.appraisals["a"].times))
     assert [row.target for row in case.plan().timeline] == ["b"]
     assert case.plan().ranking[0].target == "a"
 

@@ -35,17 +35,18 @@ def uncertain(k=0, offset=0, jitter=0):
 
 
 @pytest.mark.parametrize(("k", "offset"), [(3, 0), (0, 3), (3, 3), (1, 2)])
-def test_the_share_of_bits_about_planets_is_that_of_the_closed_form(k, offset):
-    whole = np.log(1 + k**2 + offset**2)
-    share = appraised(uncertain(k, offset)).planet_share
-    assert share == pytest.approx((whole - np.log(1 + offset**2)) / whole, abs=0.06)
+def test_a_star_with_no_goal_is_valued_by_its_bits_about_planets_alone(k, offset):
+    found = appraised(uncertain(k, offset))
+    assert max(found.bits) == pytest.approx(np.log2(1 + (k**2 + offset**2) / 1.0) / 2, abs=0.15)
+    # The 48 curves that stand for the posterior give a variance to 20%.
+    assert max(found.value) == pytest.approx(np.log2(1 + k**2) / 2, abs=0.35 if k else 1e-3)
 
 
 def test_learning_a_jitter_is_not_learning_about_planets():
     noisy = uncertain(jitter=np.exp(1 + NORMAL[1]))
     assert max(appraised(noisy).bits) > 0.3
-    assert appraised(noisy).planet_share < 0.05
-    assert appraised(noisy, replace(STAR, stop=StoppingRule(give_up_below=1))).planet_share < 0.05
+    assert max(appraised(noisy).value) < 0.01
+    assert max(appraised(noisy, replace(STAR, stop=StoppingRule(give_up_below=1))).value) < 0.01
 
 
 def test_a_peak_in_someone_else_s_half_of_the_night_is_not_tonight_s_chance():
@@ -65,14 +66,13 @@ def test_a_peak_in_someone_else_s_half_of_the_night_is_not_tonight_s_chance():
 
 
 def test_a_second_telescope_pays_for_its_offset_once():
-    def bits(name, instrument, marks=()):
+    def value(name, instrument, days=()):
         telescope = replace(KECK, name=name, instrument=Instrument(name=instrument))
-        return max(appraised(uncertain(k=3), telescope=telescope, marks=marks).bits)
+        marks = [Mark("observed", MIDNIGHT - timedelta(days=day), "star", telescope=name) for day in days]
+        return max(appraised(uncertain(k=0.3), telescope=telescope, marks=marks).value)
 
-    assert bits("south", "B") == pytest.approx(bits("north", "a") / 2, abs=1e-5)
-    assert bits("", "B") == bits("north", "a")
-    earlier = [Mark("observed", MIDNIGHT - timedelta(days=2), "star", telescope="south")]
-    assert bits("south", "B", earlier) == bits("north", "A", earlier)
+    assert value("south", "B") < 0.8 * value("north", "a")
+    assert value("south", "B", [1.9, 2, 2.1, 5.9, 6]) > 1.15 * value("south", "B")
 
 
 def test_a_visit_at_one_telescope_lessens_the_gain_at_the_other():

@@ -3,16 +3,37 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.made_posteriors import DRAWS, model, points, posterior
+from benchmarks.made_posteriors import DRAWS, model, points, posterior, standing
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Fixed, Normal, PlanetPrior, Priors, fit
-from planner.information.stopping import given_up, goal_met
 from planner.model.target import StoppingRule
 
 RULE = StoppingRule(k_precision=0.2, give_up_below=1.5)
 EVEN = np.random.default_rng(0).permutation(np.linspace(0, 1, DRAWS))
 SEASON = points(np.linspace(0, 200, 30))
 TRANSIT = Priors(planets=(PlanetPrior(period=Normal(8, 0.01), transit=Normal(START + 2, 0.01), e=Fixed(0)),))
+
+
+def goal_met(star, rule, mass=None):
+    return standing(star, rule, mass).finished
+
+
+def given_up(star, rule):
+    return bool(standing(star, rule).finished) and not standing(star, rule).met
+
+
+@pytest.mark.parametrize(("width", "asked", "met"), [(1.4, 0.5, True), (1.5, 0.5, False), (1.5, 0.52, True)])
+def test_an_error_of_k_is_asked_in_metres_a_second_whatever_k_is(width, asked, met):
+    for k in (0, 50):
+        star = posterior(SEASON, model(k=k + width * EVEN), planets=1, priors=TRANSIT)
+        assert standing(star, StoppingRule(k_error=asked)).met == met  # its half-width is 0.3413 of the range
+
+
+def test_every_aim_of_a_rule_must_be_met():
+    star = posterior(SEASON, model(k=5 + EVEN), planets=1, priors=TRANSIT)
+    assert goal_met(star, StoppingRule(k_precision=0.1, k_error=0.4)).count("K is known") == 2
+    assert not goal_met(star, StoppingRule(k_precision=0.1, k_error=0.3))
+    assert not goal_met(star, StoppingRule(k_precision=0.05, k_error=0.4))
 
 
 @pytest.mark.parametrize(("largest", "leaves"), [(1.55, True), (1.6, False)])

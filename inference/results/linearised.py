@@ -1,0 +1,223 @@
+"""The posterior about each draw as a normal law, so that what coming measurements teach is linear algebra.
+
+This is all that a planner needs to know of the noise. About one draw, a velocity is
+
+    y(t) = the draw's prediction + slopes(t) · x + correlated noise + white noise,
+
+where x holds the parameters, in units that make them a unit normal given the data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from inference.model import kalman
+from inference.model.priors import Fixed, Normal, PlanetPrior
+from inference.model.samples import ORBIT_FIELDS, Samples
+from inference.orbits.kepler import mean_anomaly_at_transit
+from inference.orbits.kernel import Floats, Integers
+from inference.orbits.simd import WIDTH
+from inference.results.posterior import Posterior
+
+# The covariance is tabulated at so many lags, half of them under so many days.
+LAGS, MIDDLE_LAG = 1024, 30.0
+# Coming noise is predicted from this many of the latest measurements. All of them inform the parameters.
+_RECENT = 16
+# Normal laws stand for broad priors: K over itself and in m/s, angles in radians, and offsets in m/s.
+_K_WIDTH, _LEAST_K_WIDTH, _ANGLE_WIDTH, _OFFSET_WIDTH = 3.0, 30.0, 1.5, 3000.0
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Linearised:
+    """A row for each draw, and a last axis for each coming measurement.
+
+    The first `nuisances` parameters are offsets and trends. Their slopes hold the planets fixed.
+    """
+
+    slopes: Floats  # draws × parameters × times
+    nuisances: int
+    quantities: Floats  # draws × quantities × parameters: each planet's K, then each one's frequency
+    jitter: Floats  # draws × times, in m/s
+    by_lag: Floats  # draws × LAGS: the correlated noise's covariance, at the places that `lag_place` gives
+    known: Floats  # draws × recent measurements × times: the data take knownᵀ known from that covariance
+
+
+def lag_place(lag: Floats) -> Floats:
+    """Where a lag in days lies in `by_lag`."""
+    root = np.sqrt(np.abs(lag) / MIDDLE_LAG)
+    return (LAGS - 1) * root / (1 + root)
+
+
+def noise_covariance(posterior: Posterior, samples: Samples, lags: Floats) -> Floats:
+    """Draws × lags in days: the covariance of the star's own noise, white jitter aside."""
+    if samples.noise:
+        return kalman.covariance(lags, samples.noise.terms, np.zeros(len(lags)), 0).T
+    activity = posterior.priors.activity
+    return np.tile(activity.covariance(np.zeros(1), lags) if activity else 0 * lags, (len(samples), 1))
+
+
+def jitter_of(posterior: Posterior, samples: Samples, instruments: Sequence[str]) -> Floats:
+    """Draws × instruments. One that has not measured the star borrows the latest's, or else the prior's."""
+    data = posterior.data
+    if not len(data):
+        expected = posterior.priors.jitter.draw(len(samples), np.random.default_rng(0))
+        return (
+            samples.jitter[:, [0] * len(instruments)]
+            if samples.jitter.size
+            else expected[:, None].repeat(len(instruments), 1)
+        )
+    names = (name if name in data.instruments else data.instrument[-1] for name in instruments)
+    return samples.jitter[:, [data.instruments.index(name) for name in names]]
+
+
+def about_each_draw(
+    posterior: Posterior,
+    samples: Samples,
+    priors: Sequence[PlanetPrior],
+    bjd: Floats,
+    instrument: Sequence[str],
+) -> Linearised:
+    """Each draw's curve made linear in its own parameters. `priors` are those of the draws' planets."""
+    times = np.append(posterior.data.bjd, bjd)
+    baselines = _baselines(posterior, samples, times, instrument)
+    planets = [_planet(posterior, samples, j, prior, times) for j, prior in enumerate(priors)]
+    columns = np.concatenate([baselines, *(slopes for slopes, _ in planets)], axis=1)
+    quantities = np.zeros((len(samples), 2, len(planets), columns.shape[1]))
+    first = baselines.shape[1]
+    for j, (slopes, widths) in enumerate(planets):
+        quantities[:, 0, j, first], quantities[:, 1, j, first + 1] = widths
+        first += slopes.shape[1]
+    star, root = _given_data(posterior, samples, columns, baselines.shape[1], bjd, instrument)
+    inverse = np.linalg.inv(root)
+    quantities = quantities.reshape(len(samples), -1, columns.shape[1]) @ inverse.swapaxes(1, 2)
+    return replace(star, slopes=inverse @ star.slopes, quantities=quantities)
+
+
+def among_draws(
+    posterior: Posterior, samples: Samples, rivals: Floats, bjd: Floats, instrument: Sequence[str]
+) -> Linearised:
+    """For when periods are rivals and no curve is linear: the unknowns are the weights of rival curves.
+
+    `rivals` holds those curves, less their mean, at the measurements and then at `bjd`. `samples` give the
+    noise alone.
+    """
+    baselines = _baselines(posterior, samples, np.append(posterior.data.bjd, bjd), instrument)
+    count, curves = baselines.shape[1], np.broadcast_to(rivals, (len(samples), *rivals.shape))
+    columns = np.concatenate([baselines, curves / np.sqrt(len(rivals))], axis=1)
+    star, root = _given_data(posterior, samples, columns, count, bjd, instrument)
+    root[:, count:, count:] = np.eye(len(rivals))  # the data have already had their say on the rivals
+    return replace(star, slopes=np.linalg.inv(root) @ star.slopes)
+
+
+def _given_data(
+    posterior: Posterior,
+    samples: Samples,
+    columns: Floats,
+    nuisances: int,
+    bjd: Floats,
+    instrument: Sequence[str],
+) -> tuple[Linearised, Floats]:
+    """The star with its parameters in their priors' units, and the root of their precision given the data."""
+    data, count = posterior.data, len(posterior.data)
+    root = np.arange(LAGS) / (LAGS - np.arange(LAGS) - 1 + 1e-3)
+    by_lag = np.ascontiguousarray(noise_covariance(posterior, samples, MIDDLE_LAG * root**2))
+    names, which = np.unique(np.array(instrument, dtype=str), return_inverse=True)
+    past, slopes = columns[..., :count], columns[..., count:]
+    known, precision = np.empty((len(samples), 0, len(bjd))), np.eye(columns.shape[1])
+    if count:
+        variance = samples.noise.model.variance(data, posterior.priors) if samples.noise else data.error**2
+        variance = variance + samples.jitter[:, data.instrument_index] ** 2
+        whitened = _whitened(posterior, samples, past, variance)
+        precision = precision + whitened @ whitened.swapaxes(1, 2)
+    if count and by_lag.any():
+        recent = data.bjd[-_RECENT:]
+        own = _looked_up(by_lag, recent[:, None] - recent)
+        own[:, range(len(recent)), range(len(recent))] += variance[:, -_RECENT:]
+        sizes, axes = np.linalg.eigh(own)
+        # The table is rough at long lags, but no direction can have less than the white noise.
+        inverse = axes.swapaxes(1, 2) / np.sqrt(np.maximum(sizes, variance.min(axis=1)[:, None]))[..., None]
+        known = inverse @ _looked_up(by_lag, recent[:, None] - bjd)
+        slopes = slopes - past[..., -_RECENT:] @ inverse.swapaxes(1, 2) @ known
+    star = Linearised(
+        slopes=slopes,
+        nuisances=nuisances,
+        quantities=np.empty((len(samples), 0, columns.shape[1])),
+        jitter=jitter_of(posterior, samples, names.tolist())[:, which],
+        by_lag=by_lag,
+        known=known,
+    )
+    return star, precision_root(np.broadcast_to(precision, (len(samples), *precision.shape[-2:])))
+
+
+def precision_root(precision: Floats) -> Floats:
+    """The Cholesky factor of each precision matrix, with room for the rounding of its largest entries."""
+    return np.linalg.cholesky(precision * (1 + 1e-13 * np.eye(precision.shape[-1]))).astype(float, copy=False)
+
+
+def _looked_up(by_lag: Floats, lags: Floats) -> Floats:
+    place = lag_place(lags)
+    node: Integers = place.astype(np.int64)
+    return by_lag[:, node] + (place - node) * np.diff(by_lag)[:, node]
+
+
+def _whitened(posterior: Posterior, samples: Samples, columns: Floats, variance: Floats) -> Floats:
+    """Each draw's columns (draws × columns × measurements) over the root of its own noise's covariance."""
+    data, activity = posterior.data, posterior.priors.activity
+    if samples.noise:
+        times = kalman.timetable(data.bjd - data.middle, samples.noise.model.in_run(data.bjd))
+        spare = ((0, 0), (0, 0), (0, -columns.shape[1] % WIDTH))
+        white, terms = np.ascontiguousarray(np.pad(columns.swapaxes(1, 2), spare)), samples.noise.terms
+        for draw, own in enumerate(white):
+            factored = kalman.factor(times, variance[draw].copy(), terms[:, draw : draw + 1])
+            kalman.whiten(factored, own, np.zeros((own.shape[1] + WIDTH) * kalman.STATES))
+        return white.swapaxes(1, 2)[:, : columns.shape[1]]
+    if activity:
+        covariance = activity.covariance(data.bjd, data.bjd) + np.diag(np.median(variance, axis=0))
+        flat = columns.reshape(-1, len(data)).T
+        return solve_triangular(cholesky(covariance, lower=True), flat, lower=True).T.reshape(columns.shape)
+    return columns / np.sqrt(variance)[:, None]
+
+
+def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]) -> Floats:
+    """Slopes of the offset that all share, of each further instrument's own, and of the draws' trends."""
+    names = np.array([*posterior.data.instrument, *instrument], dtype=str)
+    offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
+    years = (times - times[0]) / 365.25
+    trends = (samples.trend != 0)[..., None] * years ** np.arange(1, samples.trend.shape[1] + 1)[:, None]
+    return _OFFSET_WIDTH * np.concatenate([np.tile(offsets, (len(samples), 1, 1)), trends], axis=1)
+
+
+def _planet(
+    posterior: Posterior, samples: Samples, j: int, prior: PlanetPrior, bjd: Floats
+) -> tuple[Floats, tuple[Floats, Floats]]:
+    """Slopes in K, frequency, phase and, unless it is fixed, e and ω; and the first two's prior widths."""
+    orbit = replace(samples, **{name: getattr(samples, name)[:, j : j + 1] for name in ORBIT_FIELDS})
+    k, period, transit, law = orbit.k, orbit.period, prior.transit, prior.period_law
+
+    def anchor(e: Floats, omega: Floats) -> Floats:
+        return mean_anomaly_at_transit(e, omega) if transit else -omega
+
+    def moved(e: float = 0, omega: float = 0, phase: float = 0) -> Floats:
+        """The unit curve of a nearby orbit with the same time of transit, or else the same longitude."""
+        shift = anchor(orbit.e - e, orbit.omega + omega) - anchor(orbit.e, orbit.omega) + phase
+        turned = replace(orbit, omega=orbit.omega + omega, mean_anomaly=orbit.mean_anomaly + shift)
+        return replace(turned, k=np.ones_like(k), e=np.abs(orbit.e - e)).velocity(bjd, planet=0).T
+
+    # Frequencies further apart than half a cycle in the data belong to different peaks of the periodogram.
+    frequency_width = np.minimum(0.5 / max(posterior.data.baseline, 1), 0.5 / period)
+    if isinstance(law, Normal):
+        frequency_width = np.minimum(frequency_width, law.sigma / law.mean**2)
+    phase_width = np.minimum(2 * np.pi * transit.sigma / period, _ANGLE_WIDTH) if transit else _ANGLE_WIDTH
+    k_width, curve = _K_WIDTH * k + _LEAST_K_WIDTH, moved()
+    by_phase = k * (moved(phase=_STEP) - curve) / _STEP
+    since = bjd - (transit.mean if transit else orbit.epoch)
+    slopes = [curve * k_width, by_phase * (2 * np.pi * since) * frequency_width, by_phase * phase_width]
+    if not isinstance(prior.e, Fixed):
+        e_width = prior.e.from_hazard(np.ones(1)).item() / 2
+        turn = np.minimum(e_width / np.maximum(orbit.e, _STEP), 10 * _ANGLE_WIDTH)
+        slopes += [(moved(e=_STEP) - curve) * (k * e_width / _STEP)]
+        slopes += [(moved(omega=_STEP) - curve) * (k * turn / _STEP)]
+    return np.stack(slopes, axis=1), (k_width[:, 0], frequency_width[:, 0])

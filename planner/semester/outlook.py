@@ -1,0 +1,86 @@
+"""What the semester plan says of one star: its time, its chance of finishing, and why."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from planner.information.wording import figure
+from planner.model.target import Target
+from planner.semester.campaign import pattern
+from planner.semester.forecasting import HOPELESS
+from planner.semester.plan import Estimate, PlannedTarget
+from planner.semester.prospect import Prospect
+from planner.semester.span import Span
+from planner.semester.worth import Worth
+
+# A forecast is never surer than this: the star may hold what no draw of its posterior does.
+_SUREST = 0.99
+
+
+def planned_target(
+    target: Target, prospect: Prospect, worth: Worth, visits: np.ndarray, span: Span
+) -> PlannedTarget:
+    """The star's row, from the `visits` that it is given."""
+    row = PlannedTarget(
+        target=target.name,
+        expected_k=tuple(Estimate(*estimate) for estimate in prospect.expected_k),
+        exposure_s=prospect.seasons[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
+        reason=prospect.left or "",
+    )
+    if prospect.left:
+        done = replace(row, hours_needed=0, hours_range=(0, 0), finish_probability=1.0)
+        return done if prospect.met else row
+    chance = min(float(np.interp(visits["progress"].sum(), worth.progress, worth.chance)), _SUREST)
+    nights = len(np.unique(visits["day"]))
+    row = replace(
+        row,
+        visits=len(visits),
+        hours=round(float(visits["hours"].sum()), 2),
+        hours_range=(None, None) if prospect.odds else None,
+        cadence=pattern(round(len(visits) / nights), nights) if nights else "",
+        finish_probability=round(chance, 2),
+        finish_date=span.first + timedelta(days=int(visits["day"].max())) if chance >= HOPELESS else None,
+        reason=_reason(target, prospect, chance, float(worth.chance[-1]), span),
+    )
+    if need := prospect.need:
+        return replace(
+            row,
+            hours_needed=need.hours,
+            hours_range=(need.low, need.high),
+            cadence=need.cadence,
+            exposure_s=need.exposure_s,
+        )
+    return row
+
+
+def unplanned_target(target: Target) -> PlannedTarget:
+    inactive = None if target.active else target.inactive_reason or "not active in the target list"
+    return PlannedTarget(target=target.name, reason=inactive or "not planned: it has no forecast yet")
+
+
+def _reason(target: Target, prospect: Prospect, chance: float, alone: float, span: Span) -> str:
+    """`alone` is the star's chance if it had every night to itself."""
+    if not target.active:
+        return unplanned_target(target).reason
+    if target.priority <= 0 and not target.every_days:
+        return "not planned: its priority is 0"
+    begun = (span.first - date.fromisoformat(prospect.night)).days
+    if not any(0 <= day - begun < span.days for season in prospect.seasons for day in season.days):
+        return f"cannot be observed on any allocated night up to {span.last}"
+    if target.every_days:
+        return f"standard star, due every {target.every_days:g} d"
+    if not prospect.odds:
+        return "open-ended: it has no stopping rule to meet"
+    if prospect.need is None:
+        faintest = min((median for _, median, _ in prospect.expected_k), default=None)
+        cause = f"with K expected near {figure(faintest, 2)} m/s" if faintest else "by its posterior"
+        return f"cannot be finished: out of reach, as {cause} no likely number of visits would meet its rule"
+    needs = f"it needs about {figure(prospect.need.hours, 2)} h"
+    if alone < HOPELESS:
+        return f"cannot be finished by {span.last}: out of reach, as {needs}, and its nights are too few"
+    if chance < HOPELESS:
+        return f"left unfinished: {needs}, which finish more goals on other stars"
+    if chance < alone - 0.2:
+        return f"may finish: {needs}, and more time would raise its chance to {alone:.0%}"
+    return f"{'should' if chance >= 0.7 else 'may'} finish: {needs}"

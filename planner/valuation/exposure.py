@@ -1,0 +1,73 @@
+"""How long to expose: the time at which a star's goal costs least, within the instrument's range."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inference.orbits.kernel import Floats
+from planner.information.standing import Standing
+from planner.information.truths import Truths, nightly_variance
+from planner.model.target import Target
+from planner.model.telescope import Instrument, Telescope
+from planner.valuation.noise import expected_error, known_error, saturating_s
+
+_TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
+# However large K is, an offset and a jitter take about this many visits to measure.
+_FEWEST_VISITS = 4
+# The Sun's oscillations: their period, and its gravity and temperature (Kjeldsen & Bedding 1995).
+_SOLAR_OSCILLATION_S, _SOLAR_LOGG, _SOLAR_TEFF = 324, 4.438, 5772
+
+
+def as_exposed(star: Standing, truths: Truths | None, telescope: Telescope) -> Target:
+    """The star with the exposure that it gets at this telescope, and its error at the zenith in that time."""
+    target, instrument, data = star.target, telescope.instrument, star.posterior.data
+    if target.exposure_s or target.every_days or not instrument.exposure_range_s:
+        return replace(target, error=known_error(target, data, telescope))
+    if not target.error:
+        # Files do not say how long their exposures were: about as long as its magnitude alone would ask.
+        target = _cheapest(star, truths, target, instrument)
+        target = replace(
+            target, error=known_error(replace(target, error=None), data, telescope) or target.error
+        )
+    return _cheapest(star, truths, target, instrument)
+
+
+def _cheapest(star: Standing, truths: Truths | None, target: Target, instrument: Instrument) -> Target:
+    assert instrument.exposure_range_s
+    least, most = instrument.exposure_range_s
+    shortest = np.clip(_oscillation_s(target), least, most)
+    tried = np.geomspace(shortest, most, _TRIED)
+    seconds = np.clip(_ROUNDED_S * np.round(tried / _ROUNDED_S), least, most)
+    light, splits = (
+        seconds / instrument.exposure_for(target),
+        np.maximum(np.ceil(seconds / max(saturating_s(instrument, target), instrument.readout_s, 1)), 1),
+    )
+    error = expected_error(instrument, target, _USUAL_AIRMASS, light=light)
+    each = seconds + (splits - 1) * instrument.readout_s + instrument.overhead_s
+    best = int(np.argmin(np.log(each * _visits(star, truths, error)).mean(axis=0)))
+    at_zenith = float(expected_error(instrument, target, 1, light=light[best]))
+    return replace(target, exposure_s=float(seconds[best]), n_exp=int(splits[best]), error=at_zenith)
+
+
+def _visits(star: Standing, truths: Truths | None, error: Floats) -> Floats:
+    """Truths × errors: about the visits that the goal takes, or with no goal a unit of information."""
+    samples = truths.samples if truths else star.posterior.best.samples.take(slice(_NOISE_DRAWS))
+    variance = nightly_variance(star, samples)[:, None] + error**2
+    if truths is None:
+        return variance
+    allowed = star.goal.errors_needed(samples.k, samples.period)[0][:, : truths.wanted].min(axis=1)
+    return (
+        _FEWEST_VISITS
+        + variance / np.clip(allowed, 1e-9, samples.k[:, : truths.wanted].min(axis=1) + 1)[:, None] ** 2
+    )
+
+
+def _oscillation_s(target: Target) -> float:
+    """The period of the star's oscillations, which a visit should average; 0 if it is not known."""
+    if target.logg is None:
+        return 0
+    return (
+        _SOLAR_OSCILLATION_S
+        * 10 ** (_SOLAR_LOGG - target.logg)
+        * ((target.teff or _SOLAR_TEFF) / _SOLAR_TEFF) ** 0.5
+    )
