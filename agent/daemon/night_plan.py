@@ -10,6 +10,7 @@ from agent.export.queue_files import Document
 from agent.jobs.update import failing_alone, failure_text, generator
 from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState, StarStore
+from planner.model.marks import Mark
 from planner.model.queue import Excluded
 from planner.semester.prices import Prices
 from planner.tonight.planning import plan_night
@@ -25,14 +26,19 @@ class NightPlanner:
     def problems(self) -> list[str]:
         return [f"{star.name}: {reason}" for _, star, reason in self._culprits.values()]
 
-    def plan(self, tonight: CurrentNight, prices: Prices | None, now: datetime) -> Document:
-        """The queue's JSON, in which every listed star is ranked or excluded."""
+    def plan(
+        self, tonight: CurrentNight, prices: Prices | None, booked: Sequence[Mark], now: datetime
+    ) -> Document:
+        """The queue's JSON, in which every listed star is ranked or excluded.
+
+        `booked` are the visits on the timelines of earlier telescopes.
+        """
         self._culprits = {
             key: known for key, known in self._culprits.items() if known[:2] == (tonight, self._store[key])
         }
 
         def attempt(keys: Sequence[str]) -> Document:
-            return self._plan(keys, tonight, prices, now)
+            return self._plan(keys, tonight, prices, booked, now)
 
         try:
             return attempt(self._plannable(tonight))
@@ -51,7 +57,12 @@ class NightPlanner:
         return [key for key in self._roster.listed if key in targets and key not in self._culprits]
 
     def _plan(
-        self, keys: Sequence[str], tonight: CurrentNight, prices: Prices | None, now: datetime
+        self,
+        keys: Sequence[str],
+        tonight: CurrentNight,
+        prices: Prices | None,
+        booked: Sequence[Mark],
+        now: datetime,
     ) -> Document:
         stars, name = [self._store[key] for key in keys], tonight.name
         queue = plan_night(
@@ -63,6 +74,7 @@ class NightPlanner:
             marks=tonight.marks,
             flags={star.name: self._flags(star, name) for star in stars},
             prices=prices,
+            booked_elsewhere=booked,
             rng=generator(self._seed, tonight.night),
         )
         reasons = self._roster.faults | {key: reason for key, (_, _, reason) in self._culprits.items()}

@@ -17,6 +17,7 @@ from agent.daemon.tonight import VERSION, CurrentNight, has_ended, overdue_marks
 from agent.export.queue_files import LATEST, Document, keep_plan, publish, read_queue
 from agent.store.marks import StoredMark
 from agent.store.stars import StarStore
+from planner.model.marks import Mark
 from planner.semester.prices import Prices
 from planner.sky.night import ours
 
@@ -79,8 +80,19 @@ class Publisher:
         """Whether the clock has chosen a night that is over."""
         return not self._fixed_night and has_ended(self.tonight.telescope, self.tonight.night, now)
 
-    def publish_if_due(self, backlog: Backlog, prices: Prices | None, now: datetime) -> None:
-        made_from = (self.tonight, self._store.changes, prices)
+    def bookings(self, now: datetime) -> list[Mark]:
+        """The latest timeline as though it were made, for the telescopes that plan after this one."""
+        if self.has_ended(now) or self.queue.get("night") != self.tonight.night.isoformat():
+            return []
+        return [
+            Mark("observed", datetime.fromisoformat(row["end"]), row["target"], telescope=self._name)
+            for row in self.queue["timeline"]
+        ]
+
+    def publish_if_due(
+        self, backlog: Backlog, prices: Prices | None, booked: list[Mark], now: datetime
+    ) -> None:
+        made_from = (self.tonight, self._store.changes, prices, booked)
         current = made_from == self._made_from and not self.urgent and self._exists(LATEST)
         if self._is_final(now) or (current and not self._time_has_passed(now)):
             self._stale_since = None
@@ -89,7 +101,7 @@ class Publisher:
         self._stale_since = self._stale_since or started
         if len(backlog) and started - self._stale_since < self._patience_s(backlog):
             return
-        queue = self.planner.plan(self.tonight, prices, now)
+        queue = self.planner.plan(self.tonight, prices, booked, now)
         queue["provenance"] = self._provenance()
         publish(self._folder, queue)
         self._keep_plan(queue, now)

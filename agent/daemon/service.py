@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import partial
+from itertools import takewhile
 
 from sqlite_utils import Database
 
@@ -243,9 +244,10 @@ class Service:
         if self._once and self.is_busy and not self.failures and (awaits_prices or publisher.has_ended(now)):
             return
         first, tonight = not publisher.published, publisher.tonight
-        publisher.publish_if_due(
-            self.backlog, self.semester.latest.prices.get((tonight.name, tonight.night)), now
-        )
+        earlier = takewhile(lambda other: other is not publisher, self.publishers.values())
+        booked = [visit for other in earlier for visit in other.bookings(now)]
+        prices = self.semester.latest.prices.get((tonight.name, tonight.night))
+        publisher.publish_if_due(self.backlog, prices, booked, now)
         if first and publisher.published:
             retire_others(self.folder.queue, self.publishers)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 
 from agent.base.names import star_key
 from agent.export.queue_files import Document
@@ -117,17 +118,20 @@ class RestOfNight:
         return next((time for time in later if any(self._choice(name, time) for name in self._rows)), None)
 
     def choices(self, start: datetime) -> list[Choice]:
-        """The star that is wanted next, or is due on the timeline; then the others, by their scores."""
+        """The star that is wanted next, or is due on the timeline; then the others, by their scores.
+
+        A visit that would leave no time for the second of a pair comes last.
+        """
 
         def worth(choice: Choice) -> float:
             visit_s = choice.exposure_s + self._queue["overhead_s"]
             row = self._rows[choice.target]
             return score(choice.gain_bits, visit_s, row["priority"], row["urgency"])
 
-        free = sorted(
-            filter(None, (self._choice(name, start) for name in self._rows)), key=worth, reverse=True
-        )
-        due = next(self._wanted(start), None) or next(self._due(start), None)
+        possible = filter(None, (self._choice(name, start) for name in self._rows))
+        free = sorted(possible, key=lambda choice: (self._spoils_pair(choice), -worth(choice)))
+        harmless = (choice for choice in self._due(start) if not self._spoils_pair(choice))
+        due = next(self._wanted(start), None) or next(harmless, None)
         return [due, *(choice for choice in free if choice.target != due.target)] if due else free
 
     def after(self, best: Choice) -> Choice | None:
@@ -160,15 +164,32 @@ class RestOfNight:
         return next((slot for slot in own if moment(slot["start"]) <= time <= moment(slot["end"])), None)
 
     def _due(self, time: datetime) -> Iterator[Choice]:
-        """The planned exposures that are due: from when the telescope should move, until they should end."""
-        for slot in self._timeline:
-            start = moment(slot["start"])
-            if (
-                start - timedelta(seconds=self._queue["overhead_s"] + slot["slew_s"])
-                <= time
-                < moment(slot["end"])
+        """The planned exposures that are due: from when the telescope should move, until they should end.
+
+        The second of a pair comes first, and stays due however late it is.
+        """
+        for slot in [*self._seconds, *self._timeline]:
+            start, lead = moment(slot["start"]), self._queue["overhead_s"] + slot["slew_s"]
+            if start - timedelta(seconds=lead) <= time and (
+                time < moment(slot["end"]) or slot in self._seconds
             ):
                 yield from filter(None, [self._planned(slot, time) or self._planned(slot, max(time, start))])
+
+    @cached_property
+    def _seconds(self) -> list[Document]:
+        """The planned visits that complete a pair whose first visit has been made."""
+        firsts = {slot["target"]: slot for slot in reversed(self._timeline)}
+        return [slot for slot in firsts.values() if slot.get("paired") and slot["visit"] > 1]
+
+    def _spoils_pair(self, choice: Choice) -> bool:
+        """Whether a second visit that can be made now, or in its time, no longer can after this one."""
+        free = choice.start + timedelta(seconds=choice.exposure_s + self._queue["overhead_s"])
+        return choice.kind != "sequence" and any(
+            self._choice(slot["target"], max(choice.start, moment(slot["start"])))
+            and not self._choice(slot["target"], max(free, moment(slot["start"])))
+            for slot in self._seconds
+            if slot["target"] != choice.target
+        )
 
     def _planned(self, slot: Document, start: datetime) -> Choice | None:
         choice = self._choice(slot["target"], start)
