@@ -21,6 +21,7 @@ class Price:
     value: float = 0.0
     visit: float = 0.0
     bit: float = 0.0
+    left_to: str | None = None  # the telescope that has the star on this night, if that is another
 
 
 @dataclass(frozen=True)

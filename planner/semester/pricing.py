@@ -46,7 +46,7 @@ def night_prices(
     for star in _starved(stars, problem, slot, hours):
         visit = max(hourly, default=0) * hours[star] / stars[star][0].priority
         prices[star] = replace(prices[star], visit=float(f"{visit:.3g}"))
-    prices |= dict.fromkeys(_left_to_others(problem, relaxed, slot), Price())
+    prices |= _left_to_others(problem, relaxed, slot)
     named = {stars[star][0].name: price for star, price in prices.items()}
     return Prices(named, _night_shares(stars, telescopes, problem, relaxed, slot))
 
@@ -78,20 +78,22 @@ def _open_ended_prices(stars: Stars, relaxed: Relaxed, tonight: list[int]) -> di
     return {star: Price(value=round(float(marginal / usual), 2)) for star, marginal in marginals.items()}
 
 
-def _left_to_others(problem: Problem, relaxed: Relaxed, slot: int) -> list[int]:
-    """The stars that this night are given to a later telescope alone.
+def _left_to_others(problem: Problem, relaxed: Relaxed, slot: int) -> dict[int, Price]:
+    """The stars that this night are given to a later telescope, and not to this one.
 
     Timelines are made in the telescopes' order, so the first would otherwise take whatever it liked.
     """
-    same_night = [n for n, one in enumerate(problem.slots) if one.night == problem.slots[slot].night]
-    here, later = (
-        np.bincount(visits["star"], relaxed.taken[visits["run"]], len(problem.worths)) >= 0.5
-        for visits in (
-            problem.visits[problem.visits["slot"] == slot],
-            problem.visits[(slot < problem.visits["slot"]) & (problem.visits["slot"] <= same_night[-1])],
-        )
-    )
-    return np.flatnonzero(later & ~here).tolist()
+
+    def given(number: int) -> set[int]:
+        visits = problem.visits[problem.visits["slot"] == number]
+        return set(np.flatnonzero(np.bincount(visits["star"], relaxed.taken[visits["run"]]) >= 0.5).tolist())
+
+    return {
+        star: Price(left_to=other.telescope)
+        for number, other in enumerate(problem.slots)
+        if number > slot and other.night == problem.slots[slot].night
+        for star in given(number) - given(slot)
+    }
 
 
 def _starved(stars: Stars, problem: Problem, slot: int, hours: dict[int, float]) -> list[int]:

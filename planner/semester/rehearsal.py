@@ -63,7 +63,9 @@ def rehearse(
     k, k_error = _estimates(true_k, of_k, real_k, points, spare, rng)
     _, period_error = _estimates(period, of_frequency / period**4, real_period, points, spare, rng)
     start = star.posterior.data.bjd.min(initial=visits.bjd.min())
-    turns = (visits.bjd.max() - start) / period.max(axis=1)
+    beyond = np.array([0, *_STEPS])[:, None] > len(campaign.slots)
+    end = np.where(beyond, random_visits(truths, visits).bjd.max(), 0).clip(visits.bjd.max())
+    turns = (end - start) / period.max(axis=1)
     odds = _log_odds(star, truths, true_k[:, -1] ** 2 * of_k[..., -1], nats, points, turns, rng)
     known = _as_fitted(star, k, k_error * luck, period, period_error * luck, odds, points)
     if star.goal.transiting and not truths.rivals:
@@ -80,7 +82,7 @@ def rehearse(
         finished=finished & ~(dropped & ~finished).any(axis=0),
         dropped=dropped,
         visits_left=(np.where(spare[..., 0] > 1, points * (hopeful - 1), 0))[1:],
-        in_time=turns > 1,
+        in_time=turns[0] > 1,
     )
 
 

@@ -16,7 +16,7 @@ from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope
-from planner.semester.prices import Prices
+from planner.semester.prices import Price, Prices
 from planner.sky.altitudes import airmass
 from planner.sky.night import Night, noon_to_noon
 from planner.tonight.repeats import after_all, bits_after, second_values
@@ -161,6 +161,8 @@ def as_candidate(
     earlier = [time for time in visits if time < tonight.day[0]]
     if (due := _next_due(earlier, target.min_gap_nights, tonight)) > tonight.date:
         return f"{_TOO_SOON}: next due on {due} ({target.min_gap_nights} nights apart)"
+    if other := tonight.prices.stars.get(target.name, Price()).left_to:
+        return f"the semester plan gives it to {other} tonight"
     visit = usual_visit(target, tonight.telescope.instrument)
     windows = open_windows([*sky, *_own_restrictions(target, visits, marks, tonight)], visit, tonight)
     if isinstance(windows, str):
