@@ -30,6 +30,8 @@ _SPACED_LABEL = re.compile(
     r"\"[^\"]*\"|(?:[^\s(\[]+|[(\[][^()\[\]]{0,60}[)\]]| ?[-−] ?(?=2,?4\d)| {1,2}(?=[(\[]))+", re.I
 )
 _DATE_THEN_CLOCK = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d?:\d\d)")
+_ANGLE_UNIT = re.compile(r"(?i)\W?(deg\w*|h:m:s)\W?")
+_OTHER_UNIT = re.compile(r"(?i)\W?(s|sec|min|mag|mas/yr)\W?")
 _SAMPLE_ROWS = 50
 _ENOUGH_LABELS = 3
 # Notes below a table may give its unit or its time offset.
@@ -49,6 +51,9 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
         start, delimiter = _first_row(head)
         widths = Counter(len(row.cells) for row in islice(_rows(lines, start, delimiter, 0), _SAMPLE_ROWS))
         columns = _header_above(head[:start], delimiter, widths.most_common(1)[0][0], known)
+        if delimiter == "\t" and not known(columns):  # spaces may lie within its cells
+            tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), known)
+            columns = tabbed if known(tabbed) else columns
     rows = _rows(lines, start, delimiter, len(columns))
     if header_at >= 0:
         columns, rows = _with_unit_row(columns, rows)
@@ -188,7 +193,9 @@ def _with_unit_row(columns: list[Column], rows: Iterator[Row]) -> tuple[list[Col
     cells = first.cells
     if first.spaced:
         cells = [column.label for column in _labels(" ".join(cells), " ")]
-    units = [cell for cell in cells if unit_in_label(cell) or re.fullmatch(r"(?i)\W?(deg\w*|h:m:s)\W?", cell)]
+    units = [cell for cell in cells if unit_in_label(cell) or _ANGLE_UNIT.fullmatch(cell)]
+    if not any(re.search(r"\d", cell) for cell in cells):  # a row of values may hold such a letter too
+        units += filter(_OTHER_UNIT.fullmatch, cells)
     if not units or any(map(looks_numeric, cells)):
         return columns, chain([first], rows)
     if first.spaced and len(cells) != len(columns):
@@ -202,6 +209,8 @@ def _with_unit_row(columns: list[Column], rows: Iterator[Row]) -> tuple[list[Col
 
 def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[Row]:
     index = start
+    sample = (line for line in lines[start : start + _SAMPLE_ROWS] if line.strip() and not is_comment(line))
+    is_tsv = delimiter == "\t" and all(line.count("\t") == width - 1 for line in sample)
     while index < len(lines):
         line, number = lines[index], index + 1
         index += 1
@@ -215,7 +224,7 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
             closing = next((count for count, more in enumerate(following, 1) if more.count('"') % 2), 0)
             if not any(map(_row_delimiter, following[: max(closing - 1, 0)])):
                 line, index = " ".join([line, *following[:closing]]), index + closing
-        yield _row(number, line, delimiter, width)
+        yield _row(number, line, delimiter, width, is_tsv)
 
 
 def _is_full_row(line: str, delimiter: str, width: int) -> bool:
@@ -223,7 +232,7 @@ def _is_full_row(line: str, delimiter: str, width: int) -> bool:
     return line.lstrip(' \t"')[0] != "#" and delimiter != " " and len(split_cells(line, delimiter)) == width
 
 
-def _row(number: int, line: str, delimiter: str, width: int) -> Row:
+def _row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Row:
     if delimiter not in " \t":
         return Row(number, split_cells(line, delimiter))
     # People mix tabs with spaces, so tabs are trusted only where they give the row its full width.
@@ -233,7 +242,7 @@ def _row(number: int, line: str, delimiter: str, width: int) -> Row:
         if (
             len(cells) >= width > 0
             and not any(cells[width:])
-            and (len(spaced) != width or all(cells[:width]))
+            and (is_tsv or len(spaced) != width or all(cells[:width]))
         ):
             return Row(number, cells)
     if " #" in line:

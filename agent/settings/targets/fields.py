@@ -42,8 +42,9 @@ def _text(cell: str, mark: str) -> str:
 
 
 def _name(cell: str, mark: str) -> str:
-    """A bare HD number may have been saved as a decimal."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", _text(cell, mark))
+    """A bare HD number may have been saved as a decimal, or with its thousands set apart."""
+    cell = re.sub(r"^([1-9]\d{0,2})[., ](\d{3})$", r"\1\2", _text(cell, mark))
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 
 
 def _seconds(cell: str, mark: str) -> float:
@@ -75,12 +76,17 @@ def _equinox(cell: str, mark: str) -> None:
         raise ValueError("is not 2000: give ICRS coordinates")
 
 
+def _frame(cell: str, mark: str) -> None:
+    if re.match(r"(?i)gal|ecl|fk4|b?1950|alt|azel|app", cell):
+        raise ValueError("is not ICRS: give ICRS coordinates")
+
+
 def _epoch(cell: str, mark: str) -> float | None:
     """The year of a position. Lists also call the equinox so, and a transit's time, which is ignored."""
     if re.match(r"(?i)b?19[0-7]\d(?!\d)", cell):
         raise ValueError("is that of an old equinox: give ICRS coordinates")
-    is_year = re.fullmatch(r"(?i)j?((?:19|20)\d\d(?:[.,]\d*)?)", cell)
-    return float(is_year[1].replace(",", ".")) if is_year else None
+    is_year = re.fullmatch(r"(?i)j?(1\W?9\d\d|2\W?0\d\d)(?:[.,](\d*))?", cell)
+    return float(re.sub(r"\W", "", is_year[1]) + "." + (is_year[2] or "0")) if is_year else None
 
 
 def _nights(cell: str, mark: str) -> int:
@@ -108,7 +114,10 @@ _motion = _between(-FASTEST_MAS_A_YEAR, FASTEST_MAS_A_YEAR)
 
 FIELDS = (
     Field(
-        "name", "name starname targetname target star object objectname hostname plhostname mainid id", _name
+        "name",
+        "name starname targetname target star object objectname hostname plhostname mainid"
+        " targname identifier typedident id",
+        _name,
     ),
     Field("ra", "ra radeg raj2000 ra2000 raicrs rightascension rastr rahms rahours rah alpha"),
     Field(
@@ -167,15 +176,19 @@ FIELDS = (
     Field("active", "active", _switch),
     Field("active", "inactive", lambda cell, mark: not _switch(cell, mark)),
     Field("", "equinox", _equinox),
+    Field("", "frame referenceframe coordinatesystem coordsys radesys", _frame),
 )
 
 _UNTIL_FINISHED = "a star is observed until it meets its `stop` in rvqueue.toml"
+_MOTION = "give proper motions as pmra and pmdec, in mas/yr"
 # Columns that other schedulers obey, and what to do about each.
 NOT_APPLIED = {
     "nintermax": _UNTIL_FINISHED,
     "nuniquenightspersemester": _UNTIL_FINISHED,
     "ofnightspersemester": _UNTIL_FINISHED,
     "nintramin": "a further visit in one night is made only where it is worth its time",
+    "rapm": _MOTION,
+    "decpm": _MOTION,
     "period": "it needs a transit time beside it, as a full BJD in a column called Tc",
     "ephemerisperiod": "call a transiting planet's ephemeris period and Tc",
 }

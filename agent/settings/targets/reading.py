@@ -22,8 +22,9 @@ from agent.settings.targets.catalogue import (
 from agent.settings.targets.fields import REQUIRED, field_places
 from agent.settings.targets.own_list import read_list
 from agent.settings.targets.planet_file import with_planets
+from agent.settings.targets.positions import with_two_angles
 from agent.settings.targets.rows import Header
-from agent.settings.targets.starlist import STARLIST_COLUMNS, read_starlist
+from agent.settings.targets.starlist import STARLIST_COLUMNS, read_positions, read_starlist
 from agent.settings.targets.target_list import TargetList
 
 
@@ -78,8 +79,10 @@ def _table(content: bytes, name: str) -> tuple[Header, list[Row], str]:
     """A file's header, its rows and the name of its layout."""
     lines = split_lines(decode(content, name))
     table = read_starlist(lines) or read_table(lines, _header_score)
-    columns = relabelled(table.columns)
+    if not _header_score(table.columns):
+        table = read_positions(lines) or table
     rows = [row for row in table.rows if row.fault != "it is commented out" and not _is_footer(row)]
+    columns, rows = with_two_angles(relabelled(table.columns), rows)
     mark = _usual_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
     known = columns[: len(STARLIST_COLUMNS)] if table.layout == "starlist" else columns
     return Header(columns, field_places(known), mark), rows, table.layout
@@ -91,14 +94,20 @@ def _is_footer(row: Row) -> bool:
 
 
 def _usual_mark(numbers: list[str]) -> str:
-    """A spreadsheet with decimal commas leaves a few cells of a download, such as 6.3e-06, as they came."""
+    """The file's decimal mark, or nothing if it has too much of both to tell what 1.200 is.
+
+    A spreadsheet with decimal commas leaves a few cells of a download, such as 6.3e-06, as they came.
+    """
     commas = sum(decimal_mark([cell]) == "," for cell in numbers if "," in cell)
-    return "," if commas > 3 * sum("." in cell for cell in numbers) else decimal_mark(numbers)
+    points = sum("." in cell for cell in numbers)
+    if commas > 3 * points or decimal_mark(numbers) == ",":
+        return ","
+    return "" if commas > points else "."
 
 
 def _header_score(columns: list[Column]) -> int:
     """How many fields a would-be header names: 0 without two of name, ra and dec, or a catalogue's."""
-    found = field_places(columns)
+    found = field_places(with_two_angles(columns, [])[0])
     if is_catalogue(columns) and len(columns) > 1:
         return len(found) + sum(
             column.name.startswith(("toi", "ctoi", "tic", "pl", "period")) for column in columns
@@ -110,7 +119,8 @@ def _check_columns(header: Header, required: tuple[str, ...]) -> None:
     """Refuses a header that lacks a required column, or has a column that is used twice."""
     if lacking := [name for name in required if all(field.attribute != name for field in header.places)]:
         raise Refusal(
-            f"there is no column called {' or '.join(lacking)}. The header must have {','.join(required)}"
+            f"there is no column called {' or '.join(lacking)}. Save the list as CSV, with a header"
+            f" that has {','.join(required)}, a row for each star, and each whole angle in one cell"
         )
     for index in header.places.values():
         if sum(column.name == header.columns[index].name for column in header.columns) > 1:

@@ -18,6 +18,7 @@ _SECONDS = {
     for seconds, words in ((60, "min mins minutes"), (3600, "h hr hrs hours"), (86400, "d day days"))
     for word in words.split()
 }
+_OTHER_FRAME = re.compile(r"(?i)\((?:gal|ecl)|fk4|1950")
 
 Value = TypeVar("Value")
 
@@ -80,7 +81,7 @@ class Header:
 
 def is_alias(column: Column) -> bool:
     """Whether the column is one of name2, name3 and so on, as in a TOM Toolkit export."""
-    return column.name[-1:].isdigit() and bool(re.fullmatch(r"(name|alias)\d+", column.name))
+    return column.name[-1:].isdigit() and bool(re.fullmatch(r"(name|alias|alternatename)\d+", column.name))
 
 
 def target_of(values: dict[str, Any], line: int) -> Target:
@@ -113,6 +114,8 @@ def column_days(column: Column) -> float | None:
 def _parser(field: Field, column: Column) -> Parse:
     """How to read the field's cells, given the unit that the column's label states."""
     words = set(re.findall("[a-z]+", f"{column.label} {column.unit}".lower()))
+    if field.attribute in ("ra", "dec") and _OTHER_FRAME.search(f"{column.label} {column.description}"):
+        return _wrong_frame
     if field.attribute == "ra":
         hours = bool(words & {"h", "hr", "hrs", "hour", "hours", "rah"})
         return lambda cell, mark: right_ascension(cell, hours=hours)
@@ -129,3 +132,7 @@ def _parser(field: Field, column: Column) -> Parse:
 
 def _wrong_unit(cell: str, mark: str) -> None:
     raise ValueError("is not in m/s")
+
+
+def _wrong_frame(cell: str, mark: str) -> None:
+    raise ValueError("is not for J2000, by its column's label: give ICRS coordinates")

@@ -10,11 +10,18 @@ from agent.measurements.formats.table import Column, Row, Table
 from agent.settings.targets.fields import FASTEST_MAS_A_YEAR
 
 _SEXAGESIMAL = r"\d\d?(?:[ \t]{1,4}|: ?)\d\d?(?:[ \t]{1,4}|: ?)\d\d?(?:\.\d*)?"
+_PACKED = r"\d{6}(?:\.\d*)?"
+_EQUINOX = r"[JB]?(?:19|20)\d\d(?:\.\d*)?|app(?:arent)?"
 _POSITION = re.compile(
-    rf"(?<![^ \t])(?P<ra>{_SEXAGESIMAL})[ \t]+(?P<dec>[-+−–]? ?{_SEXAGESIMAL})"
-    r"[ \t]+(?P<equinox>[JB]?(?:19|20)\d\d(?:\.\d*)?|app(?:arent)?)(?![^ \t])",
+    rf"(?<![^ \t])(?P<ra>{_SEXAGESIMAL}|{_PACKED})[ \t]+(?P<dec>[-+−–]? ?(?:{_SEXAGESIMAL}|{_PACKED}))"
+    rf"[ \t]+(?P<equinox>{_EQUINOX})(?![^ \t])",
     re.I,
 )
+# With no equinox to end it, only a sign or colons show where the declination begins.
+_BARE_POSITION = re.compile(
+    rf"(?<![^ \t,])(?P<ra>{_SEXAGESIMAL})[ \t,]+(?P<dec>(?:[-+−–] ?|(?=\d\d?:)){_SEXAGESIMAL})(?![^ \t,])"
+)
+_LATER_EQUINOX = re.compile(r"(?i)(?<![\w.])(?:[JB](?:19|20)\d\d|19[05]0)(?:\.\d*)?(?![\w.])")
 _KEYS = ("vmag", "exptime", "pmra", "pmdec", "pmepoch")
 STARLIST_COLUMNS = ("name", "ra", "dec", "equinox", *_KEYS)
 _PAIR = re.compile(r"(?<!\S)(\w+)=(\S+)")
@@ -23,14 +30,12 @@ _MOST_KEYS = 50
 _MAGELLAN = re.compile(
     r"\s+(?P<pmra>\S+)\s+(?P<pmdec>\S+)\s+\S+\s+(?:OFF|EQU|GRV|HRZ)(?:\s+\S+){6}\s+(?P<pmepoch>\S+)", re.I
 )
-_UNNAMED = "values after the equinox"
+_UNNAMED = "values after the position"
 
 
 def read_starlist(lines: list[str]) -> Table | None:
     """The starlist as a table, or None if its first entry does not have a starlist's form."""
-    entries = [
-        (number, line) for number, line in enumerate(lines, 1) if line.strip() and not is_comment(line)
-    ]
+    entries = _entries(lines)
     if not entries or not _POSITION.search(entries[0][1]):
         return None
     # Any other keys follow, only so that they can be named as unused.
@@ -39,6 +44,18 @@ def read_starlist(lines: list[str]) -> Table | None:
     ]
     columns = [Column(label) for label in (*STARLIST_COLUMNS, *keys[len(_KEYS) :])]
     return Table(columns, (_row(*entry, keys) for entry in entries), layout="starlist")
+
+
+def read_positions(lines: list[str]) -> Table | None:
+    """A list with no header, whose lines begin with a name and a position. None if the first does not.
+
+    Each telescope has its own order and units for what follows, so that is only named as unused.
+    """
+    entries = _entries(lines)
+    if not entries or not _BARE_POSITION.search(entries[0][1]):
+        return None
+    columns = [Column(label) for label in ("name", "ra", "dec", "equinox", _UNNAMED)]
+    return Table(columns, (_bare_row(*entry) for entry in entries))
 
 
 def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
@@ -51,6 +68,18 @@ def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
             " and pmdec in arcseconds a year"
         )
     return values | {"pmra": round(pmra, 3), "pmdec": round(pmdec, 3)}
+
+
+def _entries(lines: list[str]) -> list[tuple[int, str]]:
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
+
+
+def _bare_row(number: int, line: str) -> Row:
+    if not (match := _BARE_POSITION.search(line)):
+        return Row(number, [], fault="it is not like `NAME  HH:MM:SS.SS +DD:MM:SS.S`, in ICRS")
+    name, rest = line[: match.start()].strip(' \t,"'), line[match.end() :].partition("#")[0]
+    equinox = found[0] if (found := _LATER_EQUINOX.search(rest)) else ""
+    return Row(number, [name, match["ra"], match["dec"], equinox, rest.replace(equinox, "").strip(" \t,")])
 
 
 def _pairs(text: str) -> dict[str, str]:

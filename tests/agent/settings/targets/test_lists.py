@@ -201,6 +201,11 @@ def test_an_unreadable_hint_is_missing_and_refuses_no_list():
     [
         ("A               06 00 00.00 +60 00 00.0 2000 pmdec=855", "arcseconds a year"),
         ("A               06 00 00.00 +60 00 00.0 APP", "is not 2000"),
+        ("A 6:00:00.0 +60:00:00 0.0 0.0 7.1 G0 B1950.0", "is not 2000"),
+        ("name;coord1 (FK4,B1950/1950)\nA;6 0 0 +60 0 0", "ICRS"),
+        ("name,ra,dec,coordinate system\nA,1,2,Galactic", "is not ICRS"),
+        ("name,RA (B1950),Dec (B1950)\nA,1,2", "not for J2000"),
+        ("name;ra;dec;vmag;mass;error;exposure_s\nA;1.5;2;7,1;1,1;0,5;1.200", "or a thousands separator"),
         ("name,ra,dec,epoch\nA,1,2,B1950", "old equinox"),
         ("name,ra,dec,exposure (h)\nA,1,2,600", "longer than a day"),
         ("name,ra,dec,program\nA,1,2,U1\nA,1,2,u1", "both name 'A'"),
@@ -210,3 +215,35 @@ def test_an_unreadable_hint_is_missing_and_refuses_no_list():
 def test_what_would_point_or_expose_wrongly_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Star Name,RA hr,RA min,RA sec,Dec deg,Dec min,Dec sec\nHD 1,1,2,0,-0,30,36\n",
+        "Star Name,RA hr,RA min,RA sec,Dec deg,Dec min,Dec sec\nHD 1,1.0,2.0,0.0,0.0,-30.0,36.0\n",
+        "Name,RAh,RAm,RAs,DE-,DEd,DEm,DEs\nHD 1,01,02,00.0,-,00,30,36\n",
+        "name RA m s Dec m s\nHD1 1 2 0 -0 30 36\n",
+        "name,ra (h),ra (min),dec (deg),dec (min)\nHD 1,1,2,-0,30.6\n",
+        "#\tidentifier\tcoord1 (ICRS,J2000/2000)\tMag V\tU\tsp\n1\tHD 1\t01 02 00 -00 30 36\t7.1\t8\tG\n",
+        "name,coordinates\nHD 1,15.5 -0.51\n",
+        "HD1 010200.0 -003036 2000 0.1 0.2\n",
+        "# ours\nHD1 1:02:00.0 -00:30:36.0 +01.039 -016.33 7.06 G0 J2000.0\n",
+        "HD 1,01 02 00.0,-00 30 36,J2000\n",
+    ],
+)
+def test_a_position_may_be_spread_over_columns_or_share_one_or_have_no_header(text):
+    [star] = read(text).targets
+    assert (star_key(star.name), star.ra, star.dec) == ("hd1", pytest.approx(15.5), pytest.approx(-0.51))
+    assert (star.pmra, star.pmdec) == (0, 0)
+
+
+def test_a_blank_between_tabs_moves_no_cell_when_a_name_has_a_space():
+    [star] = read("name\tvmag\tra\tdec\nHD 12\t\t15.5\t-0.51\n").targets
+    assert (star.name, star.vmag, star.ra) == ("HD 12", None, 15.5)
+
+
+def test_a_row_of_units_and_separated_thousands_are_read():
+    text = 'name,ra,dec,pmdec,epoch,exposure\n,,,,,min\n"9,503",1,2,3600,"2,010.0",5\n'
+    [star] = read(text).targets
+    assert (star.name, star.dec, star.exposure_s) == ("9503", pytest.approx(1.99), 300)
