@@ -70,6 +70,8 @@ def _show(measurements: list[dict[str, Any]], skipped: list[dict[str, Any]], not
     lines = [f"{'target':{width}}{'bjd':>14}{'rv (m/s)':>13}{'error':>9}  instrument"]
     lines += [form.format(width=width, **row) for row in measurements]
     lines += ["", f"{len(measurements)} measurements, {len(skipped)} rows skipped"]
+    if not measurements and not skipped:  # astrometry alone, which the notes describe
+        lines = []
     lines += [f"skipped: {row['file']}, line {row['line']}: {row['reason']}" for row in skipped]
     lines += [f"note: {note}" for note in notes]
     print("\n".join(map(printable, lines)), file=console().file)

@@ -16,9 +16,12 @@ from agent.operations.wording.parameters import parameters
 
 
 def fit_view(name: str, summary: dict[str, Any]) -> RenderableType:
-    heading = Text.assemble(
-        (printable(name), "bold"), f": {counted(summary['n_measurements'], 'measurement')}"
-    )
+    data = counted(summary["n_measurements"], "measurement")
+    if sky := summary.get("astrometry"):
+        data += (
+            f", and {sky['n_transits']} of Gaia's transits" if sky["n_transits"] else ", and proper motions"
+        )
+    heading = Text.assemble((printable(name), "bold"), f": {data}")
     state = "converged" if summary["converged"] else "NOT converged"
     mixing = f"R-hat {summary['rhat']:.3f}, {summary['ess']:.0f} effective samples"
     footing = f"Medians and 68% intervals; {state} ({mixing})."

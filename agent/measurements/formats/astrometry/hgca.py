@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from agent.measurements.formats.astrometry.tables import Columns, numbers, require
+from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
 
 KEY = "pmra_hg"
 _SOURCES, _AXES = ("hip", "hg", "gaia"), ("ra", "dec")
@@ -22,7 +22,7 @@ _COLUMNS = ["hip_id", *(name for names in _FIELDS.values() for name in names)]
 def rows_of(columns: Columns, wanted: Callable[[str], bool]) -> dict[str, int]:
     """The row of each star that is wanted, by its name, which is like `HIP 3850`."""
     require(columns, *_COLUMNS)
-    names = (f"HIP {str(number).strip()}" for number in columns["hip_id"])
+    names = (f"HIP {identifier(number)}" for number in columns["hip_id"])
     return {name: row for row, name in enumerate(names) if wanted(name)}
 
 

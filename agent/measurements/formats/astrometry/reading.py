@@ -137,7 +137,7 @@ def read_catalogue(content: bytes, name: str, options: ReadOptions, context: Con
         )
         raise Refusal(
             f"this Hipparcos–Gaia catalogue {lack}. Give the star an alias like 'HIP 3850' in targets.csv, "
-            "or for `fit` and `gain` its number with --hip"
+            "or name it: --target 'HIP 3850' for `read`, and --hip 3850 for `fit` and `gain`"
         )
     records = (SkyRecord(star, MOTIONS, hgca.proper_motions(columns, row)) for star, row in rows.items())
     note = f"read as Hipparcos–Gaia proper motions of {', '.join(list(rows)[:5])}{', …' * (len(rows) > 5)}"

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from agent.base.text import decode
+from agent.measurements.formats.numbers import is_missing, parse_number
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.unpacking import is_fits
 
 Columns = dict[str, Sequence[Any]]  # by name in lower case; a cell is text, a number or an array
 
-_WORDS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0} | dict.fromkeys(("", "null", "--", "none"), math.nan)
+_WORDS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
 _WHOLE = "Download or copy it again"
 
 
@@ -36,11 +37,25 @@ def numbers(cell: Any) -> np.ndarray:
     """A cell as an array, with NaN where a value is missing, and 1 and 0 for true and false."""
     if not isinstance(cell, str):
         return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan)
-    words = re.split(r"\s*,\s*|\s+", cell.strip("()[] \t").lower())
+    # Outside brackets a comma belongs to the number, and brackets around one number are a minus sign.
+    cell = cell.strip().lower()
+    listed = re.fullmatch(r"\[(.*)]|\((|.*[, ].*)\)", cell)
+    words = re.split(r"\s*,\s*|\s+", cell[1:-1].strip()) if listed else cell.split() or [""]
+    return np.array([_number(word) for word in words])
+
+
+def _number(word: str) -> float:
     try:
-        return np.array([_WORDS[word] if word in _WORDS else float(word) for word in words])
-    except ValueError:
-        raise Refusal(f"{quoted(cell)} stands where a number should. {_WHOLE}") from None
+        return _WORDS[word] if word in _WORDS else math.nan if is_missing(word) else parse_number(word)
+    except ValueError as error:
+        raise Refusal(f"the value {quoted(word)} {error}. {_WHOLE}") from None
+
+
+def identifier(cell: Any) -> str:
+    """A source's or a star's number, which a spreadsheet may have given a decimal point."""
+    if re.fullmatch(r"\d[.,]\d+e\+?\d+", text := str(cell).strip(), re.I):
+        raise Refusal(f"the id {quoted(text)} has been rounded, as a spreadsheet does. {_WHOLE}")
+    return re.sub(r"\.0+$", "", text)
 
 
 def require(columns: Columns, *names: str) -> None:
@@ -51,8 +66,8 @@ def require(columns: Columns, *names: str) -> None:
 def _delimited(text: str, key: str) -> Columns:
     lines = [line for line in text.splitlines() if line.strip()]
     # The header may be set as a comment, but a comment may also speak of the columns.
-    first = next((i for i, line in enumerate(lines) if not line.startswith("#")), 0)
-    first -= first > 0 and key not in lines[first].lower()
+    named = [i for i, line in enumerate(lines) if key in line.lower()] or [0]
+    first = next((i for i in named if not lines[i].startswith("#")), named[-1])
     header = lines[first].lstrip("# ")
     delimiter = next((mark for mark in ",\t;" if mark in header), " ")
     body = (line.strip(" ") for line in lines[first + 1 :] if not line.startswith("#"))
@@ -60,7 +75,7 @@ def _delimited(text: str, key: str) -> Columns:
         names, *rows = csv.reader([header, *body], delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
         raise Refusal(f"its table of astrometry is damaged ({error}). {_WHOLE}") from None
-    rows = [row for row in rows if row != names]
+    rows = [row for row in rows if row != names and any(row)]
     for number, row in enumerate(rows, start=1):
         if len(row) != len(names):
             raise Refusal(f"row {number} has {len(row)} cells, and the header has {len(names)}. {_WHOLE}")

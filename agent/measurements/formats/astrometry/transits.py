@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.measurements.formats.astrometry.tables import Columns, numbers, require
+from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
 from agent.measurements.formats.refusal import Refusal
 
 # Gaia counts nanoseconds from this Julian date.
@@ -44,7 +44,7 @@ def named_scans(columns: Columns) -> dict[str, Scans]:
         cells += [numbers(columns[name][row] if name in columns else each) for name, each in defaults.items()]
         if len({len(cell) for cell in cells} - {1}) > 1:
             raise Refusal(f"the arrays of row {row + 1} differ in length. Download it again")
-        source = str(columns["source_id"][row]).strip() if "source_id" in columns else ""
+        source = identifier(columns["source_id"][row]) if "source_id" in columns else ""
         sources[source].append(np.broadcast_arrays(*cells))
     found = {}
     for source, rows in sources.items():

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from agent.base.rounding import to_figures
 from agent.web.report.plots.canvas import BLUE, GREY, HALF, INK, ORANGE, canvas
 from inference import Astrometry, Posterior
 from inference.model.samples import Samples
@@ -32,7 +33,7 @@ def sky_plot(posterior: Posterior, planet: int) -> Figure:
         axes.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": INK, "mutation_scale": 16})
         if astrometry.n_transits:
             _draw_transits(axes, astrometry, best, planet)
-        title = f"the star's orbit of {np.median(draws.period[:, planet]):.4g} d on the sky"
+        title = f"the star's orbit of {to_figures(float(np.median(draws.period[:, planet])), 4)} d on the sky"
         axes.set(xlabel="east (mas)", ylabel="north (mas)", title=title)
         axes.set_aspect("equal", adjustable="datalim")
         axes.invert_xaxis()

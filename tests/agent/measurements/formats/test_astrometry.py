@@ -1,4 +1,5 @@
 import gzip
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -43,8 +44,21 @@ def paper_table():
         kima(),
         kima("tcb\tw\tsigw\tpsi\tpf\n---\t-\t----\t---\t--\n"),
         paper_table(),
+        "A title\n" + as_octofitter(STAR) + ",,,,,\n",
+        re.sub(r"-([\d.]+)", r"(\1)", as_octofitter(STAR)),
+        as_octofitter(STAR).replace(",", ";").replace(".", ",").replace("-", "−"),
     ],
-    ids=["degrees", "radians", "gzip", "kima", "kima with a header", "the BH3 paper"],
+    ids=[
+        "degrees",
+        "radians",
+        "gzip",
+        "kima",
+        "kima with a header",
+        "the BH3 paper",
+        "title",
+        "brackets",
+        "commas",
+    ],
 )
 def test_each_format_gives_the_same_transits(content):
     found = columns(content)
@@ -85,6 +99,11 @@ def test_an_observatory_takes_only_the_sources_that_it_lists():
         columns(as_octofitter(STAR, "8"), context)
     both = (as_octofitter(STAR, "8") + as_octofitter(STAR, "7")).encode()
     assert [each.target for each in read(both, "file", ReadOptions(), context).astrometry] == ["Gaia DR4 7"]
+
+
+def test_source_ids_that_a_spreadsheet_rounded_are_refused_lest_two_stars_become_one():
+    with pytest.raises(InputError, match="has been rounded"):
+        columns(as_octofitter(STAR, "1.45749E+18"))
 
 
 def test_a_file_that_is_cut_short_is_refused():
