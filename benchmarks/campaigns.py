@@ -6,31 +6,67 @@ Without `--all`, a case is run only against the experts' rules that suit it, whi
 """
 
 import argparse
+import csv
 import hashlib
 import pickle
 import tempfile
 import time
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from benchmarks.figures import figure, finish
+from benchmarks.real_stars import DATA
+from benchmarks.schedules import scores, share_of_best
+from planner.simulation.baselines import PAIRS_AND_RUNS
 from planner.simulation.campaign import CEILING, OURS, STRATEGIES, first_fit, run_strategy, stars_to_finish
-from planner.simulation.cases import CASES
+from planner.simulation.candidates import Candidate
+from planner.simulation.cases import CASES, candidates_of
 from planner.simulation.comparison import Measured, compare
 
 FIRST_SEED = 1000  # development used seeds under 100
 NOTHING = Measured(np.nan, np.nan)  # where no star was finished, which misses any aim
-NEAREST = ("quadrature, nearest first", "curves differ, nearest first")
-# For each case: its stars, its seeds and its rivals.
+NO_RADII, DIFFER = "rvqueue without radii", "curves differ, nearest first"
+# For each case: its stars, its seeds and its rivals. On quiet stars, the expert who knows about pairs and
+# dense runs observes at quadrature, nearest goal first.
 RUNS = {
-    "mixed": (24, 5, (*NEAREST, CEILING)),
-    "transits": (12, 3, ("quadrature", NEAREST[0])),
-    "hidden": (12, 3, ("quadrature", NEAREST[0])),
-    "giants": (12, 3, ("curves differ", NEAREST[1])),
-    "small": (12, 3, ("curves differ", *NEAREST)),
+    "spotted": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
+    "candidates": (40, 5, (PAIRS_AND_RUNS, CEILING, NO_RADII)),
+    "mixed": (24, 5, (PAIRS_AND_RUNS, DIFFER)),
+    "transits": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
+    "hidden": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
+    "giants": (12, 3, ("curves differ", DIFFER)),
+    "small": (12, 3, (PAIRS_AND_RUNS, DIFFER)),
 }
+_JUPITER_IN_EARTHS, _ALIKE = 317.83, 20
+
+
+@cache
+def real_rows(path, *columns):
+    with (DATA / path).open(encoding="utf-8") as file:
+        rows = np.array([[float(row[name] or "nan") for name in columns] for row in csv.DictReader(file)])
+    return rows[(rows > 0).all(axis=1)]
+
+
+def real_candidate(rng):
+    """A row of ExoFOP's table, with the mass of one of the weighed planets that are nearest in radius."""
+    names = ("Planet Radius (R_Earth)", "Period (days)", "TESS Mag", "Stellar Mass (M_Sun)")
+    rows = real_rows("catalogues/exofop_toi_sample.csv", *names)
+    radius, period, magnitude, star_mass = rng.choice(rows[rows[:, 1] < 60]).tolist()
+    radii, masses = real_rows("priors/weighed_planets.csv", "pl_rade", "pl_bmassj").T
+    mass = _JUPITER_IN_EARTHS * rng.choice(masses[np.argsort(np.abs(np.log(radii / radius)))[:_ALIKE]])
+    # A Sun is about 0.6 magnitudes fainter in V than in TESS's band.
+    return Candidate(
+        radius=radius, period=period, vmag=magnitude + 0.6, star_mass=star_mass, mass=float(mass)
+    )
+
+
+def without_radii(star):
+    transits = tuple(replace(transit, radius=None) for transit in star.target.transits)
+    return replace(star, target=replace(star.target, transits=transits))
 
 
 def cache_folder():
@@ -57,7 +93,8 @@ def cached(name, work, *, wait=True):
 
 
 def programme_of(case, seed):
-    return CASES[case].programme(RUNS[case][0], np.random.default_rng(seed))
+    made = candidates_of(real_candidate) if case == "candidates" and DATA.is_dir() else CASES[case]
+    return made.programme(RUNS[case][0], np.random.default_rng(seed))
 
 
 def outcomes(case, seed, strategy, wait=True):
@@ -66,6 +103,9 @@ def outcomes(case, seed, strategy, wait=True):
     def work():
         stars = enumerate(programme.stars)
         starts = cached(f"{case} {seed} first fits", lambda: [first_fit(star, seed, i) for i, star in stars])
+        if strategy == NO_RADII:
+            blind = replace(programme, stars=tuple(map(without_radii, programme.stars)))
+            return run_strategy(blind, OURS, seed, starts)
         return run_strategy(programme, strategy, seed, starts)
 
     return cached(f"{case} {seed} {strategy}", work, wait=wait)
@@ -87,8 +127,15 @@ def run_case(case, seeds, strategies):
     programme = programme_of(case, seeds[0])
     result = compare(runs, stars_to_finish(programme), programme.fixed)
     report(case, result)
-    if programme.fixed:
-        calibration([star for run in runs for star in run[OURS] if star.visits or star.promised < 1])
+    for strategy in strategies if case == "spotted" else ():
+        own = zip(seeds, runs, strict=True)
+        rows = [row for seed, run in own for row in scores(programme_of(case, seed), seed, run[strategy])]
+        figure(f"{case}: {strategy}, share of the best times' information", share_of_best(rows))
+    stars = (star for seed in seeds for star in programme_of(case, seed).stars)
+    ours = (outcome for run in runs for outcome in run[OURS])
+    return [
+        (programme.fixed, bool(star.truth.spots), outcome) for star, outcome in zip(stars, ours, strict=True)
+    ]
 
 
 def report(case, result):
@@ -103,39 +150,59 @@ def report(case, result):
             f"K biased by {cost.k_bias.value:+.3f} ± {cost.k_bias.error:.3f}"
         )
         figure(f"{case}: {name}, {what}", shown.value, note=note + "; cut short" * (not cost.reached))
-    best = result.best_baseline
+    best, ours = result.best_baseline, costs[OURS]
+    figure(f"{case}: wrong results", ours.wrong * result.seeds, at_most=costs[best].wrong * result.seeds)
     if result.fixed:
-        ratio = result.goal_ratio or NOTHING
-        figure(f"{case}: goals over those of {best}", ratio.value, at_least=1.25, note=f"± {ratio.error:.2f}")
-        figure(
-            f"{case}: wrong results",
-            costs[OURS].wrong * result.seeds,
-            at_most=costs[best].wrong * result.seeds,
-        )
+        ratio, aim = result.goal_ratio or NOTHING, 1.2 if case == "candidates" else 1
+        figure(f"{case}: goals over those of {best}", ratio.value, at_least=aim, note=f"± {ratio.error:.2f}")
     else:
         share = result.share or NOTHING
+        aim = 1 if case == "spotted" else 1 + share.error
         figure(
             f"{case}: measurements over those of {best}",
             share.value,
-            at_most=1 + share.error,
+            at_most=aim,
             note=f"± {share.error:.2f}",
+        )
+    if case == "spotted":
+        share = ours.measurements.value / costs["quadrature"].measurements.value
+        figure(f"{case}: measurements over those of quadrature", share, at_most=0.8)
+    if case == "candidates":
+        gained, possible = (costs[name].goals.value - costs[best].goals.value for name in (OURS, CEILING))
+        figure(f"{case}: share of the way from the expert to the truths", gained / possible, at_least=0.8)
+        figure(
+            f"{case}: goals over those without radii",
+            ours.goals.value / costs[NO_RADII].goals.value,
+            at_least=1.4,
         )
 
 
 def calibration(stars):
-    """Of the stars given each range of chances at the start, the share that finished."""
-    for low, high in ((0, 0.1), (0.1, 0.4), (0.4, 0.7), (0.7, 0.9), (0.9, 1.01)):
-        if given := [star for star in stars if low <= star.promised < high]:
-            promised = np.mean([star.promised for star in given])
-            slack = 2 * np.sqrt(promised * (1 - promised) / len(given))
-            aim = {"at_least": promised - slack, "at_most": promised + slack} if low == 0.7 else {}
-            label = f"finished, of {len(given)} stars given {low:.0%} to {min(high, 1):.0%}"
-            figure(
-                label,
-                np.mean([bool(star.finished) for star in given]),
-                note=f"forecast {promised:.2f}",
-                **aim,
-            )
+    """How the first forecasts came true: their chances in the semesters, and their hours in all cases."""
+    for kind, kinds in (("all", (False, True)), ("quiet", (False,)), ("spotted", (True,))):
+        own = [(fixed, star) for fixed, spotted, star in stars if spotted in kinds]
+        given = [
+            star for fixed, star in own if fixed and (star.visits or star.promised.finish_probability < 1)
+        ]
+        for low, high in ((0, 0.25), (0.25, 0.75), (0.75, 1.01)):
+            if binned := [star for star in given if low <= star.promised.finish_probability < high]:
+                chances = np.array([star.promised.finish_probability for star in binned])
+                slack = max(0.1, np.sqrt(chances @ (1 - chances)) / len(chances))
+                figure(
+                    f"finished, of {len(binned)} {kind} stars given {low:.0%} to {min(high, 1):.0%}",
+                    np.mean([bool(star.finished) for star in binned]),
+                    at_least=chances.mean() - slack,
+                    at_most=chances.mean() + slack,
+                    note=f"forecast {chances.mean():.2f}",
+                )
+        ratios = [
+            star.promised.hours_needed * 3600 / sum(visit.seconds for visit in star.visits)
+            for _, star in own
+            if star.finished and star.visits and star.promised.hours_needed
+        ]
+        if ratios:
+            label = f"hours forecast over hours taken, median of {len(ratios)} {kind} stars"
+            figure(label, np.median(ratios), at_least=0.7, at_most=1.4)
 
 
 if __name__ == "__main__":
@@ -144,8 +211,10 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--all", action="store_true")
     asked = parser.parse_args()
+    forecast = []
     for name in asked.cases:
         _, count, rivals = RUNS[name]
         chosen = dict.fromkeys((OURS, *(STRATEGIES if asked.all else ()), *rivals))
-        run_case(name, range(FIRST_SEED, FIRST_SEED + (asked.seeds or count)), list(chosen))
+        forecast += run_case(name, range(FIRST_SEED, FIRST_SEED + (asked.seeds or count)), list(chosen))
+    calibration(forecast)
     finish()

@@ -175,9 +175,9 @@ def _whitened(posterior: Posterior, samples: Samples, columns: Floats, variance:
             kalman.whiten(factored, own, np.zeros((own.shape[1] + WIDTH) * kalman.STATES))
         return white.swapaxes(1, 2)[:, : columns.shape[1]]
     if activity:
-        covariance = activity.covariance(data.bjd, data.bjd) + np.diag(np.median(variance, axis=0))
-        flat = columns.reshape(-1, len(data)).T
-        return solve_triangular(cholesky(covariance, lower=True), flat, lower=True).T.reshape(columns.shape)
+        spots = activity.covariance(data.bjd, data.bjd)
+        roots = (cholesky(spots + np.diag(own), lower=True) for own in variance)
+        return np.array([solve_triangular(a, b.T, lower=True).T for a, b in zip(roots, columns, strict=True)])
     return columns / np.sqrt(variance)[:, None]
 
 

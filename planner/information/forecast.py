@@ -8,7 +8,7 @@ import numpy as np
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from inference.results.prediction import Covariance, predict
-from planner.information.goals import GoalDraws
+from planner.information.unknowns import GoalDraws
 
 
 @dataclass(frozen=True, eq=False)

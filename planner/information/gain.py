@@ -17,7 +17,7 @@ from inference.results.posterior import Posterior
 from planner.information.conditioning import conditional_entropy
 from planner.information.entropy import normal_entropy
 from planner.information.forecast import Forecast, forecast
-from planner.information.goals import GoalDraws, draws_for_goal
+from planner.information.unknowns import GoalDraws, draws_for_goal
 
 DRAWS = 4096
 # With fewer draws than this for each outcome that can be told apart, finer structure may go unseen.

@@ -11,7 +11,7 @@ from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of, stellar_companion
 from planner.information.goal import Goal, Knowledge
-from planner.information.goals import has_open_period, transiting_draws
+from planner.information.unknowns import has_open_period, transiting_draws
 from planner.information.wording import days
 from planner.model.target import StoppingRule, Target
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from inference.orbits.kernel import Floats, Integers
 from inference.results.linearised import about_each_draw, among_draws
 from planner.information.design import Design
-from planner.information.goals import draws_by_weight
 from planner.information.standing import Standing
 from planner.information.truths import Truths, expected_draws
+from planner.information.unknowns import draws_by_weight
 
 # Truths that a campaign is rehearsed with. Every other one serves to value its visits.
 TRUTHS = 32

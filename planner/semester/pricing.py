@@ -52,18 +52,17 @@ def night_prices(
 
 
 def _goal_prices(stars: Stars, problem: Problem, relaxed: Relaxed, rolling: bool) -> dict[int, Price]:
-    """A star that is out of reach is worth nothing while another can be finished."""
     goals = [star for star, (target, prospect) in enumerate(stars) if prospect.odds and target.priority > 0]
     prices, least_haste = {}, _ROLLING_HASTE if rolling else _HASTE
-    others = any(stars[star][1].need and problem.worths[star].rate for star in goals)
     for star in goals:
-        (target, prospect), rate = stars[star], problem.worths[star].rate
+        target, rate = stars[star][0], problem.worths[star].rate
         marginal = max(relaxed.marginal[star], _LEAST_MARGINAL * rate)
         tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
         haste = least_haste + (1 - least_haste) * tightness**2
         worth = marginal ** (1 - haste) * rate**haste / (target.priority * BIT)
-        wanted = prospect.need or not others
-        prices[star] = Price(value=float(f"{worth:.3g}"), visit=_SPARE_VISIT) if wanted else Price()
+        prices[star] = Price(
+            value=float(f"{worth:.3g}"), visit=0 if problem.set_aside[star] else _SPARE_VISIT
+        )
     return prices
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from inference.orbits.kernel import Floats, Integers
+from planner.information.design import Mask
 from planner.model.marks import Mark
 from planner.model.shares import USABLE, Shares
 from planner.model.target import Target
@@ -15,7 +16,7 @@ from planner.model.telescope import Telescope
 from planner.semester.openings import booked_hours, clear_share
 from planner.semester.prospect import PARTS, Prospect
 from planner.semester.span import Span
-from planner.semester.worth import BIT, Worth, goal_worth, open_ended_worth
+from planner.semester.worth import BIT, NO_WORTH, Worth, goal_worth, open_ended_worth
 from planner.sky.night import allocated
 from planner.valuation.visits import most_visits, nights_apart, once_a_night
 
@@ -60,7 +61,8 @@ class Problem:
     account: Integers  # its place in `due`; −1 where the telescope has no shares
     uses: sparse.csc_array
     limits: Floats
-    worths: list[Worth]  # for each star, as are the next two
+    worths: list[Worth]  # for each star, as are the next three
+    set_aside: Mask  # as it is out of reach, and another can be finished
     available: Floats  # the progress that it could make if it had every night to itself
     owed: Floats  # the share of all time that it must not be starved of
     due: Floats  # clear hours, for each telescope's accounts in turn
@@ -85,6 +87,9 @@ def build_problem(
     _, firsts, visits["run"] = np.unique(visits["run"], return_index=True, return_inverse=True)
     cadence_uses, cadence_limits, available = _cadence_limits(stars, list(telescopes.values()), visits)
     worths, owed, top_rate = _worths(stars, visits, available, slots, span.rolling)
+    set_aside = np.array([bool(prospect.odds and not prospect.need) for _, prospect in stars], dtype=bool)
+    set_aside &= any(prospect.need and worth.rate for (_, prospect), worth in zip(stars, worths, strict=True))
+    worths = [NO_WORTH if aside else worth for aside, worth in zip(set_aside, worths, strict=True)]
     account, due = _dues(stars, telescopes, slots, visits[firsts], span)
     rows = np.arange(len(visits))
     into_runs = sparse.csc_array((np.ones(len(rows)), (rows, visits["run"])), (len(rows), len(firsts)))
@@ -99,6 +104,7 @@ def build_problem(
         uses=(sparse.vstack([uses, cadence_uses], format="csc") @ into_runs).tocsc(),
         limits=np.append(limits, cadence_limits),
         worths=worths,
+        set_aside=set_aside,
         available=available,
         owed=owed,
         due=due,

@@ -42,6 +42,9 @@ class Worth:
         return float(self.outline[1].max(initial=0))
 
 
+NO_WORTH = Worth(np.array([0, 1.0]), np.zeros(2), np.zeros(2))
+
+
 def goal_worth(odds: tuple[Odds, ...], available: float, priority: float, rolling: bool) -> Worth:
     """For each expected progress, the best chance that any patience gives within the `available` progress.
 

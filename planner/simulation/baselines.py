@@ -14,9 +14,9 @@ from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import predict
-from planner.information.goals import transiting_columns
 from planner.information.standing import Standing
 from planner.information.truths import expected_draws
+from planner.information.unknowns import transiting_columns
 
 Baseline = Callable[[Standing, Floats, np.random.Generator], Floats]
 PAIRS_AND_RUNS = "pairs and dense runs"

@@ -67,7 +67,7 @@ def stars_to_finish(programme: Programme) -> int:
 
 def first_fit(star: SimulatedStar, seed: int, number: int) -> Posterior:
     """The posterior of one star from which every strategy starts."""
-    return fit_star(star, star.data, None, _rng(seed, "start", number))
+    return fit_star(star, star.data, None, rng_for(seed, "start", number))
 
 
 def run_strategy(programme: Programme, strategy: str, seed: int, starts: list[Posterior]) -> list[Outcome]:
@@ -80,7 +80,7 @@ def run_strategy(programme: Programme, strategy: str, seed: int, starts: list[Po
     promised: list[PlannedTarget | None] = [None] * len(stars)
     if strategy == OURS:
         promised = [*_first_plan(programme, stars, telescope, seed)]
-    for night in programme.clear_nights(_rng(seed, "weather")):
+    for night in programme.clear_nights(rng_for(seed, "weather")):
         if sum(bool(star.finished) for star in stars) >= stars_to_finish(programme):
             break
         _one_night(programme, strategy, stars, telescope, night, seed)
@@ -107,21 +107,23 @@ def _one_night(
     if strategy in BASELINES:
         prices = Prices({targets[i].name: _SCORE for i in up}, telescope.schedule.shares)
         values = (
-            score_star(strategy, stars[i].standing, telescope, night, _rng(seed, strategy, i, day))
+            score_star(strategy, stars[i].standing, telescope, night, rng_for(seed, strategy, i, day))
             for i in up
         )
     else:
         prices = _prices(programme, stars, telescope, night, seed, strategy == CEILING)
         values = (
-            appraise(stars[i].posterior, targets[i], telescope, night, rng=_rng(seed, "gain", i, day))
+            appraise(stars[i].posterior, targets[i], telescope, night, rng=rng_for(seed, "gain", i, day))
             for i in up
         )
     offers = {i: (targets[i], value) for i, value in zip(up, values, strict=True)}
-    visits = choose_visits(offers, telescope, night, programme.nightly_hours, prices, _rng(seed, "plan", day))
+    visits = choose_visits(
+        offers, telescope, night, programme.nightly_hours, prices, rng_for(seed, "plan", day)
+    )
     for i in dict.fromkeys(visit.star for visit in visits):
         star, simulated, own = stars[i], programme.stars[i], [visit for visit in visits if visit.star == i]
-        data = observe(simulated, star.posterior, own, telescope, _rng(seed, "noise", i, day))
-        posterior = fit_star(simulated, data, star.posterior, _rng(seed, "fit", i, day))
+        data = observe(simulated, star.posterior, own, telescope, rng_for(seed, "noise", i, day))
+        posterior = fit_star(simulated, data, star.posterior, rng_for(seed, "fit", i, day))
         star.standing, star.prospect = Standing(posterior, targets[i]), None
         star.visits += own
         star.finished = night if star.standing.met else None
@@ -134,7 +136,7 @@ def _forecasts(
     for i, (simulated, star) in enumerate(zip(programme.stars, stars, strict=True)):
         if star.prospect is None or not star.prospect.serves(night):
             truth = simulated.truth.as_white_draw(star.posterior.data) if knowing else None
-            rng = _rng(seed, "forecast", i)
+            rng = rng_for(seed, "forecast", i)
             star.prospect = forecast_star(
                 star.posterior, simulated.target, {"": telescope}, night, truth=truth, rng=rng
             )
@@ -163,11 +165,11 @@ def _first_plan(
         {"": telescope},
         night,
         most_hours=programme.nightly_hours,
-        rng=_rng(seed, "semester"),
+        rng=rng_for(seed, "semester"),
     )
     return list(plan.targets)
 
 
-def _rng(seed: int, purpose: str, *keys: int) -> np.random.Generator:
+def rng_for(seed: int, purpose: str, *keys: int) -> np.random.Generator:
     """A generator for one purpose, so that a star's noise on a night is the same under every strategy."""
     return np.random.default_rng([seed, *purpose.encode(), *keys])

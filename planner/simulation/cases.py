@@ -231,7 +231,7 @@ _MIXED = (
 )
 _SPOTTED = replace(
     _TRANSIT,
-    system=partial(_transiting, k=(3, 8), periods=(0.4, 20)),
+    system=partial(_transiting, periods=(0.4, 20)),
     error=1.2,
     jitter=0.9,
     earlier=6,
@@ -280,7 +280,9 @@ CASES = {
     "small": Case(kinds=(_SMALL,), days=3 * 365, every=2),
     "transits": Case(kinds=(_TRANSIT,), days=3 * 365, every=2),
     "hidden": Case(kinds=(replace(_TRANSIT, system=_transiting_and_hidden),), days=3 * 365, every=2),
-    "spotted": Case(kinds=(_SPOTTED,), days=3 * 365, every=1, telescope=Telescope(SITES["lasilla"])),
+    "spotted": Case(
+        kinds=(_SPOTTED,), days=3 * 365, every=1, stars=12, telescope=Telescope(SITES["lasilla"])
+    ),
     "candidates": candidates_of(like_tess),
     "mixed": Case(kinds=_MIXED, days=180, every=2, stars=2 * len(_MIXED), fixed=True),
 }

@@ -11,8 +11,8 @@ from inference.results.activity import activity_of
 from inference.results.flags import CONTRADICTION
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of
-from planner.information.goals import likeliest_orbits, transiting_columns, transiting_draws
 from planner.information.standing import half_width
+from planner.information.unknowns import likeliest_orbits, transiting_columns, transiting_draws
 from planner.information.wording import counted, days, figure, percent
 
 # An offset, a jitter and one orbit are seven unknowns: well below that, the prior does the talking.

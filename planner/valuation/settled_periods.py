@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.results.posterior import Posterior
-from planner.information.goals import transiting_draws
+from planner.information.unknowns import transiting_draws
 from planner.model.target import Target
 
 # In days: about a transit's length. A rougher prediction would close more time than it is worth.

@@ -31,7 +31,7 @@ def command(
         typer.Option(help="The kind of simulated systems; by default transits.", rich_help_panel=_CAMPAIGN),
     ] = None,
     stars: Annotated[
-        int | None, _count("How many of them; by default 6, or 24 to 40 in a semester.", _CAMPAIGN)
+        int | None, _count("How many of them; by default 6 to 40, by the case.", _CAMPAIGN)
     ] = None,
     targets: Annotated[
         Path | None,

@@ -58,15 +58,15 @@ def test_a_window_that_is_too_short_is_not_blamed_on_the_star(fault, rvqueue):
 
 
 def test_a_proposal_tells_a_hot_jupiter_from_an_earth(folder, rvqueue):
-    (folder / "targets.csv").write_text("name,ra,dec,vmag\n=Jupiter,140,10,10.5\nEarth,150,10,10.5\n")
+    (folder.root / "targets.csv").write_text("name,ra,dec,vmag\n=Jupiter,140,10,10.5\nEarth,150,10,10.5\n")
     add_settings(folder, "[stop]\nk_precision = 0.2\n")
     for name, radius in (("=Jupiter", 13), ("Earth", 1)):
         ephemeris = "period = {mean = 3.3, sigma = 1e-5}\ntransit = {mean = 2461300, sigma = 1e-3}"
         add_settings(folder, f'[[targets."{name}".planets]]\n{ephemeris}\nradius = {radius}\n')
-    table = rvqueue("semester", folder, "--from", "2027-01-01", "--csv").stdout
+    table = rvqueue("semester", folder.root, "--from", "2027-01-01", "--csv").stdout
     jupiter, earth, total = csv.DictReader(io.StringIO(table))
     assert jupiter["target"] == "'=Jupiter" and 0.5 <= float(jupiter["hours_needed"]) <= 2
     assert 30 < float(jupiter["expected_k"]) < 300 and float(earth["expected_k"]) < 1
     assert "out of reach" in earth["reason"] and earth["hours_planned"] == "0.0"
     assert total["hours_needed"] == jupiter["hours_needed"]
-    assert rvqueue("semester", folder, "--csv", "--json").returncode == 2
+    assert rvqueue("semester", folder.root, "--csv", "--json").returncode == 2

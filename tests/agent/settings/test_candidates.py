@@ -15,8 +15,8 @@ from inference import Velocities, fit
 from inference.model.fractions import Fractions
 from inference.model.star import Star
 from inference.results.signals import signals_of
-from planner.information.goals import transiting_draws
 from planner.information.standing import Standing
+from planner.information.unknowns import transiting_draws
 from planner.model.target import StoppingRule
 from planner.sky.timing import predicted_transits
 from planner.valuation.reasons import reason

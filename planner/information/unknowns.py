@@ -1,4 +1,4 @@
-"""Goals: which unknowns a measurement should teach about, and the draws that stand for them."""
+"""Which unknowns a gain in bits is about, and the draws that stand for them."""
 
 from dataclasses import dataclass
 
