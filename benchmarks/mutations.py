@@ -16,6 +16,7 @@ from benchmarks.figures import figure, finish
 
 ROOT = Path(__file__).resolve().parents[1]
 SIGNALS, ZERO_POINTS = "inference/results/test_signals.py", "agent/measurements/test_zero_points.py"
+GOAL, ALLOCATION = "planner/information/test_goal.py", "planner/semester/test_allocation.py"
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
@@ -54,6 +55,22 @@ MUTATIONS = {
     ],
     ("offset", "agent/measurements/merging/merged.py", "agent/measurements/test_merging.py"): [
         ("current = latest.get(entry.zero_point)", "current = bins[-1] if bins else None"),
+    ],
+    ("goal", "planner/information/goal.py", GOAL): [
+        ("(_FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "_FEWEST_IN_PHASE"),
+        (".max(axis=-1, initial=0)", ".min(axis=-1, initial=1e9)"),
+    ],
+    ("goal", "planner/information/standing.py", GOAL): [
+        (" and self.posterior.best.converged", ""),
+        (" and not has_open_period(self.posterior)", ""),
+        ("(highest - lowest) / 4", "0"),
+    ],
+    ("price", "planner/semester/pricing.py", ALLOCATION): [
+        ("prospect.need or not others", "True"),
+        ("rate**haste / (target.priority * BIT)", "rate**haste / BIT"),
+        (" + (1 - least_haste) * tightness**2", ""),
+        ("number > slot and", "number < slot and"),
+        ("if turns[star] >= 1", "if turns[star] >= 0"),
     ],
 }
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.base.safe_text import printable
+from agent.base.words import some_of
 from agent.measurements.formats.astrometry.reading import read_catalogue
 from agent.measurements.formats.options import Context, ReadOptions, options_for
 from agent.measurements.formats.reading import read
@@ -121,11 +122,7 @@ def read_files(
         for key, files in by_star.items()
     }
     skipped = [(path, s.line, s.reason) for path, r in zip(paths, readings, strict=True) for s in r.skipped]
-    notes = [
-        f"{path}: {note}" if len(paths) > 1 else note
-        for path, reading in zip(paths, readings, strict=True)
-        for note in reading.notes
-    ]
+    notes = _each_note_once(paths, readings)
     for star, merged in stars.items():
         skipped += [
             (
@@ -138,6 +135,15 @@ def read_files(
         ]
         notes += [f"{star}: {caveat}" if len(stars) > 1 else str(caveat) for caveat in merged.caveats]
     return Files(stars, skipped, notes, [record for each in readings for record in each.astrometry])
+
+
+def _each_note_once(paths: Sequence[Path], readings: Sequence[Reading]) -> list[str]:
+    """A pipeline writes a file for each exposure, and the same is noted of them all."""
+    files = defaultdict(list)
+    for path, reading in zip(paths, readings, strict=True):
+        for note in reading.notes:
+            files[note].append(str(path))
+    return [f"{some_of(names)}: {note}" if len(paths) > 1 else note for note, names in files.items()]
 
 
 def _content(path: Path) -> bytes:

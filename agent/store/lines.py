@@ -9,6 +9,7 @@ from pathlib import Path
 
 
 def append_line(path: Path, line: str) -> None:
+    path.parent.mkdir(exist_ok=True)
     with path.open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         size = file.seek(0, os.SEEK_END)

@@ -31,20 +31,23 @@ def listed_targets(folder: Observatory) -> "TargetList":
     return with_planets(targets, _good_version(folder, folder.planets, read_planets))
 
 
-def listed_name(folder: Observatory, name: str) -> str:
-    """The name in targets.csv of the star with this name or alias. Raises InputError if there is none."""
+def listed_names(folder: Observatory) -> dict[str, str]:
+    """Each star's name by the key of each of its names. The lists are read only if they have changed."""
     if (names := kept_names(folder)) is None:
-        from agent.settings.targets import read_targets
-
-        states = list_states(folder)
-        listed = _good_version(folder, folder.targets, read_targets)
-        if folder.planets.exists():
-            if target := listed.find(name):
-                return target.name
-            listed = listed_targets(folder)
+        states, listed = list_states(folder), listed_targets(folder)
         keep_names(folder, listed, states)
         names = listed.names_by_key
-    if star_key(name) not in names:
+    return names
+
+
+def listed_name(folder: Observatory, name: str) -> str:
+    """The name in targets.csv of the star with this name or alias. Raises InputError if there is none."""
+    if folder.planets.exists() and kept_names(folder) is None:  # most names need no catalogue
+        from agent.settings.targets import read_targets
+
+        if target := _good_version(folder, folder.targets, read_targets).find(name):
+            return target.name
+    if star_key(name) not in (names := listed_names(folder)):
         raise no_such_star(name, "is not in targets.csv", names.get(nearest_name(name, names) or ""))
     return names[star_key(name)]
 

@@ -217,7 +217,7 @@ class _Judge:
         period = self._transit_period()
         if self.transit_confirmed:
             return f"{period}, and the velocities detect the planet"
-        return f"a transit candidate: {period}, but the velocities do not detect it"
+        return f"a transit candidate: {period}; the velocities do not detect it"
 
     def _transit_period(self) -> str:
         law = self.posterior.priors.transiting[self.window.slot or 0].period_law

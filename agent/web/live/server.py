@@ -12,7 +12,7 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.operations.telescopes import known_telescopes
-from agent.store.listed import listed_targets
+from agent.store.listed import listed_names
 from agent.web.live.access import Access, host_name, is_loopback, load_token
 from agent.web.live.app import make_app
 from agent.web.live.panels import panels
@@ -46,10 +46,10 @@ def serve(folder: Observatory, host: str, port: int, allowed: Sequence[str], tok
 
 
 def _warm_up(folder: Observatory) -> None:
-    """Loads the templates and readers, so that the first client does not wait for them."""
+    """Loads the templates and the stars' names, so that the first client does not wait for them."""
     with suppress(InputError, ServiceError, OSError):  # the routes report these
         panels(folder, known_telescopes(folder)[0], datetime.now(UTC))
-        listed_targets(folder)
+        listed_names(folder)
 
 
 def _names(host: str, allowed: Sequence[str]) -> frozenset[str]:

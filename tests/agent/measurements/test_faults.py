@@ -46,3 +46,8 @@ def test_a_rotation_is_known_from_the_s_index_that_explains_all_the_spots(shared
     file = shared_data.parent / "faults/stars/HD9105_rotation.csv"
     noise = rvqueue("fit", file, "--planets", 1, "--noise", "auto", "--json").json()["noise"]
     assert noise["rotation"]["median"] == pytest.approx(21.5, abs=1.5)
+
+
+def test_what_is_noted_of_many_files_is_said_once(read):
+    [note] = (note for note in read("instera/*")["notes"] if "the time scale is TDB" in note)
+    assert "and 21 more" in note

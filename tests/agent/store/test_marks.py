@@ -21,3 +21,11 @@ def test_visits_count_at_every_telescope_and_other_marks_where_they_were_made():
     places = [(kind, name) for kind in ("observed", "closed") for name in ("", "a", "b")]
     marks = [StoredMark(kind=kind, time=TIME, telescope=name) for kind, name in places]
     assert [(mark.kind, mark.telescope) for mark in marks_at(marks, "a")] == places[:-1]
+
+
+def test_a_folder_made_by_hand_takes_a_mark_before_its_first_run(tmp_path, rvqueue):
+    (tmp_path / "rvqueue.toml").write_text('[site]\nname = "keck"')
+    assert rvqueue("mark", "closed", "--dir", tmp_path).returncode == 0
+    assert [mark["kind"] for mark in rvqueue("mark", "list", "--dir", tmp_path, "--json").json()] == [
+        "closed"
+    ]

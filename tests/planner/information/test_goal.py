@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.made_posteriors import DRAWS, model, points, posterior, standing
 from benchmarks.simulated_stars import START, Orbit, measure
-from inference import Fixed, Normal, PlanetPrior, Priors, fit
+from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, fit
 from planner.model.target import StoppingRule
 
 RULE = StoppingRule(k_precision=0.2, give_up_below=1.5)
@@ -105,3 +105,37 @@ def test_a_star_is_not_given_up_where_no_planet_was_sought():
 def test_a_companion_is_weighed_with_the_stars_own_mass(mass, finished):
     star = posterior(SEASON, model(period=13, k=9000 + EVEN))
     assert bool(goal_met(star, StoppingRule(k_precision=0.2), mass)) == finished
+
+
+def test_a_search_needs_more_points_to_be_given_up_than_a_known_period_does():
+    few = points(np.linspace(0, 200, 5))
+    assert given_up(posterior(few, model(k=EVEN), planets=1, priors=TRANSIT), RULE)
+    assert not given_up(posterior(few, model(0.99), model(0.01, k=9)), RULE)
+
+
+@pytest.mark.parametrize(("width", "met"), [(1, True), (4, False)])
+def test_a_precision_is_asked_of_every_planet(width, met):
+    star = standing(posterior(SEASON, model(k=5 + EVEN), planets=1, priors=TRANSIT), RULE)
+    two = {"k": [5, 5], "k_error": [0.1, width / 2], "period": [8, 20], "period_error": [0, 0]}
+    known = replace(star.knowledge, **{name: np.array(values) for name, values in two.items()})
+    assert (star.goal.distance(known) <= 1) == met
+
+
+@pytest.mark.parametrize("k", [5 + EVEN, EVEN], ids=["measured", "absent"])
+def test_a_fit_that_has_not_converged_finishes_nothing(k):
+    fits = (replace(model(k=k), converged=converged) for converged in (True, False))
+    words = [goal_met(posterior(SEASON, one, planets=1, priors=TRANSIT), RULE) for one in fits]
+    assert list(map(bool, words)) == [True, False]
+
+
+@pytest.mark.parametrize(("rival", "met"), [(30, True), (60, False)])
+def test_a_mass_waits_for_its_period(rival, met):
+    single = Priors(planets=(replace(TRANSIT.planets[0], period=LogUniform(13, 1000)),))
+    orbit = model(period=np.where(EVEN < 0.7, 30, rival), k=5 + EVEN)
+    assert standing(posterior(SEASON, orbit, planets=1, priors=single), RULE).met == met
+
+
+@pytest.mark.parametrize(("rival_s_share", "met"), [(0.01, True), (0.1, False)])
+def test_a_rival_solution_outside_the_68_per_cent_interval_keeps_a_star(rival_s_share, met):
+    orbit = model(k=np.where(rival_s_share > EVEN, 30, 5 + EVEN))
+    assert standing(posterior(SEASON, orbit, planets=1, priors=TRANSIT), RULE).met == met
