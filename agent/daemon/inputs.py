@@ -51,7 +51,6 @@ class InputFiles:
         self._files = (self._settings, self._targets, self._planets)
         self._folder, self._names_kept = folder, list[tuple[int, ...]]()
         self.current = self._combined()
-        self._keep_names()
 
     @property
     def mistakes(self) -> list[str]:
