@@ -93,7 +93,7 @@ def observe(case, spells, policy):
     return total, magnitudes
 
 
-def main(nights=12, first=100):
+def main(nights=12, first=1000):
     print(
         f"{'stars':>6}{'rival':>16}{'told / rival':>16}{'nights won':>12}{'V in cloud: told':>18}{'rival':>7}"
     )

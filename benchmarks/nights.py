@@ -250,7 +250,7 @@ def main():
             check(f"pair {number}, {case.telescope.name}", case, queue)
         faults += [f"pair {number}: {fault}" for fault in audit_together(planned)]
     counts = Counter()
-    for number in range(50):
+    for number in range(1000, 1050):
         faults += [f"eventful night {number}: {fault}" for fault in eventful_night(number, counts)]
     print("Eventful nights:", ", ".join(f"{count} {name}" for name, count in counts.items()))
     print("\n".join(faults) or "No limit is broken, no exposures overlap, and every sequence is whole.")

@@ -17,6 +17,7 @@ from agent.jobs.executor import open_executor
 from agent.jobs.update import FitRequest, update_star
 from agent.jobs.workers import Workers
 from agent.store.health import read_health
+from agent.store.marks import read_marks
 from benchmarks.figures import figure, finish, timed
 from benchmarks.observatories import (
     COMMAND,
@@ -67,6 +68,23 @@ def plan_afresh(folder, night):
     return min(seconds for ranked, seconds in seen.values() if ranked == most), time.perf_counter() - started
 
 
+def marks_to_queue(folder):
+    """For each kind of mark, the seconds from typing it until a queue allows for it."""
+    queue = latest_queue(folder)
+    at, (first, second) = queue["timeline"][0]["start"], (row["target"] for row in queue["ranking"][:2])
+    kinds = [("started", first), ("conditions", "--slowdown", 3), ("now", second), ("failed", first)]
+    for words in [*kinds, ("observed", second), ("conditions", "--slowdown", 1)]:
+        typed = time.perf_counter()
+        run("mark", *words, "--at", at, "--dir", folder.root)
+        made = read_marks(folder)[-1].id
+        while True:
+            stamp = folder.latest_queue.stat().st_mtime_ns
+            if made in latest_queue(folder)["provenance"]["marks"]:
+                break
+            wait_for(lambda stamp=stamp: folder.latest_queue.stat().st_mtime_ns != stamp)
+        yield time.perf_counter() - typed
+
+
 def survey(root, stars):
     """With `auto`, as by default. Returns the figures that are compared between sizes."""
     folder = make_observatory(root, all_around(stars, planets="auto"), service="")
@@ -93,7 +111,9 @@ def survey(root, stars):
             memory.append(
                 [sum(megabytes(pid, kind) for pid in family(process.pid)) for kind in ("Pss", "Rss")]
             )
+        marks = list(marks_to_queue(folder))
     found["a file written to a new queue, with its wait to settle, median"] = np.median(arrivals)
+    found["a mark to a new queue, the slowest of six"] = max(marks)
     at = latest_queue(folder)["timeline"][0]["start"]
     found["status"] = np.median([run("status", root) for _ in range(5)])
     found["next"] = np.median([run("next", root, "--at", at) for _ in range(5)])
@@ -104,11 +124,8 @@ def survey(root, stars):
 def surveys():
     with tempfile.TemporaryDirectory() as scratch:
         usual = survey(Path(scratch, "500"), 500)
-        for (label, value), (most, unit) in zip(
-            usual.items(),
-            ((20, "s"), (None, "s"), (5, "s"), (0.5, "s"), (0.5, "s"), (1000, "MB"), (None, "MB")),
-            strict=True,
-        ):
+        aims = [*((most, "s") for most in (20, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
+        for (label, value), (most, unit) in zip(usual.items(), aims, strict=True):
             figure(f"500 stars: {label}", value, unit, at_most=most)
         for label, value in survey(Path(scratch, "5000"), 5000).items():
             figure(f"5,000 stars: {label}", value / usual[label], "times", at_most=11, note=f"{value:.4g}")

@@ -13,7 +13,7 @@ YEARS = range(1900, 2100)
 J2000_BJD, J2000 = 2451545.0, datetime(2000, 1, 1, 12, tzinfo=UTC)
 
 
-def parse_time(text: str | None, option: str = "--at") -> datetime:
+def parse_time(text: str | None, option: str = "--at", example: str = "2026-08-21T09:30:00Z") -> datetime:
     """An ISO 8601 time, in UTC unless it names its offset; None is now. Errors name the `option`."""
     if text is None:
         return datetime.now(UTC)
@@ -21,7 +21,7 @@ def parse_time(text: str | None, option: str = "--at") -> datetime:
         time = datetime.fromisoformat(text.strip().upper())
         return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
     except (ValueError, OverflowError):
-        raise InputError(f"{option} {text!r} is not a time: write it like 2026-08-21T09:30:00Z") from None
+        raise InputError(f"{option} {text!r} is not a time: write it like {example}") from None
 
 
 def time_at_telescope(
@@ -33,7 +33,7 @@ def time_at_telescope(
 ) -> datetime:
     """As `parse_time`, but `01:30` is that UTC time in the night of `during`, by default the present one."""
     if not (short := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?[Zz]?", (text or "").strip())):
-        return parse_time(text, option)
+        return parse_time(text, option, "2026-08-21T09:30:00Z, or 09:30 for that UTC time tonight")
     during = during or datetime.now(UTC)
     if queue := queue_at(folder.queue / telescope, during):
         noon = datetime.fromisoformat(queue["day"][0])

@@ -40,7 +40,7 @@ def _screen(advice: Advice, width: int, on_best: float, on_others: float) -> lis
     if then := advice.then:
         what = f"{'a sequence on ' * (then.kind == 'sequence')}{then.target} at {clock(then.start)} UTC"
         lines += [Text(), *hanging(Text("Next on the timeline: "), what, width)]
-    cloud = [f"Planned for a slowdown of {advice.slowdown:g}."] * (advice.slowdown != 1)
+    cloud = [f"A slowdown of {advice.slowdown:g} is in force."] * (advice.slowdown != 1)
     for number, warning in enumerate([*cloud, *advice.warnings]):
         lines += [Text()] * (not number) + hanging(Text(), warning, width, "yellow", max(on_others, 2))
     return lines

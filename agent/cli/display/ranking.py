@@ -27,7 +27,7 @@ def ranking_lines(queue: Document, rows: Sequence[Document], width: int) -> tupl
     wide = width >= _WIDE
     spark = max(min(width // 6 if wide else width - len(headings), 30), 12)
     headings += f"{clock(queue['start'])}{'gain' if spark >= 16 else '':^{spark - 10}}{clock(queue['end'])}"
-    entries = []
+    entries, booked = [], {slot["target"] for slot in queue["timeline"] if slot["kind"] == "sequence"}
     for row in rows:
         figures = Text.assemble(
             f"{row['rank']:>{ranks}}{'!' if row['flags'] else ' '} ",
@@ -37,7 +37,8 @@ def ranking_lines(queue: Document, rows: Sequence[Document], width: int) -> tupl
             (sparkline(row["gain_curve"], spark), "cyan"),
         )
         lead = figures + Text("  ") if wide else Text(" " * (ranks + 2))
-        entry = hanging(lead, why(row), width, "" if wide else "dim")
+        reason = row["reason"] if row["target"] in booked else why(row)  # a sequence has no better night
+        entry = hanging(lead, reason, width, "" if wide else "dim")
         if row["rare"]:
             entry += hanging(Text(" " * lead.cell_len), f"rare chance: {row['rare']}", width, "yellow")
         entries.append(entry if wide else [figures, *entry])

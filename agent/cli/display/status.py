@@ -111,7 +111,8 @@ def _header(overview: Overview, width: int) -> list[Text]:
     queue, time = overview.queue, f"{clock(overview.now)} UTC"
     title = Text(night_title(queue) if queue else "rvqueue", "bold")
     if queue:
-        time += f", {overview.now.astimezone(ZoneInfo(queue['timezone'])):%H:%M} local"
+        local = f", {overview.now.astimezone(ZoneInfo(queue['timezone'])):%H:%M} local"
+        time += local * (title.cell_len + len(f"  now {time}{local}") <= width)
     state, daemon = health_words(overview), overview.snapshot.daemon
     style = "bold red" if daemon.stalled else "green" if daemon.running else "yellow"
     gap = " " * max(width - title.cell_len - len(time) - len("now "), 2)

@@ -57,8 +57,8 @@ def test_a_mark_ahead_of_the_clock_warns_at_once_and_until_it_is_undone(planned,
 def test_status_shows_what_is_left_of_the_timeline(planned, rvqueue):
     slots = latest_queue(planned)["timeline"]
     text = rvqueue("status", planned.root, "--all").stdout
-    shown = re.findall(r"^  (\d\d:\d\d)–\d\d:\d\d  (star \d) +600 s", text, re.M)
-    assert shown == [(slot["start"][11:16], slot["target"]) for slot in slots] != []
+    shown = re.findall(r"^  (\d\d:\d\d)–\d\d:\d\d  (star \d) +(\d+) s", text, re.M)
+    assert shown == [(s["start"][11:16], s["target"], f"{s['exposure_s']:g}") for s in slots] != []
     now = datetime.fromisoformat(slots[0]["end"])
     mark(rvqueue, planned, "skip", slots[1]["target"], "--at", slots[0]["end"])
     left = [slot for slot in slots[1:] if slot["target"] != slots[1]["target"]]
