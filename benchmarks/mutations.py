@@ -1,4 +1,4 @@
-"""Can the tests fail? Each small mistake below is made in a copy of the source, and its test file is run.
+"""Can the tests fail? Each small mistake below is made in a copy of the source, and its nearest tests run.
 
     python -m benchmarks.mutations [verdict] [offset] [goal] [price]
 
@@ -6,6 +6,7 @@ When a rule is rewritten, write its mutation again: one that no longer applies i
 """
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,10 @@ from benchmarks.figures import figure, finish
 
 ROOT = Path(__file__).resolve().parents[1]
 SIGNALS, ZERO_POINTS = "inference/results/test_signals.py", "agent/measurements/test_zero_points.py"
-GOAL, ALLOCATION = "planner/information/test_goal.py", "planner/semester/test_allocation.py"
+GOAL = "planner/information/test_goal.py"
+PRICES = (
+    "planner/semester/test_allocation.py -k 'priced or higher_price or setting_star or starved or left_to'"
+)
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
@@ -65,7 +69,7 @@ MUTATIONS = {
         (" and not has_open_period(self.posterior)", ""),
         ("(highest - lowest) / 4", "0"),
     ],
-    ("price", "planner/semester/pricing.py", ALLOCATION): [
+    ("price", "planner/semester/pricing.py", PRICES): [
         ("prospect.need or not others", "True"),
         ("rate**haste / (target.priority * BIT)", "rate**haste / BIT"),
         (" + (1 - least_haste) * tightness**2", ""),
@@ -78,7 +82,15 @@ MUTATIONS = {
 def run_tests(copy, tests):
     """Pytest's exit status: 0 if all pass, and 1 if a test fails."""
     path = os.pathsep.join(filter(None, [str(copy), os.environ.get("PYTHONPATH")]))
-    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", f"tests/{tests}"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-xq",
+        "-p",
+        "no:cacheprovider",
+        *shlex.split(f"tests/{tests}"),
+    ]
     return subprocess.run(
         command, cwd=copy, env=os.environ | {"PYTHONPATH": path}, capture_output=True
     ).returncode

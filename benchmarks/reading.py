@@ -1,12 +1,16 @@
-"""Fuzzes the parsers, and times them up to and past their limits."""
+"""Fuzzes the parsers, times them up to and past their limits, and times a mark beside a large catalogue."""
 
 import gzip
 import io
+import os
 import signal
+import subprocess
 import sys
+import tempfile
 import traceback
 from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
@@ -21,6 +25,7 @@ from agent.settings.priors import star_priors
 from agent.settings.targets import read_targets
 from agent.settings.template import settings_text
 from benchmarks.figures import figure, finish, timed
+from benchmarks.observatories import make_observatory
 from benchmarks.real_stars import DATA
 from planner.model.site import SITES
 
@@ -121,6 +126,20 @@ def seconds_to_read(content):
     return timed(attempt)
 
 
+def seconds_to_mark():
+    """The CPU time of two marks by a name that only a simulated catalogue of 7,800 rows has."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = make_observatory(Path(scratch), "name,ra,dec\nTOI-105,1,2\n")
+        rows = (f"{100 + n}.01,{n},{n % 360},{n % 80},3.1,1e-5,2460000.5,0.001,2.5\n" for n in range(7800))
+        header = "toi,tid,ra,dec,pl_orbper,pl_orbpererr1,pl_tranmid,pl_tranmiderr1,pl_trandurh\n"
+        folder.planets.write_text(header + "".join(rows))
+        for _ in range(2):
+            before = sum(os.times()[2:4])
+            command = [sys.executable, "-m", "agent", "mark", "observed", "TIC 5", "--dir", scratch]
+            subprocess.run(command, check=True, capture_output=True)
+            yield sum(os.times()[2:4]) - before
+
+
 if __name__ == "__main__":
     trials = int(sys.argv[1]) if sys.argv[1:] else 50_000
     crashes = fuzz(trials, np.random.default_rng(0))
@@ -134,4 +153,7 @@ if __name__ == "__main__":
     ):
         seconds, rows = seconds_to_read(content)
         figure(f"time to refuse {label}", seconds if rows is None else np.inf, "s", at_most=2)
+    unread, read_before = seconds_to_mark()
+    figure("a mark beside 7,800 planets", read_before, "s", at_most=1)
+    figure("  the first, if nothing has read the lists since an edit", unread, "s", at_most=1)
     finish()

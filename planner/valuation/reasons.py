@@ -12,12 +12,15 @@ from inference.results.flags import CONTRADICTION
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of
 from planner.information.standing import half_width
-from planner.information.unknowns import likeliest_orbits, transiting_columns, transiting_draws
+from planner.information.unknowns import (
+    has_open_period,
+    likeliest_orbits,
+    transiting_columns,
+    transiting_draws,
+)
 from planner.information.wording import counted, days, figure, percent
 
 # An offset, a jitter and one orbit are seven unknowns: well below that, the prior does the talking.
-# A transiting planet is not named by its period while 95% of that spans more than this factor.
-_OPEN_PERIOD = 1.05
 _FEW_MEASUREMENTS = 5
 # With fewer points than this, an offset's error is a large part of each new measurement's.
 _FEW_FOR_OFFSET = 3
@@ -95,7 +98,9 @@ def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Sign
     count = len(posterior.data)
     if posterior.planets == 0:
         return "no planet is sought (planets = 0); another measurement only shows its scatter"
-    if posterior.priors.transiting and (goal == "mass" or count < _FEW_MEASUREMENTS):
+    if posterior.priors.transiting and (
+        goal == "mass" or count < _FEW_MEASUREMENTS or has_open_period(posterior)
+    ):
         return _transiting_mass(posterior, bjd, signals)
     if count < _FEW_MEASUREMENTS and not (posterior.priors.astrometry and signals):
         return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
@@ -244,7 +249,10 @@ def _transiting_mass(posterior: Posterior, bjd: float, signals: Sequence[Signal]
         posterior.best.samples.take(slice(_DRAWS)),
         transiting_columns(posterior, posterior.best),
     )
-    planet = max(columns, key=lambda j: _spread(samples.k[:, j]) / np.median(samples.k[:, j]))
+    if is_open := has_open_period(posterior):
+        planet = max(columns, key=lambda j: np.std(np.log(samples.period[:, j])))
+    else:
+        planet = max(columns, key=lambda j: _spread(samples.k[:, j]) / np.median(samples.k[:, j]))
     known = max(half_width(k) / np.median(k) for k in transiting_draws(posterior, "k").T)
     state = f"known to {percent(known)}" if known < 0.5 else "not yet measured"
     swing = np.median(np.abs(samples.velocity(bjd, planet=planet)) / samples.k[:, planet])
@@ -252,8 +260,8 @@ def _transiting_mass(posterior: Posterior, bjd: float, signals: Sequence[Signal]
     phase = lost or ("near quadrature" if swing > np.sqrt(0.5) else None)
     signal = _signal_of(samples, planet, [s for s in signals if s.status == "transiting"])
     kind = "transiting planet" if signal and signal.confirmed else "transit candidate"
-    low, high = np.percentile(samples.period[:, planet], [2.28, 97.72])
-    if high > _OPEN_PERIOD * low:
+    if is_open:
+        low, high = np.percentile(samples.period[:, planet], [2.28, 97.72])
         return f"the period of the {kind} is still open, from {days(low)} to {days(high)}"
     mass = f"K of the {days(np.median(samples.period[:, planet]))} {kind} is {state}"
     return f"{mass}; {phase}" if phase else mass

@@ -176,6 +176,13 @@ def test_cadences_hold_across_telescopes():
     assert plan(at_both(star("a", [14], visits=2)), names=("", "south")).targets[0].visits == 14
 
 
+def test_a_star_is_left_to_a_later_telescope_that_measures_it_better():
+    target, prospect = star("a", [25])
+    south = replace(star("a", progress=(3,) * NIGHTS)[1].seasons[0], telescope="south")
+    prices = plan((target, replace(prospect, seasons=(*prospect.seasons, south))), names=("", "south")).prices
+    assert [prices[name, FIRST].stars["a"].left_to for name in ("", "south")] == ["south", None]
+
+
 def test_stars_that_set_early_share_only_the_start_of_the_night():
     semester = plan(*(star(str(i), sets=1) for i in range(20)), a_night=100)
     for night in semester.nights:

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import real_stars as real
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.simulated_stars import START, Orbit, velocity
-from inference import Fixed, Normal, PlanetPrior, Priors, fit
+from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, fit
 from inference.orbits.kepler import mean_anomaly_at_transit
 from planner.valuation.reasons import reason
 
@@ -114,3 +114,10 @@ def test_a_transiting_period_longer_than_the_data_is_in_no_doubt():
     days = np.linspace(1, 6, 8)
     assert "longer than" in reason(star(days), START + 7)
     assert "longer than" not in reason(star(days, priors=TRANSIT), START + 7)
+
+
+@pytest.mark.parametrize("goal", ["all", "mass", "orbit"])
+def test_a_transit_s_open_period_is_not_named_as_though_it_were_known(goal):
+    single = Priors(planets=(PlanetPrior(period=LogUniform(13, 1000), transit=Normal(START + 2, 0.01)),))
+    words = reason(star(period=np.where(NORMAL > 0, 35, 70), priors=single), START + 400, goal)
+    assert "is still open, from 35 d to 70 d" in words
