@@ -13,8 +13,8 @@ from planner.model.target import StoppingRule
 
 # The probability with which K must be under `give_up_below`.
 _SURE_ENOUGH = 0.95
-# With fewer measurements than the model has unknowns, a small K is the prior's doing and gives nothing up.
-_FEWEST_IN_PHASE, _FEWEST_BLIND = 4, 8
+# With no more measurements than the model has unknowns, nothing tests it, and no star leaves the queue.
+FEWEST_IN_PHASE, _FEWEST_BLIND = 4, 8
 # Noise alone gives a peak within about this many nats of a secure planet, so a search never looks further
 # from its end than that.
 _SEARCH_NATS, _LEAST_NEARNESS = 15.0, 0.3
@@ -69,6 +69,7 @@ class Goal:
             distances.append(_search_distance(known.detected, rule.detection_probability))
         if rule.k_precision or rule.k_error or rule.period_precision:
             distances.append(np.where(known.settled < logit(SECURE), _search_distance(known.settled), 0))
+            distances.append(FEWEST_IN_PHASE * bool(self.transiting) / np.maximum(known.points, 1))
             asked = self.errors_asked(known.k, known.period)
             for error, allowed in zip((known.k_error, known.period_error), asked, strict=True):
                 distances.append(((error / np.maximum(allowed, 1e-100)) ** 2).max(axis=-1, initial=0))
@@ -76,7 +77,7 @@ class Goal:
 
     def given_up(self, known: Knowledge) -> NDArray[np.bool_]:
         """Whether K is surely under `give_up_below`."""
-        enough = known.points >= (_FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)
+        enough = known.points >= (FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)
         return enough & (known.small >= _SURE_ENOUGH)
 
     def precisions_in_words(self, known: Knowledge) -> list[str]:

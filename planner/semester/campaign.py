@@ -79,7 +79,7 @@ def cadence(campaign: Runs, visits: float) -> str:
     used = campaign.take(np.arange(min(int(np.searchsorted(ends, visits)) + 1, len(ends))))
     each = max(round(len(used.slots) / len(np.unique(used.slots["day"]))), 1)
     spans = np.array([len(set(days)) for days in np.split(used.slots["day"], used.starts[1:])])
-    in_runs = used.sizes[spans > 1].sum() > len(used.slots) / 2
+    in_runs = visits > 2 * each and used.sizes[spans > 1].sum() > len(used.slots) / 2
     return pattern(each, visits / each) + (", in runs of nights close together" if in_runs else "")
 
 

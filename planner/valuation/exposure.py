@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inference.orbits.kernel import Floats
+from planner.information.goal import FEWEST_IN_PHASE
 from planner.information.standing import Standing
 from planner.information.truths import Truths, nightly_variance
 from planner.model.target import Target
@@ -12,8 +13,6 @@ from planner.model.telescope import Instrument, Telescope
 from planner.valuation.noise import expected_error, known_error, saturating_s
 
 _TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
-# However large K is, an offset and a jitter take about this many visits to measure.
-_FEWEST_VISITS = 4
 # The Sun's oscillations: their period, and its gravity and temperature (Kjeldsen & Bedding 1995).
 _SOLAR_OSCILLATION_S, _SOLAR_LOGG, _SOLAR_TEFF = 324, 4.438, 5772
 
@@ -57,7 +56,7 @@ def _visits(star: Standing, truths: Truths | None, error: Floats) -> Floats:
         return variance
     allowed = star.goal.errors_needed(samples.k, samples.period)[0][:, : truths.wanted].min(axis=1)
     return (
-        _FEWEST_VISITS
+        FEWEST_IN_PHASE
         + variance / np.clip(allowed, 1e-9, samples.k[:, : truths.wanted].min(axis=1) + 1)[:, None] ** 2
     )
 
