@@ -69,8 +69,14 @@ def _look_up(name: str, jd: Floats) -> tuple[NDArray, NDArray[np.intp], Floats]:
     node, fraction = np.divmod((jd - _POSIX_EPOCH) * _NODES_A_DAY, 1)
     block, place = np.divmod(node.astype(np.intp), _NODES_A_BLOCK)
     blocks = np.unique(block)
-    columns = [_block(int(index))[name] for index in blocks] or [np.empty(0, _NODE)[name]]
-    return np.concatenate(columns), np.searchsorted(blocks, block) * (_NODES_A_BLOCK + 1) + place, fraction
+    row = np.searchsorted(blocks, block) * (_NODES_A_BLOCK + 1) + place
+    return _column(name, tuple(blocks.tolist())), row, fraction
+
+
+@lru_cache(maxsize=32)
+def _column(name: str, blocks: tuple[int, ...]) -> NDArray:
+    """Kept, as every star asks about the same nights."""
+    return np.concatenate([_block(index)[name] for index in blocks] or [np.empty(0, _NODE)[name]])
 
 
 def position(name: str, jd: Floats) -> Floats:
