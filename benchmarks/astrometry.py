@@ -7,6 +7,7 @@ import sys
 import time
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import count, islice
 
 import numpy as np
 
@@ -17,12 +18,12 @@ from benchmarks.figures import figure, finish
 from benchmarks.real_stars import DATA
 from benchmarks.simulated_astrometry import J2017_5, Companion, transits
 from inference import Priors, Velocities, fit, summarize
-from inference.disagreement import contradiction
+from inference.disagreement import contradiction_of, orbit_of_transits
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.on_sky import true_k
 from planner import best_times, gain
 
-SEED = 7  # development used seeds below this
+SEED = 1000
 START, ERROR = 2461400.0, 5.0
 NO_VELOCITIES = Velocities([], [], [])
 KIMA_LIMIT_S, MOST_VISITS = 300, 25
@@ -98,6 +99,16 @@ def candidate(rng, face_on=False):
     return companion, Priors(astrometry=transits([companion], rng, parallax=parallax))
 
 
+def secure_candidates(part):
+    """Companions whose transits show a secure orbit, each with its posterior, that orbit and a generator."""
+    for star in count():
+        rng = np.random.default_rng([SEED, part, star])
+        companion, priors = candidate(rng)
+        posterior = fit(NO_VELOCITIES, priors, planets=1, rng=rng, samples=1024)
+        if orbit := orbit_of_transits(posterior.priors, rng, lambda: None):
+            yield companion, posterior, orbit, rng
+
+
 def nights(rng):
     """Every third night for as long as any campaign lasts, in seasons of eight months."""
     bjd = START + 3 * np.arange(3200)
@@ -159,13 +170,12 @@ def single(stars=100):
 def twins(stars=100):
     """Each candidate gets the planner's four velocities, as a planet and as each kind of twin binary.
 
-    A planet's star has up to 20 m/s of jitter, and one in five a hot Jupiter that Gaia does not see.
+    A star has up to 20 m/s of jitter, and one planet in five a hot Jupiter beside it that Gaia does not see.
+    A star whose transits show no secure orbit is no candidate, and another is drawn.
     """
     flagged = {"planet": [], "blended": [], "one star's": []}
-    for star in range(stars):
-        rng = np.random.default_rng([SEED, 3, star])
-        companion, priors = candidate(rng)
-        posterior = fit(NO_VELOCITIES, priors, planets=1, rng=rng)
+    sizes = []
+    for star, (companion, posterior, orbit, rng) in enumerate(islice(secure_candidates(3), stars)):
         bjd = np.sort(best_times(posterior, nights(rng)[:160:4], ERROR, 4, rng=rng, draws=1024).bjd)
         inner = [Companion(3 * 5 ** rng.random(), 0.3 * 5 ** rng.random(), 0, 1.2)] * (star % 5 == 0)
         twin = replace(companion, mass=0.95 * companion.star_mass * 1047.6)
@@ -178,13 +188,14 @@ def twins(stars=100):
             data = measure(truth, bjd, rng, jitter=2 * 10 ** rng.random())
             # This is the test that `fit` makes first. A planet must pass it after every visit.
             seen = (2, 3, 4) if kind == "planet" else (4,)
-            tests = (contradiction(data.take(range(n)), posterior.priors, rng, lambda: None) for n in seen)
-            flagged[kind].append(any(tests))
+            flagged[kind].append(any(contradiction_of(orbit, data.take(range(n))) for n in seen))
+        sizes.append(companion.k)
     figure(
         f"{stars} candidates, four velocities: planets flagged", np.mean(flagged.pop("planet")), at_most=0.049
     )
     for kind, found in flagged.items():
-        figure(f"  twin binaries flagged, with {kind} lines", np.mean(found), at_least=0.95)
+        note = f"missed at K = {np.sort(np.array(sizes)[~np.array(found)]).round().tolist()} m/s"
+        figure(f"  twin binaries flagged, with {kind} lines", np.mean(found), at_least=0.95, note=note)
 
 
 def kima():

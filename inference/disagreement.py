@@ -9,27 +9,43 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
 from inference.cold import fit_cold
 from inference.model.density import ModelDensity
 from inference.model.likelihood import Likelihood
-from inference.model.priors import DEFAULT_JITTER, Priors
+from inference.model.priors import Priors
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from inference.results.flags import contradiction_flag
+from inference.results.signals import SECURE
 from inference.sampling.mixture import log_sum
 
 _DRAWS = 512
-# The transits have an orbit to test if it raises their evidence by this factor, and its period is this sure.
-_SURE_ORBIT, _SURE_PERIOD = 1000.0, 0.3
+# The transits have an orbit to test if it is secure, and its period is known to this share.
+_SURE_PERIOD = 0.3
 # The factors on K that a luminous companion may give, equally probable: blended lines, or one star's.
-_FACTORS = np.concatenate([np.linspace(0, 0.6, 40), np.geomspace(1.6, 1000, 80)])
+_FACTORS = np.concatenate([np.linspace(0, 0.5, 60), np.geomspace(2, 300, 60)])
 # The Bayes factor over a dark companion at which the orbit is contradicted. About half of Gaia's first
 # candidates were false, so this is also the odds.
 _CONTRADICTED = 10.0
-# Other planets and activity are stood in for by a jitter, and by a slope with one of these sigmas, in m/s/d.
-_JITTERS, _SLOPES = 16, (0.0, 0.0, 0.1, 1.0)
+# All else that moves the velocities, each with the share of stars that have about so much. A jitter in m/s
+# stands for activity, and from 50 up for an inner giant, which about one star in six has.
+_JITTERS = {
+    1.5: 0.2,
+    3: 0.25,
+    6: 0.2,
+    12: 0.12,
+    25: 0.07,
+    50: 0.06,
+    100: 0.05,
+    200: 0.03,
+    400: 0.015,
+    1000: 0.005,
+}
+# The sigma of a slope in m/s a day stands for an outer giant, or a distant star.
+_SLOPES = {0: 0.85, 0.1: 0.12, 1: 0.03}
 # The curve's uncertainty keeps this many principal components.
 _COMPONENTS = 12
 _ANY_OFFSET = 1e6
@@ -41,8 +57,12 @@ def contradiction(
     """A flag with both values of K if the velocities contradict the astrometric orbit, and else None."""
     if not (priors.astrometry and priors.astrometry.n_transits) or len(data) <= len(data.instruments):
         return None
-    if (orbit := _orbit_of_transits(priors, rng, tick)) is None:
-        return None
+    orbit = orbit_of_transits(priors, rng, tick)
+    return None if orbit is None else contradiction_of(orbit, data)
+
+
+def contradiction_of(orbit: Samples, data: Velocities) -> str | None:
+    """The same, for the draws that `orbit_of_transits` gave."""
     log_dark, *log_luminous = _log_likelihoods(data, orbit, np.append(1, _FACTORS))
     weights = np.exp(log_luminous - np.max(log_luminous))
     if np.log(weights.mean()) + np.max(log_luminous) - log_dark < np.log(_CONTRADICTED):
@@ -51,7 +71,7 @@ def contradiction(
     return contradiction_flag(float(np.median(orbit.period)), k, factor * k)
 
 
-def _orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[], None]) -> Samples | None:
+def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[], None]) -> Samples | None:
     """Draws of the strongest orbit, all with one sign, or None if the transits have no sure one."""
     assert priors.astrometry
     alone = Priors(planet=priors.planet, astrometry=replace(priors.astrometry, proper_motions=None))
@@ -59,10 +79,7 @@ def _orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[
     single = fit_cold(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick, in_passing=True)
     model = fit_cold(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick, in_passing=True).model
     draws, (low, high) = model.samples, np.percentile(model.samples.period, [5, 95])
-    if (
-        model.log_evidence - single.model.log_evidence < np.log(_SURE_ORBIT)
-        or high > (1 + _SURE_PERIOD) * low
-    ):
+    if model.log_evidence - single.model.log_evidence < logit(SECURE) or high > (1 + _SURE_PERIOD) * low:
         return None
     curves = draws.velocity(priors.astrometry.columns[0]) / draws.k.T
     opposite = np.linalg.svd(curves, full_matrices=False)[2][0] < 0
@@ -77,19 +94,17 @@ def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Float
     doubt = (shapes * sizes)[:, :_COMPONENTS]
     member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments)))
     rv = data.rv - member @ (data.rv @ member / member.sum(axis=0))
-    # Equal shares of the default prior, under which the jitter may be a large planet's.
-    shares = (np.arange(_JITTERS) + 0.5) / _JITTERS
-    jitters = DEFAULT_JITTER.knee * np.expm1(shares * np.log1p(DEFAULT_JITTER.max / DEFAULT_JITTER.knee))
     parts = []
-    for slope in _SLOPES:
+    for slope, slope_share in _SLOPES.items():
         fixed = np.column_stack([_ANY_OFFSET * member, slope * (data.bjd - data.middle)])
-        for jitter in jitters:
+        for jitter, jitter_share in _JITTERS.items():
             sigma = np.hypot(data.error, jitter)[:, None]
             # With the priors as further rows, the factor R of a QR decomposition holds the integrals.
             rows = np.column_stack([fixed, doubt, mean, rv]) / sigma
             rows = np.vstack([rows, np.eye(fixed.shape[1], rows.shape[1])])
             root = np.asarray(np.linalg.qr(rows, mode="r"))
             constant = np.log(sigma).sum() + np.log(np.abs(np.diag(root)[: fixed.shape[1]])).sum()
+            constant -= np.log(slope_share * jitter_share)
             left = root[fixed.shape[1] :, fixed.shape[1] :]
             axes, spread, _ = np.linalg.svd(left[:, :-2])
             variance = 1 + np.outer(factors**2, np.pad(spread, (0, len(axes) - len(spread))) ** 2)
