@@ -11,7 +11,7 @@ import numpy as np
 from celerite2.terms import ComplexTerm, RealTerm, TermSum
 
 from benchmarks.figures import figure, finish, timed
-from benchmarks.real_stars import DATA
+from benchmarks.real_stars import corot_7
 from benchmarks.simulated_stars import START, Orbit, measure, velocity
 from benchmarks.spotted_stars import active_star
 from inference import Priors, Velocities, fit
@@ -60,10 +60,6 @@ def likelihood():
         at_least=15,
         note=f"{own * 1e6:.1f} µs, {peer * 1e6:.0f} µs",
     )
-
-
-def corot_7():
-    return Velocities(*np.loadtxt(DATA / "active/corot7.txt", skiprows=2).T)
 
 
 def secure_periods(posterior):

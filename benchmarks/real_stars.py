@@ -100,6 +100,10 @@ def eprv3(number, narrow):
     )
 
 
+def corot_7():
+    return Velocities(*np.loadtxt(DATA / "active/corot7.txt", skiprows=2).T)
+
+
 def k2_24():
     error, days, rv = np.loadtxt(DATA / "formats/epic203771098.csv", delimiter=",", skiprows=1).T[1:]
     planets = (PlanetPrior(period=Normal(p, 0.001), transit=Normal(t, 0.001), e=Fixed(0)) for p, t in K2_24)

@@ -8,6 +8,7 @@ import numpy as np
 
 from inference.cold import FULL_SAMPLES, fit_cold
 from inference.disagreement import contradiction
+from inference.model import kalman
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.likelihood import Likelihood
@@ -16,8 +17,8 @@ from inference.model.priors import PlanetPrior, Priors
 from inference.model.velocities import Velocities
 from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag, with_contradiction
 from inference.results.labels import labelled
-from inference.results.posterior import Model, Posterior
-from inference.rotation import noise_model
+from inference.results.posterior import USUAL_MOST_PLANETS, Model, Posterior
+from inference.rotation import noise_model, with_lasting_spots
 from inference.sampling.diagnostics import FAMILIES
 from inference.sampling.proposals import SystemProposal, prior_proposals
 from inference.sampling.weights import normalised, resample
@@ -36,6 +37,8 @@ _FEW_SAMPLES = 256
 _MOST_DRIFT = 7.0
 # A search is also repeated once the data have grown by this factor, plus a few points.
 _MOST_GROWTH = 1.5
+# A system is rich with this many planets, and surely has a cycle if this share of the draws have one.
+_RICH, _SURE_CYCLE = 3, 0.95
 # In m/s: velocities that span this much may be a binary's, whose K is at most about that.
 _BINARY_SPREAD, _BINARY_K = 2000, 300_000
 
@@ -46,7 +49,7 @@ def fit(
     *,
     rng: np.random.Generator,
     planets: int | None = None,
-    max_planets: int = 4,
+    max_planets: int = USUAL_MOST_PLANETS,
     noise: str | None = None,
     previous: Posterior | None = None,
     samples: int = FULL_SAMPLES,
@@ -165,6 +168,8 @@ def _cold(
             return _cold(asked, noise, samples, rng, report)
         if isinstance(likelihood, LearnedLikelihood):
             suspects = still_suspect(likelihood, model.samples)
+    if priors.transiting and (lasting := with_lasting_spots(data, posterior.best.samples)):
+        return _cold(asked, lasting, samples, rng, report)
     return posterior
 
 
@@ -188,9 +193,19 @@ def _wants_more(posterior: Posterior) -> bool:
         return True
     if not posterior.learned:
         return last is posterior.best
-    # A planet too small to see can stand in any of the N places, so it alone can give a Bayes factor near N.
-    places = last.n_planets - len(posterior.priors.planets)
-    return last.log_evidence - max(model.log_evidence for model in posterior.models[:-1]) > np.log(places)
+    if _earns_its_planet(posterior.models, posterior.priors):
+        return True
+    # Two far planets can pass for a cycle together, so that neither gains alone. A rich system goes on.
+    noise = last.samples.noise
+    cycles = noise is not None and np.mean(noise.terms[kalman.LONG] > 0) > _SURE_CYCLE
+    return cycles and last.n_planets > _RICH and _earns_its_planet(posterior.models[:-1], posterior.priors)
+
+
+def _earns_its_planet(models: tuple[Model, ...], priors: Priors) -> bool:
+    """An undetectable planet can raise the evidence up to N times, so the Nth must beat that."""
+    *smaller, last = models
+    places = max(last.n_planets - len(priors.planets), 1)
+    return all(last.log_evidence - model.log_evidence > np.log(places) for model in smaller)
 
 
 def _unmeasured(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from inference.cold import FEWEST_FAMILIES
 from inference.model.density import ModelDensity
+from inference.model.drift import Drift
 from inference.model.indicators import choose_regressors
 from inference.model.learned_likelihood import likelihood_of
 from inference.model.noise import NoiseModel, dense_runs
@@ -31,6 +32,8 @@ from inference.sampling.weights import (
 
 # A point that needs more tempered steps than this lies far outside the population; a search will do better.
 _MOST_STEPS = 8
+# A drift's prior is made for the data's span, and serves until that has grown by this factor.
+_MOST_STRETCH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +72,11 @@ def carried_noise(
     columns = [
         [(each.name, each.instrument) for each in some] for some in (model.regressors, choose_regressors(new))
     ]
+    reaches = [drift.reach if drift else 0 for drift in (model.drift, Drift.of(new, priors))]
     same = (
         columns[0] == columns[1]
         and carried.size == model.size
+        and reaches[1] <= _MOST_STRETCH * reaches[0]
         and np.array_equal(carried.in_run(old.bjd), model.in_run(old.bjd))
         and np.array_equal(model.columns(old), model.columns(new)[kept])
         and np.array_equal(model.variance(new, priors)[added], new.error[added] ** 2)

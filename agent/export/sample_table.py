@@ -26,6 +26,9 @@ def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, 
         columns |= {f"offset_{name}": samples.offset[:, j], f"jitter_{name}": samples.jitter[:, j]}
     columns |= {"parallax": sky.parallax} if sky else {}
     columns |= {f"trend_{power}": values for power, values in enumerate(samples.trend.T, start=1)}
+    if samples.noise and (drift := samples.noise.model.drift):
+        columns["drift_1"], columns["drift_2"] = drift.rates(samples.noise.drift)
+        columns["drift_epoch"] = np.full(len(samples), drift.epoch)
     return columns | ({"epoch": np.full(len(samples), samples.epoch)} if samples.trend.shape[1] else {})
 
 

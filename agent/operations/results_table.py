@@ -15,7 +15,7 @@ from inference.model.priors import StellarJitter
 from inference.model.sky_rows import SkyRows
 from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
-from inference.results.noise_parameters import noise_parameters
+from inference.results.noise_parameters import drift_priors, noise_parameters
 from inference.results.signals import indicator_name
 from inference.results.summary import estimate, upper_limits_of
 
@@ -50,10 +50,15 @@ def results_table(
         laws |= {"parallax": _between(*parallax), "astrometric_jitter": _between(*jitter)}
     laws |= {"slope": f"flat, {_number(priors.trend_width[0])} wide"}
     laws |= {"curvature": f"flat, {_number(priors.trend_width[1])} wide"}
+    if (drift := summary.get("drift")) and posterior.noise_model:
+        laws |= dict(
+            zip(("slope", "curvature"), map(_like, drift_priors(posterior.noise_model)), strict=True)
+        )
+    epoch = round((drift or summary)["epoch"], 5)
     for index, (title, own) in enumerate(blocks):
         extra = _of_an_instrument(parts, posterior.data.instrument_index == index)
         if own[0].key == "slope":
-            extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(round(summary["epoch"], 5)))]
+            extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(epoch))]
         sections.append((title, [*_rows(own, laws), *extra]))
     whole = _of_an_instrument(parts, parts.used) * (len(posterior.data.instruments) > 1)
     sections += [("activity", list(_activity(posterior, summary))), ("star", [*_star(summary), *whole])]

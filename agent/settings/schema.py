@@ -27,7 +27,7 @@ class MeasurementsTable(Table):
 
 
 class SurveyPriors(PriorsTable):
-    max_planets: Annotated[Count, Field(ge=1, le=10)] = 4
+    max_planets: Annotated[Count, Field(ge=1, le=10)] = 8
     planets_per_star: Annotated[Positive, within(1e-6, 100)] | None = None
 
 

@@ -171,7 +171,7 @@ class ModelDensity:
         amplitudes += [samples.trend.T, (samples.offset - self.likelihood.centres).T]
         if samples.noise:
             blocks.append(samples.noise.coordinates.T)
-            amplitudes += [samples.noise.slopes.T, samples.noise.shifts.T]
+            amplitudes += [samples.noise.slopes.T, samples.noise.drift.T, samples.noise.shifts.T]
         if self.likelihood.sky and samples.sky:
             blocks.append(self.likelihood.sky.coordinates(samples.sky.parallax, samples.sky.jitter))
         x, linear = np.ascontiguousarray(self.space.clip(np.vstack(blocks))), np.vstack(amplitudes)

@@ -13,6 +13,8 @@ _MOST_FOR_ONE_INSTRUMENT, _MOST_IN_ALL = 4, 8
 _FEWEST_VALUES = 8
 # A value this many sigmas from the median is a fault of the indicator, and counts as missing.
 _WILD = 5
+# A calcium index beyond these has had its mean taken off, or is in some unit of its own.
+_LEAST_S_INDEX, _HIGHEST_RHK = 0.1, -3.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,14 @@ class Regressor:
     instrument: str
     centre: float
     scale: float
+
+    @property
+    def calcium_scatter(self) -> float | None:
+        """The share of itself by which the S index scatters, if this is a calcium index as usually given."""
+        if self.name == "s_index" and self.centre > max(_LEAST_S_INDEX, _WILD * self.scale):
+            return self.scale / self.centre
+        # A change of 0.01 in log R′HK is about 1% of a quiet dwarf's S index.
+        return self.scale if self.name == "log_rhk" and self.centre < _HIGHEST_RHK else None
 
     def values(self, data: Velocities) -> Floats:
         """In sigmas from the median, and NaN for a row that has none."""

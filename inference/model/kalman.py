@@ -2,11 +2,16 @@
 
 At a lag Δ the covariance is
 
-    exp(−Δ / decay) Σₖ aₖ² cos(2π k Δ / rotation) + long² exp(−Δ / τ_long) + short² exp(−Δ / τ_short),
+    envelope(Δ) Σₖ aₖ² cos(2π k Δ / rotation) + long² exp(−Δ / τ_long) + short² exp(−Δ / τ_short),
 
-which is semiseparable (Foreman-Mackey et al. 2017). The velocity is h(t) · s(t), where s holds STATES
-independent processes of unit variance that each forget at their own rate, and h holds the amplitudes times
-the cosines and sines. A Kalman filter over s is then a Cholesky factorisation.
+which is semiseparable (Foreman-Mackey et al. 2017). The velocity is h(t) · s(t), where s holds independent
+processes of unit variance that each forget at their own rate, and h holds the amplitudes times the cosines
+and sines. A Kalman filter over s is then a Cholesky factorisation.
+
+Spots that appear at once have the envelope exp(−Δ / decay). Those that take ρ times as long to rise as to
+fade have [exp(−Δ / fade) − ρ exp(−Δ / (ρ fade))] / (1 − ρ), with fade = decay / (1 + ρ). That is smooth, and
+tends to Matérn's 3/2 as ρ nears 1. Its second part needs further states, whose variance is −1: the filter's
+algebra holds for them all the same. They double the cost, and are left out where every ρ is 0.
 """
 
 import numpy as np
@@ -28,16 +33,17 @@ from inference.orbits.simd import (
 )
 
 HARMONICS = 4
-STATES = 2 * HARMONICS + 2
+_FADING_STATES = 2 * HARMONICS + 2
+STATES = _FADING_STATES + 2 * HARMONICS
 # Rows of `terms` (TERMS × draws). The first HARMONICS are the harmonics' amplitudes. Rates are in 1 / days.
-# IN_RUN is what the short term's amplitude gains for a measurement in a dense run.
-FREQUENCY, RATE, LONG, LONG_RATE, SHORT, SHORT_RATE, IN_RUN, TERMS = range(HARMONICS, HARMONICS + 8)
+# IN_RUN is what the short term's amplitude gains for a measurement in a dense run, and RISE is ρ.
+FREQUENCY, RATE, LONG, LONG_RATE, SHORT, SHORT_RATE, IN_RUN, RISE, TERMS = range(HARMONICS, HARMONICS + 9)
 # Columns of `times` (rows × 3): the day, the days since the row before, and 1 in a dense run.
 DAY, GAP, RUN = range(3)
 
 # Places in the filter's memory. H is h(t); FADE is the share of each state that is left since the last row;
 # SPREAD is the states' covariance with the present velocity; GAIN is that over the velocity's variance.
-# KNOWN is the lower triangle of the identity less the states' covariance.
+# KNOWN is the lower triangle of the states' covariance beforehand less that now.
 _H, _FADE, _SPREAD, _GAIN, _PENDING, _KNOWN = range(0, 6 * STATES, STATES)
 _FILTER = _KNOWN + STATES * (STATES + 1) // 2
 # Whitened rows are multiplied together this many at a time, and as many variances share one logarithm.
@@ -58,32 +64,47 @@ def _fade(x: Vector) -> Vector:
 
 
 @inlined
-def _place(memory: Vectors, terms: Floats, lane: int, day: float, gap: float, run: float) -> None:
+def _count_states(terms: Floats) -> int:
+    return STATES if terms[RISE].any() else _FADING_STATES
+
+
+@inlined
+def _place(
+    memory: Vectors, states: int, terms: Floats, lane: int, day: float, gap: float, run: float
+) -> None:
     """Set H and FADE for one row. `terms` is TERMS × LANES."""
     turns = day * load(terms, FREQUENCY * LANES + lane)
     s, c = half_angle((2 * np.pi) * (turns - rint(turns)))
     cosine, sine = (c - s) * (c + s), 2 * s * c
-    fade, real, imaginary = _fade(gap * load(terms, RATE * LANES + lane)), cosine, sine
+    rise, real, imaginary = load(terms, RISE * LANES + lane), cosine, sine
+    age = gap * load(terms, RATE * LANES + lane) * (1 + rise)
+    fade = _fade(age)
     for k in range(HARMONICS):
         amplitude = load(terms, k * LANES + lane)
         memory[_H + 2 * k], memory[_H + 2 * k + 1] = amplitude * real, amplitude * imaginary
         memory[_FADE + 2 * k] = memory[_FADE + 2 * k + 1] = fade
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
-    memory[_H + STATES - 2] = load(terms, LONG * LANES + lane)
-    memory[_H + STATES - 1] = load(terms, SHORT * LANES + lane) + run * load(terms, IN_RUN * LANES + lane)
-    memory[_FADE + STATES - 2] = _fade(gap * load(terms, LONG_RATE * LANES + lane))
-    memory[_FADE + STATES - 1] = _fade(gap * load(terms, SHORT_RATE * LANES + lane))
+    long, short = 2 * HARMONICS, 2 * HARMONICS + 1
+    memory[_H + long] = load(terms, LONG * LANES + lane)
+    memory[_H + short] = load(terms, SHORT * LANES + lane) + run * load(terms, IN_RUN * LANES + lane)
+    memory[_FADE + long] = _fade(gap * load(terms, LONG_RATE * LANES + lane))
+    memory[_FADE + short] = _fade(gap * load(terms, SHORT_RATE * LANES + lane))
+    if states > _FADING_STATES:
+        fading, rising, fade = 1 / sqrt(1 - rise), sqrt(rise), _fade(age / larger(rise, 1e-12))
+        for a in range(2 * HARMONICS):
+            memory[_H + a] = h = memory[_H + a] * fading
+            memory[_H + _FADING_STATES + a], memory[_FADE + _FADING_STATES + a] = h * rising, fade
 
 
 @inlined
-def _advance(memory: Vectors) -> Vector:
+def _advance(memory: Vectors, states: int) -> Vector:
     """Learn from the last row and move to this one. Returns the activity's variance given the rows before."""
-    for a in range(STATES):
+    for a in range(states):
         memory[_PENDING + a] = memory[_SPREAD + a]
     entry = _KNOWN
-    for a in range(STATES):
+    for a in range(states):
         pending, fade, h = memory[_PENDING + a], memory[_FADE + a], memory[_H + a]
-        spread = h
+        spread = h if a < _FADING_STATES else 0.0 - h
         for b in range(a):
             known = (memory[entry + b] + pending * memory[_GAIN + b]) * (fade * memory[_FADE + b])
             memory[entry + b] = known
@@ -93,26 +114,26 @@ def _advance(memory: Vectors) -> Vector:
         memory[entry + a], memory[_SPREAD + a] = known, spread - known * h
         entry += a + 1
     variance = splat(0.0)
-    for a in range(STATES):
+    for a in range(states):
         variance += memory[_H + a] * memory[_SPREAD + a]
     return larger(variance, 0.0)
 
 
 @inlined
-def _weigh(memory: Vectors, inverse_variance: Vector) -> None:
-    for a in range(STATES):
+def _weigh(memory: Vectors, states: int, inverse_variance: Vector) -> None:
+    for a in range(states):
         memory[_GAIN + a] = memory[_SPREAD + a] * inverse_variance
 
 
 @inlined
-def _innovation(memory: Vectors, state: int, value: Vector) -> Vector:
+def _innovation(memory: Vectors, states: int, state: int, value: Vector) -> Vector:
     """What the earlier rows do not predict of one column's value. Updates that column's mean `state`."""
     even, odd = value, splat(0.0)
-    for a in range(0, STATES, 2):
+    for a in range(0, states, 2):
         even -= memory[_H + a] * (memory[_FADE + a] * memory[state + a])
         odd += memory[_H + a + 1] * (memory[_FADE + a + 1] * memory[state + a + 1])
     miss = even - odd
-    for a in range(STATES):
+    for a in range(states):
         memory[state + a] = memory[_FADE + a] * memory[state + a] + memory[_GAIN + a] * miss
     return miss
 
@@ -138,7 +159,8 @@ def activity_gram(
 ) -> None:
     """Set `gram` to Xᵀ C⁻¹ X and add ln det C to `log_det`, for LANES draws. X is `design`, then `fixed`."""
     moving, size, memory = design.shape[1], len(gram), vectors_in(work)
-    white = _FILTER + size * STATES
+    states = _count_states(terms)
+    white = _FILTER + size * states
     sums, scalars = white + size * _BLOCK, np.empty(WIDTH)
     for lane in range(0, LANES, WIDTH):
         work.fill(0.0)
@@ -150,15 +172,15 @@ def activity_gram(
                     for a in range(size):
                         memory[white + a * _BLOCK + row] = splat(0.0)
                     continue
-                _place(memory, terms, lane, times[i, DAY], times[i, GAP], times[i, RUN])
-                total = _advance(memory) + (variance[i] + load(jitter2, group[i] * LANES + lane))
+                _place(memory, states, terms, lane, times[i, DAY], times[i, GAP], times[i, RUN])
+                total = _advance(memory, states) + (variance[i] + load(jitter2, group[i] * LANES + lane))
                 scale, product = 1 / sqrt(total), product * total
-                _weigh(memory, scale * scale)
+                _weigh(memory, states, scale * scale)
                 for a in range(size):
                     place = (i * moving + a) * LANES + lane
                     value = load(design, place) if a < moving else splat(fixed[i, a - moving])
                     memory[white + a * _BLOCK + row] = scale * _innovation(
-                        memory, _FILTER + a * STATES, value
+                        memory, states, _FILTER + a * states, value
                     )
             store(scalars, 0, product)
             for j in range(WIDTH):
@@ -176,11 +198,12 @@ def activity_gram(
 
 @kernel
 def _factor(times: Floats, variance: Floats, terms: Floats, work: Floats) -> Floats:
-    memory, out, scalars = vectors_in(work), np.empty((len(times), _PENDING + 1)), np.empty(WIDTH)
+    memory, states, scalars = vectors_in(work), _count_states(terms), np.empty(WIDTH)
+    out = np.zeros((len(times), _PENDING + 1))
     for i in range(len(times)):
-        _place(memory, terms, 0, times[i, DAY], times[i, GAP], times[i, RUN])
-        inverse = 1 / (_advance(memory) + variance[i])
-        _weigh(memory, inverse)
+        _place(memory, states, terms, 0, times[i, DAY], times[i, GAP], times[i, RUN])
+        inverse = 1 / (_advance(memory, states) + variance[i])
+        _weigh(memory, states, inverse)
         for a in range(_PENDING + 1):
             store(scalars, 0, memory[a] if a < _PENDING else sqrt(inverse))
             out[i, a] = scalars[0]
@@ -199,13 +222,14 @@ def whiten(factored: Floats, columns: Floats, work: Floats) -> None:
     Its width is a multiple of WIDTH, and `work` holds (width + WIDTH) × STATES zeros.
     """
     memory, width = vectors_in(work), columns.shape[1]
+    states = STATES if factored[0, _FADE + STATES - 1] else _FADING_STATES
     for i in range(len(factored)):
         row = factored[i]
         for start in range(0, width, WIDTH):
             state, miss = start // WIDTH * STATES, load(columns, i * width + start)
-            for a in range(STATES):
+            for a in range(states):
                 miss -= (row[_H + a] * row[_FADE + a]) * memory[state + a]
-            for a in range(STATES):
+            for a in range(states):
                 memory[state + a] = row[_FADE + a] * memory[state + a] + row[_GAIN + a] * miss
             store(columns, i * width + start, miss * row[_PENDING])
 
@@ -218,22 +242,22 @@ _MISS, _INVERSE, _ROW = range(_GAIN, _GAIN + 3)
 
 
 @inlined
-def _step_back(memory: Vectors, row: int) -> tuple[Vector, Vector]:
+def _step_back(memory: Vectors, states: int, row: int) -> tuple[Vector, Vector]:
     """One row of the backward pass. Returns what later rows add to its mean, and take from its variance."""
     shift, shrink, inverse = splat(0.0), splat(0.0), memory[row + _INVERSE]
-    for a in range(STATES):
+    for a in range(states):
         total = splat(0.0)
-        for b in range(STATES):
+        for b in range(states):
             total += memory[_CURVATURE + a * STATES + b] * memory[row + _SPREAD + b]
         memory[_PENDING + a] = total * inverse
         shift += memory[row + _SPREAD + a] * memory[_PULL + a]
         shrink += memory[row + _SPREAD + a] * total
     pull, curvature = (memory[row + _MISS] - shift) * inverse, (1 + shrink * inverse) * inverse
-    for a in range(STATES):
+    for a in range(states):
         h, fade = memory[row + _H + a], memory[row + _FADE + a]
         memory[_PULL + a] = fade * (memory[_PULL + a] + h * pull)
         own = h * curvature - memory[_PENDING + a]
-        for b in range(STATES):
+        for b in range(states):
             entry = _CURVATURE + a * STATES + b
             changed = memory[entry] + own * memory[row + _H + b] - h * memory[_PENDING + b]
             memory[entry] = changed * (fade * memory[row + _FADE + b])
@@ -243,27 +267,28 @@ def _step_back(memory: Vectors, row: int) -> tuple[Vector, Vector]:
 @kernel
 def _smooth(times: Floats, values: Floats, noise: Floats, terms: Floats, seen: int, work: Floats) -> Floats:
     memory, (rows, count) = vectors_in(work), values.shape
-    out, own = np.empty((2, rows, count)), np.empty((TERMS, LANES))
+    out, own, states = np.empty((2, rows, count)), np.empty((TERMS, LANES)), _count_states(terms)
     for start in range(0, count, WIDTH):
         if start % LANES == 0:
             load_lanes(terms, start, own)
         work[: (_ROWS + 1) * WIDTH].fill(0.0)
         for i in range(rows):
             place, row = i * count + start, _ROWS + i * _ROW
-            _place(memory, own, start % LANES, times[i, DAY], times[i, GAP], times[i, RUN])
-            variance, value = _advance(memory), load(values, place)
+            _place(memory, states, own, start % LANES, times[i, DAY], times[i, GAP], times[i, RUN])
+            variance, value = _advance(memory, states), load(values, place)
             inverse = 1 / (variance + load(noise, place))
-            _weigh(memory, inverse)
-            miss = _innovation(memory, _MEAN, value)
+            _weigh(memory, states, inverse)
+            miss = _innovation(memory, states, _MEAN, value)
             store(out, place, value - miss)
             store(out, rows * count + place, variance)
             if i < seen:
-                for a in range(_GAIN):
-                    memory[row + a] = memory[a]
+                for part in (_H, _FADE, _SPREAD):
+                    for a in range(part, part + states):
+                        memory[row + a] = memory[a]
                 memory[row + _MISS], memory[row + _INVERSE] = miss, inverse
         for i in range(seen - 1, -1, -1):
             place, row = i * count + start, _ROWS + i * _ROW
-            shift, shrink = _step_back(memory, row)
+            shift, shrink = _step_back(memory, states, row)
             # Later rows saw this row's own value too. Taking that out leaves the law given all others.
             inverse, variance = memory[row + _INVERSE], load(out, rows * count + place)
             kept = 1 / (1 + shrink * inverse)
@@ -298,8 +323,13 @@ def covariance(lag: Floats, terms: Floats, in_run: Floats, first_in_run: Floats 
     lag = np.abs(lag)[:, None]
     cosine = np.cos(2 * np.pi * lag * terms[FREQUENCY])
     turning = np.polynomial.chebyshev.chebval(cosine, [0 * terms[0], *terms[:HARMONICS] ** 2], tensor=False)
+    rise = terms[RISE]
+    age = lag * (terms[RATE] * (1 + rise))
+    envelope = np.exp(-age)
+    if rise.any():
+        envelope = (envelope - rise * np.exp(-age / np.maximum(rise, 1e-12))) / (1 - rise)
     return (
-        turning * np.exp(-lag * terms[RATE])
+        turning * envelope
         + terms[LONG] ** 2 * np.exp(-lag * terms[LONG_RATE])
         + short * np.exp(-lag * terms[SHORT_RATE])
     )

@@ -114,7 +114,7 @@ def _marginal_likelihoods(
 
 
 class LearnedLikelihood(Likelihood):
-    """Its linear parameters go on with a slope for each regressor and a shift for each suspect.
+    """Its linear parameters go on with each regressor's slope, two for any drift, and each suspect's shift.
 
     `suspects` is as for `suspected`, the worst first.
     """
@@ -129,7 +129,7 @@ class LearnedLikelihood(Likelihood):
         self.times = kalman.timetable(self.days, model.in_run(data.bjd))
         covered = suspected(data, suspects)
         self._usual_error = np.sqrt(self.typical_variance[data.instrument_index[covered.argmax(axis=0)]])
-        self.extra = np.column_stack([model.columns(data), covered])
+        self.extra = np.column_stack([model.columns(data), model.drift_columns(data.bjd), covered])
         self.n_linear += self.extra.shape[1]
         columns = np.column_stack([self.fixed[:, :-1], self.extra, self.fixed[:, -1]])
         self._columns = np.ascontiguousarray(columns + _FLOOR)
@@ -153,7 +153,8 @@ class LearnedLikelihood(Likelihood):
         sky: Floats = NO_SKY,
     ) -> Floats:
         precision, shape = self._precision(scale, linear), (len(self.suspects), linear.shape[1])
-        precision[2 * len(scale) + len(self.widths) :] = self.model.slope_sigma(noise) ** -2
+        sigmas = np.pad(self.model.linear_sigmas(noise), ((0, shape[0]), (0, 0)), constant_values=1)
+        precision[2 * len(scale) + len(self.widths) :] = sigmas**-2
         return self._constant + _marginal_likelihoods(
             self.times,
             self._columns,
@@ -170,13 +171,15 @@ class LearnedLikelihood(Likelihood):
         )
 
     def noise_draws(self, noise: Floats, extra: Floats) -> NoiseDraws:
-        slopes, shifts = np.split(extra.T, [len(self.model.regressors)], axis=1)
+        edges = [len(self.model.regressors), len(extra) - len(self.suspects)]
+        slopes, drift, shifts = np.split(extra.T, edges, axis=1)
         return NoiseDraws(
             model=self.model,
             suspects=self.suspects,
             coordinates=noise.T,
             slopes=slopes,
             shifts=np.where(np.abs(shifts) < _NO_SHIFT, 0, shifts),
+            drift=drift,
         )
 
 

@@ -9,16 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import factorial, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from inference.model import kalman
+from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.priors import LogNormal, LogUniform, Normal, Priors
 from inference.model.star import Levels
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
-# The coordinates that every star has. One for the regressors' slopes, and one for dense runs, may follow.
+# The coordinates that every star has. Those of the regressors' slopes, of a drift and of dense runs
+# follow where they are needed.
 SHORT, SHORT_TIME, LONG, LONG_TIME, SPOTS, ROTATION, DECAY, SHAPE = range(8)
 _ALWAYS = 8
 Spans = tuple[tuple[float, float], ...]
@@ -36,6 +38,9 @@ _SLOPE_GROWTH, _RUN_GROWTH = 1.6, 2.6
 _SHORT_TIME, _LONG_TIME = (0.25, 1.0), (400, 1.1)
 # Spots last a few turns. If they could last longer, they would swallow planets.
 _FEWEST_TURNS, _MOST_TURNS = 0.7, 5
+# Once the planets have been sought, spots at the rotation that was found may last this many turns, up to
+# this many days, and all spots take this share as long to rise as to fade.
+_LASTING_TURNS, _LASTING_DAYS, _RISE = 50, 400, 0.9
 # Harmonic k has a power ∝ r^(k − 1) / (k − 1)!. These are the limits of r, which keep the last
 # harmonic from having all of it, and so from passing for a planet that lasts four times as many turns.
 _SMOOTHEST, _ROUGHEST = 0.15, 2.4
@@ -95,7 +100,9 @@ class NoiseModel:
     """What is fixed about one star's noise.
 
     `runs` holds the first and last BJD of each dense run, but for those in `transits`: the runs that were
-    found to lie in a transit that the priors do not know.
+    found to lie in a transit that the priors do not know. `factors` are what the indicators make of
+    the size of the cycle and of the spots. Spots that turn in about `lasting` days may live long; with it
+    all spots are smooth.
     """
 
     rotation: RotationLaw
@@ -103,18 +110,32 @@ class NoiseModel:
     runs: Spans = ()
     transits: Spans = ()
     levels: Levels = Levels()  # noqa: RUF009 (frozen)
+    factors: tuple[float, float] = (1.0, 1.0)
+    lasting: float | None = None
+    drift: Drift | None = None
 
     @property
     def size(self) -> int:
-        return _ALWAYS + bool(self.regressors) + bool(self.runs)
+        return self.drift_row + bool(self.drift) + bool(self.runs)
+
+    @property
+    def drift_row(self) -> int:
+        return _ALWAYS + bool(self.regressors)
 
     def terms(self, x: Floats) -> Floats:
         """Coordinates × draws, as the rows that the kernels take."""
-        terms, order = np.zeros((kalman.TERMS, x.shape[1])), np.arange(kalman.HARMONICS)[:, None]
-        power = (_SMOOTHEST * (_ROUGHEST / _SMOOTHEST) ** ndtr(x[SHAPE])) ** order / factorial(order)
+        terms, power = np.zeros((kalman.TERMS, x.shape[1])), np.ones((kalman.HARMONICS, x.shape[1]))
+        roughness = _SMOOTHEST * (_ROUGHEST / _SMOOTHEST) ** ndtr(x[SHAPE])
+        for k in range(1, kalman.HARMONICS):
+            power[k] = power[k - 1] * roughness / k
         terms[: kalman.HARMONICS] = self.amplitude(x, SPOTS) * np.sqrt(power / power.sum(axis=0))
         terms[kalman.FREQUENCY] = 1 / self.rotation.period(x[ROTATION])
-        turns = _FEWEST_TURNS * (_MOST_TURNS / _FEWEST_TURNS) ** ndtr(x[DECAY])
+        most = np.full(x.shape[1], _MOST_TURNS)
+        if self.lasting:
+            near = np.abs(np.log(self.lasting * terms[kalman.FREQUENCY])) < NEAR_ROTATION
+            most = np.where(near, np.clip(_LASTING_DAYS / self.lasting, _MOST_TURNS, _LASTING_TURNS), most)
+            terms[kalman.RISE] = _RISE
+        turns = _FEWEST_TURNS * (most / _FEWEST_TURNS) ** ndtr(x[DECAY])
         terms[kalman.RATE] = terms[kalman.FREQUENCY] / turns
         terms[kalman.LONG], terms[kalman.SHORT] = self.amplitude(x, LONG), self.amplitude(x, SHORT)
         terms[kalman.LONG_RATE] = np.exp(-_LONG_TIME[1] * x[LONG_TIME]) / _LONG_TIME[0]
@@ -138,12 +159,25 @@ class NoiseModel:
         return {SHORT: self.levels.short, LONG: self.levels.long, SPOTS: self.levels.spots}[term]
 
     def _scale(self, x: Floats, term: int) -> Floats | float:
-        speed = _SPOTS_AT / self.rotation.period(x[ROTATION]) if term == SPOTS else 1.0
-        return AMPLITUDES[term][0] * speed
+        scale, (cycle, spots) = AMPLITUDES[term][0], self.factors
+        if term == SPOTS:
+            return scale * spots * _SPOTS_AT / self.rotation.period(x[ROTATION])
+        return scale * cycle if term == LONG else scale
 
     def slope_sigma(self, x: Floats) -> Floats:
         """The sigma of the regressors' slopes, in m/s for each sigma of an indicator."""
         return np.expm1(_SLOPE_GROWTH * np.maximum(x[_ALWAYS if self.regressors else 0], 0)) + 1e-6
+
+    def drift_sigma(self, x: Floats) -> Floats:
+        return self.drift.sigma(x[self.drift_row]) if self.drift else np.zeros(x.shape[1])
+
+    def linear_sigmas(self, x: Floats) -> Floats:
+        """Columns × draws: the prior sigma of each regressor's slope, then of the drift's coefficients."""
+        sigmas = [self.slope_sigma(x), self.drift_sigma(x) + 1e-6]
+        return np.repeat(sigmas, [len(self.regressors), 2 * bool(self.drift)], axis=0)
+
+    def drift_columns(self, bjd: Floats) -> Floats:
+        return self.drift.columns(bjd) if self.drift else np.empty((len(bjd), 0))
 
     def columns(self, data: Velocities) -> Floats:
         """Measurements × regressors, with 0 for a missing value."""
@@ -173,7 +207,8 @@ class NoiseModel:
 class NoiseDraws:
     """One row a draw: the noise's coordinates, each regressor's slope, and each suspect's shift in m/s.
 
-    `suspects` is as for `suspected`. A shift of 0 means that the suspect is good.
+    `suspects` is as for `suspected`. A shift of 0 means that the suspect is good. `drift` holds the two
+    coefficients of the model's drift, or none if it has no drift.
     """
 
     model: NoiseModel
@@ -181,15 +216,25 @@ class NoiseDraws:
     coordinates: Floats
     slopes: Floats
     shifts: Floats
+    drift: Floats
 
     @classmethod
     def from_prior(cls, model: NoiseModel, count: int, rng: np.random.Generator) -> "NoiseDraws":
         """The noise to expect of a star that has no measurements."""
         x, none = rng.standard_normal((count, model.size)), np.empty((count, 0))
-        return cls(model=model, suspects=NO_SUSPECTS, coordinates=x, slopes=none, shifts=none)
+        return cls(model=model, suspects=NO_SUSPECTS, coordinates=x, slopes=none, shifts=none, drift=none)
 
     def take(self, rows: ArrayLike | slice) -> "NoiseDraws":
         return replace(self, **{name: getattr(self, name)[rows] for name in NOISE_FIELDS})
+
+    def drifted(self, bjd: Floats) -> Floats:
+        """Times × draws: the velocity of the drift."""
+        return self.model.drift_columns(bjd) @ self.drift.T
+
+    @property
+    def drift_sigma(self) -> Floats:
+        """For each draw, the prior sigma of its drift's coefficients: 0 if it has no drift."""
+        return self.model.drift_sigma(self.coordinates.T)
 
     @property
     def terms(self) -> Floats:
@@ -204,7 +249,7 @@ class NoiseDraws:
         return suspected(data, self.suspects) @ self.shifts.T
 
 
-NOISE_FIELDS = ("coordinates", "slopes", "shifts")
+NOISE_FIELDS = ("coordinates", "slopes", "drift", "shifts")
 
 
 def learns_noise(noise: str | None, planets: int | None, priors: Priors) -> bool:

@@ -71,7 +71,7 @@ class Samples:
         )
 
     def velocity(self, bjd: ArrayLike, *, planet: int | None = None) -> Floats:
-        """Times × draws: all planets and the trend, or one planet alone. No offset is added."""
+        """Times × draws: all planets, the trend and any drift, or one planet alone. No offset is added."""
         days = np.array(bjd, dtype=float, ndmin=1) - self.epoch
         out = np.zeros((len(days), len(self)))
         for j in range(self.n_planets) if planet is None else [planet]:
@@ -81,4 +81,5 @@ class Samples:
         if planet is None:
             for power, coefficient in enumerate(self.trend.T, start=1):
                 out += np.outer(days**power, coefficient)
+            out += self.noise.drifted(days + self.epoch) if self.noise else 0
         return out

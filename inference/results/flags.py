@@ -9,9 +9,11 @@ from scipy.special import stdtr
 from inference.model.noise import within
 from inference.model.velocities import Velocities
 from inference.results.activity import bad_probabilities
+from inference.results.interactions import interacting_pairs
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import noise_variance, residuals
 from inference.results.signals import SECURE, signals_of, stellar_companion
+from inference.results.windows import windows
 
 # A measurement is surprising if the posterior before it gave so far a miss less than this probability.
 SURPRISING = 3e-4
@@ -25,6 +27,8 @@ _LONE_SHARE, _LONE_SIGMAS = 0.85, 5
 _RESONANCES = ((2, 1), (3, 2), (4, 3), (5, 4), (3, 1), (5, 3))
 _NEAR_RESONANCE = 0.03
 _MOST_NAMED = 3
+# A search that ends on a model this probable was stopped by its limit, and not by the evidence.
+_NEEDED = 0.9
 CONTRADICTION = "the velocities contradict the astrometric orbit"
 # White noise is this many sigmas correlated about once in a thousand fits.
 _CORRELATED_SIGMAS, _FEWEST_FOR_CORRELATION = 3.1, 12
@@ -42,6 +46,7 @@ def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...
         *_correlated(posterior),
         *(f"{why}, if the star weighs one Sun" for why in [stellar_companion(posterior)] if why),
         *_crossings(posterior.best),
+        *_interactions(posterior),
         *_resonances(posterior.best),
         *_doubted_signals(posterior),
         *_limits(posterior),
@@ -161,6 +166,15 @@ def _lone_measurements(posterior: Posterior) -> Iterator[str]:
             yield surprise_flag(data, row)
 
 
+def _interactions(posterior: Posterior) -> Iterator[str]:
+    every = windows(posterior) if posterior.best.n_planets > 1 else []
+    for inner, outer in interacting_pairs(every, posterior.data.baseline):
+        yield (
+            f"the planets of {inner:.4g} d and {outer:.4g} d are interacting: their orbits change within "
+            "these data, so the errors are too small and weaker signals may be false; use an N-body fit"
+        )
+
+
 def _resonances(model: Model) -> Iterator[str]:
     for inner, outer in combinations(model.samples.period.T, 2):
         for p, q in _RESONANCES:
@@ -193,5 +207,9 @@ def _limits(posterior: Posterior) -> Iterator[str]:
     for (name, setting), columns in shares.items():
         if any(np.median(column) > AT_LIMIT for column in columns):
             yield f"{name} is at the limit of its prior: check the unit, or widen priors.{setting}"
-    if posterior.planets is None and best.n_planets == posterior.max_planets > 0 and best.probability > 0.99:
+    if (
+        posterior.planets is None
+        and best.n_planets == posterior.max_planets > 0
+        and best.probability > _NEEDED
+    ):
         yield f"all {best.n_planets} planets allowed are needed: there may be more, so raise max_planets"

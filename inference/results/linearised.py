@@ -34,7 +34,7 @@ _STEP = 1e-5
 class Linearised:
     """A row for each draw, and a last axis for each coming measurement.
 
-    The first `nuisances` parameters are offsets and trends. Their slopes hold the planets fixed.
+    The first `nuisances` parameters are offsets, trends and drifts. Their slopes hold the planets fixed.
     """
 
     slopes: Floats  # draws × parameters × times
@@ -182,12 +182,15 @@ def _whitened(posterior: Posterior, samples: Samples, columns: Floats, variance:
 
 
 def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]) -> Floats:
-    """Slopes of the offset that all share, of each further instrument's own, and of the draws' trends."""
+    """Slopes of the offset that all share, of each further instrument's own, and of any trend or drift."""
     names = np.array([*posterior.data.instrument, *instrument], dtype=str)
     offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
     years = (times - times[0]) / 365.25
     trends = (samples.trend != 0)[..., None] * years ** np.arange(1, samples.trend.shape[1] + 1)[:, None]
-    return _OFFSET_WIDTH * np.concatenate([np.tile(offsets, (len(samples), 1, 1)), trends], axis=1)
+    slopes = [_OFFSET_WIDTH * np.tile(offsets, (len(samples), 1, 1)), _OFFSET_WIDTH * trends]
+    if samples.noise and (sigma := samples.noise.drift_sigma).any():
+        slopes.append(sigma[:, None, None] * samples.noise.model.drift_columns(times).T)
+    return np.concatenate(slopes, axis=1)
 
 
 def _planet(

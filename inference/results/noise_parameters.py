@@ -49,3 +49,11 @@ def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
         ("granulation's timescale", "d"): 1 / terms[kalman.SHORT_RATE],
     }
     return named | ({("noise of dense runs", "m/s"): terms[kalman.IN_RUN]} if model.runs else {})
+
+
+def drift_priors(model: NoiseModel) -> tuple[Floats, Floats]:
+    """Prior draws of the drift's slope and curvature, given that there is a drift."""
+    assert model.drift
+    rng = np.random.default_rng(0)
+    sigma = model.drift.sigma(rng.standard_normal(_PRIOR_DRAWS))
+    return model.drift.rates((sigma[:, None] * rng.standard_normal((_PRIOR_DRAWS, 2)))[sigma > 0])

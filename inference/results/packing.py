@@ -10,6 +10,7 @@ import numpy as np
 
 from inference.model import priors as laws
 from inference.model.astrometry import ProperMotions, SkyDraws
+from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.noise import NOISE_FIELDS, NoiseDraws, NoiseModel, RotationLaw, learns_noise
 from inference.model.priors import Priors
@@ -21,7 +22,7 @@ from inference.results.posterior import Model, Posterior
 # Format 1 lacks indicators and learned noise, and is still read.
 _FORMAT = 2
 # Raise this whenever a change to the method should reach the posteriors that are already stored.
-_ALGORITHM = 3
+_ALGORITHM = 4
 _COLUMNS = ("bjd", "rv", "error")
 _LAWS = {name: law for name, law in vars(laws).items() if isinstance(law, type) and is_dataclass(law)}
 _LAWS[ProperMotions.__name__] = ProperMotions
@@ -52,6 +53,9 @@ def pack(posterior: Posterior) -> bytes:
             "runs": noise.runs,
             "transits": noise.transits,
             "levels": noise.levels,
+            "factors": noise.factors,
+            "lasting": noise.lasting,
+            "drift": noise.drift and astuple(noise.drift),
         }
     for i, model in enumerate(posterior.models):
         header["models"].append(
@@ -112,10 +116,16 @@ def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:
     rotation = RotationLaw(arrays["rotation_edges"], arrays["rotation_shares"], tuple(entry["seen_in"]))
     regressors = tuple(Regressor(*each) for each in entry["regressors"])
     runs, transits = (tuple((first, last) for first, last in entry[name]) for name in ("runs", "transits"))
-    return NoiseModel(rotation, regressors, runs, transits, Levels(*entry.get("levels", ())))
+    # The defaults are what the noise was before it had these parts.
+    entry = {"levels": (), "factors": (1.0, 1.0), "lasting": None, "drift": None} | entry
+    levels, drift = Levels(*entry["levels"]), entry["drift"] and Drift(*entry["drift"])
+    return NoiseModel(
+        rotation, regressors, runs, transits, levels, tuple(entry["factors"]), entry["lasting"], drift
+    )
 
 
 def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseModel | None) -> Model:
+    arrays = {f"drift_{i}": np.empty((len(arrays[f"period_{i}"]), 0))} | arrays  # stored before drifts were
     draws = NoiseDraws(model=noise, **{name: arrays[f"{name}_{i}"] for name in _NOISE}) if noise else None
     sky = (
         SkyDraws(**{name: arrays[f"sky_{name}_{i}"] for name in _SKY}) if f"sky_node_{i}" in arrays else None

@@ -14,6 +14,8 @@ from inference.orbits.kernel import Integers
 RELEVANT = 0.02
 # A planet counts as detected once the models without it hold less than this.
 _UNDETECTED = 0.01
+# The search stops here by default, if the evidence has not stopped it.
+USUAL_MOST_PLANETS = 8
 _UNLIKELY = 0.1
 
 
@@ -65,7 +67,7 @@ class Posterior:
     priors: Priors
     models: tuple[Model, ...]
     planets: int | None = None
-    max_planets: int = 4
+    max_planets: int = USUAL_MOST_PLANETS
     learned: bool = False  # whether the noise is learned, or else white but for `priors.activity`
     flags: tuple[str, ...] = ()
     warm: bool = False

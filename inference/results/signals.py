@@ -11,6 +11,7 @@ from inference.model.indicators import series
 from inference.model.priors import Normal
 from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
+from inference.results.interactions import echoed_pair, interacting_pairs
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.on_sky import is_seen, true_k
 from inference.results.posterior import Posterior
@@ -163,6 +164,7 @@ class _Judge:
         yield from self._few_nights()
         yield from self._instrumental()
         yield from self._unstable(every)
+        yield from self._echo(every)
         yield "planet", f"{self.name} is secure"
 
     def _astrometric(self, secure: float) -> Iterator[tuple[str, str]]:
@@ -363,3 +365,8 @@ class _Judge:
             doomed = abs(period / self.period - 1) < _SAME_PERIOD or (crosses and e > _WILD_ORBIT)
             if doomed and k > self.k and other.probability >= SECURE:
                 yield "candidate", f"{self.name} could not last beside the stronger orbit of {period:.4g} d"
+
+    def _echo(self, every: list[Window]) -> Iterator[tuple[str, str]]:
+        if pair := echoed_pair(self.period, interacting_pairs(every, self.data.baseline)):
+            planets = f"the interacting planets of {pair[0]:.4g} d and {pair[1]:.4g} d"
+            yield "candidate", f"{self.name} may be what Keplerian orbits leave of {planets}"

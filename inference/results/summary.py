@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from inference.model.samples import Samples
 from inference.model.space import transit_time
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
@@ -80,6 +81,7 @@ def summarize(
         },
         "trend": [estimate(values) for values in samples.trend.T],
         "epoch": samples.epoch,
+        "drift": _drift(samples),
         "models": [
             {
                 "n_planets": model.n_planets,
@@ -110,6 +112,15 @@ def _noise(posterior: Posterior) -> dict[str, Any]:
     return {"probability": probability} | {
         name: None if draws is None else estimate(draws) for name, draws in zip(names, values, strict=True)
     }
+
+
+def _drift(samples: Samples) -> dict[str, Any] | None:
+    """The slope and curvature that learned noise found in the model shown, if most of its draws have them."""
+    noise = samples.noise
+    if not noise or not (drift := noise.model.drift) or np.mean(noise.drift_sigma > 0) <= 0.5:
+        return None
+    slope, curvature = map(estimate, drift.rates(noise.drift))
+    return {"slope": slope, "curvature": curvature, "epoch": drift.epoch}
 
 
 def _astrometry(posterior: Posterior) -> dict[str, Any] | None:
@@ -153,7 +164,7 @@ def _planet(
         "periastron": time_of(0),
         "conjunction": transit_time(transiting[slot], samples, j)
         if slot < len(transiting)
-        else time_of(mean_anomaly_at_transit(e, samples.omega[:, j])),
+        else time_of(mean_anomaly_at_transit(e, samples.omega[:, j] + turned)),
     }
     if star_mass is not None:
         values["m_sin_i"], values["a"] = mass_and_axis(period, k, e, star_mass)

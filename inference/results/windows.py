@@ -93,6 +93,8 @@ class _Pool:
                 values += [sky.inclination[:, slots], sky.node[:, slots], *own]
             draw = np.repeat(first + np.arange(len(samples)), values[0].shape[1])
             parts.append([*map(np.ravel, values), draw, np.full(len(draw), weight / len(samples))])
+            if slots.stop is None:
+                parts += _drifts(posterior, samples, first, weight)
             first += len(samples)
         table = np.hstack(parts)
         table = table[:, np.argsort(-table[0])]
@@ -135,24 +137,42 @@ def _every_peak(posterior: Posterior, pool: _Pool) -> Iterator[tuple[float, Inte
             yield probability, entries, posterior.data.baseline
 
 
+def _drifts(posterior: Posterior, samples: Samples, first: int, weight: float) -> list[list[Floats]]:
+    """Rows for the pool: each drift that outgrows the errors, as an orbit. It is one signal with any such."""
+    noise, data = samples.noise, posterior.data
+    if not noise or not noise.model.drift:
+        return []
+    draws = np.flatnonzero(np.ptp(noise.drifted(data.bjd), axis=0) > np.median(data.error))
+    orbits = noise.model.drift.as_orbits(noise.drift[draws], samples.epoch, data.baseline)
+    return [
+        [*(orbits[name] for name in ORBIT_FIELDS), first + draws, np.full(len(draws), weight / len(samples))]
+    ]
+
+
 def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float, Integers]]:
     """Each window's probability and the entry that each draw has in it, the most probable first."""
     left = weight.copy()
     while len(left) and (mass := pool.mass(pool.frequency, left, baseline)).max() >= _LEAST_PROBABILITY:
         centre = pool.frequency[mass.argmax()]
-        inside = np.flatnonzero(
-            (np.abs(pool.frequency - centre) <= half_width(centre, baseline)) & (left > 0)
-        )
-        total = np.cumsum(left[inside])
-        middle = pool.frequency[inside[np.searchsorted(total, total[-1] / 2)]]
-        # A draw may have two planets there. The one nearer to the middle is this signal.
-        inside = inside[np.argsort(np.abs(pool.frequency[inside] - middle))]
-        entries = inside[np.unique(pool.draw[inside], return_index=True)[1]]
+        # The mass counts a draw twice if it has two planets there, which can pull the window off its peak.
+        entries, middle = _entries(pool, left, centre, baseline)
+        if left[centred := _entries(pool, left, middle, baseline)[0]].sum() > left[entries].sum():
+            entries, centre = centred, middle
         probability = min(float(left[entries].sum()), 1.0)
         near = np.abs(pool.frequency - centre) <= _SHOULDER * half_width(centre, baseline)
         left[near & ~np.isin(pool.draw, pool.draw[entries])] = left[entries] = 0
         if probability >= _LEAST_PROBABILITY:
             yield probability, entries
+
+
+def _entries(pool: _Pool, weight: Floats, centre: float, baseline: float) -> tuple[Integers, float]:
+    """The entry that each draw has in a window, and the median frequency there."""
+    inside = np.flatnonzero((np.abs(pool.frequency - centre) <= half_width(centre, baseline)) & (weight > 0))
+    total = np.cumsum(weight[inside])
+    middle = pool.frequency[inside[np.searchsorted(total, total[-1] / 2)]]
+    # A draw may have two planets there. The one nearer to the middle is this signal.
+    inside = inside[np.argsort(np.abs(pool.frequency[inside] - middle))]
+    return inside[np.unique(pool.draw[inside], return_index=True)[1]], middle
 
 
 def probability_of_k(orbit: Samples, law: ModifiedJeffreys) -> float:

@@ -1,6 +1,7 @@
 """The Keplerogram: the marginal likelihood of one more planet over (P, e, M₀), with any others held."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -108,7 +109,7 @@ class Residuals:
         self.least_noise = float(np.mean((data.error * self.factored[:, -1]) ** 2))
         self.weight, self.usual_weight = np.ones(len(data)), np.mean(self.factored[:, -1] ** 2)
         self.freedom = max(self.freedom - len(likelihood.suspects) - int((variance >= IN_TRANSIT).sum()), 1)
-        sigmas = [*model.slope_sigma(noise)] * len(model.regressors) + [_ANY_SHIFT] * len(likelihood.suspects)
+        sigmas = [*model.linear_sigmas(noise)[:, 0]] + [_ANY_SHIFT] * len(likelihood.suspects)
         columns = np.column_stack([y, held.T, likelihood.extra * sigmas])
         white = np.ascontiguousarray(np.pad(columns, ((0, 0), (0, -columns.shape[1] % WIDTH))))
         kalman.whiten(self.factored, white, np.zeros((white.shape[1] + WIDTH) * kalman.STATES))
@@ -164,11 +165,7 @@ def keplerogram(
 ) -> Keplerogram:
     """Scan circular orbits; try eccentric ones where that or the prior is promising; refine the best."""
 
-    def score(blocks: Floats) -> tuple[Floats, Floats]:
-        orbits = orbit_of(prior, blocks, residuals.epoch)
-        log_likelihood, blocks[LOG_SCALE], noise = residuals.score(orbits, prior.k.knee)
-        return log_likelihood, noise
-
+    score = partial(_score, residuals, prior)
     circles = np.zeros((6, len(grid)))
     circles[FREQUENCY], circles[FREE] = np.exp(-grid.centres), 1
     periodogram = residuals.score(circles, prior.k.knee)[0]
@@ -216,10 +213,16 @@ def peaks_near(
         return np.empty((planet_size(prior), 0)), np.empty(0)
     blocks = np.tile(0.1 * rng.standard_normal((planet_size(prior), 1)), len(cells))
     blocks[LOG_PERIOD] = grid.centres[cells]
-    orbits = orbit_of(prior, blocks, residuals.epoch)
-    log_likelihood, blocks[LOG_SCALE], noise = residuals.score(orbits, prior.k.knee)
+    log_likelihood, noise = _score(residuals, prior, blocks)
     best = [np.where(row, log_likelihood, -np.inf).argmax() for row in near[:, cells] if row.any()]
     return blocks[:, best], noise[best]
+
+
+def _score(residuals: Residuals, prior: PlanetPrior, blocks: Floats) -> tuple[Floats, Floats]:
+    """Each trial's log likelihood and noise factor. Its ln τ is set in place to the likely one."""
+    orbits = orbit_of(prior, blocks, residuals.epoch)
+    log_likelihood, blocks[LOG_SCALE], noise = residuals.score(orbits, prior.k.knee)
+    return log_likelihood, noise
 
 
 def _scatter(

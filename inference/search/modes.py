@@ -23,11 +23,13 @@ from inference.search.suspects import suspects
 # Budgets at effort 1, in solutions of Kepler's equation: for one Keplerogram's eccentric trials, for all
 # Keplerograms of a round, and for one Newton step from all of a round's starts.
 _TRIAL_WORK, _SCAN_WORK, _CLIMB_WORK = 3e6, 3e7, 1e6
-_MOST_ROUNDS = 4
+_FEWEST_TRIALS, _MOST_ROUNDS = 5000, 4
 # Under learned noise many modes differ in the noise alone, and fewer are worth a scan.
 _NOISY_SYSTEMS = 3
 # A planet that is taken out of the spots is tried with this many rotation periods.
 _ROTATIONS = 2
+# This many orbits are tried in place of a drift.
+_ORBITS_FOR_A_DRIFT = 3
 # A round of searching again is followed by another if it raised the best mode by this many nats.
 _PROGRESS = 1.0
 
@@ -103,7 +105,7 @@ class _Scanner:
         trial_cost = len(data) + 20 + (2 * astrometry.n_transits if astrometry else 0)
         alone = 4 if len(space.planets) == 1 else 1  # a first planet needs only one Keplerogram
         self.trials = int(
-            np.clip(alone * effort * _TRIAL_WORK / trial_cost, 5000, alone * effort * 20000 + 5000)
+            np.clip(alone * effort * _TRIAL_WORK / trial_cost, _FEWEST_TRIALS, alone * effort * 20000 + 5000)
         )
         cells = max((len(proposal.grid) for proposal in self.priors.values()), default=0)
         self.scans = int(
@@ -132,14 +134,15 @@ class _Scanner:
         return modes
 
     def settle_noise(self, modes: Modes) -> Modes:
-        """Under learned noise, seek bad measurements and then the rotation, with the best orbits held."""
+        """Under learned noise, seek bad measurements, then the rotation and a drift, with orbits held."""
         for _ in range(_MOST_ROUNDS):
             if not (noise := self.noise):
                 break
             best, n_planets = modes.x[:1].T, len(self.density.space.planets)
             found = suspects(self.density, noise.likelihood, best)
             if len(found) == len(noise.likelihood.suspects):
-                return modes.joined(climb(self.density, noise.rotations(best), self.tick))
+                starts = np.hstack([noise.rotations(best), noise.drifting(best)])
+                return modes.joined(climb(self.density, starts, self.tick))
             self.density = ModelDensity(noise.likelihood.suspecting(found), self.density.priors, n_planets)
             starts = np.hstack([modes.x[: self.starts // 2].T, noise.calm(best)])
             modes = climb(self.density, starts, self.tick)
@@ -148,7 +151,10 @@ class _Scanner:
     def scan(self, systems: list[tuple[Floats, int]]) -> Modes:
         """Search for one planet of each system afresh, and climb from the best of all that is found."""
         each, likelihood = max(2 * self.starts // len(systems), 4), self.density.likelihood
-        found = [self._replacements(likelihood, system[:, None], planet, each) for system, planet in systems]
+        found = [
+            self._replacements(likelihood, system[:, None], planet, each, rank)
+            for rank, (system, planet) in enumerate(systems, start=1)
+        ]
         return climb(self.density, self._best(np.hstack(found), self.starts), self.tick)
 
     def scan_beneath_noise(self, noise: NoiseStarts, system: Floats, planet: int) -> Modes:
@@ -161,6 +167,8 @@ class _Scanner:
         trusting = [likelihood.suspecting(likelihood.suspects[:0])] if len(likelihood.suspects) else []
         peaks = [self._replacements(each, white, planet, self.starts) for each in (likelihood, *trusting)]
         starts = [self._best(np.hstack(peaks), self.starts // 3), *self._in_the_spots(noise, system, planet)]
+        if (steady := noise.steady(white)) is not None:
+            starts.append(self._replacements(likelihood, steady, planet, _ORBITS_FOR_A_DRIFT))
         return climb(self.density, np.hstack(starts), self.tick)
 
     def _in_the_spots(self, noise: NoiseStarts, system: Floats, planet: int) -> list[Floats]:
@@ -183,14 +191,20 @@ class _Scanner:
             merit += np.minimum(log_period - np.log(self.density.likelihood.data.baseline + 1e-3), 0)
         return starts[:, np.argsort(-merit)[:count]]
 
-    def _replacements(self, likelihood: Likelihood, system: Floats, planet: int, count: int) -> Floats:
-        """The system with the planet at each peak that the velocities or the astrometry show."""
+    def _replacements(
+        self, likelihood: Likelihood, system: Floats, planet: int, count: int, rank: int = 1
+    ) -> Floats:
+        """The system with the planet at each peak that the velocities or the astrometry show.
+
+        The systems of one round are much alike, so the later ones, by `rank`, get fewer eccentric trials.
+        """
         self.tick()
         prior, sky, starts = self.density.space.planets[planet], self.sky, []
         grid = self.priors[prior].grid
         if len(likelihood.data):
             residuals = self._residuals(likelihood, system, planet)
-            found = keplerogram(residuals, prior, grid, self.rng, trials=self.trials, peaks=count)
+            trials = max(self.trials // rank, _FEWEST_TRIALS)
+            found = keplerogram(residuals, prior, grid, self.rng, trials=trials, peaks=count)
             self._favour(prior, found.periodogram)
             starts.append(self._starts(system, planet, found.peaks, found.noise))
         if sky and sky.astrometry.n_transits:

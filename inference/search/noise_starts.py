@@ -3,10 +3,12 @@
 import numpy as np
 
 from inference.model.density import ModelDensity
+from inference.model.drift import ONSET
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.noise import (
     AMPLITUDES,
     DECAY,
+    LONG,
     ROTATION,
     SHAPE,
     SPOTS,
@@ -16,6 +18,7 @@ from inference.orbits.kernel import Floats
 # Spots to try at each rotation period: their share of the noise, and the coordinates DECAY and SHAPE.
 _TRIAL_SPOTS = ((0.85, 0.7, -1.0), (0.85, 0.7, 0.8), (0.5, 1.0, 0.0))
 _ROTATION_PEAKS, _PEAK_CELLS = 4, 5
+_TRIAL_DRIFTS = np.linspace(ONSET + 0.3, 4, 12)
 
 
 class NoiseStarts:
@@ -49,6 +52,23 @@ class NoiseStarts:
         if not self.model.amplitude(point[self.space.noise], SPOTS).any():
             return None
         self.model.set_amplitude(point[self.space.noise], SPOTS, 0)
+        return point
+
+    def drifting(self, point: Floats) -> Floats:
+        """With a drift of the best size in place of the cycle. No columns if the model allows no drift."""
+        if not self.model.drift:
+            return point[:, :0]
+        trials = np.repeat(point, len(_TRIAL_DRIFTS), axis=1)
+        trials[self.space.noise][self.model.drift_row] = _TRIAL_DRIFTS
+        self.model.set_amplitude(trials[self.space.noise], LONG, 0)
+        return trials[:, [self.density.log_smooth(trials).argmax()]]
+
+    def steady(self, point: Floats) -> Floats | None:
+        """With no drift, which can hide part of an orbit. None if it has no drift."""
+        if not self.model.drift or point[self.space.noise][self.model.drift_row] <= ONSET:
+            return None
+        point = point.copy()
+        point[self.space.noise][self.model.drift_row] = 0
         return point
 
     def calm(self, x: Floats) -> Floats:

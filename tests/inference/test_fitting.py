@@ -84,7 +84,7 @@ def test_a_trend_is_fitted_when_asked_for_and_flagged_when_not(rng):
     assert np.median(quick(data, Priors(trend=1), planets=0).best.samples.trend) == pytest.approx(
         0.1, abs=0.005
     )
-    assert any("may be a drift" in flag for flag in quick(data, max_planets=2).flags)
+    assert any("cannot close an orbit" in flag for flag in quick(data, max_planets=2).flags)
 
 
 def test_the_mass_of_a_transiting_planet_is_the_least_squares_one(rng):

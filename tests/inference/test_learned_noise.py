@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from agent.export.sample_table import sample_columns
+from agent.operations.results_table import results_table
 from benchmarks import real_stars
+from benchmarks.known_planets import smooth_star
 from benchmarks.simulated_stars import START, Orbit, measure, velocity
 from benchmarks.spotted_stars import active_star
 from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit, summarize
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
-from inference.model.noise import NoiseModel, RotationLaw
+from inference.model.noise import LONG, NoiseModel, RotationLaw
 from inference.results.packing import fingerprint, pack, unpack
 from inference.results.signals import stellar_companion
+from inference.rotation import noise_model
 from inference.sampling.proposals import SystemProposal
 from planner.simulation.spots import draw_spots
 
@@ -76,9 +80,7 @@ def test_a_changed_indicator_is_searched_afresh(spotted):
 def test_the_evidence_integrates_over_the_noise(rng):
     data = active_star(rng, 25, rms=3, rotation=20, indicators=False)
     model = quick(data, planets=0, noise="auto").best
-    likelihood = LearnedLikelihood(
-        data, Priors(), NoiseModel(RotationLaw.of(None)), model.samples.noise.suspects
-    )
+    likelihood = LearnedLikelihood(data, Priors(), model.samples.noise.model, model.samples.noise.suspects)
     density = ModelDensity(likelihood, Priors().for_learned_noise(), 0)
     prior = SystemProposal(density, {})
     x = prior.draw(200_000, rng)
@@ -184,6 +186,55 @@ def test_a_poisson_prior_weighs_the_models_but_not_their_evidence(rng):
     assert odds[1] / odds[0] == pytest.approx(0.1)
 
 
+def test_a_far_companion_is_a_drift_and_costs_no_planet(rng):
+    far = Orbit(9000, 400, 0, 0, 1.2)
+    data = measure([Orbit(9.7, 20), far], 41, rng, days=800)
+    before = unpack(pack(quick(data.take(range(40)), max_planets=1)))
+    posterior = quick(data, previous=before, max_planets=1)
+    summary = summarize(posterior)
+    assert posterior.warm
+    assert [signal["status"] for signal in summary["signals"]] == ["planet", "drift"]
+    assert summary["planets"][0]["k"]["median"] == pytest.approx(20, abs=1.8)
+    slope = np.diff(velocity(far, summary["drift"]["epoch"] + np.array([-0.5, 0.5]))).item()
+    assert summary["drift"]["slope"]["median"] == pytest.approx(slope, rel=0.05)
+    rows = dict(results_table("star", posterior, summary).sections)["drift"]
+    assert [(row.name, row.prior[:3]) for row in rows] == [
+        ("slope", "68%"),
+        ("curvature", "68%"),
+        ("epoch", "fix"),
+    ]
+    assert np.median(sample_columns(posterior.best.samples, ())["drift_1"]) == pytest.approx(slope, rel=0.05)
+
+
+def test_a_series_that_has_grown_long_enough_to_drift_is_searched_afresh(rng):
+    short = measure([], 20, rng, days=60)
+    before = quick(short, max_planets=0)
+    warm = [
+        quick(with_rows(short, [START + day], [0.0]), previous=before, max_planets=0).warm
+        for day in (70, 400)
+    ]
+    assert warm == [True, False]
+
+
+def test_the_calcium_lines_move_the_cycles_prior_both_ways(rng):
+    data, sizes = measure([], 60, rng, days=3000), []
+    for cycle in (0, 0.02):
+        s_index = rng.normal(0.17, 0.001, 60) + cycle * np.sin(data.bjd / 400)
+        seen = Velocities(data.bjd, data.rv, data.error, None, {"s_index": s_index})
+        model = noise_model(seen, Priors(), rng, lambda: None)
+        sizes.append(model.amplitude(np.full((model.size, 1), 2.0), LONG).item())
+    usual = NoiseModel(RotationLaw.of(None)).amplitude(np.full((8, 1), 2.0), LONG).item()
+    assert 3 * sizes[0] < usual < sizes[1] / 1.3
+
+
+def test_smooth_spots_cost_a_transiting_planet_little_precision():
+    data, priors, k, least = smooth_star(np.random.default_rng([5, 2]), turning=False)
+    found = unpack(pack(quick(data, priors, max_planets=1))).best.samples
+    assert found.noise.model.lasting
+    assert found.k.std() < 1.3 * least
+    assert np.median(found.k) == pytest.approx(k, abs=3 * least)
+
+
 def test_the_periastron_of_hd_80606_is_no_outlier(shared_data):
     data = real_stars.star("HD80606")
     summary = summarize(quick(data, max_planets=1))
@@ -202,7 +253,6 @@ def test_spots_do_not_keep_a_planet_as_a_harmonic_of_a_false_rotation():
 
 
 def test_corot_7_has_two_planets_and_turns_in_three_weeks(shared_data):
-    data = Velocities(*np.loadtxt(shared_data / "active/corot7.txt", skiprows=2).T)
-    summary = summarize(quick(data, max_planets=2))
+    summary = summarize(quick(real_stars.corot_7(), max_planets=2))
     assert periods(summary) == pytest.approx([0.8536, 3.697], rel=0.01)
     assert summary["noise"]["rotation"]["median"] == pytest.approx(22, rel=0.15)

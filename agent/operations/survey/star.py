@@ -41,7 +41,11 @@ def _samples_csv(posterior: Posterior) -> str:
             "n_planets": np.full(len(samples), model.n_planets),
             "weight": np.full(len(samples), probability / len(samples)),
             "log_prior": log_prior(samples, posterior.priors, model.slots),
-        } | {name: values for name, values in orbits.items() if not name.startswith(("trend", "epoch"))}
+        } | {
+            name: values
+            for name, values in orbits.items()
+            if not name.startswith(("trend", "drift", "epoch"))
+        }
         rows += [[f"{value:.13g}" for value in row] for row in zip(*columns.values(), strict=True)]
     text = io.StringIO()
     # The last model has the most planets, and so every column.

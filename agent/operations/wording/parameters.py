@@ -61,7 +61,7 @@ Block = tuple[str, list[Parameter]]
 
 
 def parameters(summary: dict[str, Any]) -> list[Block]:
-    """A titled block for each orbit, then for each instrument, and for any trend and astrometry."""
+    """A titled block for each orbit, then for each instrument, and for any trend, drift and astrometry."""
     blocks = [
         (orbit_name(summary, number), _of_an_orbit(planet, summary))
         for number, planet in enumerate(summary["planets"], start=1)
@@ -70,6 +70,8 @@ def parameters(summary: dict[str, Any]) -> list[Block]:
     trend, sky = dict(zip(("slope", "curvature"), summary["trend"], strict=False)), summary.get("astrometry")
     if trend:
         blocks.append(("trend", _known(trend)))
+    if drift := summary.get("drift"):
+        blocks.append(("drift", _known(drift)))
     if sky:
         blocks.append(
             ("astrometry", _known({"parallax": sky["parallax"], "astrometric_jitter": sky["jitter"]}))

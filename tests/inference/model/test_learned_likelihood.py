@@ -25,15 +25,15 @@ PRIORS = Priors(trend=1, offset_width=200, trend_width=(2, 0.002))
 ORBIT, SCALE, JITTER = (30.1, 0.3, 0.2), 6.0, np.array([0.7, 1.9])
 
 
-def star(count, rng):
+def star(count, rng, lasting=None):
     """Two instruments, an indicator with a gap, and a dense run."""
     bjd = START + np.append(rng.uniform(0, 400, count - 8), 200 + 0.01 * np.arange(8))
     s_index = np.where(np.arange(count) == 3, np.nan, rng.normal(0.2, 0.01, count))
     names = [str(i % 2) for i in range(count)]
     data = Velocities(bjd, rng.normal(0, 4, count), rng.uniform(1, 2, count), names, {"s_index": s_index})
-    model = NoiseModel(RotationLaw.of(None), choose_regressors(data), dense_runs(data))
-    assert (len(model.regressors), len(model.runs), model.size) == (2, 1, 10)
-    return data, model, rng.uniform(0.3, 1.5, (10, 1))
+    model = NoiseModel(RotationLaw.of(None), choose_regressors(data), dense_runs(data), lasting=lasting)
+    assert (len(model.regressors), len(model.runs)) == (2, 1)
+    return data, model, rng.uniform(0.3, 1.5, (model.size, 1))
 
 
 def activity(model, x, first, second):
@@ -43,8 +43,10 @@ def activity(model, x, first, second):
         terms[k] ** 2 * np.cos(2 * np.pi * (k + 1) * terms[kalman.FREQUENCY] * lag) for k in range(4)
     )
     short = [terms[kalman.SHORT] + terms[kalman.IN_RUN] * model.in_run(times) for times in (first, second)]
+    rise = terms[kalman.RISE]
+    age = (1 + rise) * terms[kalman.RATE] * lag
     return (
-        turning * np.exp(-terms[kalman.RATE] * lag)
+        turning * ((np.exp(-age) - rise * np.exp(-age / rise)) / (1 - rise) if rise else np.exp(-age))
         + terms[kalman.LONG] ** 2 * np.exp(-terms[kalman.LONG_RATE] * lag)
         + np.outer(*short) * np.exp(-terms[kalman.SHORT_RATE] * lag)
     )
@@ -75,11 +77,24 @@ def fast(likelihood, x, count=1, rng=None):
     return likelihood.log_marginal(*(np.repeat(each, count, axis=-1) for each in columns), linear, rng)
 
 
-@pytest.mark.parametrize("count", [19, 64, 203])
-def test_the_likelihood_matches_a_dense_cholesky(count, rng):
-    data, model, x = star(count, rng)
+@pytest.mark.parametrize(("count", "lasting"), [(19, None), (64, None), (203, None), (203, 40)])
+def test_the_likelihood_matches_a_dense_cholesky(count, lasting, rng):
+    data, model, x = star(count, rng, lasting)
     found = fast(LearnedLikelihood(data, PRIORS, model, NO_SUSPECTS), x, 70)
     assert found == pytest.approx(dense(data, model, x), abs=1e-7)
+
+
+@pytest.mark.parametrize("lasting", [None, 40])
+def test_a_scan_whitens_by_the_same_covariance(lasting, rng):
+    data, model, x = star(40, rng, lasting)
+    times, columns = (
+        kalman.timetable(data.bjd - data.middle, model.in_run(data.bjd)),
+        rng.normal(size=(40, 8)),
+    )
+    root = np.linalg.cholesky(activity(model, x, data.bjd, data.bjd) + np.diag(data.error**2))
+    expected = np.linalg.solve(root, columns)
+    kalman.whiten(kalman.factor(times, data.error**2, model.terms(x)), columns, np.zeros(16 * kalman.STATES))
+    assert columns == pytest.approx(expected, abs=1e-6)
 
 
 def test_the_likelihood_matches_celerite2(rng):
@@ -121,8 +136,9 @@ def test_a_measurement_in_a_known_transit_counts_for_nothing(rng):
     assert found == pytest.approx(dense(data.take(np.delete(range(40), 5)), model, x), abs=0.01)
 
 
-def test_predictions_match_dense_conditioning_among_and_beyond_the_data(rng):
-    data, model, x = star(50, rng)
+@pytest.mark.parametrize("lasting", [None, 40])
+def test_predictions_match_dense_conditioning_among_and_beyond_the_data(lasting, rng):
+    data, model, x = star(50, rng, lasting)
     density = ModelDensity(LearnedLikelihood(data, PRIORS, model, NO_SUSPECTS), PRIORS, 0)
     draw = density.likeliest(np.vstack([np.log(JITTER[:, None]), x]))
     times = START + np.array([420.0, -30, 200.035, 150, 420.1])

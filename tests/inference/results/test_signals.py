@@ -43,6 +43,7 @@ def spots(rotation, amplitude, regressors=()):
     x[ROTATION] = np.linspace(-1, 1, DRAWS)
     noise.set_amplitude(x, SPOTS, amplitude)
     linear = {"slopes": np.zeros((DRAWS, len(regressors))), "shifts": np.zeros((DRAWS, 0))}
+    linear["drift"] = linear["shifts"]
     return NoiseDraws(model=noise, suspects=NO_SUSPECTS, coordinates=x.T, **linear)
 
 
@@ -242,3 +243,22 @@ def test_a_fit_that_has_not_converged_says_so(converged):
 def test_periods_near_a_resonance_are_flagged(outer, near):
     flags = flags_of(posterior(model([(20, 30, 0), (outer, 20, 0)])), ())
     assert any("the 2:1 resonance" in flag for flag in flags) == near
+
+
+def test_what_interacting_giants_leave_at_a_harmonic_is_no_planet():
+    bjd = START + np.linspace(0, 4000, 60)
+    giants = posterior(model([(1.94, 6, 0), (15.04, 20, 0), (30.2, 89, 0), (61, 212, 0)]), bjd=bjd)
+    assert [status for status, _ in verdicts(giants)] == ["planet", "candidate", "planet", "planet"]
+    [flag] = [flag for flag in flags_of(giants, ()) if "are interacting" in flag]
+    assert "30.2 d and 61 d" in flag
+    small = posterior(model([(3.05, 2, 0), (6.1, 2, 0), (12.4, 3, 0)]))
+    assert {status for status, _ in verdicts(small)} == {"planet"}
+
+
+def test_an_unseen_far_planet_does_not_pull_a_window_off_its_peak():
+    """Every draw has a planet within 0.3 cycles over the baseline of 330 d, and the window allows 0.5."""
+    wide = model([(330, 9, 0), (1, 0.1, 0)])
+    wide.samples.period[:, 0] = 1 / (1 / 330 + np.linspace(-0.3, 0.3, DRAWS) / np.ptp(BJD))
+    wide.samples.period[100:, 1] = np.geomspace(1, 100, DRAWS - 100)
+    wide.samples.period[:100, 1] = 1 / (1 / 330 - 0.72 / np.ptp(BJD))
+    assert max(signal.probability for signal in signals_of(posterior(wide))) == pytest.approx(1)

@@ -115,7 +115,7 @@ def _draw_model(
             x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, linewidth=0, zorder=1
         )
         axes.plot(x, activity, color=ORANGE, linewidth=0.9, zorder=2.5, label="activity")
-    if len(fast) < draws.n_planets or draws.trend.size or not active:
+    if len(fast) < draws.n_planets or draws.trend.size or orbits.any() or not active:
         axes.plot(
             x,
             line,
