@@ -111,7 +111,7 @@ def main(nights=12, first=1000):
                 f"{stars:6}{rival:>16}{ratio.mean():8.3f} ± {error:.3f}{won:>12}"
                 f"{magnitude['told']:18.1f}{magnitude[rival]:7.1f}"
             )
-            missed |= ratio.mean() <= 1
+            missed |= bool(ratio.mean() <= 1)
     return missed
 
 

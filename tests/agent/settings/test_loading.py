@@ -98,6 +98,7 @@ def test_a_resaved_file_gives_the_same_settings(content):
         ("[telescopes.a]\n[telescopes.A]", 3, "capitals"),
         ("[limits]\nmin_altitude = 50\n[telescopes.a]\nlimits = {max_altitude = 40}", 6, "which is 50"),
         ("[telescopes.a]\nlimits = {twilite = -9}", 4, "did you mean twilight?"),
+        ("start = 2027-01-10T05:00", 3, "with their seconds"),
         ("Our survey", 3, "start a remark with #"),
     ],
 )
