@@ -22,6 +22,10 @@ from inference.disagreement import contradiction_of, orbit_of_transits
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.on_sky import true_k
 from planner import best_times, gain
+from planner.information.standing import Standing
+from planner.information.truths import truths_of
+from planner.information.value import TRUTHS, Visits, value_of
+from planner.model.target import StoppingRule, Target
 
 SEED = 1000
 START, ERROR = 2461400.0, 5.0
@@ -222,8 +226,14 @@ def kima():
     figure("Gaia-4's joint fit: against kima", peer / own, "times", at_least=15, note=note)
 
 
-def by_gain(posterior, times, rng):
-    return times[gain(posterior, times, ERROR, rng=rng, draws=1024).bits.argmax()]
+def by_planner(posterior, times, rng):
+    """As the queue values a visit: by its bits while orbits are rivals, and then toward the goal."""
+    star = Standing(posterior, Target(name="star", ra=0, dec=0, stop=StoppingRule(k_precision=0.1)))
+    truths = truths_of(star, times[0], TRUTHS)
+    if truths.rivals:
+        return times[gain(posterior, times, ERROR, rng=rng, draws=1024).bits.argmax()]
+    visits = Visits(times, np.full(len(times), ERROR), np.full(len(times), ""))
+    return times[value_of(star, truths, visits, visits.take(slice(0))).values().mean(axis=0).argmax()]
 
 
 def at_extremes(posterior, times, rng):
@@ -261,10 +271,9 @@ def campaign(companion, priors, choose, open_nights, rng):
 def campaigns(stars=12):
     """Each next visit is chosen within a year. Without astrometry only m sin i can be weighed."""
     results = {"ours": [], "an expert at the extremes": [], "ours without astrometry": []}
-    for star in range(stars):
-        rng = np.random.default_rng([SEED, 4, star])
-        (companion, priors), open_nights = candidate(rng), nights(rng)
-        plans = (priors, by_gain), (priors, at_extremes), (Priors(), by_gain)
+    for star, (companion, posterior, _, rng) in enumerate(islice(secure_candidates(4), stars)):
+        priors, open_nights = Priors(astrometry=posterior.priors.astrometry), nights(rng)
+        plans = (priors, by_planner), (priors, at_extremes), (Priors(), by_planner)
         for rows, (known, choose) in zip(results.values(), plans, strict=True):
             rows.append(
                 campaign(companion, known, choose, open_nights, np.random.default_rng([SEED, 5, star]))

@@ -112,9 +112,8 @@ class SkyRows:
         bjd, position, error, angle, _ = astrometry.columns
         self._scans = np.array([bjd - epoch, np.sin(angle), np.cos(angle), error**2])
         rows, sigma = np.column_stack([astrometry.single_star, position]), error
-        self._whiten, parallax = np.empty((0, 6)), _ANY_PARALLAX
+        self._whiten, parallax = motion_whitener(astrometry), _ANY_PARALLAX
         if motions:
-            self._whiten = _whitener(motions, beside_transits=len(bjd) > 0)
             steady = np.tile(np.eye(2, 5, 2), (3, 1))
             rows = np.vstack([rows, self._whiten @ np.column_stack([steady, motions.motion])])
             sigma = np.append(error, np.ones(len(self._whiten)))
@@ -186,13 +185,15 @@ def _views(inclination: Floats, node: Floats, ties: Floats) -> Floats:
     return np.ascontiguousarray(np.concatenate([line, line * np.cos(inclination)[:, None], ties], axis=1))
 
 
-def _whitener(motions: ProperMotions, *, beside_transits: bool) -> Floats:
+def motion_whitener(astrometry: Astrometry) -> Floats:
     """Rows × 6: it makes the proper motions independent, with unit errors.
 
     Gaia's own pair was made from the transits, so beside them it is left out.
     """
+    if not (motions := astrometry.proper_motions):
+        return np.empty((0, 6))
     pairs = zip(np.reshape(motions.error, (3, 2)), motions.correlation, strict=True)
     covariance = block_diag(*(np.outer(error, error) * [[1, r], [r, 1]] for error, r in pairs))
-    if beside_transits:
+    if astrometry.n_transits:
         covariance = covariance[:4, :4] + _FRAME_SPIN**2 * np.tile(np.eye(2), (2, 2))
     return solve_triangular(np.linalg.cholesky(covariance), np.eye(len(covariance), 6), lower=True)

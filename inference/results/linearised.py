@@ -15,11 +15,12 @@ from scipy.linalg import cholesky, solve_triangular
 
 from inference.model import kalman
 from inference.model.priors import Fixed, Normal, PlanetPrior
-from inference.model.samples import ORBIT_FIELDS, Samples
+from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats, Integers
 from inference.orbits.simd import WIDTH
 from inference.results.posterior import Posterior
+from inference.results.sky_slopes import one_planet, sky_curve, sky_precision
 
 # The covariance is tabulated at so many lags, half of them under so many days.
 LAGS, MIDDLE_LAG = 1024, 30.0
@@ -27,7 +28,7 @@ LAGS, MIDDLE_LAG = 1024, 30.0
 _RECENT = 16
 # Normal laws stand for broad priors: K over itself and in m/s, angles in radians, and offsets in m/s.
 _K_WIDTH, _LEAST_K_WIDTH, _ANGLE_WIDTH, _OFFSET_WIDTH = 3.0, 30.0, 1.5, 3000.0
-_STEP = 1e-5
+_STEP, _FREQUENCY_STEP = 1e-5, 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,13 +85,18 @@ def about_each_draw(
     times = np.append(posterior.data.bjd, bjd)
     baselines = _baselines(posterior, samples, times, instrument)
     planets = [_planet(posterior, samples, j, prior, times) for j, prior in enumerate(priors)]
-    columns = np.concatenate([baselines, *(slopes for slopes, _ in planets)], axis=1)
+    columns = np.concatenate([baselines, *(slopes[..., : len(times)] for slopes, _ in planets)], axis=1)
     quantities = np.zeros((len(samples), 2, len(planets), columns.shape[1]))
     first = baselines.shape[1]
     for j, (slopes, widths) in enumerate(planets):
         quantities[:, 0, j, first], quantities[:, 1, j, first + 1] = widths
         first += slopes.shape[1]
     star, root = _given_data(posterior, samples, columns, baselines.shape[1], bjd, instrument)
+    if (astrometry := posterior.priors.astrometry) and planets:
+        on_sky = np.concatenate([slopes[..., len(times) :] for slopes, _ in planets], axis=1)
+        precision, orbits = root @ root.swapaxes(1, 2), slice(star.nuisances, None)
+        precision[:, orbits, orbits] += sky_precision(astrometry, samples, on_sky)
+        root = precision_root(precision)
     inverse = np.linalg.inv(root)
     quantities = quantities.reshape(len(samples), -1, columns.shape[1]) @ inverse.swapaxes(1, 2)
     return replace(star, slopes=inverse @ star.slopes, quantities=quantities)
@@ -196,18 +202,25 @@ def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument
 def _planet(
     posterior: Posterior, samples: Samples, j: int, prior: PlanetPrior, bjd: Floats
 ) -> tuple[Floats, tuple[Floats, Floats]]:
-    """Slopes in K, frequency, phase and, unless it is fixed, e and ω; and the first two's prior widths."""
-    orbit = replace(samples, **{name: getattr(samples, name)[:, j : j + 1] for name in ORBIT_FIELDS})
+    """Slopes in K, frequency, phase and, unless it is fixed, e and ω; and the first two's prior widths.
+
+    After those of the velocities at `bjd` come those of any astrometry.
+    """
+    orbit, astrometry = one_planet(samples, j), posterior.priors.astrometry
     k, period, transit, law = orbit.k, orbit.period, prior.transit, prior.period_law
 
     def anchor(e: Floats, omega: Floats) -> Floats:
         return mean_anomaly_at_transit(e, omega) if transit else -omega
 
-    def moved(e: float = 0, omega: float = 0, phase: float = 0) -> Floats:
+    def moved(e: float = 0, omega: float = 0, phase: float = 0, frequency: float = 0) -> Floats:
         """The unit curve of a nearby orbit with the same time of transit, or else the same longitude."""
         shift = anchor(orbit.e - e, orbit.omega + omega) - anchor(orbit.e, orbit.omega) + phase
         turned = replace(orbit, omega=orbit.omega + omega, mean_anomaly=orbit.mean_anomaly + shift)
-        return replace(turned, k=np.ones_like(k), e=np.abs(orbit.e - e)).velocity(bjd, planet=0).T
+        unit = replace(
+            turned, k=np.ones_like(k), e=np.abs(orbit.e - e), period=period / (1 + frequency * period)
+        )
+        curve = unit.velocity(bjd, planet=0).T
+        return np.hstack([curve, sky_curve(astrometry, unit)]) if astrometry else curve
 
     # Frequencies further apart than half a cycle in the data belong to different peaks of the periodogram.
     frequency_width = np.minimum(0.5 / max(posterior.data.baseline, 1), 0.5 / period)
@@ -216,8 +229,13 @@ def _planet(
     phase_width = np.minimum(2 * np.pi * transit.sigma / period, _ANGLE_WIDTH) if transit else _ANGLE_WIDTH
     k_width, curve = _K_WIDTH * k + _LEAST_K_WIDTH, moved()
     by_phase = k * (moved(phase=_STEP) - curve) / _STEP
-    since = bjd - (transit.mean if transit else orbit.epoch)
-    slopes = [curve * k_width, by_phase * (2 * np.pi * since) * frequency_width, by_phase * phase_width]
+    origin = transit.mean if transit else orbit.epoch
+    if astrometry:  # the period also sets the orbit's size on the sky
+        faster = moved(phase=2 * np.pi * (orbit.epoch - origin) * _FREQUENCY_STEP, frequency=_FREQUENCY_STEP)
+        by_frequency = k * (faster - curve) / _FREQUENCY_STEP
+    else:
+        by_frequency = by_phase * (2 * np.pi * (bjd - origin))
+    slopes = [curve * k_width, by_frequency * frequency_width, by_phase * phase_width]
     if not isinstance(prior.e, Fixed):
         e_width = prior.e.from_hazard(np.ones(1)).item() / 2
         turn = np.minimum(e_width / np.maximum(orbit.e, _STEP), 10 * _ANGLE_WIDTH)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from inference.model.astrometry import Astrometry
+from inference.model.astrometry import Astrometry, ProperMotions
 from inference.model.samples import Samples
-from inference.model.sky_rows import SkyRows
+from inference.model.sky_rows import SkyRows, motion_columns
 from inference.orbits.design import ALONG, ECCENTRICITY, FREE, FREQUENCY, TURNS
 from inference.orbits.kernel import Floats
 from inference.orbits.sky import axis_per_speed, places, seen_along
@@ -49,7 +49,20 @@ def wobble(samples: Samples, planet: int, bjd: Floats, angle: Floats | float) ->
     assert samples.sky
     inclination, node = samples.sky.inclination[:, planet], samples.sky.node[:, planet]
     x, y = places(bjd - samples.epoch, _orbit(samples, planet))
-    columns = seen_along(np.reshape(angle, (-1, 1)), x, y, inclination, node)
+    return _in_mas(samples, planet, seen_along(np.reshape(angle, (-1, 1)), x, y, inclination, node))
+
+
+def motion_change(samples: Samples, planet: int, motions: ProperMotions) -> Floats:
+    """6 × draws: what one planet adds to each of the proper motions, in mas/yr."""
+    assert samples.sky
+    angles = samples.sky.inclination[:, planet], samples.sky.node[:, planet]
+    return _in_mas(samples, planet, motion_columns(motions, samples.epoch, _orbit(samples, planet), *angles))
+
+
+def _in_mas(samples: Samples, planet: int, columns: Floats) -> Floats:
+    """The sum of what a₀ cos ω and −a₀ sin ω each add."""
+    assert samples.sky
+    inclination = samples.sky.inclination[:, planet]
     size = samples.sky.parallax * axis_per_speed(samples.period[:, planet], samples.e[:, planet], inclination)
     return size * (columns * _amplitudes(samples, planet)[:, None]).sum(axis=0)
 

@@ -1,0 +1,89 @@
+"""The planner plans a star with astrometry as it does any other: by its posterior alone."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_astrometry import Companion, transits
+from inference import Astrometry, Priors, ProperMotions, Velocities, fit, summarize
+from inference.results.linearised import about_each_draw
+from planner import gain
+from planner.model.site import SITES
+from planner.model.target import StoppingRule, Target
+from planner.model.telescope import Telescope
+from planner.valuation.appraise import appraise
+
+PLANET = Companion(period=500, mass=8, e=0.3, inclination=np.radians(125))
+PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1), parallax=40))
+STAR = Target(name="star", ra=330, dec=30, error=5, mass=0.6, stop=StoppingRule(k_precision=0.1))
+NIGHTS = 2461273 + 5.0 * np.arange(100)
+
+
+def fitted(bjd, rng, planet=PLANET, priors=PRIORS):
+    bjd = np.array(bjd)
+    data = Velocities(bjd, 9000 + planet.velocity(bjd) + rng.normal(0, 5, len(bjd)), np.full(len(bjd), 5.0))
+    return fit(data, priors, planets=1, rng=rng, samples=1024)
+
+
+def appraised(posterior, rng):
+    return appraise(posterior, STAR, Telescope(SITES["keck"]), date(2026, 8, 20), rng=rng)
+
+
+def widths_over_the_posteriors(posterior):
+    """Of K and of the frequency."""
+    samples = posterior.best.samples
+    linear = about_each_draw(
+        posterior, samples.take(slice(64)), posterior.priors.of_model(1), NIGHTS[:1], [""]
+    )
+    widths = np.median(np.linalg.norm(linear.quantities, axis=2), axis=0)
+    return widths / (
+        np.diff(np.percentile([samples.k, 1 / samples.period], [16, 84], axis=(1, 2)), axis=0)[0] / 2
+    )
+
+
+@pytest.mark.parametrize("visits", [0, 3])
+def test_what_the_transits_know_reaches_the_linearised_widths(rng, visits):
+    assert widths_over_the_posteriors(fitted(NIGHTS[::30][:visits], rng)) == pytest.approx([1, 1], abs=0.3)
+
+
+def test_what_proper_motions_know_reaches_the_linearised_widths(rng):
+    """Hipparcos saw this orbit seven turns before the velocities did, and so knows its period far better."""
+    planet, epochs = replace(PLANET, period=1900, mass=40), np.array([2448400.0, 2457380.0])
+    years = np.linspace(-0.5, 0.5, 200)[:, None] * [3.36, 2.76]
+    (hip_slope, hip), (gaia_slope, gaia) = (
+        np.polyfit(own, 50 * np.transpose(planet.east_and_north(epoch + 365.25 * own)), 1)
+        for epoch, own in zip(epochs, years.T, strict=True)
+    )
+    motions = ProperMotions(
+        motion=[*hip_slope, *(gaia - hip) * 365.25 / np.ptp(epochs), *gaia_slope],
+        error=[0.05, 0.05, 0.005, 0.005, 0.02, 0.02],
+        correlation=[0, 0, 0],
+        bjd=np.repeat(epochs, 2),
+        parallax=50,
+        parallax_error=0.03,
+    )
+    posterior = fitted(
+        NIGHTS[0] + 190 * np.arange(10), rng, planet, Priors(astrometry=Astrometry(proper_motions=motions))
+    )
+    assert widths_over_the_posteriors(posterior) == pytest.approx([1, 1], abs=0.3)
+
+
+def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
+    visits, posterior = [], fitted([], rng)
+    first = appraised(posterior, rng)
+    assert "the first visits settle its sign and test its K" in first.reason
+    assert first.peak_value > 0 and not first.finished  # although the astrometry alone gives K to 10%
+    for _ in range(3):
+        open_nights = np.setdiff1d(NIGHTS, visits)
+        visits.append(open_nights[gain(posterior, open_nights, 5, rng=rng, draws=1024).bits.argmax()])
+        posterior = fitted(visits, rng)
+    assert np.ptp(PLANET.velocity(np.array(visits))) > PLANET.k
+    truth = PLANET.velocity(NIGHTS)
+    assert np.mean(truth @ posterior.best.samples.velocity(NIGHTS) > 0) > 0.99
+    assert [signal["confirmed"] for signal in summarize(posterior, star_mass=0.6)["signals"]] == [True]
+    assert "K is known to" in appraised(posterior, rng).finished
+
+    twin = appraised(fitted(visits, rng, replace(PLANET, velocity_factor=0)), rng)
+    assert "the velocities contradict the astrometric orbit" in twin.reason and not twin.finished
