@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.simulated_stars import bisect_kepler
-from inference import Astrometry
+from inference import Astrometry, ProperMotions
 
 FIRST, LAST, J2017_5 = 2456863.0, 2458869.0, 2457936.875  # the fourth release's span
 AU, JUPITER = 1.495978707e11, 9.5459e-4  # in metres, and in Suns
@@ -79,6 +79,25 @@ def transits(companions, rng, *, parallax=20.0, error=0.04, jitter=0.04, visits=
     position += rng.normal(0, np.hypot(error, jitter), len(bjd))
     errors = np.full(len(bjd), error)
     return Astrometry(bjd=bjd, position=position, error=errors, angle=angle, parallax_factor=factor)
+
+
+def proper_motions(companion, rng, *, parallax=50.0, errors=(0.6, 0.02, 0.03)):
+    """Those of Hipparcos, of the two missions' positions, and of Gaia, with these errors in mas/yr."""
+    epochs, error = np.array([2448400.0, 2457380.0]), np.repeat(errors, 2)
+    spans = np.outer([3.36, 2.76], (np.arange(400) + 0.5) / 400 - 0.5)
+    (hipparcos, first), (gaia, last) = (
+        np.polyfit(years, parallax * np.transpose(companion.east_and_north(epoch + 365.25 * years)), 1)
+        for epoch, years in zip(epochs, spans, strict=True)
+    )
+    motions = ProperMotions(
+        motion=rng.normal([*hipparcos, *(last - first) * 365.25 / np.ptp(epochs), *gaia], error),
+        error=error,
+        correlation=[0, 0, 0],
+        bjd=np.repeat(epochs, 2),
+        parallax=parallax,
+        parallax_error=0.03,
+    )
+    return Astrometry(proper_motions=motions)
 
 
 def as_octofitter(astrometry, source="123456789012345678", degrees=True):

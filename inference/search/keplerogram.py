@@ -218,7 +218,7 @@ def peaks_near(
     return blocks[:, best], noise[best]
 
 
-def _score(residuals: Residuals, prior: PlanetPrior, blocks: Floats) -> tuple[Floats, Floats]:
+def _score(residuals: Residuals | SkyResiduals, prior: PlanetPrior, blocks: Floats) -> tuple[Floats, Floats]:
     """Each trial's log likelihood and noise factor. Its ln τ is set in place to the likely one."""
     orbits = orbit_of(prior, blocks, residuals.epoch)
     log_likelihood, blocks[LOG_SCALE], noise = residuals.score(orbits, prior.k.knee)

@@ -212,6 +212,7 @@ class _Scanner:
             self._favour(prior, periodogram)
             starts.append(peaks)
         if sky and sky.astrometry.proper_motions:
+            starts += [sky.eased(starts[0], planet, self.rng, self.tick)] if len(likelihood.data) else []
             starts.append(sky.blind(system, planet, self.priors[prior], self.rng, count))
         return np.hstack(starts)
 

@@ -1,5 +1,9 @@
 """Where to start climbing for a star with astrometry."""
 
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from inference.model.density import ModelDensity
@@ -17,6 +21,7 @@ from inference.orbits.design import ECCENTRICITY, FREQUENCY
 from inference.orbits.kernel import Floats
 from inference.orbits.sky import axis_per_speed, campbell
 from inference.sampling.proposals import PlanetProposal
+from inference.search.climbing import climb
 from inference.search.keplerogram import keplerogram
 from inference.search.sky_scan import SkyResiduals
 
@@ -24,6 +29,10 @@ from inference.search.sky_scan import SkyResiduals
 _TRIAL_ANGLES = np.radians(np.meshgrid([8, 25, 60, 120, 155, 172], np.arange(0, 360, 45))).reshape(2, -1)
 # Nor have they a periodogram: this many orbits are drawn from the prior.
 _BLIND_TRIALS = 4000
+# Precise ones are let in by steps, with errors of these shares of their own change. The first ignores them.
+_EASING = (100, 0.2, 0.03, 0.005)
+# The orbits that are drawn from what the velocities allow, and those that are climbed from at each step.
+_EASED_TRIALS, _EASED = 128, 12
 _LEAST_PARALLAX = 0.01
 
 
@@ -59,7 +68,23 @@ class SkyStarts:
         """The system with the planet at the best of many draws from its prior."""
         starts = np.repeat(system, _BLIND_TRIALS, axis=1)
         starts[self.space.blocks[planet]] = prior.draw(_BLIND_TRIALS, rng)
-        return starts[:, np.argsort(-self.density.log_smooth(starts))[:count]]
+        return self._best(starts, count)
+
+    def eased(
+        self, starts: Floats, planet: int, rng: np.random.Generator, tick: Callable[[], None]
+    ) -> Floats:
+        """Starts that velocities gave, led to the modes that also fit the proper motions.
+
+        Those modes are needles. From a start beside one, a climb would sooner give up the velocities.
+        """
+        if not starts.shape[1]:
+            return starts
+        deaf, *steps = (self._blurred(share) for share in _EASING)
+        draws = climb(deaf.density, starts[:, :_EASED], tick).mixture(_EASED).draw(_EASED_TRIALS, rng)
+        starts = steps[0].oriented(self.space.clip(draws), planet)
+        for step in steps:
+            starts = climb(step.density, step._best(starts), tick).x.T
+        return starts
 
     def oriented(self, starts: Floats, planet: int) -> Floats:
         """Starts that velocities gave, and that differ in this planet, each turned to fit the astrometry."""
@@ -87,6 +112,19 @@ class SkyStarts:
             trials.append(x.copy())
             self._pole(trials[-1], planet)[:] = pole_of(inclination, np.full_like(inclination, node))
         return np.hstack([opposite, self._likeliest(trials)])
+
+    def _blurred(self, share: float) -> "SkyStarts":
+        motions, likelihood = self.astrometry.proper_motions, copy(self.density.likelihood)
+        assert motions
+        change = np.ptp(np.reshape(motions.motion, (3, 2)), axis=0).max()
+        motions = replace(motions, error=tuple(np.hypot(motions.error, share * change)))
+        likelihood.sky = SkyRows(replace(self.astrometry, proper_motions=motions), self.sky.epoch)
+        return SkyStarts(
+            ModelDensity(likelihood, self.density.priors, len(self.space.planets)), likelihood.sky
+        )
+
+    def _best(self, starts: Floats, count: int = _EASED) -> Floats:
+        return starts[:, np.argsort(-self.density.log_smooth(starts))[:count]]
 
     def _solved(self, starts: Floats, planet: int, residuals: SkyResiduals, *, set_scale: bool) -> Floats:
         """With the orientation, parallax and jitter that fit the transits, and the likelier sign."""

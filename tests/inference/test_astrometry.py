@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.simulated_astrometry import Companion, transits
+from benchmarks.simulated_astrometry import Companion, proper_motions, transits
 from inference import Priors, Velocities, fit, summarize
 from inference.results.packing import pack, unpack
 from planner.valuation.reasons import reason
@@ -58,6 +58,16 @@ def test_a_twin_binary_is_flagged_with_both_values_of_k(factor):
     assert astrometric == pytest.approx(PLANET.k, rel=0.25)
     assert measured == pytest.approx(factor * PLANET.k, rel=0.3, abs=20)
     assert posterior.priors.astrometry is None
+
+
+@pytest.mark.parametrize(("period", "inclination"), [(1900, 125), (1900, 40), (1200, 125)])
+def test_precise_proper_motions_do_not_draw_the_fit_away_from_the_velocities_orbit(rng, period, inclination):
+    dwarf = replace(PLANET, period=period, mass=40, inclination=np.radians(inclination))
+    visits = VISITS[0] + period / 10 * (np.arange(10) + rng.random(10))
+    posterior = quick(dwarf, visits, Priors(astrometry=proper_motions(dwarf, rng)))
+    [orbit] = summarize(posterior, star_mass=dwarf.star_mass)["planets"]
+    assert orbit["period"]["median"] == pytest.approx(period, rel=0.02)
+    assert orbit["mass"]["median"] / 317.8 == pytest.approx(40, rel=0.05)
 
 
 def test_a_single_star_gets_no_companion(rng):

@@ -91,7 +91,8 @@ def _write_star(
 
     def figures() -> Files:
         yield from _as_png(posterior_plots(posterior(), fit, rng))
-        yield "fit.pdf", rendered(paper_figure(posterior(), fit, COLUMN), "pdf")
+        if len(posterior().data):
+            yield "fit.pdf", rendered(paper_figure(posterior(), fit, COLUMN), "pdf")
 
     def tables() -> Files:
         table = results_table(star.target, posterior(), fit, doubts)

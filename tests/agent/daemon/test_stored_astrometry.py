@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from agent.daemon.archive import rebuild_store
 from agent.daemon.once import run_once
 from agent.operations.stored_data import withdraw
+from agent.store.news import read_events
+from agent.web.report.writing import write_report
 from benchmarks.observatories import drop, latest_queue, make_observatory, query
 from benchmarks.simulated_astrometry import Companion, as_octofitter, transits
 
@@ -42,6 +45,12 @@ def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_
     assert "settle its sign and test its K" in json.dumps(latest_queue(folder))
     assert any(b"Add 'Gaia DR4 43'" in path.read_bytes() for path in folder.rejected.iterdir())
 
+    write_report(folder, NOW)
+    assert len(list(folder.root.glob("report/stars/near*/sky-1.png"))) == 1
+    assert not any(
+        "could not be drawn" in page.read_text() for page in folder.root.glob("report/stars/*/*.html")
+    )
+
     stored = query(folder, "select * from astrometry")
     assert sorted(row[2] for row in stored) == ["Gaia DR4 42", "HIP 7"]
     withdraw(folder, "gaia.csv", undo=False, now=NOW)
@@ -50,3 +59,24 @@ def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_
     run_once(folder, now=NOW)
     assert query(folder, "select * from astrometry") == stored
     assert summaries(folder) == {"near": None, "far": far}
+
+
+def test_velocities_that_contradict_the_astrometry_raise_one_event_with_both_values_of_k(
+    tmp_path, threads, rng
+):
+    folder, twin = (
+        make_observatory(tmp_path / "o", "name,ra,dec,planets\ntwin,320,30,0\n"),
+        Companion(500, 8, 0.3, 2.2),
+    )
+    drop(folder, "twin.csv", as_octofitter(transits([twin], rng, parallax=40)))
+    drop(
+        folder,
+        "twin.rv",
+        "bjd rv error\n" + "".join(f"{2460800 + 110 * i} {9000 + i % 2} 5\n" for i in range(4)),
+    )
+    for _ in range(2):
+        run_once(folder, now=NOW)
+    [event] = [each for each in read_events(folder) if each.kind == "astrometry_contradicted"]
+    astrometric, measured = map(float, re.findall(r"(\d+) m/s", event.text))
+    assert (astrometric, measured) == pytest.approx((twin.k, 0), abs=0.2 * twin.k)
+    assert "the velocities contradict the astrometric orbit" in json.dumps(latest_queue(folder))

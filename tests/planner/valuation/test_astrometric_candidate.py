@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from benchmarks.simulated_astrometry import Companion, transits
-from inference import Astrometry, Priors, ProperMotions, Velocities, fit, summarize
+from benchmarks.simulated_astrometry import Companion, proper_motions, transits
+from inference import Priors, Velocities, fit, summarize
 from inference.results.linearised import about_each_draw
 from planner import gain
 from planner.model.site import SITES
@@ -50,23 +50,9 @@ def test_what_the_transits_know_reaches_the_linearised_widths(rng, visits):
 
 def test_what_proper_motions_know_reaches_the_linearised_widths(rng):
     """Hipparcos saw this orbit seven turns before the velocities did, and so knows its period far better."""
-    planet, epochs = replace(PLANET, period=1900, mass=40), np.array([2448400.0, 2457380.0])
-    years = np.linspace(-0.5, 0.5, 200)[:, None] * [3.36, 2.76]
-    (hip_slope, hip), (gaia_slope, gaia) = (
-        np.polyfit(own, 50 * np.transpose(planet.east_and_north(epoch + 365.25 * own)), 1)
-        for epoch, own in zip(epochs, years.T, strict=True)
-    )
-    motions = ProperMotions(
-        motion=[*hip_slope, *(gaia - hip) * 365.25 / np.ptp(epochs), *gaia_slope],
-        error=[0.05, 0.05, 0.005, 0.005, 0.02, 0.02],
-        correlation=[0, 0, 0],
-        bjd=np.repeat(epochs, 2),
-        parallax=50,
-        parallax_error=0.03,
-    )
-    posterior = fitted(
-        NIGHTS[0] + 190 * np.arange(10), rng, planet, Priors(astrometry=Astrometry(proper_motions=motions))
-    )
+    planet = replace(PLANET, period=1900, mass=40)
+    priors = Priors(astrometry=proper_motions(planet, rng, errors=(0.05, 0.005, 0.02)))
+    posterior = fitted(NIGHTS[0] + 190 * np.arange(10), rng, planet, priors)
     assert widths_over_the_posteriors(posterior) == pytest.approx([1, 1], abs=0.3)
 
 
