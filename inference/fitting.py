@@ -65,8 +65,9 @@ def fit(
         planets: The number of planets, or None to add planets for as long as the evidence asks for them.
         max_planets: The most that are tried when `planets` is None.
         noise: "auto" to learn the star's rotation, cycle, granulation and bad points from the data, or
-            "white" for jitter alone. By default it is "auto" if `planets` is None, and else "white". A given
-            `priors.activity` is used as it stands, whatever this says.
+            "white" for jitter alone. By default it is "auto" if `planets` is None or a run of measurements
+            covers a known transit, and else "white". A given `priors.activity` is used as it stands,
+            whatever this says.
         previous: An earlier posterior of the same star. New measurements are folded into it where that is
             safe, which is much quicker; otherwise the search starts afresh.
         samples: The number of draws to keep of each model, at least 256.
@@ -81,7 +82,7 @@ def fit(
     """
     _check(priors, planets, max_planets, samples)
     report = progress or (lambda stage: None)
-    learned = learns_noise(noise, planets, priors)
+    learned = learns_noise(noise, planets, priors, data)
     priors = priors.for_learned_noise() if learned else priors
     with_sky = _room_for_astrometry(priors)
     contradicted = contradiction(data, with_sky, rng, partial(report, "testing the astrometric orbit"))

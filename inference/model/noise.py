@@ -62,6 +62,8 @@ _RUN_POINTS, _RUN_DAYS, _RUN_GAP = 6, 0.03, 0.035
 IN_TRANSIT = 1e12
 # A central transit of the Sun lasts this many days at a period of one day, and grows with its cube root.
 SOLAR_TRANSIT = 0.0757
+# This share of its length is added on each side: listed contacts are minutes off, and the anomaly is steep.
+_TRANSIT_MARGIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,9 +196,10 @@ class NoiseModel:
 
         A run that was found in transit counts as one measurement, whose error is the run's scatter.
         """
-        variance = data.error**2 + IN_TRANSIT * in_transit(data.bjd, priors)
+        hidden = in_transit(data.bjd, priors)
+        variance = data.error**2 + IN_TRANSIT * hidden
         for span in self.transits:
-            rows = within(data.bjd, (span,))
+            rows = within(data.bjd, (span,)) & ~hidden
             for instrument in np.unique(data.instrument_index[rows]):
                 own = rows & (data.instrument_index == instrument)
                 variance[own] += own.sum() * data.rv[own].var()
@@ -252,11 +255,16 @@ class NoiseDraws:
 NOISE_FIELDS = ("coordinates", "slopes", "drift", "shifts")
 
 
-def learns_noise(noise: str | None, planets: int | None, priors: Priors) -> bool:
-    """Whether a fit learns its noise. A stated number of planets or a given activity is fitted as stated."""
+def learns_noise(noise: str | None, planets: int | None, priors: Priors, data: Velocities) -> bool:
+    """Whether a fit learns its noise. A stated noise or a given activity is fitted as stated.
+
+    So is a stated number of planets, unless a dense run covers a known transit, which white noise cannot fit.
+    """
     if noise not in (None, "auto", "white"):
         raise ValueError(f"noise = {noise!r}: give 'auto' or 'white'")
-    return priors.activity is None and (planets is None if noise is None else noise == "auto")
+    if priors.activity or noise:
+        return not priors.activity and noise == "auto"
+    return planets is None or bool(within(data.bjd[in_transit(data.bjd, priors)], dense_runs(data)).any())
 
 
 def suspected(data: Velocities, suspects: Floats) -> np.ndarray:
@@ -297,5 +305,6 @@ def in_transit(bjd: Floats, priors: Priors) -> np.ndarray:
             turns = (bjd - planet.transit.mean) / law.mean
             doubt = np.hypot(planet.transit.sigma, turns * law.sigma)
             # Where the ephemeris is too loose to say, the noise of dense runs has to cope instead.
-            hidden |= (np.abs(turns - np.rint(turns)) * law.mean < days / 2 + doubt) & (doubt < days)
+            reach = (0.5 + _TRANSIT_MARGIN) * days + doubt
+            hidden |= (np.abs(turns - np.rint(turns)) * law.mean < reach) & (doubt < days)
     return hidden

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import stdtr
 
-from inference.model.noise import within
+from inference.model.noise import dense_runs, within
 from inference.model.velocities import Velocities
 from inference.results.activity import bad_probabilities
 from inference.results.interactions import interacting_pairs
@@ -96,6 +96,12 @@ def _transit_runs(posterior: Posterior) -> Iterator[str]:
         count = within(posterior.data.bjd, noise.transits).sum()
         nights = dict.fromkeys(f"{first:.1f}" for first, _ in noise.transits)
         yield f"{count} measurements seem to be from transits, and count for little: BJD {', '.join(nights)}"
+    if not posterior.learned and (count := within(posterior.data.bjd, dense_runs(posterior.data)).sum()):
+        cure = "leave out [activity]" if posterior.priors.activity else 'set noise = "auto" (--noise auto)'
+        yield (
+            f"{count} measurements come in dense runs, but count as so many nights, "
+            f"with any that are in transit: {cure}"
+        )
 
 
 def _correlated(posterior: Posterior) -> Iterator[str]:

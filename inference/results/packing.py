@@ -103,7 +103,7 @@ def fingerprint(
     data: Velocities, priors: Priors, planets: int | None, max_planets: int, noise: str | None = None
 ) -> str:
     """A digest that is equal for two fits exactly when their data, priors, models and method are the same."""
-    learned = learns_noise(noise, planets, priors)
+    learned = learns_noise(noise, planets, priors, data)
     indicators = data.indicators if learned else {}
     asked = [_ALGORITHM, _plain(priors), planets, max_planets, learned, data.instrument, list(indicators)]
     digest = hashlib.sha256(json.dumps(asked).encode())

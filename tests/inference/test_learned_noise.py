@@ -10,10 +10,11 @@ from benchmarks import real_stars
 from benchmarks.known_planets import smooth_star
 from benchmarks.simulated_stars import START, Orbit, measure, velocity
 from benchmarks.spotted_stars import active_star
+from benchmarks.transit_sequence import k_of, star_with_sequence
 from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit, summarize
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
-from inference.model.noise import LONG, NoiseModel, RotationLaw
+from inference.model.noise import LONG, NoiseModel, RotationLaw, dense_runs
 from inference.results.packing import fingerprint, pack, unpack
 from inference.results.signals import stellar_companion
 from inference.rotation import noise_model
@@ -142,6 +143,20 @@ def test_nights_in_transit_make_no_planet_even_if_the_transit_is_unknown(rng):
     [signal] = summarize(posterior)["signals"]
     assert (signal["status"], signal["k"]["median"]) == ("planet", pytest.approx(150, abs=3))
     assert any("45 measurements seem to be from transits" in flag for flag in posterior.flags)
+
+
+def test_a_sequence_through_a_known_transit_neither_moves_k_nor_counts_as_many_nights(rng):
+    priors, anomalous, plain, one_row = star_with_sequence(rng)
+    (k, _), (plain_k, sigma) = (k_of(data, priors, samples=2048) for data in (anomalous, plain))
+    assert k == pytest.approx(plain_k, abs=0.2 * sigma)
+    assert sigma > 0.75 * k_of(one_row, priors, noise="auto", samples=512)[1]
+    assert any("dense runs" in flag for flag in quick(anomalous, priors, planets=1, noise="white").flags)
+
+
+def test_velocities_in_a_known_transit_do_not_set_the_error_of_their_run(rng):
+    priors, anomalous, plain, _ = star_with_sequence(rng)
+    model = NoiseModel(RotationLaw.of(None), transits=dense_runs(plain))
+    assert model.transits and np.array_equal(model.variance(anomalous, priors), model.variance(plain, priors))
 
 
 def test_a_binary_is_one_orbit_however_large(rng):
