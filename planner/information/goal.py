@@ -75,6 +75,10 @@ class Goal:
                 distances.append(((error / np.maximum(allowed, 1e-100)) ** 2).max(axis=-1, initial=0))
         return np.max(distances, axis=0) if distances else np.full(np.shape(known.small), np.inf)
 
+    def visits_left(self, known: Knowledge) -> Floats:
+        """About how many more the goal takes, if they teach as much as those that were made."""
+        return np.maximum(known.points, 1) * np.clip(self.distance(known) - 1, 0, 1e6)
+
     def given_up(self, known: Knowledge) -> NDArray[np.bool_]:
         """Whether K is surely under `give_up_below`."""
         enough = known.points >= (FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)

@@ -74,14 +74,14 @@ def rehearse(
     dropped = star.goal.given_up(known) | (heavy.any(axis=1) & (points > 1))
     met = (star.goal.distance(known) <= 1) & ~heavy.any(axis=1)
     finished, dropped = (np.logical_or.accumulate(event[1:]) for event in (met, dropped))
-    hopeful = star.goal.distance(replace(known, k=known.k + known.k_error))
+    hopeful = star.goal.visits_left(replace(known, k=known.k + known.k_error))
     return Rehearsal(
         visits=expected[0],
         progress=expected[1],
         hours=expected[2],
         finished=finished & ~(dropped & ~finished).any(axis=0),
         dropped=dropped,
-        visits_left=(np.where(spare[..., 0] > 1, points * (hopeful - 1), 0))[1:],
+        visits_left=np.where(spare[..., 0] > 1, hopeful, 0)[1:],
         in_time=turns[0] > 1,
     )
 

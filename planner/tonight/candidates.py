@@ -56,6 +56,10 @@ class Candidate:
         """The length of its whole visit."""
         return self.visit.length_s
 
+    @property
+    def visits_wanted(self) -> int:
+        return min(self.visits_left, self.appraisal.enough or self.visits_left)
+
     def error(self, instrument: Instrument, airmass: ArrayLike, light: ArrayLike = 1) -> Floats:
         """The error of its visit, when the sky lets through so many times the usual light."""
         longer = self.visit.open_s / usual_visit(self.target, instrument).open_s
@@ -76,7 +80,7 @@ class Candidate:
     @cached_property
     def pair(self) -> tuple[float, float, float] | None:
         """The two starts and the value of its best pair, if that is worth far more than two lone visits."""
-        if self.visits_made or self.visits_left < 2 or not self.appraisal.has_goal:
+        if self.visits_made or self.visits_wanted < 2 or not self.appraisal.has_goal:
             return None
         starts = np.unique(self.starts_to_try(self.grid))
         node = np.abs(self.grid - (starts + self.exposure_s / 2)[:, None]).argmin(axis=1)

@@ -169,7 +169,9 @@ def _as_problem(
         latest=edges[1],
         best=np.array([star.pair[:2] if star.pair else [best_start(star, star.value)] * 2 for star in stars])
         - grid[0],
-        visits=np.array([min(star.visits_left, ceil(open_s / star.exposure_s)) for star in stars], np.int64),
+        visits=np.array(
+            [min(star.visits_wanted, ceil(open_s / star.exposure_s)) for star in stars], np.int64
+        ),
         gap=np.ceil([least_gap(target) for target in targets]).astype(float),
         program=program,
         cost=cost,

@@ -1,6 +1,7 @@
 """What tonight's visits to one star are worth: each alone, and each after another."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -83,6 +84,7 @@ def with_values(
         nodes=tuple(times[nodes].tolist()),
         second=tuple(second.round(4).ravel().tolist()),
         scatter=round(float(np.sqrt(max(jitter + noise[best], 0))), 3),
+        enough=max(ceil(star.goal.visits_left(star.knowledge) - 1e-9) - len(pending), 1) if truths else None,
         completes_pair=bool(
             linear and again and apart > TOGETHER**2 * (jitter + noise[best] + visits.error[best] ** 2)
         ),
