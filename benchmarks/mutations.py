@@ -70,7 +70,7 @@ MUTATIONS = {
         ("(highest - lowest) / 4", "0"),
     ],
     ("price", "planner/semester/pricing.py", PRICES): [
-        ("prospect.need or not others", "True"),
+        ("0 if problem.set_aside[star] else _SPARE_VISIT", "_SPARE_VISIT"),
         ("rate**haste / (target.priority * BIT)", "rate**haste / BIT"),
         (" + (1 - least_haste) * tightness**2", ""),
         ("number > slot and", "number < slot and"),

@@ -306,5 +306,6 @@ def test_two_shared_exposures_must_move_by_five_errors_to_split(shift, sizes):
 
 
 def test_rows_read_again_in_the_right_unit_are_no_new_reduction():
-    wrong = [replace(m, rv=(m.rv + 100) / 1000, error=m.error / 1000) for m in ROWS[12:]]
-    assert groups(moved(ROWS[:12], 100), wrong, moved(ROWS[12:], 100)) == [24]
+    right = moved(ROWS, 900)
+    files = right[:12], [replace(m, rv=1000 * m.rv, error=1000 * m.error) for m in right[12:]], right[12:]
+    assert (groups(*files), told(*files)) == ([24], "")
