@@ -15,7 +15,7 @@ from inference import Velocities, fit
 from inference.results.signals import signals_of
 from planner.simulation.spots import draw_spots
 
-SEED, STARS, FED = 2027, 200, 30
+SEED, STARS, FED = 2030, 200, 30
 
 
 def log_uniform(low, high, rng):
