@@ -9,6 +9,7 @@ import numpy as np
 from agent.base.rounding import Estimate, error_places, to_figures, to_places
 from agent.base.words import counted, probability
 from agent.export.parameter_table import ParameterTable, Row
+from agent.operations.wording.fit import orbit_kind
 from agent.operations.wording.parameters import Parameter, parameters
 from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
 from inference.model.priors import StellarJitter
@@ -16,7 +17,8 @@ from inference.model.sky_rows import SkyRows
 from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
 from inference.results.noise_parameters import drift_priors, noise_parameters
-from inference.results.signals import indicator_name
+from inference.results.on_sky import half_turns
+from inference.results.signals import SECURE, indicator_name
 from inference.results.summary import estimate, upper_limits_of
 
 _DERIVED, _FIXED = "derived", "fixed"
@@ -28,38 +30,38 @@ _KEY = {
     "N(": "N(mean, sigma) is normal",
     "LN(": "LN(median, sigma in dex) is log-normal",
     "MJ(": "MJ(knee, max) has a density proportional to 1/(x + knee)",
+    "Fractions(": "Fractions(gap, sigma, n) is that gap in days over any whole number up to n",
     "68%": "a prior with no simple form is given by its 68% interval",
 }
 # A K with a median under this many of its lower errors is no detection, and gets an upper limit too.
 _DETECTION_SIGMAS = 3
+_OPEN_SIGN = (
+    "given for one sign of the velocity, which is still open: the other adds 180 deg to omega and the node"
+)
+_SHARED_DRIFT = (
+    "an orbit that has not closed takes part of the drift, so this is not the star's whole acceleration"
+)
 
 
 def results_table(
     star: str, posterior: Posterior, summary: dict[str, Any], doubts: Sequence[str] = ()
 ) -> ParameterTable:
     """`summary` is the posterior's. `doubts` are sentences on the fit, besides its own flags."""
-    priors, best, parts = posterior.priors, posterior.best, decomposed(posterior)
-    of_slots, blocks, sections = priors.of_model(best.n_planets), iter(parameters(summary)), []
-    for planet, slot in enumerate(best.slots or range(best.n_planets)):
-        title, own = next(blocks)
-        laws = _orbit_priors(of_slots[slot])
-        sections.append((title, [*_rows(own, laws), *_limits(posterior, summary, planet)]))
-    laws = {"offset": f"flat, {_number(priors.offset_width)} wide", "jitter": _law(priors.jitter)}
-    if astrometry := priors.astrometry:
-        parallax, jitter = SkyRows(astrometry, 0).values(np.tile([-1.0, 1.0], (2, 1)))
-        laws |= {"parallax": _between(*parallax), "astrometric_jitter": _between(*jitter)}
-    laws |= {"slope": f"flat, {_number(priors.trend_width[0])} wide"}
-    laws |= {"curvature": f"flat, {_number(priors.trend_width[1])} wide"}
-    if (drift := summary.get("drift")) and posterior.noise_model:
-        laws |= dict(
-            zip(("slope", "curvature"), map(_like, drift_priors(posterior.noise_model)), strict=True)
-        )
-    epoch = round((drift or summary)["epoch"], 5)
-    for index, (title, own) in enumerate(blocks):
-        extra = _of_an_instrument(parts, posterior.data.instrument_index == index)
+    parts, blocks, count = decomposed(posterior), parameters(summary), posterior.best.n_planets
+    sections = [
+        (title, _of_an_orbit(posterior, summary, j, own)) for j, (title, own) in enumerate(blocks[:count])
+    ]
+    laws, notes = _other_priors(posterior), _drift_notes(summary)
+    for index, (title, own) in enumerate(blocks[count:]):
         if own[0].key == "slope":
+            epoch = round((summary.get("drift") or summary)["epoch"], 5)
             extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(epoch))]
-        sections.append((title, [*_rows(own, laws), *extra]))
+        elif own[0].key == "parallax":
+            transits = summary["astrometry"]["n_transits"]
+            extra = [Row(name="Gaia's transits used", value=_exactly(transits))] * bool(transits)
+        else:
+            extra = _of_an_instrument(parts, posterior.data.instrument_index == index)
+        sections.append((title, [*_rows(own, laws, notes), *extra]))
     whole = _of_an_instrument(parts, parts.used) * (len(posterior.data.instruments) > 1)
     sections += [("activity", list(_activity(posterior, summary))), ("star", [*_star(summary), *whole])]
     sections = [(title, rows) for title, rows in sections if rows]
@@ -67,18 +69,46 @@ def results_table(
     return ParameterTable(star=star, sections=sections, notes=[*_notes(sections, summary, parts), *warnings])
 
 
-def _rows(own: list[Parameter], laws: dict[str, str]) -> Iterator[Row]:
+def _rows(own: list[Parameter], laws: dict[str, str], notes: dict[str, str]) -> Iterator[Row]:
     for each in own:
         (name, unit, symbol), prior = each.quantity, laws.get(each.key, _DERIVED)
-        if each.key == "radius":
-            prior = "given"
-        yield Row(name=name, unit=unit, symbol=symbol, prior=prior, value=each.estimate, note=each.caveat)
+        note = notes.get(each.key, each.caveat)
+        yield Row(name=name, unit=unit, symbol=symbol, prior=prior, value=each.estimate, note=note)
+
+
+def _of_an_orbit(
+    posterior: Posterior, summary: dict[str, Any], planet: int, own: list[Parameter]
+) -> list[Row]:
+    best, notes = posterior.best, {}
+    prior = posterior.priors.of_model(best.n_planets)[best.slots[planet] if best.slots else planet]
+    if (sky := best.samples.sky) and np.mean(half_turns(sky.node[:, planet]) == 0) < SECURE:
+        notes = dict.fromkeys(("conjunction", "omega", "node"), _OPEN_SIGN)
+    return [*_rows(own, _orbit_priors(prior), notes), *_limits(posterior, summary, planet, own)]
+
+
+def _drift_notes(summary: dict[str, Any]) -> dict[str, str]:
+    kinds = (orbit_kind(summary, 1 + planet) for planet in range(summary["n_planets"]))
+    return dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT) if "drift" in kinds else {}
+
+
+def _other_priors(posterior: Posterior) -> dict[str, str]:
+    """Those of the instruments, the trend or drift, and the astrometry."""
+    priors, noise = posterior.priors, posterior.noise_model
+    widths = zip(("offset", "slope", "curvature"), (priors.offset_width, *priors.trend_width), strict=True)
+    laws = {key: f"flat, {_number(width)} wide" for key, width in widths} | {"jitter": _law(priors.jitter)}
+    if noise and noise.drift:
+        laws["slope"], laws["curvature"] = map(_like, drift_priors(noise))
+    if priors.astrometry:
+        parallax, jitter = SkyRows(priors.astrometry, 0).values(np.tile([-1.0, 1.0], (2, 1)))
+        laws |= {"parallax": _between(*parallax), "astrometric_jitter": _between(*jitter)}
+    return laws
 
 
 def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
     laws = {key: _law(getattr(prior, key)) for key in ("period", "k", "e")}
     laws["conjunction"] = _law(prior.transit) if prior.transit else "any phase"
     return laws | {
+        "radius": "given",
         "omega": "U(0, 360)",
         "node": "U(0, 360)",
         "inclination": _FIXED if prior.transit else "uniform in cos i",
@@ -115,13 +145,18 @@ def _exactly(value: float) -> Estimate:
     return dict.fromkeys(("low", "median", "high"), value)
 
 
-def _limits(posterior: Posterior, summary: dict[str, Any], planet: int) -> Iterator[Row]:
-    """For a planet that the velocities do not detect, what they rule out."""
-    own = summary["planets"][planet]
-    if own["k"]["median"] >= _DETECTION_SIGMAS * (own["k"]["median"] - own["k"]["low"]):
+def _limits(
+    posterior: Posterior, summary: dict[str, Any], planet: int, own: list[Parameter]
+) -> Iterator[Row]:
+    """For a planet that the velocities do not detect, what they rule out. Only the prior limits a drift."""
+    k = summary["planets"][planet]["k"]
+    if (
+        k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"])
+        or orbit_kind(summary, planet + 1) == "drift"
+    ):
         return
     limits = upper_limits_of(posterior, planet, summary.get("star_mass"), summary.get("star_mass_error"))
-    for each in parameters(summary)[planet][1]:
+    for each in own:
         if each.key in limits:
             (name, unit, symbol), value = each.quantity, _exactly(float(to_figures(limits[each.key], 2)))
             name, symbol = f"{name}, 95% upper limit", f"{symbol}, 95\\% upper limit"
@@ -174,6 +209,8 @@ def _notes(
         yield f"Of the numbers of orbits tried, this one has a probability of {probability(chance)}."
     if left_out := int((~parts.used).sum()):
         yield f"Outliers or in transit, and so given no weight: {counted(left_out, 'measurement')}."
+    if summary.get("drift"):
+        yield "The drift's priors are those of a star that has one: it may also be zero."
     priors = [row.prior for _, rows in sections for row in rows]
     used = [words for start, words in _KEY.items() if any(prior.startswith(start) for prior in priors)]
     yield f"Priors: {'; '.join(used)}."

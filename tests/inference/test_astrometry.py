@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from agent.operations.results_table import results_table
 from benchmarks.simulated_astrometry import Companion, proper_motions, transits
 from inference import Priors, Velocities, fit, summarize
 from inference.results.packing import pack, unpack
@@ -25,6 +26,11 @@ def share_of_right_sign(posterior):
     return np.mean((truth - truth.mean()) @ posterior.best.samples.velocity(VISITS) > 0)
 
 
+def rows_with_an_open_sign(posterior):
+    [(_, orbit), *_] = results_table("star", posterior, summarize(posterior)).sections
+    return [row.name for row in orbit if "still open" in row.note]
+
+
 def test_astrometry_alone_weighs_a_candidate_and_keeps_both_signs():
     posterior = unpack(pack(quick(PLANET, VISITS[:0], planets=None, max_planets=1)))
     summary = summarize(posterior, star_mass=PLANET.star_mass)
@@ -34,6 +40,7 @@ def test_astrometry_alone_weighs_a_candidate_and_keeps_both_signs():
     assert planet["node"]["median"] == pytest.approx(np.degrees(PLANET.node), abs=12)
     assert summary["astrometry"]["parallax"]["median"] == pytest.approx(20, abs=0.05)
     assert share_of_right_sign(posterior) == pytest.approx(0.5, abs=0.15)
+    assert rows_with_an_open_sign(posterior) == ["conjunction", "omega", "node"]
     assert (signal["status"], signal["confirmed"]) == ("planet", False)
     assert "settle its sign and test its K" in reason(posterior, VISITS[0])
     assert posterior.priors.astrometry == PRIORS.astrometry
@@ -45,6 +52,7 @@ def test_velocities_choose_the_sign_and_later_ones_are_folded_in_warm():
     posterior = quick(PLANET, np.append(VISITS, 2461420), previous=quick(PLANET, VISITS))
     assert posterior.warm
     assert share_of_right_sign(posterior) > 0.99
+    assert not rows_with_an_open_sign(posterior)
     assert np.median(posterior.best.samples.k) == pytest.approx(PLANET.k, rel=0.1)
     assert [signal["confirmed"] for signal in summarize(posterior, star_mass=0.6)["signals"]] == [True]
     assert not any("contradict" in flag for flag in posterior.flags)

@@ -218,6 +218,9 @@ def test_a_far_companion_is_a_drift_and_costs_no_planet(rng):
         ("curvature", "68%"),
         ("epoch", "fix"),
     ]
+    assert (rows[0].value, rows[0].note) == (summary["drift"]["slope"], "")
+    shared = summary | {"planets": [summary["planets"][0] | {"period": summary["signals"][1]["period"]}]}
+    assert "part of the drift" in dict(results_table("star", posterior, shared).sections)["drift"][0].note
     assert np.median(sample_columns(posterior.best.samples, ())["drift_1"]) == pytest.approx(slope, rel=0.05)
 
 
