@@ -29,11 +29,11 @@ _ENTRY_WIDTH, _LETTER_WIDTH, _LONGEST_NAME = 0.35, 0.062, 40
 
 def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) -> Figure:
     """The figure at its printed size, for a `width` of COLUMN or PAGE. `summary` is the posterior's."""
-    # The evidence may ask for an orbit that has no period to fold on.
+    # The evidence may ask for an orbit that has no period to fold on, or that has not closed.
     folded = [
         planet
         for planet in range(posterior.best.n_planets)
-        if posterior.planets or orbit_kind(summary, planet + 1) != NO_SIGNAL
+        if posterior.planets or orbit_kind(summary, planet + 1) not in (NO_SIGNAL, "drift")
     ]
     parts, count, abreast = decomposed(posterior), len(folded), 1 if width < PAGE else 2
     rows = math.ceil(count / abreast)

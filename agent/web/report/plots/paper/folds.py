@@ -8,7 +8,16 @@ from matplotlib.textpath import TextPath
 
 from agent.base.rounding import plus_minus, rounded
 from agent.operations.wording.fit import orbit_name
-from agent.web.report.plots.paper.style import BAND, FONT_SIZE, MODEL, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.paper.style import (
+    BAND,
+    FONT_SIZE,
+    MODEL,
+    VELOCITY,
+    ZERO,
+    draw_left_out,
+    frame,
+    point_size,
+)
 from agent.web.report.plots.velocities import draw_points
 from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
@@ -37,7 +46,7 @@ def draw_fold(
     # A long orbit trades its level against the offsets, so all curves are put on the typical one's level.
     levels = curves[:, typical].mean() - curves.mean(axis=0)
     mean = parts.draws.velocity(data.bjd, planet=planet).mean(axis=1)
-    rv = np.where(parts.used, parts.residual + mean - mean.mean() + curves[:, typical].mean(), np.nan)
+    rv = parts.residual + mean - mean.mean() + curves[:, typical].mean()
     phase, grid = ((data.bjd - conjunction) / period + 0.5) % 1 - 0.5, np.linspace(-0.5, 0.5, _CURVE_POINTS)
     cycle = draws.velocity(conjunction + period * grid, planet=planet) + levels
     line = cycle[:, typical]
@@ -49,7 +58,15 @@ def draw_fold(
     x, miss, error = binned(phase[used], (rv - curves[:, typical])[used], parts.error[used])
     # Where single points already trace the orbit, they are what is to be seen.
     noisy = len(x) > 0 and np.ptp(line) < _CLEAR * np.median(parts.error)
-    draw_points(axes, data, phase, rv, parts.error, size=point_size(len(data)), faint=bool(noisy))
+    draw_points(
+        axes,
+        data,
+        phase,
+        np.where(used, rv, np.nan),
+        parts.error,
+        size=point_size(len(data)),
+        faint=bool(noisy),
+    )
     if len(x):
         # Each bin is its mean distance from the line, or the line's bend within it would look like a misfit.
         mark: dict[str, Any] = {
@@ -62,6 +79,7 @@ def draw_fold(
         axes.errorbar(x, np.interp(x, grid, line) + miss, error, fmt="o", color="black", **mark)
         axes.plot([], [], "o", color="black", label="binned", **mark)
     frame(axes, np.append(line, (rv - parts.error)[used]), np.append(line, (rv + parts.error)[used]))
+    draw_left_out(axes, phase[~used], rv[~used])
     axes.set(
         xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.linspace(-0.4, 0.4, 5)
     )

@@ -10,14 +10,22 @@ from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 
 from agent.web.report.plots.activity import activity_curve
 from agent.web.report.plots.canvas import ORANGE
-from agent.web.report.plots.paper.style import BAND, FONT_SIZE, VELOCITY, ZERO, frame, point_size
+from agent.web.report.plots.paper.style import (
+    BAND,
+    FONT_SIZE,
+    VELOCITY,
+    ZERO,
+    draw_left_out,
+    frame,
+    point_size,
+)
 from agent.web.report.plots.velocities import draw_points, typical_periods
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
 from inference.results.decomposition import Decomposition
 from inference.results.posterior import Posterior
 
-_CURVE_POINTS = 1500
+_CURVE_POINTS = 3000
 # In print, more cycles than this in an inch are a smear.
 _CYCLES_AN_INCH = 12
 # The time axis leaves out up to this many gaps, each longer than this share of what is then shown.
@@ -130,15 +138,9 @@ def _draw_model(
 def _draw_measurements(
     axes: Axes, posterior: Posterior, parts: Decomposition, values: Floats, zero: float
 ) -> None:
-    """One that the fit left out is a cross, at the panel's edge if it lies beyond."""
-    data, used = posterior.data, parts.used
-    draw_points(
-        axes, data, data.bjd - zero, np.where(used, values, np.nan), parts.error, size=point_size(len(data))
-    )
-    if not used.all():
-        low, high = axes.get_ylim()
-        inside = np.clip(values[~used], low + 0.03 * (high - low), high - 0.03 * (high - low))
-        axes.plot(data.bjd[~used] - zero, inside, "x", color="black", ms=3, mew=0.6, label="left out")
+    x, used = posterior.data.bjd - zero, parts.used
+    draw_points(axes, posterior.data, x, np.where(used, values, np.nan), parts.error, size=point_size(len(x)))
+    draw_left_out(axes, x[~used], values[~used])
 
 
 def _open_between(panels: np.ndarray) -> None:

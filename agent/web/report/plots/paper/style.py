@@ -44,6 +44,14 @@ def frame(axes: Axes, low: Floats, high: Floats, ticks: int = 5) -> None:
     axes.tick_params(which="minor", direction="in", top=True, length=1.3, width=0.4, colors="black")
 
 
+def draw_left_out(axes: Axes, x: Floats, y: Floats) -> None:
+    """Measurements that the fit gave no weight, as crosses: at the panel's edge if they lie beyond."""
+    if len(x):
+        low, high = axes.get_ylim()
+        inside = y.clip(low + 0.03 * (high - low), high - 0.03 * (high - low))
+        axes.plot(x, inside, "x", color="black", ms=3, mew=0.6, label="left out")
+
+
 def point_size(count: int) -> float:
     """In points. Many measurements are drawn smaller, so that they hide neither each other nor the model."""
     return min(max(3.2 * (60 / max(count, 1)) ** 0.25, 1.5), 3.6)
