@@ -28,7 +28,8 @@ Planets = Annotated[
     str, typer.Option(metavar="N|auto", help="How many planets; auto weighs each number by its evidence.")
 ]
 MaxPlanets = Annotated[
-    int | None, typer.Option(metavar="N", min=0, help="The most planets that auto tries.", show_default="4")
+    int | None,
+    typer.Option(metavar="N", min=0, help="The most planets that auto tries; by default as in the settings."),
 ]
 NoiseModel = Annotated[
     Literal["auto", "white"] | None,
