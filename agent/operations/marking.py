@@ -7,11 +7,12 @@ from datetime import datetime, timedelta
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
+from agent.base.julian import YEARS
 from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
 from agent.base.words import clock, counted, duration
 from agent.export.queue_files import Document, queue_at, read_queue
-from agent.operations.times import YEARS, time_at_telescope
+from agent.operations.times import time_at_telescope
 from agent.store.listed import listed_name, listed_telescope
 from agent.store.marks import StoredMark, add_mark, read_marks, undo_mark
 from planner.model.marks import EXPOSURE_KINDS, LASTING_KINDS, STAR_KINDS, Kind, slowdown_of

@@ -5,12 +5,9 @@ from datetime import UTC, date, datetime, timedelta
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
+from agent.base.julian import YEARS
 from agent.export.queue_files import queue_at
 from agent.store.listed import listed_telescope
-
-# Well inside the span of the ephemerides.
-YEARS = range(1900, 2100)
-J2000_BJD, J2000 = 2451545.0, datetime(2000, 1, 1, 12, tzinfo=UTC)
 
 
 def parse_time(text: str | None, option: str = "--at", example: str = "2026-08-21T09:30:00Z") -> datetime:

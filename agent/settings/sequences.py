@@ -5,9 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from agent.base.julian import YEARS
 from agent.settings.table import Number, Positive, Table, within
-
-_YEARS = range(1900, 2100)  # well inside the span of the ephemerides
 
 
 def _night(value: object) -> date:
@@ -15,7 +14,7 @@ def _night(value: object) -> date:
         night = date.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
     except ValueError:
         night = None
-    if night is None or night.year not in _YEARS:
+    if night is None or night.year not in YEARS:
         raise ValueError("give the local date on which the night starts, like 2027-01-08")
     return night
 
@@ -27,7 +26,7 @@ def _time(value: object) -> datetime:
         time = datetime.fromisoformat(text) if ":" in text else None
     except ValueError:
         time = None
-    if time is None or time.year not in _YEARS:
+    if time is None or time.year not in YEARS:
         raise ValueError("give a date and a time, like 2027-01-09T08:00:00Z")
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 

@@ -1,17 +1,18 @@
 """`rvqueue gain`."""
 
 import math
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from agent.base.errors import InputError
+from agent.base.julian import julian_date
 from agent.cli.commands import fitting
 from agent.cli.commands.options import DEFAULT_SEED, AsJson, Plots, Seed, print_json
 from agent.cli.commands.reading_options import with_reading_options
 from agent.measurements.formats.options import ReadOptions
-from agent.operations.times import J2000, J2000_BJD, parse_time
+from agent.operations.times import parse_time
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -164,7 +165,7 @@ def _bjd(text: str, option: str) -> float:
     try:
         bjd = float(text)
     except ValueError:
-        bjd = J2000_BJD + (parse_time(text, option) - J2000) / timedelta(days=1)
+        bjd = julian_date(parse_time(text, option))
     if not _FIRST_BJD <= bjd <= _LAST_BJD:
         raise InputError(
             f"{option} {text}: give a full barycentric Julian date, such as 2461274.5, or a date from "

@@ -8,10 +8,10 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from agent.base.julian import moment_of
 from agent.base.safe_text import printable
 from agent.base.words import counted
 from agent.cli.display.lines import plain_table
-from agent.operations.times import J2000, J2000_BJD
 
 # A longer curve is shown by the best time of each stretch, so that it still fits a screen.
 _MOST_ROWS = 40
@@ -68,4 +68,4 @@ def _bjd(bjd: float) -> str:
 
 
 def _date(bjd: float) -> str:
-    return f"{J2000 + timedelta(minutes=round((bjd - J2000_BJD) * 1440)):%Y-%m-%d %H:%M}"
+    return f"{moment_of(bjd) + timedelta(seconds=30):%Y-%m-%d %H:%M}"

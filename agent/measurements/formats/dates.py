@@ -1,14 +1,14 @@
-"""Calendar dates, as Julian dates."""
+"""Calendar dates in a file, read as Julian dates."""
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from dateutil import parser
 
+from agent.base.julian import julian_date
 from agent.measurements.formats.refusal import Refusal, quoted
 
-_EPOCH, _EPOCH_JD = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 DATE = re.compile(
@@ -17,16 +17,6 @@ DATE = re.compile(
     re.I,
 )
 CLOCK = re.compile(r"\d\d?:\d\d|T\d{4}")
-
-
-def julian_date(moment: datetime) -> float:
-    return _EPOCH_JD + (moment - _EPOCH) / timedelta(days=1)
-
-
-def calendar_day(jd: float) -> str:
-    if not 2e6 < jd < 5e6:
-        return f"JD {jd:.10g}"
-    return f"{_EPOCH + timedelta(days=jd - _EPOCH_JD):%Y-%m-%d}"
 
 
 def day_comes_first(cells: Iterable[str]) -> bool:
@@ -70,4 +60,4 @@ def _free_form(cell: str, day_first: bool) -> datetime:
             raise
         text = re.sub(r"(?i)\s*(utc?|gmt)\s*", "", cell)
         day_first = day_first and bool(_DAY_AND_MONTH.match(cell))
-        return parser.parse(text, dayfirst=day_first, default=_EPOCH.replace(hour=0, tzinfo=None))
+        return parser.parse(text, dayfirst=day_first, default=datetime(2000, 1, 1))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from agent.measurements.formats.dates import calendar_day, julian_date
+from agent.base.julian import calendar_day, julian_date
 from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import Context
 from agent.measurements.formats.refusal import Refusal

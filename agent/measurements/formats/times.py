@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from agent.measurements.formats.dates import calendar_day, julian_date
+from agent.base.julian import calendar_day, julian_date
 from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal

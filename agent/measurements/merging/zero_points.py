@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from agent.base.julian import calendar_day
 from agent.base.words import counted
-from agent.measurements.formats.dates import calendar_day
 from agent.measurements.measurement import Caveat
 from agent.measurements.merging import shifts
 from agent.measurements.merging.copies import Copy

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+from agent.base.julian import julian_date_of_year
 from agent.measurements.formats.table import Row
 from agent.measurements.formats.wording import offset_in_label
 from agent.settings.targets.open_periods import SINGLE_TRANSIT, is_placeholder, shortest_fraction
@@ -127,7 +128,7 @@ def _transiting_orbit(table: PlanetTable, name: str, row: Row) -> KnownPlanet:
 def _most_precise(table: PlanetTable, rows: list[Row], default_period: float) -> Row:
     """The row that best predicts transits now, unless its period is an alias of the default's."""
     # The coming New Year, so that the choice, and with it the fit, holds from day to day.
-    now = 2_451_545 + 365.25 * (datetime.now(UTC).year + 1 - 2000)
+    now = julian_date_of_year(datetime.now(UTC).year + 1)
 
     def doubt(row: Row) -> tuple[bool, float]:
         period = _period(table, row)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from agent.base.julian import julian_date_of_year
 from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
 
 KEY = "pmra_hg"
@@ -29,7 +30,7 @@ def rows_of(columns: Columns, wanted: Callable[[str], bool]) -> dict[str, int]:
 def proper_motions(columns: Columns, row: int) -> dict[str, Any]:
     """The fields of `ProperMotions`."""
     values = {field: [_number(columns[name][row]) for name in names] for field, names in _FIELDS.items()}
-    values["bjd"] = [2451545 + 365.25 * (year - 2000) for year in values["bjd"]]
+    values["bjd"] = list(map(julian_date_of_year, values["bjd"]))
     return {field: each if len(each) > 1 else each[0] for field, each in values.items()}
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 
+from agent.base.julian import julian_date_of_year
 from agent.web.report.plots.activity import activity_curve
 from agent.web.report.plots.canvas import ORANGE
 from agent.web.report.plots.paper.style import (
@@ -20,6 +21,7 @@ from agent.web.report.plots.paper.style import (
     point_size,
 )
 from agent.web.report.plots.velocities import draw_points, typical_periods
+from inference.model.astrometry import YEAR
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
 from inference.results.decomposition import Decomposition
@@ -32,7 +34,6 @@ _CYCLES_AN_INCH = 12
 _MOST_BREAKS, _LONG_GAP = 3, 0.6
 # A stretch of the axis is at least this share of all of them, or it would have no room for a date.
 _NARROWEST = 0.22
-_J2000, _YEAR = 2451545.0, 365.25
 
 
 def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -> list[Axes]:
@@ -71,7 +72,7 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     grid[0, 0].set_ylabel("RV less indicators (m s⁻¹)" if parts.indicated.any() else VELOCITY)
     grid[1, 0].set_ylabel("O − C")
     grid[0, 0].annotate("(a)", (0, 1), (3.5, -3.5), "axes fraction", "offset points", va="top", zorder=6)
-    if len(spans) == 1 and days[0] > 2 * _YEAR:
+    if len(spans) == 1 and days[0] > 2 * YEAR:
         _years(grid[0, 0], zero)
     figure.align_ylabels()
     figure.supxlabel(f"BJD − {zero:.0f}", fontsize=FONT_SIZE)
@@ -152,9 +153,9 @@ def _open_between(panels: np.ndarray) -> None:
 
 
 def _years(axes: Axes, zero: float) -> None:
-    start = 2000 + (zero - _J2000) / _YEAR
+    start = 2000 + (zero - julian_date_of_year(2000)) / YEAR
     years = axes.secondary_xaxis(
-        "top", functions=(lambda x: start + np.asarray(x) / _YEAR, lambda y: (np.asarray(y) - start) * _YEAR)
+        "top", functions=(lambda x: start + np.asarray(x) / YEAR, lambda y: (np.asarray(y) - start) * YEAR)
     )
     years.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     years.tick_params(direction="in", length=2.5, width=0.6, pad=1, colors="black", labelsize=FONT_SIZE)

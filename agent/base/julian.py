@@ -1,0 +1,24 @@
+"""Julian dates and the calendar. No time scale is converted here."""
+
+from datetime import UTC, datetime, timedelta
+
+# The years that a person may name: well inside the span of the ephemerides.
+YEARS = range(1900, 2100)
+_J2000, _J2000_JD, _YEAR = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0, 365.25
+
+
+def julian_date(moment: datetime) -> float:
+    return _J2000_JD + (moment - _J2000) / timedelta(days=1)
+
+
+def moment_of(jd: float) -> datetime:
+    return _J2000 + timedelta(days=jd - _J2000_JD)
+
+
+def julian_date_of_year(year: float) -> float:
+    """Of a Julian epoch, such as 2015.5."""
+    return _J2000_JD + _YEAR * (year - 2000)
+
+
+def calendar_day(jd: float) -> str:
+    return f"{moment_of(jd):%Y-%m-%d}" if 2e6 < jd < 5e6 else f"JD {jd:.10g}"
