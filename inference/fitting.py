@@ -34,7 +34,7 @@ _NEGLIGIBLE = 1e-4
 _FEW_SAMPLES = 256
 # A mode with no draw in it held under 1 / 4096, e^-8.3, of the posterior. Once it could have gained this many
 # nats it might matter, and only a search would find it.
-_MOST_DRIFT = 7.0
+_MOST_UNSEARCHED_GAIN = 7.0
 # A search is also repeated once the data have grown by this factor, plus a few points.
 _MOST_GROWTH = 1.5
 # A system is rich with this many planets, and surely has a cycle if this share of the draws have one.
@@ -295,7 +295,7 @@ def _trustworthy(updated: Posterior, previous: Posterior, samples: int) -> bool:
     worse = {new for new, old in pairs if old.converged and not new.converged}
     fit_for_use = all(len(model.samples) == samples and model not in worse for model in updated.relevant)
     settled = not _wants_more(updated) and not transit_runs(updated.data, updated.best.samples)
-    return fit_for_use and updated.drift < _MOST_DRIFT and settled
+    return fit_for_use and updated.drift < _MOST_UNSEARCHED_GAIN and settled
 
 
 def _with_models(posterior: Posterior, models: list[Model]) -> Posterior:

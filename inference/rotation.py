@@ -39,7 +39,7 @@ _BLUR = 2.0
 # The chance that one indicator's period has nothing to do with the rotation, and that all of them mislead.
 _ONE_MISLEADS, _ALL_MISLEAD = 0.15, 0.03
 # An indicator shows the rotation if it makes the period that is favoured in the end this much more probable.
-_SHOWS = 3.0
+_SHOWS_ROTATION = 3.0
 # The velocities' cycle and spots are expected in proportion to their share of an indicator's scatter, this
 # share being the usual one, and within these factors: an indicator may be too noisy to show them.
 _USUAL_SHARE, _FACTOR_RANGE = 0.6, (0.5, 1.5)
@@ -123,7 +123,7 @@ def _rotation(fits: dict[str, NoiseDraws], law: RotationLaw) -> RotationLaw:
     # The indicators see the same spots, so they count for less than independent witnesses would.
     shares = law.shares * np.prod([*ratios.values()], axis=0) ** (len(ratios) ** -0.5)
     shares = (1 - _ALL_MISLEAD) * shares / shares.sum() + _ALL_MISLEAD * law.shares
-    seen_in = tuple(name for name, ratio in ratios.items() if ratio[shares.argmax()] > _SHOWS)
+    seen_in = tuple(name for name, ratio in ratios.items() if ratio[shares.argmax()] > _SHOWS_ROTATION)
     return RotationLaw(law.edges, shares, seen_in)
 
 

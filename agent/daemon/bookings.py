@@ -14,7 +14,7 @@ from planner.sky.booking import book
 
 
 @dataclass(frozen=True)
-class Refusal:
+class RefusedSequence:
     """Why a sequence is not booked. After the night `last` nobody need be told."""
 
     target: str
@@ -24,7 +24,7 @@ class Refusal:
 
 def with_bookings(
     telescopes: Mapping[str, Telescope], settings: Settings, targets: TargetList
-) -> tuple[dict[str, Telescope], tuple[Refusal, ...]]:
+) -> tuple[dict[str, Telescope], tuple[RefusedSequence, ...]]:
     """The telescopes with the sequences that can be observed whole, and why each of the others cannot."""
     tables: dict[SequenceRequest, SequenceTable] = {}
     refusals = []
@@ -58,12 +58,12 @@ def _request(
     )
 
 
-def _refusal(table: SequenceTable, cause: str) -> Refusal:
+def _refusal(table: SequenceTable, cause: str) -> RefusedSequence:
     if table.start:
         when, last = f"at {table.start:%Y-%m-%d %H:%M} UTC", table.start.date() + timedelta(days=1)
     else:
         assert table.transit
         when, last = f"in the night of {table.transit}", table.transit
-    return Refusal(
+    return RefusedSequence(
         table.target, f"rvqueue.toml: the sequence on {table.target} {when} is refused: {cause}", last
     )

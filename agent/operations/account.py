@@ -14,7 +14,7 @@ from agent.export.queue_files import Document, queue_at, read_plan, read_queue
 from agent.operations.marking import mark_json
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import signals_in_short, verdict
-from agent.store.awaiting import marked_visits, names_by_key, velocity_times
+from agent.store.awaiting import USUAL_VISIT_S, marked_visits, names_by_key, velocity_times
 from agent.store.connection import reading
 from agent.store.marks import StoredMark, read_marks
 from agent.store.news import read_events
@@ -93,13 +93,8 @@ class _Night:
         alone: bool,
     ) -> None:
         """A velocity that has no mark is this telescope's only if it is `alone`."""
-        self._queue, self._plan, self._names, self._velocities, self._alone = (
-            queue,
-            plan,
-            names,
-            velocities,
-            alone,
-        )
+        self._queue, self._plan, self._alone = queue, plan, alone
+        self._names, self._velocities = names, velocities
         self._day = _seconds(queue["day"][0]), _seconds(queue["day"][1])
         self._marks = [mark.for_planner(names.get(star_key(mark.target or ""))) for mark in marks]
         self._open = outside(closures(self._marks, self._day))
@@ -181,7 +176,7 @@ class _Night:
             *(_seconds(slot["end"]) - _seconds(slot["start"]) for slot in visits),
             *(row["exposure_s"] for row in self._queue["ranking"] if row["target"] == name),
         ]
-        return lengths[0] if lengths else 600
+        return lengths[0] if lengths else USUAL_VISIT_S
 
 
 def _queue_of(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Document:

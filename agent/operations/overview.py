@@ -186,10 +186,8 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
     queues: dict[str, Document | None] = dict.fromkeys(known_telescopes(folder))
     unapplied: list[str] = []
-    names, delay_h = (
-        names_by_key((star.target, star.aliases) for star in snapshot.stars),
-        velocity_delay_h(folder),
-    )
+    names = names_by_key((star.target, star.aliases) for star in snapshot.stars)
+    delay_h = velocity_delay_h(folder)
     with reading(folder.database) as db:
         missing = awaiting(db, marks, names, now, delay_h)
     if missing.overdue:

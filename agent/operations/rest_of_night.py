@@ -168,15 +168,15 @@ class RestOfNight:
 
         The second of a pair comes first, and stays due however late it is.
         """
-        for slot in [*self._seconds, *self._timeline]:
+        for slot in [*self._second_visits, *self._timeline]:
             start, lead = moment(slot["start"]), self._queue["overhead_s"] + slot["slew_s"]
             if start - timedelta(seconds=lead) <= time and (
-                time < moment(slot["end"]) or slot in self._seconds
+                time < moment(slot["end"]) or slot in self._second_visits
             ):
                 yield from filter(None, [self._planned(slot, time) or self._planned(slot, max(time, start))])
 
     @cached_property
-    def _seconds(self) -> list[Document]:
+    def _second_visits(self) -> list[Document]:
         """The planned visits that complete a pair whose first visit has been made."""
         firsts = {slot["target"]: slot for slot in reversed(self._timeline)}
         return [slot for slot in firsts.values() if slot.get("paired") and slot["visit"] > 1]
@@ -187,7 +187,7 @@ class RestOfNight:
         return choice.kind != "sequence" and any(
             self._choice(slot["target"], max(choice.start, moment(slot["start"])))
             and not self._choice(slot["target"], max(free, moment(slot["start"])))
-            for slot in self._seconds
+            for slot in self._second_visits
             if slot["target"] != choice.target
         )
 

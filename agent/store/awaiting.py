@@ -17,7 +17,7 @@ _POSIX_EPOCH_JD = 2440587.5
 # Marks with shorter pauses than this between their exposures are of one visit, or of one sequence.
 _PAUSE_S = 900
 # The length of a visit whose mark does not give it.
-_USUAL_S = 600
+USUAL_VISIT_S = 600
 # Once a velocity that was taken so much later has come, the pipeline works, and a missing one is lost.
 _LOST_S = 14 * 86400
 
@@ -78,7 +78,7 @@ def marked_visits(
     for mark in sorted(without_failed(listed), key=lambda mark: mark.time):
         if mark.kind == "observed" and mark.target:
             own, end = visits[mark.target], mark.time.timestamp()
-            start = end - (mark.duration_s or _USUAL_S)
+            start = end - (mark.duration_s or USUAL_VISIT_S)
             if own and start - own[-1].end < _PAUSE_S:
                 start = own.pop().start
             own.append(MarkedVisit(mark.target, start, end))

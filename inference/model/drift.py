@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inference.model.astrometry import YEAR
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 
-YEAR = 365.25
 # The slope's sigma is scale × (exp(growth × (coordinate − onset)) − 1) m/s a year, and 0 below the onset.
 # One star in fifteen then drifts by over 10 m/s a year, and one in a hundred by over 100.
 _SCALE, _GROWTH, ONSET = 0.5, 2.8, 0.4

@@ -16,11 +16,10 @@ _REMARKS = ((inf, inf), (8, 3), (6, 2), (5, 1), (3, 0), (1, 0))
 
 def advice_lines(advice: Advice, width: int, height: int | None = None) -> list[Text]:
     """To fit a `height`, the remarks are shortened, the fall-backs' first."""
-    screens = (_screen(advice, width, *most) for most in _REMARKS)
-    return (
-        next((lines for lines in screens if len(lines) <= (height or inf)), None)
-        or (_screen(advice, width, *_REMARKS[-1])[:height])
-    )
+    for most in _REMARKS:
+        if len(lines := _screen(advice, width, *most)) <= (height or inf):
+            return lines
+    return lines[:height]
 
 
 def _when(choice: Choice, advice: Advice) -> str:

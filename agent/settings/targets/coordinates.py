@@ -9,6 +9,8 @@ import re
 
 from agent.measurements.formats.numbers import looks_numeric, parse_number
 
+# Close enough to be one star to a spectrograph's fibre, and far enough for coordinates rounded to 0.1 s.
+SAME_PLACE_ARCSEC = 3
 _SEXAGESIMAL = re.compile(
     r"(?P<sign>[-+]?) ?(?P<whole>\d{1,3}) ?(?P<unit>[hʰd°º: ]) ?(?P<minutes>\d\d?(?:[.,]\d+)?)"
     r"(?: ?[mᵐ'′’: ] ?(?P<seconds>\d\d?(?:[.,]\d*)?))? ?(?:[msˢᵐ\"″”'′’]{1,2}(?P<fraction>\.\d+)?)?",

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from agent.base.names import star_key
 from agent.measurements.formats.table import Row
-from agent.settings.targets.coordinates import arcseconds_between
+from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
 from agent.settings.targets.fields import HINTS
 from agent.settings.targets.known_planets import known_planet, transit_time
 from agent.settings.targets.notes import notes_on, unused_columns
@@ -18,7 +18,6 @@ from agent.settings.targets.target_list import KnownPlanet, TargetList
 from planner.model.target import Target
 
 _PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
-_SAME_PLACE_ARCSEC = 3
 
 
 def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
@@ -72,7 +71,7 @@ def _one_row_a_system(
         host = _PLANET_LETTER.sub("", target.name).strip()
         index, periods = systems.setdefault((star_key(host), target.program), (len(kept), set()))
         first_line, first = kept[index] if index < len(kept) else (line, target)
-        is_near = arcseconds_between(first.ra, first.dec, target.ra, target.dec) < _SAME_PLACE_ARCSEC
+        is_near = arcseconds_between(first.ra, first.dec, target.ra, target.dec) < SAME_PLACE_ARCSEC
         if planet and periods and planet.period not in periods and is_near:
             aliases = dict.fromkeys((*first.aliases, target.name, host, *target.aliases))
             kept[index] = first_line, replace(first, aliases=tuple(a for a in aliases if a != first.name))

@@ -7,15 +7,13 @@ from typing import Any
 
 from agent.base.names import star_key
 from agent.settings.targets.catalogue import Catalogue, Host
-from agent.settings.targets.coordinates import arcseconds_between, at_epoch_2000
+from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between, at_epoch_2000
 from agent.settings.targets.fields import FACTS
 from agent.settings.targets.notes import notes_on
 from agent.settings.targets.planet_columns import IMPOSSIBLE
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
 
-# Close enough to be one star to a spectrograph's fibre, and far enough for coordinates rounded to 0.1 s.
-_SAME_PLACE_ARCSEC = 3
 # No star has moved further between the list's epoch and the catalogue's.
 _FURTHEST_MOVE_DEG = 0.05
 
@@ -88,6 +86,6 @@ def _hosts_at(target: Target, hosts: list[Host]) -> list[Host]:
         then = host.values["ra"], host.values["dec"]
         motion = host.values.get("pmra", target.pmra), host.values.get("pmdec", target.pmdec)
         places = (then, at_epoch_2000(*then, *motion, host.values["epoch"])[:2])
-        if any(arcseconds_between(target.ra, target.dec, *place) < _SAME_PLACE_ARCSEC for place in places):
+        if any(arcseconds_between(target.ra, target.dec, *place) < SAME_PLACE_ARCSEC for place in places):
             found.append(host)
     return found
