@@ -82,7 +82,7 @@ class RestOfNight:
         self._repeat_bits: dict[str, float] = {}
         new = without_failed([named[mark.id] for mark in unplanned])
         for mark in sorted(new, key=lambda mark: mark.time):
-            if mark.target in self._rows:
+            if mark.target and mark.target in self._rows:
                 self._allow_for(mark.target, mark)
         # A plan leaves out a star that was asked for only if it cannot be observed, or has been.
         planned = {slot["target"] for slot in queue["timeline"]}
@@ -101,7 +101,12 @@ class RestOfNight:
     def exposing(self, time: datetime) -> Choice | None:
         """The visit that the observer has started and not ended, whatever the plan has become."""
         mark = under_way(self._marks, self._day, time.timestamp())
-        if not mark or mark.target not in self._rows or self._sequence(mark.target, mark.time):
+        if (
+            not mark
+            or not mark.target
+            or mark.target not in self._rows
+            or self._sequence(mark.target, mark.time)
+        ):
             return None
         row = self._rows[mark.target]
         length = mark.duration_s or row["exposure_s"]
@@ -156,7 +161,7 @@ class RestOfNight:
         return self.closed_until(start) or start
 
     def _wanted(self, time: datetime) -> Iterator[Choice]:
-        return filter(None, (self._choice(name, time) for name in self.wanted if name in self._rows))
+        return filter(None, (self._choice(name, time) for name in self.wanted if name and name in self._rows))
 
     def _sequence(self, name: str, time: datetime) -> Document | None:
         """The star's sequence that holds this time."""

@@ -17,7 +17,7 @@ from planner.model.telescope import Telescope
 from planner.semester.campaign import SLOT, Runs, cadence, find_runs, in_order
 from planner.semester.history import earlier_visits, latest_visits
 from planner.semester.openings import Openings, find_openings
-from planner.semester.prospect import SERVES_NIGHTS, Need, Odds, Prospect, Season
+from planner.semester.prospect import HOPELESS, SERVES_NIGHTS, Need, Odds, Prospect, Season
 from planner.semester.rehearsal import Rehearsal, rehearse
 from planner.semester.span import semester_span
 from planner.sky.barycentre import orbit_time
@@ -29,8 +29,6 @@ from planner.valuation.visits import least_gap, most_visits
 
 # Observers who drop a star once it seems to need this many more visits; the last never does.
 _PATIENCE = (8, 20, 50, 125, np.inf)
-# A star that finishes under fewer of its truths than this is out of reach.
-HOPELESS = 0.05
 # A night is tried at three times, or at as many as give eight in the fastest orbit, up to seven.
 _FEWEST_TIMES, _TIMES_AN_ORBIT, _MOST_TIMES = 3, 8, 7
 

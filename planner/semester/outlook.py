@@ -8,9 +8,8 @@ import numpy as np
 from planner.information.wording import figure
 from planner.model.target import Target
 from planner.semester.campaign import pattern
-from planner.semester.forecasting import HOPELESS
 from planner.semester.plan import Estimate, PlannedTarget
-from planner.semester.prospect import Prospect
+from planner.semester.prospect import HOPELESS, Prospect
 from planner.semester.span import Span
 from planner.semester.worth import Worth
 

@@ -14,7 +14,7 @@ from planner.model.shares import USABLE, Shares
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.openings import booked_hours, clear_share
-from planner.semester.prospect import PARTS, Prospect
+from planner.semester.prospect import HOPELESS, PARTS, Prospect
 from planner.semester.span import Span
 from planner.semester.worth import BIT, NO_WORTH, Worth, goal_worth, open_ended_worth
 from planner.sky.night import allocated
@@ -87,8 +87,7 @@ def build_problem(
     _, firsts, visits["run"] = np.unique(visits["run"], return_index=True, return_inverse=True)
     cadence_uses, cadence_limits, available = _cadence_limits(stars, list(telescopes.values()), visits)
     worths, owed, top_rate = _worths(stars, visits, available, slots, span.rolling)
-    set_aside = np.array([bool(prospect.odds and not prospect.need) for _, prospect in stars], dtype=bool)
-    set_aside &= any(prospect.need and worth.rate for (_, prospect), worth in zip(stars, worths, strict=True))
+    set_aside = _out_of_reach(stars, worths, span.rolling)
     worths = [NO_WORTH if aside else worth for aside, worth in zip(set_aside, worths, strict=True)]
     account, due = _dues(stars, telescopes, slots, visits[firsts], span)
     rows = np.arange(len(visits))
@@ -256,6 +255,19 @@ def _worths(
         floor = owed[star] * clear_hours * speeds[star]
         worths[star] = open_ended_worth(available[star], priorities[star], floor, top_rate / speeds[star])
     return worths, owed, top_rate
+
+
+def _out_of_reach(stars: Stars, worths: list[Worth], rolling: bool) -> Mask:
+    """The transit candidates that cannot be weighed, if any star can be finished."""
+    possible = np.array(
+        [
+            bool(one.need) and (rolling or worth.chance[-1] >= HOPELESS)
+            for (_, one), worth in zip(stars, worths, strict=True)
+        ],
+        dtype=bool,
+    )
+    candidates = np.array([bool(one.odds and one.expected_k) for _, one in stars], dtype=bool)
+    return candidates & ~possible & possible.any()
 
 
 def _dues(

@@ -13,6 +13,8 @@ VERSION = 2
 SERVES_NIGHTS = 14
 # Stars that are up in the same part of a night compete for it. A night's time has this many parts.
 PARTS = 6
+# A star that finishes under fewer of its truths than this is out of reach.
+HOPELESS = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,9 @@ from planner.model.telescope import Instrument, Telescope
 from planner.valuation.noise import expected_error, known_error, saturating_s
 
 _TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
+# The cost is flat about its least. So a star that needs more visits than a season easily holds gets longer
+# exposures, as far as they cost no more than this.
+_SEASON_VISITS, _AS_CHEAP = 50, 1.04
 # The Sun's oscillations: their period, and its gravity and temperature (Kjeldsen & Bedding 1995).
 _SOLAR_OSCILLATION_S, _SOLAR_LOGG, _SOLAR_TEFF = 324, 4.438, 5772
 
@@ -43,7 +46,12 @@ def _cheapest(star: Standing, truths: Truths | None, target: Target, instrument:
     )
     error = expected_error(instrument, target, _USUAL_AIRMASS, light=light)
     each = seconds + (splits - 1) * instrument.readout_s + instrument.overhead_s
-    best = int(np.argmin(np.log(each * _visits(star, truths, error)).mean(axis=0)))
+    visits = np.exp(np.log(_visits(star, truths, error)).mean(axis=0))
+    cost = each * visits
+    wanted = (cost <= _AS_CHEAP * cost.min()) & (seconds >= seconds[cost.argmin()])
+    best = int(
+        np.argmin(np.where(wanted, np.maximum(visits, _SEASON_VISITS if truths else visits.max()), np.inf))
+    )
     at_zenith = float(expected_error(instrument, target, 1, light=light[best]))
     return replace(target, exposure_s=float(seconds[best]), n_exp=int(splits[best]), error=at_zenith)
 
