@@ -74,6 +74,14 @@ def jitter_of(posterior: Posterior, samples: Samples, instruments: Sequence[str]
     return samples.jitter[:, [data.instruments.index(name) for name in names]]
 
 
+def free_parameters(posterior: Posterior, priors: Sequence[PlanetPrior]) -> int:
+    """How many the velocities must fix, as neither these planets' priors nor any astrometry does."""
+    shapes = (2 * (not prior.transit) + 2 * (not isinstance(prior.e, Fixed)) for prior in priors)
+    sky = posterior.priors.astrometry
+    orbits = len(priors) + (0 if sky and sky.n_transits else sum(shapes))
+    return orbits + max(len(posterior.data.instruments), 1) + posterior.priors.trend
+
+
 def about_each_draw(
     posterior: Posterior,
     samples: Samples,

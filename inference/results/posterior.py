@@ -80,6 +80,12 @@ class Posterior:
         return len(self.data) > 0 or self.priors.astrometry is not None
 
     @property
+    def first_bjd(self) -> float:
+        """When the star's orbits began to be followed: infinite if nothing has been measured."""
+        on_sky = self.priors.astrometry.bjd if self.priors.astrometry else ()
+        return float(np.append(self.data.bjd, on_sky).min(initial=np.inf))
+
+    @property
     def best(self) -> Model:
         """The model that was asked for, or else the most probable.
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit, ndtr, ndtri
 
-from inference.model.priors import Fixed
 from inference.orbits.kernel import Floats
+from inference.results.linearised import free_parameters
 from inference.results.masses import mass_and_axis
 from inference.results.signals import LIGHTEST_STAR, SECURE
 from planner.information.design import Mask
@@ -57,12 +57,12 @@ def rehearse(
     points = made + len(pending) * (np.arange(len(made)) > 0)[:, None] + len(star.posterior.data)
     true_k, period = samples.k[:, :wanted], samples.period[:, :wanted]
     of_k, of_frequency = precision[..., :wanted], precision[..., samples.n_planets :][..., :wanted]
-    spare = np.maximum(points - _free_parameters(star, truths), 0)[..., None]
+    spare = np.maximum(points - free_parameters(star.posterior, truths.priors), 0)[..., None]
     luck = _measured_noise(spare, rng)
     real_k, real_period = _real_estimates(star, truths)
     k, k_error = _estimates(true_k, of_k, real_k, points, spare, rng)
     _, period_error = _estimates(period, of_frequency / period**4, real_period, points, spare, rng)
-    start = star.posterior.data.bjd.min(initial=visits.bjd.min())
+    start = min(star.posterior.first_bjd, visits.bjd.min())
     beyond = np.array([0, *_STEPS])[:, None] > len(campaign.slots)
     end = np.where(beyond, random_visits(truths, visits).bjd.max(), 0).clip(visits.bjd.max())
     turns = (end - start) / period.max(axis=1)
@@ -127,12 +127,6 @@ def _onward(totals: Floats) -> Floats:
     last, steps = len(totals) - 1, np.array([0, *_STEPS])
     rate = (totals[last] - totals[last // 2]) / (last - last // 2)
     return totals[np.minimum(steps, last)] + np.multiply.outer(np.maximum(steps - last, 0), rate)
-
-
-def _free_parameters(star: Standing, truths: Truths) -> int:
-    """Those that the velocities must fix, as the priors hardly do."""
-    orbits = ((1 if prior.transit else 3) + 2 * (not isinstance(prior.e, Fixed)) for prior in truths.priors)
-    return sum(orbits) + max(len(star.posterior.data.instruments), 1) + star.posterior.priors.trend
 
 
 def _measured_noise(spare: Floats, rng: np.random.Generator) -> Floats:
