@@ -1,13 +1,14 @@
-"""rvqueue against the baselines in simulated campaigns, and how well its forecasts come true.
+"""rvqueue against the experts' rules in simulated campaigns, and how well its forecasts come true.
 
-`python -m benchmarks.campaigns [CASE ...] [--seeds N] [--all]`. Each (case, seed, strategy) is kept in the
-temporary folder under a digest of the source, so a run that is stopped resumes, and two can share the work.
-Without `--all`, a case is run only against the experts' rules that suit it, which saves over half the time.
+`python -m benchmarks.campaigns [CASE ...] [--seeds N] [--all]`; `semesters` runs the two cases that are
+left out by default. Each (case, seed, strategy) is kept in the temporary folder under a digest of the
+source, so a run that is stopped resumes. Without `--all`, a case is run only against the rules that suit it.
 """
 
 import argparse
 import csv
 import hashlib
+import os
 import pickle
 import tempfile
 import time
@@ -16,8 +17,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
+from agent.jobs.workers import Workers
 from benchmarks.figures import figure, finish
 from benchmarks.real_stars import DATA
 from benchmarks.schedules import scores, share_of_best
@@ -77,19 +79,16 @@ def cache_folder():
     return folder
 
 
-def cached(name, work, *, wait=True):
-    """The stored result, or else that of the work. None if another run is at it and we do not `wait`."""
+def cached(name, work):
+    """The stored result, or else that of the work."""
     path = cache_folder() / name
-    try:
-        with FileLock(f"{path}.lock", timeout=-1 if wait else 0):
-            if not path.exists():
-                started = time.process_time()
-                path.with_name(f"{name}.part").write_bytes(pickle.dumps(work()))
-                path.with_name(f"{name}.part").rename(path)
-                print(f"  {name}: {time.process_time() - started:.0f} s of CPU", flush=True)
-            return pickle.loads(path.read_bytes())
-    except Timeout:
-        return None
+    with FileLock(f"{path}.lock"):
+        if not path.exists():
+            started = time.process_time()
+            path.with_name(f"{name}.part").write_bytes(pickle.dumps(work()))
+            path.with_name(f"{name}.part").rename(path)
+            print(f"  {name}: {time.process_time() - started:.0f} s of CPU", flush=True)
+        return pickle.loads(path.read_bytes())
 
 
 def programme_of(case, seed):
@@ -97,7 +96,7 @@ def programme_of(case, seed):
     return made.programme(RUNS[case][0], np.random.default_rng(seed))
 
 
-def outcomes(case, seed, strategy, wait=True):
+def outcomes(case, seed, strategy):
     programme = programme_of(case, seed)
 
     def work():
@@ -108,14 +107,12 @@ def outcomes(case, seed, strategy, wait=True):
             return run_strategy(blind, OURS, seed, starts)
         return run_strategy(programme, strategy, seed, starts)
 
-    return cached(f"{case} {seed} {strategy}", work, wait=wait)
+    return cached(f"{case} {seed} {strategy}", work)
 
 
 def run_case(case, seeds, strategies):
     runs = []
     for seed in seeds:
-        for strategy in strategies:
-            outcomes(case, seed, strategy, wait=False)
         runs.append({strategy: outcomes(case, seed, strategy) for strategy in strategies})
         goals = {name: sum(star.priority for star in own if star.finished) for name, own in runs[-1].items()}
         visits = {name: sum(len(star.visits) for star in own) for name, own in runs[-1].items()}
@@ -205,16 +202,24 @@ def calibration(stars):
             figure(label, np.median(ratios), at_least=0.7, at_most=1.4)
 
 
-if __name__ == "__main__":
+def main(*cases):
     parser = argparse.ArgumentParser()
-    parser.add_argument("cases", nargs="*", default=list(RUNS))
+    parser.add_argument("cases", nargs="*", default=cases)
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--all", action="store_true")
-    asked = parser.parse_args()
-    forecast = []
-    for name in asked.cases:
-        _, count, rivals = RUNS[name]
-        chosen = dict.fromkeys((OURS, *(STRATEGIES if asked.all else ()), *rivals))
-        forecast += run_case(name, range(FIRST_SEED, FIRST_SEED + (asked.seeds or count)), list(chosen))
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    asked, forecast = parser.parse_args(), []
+    for case in asked.cases:
+        _, count, rivals = RUNS[case]
+        seeds = range(FIRST_SEED, FIRST_SEED + (asked.seeds or count))
+        strategies = list(dict.fromkeys((OURS, *(STRATEGIES if asked.all else ()), *rivals)))
+        with Workers(asked.workers) as workers:
+            for job in [workers.submit(outcomes, case, seed, name) for seed in seeds for name in strategies]:
+                job.result()
+        forecast += run_case(case, seeds, strategies)
     calibration(forecast)
     finish()
+
+
+if __name__ == "__main__":
+    main("spotted", "transits", "hidden", "giants", "small")

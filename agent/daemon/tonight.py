@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from importlib.metadata import version
@@ -72,9 +72,10 @@ class CurrentNight:
     @cached_property
     def _visits(self) -> dict[str | None, list[Mark]]:
         visits = defaultdict(list)
+        instruments = {name: telescope.instrument.name for name, telescope in self.inputs.telescopes.items()}
         for mark in self.marks:
             if mark.kind == "observed":
-                visits[mark.target].append(mark)
+                visits[mark.target].append(replace(mark, instrument=instruments.get(mark.telescope, "")))
         return visits
 
     def visits_to(self, star: str) -> tuple[Mark, ...]:

@@ -43,7 +43,7 @@ class Linearised:
     quantities: Floats  # draws × quantities × parameters: each planet's K, then each one's frequency
     jitter: Floats  # draws × times, in m/s
     by_lag: Floats  # draws × LAGS: the correlated noise's covariance, at the places that `lag_place` gives
-    known: Floats  # draws × recent measurements × times: the data take knownᵀ known from that covariance
+    explained: Floats  # draws × recent points × times: its square is what the data take from that covariance
 
 
 def lag_place(lag: Floats) -> Floats:
@@ -140,7 +140,7 @@ def _given_data(
     by_lag = np.ascontiguousarray(noise_covariance(posterior, samples, MIDDLE_LAG * root**2))
     names, which = np.unique(np.array(instrument, dtype=str), return_inverse=True)
     past, slopes = columns[..., :count], columns[..., count:]
-    known, precision = np.empty((len(samples), 0, len(bjd))), np.eye(columns.shape[1])
+    explained, precision = np.empty((len(samples), 0, len(bjd))), np.eye(columns.shape[1])
     if count:
         variance = samples.noise.model.variance(data, posterior.priors) if samples.noise else data.error**2
         variance = variance + samples.jitter[:, data.instrument_index] ** 2
@@ -153,15 +153,15 @@ def _given_data(
         sizes, axes = np.linalg.eigh(own)
         # The table is rough at long lags, but no direction can have less than the white noise.
         inverse = axes.swapaxes(1, 2) / np.sqrt(np.maximum(sizes, variance.min(axis=1)[:, None]))[..., None]
-        known = inverse @ _looked_up(by_lag, recent[:, None] - bjd)
-        slopes = slopes - past[..., -_RECENT:] @ inverse.swapaxes(1, 2) @ known
+        explained = inverse @ _looked_up(by_lag, recent[:, None] - bjd)
+        slopes = slopes - past[..., -_RECENT:] @ inverse.swapaxes(1, 2) @ explained
     star = Linearised(
         slopes=slopes,
         nuisances=nuisances,
         quantities=np.empty((len(samples), 0, columns.shape[1])),
         jitter=jitter_of(posterior, samples, names.tolist())[:, which],
         by_lag=by_lag,
-        known=known,
+        explained=explained,
     )
     return star, precision_root(np.broadcast_to(precision, (len(samples), *precision.shape[-2:])))
 

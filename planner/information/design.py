@@ -29,8 +29,8 @@ class Design:
     quantities: Floats
     white: Floats  # the variance of the error and the jitter
     correlated: Floats  # the variance that the star's own noise still has
-    known: Floats
-    rank: int  # the rows of `known` that are in use
+    explained: Floats
+    rank: int  # the rows of `explained` that are in use
     by_lag: Floats
     draw: Integers  # each row's place in `by_lag`
     weights: Floats | None = None
@@ -44,9 +44,9 @@ class Design:
             nuisances=star.nuisances,
             quantities=np.ascontiguousarray(star.quantities),
             white=star.jitter**2 + error**2,
-            correlated=np.maximum(star.by_lag[:, :1] - (star.known**2).sum(axis=1), 0),
-            known=star.known,
-            rank=star.known.shape[1],
+            correlated=np.maximum(star.by_lag[:, :1] - (star.explained**2).sum(axis=1), 0),
+            explained=star.explained,
+            rank=star.explained.shape[1],
             by_lag=star.by_lag,
             draw=np.arange(len(star.slopes)),
         )
@@ -62,8 +62,8 @@ class Design:
             chosen = np.ascontiguousarray(np.moveaxis(values[..., columns], -2, 0))
             return chosen.reshape(len(columns) * len(self), *chosen.shape[2:])
 
-        known = np.empty((len(columns) * len(self), self.rank + room, columns.shape[1]))
-        known[:, : self.rank] = picked(self.known[:, : self.rank])
+        explained = np.empty((len(columns) * len(self), self.rank + room, columns.shape[1]))
+        explained[:, : self.rank] = picked(self.explained[:, : self.rank])
         return replace(
             self,
             bjd=picked(self.bjd),
@@ -71,7 +71,7 @@ class Design:
             quantities=np.tile(self.quantities, (len(columns), 1, 1)),
             white=picked(self.white),
             correlated=picked(self.correlated),
-            known=known,
+            explained=explained,
             draw=np.tile(self.draw, len(columns)),
             weights=None if self.weights is None else np.tile(self.weights, (len(columns), 1)),
         )
@@ -92,7 +92,7 @@ class Design:
     def add(self, visit: Integers | int, made: Mask | bool = True) -> Floats:
         """Make one visit in each row, or in those where it is `made`. Returns its nats about the planets."""
         chosen, nats = np.where(made, visit, np.full(len(self), -1)), np.zeros(len(self))
-        state = (self.slopes, self.quantities, self.white, self.correlated, self.known, self.rank)
+        state = (self.slopes, self.quantities, self.white, self.correlated, self.explained, self.rank)
         _observe(*state, self.bjd, self.by_lag, self.draw, chosen, self.nuisances, nats)
         self.rank += 1
         return nats
@@ -150,7 +150,7 @@ def _observe(
     quantities: Floats,
     white: Floats,
     correlated: Floats,
-    known: Floats,
+    explained: Floats,
     rank: int,
     bjd: Floats,
     by_lag: Floats,
@@ -166,7 +166,7 @@ def _observe(
     times, aims = bjd.shape[1], quantities.shape[1]
     seen, quantity_seen = np.empty(times), np.empty(aims)
     for row in range(len(chosen)):
-        i, shared, table = chosen[row], known[row, rank], by_lag[draw[row]]
+        i, shared, table = chosen[row], explained[row, rank], by_lag[draw[row]]
         shared[:] = 0.0
         if i < 0:
             continue
@@ -179,9 +179,9 @@ def _observe(
                 node = int(place)
                 shared[t] = table[node] + (place - node) * (table[node + 1] - table[node])
             for k in range(rank):
-                earlier = known[row, k, i]
+                earlier = explained[row, k, i]
                 for t in range(times):
-                    shared[t] -= earlier * known[row, k, t]
+                    shared[t] -= earlier * explained[row, k, t]
             for t in range(times):
                 most = np.sqrt(own * correlated[row, t])  # which only the table's roughness could pass
                 shared[t] = scale * min(max(shared[t], -most), most)

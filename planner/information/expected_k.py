@@ -1,11 +1,12 @@
 """The K to expect of a transit candidate before it is measured. For planning alone: no fit sees it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 from inference.orbits.kernel import Floats
 from planner.model.target import Transit
@@ -31,6 +32,8 @@ _BINARY_MASS, _BINARY_SCATTER = 0.2 * _SUN_IN_EARTHS, 0.3
 _LIGHT_SHARE, _LIGHTER = 0.1, 0.3
 # This share is some other star's eclipse, or noise, and its K is too small to measure.
 _FALSE_SHARE, _FALSE_K, _FALSE_SCATTER = 0.05, 0.03, 0.5
+# Weighed planets' mean eccentricity is this at a period of a day. It grows as the period's root, to a limit.
+_MEAN_E, _LARGEST_MEAN_E = 0.03, 0.25
 _EARTH_K = 0.6395  # m/s, of one Earth mass that circles the Sun in a day
 _UNKNOWN_STAR_SCATTER = 0.15  # dex, in the mass of a star that is taken for a Sun
 _RADIUS_NODES, _RADIUS_WEIGHTS = hermegauss(9)
@@ -45,26 +48,8 @@ class KLaw:
     log_median: Floats
     sigma: Floats
 
-    def log_density(self, k: ArrayLike) -> Floats:
-        """Per m/s."""
-        log_k = _log(k)
-        parts = np.log(self.share / self.sigma) - 0.5 * self._sigmas(log_k) ** 2
-        return logsumexp(parts, axis=-1) - log_k - 0.5 * np.log(2 * np.pi)
-
     def cdf(self, k: ArrayLike) -> Floats:
-        return ndtr(self._sigmas(_log(k))) @ self.share
-
-    def quantile(self, q: ArrayLike) -> Floats:
-        reach = self.log_median + np.linspace(-6, 6, 49)[:, None] * self.sigma
-        log_k = np.unique(np.append(np.linspace(reach.min(), reach.max(), 400), reach))
-        return np.exp(np.interp(np.asarray(q, float), self.cdf(np.exp(log_k)), log_k))
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        part = rng.choice(len(self.share), count, p=self.share)
-        return np.exp(rng.normal(self.log_median[part], self.sigma[part]))
-
-    def _sigmas(self, log_k: Floats) -> Floats:
-        return (log_k[..., None] - self.log_median) / self.sigma
+        return ndtr((np.log(np.maximum(k, 1e-300))[..., None] - self.log_median) / self.sigma) @ self.share
 
 
 def expected_k(transit: Transit, star_mass: float | None) -> KLaw | None:
@@ -86,6 +71,12 @@ def expected_k(transit: Transit, star_mass: float | None) -> KLaw | None:
     )
 
 
+def expected_e(transit: Transit) -> Callable[[Floats], Floats]:
+    """The cumulative law of its eccentricity: exponential, and narrow where tides have had time to act."""
+    mean = min(_MEAN_E * np.sqrt(transit.likely_period[0]), _LARGEST_MEAN_E)
+    return lambda e: -np.expm1(-e / mean)
+
+
 def _masses(radius: float, sigma: float) -> tuple[Floats, Floats, Floats]:
     """The shares, median masses and scatters of what a body of this measured radius may be."""
     # A grazing transit's radius may have an error larger than itself, so its law is taken as log-normal.
@@ -100,7 +91,3 @@ def _masses(radius: float, sigma: float) -> tuple[Floats, Floats, Floats]:
         np.hstack([mass, mass * 10**-_LIGHTER, _BINARY_MASS]),
         np.hstack([scatter, scatter, _BINARY_SCATTER]),
     )
-
-
-def _log(k: ArrayLike) -> Floats:
-    return np.log(np.maximum(k, 1e-300))

@@ -19,7 +19,7 @@ FEWEST_IN_PHASE, _FEWEST_BLIND = 4, 8
 # from its end than that.
 _SEARCH_NATS, _LEAST_NEARNESS = 15.0, 0.3
 # A planet is about secure once its K is known to this share.
-_SHOWS = 1 / 6
+_DETECTION_PRECISION = 1 / 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,7 +60,7 @@ class Goal:
         sought = np.arange(k.shape[-1]) >= self.transiting
         if self.transiting:
             of_k, of_period = (np.where(sought, np.inf, errors) for errors in (of_k, of_period))
-        return np.where(sought, np.minimum(of_k, _SHOWS * k), of_k), of_period
+        return np.where(sought, np.minimum(of_k, _DETECTION_PRECISION * k), of_k), of_period
 
     def distance(self, known: Knowledge) -> Floats:
         """The factor by which the information must still grow. At 1 or less the goal is met."""

@@ -16,7 +16,7 @@ from planner.information.wording import days
 from planner.model.target import StoppingRule, Target
 
 # Data that span an observing season may give a star up without ruling out longer orbits.
-_SEASON_DAYS = 90
+_GIVE_UP_BASELINE_DAYS = 90
 _SWING_TIMES = 32
 
 
@@ -56,7 +56,7 @@ class Standing:
             return " and ".join(words)
         if self._can_finish and self.goal.given_up(self.knowledge):
             baseline = self.posterior.data.baseline
-            limited = not self.goal.transiting and baseline >= _SEASON_DAYS
+            limited = not self.goal.transiting and baseline >= _GIVE_UP_BASELINE_DAYS
             return self.goal.given_up_in_words(baseline if limited else None)
         return None
 
@@ -145,7 +145,7 @@ class Standing:
         counts by half its swing across them.
         """
         k, data = samples.k.copy(), self.posterior.data
-        if data.baseline >= _SEASON_DAYS:
+        if data.baseline >= _GIVE_UP_BASELINE_DAYS:
             times = np.linspace(data.bjd[0], data.bjd[-1], _SWING_TIMES)
             for planet in range(samples.n_planets):
                 long = samples.period[:, planet] > data.baseline

@@ -1,19 +1,23 @@
 """What the star may truly be, for planning: posterior draws, with what its planets' radii say of K."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inference.model.priors import PlanetPrior
+from inference.model.priors import ModifiedJeffreys, PlanetPrior, Uniform
 from inference.model.samples import Samples
+from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.linearised import jitter_of, noise_covariance
 from inference.results.posterior import Model
-from planner.information.expected_k import expected_k
+from planner.information.expected_k import expected_e, expected_k
 from planner.information.standing import Standing
 
 # Truths are picked evenly, from the easiest to the hardest, out of this many draws.
 _POOL = 512
+# The chance that what is expected of a planet is simply wrong, so that velocities can always overrule it.
+_UNEXPECTED = 0.01
 # Periods are rivals while the draws agree less than this on the phase, or differ by this share in the period.
 _AGREEMENT, _LOOSE_PERIOD = 0.5, 0.2
 
@@ -71,25 +75,33 @@ def truths_of(star: Standing, bjd: float, count: int, truth: Samples | None = No
 
 
 def expected_draws(star: Standing, model: Model) -> Samples:
-    """The model's draws in the order of their priors, with each K's law weighed by what is expected of it.
-
-    Each draw keeps its rank in K, so that all survive however many planets there are.
-    """
+    """The model's draws in the order of their priors, weighed by the K and e that a candidate may have."""
     samples, target = model.in_slots(), star.target
-    k = samples.k.copy()
+    k, e = samples.k.copy(), samples.e.copy()
     for j, (transit, prior) in enumerate(
         zip(target.transits, star.posterior.priors.transiting, strict=False)
     ):
         if law := expected_k(transit, target.likely_mass):
-            order = np.argsort(k[:, j])
-            values = k[order, j]
-            # Each draw stands for the stretch of K around it, so that no narrow law falls between them.
-            edges = np.concatenate([[0], (values[1:] + values[:-1]) / 2, values[-1:] * (1 + 1e-9)])
-            before = np.diff(np.log1p(edges / prior.k.knee))
-            total = np.cumsum([0, *(np.diff(law.cdf(edges)) / (before + 1e-300))])
-            if total[-1] > 0:  # or else the velocities have ruled it out
-                k[order, j] = np.interp((np.arange(len(k)) + 0.5) / len(k) * total[-1], total, edges)
-    return replace(samples, k=k)
+            k[:, j] = _weighed(k[:, j], law.cdf, prior.k)
+            if isinstance(prior.e, Uniform):
+                e[:, j] = _weighed(e[:, j], expected_e(transit), prior.e)
+    before, after = (mean_anomaly_at_transit(each, samples.omega) for each in (samples.e, e))
+    return replace(samples, k=k, e=e, mean_anomaly=samples.mean_anomaly + (after - before))
+
+
+def _weighed(
+    draws: Floats, expected: Callable[[Floats], Floats], prior: ModifiedJeffreys | Uniform
+) -> Floats:
+    """The draws as they would be with the `expected` cumulative law in place of the `prior`.
+
+    Each keeps its rank, so that all survive however many planets there are. Each stands for the stretch
+    around it, so that no narrow law falls between them.
+    """
+    values = np.sort(draws)
+    edges = np.concatenate([[max(2 * values[0] - values[1], 0)], (values[1:] + values[:-1]) / 2, values[-1:]])
+    before = np.diff(edges) * np.exp(prior.log_density(values))
+    total = np.cumsum([0, *(np.diff(expected(edges)) / (before + 1e-300) + _UNEXPECTED)])
+    return np.interp((draws.argsort().argsort() + 0.5) / len(draws) * total[-1], total, edges)
 
 
 def nightly_variance(star: Standing, samples: Samples) -> Floats:

@@ -22,7 +22,7 @@ TRUTHS = 32
 # curves are scaled down to the rest, or they would be all of the variance.
 _RIVALS, _RIVAL_NOISES, _WILD = 48, 4, 90
 # Random times are so many, spread over a season or over one and a half orbits, up to ten years.
-_RANDOM_TIMES, _SEASON_DAYS, _ORBITS, _LONGEST_DAYS = 48, 180, 1.5, 3650
+_RANDOM_TIMES, _RANDOM_SPAN_DAYS, _ORBITS, _LONGEST_DAYS = 48, 180, 1.5, 3650
 # A visit is valued as it will count half way to the goal, when offsets and the like are better known than
 # now. That is taken to be after no fewer and no more visits than these.
 _FEWEST_AHEAD, _MOST_AHEAD = 2, 32
@@ -92,7 +92,7 @@ def random_visits(truths: Truths | None, like: Visits) -> Visits:
     Their times are fixed to the calendar, so that a unit of progress is the same from one night to the next.
     """
     period = np.median(truths.samples.period[:, : truths.wanted].max(axis=1)) if truths else 0
-    step = np.clip(_ORBITS * period, _SEASON_DAYS, _LONGEST_DAYS) / _RANDOM_TIMES
+    step = np.clip(_ORBITS * period, _RANDOM_SPAN_DAYS, _LONGEST_DAYS) / _RANDOM_TIMES
     numbers = np.ceil(like.bjd.min() / step) + 1 + np.arange(_RANDOM_TIMES)
     scatter = (numbers**2 * (np.sqrt(5) - 1) / 2) % 1
     bjd = (step * (numbers + scatter))[np.argsort((numbers * np.sqrt(2)) % 1)]

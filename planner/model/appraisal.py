@@ -26,7 +26,7 @@ class Appraisal:
     peak_value: float | None = None  # the most among the times that can be observed
     nodes: tuple[float, ...] = ()  # some of the times, and
     second: tuple[float, ...] = ()  # after a visit at each in turn, the value of one at each
-    enough: int | None = None  # visits that should meet its goal: no more are booked until they are fitted
+    visits_to_goal: int | None = None  # about how many should meet it: no more are booked in one night
     completes_pair: bool = False  # whether a visit would share the star's noise with one made tonight
     exposure_s: float | None = None  # of a whole visit, if that is not the instrument's usual one
     n_exp: int = 1

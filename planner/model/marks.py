@@ -39,6 +39,7 @@ class Mark:
     telescope: str = ""  # where it was made; empty for every telescope
     slowdown: float = 1.0  # of conditions: exposures take so many times as long for the same light
     duration_s: float | None = None  # of a visit, as the queue had it when the mark was made
+    instrument: str = ""  # its telescope's, if it has a name
 
 
 def made_at(marks: Iterable[Mark], telescope: str) -> list[Mark]:

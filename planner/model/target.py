@@ -6,7 +6,7 @@ from datetime import datetime
 from math import log10, sqrt
 from statistics import fmean, pstdev
 
-_SOLAR_LOGG = 4.438
+SOLAR_LOGG = 4.438
 # A central transit of the Sun at a period of one year lasts 13 h; a tenth more covers a giant's ingress.
 _YEARLY_TRANSIT_HOURS = 14.3
 
@@ -110,7 +110,7 @@ class Target:
             return self.mass
         if self.logg is None:
             return min(self.radius, 1.3)  # a dwarf's goes as its radius, and a larger star is evolved
-        return min(max(10 ** (self.logg - _SOLAR_LOGG) * self.radius**2, 0.08), 3)
+        return min(max(10 ** (self.logg - SOLAR_LOGG) * self.radius**2, 0.08), 3)
 
     def with_periods(self, settled: Iterable[Sequence[float]]) -> "Target":
         """With open periods as the velocities have settled them: each an epoch, a period and its error."""

@@ -68,7 +68,7 @@ class Instrument:
     vmag: float = 8
     floor: float | None = None  # the part of the error that no exposure lessens; None: half of it
     slew_deg_per_s: float = 1
-    exposure_range_s: tuple[float, float] | None = None  # the planner's choice of one exposure, if it has one
+    exposure_range_s: tuple[float, float] | None = None  # within which the planner chooses a visit's length
     readout_s: float = 0  # between the exposures of one visit
     seeing: float = 1  # arcseconds at the zenith, in which it reaches `error`
 

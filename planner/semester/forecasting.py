@@ -23,7 +23,7 @@ from planner.semester.span import semester_span
 from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import DAY_S
 from planner.valuation.exposure import as_exposed
-from planner.valuation.noise import as_measured
+from planner.valuation.noise import as_measured, as_pending
 from planner.valuation.settled_periods import settled_periods
 from planner.valuation.visits import least_gap, most_visits
 
@@ -85,7 +85,7 @@ def forecast_star(
     if target.every_days:
         return _with_runs(prospect, _every_night(slots))
     exposed_first, telescope = scopes[slots["telescope"][0]]
-    waiting = as_measured(posterior.data, exposed_first, telescope, np.array(pending))
+    waiting = as_pending(posterior.data, exposed_first, telescope, pending, marks)
     runs = find_runs(value_of(star, truths, visits, waiting), slots, target)
     prospect = _with_runs(prospect, runs)
     if truths is None:
@@ -162,7 +162,7 @@ def _with_runs(prospect: Prospect, runs: Runs) -> Prospect:
 
 
 def _odds(rehearsal: Rehearsal, truths: Truths, rolling: bool) -> tuple[Odds, ...]:
-    """Where the star may have no such planet, that takes as long to accept as the hardest truths do."""
+    """A star without the planet is observed for as long as the truths that never finish."""
     finished = rehearsal.finished & (rehearsal.in_time | rolling)
     made, odds = np.diff(rehearsal.progress, prepend=0), []
     for patience in _PATIENCE:

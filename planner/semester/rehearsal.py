@@ -58,7 +58,7 @@ def rehearse(
     true_k, period = samples.k[:, :wanted], samples.period[:, :wanted]
     of_k, of_frequency = precision[..., :wanted], precision[..., samples.n_planets :][..., :wanted]
     spare = np.maximum(points - free_parameters(star.posterior, truths.priors), 0)[..., None]
-    luck = _measured_noise(spare, rng)
+    noise_ratio = _measured_noise(spare, rng)
     real_k, real_period = _real_estimates(star, truths)
     k, k_error = _estimates(true_k, of_k, real_k, points, spare, rng)
     _, period_error = _estimates(period, of_frequency / period**4, real_period, points, spare, rng)
@@ -67,7 +67,7 @@ def rehearse(
     end = np.where(beyond, random_visits(truths, visits).bjd.max(), 0).clip(visits.bjd.max())
     turns = (end - start) / period.max(axis=1)
     odds = _log_odds(star, truths, true_k[:, -1] ** 2 * of_k[..., -1], nats, points, turns, rng)
-    known = _as_fitted(star, k, k_error * luck, period, period_error * luck, odds, points)
+    known = _as_fitted(star, k, k_error * noise_ratio, period, period_error * noise_ratio, odds, points)
     if star.goal.transiting and not truths.rivals:
         known, turns = replace(known, settled=np.full_like(odds, np.inf)), np.full_like(turns, np.inf)
     heavy = mass_and_axis(samples.period, samples.k, samples.e, star.target.mass or 1)[0] > LIGHTEST_STAR

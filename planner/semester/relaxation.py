@@ -11,7 +11,7 @@ from planner.semester.problem import Problem, share_worth
 from planner.semester.worth import BIT
 
 # In goals an hour: enough to leave out useless visits, and of two equal nights to take the earlier.
-_TRIFLE = 1e-3 * BIT
+_TIE_BREAK = 1e-3 * BIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +25,10 @@ class Relaxed:
     value: float
 
 
-def trifles(problem: Problem) -> Floats:
+def tie_break_costs(problem: Problem) -> Floats:
     """What each run costs even when time is to spare."""
     visits = problem.visits
-    each = _TRIFLE * visits["hours"] * (1 + visits["day"] / (1 + visits["day"].max(initial=0)))
+    each = _TIE_BREAK * visits["hours"] * (1 + visits["day"] / (1 + visits["day"].max(initial=0)))
     return np.bincount(visits["run"], each, len(problem.star)).astype(float)
 
 
@@ -50,7 +50,7 @@ def relax(problem: Problem) -> Relaxed:
         [[made, _one_in_each_column(piece_owner, 1, stars), None], [uses, None, None], [paid, None, shares]],
         format="csr",
     )
-    gains = np.concatenate([-trifles(problem), slopes, np.tile(rates, accounts)])
+    gains = np.concatenate([-tie_break_costs(problem), slopes, np.tile(rates, accounts)])
     upper = np.concatenate([np.ones(runs), widths, np.outer(problem.due, parts).ravel()])
     # An equality for each star, so that no share buys it more visits than it could ever use.
     result = linprog(
@@ -68,7 +68,7 @@ def relax(problem: Problem) -> Relaxed:
     time_prices = -BIT * result.ineqlin.marginals[: len(binding)]
     return Relaxed(
         taken=result.x[:runs],
-        cost=uses.T @ time_prices + trifles(problem),
+        cost=uses.T @ time_prices + tie_break_costs(problem),
         marginal=np.clip(-BIT * result.eqlin.marginals, 0, [worth.rate for worth in problem.worths]),
         progress=-made @ result.x[:runs],
         value=-BIT * result.fun,

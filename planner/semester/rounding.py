@@ -8,7 +8,7 @@ import numpy as np
 from inference.orbits.kernel import Floats
 from planner.information.design import Mask
 from planner.semester.problem import Problem, by_star, share_worth
-from planner.semester.relaxation import Relaxed, trifles
+from planner.semester.relaxation import Relaxed, tie_break_costs
 
 _ROUNDS = 1500
 # The search also ends after looking at this many runs times the root of the number of stars.
@@ -60,7 +60,12 @@ class _Plan:
     """The runs that are taken, the room that they leave, and each star's progress."""
 
     def __init__(self, problem: Problem, relaxed: Relaxed) -> None:
-        self.problem, self.cost, self.trifles, self.work = problem, relaxed.cost, trifles(problem), 0
+        self.problem, self.cost, self.tie_break_costs, self.work = (
+            problem,
+            relaxed.cost,
+            tie_break_costs(problem),
+            0,
+        )
         self.own = by_star(problem.star, len(problem.worths))
         self.slot = problem.visits["slot"][np.unique(problem.visits["run"], return_index=True)[1]]
         self.in_slot: list[dict[int, None]] = [{} for _ in problem.slots]
@@ -107,7 +112,7 @@ class _Plan:
 
     def value(self, stars: list[int]) -> float:
         """Of these stars, and of all the shares."""
-        cost = sum(self.trifles[self.own[star]] @ self.taken[self.own[star]] for star in stars)
+        cost = sum(self.tie_break_costs[self.own[star]] @ self.taken[self.own[star]] for star in stars)
         return float(sum(map(self.worth, stars)) - cost + self.shares_value())
 
     def fill(self, star: int, thrift: float, noise: float, rng: np.random.Generator) -> None:
@@ -122,7 +127,7 @@ class _Plan:
             if self.fits(run):
                 self.switch(run)
                 self.work += 20
-                spent += thrift * self.cost[run] + self.trifles[run]
+                spent += thrift * self.cost[run] + self.tie_break_costs[run]
                 if (value := self.worth(star) + self.shares_value() - spent) > best:
                     best, keep = value, len(self.log)
         self.undo(keep)
@@ -135,7 +140,7 @@ class _Plan:
         spare = self.room[self.rows[used]] - self.amounts[used]
         own = own[(np.minimum.reduceat(spare, self.starts[own] - used.start) >= 0) & ~self.taken[own]]
         # The noisier the search, the less it heeds which nights others want.
-        usual = self.cost[own].sum() / (self.trifles[own].sum() + 1e-30) * self.trifles[own]
+        usual = self.cost[own].sum() / (self.tie_break_costs[own].sum() + 1e-30) * self.tie_break_costs[own]
         appeal = self.problem.progress[own] / (self.cost[own] + (0.1 + 10 * noise) * usual)
         return own[
             np.argsort(-appeal * np.exp(noise * rng.standard_normal(len(own))), kind="stable")

@@ -12,22 +12,21 @@ import numpy as np
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Posterior
-from planner.information.choosing import best_times
+from planner.information.runs import Blocks, best_order
+from planner.information.standing import Standing
+from planner.information.truths import truths_of
+from planner.information.value import TRUTHS, Visits, value_of
+from planner.model.target import StoppingRule, Target
 
 # The data, and any posterior of fewer of them to start from.
 Fit = Callable[[Velocities, Posterior | None], Posterior]
 # From the posterior so far, the visits ahead and how many of them to make: their places.
-Strategy = Callable[[Posterior, "Visits", int], Integers]
+Strategy = Callable[[Posterior, Visits, int], Integers]
 
 START, OWN_ORDER, RANDOM, ALL = "the first alone", "observers' order", "random picks", "all the measurements"
 _CURVES = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Visits:
-    bjd: Floats
-    error: Floats
-    instrument: np.ndarray
+# A star whose masses are wanted more precisely than any replay will give them.
+_STAR = Target(name="", ra=0, dec=0, stop=StoppingRule(k_precision=1e-3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +51,7 @@ def replay_real(
     Every set is scored by a fit from scratch, so that none gains or loses by the way that it was reached.
     """
     later, start = np.arange(first, len(data)), fit(data.take(np.arange(first)), None)
-    strategies: dict[str, Strategy] = {
-        "rvqueue": lambda known, ahead, left: by_value(known, ahead, left, rng),
-        "quadrature": at_quadrature,
-    }
+    strategies: dict[str, Strategy] = {"rvqueue": by_value, "quadrature": at_quadrature}
     sets = [(name, chosen_rows(data, start, count, each, fit)) for name, each in strategies.items()]
     sets += [(OWN_ORDER, later[:count])]
     sets += [(RANDOM, np.sort(rng.choice(later, count, replace=False))) for _ in range(random_sets)]
@@ -79,9 +75,14 @@ def chosen_rows(data: Velocities, start: Posterior, count: int, strategy: Strate
     return np.array(rows[len(start.data) :])
 
 
-def by_value(known: Posterior, ahead: Visits, count: int, rng: np.random.Generator) -> Integers:
-    plan = best_times(known, ahead.bjd, ahead.error, count, goal="mass", rng=rng)
-    return np.searchsorted(ahead.bjd, plan.bjd)
+def by_value(known: Posterior, ahead: Visits, count: int) -> Integers:
+    """The visits that the queue's own value would choose, each given the others."""
+    star, every = Standing(known, _STAR), np.arange(len(ahead))[None]
+    design = value_of(star, truths_of(star, ahead.bjd[0], TRUTHS), ahead, ahead.take(slice(0)))
+    blocks = Blocks(
+        column=every, night=every, most=np.ones_like(every), clear=np.ones(every.shape), gap_days=0
+    )
+    return best_order(design, blocks, count)[0][0]
 
 
 def at_quadrature(known: Posterior, ahead: Visits, count: int) -> Integers:

@@ -58,7 +58,7 @@ class Candidate:
 
     @property
     def visits_wanted(self) -> int:
-        return min(self.visits_left, self.appraisal.enough or self.visits_left)
+        return min(self.visits_left, self.appraisal.visits_to_goal or self.visits_left)
 
     def error(self, instrument: Instrument, airmass: ArrayLike, light: ArrayLike = 1) -> Floats:
         """The error of its visit, when the sky lets through so many times the usual light."""

@@ -50,7 +50,7 @@ def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
     instrument = tonight.telescope.instrument
     most = 1 / tonight.light(star.starts_to_try(tonight.dark.grid)).max()
     if instrument.exposure_range_s:
-        most = min(most, instrument.exposure_range_s[1] / star.visit.exposure_s)
+        most = min(most, instrument.exposure_range_s[1] / star.visit.open_s)
     options: list[Candidate] = []
     for factor in np.geomspace(1, max(most, 1), _STRETCHES):
         visit = star.visit.stretched(factor)

@@ -22,7 +22,7 @@ from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import CURVE_STEP_S, allocated, find_night, noon_to_noon
 from planner.valuation.ahead import Chances, coming_chances, finalists, outlook
 from planner.valuation.exposure import as_exposed
-from planner.valuation.noise import as_measured, measured_with
+from planner.valuation.noise import as_measured, as_pending, measured_with
 from planner.valuation.reasons import reason
 from planner.valuation.settled_periods import settled_periods
 from planner.valuation.standards import jump_warning
@@ -71,7 +71,7 @@ def appraise(
         return appraisal
     times = _times_up(target, telescope, night)
     chances = coming_chances(target, telescope, night, _in_our_part(target, telescope, night, times))
-    pending = as_measured(posterior.data, target, telescope, np.array(appraisal.pending))
+    pending = as_pending(posterior.data, target, telescope, appraisal.pending, marks)
     gains = _Gains(star, target, telescope, pending, int(rng.integers(2**63)))
     appraisal = _with_gains(appraisal, gains, times, chances, night)
     return (

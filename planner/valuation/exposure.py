@@ -8,7 +8,7 @@ from inference.orbits.kernel import Floats
 from planner.information.goal import FEWEST_IN_PHASE
 from planner.information.standing import Standing
 from planner.information.truths import Truths, nightly_variance
-from planner.model.target import Target
+from planner.model.target import SOLAR_LOGG, Target
 from planner.model.telescope import Instrument, Telescope
 from planner.valuation.noise import expected_error, known_error, saturating_s
 
@@ -16,8 +16,8 @@ _TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
 # The cost is flat about its least. So a star that needs more visits than a season easily holds gets longer
 # exposures, as far as they cost no more than this.
 _SEASON_VISITS, _AS_CHEAP = 50, 1.04
-# The Sun's oscillations: their period, and its gravity and temperature (Kjeldsen & Bedding 1995).
-_SOLAR_OSCILLATION_S, _SOLAR_LOGG, _SOLAR_TEFF = 324, 4.438, 5772
+# The Sun's oscillations: their period, and its temperature (Kjeldsen & Bedding 1995).
+_SOLAR_OSCILLATION_S, _SOLAR_TEFF = 324, 5772
 
 
 def as_exposed(star: Standing, truths: Truths | None, telescope: Telescope) -> Target:
@@ -75,6 +75,6 @@ def _oscillation_s(target: Target) -> float:
         return 0
     return (
         _SOLAR_OSCILLATION_S
-        * 10 ** (_SOLAR_LOGG - target.logg)
+        * 10 ** (SOLAR_LOGG - target.logg)
         * ((target.teff or _SOLAR_TEFF) / _SOLAR_TEFF) ** 0.5
     )

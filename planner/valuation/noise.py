@@ -1,11 +1,14 @@
 """The error to expect of a measurement, in m/s: √(floor² + photon noise²), the latter ∝ 1 / √(light)."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from planner.information.value import Visits
+from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope, instrument_key
 from planner.sky.altitudes import airmass, altitudes
@@ -79,6 +82,18 @@ def as_measured(data: Velocities, target: Target, telescope: Telescope, times: F
     name = as_in_data(telescope.instrument.name, data) or "".join(data.instrument[-1:])
     error = expected_error(telescope.instrument, target, through)
     return Visits(orbit_time(target, times), error, np.full(len(times), name))
+
+
+def as_pending(
+    data: Velocities, target: Target, telescope: Telescope, times: Sequence[float], marks: Iterable[Mark]
+) -> Visits:
+    """The same for visits that were marked at these times, each with the instrument that made it."""
+    visits = as_measured(data, target, telescope, np.array(times))
+    made_with = {
+        mark.time.timestamp(): as_in_data(mark.instrument, data) for mark in marks if mark.instrument
+    }
+    names = [made_with.get(time, own) for time, own in zip(times, visits.instrument.tolist(), strict=True)]
+    return Visits(visits.bjd, visits.error, np.array(names, dtype=str))
 
 
 def saturating_s(instrument: Instrument, target: Target) -> float:

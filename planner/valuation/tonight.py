@@ -32,6 +32,8 @@ from planner.valuation.visits import least_gap, most_visits, nights_apart
 _NODES, _LATER_TIMES = 12, 4
 # The most visits of a run that begins tonight.
 _LONGEST_RUN = 8
+# The progress of a lone visit at the best phase.
+_AT_QUADRATURE = 2
 _SIDEREAL_DAY_S = 86164.0905
 # Smaller gains are mostly the noise of their own estimate.
 _FEW_BITS = 0.02
@@ -77,6 +79,7 @@ def with_values(
         for time in (*appraisal.measured, *appraisal.pending)
     )
     apart = np.median(design.by_lag[:, 0]) + jitter + visits.error[best] ** 2
+    shares_noise = apart > TOGETHER**2 * (jitter + noise[best] + visits.error[best] ** 2)
     return replace(
         appraisal,
         value=tuple(first.round(6).tolist()),
@@ -84,11 +87,15 @@ def with_values(
         nodes=tuple(times[nodes].tolist()),
         second=tuple(second.round(4).ravel().tolist()),
         scatter=round(float(np.sqrt(max(jitter + noise[best], 0))), 3),
-        enough=max(ceil(star.goal.visits_left(star.knowledge) - 1e-9) - len(pending), 1) if truths else None,
-        completes_pair=bool(
-            linear and again and apart > TOGETHER**2 * (jitter + noise[best] + visits.error[best] ** 2)
-        ),
+        visits_to_goal=_visits_to_goal(star, len(pending)) if truths else None,
+        completes_pair=bool(linear and again and shares_noise and first[best] > _AT_QUADRATURE * TOGETHER),
     )
+
+
+def _visits_to_goal(star: Standing, pending: int) -> int:
+    """A star that lacks more than a number of measurements may always have a pair."""
+    precise = star.goal.distance(replace(star.knowledge, points=np.array(np.inf))) <= 1
+    return max(ceil(star.goal.visits_left(star.knowledge) - 1e-9) - pending, 1 if precise else 2)
 
 
 def _values(design: Design, own: Integers, nodes: Integers) -> tuple[Floats, Floats]:

@@ -4,16 +4,13 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from math import ceil
 
-from planner.model.marks import Mark, made_at
+from planner.model.marks import MARK_DELAY_S, Mark, made_at
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.sky.ephemeris import DAY_S
 
 # A marked visit whose velocity has not come after this long is taken to have failed.
 PENDING_S = 7 * DAY_S
-# Marks are typed when there is a moment to spare, so one this near an exposure is that exposure's, unless
-# the star may be visited again sooner.
-_MARK_DELAY_S = 2700
 # Exposures with shorter pauses than this between them are one visit.
 _BURST_PAUSE_S = 900
 # Granulation is correlated for about an hour, so a sooner visit would be worth less than it seems.
@@ -62,7 +59,7 @@ def pending_visits(
     if target.every_days:  # a standard star watches one instrument, so visits elsewhere do not count
         marks = made_at(marks, telescope.name)
     near = telescope.instrument.exposure_for(target) / 2
-    near += min(max(least_gap(target), _BURST_PAUSE_S), _MARK_DELAY_S)
+    near += min(max(least_gap(target), _BURST_PAUSE_S), MARK_DELAY_S)
     times = (mark.time.timestamp() for mark in marks if (mark.kind, mark.target) == ("observed", target.name))
     marked = set(as_visits((time for time in times if until - PENDING_S <= time < until), target, telescope))
     unmatched = set(measured)

@@ -15,13 +15,18 @@ def law(star_mass=1, period=5, **values):
     return expected_k(Transit(period=period, epoch=2459000, **values), star_mass)
 
 
+def quantile(found, shares):
+    k = np.geomspace(1e-3, 1e6, 2000)
+    return np.interp(shares, found.cdf(k), k)
+
+
 def test_most_real_planets_lie_in_a_narrow_68_per_cent_interval(shared_data):
     """Nothing is fitted to these planets, though the scatters are from a set that includes them."""
     rows = list(csv.DictReader((shared_data / "priors/weighed_planets.csv").open()))
     names = ("pl_rvamp", "st_mass", "pl_orbper", "pl_rade", "pl_radeerr1")
     k, *columns = np.array([[float(row[name]) for row in rows] for name in names])
     laws = [law(m, p, radius=r, radius_sigma=s) for m, p, r, s in zip(*columns, strict=True)]
-    low, high = np.transpose([one.quantile(ONE_SIGMA) for one in laws])
+    low, high = np.transpose([quantile(one, ONE_SIGMA) for one in laws])
     inside, small = (low < k) & (k < high), columns[2] < 8
     assert 0.6 < inside[small].mean() < 0.8
     assert 0.6 < inside[~small].mean() < 0.8
@@ -35,15 +40,6 @@ def test_an_earth_s_k_is_that_of_kepler_s_laws():
     assert np.exp(found.log_median[found.share.argmax()]) == pytest.approx(k.to_value("m/s"), rel=0.01)
 
 
-def test_the_density_the_quantiles_and_the_draws_are_of_one_law():
-    found, log_k = law(radius=9, radius_sigma=3), np.linspace(-12, 16, 5000)
-    summed = np.cumsum(np.exp(found.log_density(np.exp(log_k)) + log_k)) * (log_k[1] - log_k[0])
-    assert summed == pytest.approx(found.cdf(np.exp(log_k)), abs=0.003)
-    shares = [0.02, 0.3, 0.5, 0.99]
-    below = found.draw(40_000, np.random.default_rng(0))[:, None] < found.quantile(shares)
-    assert below.mean(axis=0) == pytest.approx(shares, abs=0.012)
-
-
 def test_a_candidate_may_be_nothing_and_a_large_one_may_be_a_star():
     assert 0.02 < law(radius=13).cdf(0.5) < 0.1
     binaries = [1 - law(radius=radius).cdf(3000) for radius in (2, 13, 35)]
@@ -51,16 +47,16 @@ def test_a_candidate_may_be_nothing_and_a_large_one_may_be_a_star():
 
 
 def test_a_given_k_overrules_the_radius_and_without_either_nothing_is_expected():
-    given = law(radius=13, expected_k=(3.2, 0.2)).quantile(ONE_SIGMA)
+    given = quantile(law(radius=13, expected_k=(3.2, 0.2)), ONE_SIGMA)
     assert given == pytest.approx([3.2 / 10**0.2, 3.2 * 10**0.2], rel=0.005)
     assert law() is None
 
 
 def test_an_open_period_gives_the_k_of_the_periods_that_it_may_be():
-    known = law(period=100, radius=3).quantile(0.5)
-    assert law(period_range=(25, 400), radius=3).quantile(0.5) == pytest.approx(known, rel=0.03)
+    known = quantile(law(period=100, radius=3), 0.5)
+    assert quantile(law(period_range=(25, 400), radius=3), 0.5) == pytest.approx(known, rel=0.03)
     halved = law(period=100 * 2**0.5, fractions=2, radius=3)
-    assert halved.quantile(0.5) == pytest.approx(known, rel=0.01)
+    assert quantile(halved, 0.5) == pytest.approx(known, rel=0.01)
 
 
 def test_a_star_without_a_mass_has_that_of_its_gravity_and_radius():

@@ -6,7 +6,7 @@ from planner.simulation.real_replay import at_quadrature, by_value, chosen_rows
 
 EPOCH, PERIOD, FIRST = 2_460_000.0, 6.3, 8
 PRIORS = Priors(planets=(PlanetPrior(period=Fixed(PERIOD), transit=Normal(EPOCH, 1e-3), e=Fixed(0)),))
-STRATEGIES = [at_quadrature, lambda *asked: by_value(*asked, np.random.default_rng(1))]
+STRATEGIES = [at_quadrature, by_value]
 
 
 def refit(data, previous):

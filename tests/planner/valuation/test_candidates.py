@@ -10,6 +10,7 @@ from agent.operations.rest_of_night import RestOfNight, moment
 from agent.store.marks import StoredMark
 from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit
 from inference.model.priors import LogNormal
+from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target, Transit
 from planner.model.telescope import Instrument, Telescope
@@ -66,12 +67,14 @@ def test_the_chosen_exposure_costs_about_the_least_possible(vmag, k):
     assert cost(chosen.exposure_s, chosen.n_exp) <= 1.1 * cost(np.arange(120, 3601)).min()
 
 
+def spotted():
+    spots = Activity(amplitude=8, rotation=15, decay=20, smoothness=0.5)
+    return candidate([9, -6, 14, 2, -3, 8], period=0.45, activity=spots, jitter=1, expected_k=(4, 0.1))
+
+
 @pytest.fixture(scope="module")
 def fast_and_spotted():
-    spots = Activity(amplitude=8, rotation=15, decay=20, smoothness=0.5)
-    posterior, target = candidate(
-        [9, -6, 14, 2, -3, 8], period=0.45, activity=spots, jitter=1, expected_k=(4, 0.1)
-    )
+    posterior, target = spotted()
     target = replace(target, max_visits=2, error=1)
     return target, appraise(posterior, target, LA_SILLA, NIGHT, rng=np.random.default_rng(0))
 
@@ -108,3 +111,26 @@ def test_next_keeps_time_for_the_second_of_a_pair(fast_and_spotted):
     for time in (last_chance - timedelta(minutes=5), last_chance):
         assert RestOfNight(queue, [made]).choices(time)[0].target == "a"
     assert RestOfNight(queue, [made]).choices(moment(second["start"]) - timedelta(hours=1))[0].target == "b"
+
+
+@pytest.mark.parametrize(("k", "radius"), [(50, 2.5), (15, 1.5)])
+def test_velocities_overrule_a_radius_that_suggests_a_lighter_planet(k, radius):
+    [(_, median, _)] = forecast(*candidate([k + 2, k - 1, k - 2, k + 1] * 3, radius=radius)).expected_k
+    assert median == pytest.approx(k, abs=1.5)
+
+
+def test_a_visit_with_an_instrument_of_unknown_offset_begins_no_pair(fast_and_spotted):
+    target, _ = fast_and_spotted
+    first = night_of(*fast_and_spotted).timeline[0].end
+    same, other = (
+        appraise(
+            spotted()[0],
+            target,
+            LA_SILLA,
+            NIGHT,
+            marks=[Mark("observed", first, "a", instrument=name)],
+            rng=np.random.default_rng(0),
+        )
+        for name in ("", "new")
+    )
+    assert same.completes_pair and same.peak_value > 3 * other.peak_value
