@@ -67,7 +67,7 @@ class RestOfNight:
 
     def __init__(self, queue: Document, marks: Sequence[StoredMark]) -> None:
         self._queue, unplanned = queue, unplanned_marks(marks, queue)
-        self._rows = {row["target"]: row for row in queue["ranking"]}
+        self._rows: dict[str, Document] = {row["target"]: row for row in queue["ranking"]}
         self._day = day = moment(queue["day"][0]).timestamp(), moment(queue["day"][1]).timestamp()
         since = min([queue["day"][0], *(m.time for m in marks if m.until and m.until >= queue["day"][0])])
         recent = [mark for mark in marks if mark.time >= since]
