@@ -13,7 +13,7 @@ from inference.orbits.kernel import Floats
 from planner.model.spans import at_least
 from planner.sky.altitudes import airmass
 from planner.tonight.candidates import Candidate, Tonight
-from planner.tonight.visit import at_error
+from planner.tonight.visit import Visit, at_error
 from planner.valuation.noise import expected_error
 
 # Exposures tried, from the usual one to that which wins back all the light. The optimum is broad.
@@ -45,14 +45,17 @@ def in_light(star: Candidate, tonight: Tonight) -> Candidate:
     return replace(star, bits=bits, light=kept)
 
 
+def most_stretch(visit: Visit, times: Floats, tonight: Tonight) -> float:
+    """The factor on its exposures that wins back all the light at the best of these times, within limits."""
+    most, limits = 1 / tonight.light(times).max(), tonight.telescope.instrument.exposure_range_s
+    return max(min(most, limits[1] / visit.open_s) if limits else most, 1)
+
+
 def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
     """The star with ever longer exposures. None ever gathers more light than the usual one would."""
-    instrument = tonight.telescope.instrument
-    most = 1 / tonight.light(star.starts_to_try(tonight.dark.grid)).max()
-    if instrument.exposure_range_s:
-        most = min(most, instrument.exposure_range_s[1] / star.visit.open_s)
+    most = most_stretch(star.visit, star.starts_to_try(tonight.dark.grid), tonight)
     options: list[Candidate] = []
-    for factor in np.geomspace(1, max(most, 1), _STRETCHES):
+    for factor in np.geomspace(1, most, _STRETCHES):
         visit = star.visit.stretched(factor)
         windows = at_least(star.windows, visit.length_s)
         same = options and (not windows or visit == options[-1].visit)
@@ -70,7 +73,7 @@ def _best_worth(star: Candidate, tonight: Tonight) -> float:
 def _best_buys(worth: Floats, cost: Floats, seconds: float) -> list[int]:
     """Each star's option, at the lowest price of a second at which those that pay fit in so many."""
     rates, stars = worth / cost, np.arange(len(worth))
-    for price in max(rates.max(), 1e-12) * np.geomspace(1e-3, 1, _PRICES):
+    for price in rates.max() * np.append(0, np.geomspace(1e-3, 1, _PRICES)):
         surplus = worth - price * cost
         best = surplus.argmax(axis=1)
         pays = surplus[stars, best] > 0

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
 from planner.model.spans import Spans, at_least, overlap, union
@@ -11,7 +13,7 @@ from planner.sky.altitudes import altitudes
 from planner.sky.timing import timing_restrictions
 from planner.sky.visibility import sky_restrictions
 from planner.tonight.candidates import Candidate, Tonight, as_candidate, open_windows, valued, why_retired
-from planner.tonight.conditions import in_light, under_conditions
+from planner.tonight.conditions import in_light, most_stretch, under_conditions
 from planner.tonight.fixed import Fixed, around, begun
 from planner.tonight.visit import Visit, usual_visit
 
@@ -84,9 +86,10 @@ class Stars:
         return [(stars[one.target.name], one) for one in times]
 
     def _visit(self, target: Target) -> Visit:
-        """The star's visit under tonight's conditions."""
-        usual = usual_visit(target, self._tonight.telescope.instrument)
-        return next((star.visit for star in self.candidates if star.target is target), usual)
+        """The star's visit under tonight's conditions. If only the observer values it, it gets its light."""
+        usual, now = usual_visit(target, self._tonight.telescope.instrument), np.array([self._tonight.begin])
+        chosen = (star.visit for star in self.candidates if star.target is target and star.worth.any())
+        return next(chosen, usual.stretched(most_stretch(usual, now, self._tonight)))
 
     def _after(self, exposure: Fixed, sequence: Fixed) -> Fixed | None:
         """What is left of a sequence, if the observer has begun an exposure that runs into it."""

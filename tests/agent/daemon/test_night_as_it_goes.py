@@ -48,15 +48,16 @@ def test_next_obeys_each_mark_before_the_night_is_replanned_and_after(service, f
         return after
 
     settle(service)
+    usual = {row["target"]: row["exposure_s"] for row in latest_queue(folder)["ranking"]}
     for name in ("HD 1", "HD 2"):
         mark("now", name)
         assert best("10:00")["target"] == name
     mark("started", "HD 1", at="10:01")
     mark("conditions", "--seeing", "2", "--extinction", "0.44", at="10:02")
     held = best("10:15")
-    assert (held["target"], held["exposure_s"], held["under_way"]) == ("HD 1", 600, True)
+    assert (held["target"], held["exposure_s"], held["under_way"]) == ("HD 1", usual["HD 1"], True)
     mark("failed", "HD 1", "--note", "lost guiding", at="10:16")
-    assert (best("10:16")["target"], best("10:16")["exposure_s"]) == ("HD 2", 1800)
+    assert (best("10:16")["target"], best("10:16")["exposure_s"]) == ("HD 2", min(3 * usual["HD 2"], 1800))
     assert "HD 1 failed" in rvqueue("mark", "undo", "--dir", folder.root).stdout
     assert best("10:17")["under_way"]
     assert "not above 30°" in mark("now", "south", at="10:18").stderr
@@ -131,16 +132,16 @@ def test_an_event_that_a_kill_left_half_written_is_completed(folder):
 def test_the_files_and_the_account_have_the_sequence_and_keep_text_as_text(service, folder, mark, rvqueue):
     with folder.targets.open("w", newline="") as file:
         header = ["name", "ra", "dec", "planets", "program", "exposure_s", "n_exp", "comment"]
-        csv.writer(file).writerows(
-            [header, ["A", 330, 30, 0, "one", 300, 3, COMMENT], ["B", 340, 10, 0, "two"]]
-        )
+        stars = [["A", 330, 30, 0, "one", 300, 3, COMMENT], ["B", 340, 10, 0, "two"]]
+        csv.writer(file).writerows([header, *stars, ["C", 320, 20, 0, "one", 300]])
+    folder.settings.write_text(folder.settings.read_text().replace("max_visits = 2", "max_visits = 1"))
     add_settings(folder, SEQUENCE.format("B"))
     settle(service)
     rows = list(csv.DictReader((folder.queue / "latest.timeline.csv").read_text().splitlines()))
     shown = {
         row["target"]: (row["kind"], row["n_exp"], row["exposure_s"], row["comment"][:5]) for row in rows
     }
-    assert shown == {"A": ("visit", "3", "300", "'=1+1"), "B": ("sequence", "11", "300", "")}
+    assert (shown["A"], shown["B"]) == (("visit", "3", "300", "'=1+1"), ("sequence", "11", "300", ""))
     starlist = (folder.queue / "latest.starlist").read_text()
     assert "exptime=300 nexp=3 # " in starlist and "pmra=" not in starlist and "\x1b" not in starlist
 

@@ -26,7 +26,7 @@ def test_when_the_dome_reopens_next_has_the_standby_queue_until_the_night_is_rep
 
 
 def test_the_timeline_is_a_table_and_the_starlist_has_exposure_times(folder, rvqueue):
-    folder.targets.write_text("name,ra,dec,planets,exposure_s\n=HD 1,320,30,0,450\nHD 2,340,10,0,\n")
+    folder.targets.write_text("name,ra,dec,planets,exposure_s\n=HD 1,320,30,0,450\nHD 2,340,10,0,600\n")
     rvqueue("run", folder.root, *ONCE)
     timeline = latest_queue(folder)["timeline"]
     assert {exposure["target"] for exposure in timeline} == {"=HD 1", "HD 2"}

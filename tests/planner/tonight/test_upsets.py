@@ -117,6 +117,12 @@ def test_now_overrules_a_star_s_cadence_and_goal_but_not_its_limits():
     assert not plan(B, marks=[*marks, Mark("observed", MIDNIGHT + MINUTE, "B")]).timeline
 
 
+def test_a_finished_star_that_is_asked_for_under_cloud_gets_its_light():
+    marks = [Mark("conditions", MIDNIGHT, slowdown=3), Mark("now", MIDNIGHT, "B")]
+    [row] = plan(B, marks=marks, finished="K is known").timeline
+    assert row.exposure_s == 1800
+
+
 def test_a_visit_of_several_exposures_has_room_for_its_readouts():
     [row] = plan(replace(A, exposure_s=900, n_exp=3, comment="companion 4 arcsec north")).timeline
     assert (row.n_exp, row.exposure_s, row.end - row.start) == (3, 300, 16 * MINUTE)
