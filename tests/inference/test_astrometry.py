@@ -10,7 +10,7 @@ from inference.results.packing import pack, unpack
 from planner.valuation.reasons import reason
 
 PLANET = Companion(period=500, mass=8, e=0.3, inclination=np.radians(125))
-PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1)))
+PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1), error=0.015, jitter=0.015))
 VISITS = 2461000 + np.array([0.0, 110, 240, 370])
 
 

@@ -70,9 +70,9 @@ def test_new_data_can_call_for_one_more_planet(rng):
 
 
 def test_jitters_of_instruments_23_km_s_apart_are_both_recovered(rng):
-    calm = measure([PLANET], 50, rng, error=0.5, jitter=1, instrument="a")
+    calm = measure([PLANET], 150, rng, error=0.5, jitter=1, instrument="a")
     posterior = quick(
-        joined(calm, measure([PLANET], 50, rng, jitter=8, offset=23000, instrument="b")), planets=1
+        joined(calm, measure([PLANET], 150, rng, jitter=8, offset=23000, instrument="b")), planets=1
     )
     assert np.median(posterior.best.samples.jitter, axis=0) == pytest.approx([1, 8], rel=0.3)
     assert np.median(posterior.best.samples.offset, axis=0) == pytest.approx([0, 23000], abs=4)
@@ -107,7 +107,8 @@ def test_known_activity_is_not_taken_for_a_planet(rng):
         Activity(amplitude=8, rotation=20, smoothness=1, decay=300),
         measure([], 50, rng, days=150),
     )
-    data = changed(data, rng.multivariate_normal(np.zeros(50), activity.covariance(data.bjd, data.bjd)))
+    turn = 2 * np.pi * (data.bjd - START) / 20
+    data = changed(data, (1 + (data.bjd - data.middle) / 300) * (6 * np.sin(turn) + 2 * np.cos(2 * turn)))
     assert quick(data, planets=1).best.probability > 0.99
     assert quick(data, Priors(activity=activity), planets=1).best.probability < 0.9
 

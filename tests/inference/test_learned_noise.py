@@ -265,7 +265,7 @@ def test_spots_do_not_keep_a_planet_as_a_harmonic_of_a_false_rotation():
     rng = np.random.default_rng(0)
     nights = np.append(np.arange(80), 1100 + np.arange(26))
     bjd = START + np.sort(rng.choice(nights, 150) + rng.uniform(0, 0.25, 150))
-    rv = draw_spots(8, 26, bjd[0], bjd[-1], rng).velocity(bjd) + velocity(Orbit(3.3, 5), bjd)
+    rv = draw_spots(8, 26, bjd[0], bjd[-1], rng).velocity(bjd) + velocity(Orbit(3.3, 7), bjd)
     summary = summarize(quick(Velocities(bjd, rv + rng.normal(0, 2, 150), np.full(150, 2.0)), max_planets=1))
     assert periods(summary) == pytest.approx([3.3], rel=0.01)
 

@@ -38,12 +38,17 @@ def test_warm_updates_follow_a_favoured_period_that_is_overturned(rng):
     )
 
 
-def test_auto_finds_the_resonant_pair_and_says_so(rng):
-    posterior = fit(real.star("HD73526", 30), rng=rng)
-    assert log10_evidences(posterior)[:3] == pytest.approx(real.EVIDENCE["HD73526", 30], abs=0.1)
-    assert posterior.best.n_planets >= 2
+@pytest.mark.parametrize("noise", ["white", "auto"])
+def test_auto_finds_the_resonant_pair_and_says_so(noise, rng):
+    posterior = fit(real.star("HD73526", 30), noise=noise, rng=rng)
     periods = np.percentile(posterior.models[2].samples.period, real.PERCENTILES, axis=0).T
-    assert max(map(real.distance, periods, real.HD73526_PAIR)) <= 0.25
+    if noise == "white":  # the reference's priors
+        assert log10_evidences(posterior)[:3] == pytest.approx(real.EVIDENCE["HD73526", 30], abs=0.1)
+        assert max(map(real.distance, periods, real.HD73526_PAIR)) <= 0.25
+    assert posterior.best.n_planets >= 2
+    assert all(
+        low < found[1] < high for found, (low, _, high) in zip(periods, real.HD73526_PAIR, strict=True)
+    )
     assert any("2:1 resonance" in flag for flag in posterior.flags)
 
 

@@ -36,7 +36,7 @@ def least_shift(differences: Sequence[float], error: float) -> float:
 
 def bear_out(others: list[Copy], old: list[Copy], shift: float) -> bool:
     """Whether a file's other rows plainly lie `shift` from the old ones too."""
-    if len(others) < 2 or not old:
+    if min(len(others), len(old)) < 2:
         return False
     together = [copy.measurement.rv - shift for copy in others] + [copy.measurement.rv for copy in old]
     return abs(shift) > _PLAIN * max(_range(together), others[0].measurement.error)

@@ -58,7 +58,8 @@ def test_rows_cut_repeated_reordered_or_singly_corrected_keep_one_offset_and_one
         rows = star(seed=seed, raw=raw)
         files = cut(rows, rng)
         same_size = rng.choice([0, 4, 40])
-        for row in rng.choice(len(rows), size=rng.integers(7), replace=False):
+        most = 3 if same_size else 6  # more corrections of one size are a shift
+        for row in rng.choice(len(rows), size=rng.integers(most + 1), replace=False):
             [corrected] = moved([rows[row]], same_size or rng.normal(0, 20))
             beside = list(rows[row + 1 : row + rng.integers(1, 4)])
             files.insert(rng.integers(len(files) + 1), [corrected, *beside])

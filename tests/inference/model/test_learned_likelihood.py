@@ -122,7 +122,7 @@ def test_the_sum_over_bad_points_matches_brute_force(rng):
         sigmas, chances = np.transpose(choice)
         extra = np.bincount(rows, usual * sigmas**2, len(data))
         terms.append(dense(data, model, x, extra) + np.log(chances).sum())
-    found = fast(likelihood, x, 20000, rng)
+    found = fast(likelihood, x, 300_000, rng)
     assert logsumexp(found) - np.log(len(found)) == pytest.approx(logsumexp(terms), abs=0.02)
 
 

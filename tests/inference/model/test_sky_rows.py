@@ -71,7 +71,8 @@ def dense_log_likelihood(data, priors, draw, scales):
     )
     covariance += sum(np.outer(column, column) for column in columns)
     root = np.linalg.cholesky(covariance)
-    white = np.linalg.solve(root, np.append(seen, data.rv - data.rv.mean()))
+    centre = np.median(data.rv) if draw.noise else data.rv.mean()  # of the offset's prior
+    white = np.linalg.solve(root, np.append(seen, data.rv - centre))
     return multivariate_normal(np.zeros(len(white))).logpdf(white) - np.log(np.diag(root)).sum()
 
 

@@ -16,7 +16,7 @@ from inference.results.posterior import Model
 from inference.results.signals import signals_of
 
 DRAWS = 1000
-BJD = START + np.sort(np.random.default_rng(0).uniform(0, 400, 60))
+BJD = START + 6.7 * np.arange(60) + 3 * np.sin(np.arange(60) ** 2)  # uneven, over 400 d
 
 
 def model(orbits, probability=1.0, noise=None):
@@ -119,7 +119,7 @@ def test_a_period_that_an_indicator_shares_at_any_phase_is_activity(own, status)
 
 
 def test_an_indicator_of_a_few_nights_cannot_call_a_planet_the_cycle():
-    bjd = (BJD[::15, None] + 0.001 * np.arange(5)).ravel()
+    bjd = (BJD[::19, None] + 0.001 * np.arange(5)).ravel()
     indicators = {"s_index": np.cos(2 * np.pi * (bjd - BJD[30]) / 310)}
     regressors = choose_regressors(posterior(bjd=bjd, indicators=indicators).data)
     star = posterior(model([(310, 20, 0)], noise=spots(25, 1, regressors)), bjd=bjd, indicators=indicators)

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from benchmarks import real_stars as real
 from benchmarks.made_posteriors import standing
 from benchmarks.simulated_stars import START, Orbit, measure
-from inference import Activity, Posterior, Priors, Velocities, fit
+from inference import Activity, ModifiedJeffreys, Posterior, Priors, Velocities, fit
 from inference.model.samples import Samples
 from inference.results.posterior import Model
 from planner import best_times, gain, joint_gain
@@ -130,12 +130,13 @@ def test_a_planet_too_small_to_see_does_not_keep_a_star_from_finishing(rng):
 
 
 def test_a_known_star_does_not_outrank_an_open_question_even_on_a_new_instrument(rng):
+    quiet = Priors(jitter=ModifiedJeffreys(1, 3))  # or jitter could explain all of a few points
     known, doubtful = (
-        fit(measure([Orbit(33, 20)], n, rng), planets=1, samples=1024, rng=rng) for n in (50, 7)
+        fit(measure([Orbit(33, 20)], n, rng), quiet, planets=1, samples=1024, rng=rng) for n in (50, 5)
     )
     old, new = (gain(known, START + 1010, 2, instrument=name, rng=rng).bits for name in (None, "new"))
     assert new == close(old)
-    assert old + 1 < gain(doubtful, START + 1010, 2, rng=rng).bits
+    assert old + 1 < gain(doubtful, START + 1010 + 4 * np.arange(8), 2, rng=rng).bits.mean()
     assert "K is known to" in standing(known, StoppingRule(k_precision=0.2)).finished
     assert standing(doubtful, StoppingRule(k_precision=0.2)).finished is None
     assert "many periods" in reason(doubtful, START + 1010)

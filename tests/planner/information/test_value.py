@@ -1,10 +1,12 @@
 """The value of a set of visits, against dense linear algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.simulated_stars import START
-from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit
+from inference import Activity, Fixed, ModifiedJeffreys, Normal, PlanetPrior, Priors, Velocities, fit
 from inference.results.linearised import jitter_of, noise_covariance
 from planner.information.runs import pair_values
 from planner.information.standing import Standing
@@ -31,6 +33,8 @@ def star_with(spots, noise, activity=None):
     )
     planet = PlanetPrior(period=Fixed(PERIOD), transit=Normal(START, 1e-6), e=Fixed(0))
     priors = Priors(planets=(planet,), activity=activity, rotation=Normal(15, 1) if noise == "auto" else None)
+    if activity:  # jitter would stand in for what the stated spots miss, and does not cancel
+        priors = replace(priors, jitter=ModifiedJeffreys(ERROR, 2 * ERROR))
     posterior = fit(
         Velocities(bjd, rv, [ERROR] * 16, ["A"] * 16), priors, planets=1, noise=noise, samples=512, rng=rng
     )

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.simulated_stars import Orbit, velocity
 from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, Velocities, fit
+from planner.information.standing import half_width
 from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
@@ -56,9 +57,10 @@ def planned(posterior, target=STAR):
 
 
 def test_the_visits_needed_for_a_mass_follow_the_closed_form(planet):
+    """The rule asks for what 20 visits at quadrature give: few enough that the semester has such nights."""
     k, variance = planet.best.samples.k, 4 + np.median(planet.best.samples.jitter) ** 2
-    at_quadrature = variance * (1 / (0.05 * np.median(k)) ** 2 - 1 / k.var())
-    assert 0.9 <= forecast(planet).need.hours / 0.2 / at_quadrature <= 1.4
+    star = replace(STAR, stop=StoppingRule(k_error=(half_width(k) ** -2 + 20 / variance) ** -0.5))
+    assert 0.9 <= forecast(planet, star).need.hours / 0.2 / 20 <= 1.4
 
 
 def test_progress_on_a_mass_is_made_at_quadrature(planet):

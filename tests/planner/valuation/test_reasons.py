@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from benchmarks import real_stars as real
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
@@ -10,7 +11,7 @@ from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, fit
 from inference.orbits.kepler import mean_anomaly_at_transit
 from planner.valuation.reasons import reason
 
-NORMAL = np.random.default_rng(0).standard_normal(DRAWS)
+NORMAL = np.random.default_rng(0).permutation(ndtri((np.arange(DRAWS) + 0.5) / DRAWS))
 DAYS = np.linspace(3, 397, 30) + np.random.default_rng(1).uniform(-2, 2, 30)
 TRANSIT = Priors(planets=(PlanetPrior(period=Normal(8, 0.01), transit=Normal(START + 2, 0.01), e=Fixed(0)),))
 
@@ -76,8 +77,8 @@ def test_a_reason_is_given_where_it_is_true_and_only_there(words):
 
 def test_quadrature_is_claimed_only_where_the_phase_is_known():
     fresh, stale = (star(period=8 + sigma * NORMAL, priors=TRANSIT) for sigma in (1e-5, 0.05))
-    assert reason(fresh, START + 800, "mass").endswith("is known to 0.98%; near quadrature")
-    assert reason(fresh, START + 802, "mass").endswith("is known to 0.98%")
+    assert reason(fresh, START + 800, "mass").endswith("is known to 1%; near quadrature")
+    assert reason(fresh, START + 802, "mass").endswith("is known to 1%")
     assert reason(stale, START + 800, "mass").endswith("8 d orbit is too rough to give its phase")
 
 

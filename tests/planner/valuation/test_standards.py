@@ -29,9 +29,10 @@ def test_a_standard_star_is_not_searched_for_planets_unless_some_are_stated():
 
 @pytest.mark.parametrize(("size", "nights"), [(15, 1), (-8, 3), (5, 15)])
 def test_a_jump_is_dated_and_measured(size, nights, rng):
-    warning = jump_warning(watched(rng.normal(0, 1, 40) + size * (DAYS[-nights] <= DAYS)), "")
+    rv = rng.normal(0, 1, 40) + size * (DAYS[-nights] <= DAYS)
+    warning, step = jump_warning(watched(rv), ""), rv[-nights:].mean() - rv[:-nights].mean()
     assert str(date(2017, 9, 3) + (date.resolution * int(DAYS[-nights]))) in warning
-    assert float(warning.split()[5]) == pytest.approx(size, abs=2)
+    assert float(warning.split()[5]) == pytest.approx(step, abs=1)
     assert ("one night" in warning) == (nights == 1)
 
 
