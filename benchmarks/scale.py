@@ -124,7 +124,7 @@ def survey(root, stars):
 def surveys():
     with tempfile.TemporaryDirectory() as scratch:
         usual = survey(Path(scratch, "500"), 500)
-        aims = [*((most, "s") for most in (20, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
+        aims = [*((most, "s") for most in (15, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
         for (label, value), (most, unit) in zip(usual.items(), aims, strict=True):
             figure(f"500 stars: {label}", value, unit, at_most=most)
         for label, value in survey(Path(scratch, "5000"), 5000).items():

@@ -28,7 +28,7 @@ COLUMNS = (
 )
 TIMELINE_COLUMNS = (
     *("start", "end", "target", "ra", "dec", "exposure_s", "gain_bits", "visit", "airmass", "error"),
-    *("slew_s", "vmag", "program", "reason", "kind", "n_exp", "comment"),
+    *("slew_s", "vmag", "program", "reason", "kind", "n_exp", "one_exposure_s", "comment"),
 )
 SEMESTER = "semester.json"
 
@@ -40,13 +40,19 @@ def _render(queue: Document) -> dict[str, str]:
     """The contents of a queue's files, by suffix. The JSON comes last."""
     rows = {row["target"]: row for row in queue["ranking"]}
     ranking = (row | {"flags": to_ascii("; ".join(row["flags"]))} for row in rows.values())
-    timeline = (rows[exposure["target"]] | exposure for exposure in queue["timeline"])
+    timeline = [rows[visit["target"]] | visit | _lengths(visit) for visit in queue["timeline"]]
     return {
         "csv": _csv(queue["night"], (*COLUMNS, "flags", "n_exp", "one_exposure_s", "comment"), ranking),
         "timeline.csv": _csv(queue["night"], TIMELINE_COLUMNS, timeline),
-        "starlist": starlist(queue),
+        "starlist": starlist([*timeline, *rows.values()]),
         "json": json_text(queue) + "\n",
     }
+
+
+def _lengths(visit: Document) -> Document:
+    """A visit's lengths, under the names that they have in the ranking."""
+    start, end = (datetime.fromisoformat(visit[edge]) for edge in ("start", "end"))
+    return {"exposure_s": round((end - start).total_seconds()), "one_exposure_s": visit["exposure_s"]}
 
 
 def publish(folder: Path, queue: Document) -> None:

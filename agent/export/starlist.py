@@ -10,17 +10,13 @@ from agent.base.safe_text import printable, to_ascii
 NAME_COLUMNS = 15
 
 
-def starlist(queue: dict[str, Any]) -> str:
-    """A line for each star: those of the timeline in order of first visit, then the other ranked ones."""
-    rows = {row["target"]: row for row in queue["ranking"]}
-    order = dict.fromkeys([*(exposure["target"] for exposure in queue["timeline"]), *rows])
-    for first in reversed(queue["timeline"]):
-        rows[first["target"]] = rows[first["target"]] | {
-            "n_exp": first["n_exp"],
-            "one_exposure_s": first["exposure_s"],
-        }
-    names = short_names(order)
-    return "".join(f"{names[target]:<{NAME_COLUMNS}} {_pointing(rows[target])}\n" for target in order)
+def starlist(rows: Iterable[dict[str, Any]]) -> str:
+    """A line for each star, from the first of its rows."""
+    firsts: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        firsts.setdefault(row["target"], row)
+    names = short_names(firsts)
+    return "".join(f"{names[name]:<{NAME_COLUMNS}} {_pointing(row)}\n" for name, row in firsts.items())
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
@@ -57,9 +53,9 @@ def _pointing(row: dict[str, Any]) -> str:
         seconds = row["pmra"] / 15000 / math.cos(math.radians(row["dec"]))
         fields.append(f"pmra={seconds:.5f} pmdec={row['pmdec'] / 1000:.4f}")
     # These come last, where Keck's programs take what they do not know for a note.
-    fields.append(f"exptime={row['one_exposure_s']:g}")
     if row["n_exp"] > 1:
-        fields.append(f"nexp={row['n_exp']}")
+        fields.append(f"exposures={row['n_exp']}x{row['one_exposure_s']:g}")
+    fields.append(f"exptime={row['exposure_s']:g}")
     # With no equals sign, no word of a comment can be read as a keyword.
     if comment := " ".join(to_ascii(printable(row["comment"])).replace("=", ":").split()):
         fields.append(f"# {comment}")

@@ -139,11 +139,13 @@ def test_the_files_and_the_account_have_the_sequence_and_keep_text_as_text(servi
     settle(service)
     rows = list(csv.DictReader((folder.queue / "latest.timeline.csv").read_text().splitlines()))
     shown = {
-        row["target"]: (row["kind"], row["n_exp"], row["exposure_s"], row["comment"][:5]) for row in rows
+        row["target"]: (row["kind"], row["n_exp"], row["one_exposure_s"], row["comment"][:5]) for row in rows
     }
     assert (shown["A"], shown["B"]) == (("visit", "3", "300", "'=1+1"), ("sequence", "11", "300", ""))
     starlist = (folder.queue / "latest.starlist").read_text()
-    assert "exptime=300 nexp=3 # " in starlist and "pmra=" not in starlist and "\x1b" not in starlist
+    whole = next(row["exposure_s"] for row in rows if row["target"] == "A")
+    assert int(whole) >= 900 and f"exposures=3x300 exptime={whole} # " in starlist
+    assert "pmra=" not in starlist and "\x1b" not in starlist
 
     mark("started", "A", at="08:00")
     mark("failed", "A", "--note", COMMENT, at="08:04")
