@@ -138,7 +138,7 @@ def test_a_run_is_taken_whole_or_not_at_all():
 
 def test_a_star_that_is_out_of_reach_is_priced_only_when_no_other_can_be_finished():
     earth = star("earth", [np.inf, 1e6])
-    earth = earth[0], replace(earth[1], need=None)
+    earth = earth[0], replace(earth[1], need=None, expected_k=((0.2, 0.3, 0.5),))
     tonight = Appraisal(night="", has_goal=True, peak_bits=5, peak_value=2)
     beside, alone = (plan(earth, *others).prices["", FIRST] for others in ([star("easy", [3])], []))
     assert beside.rate("earth", tonight) == 0 < alone.rate("earth", tonight)
