@@ -30,7 +30,7 @@ from planner.model.target import StoppingRule, Target
 SEED = 1000
 START, ERROR = 2461400.0, 5.0
 NO_VELOCITIES = Velocities([], [], [])
-KIMA_LIMIT_S, MOST_VISITS = 300, 25
+KIMA_STEPS, MOST_VISITS = 80_000, 25
 
 # The files, the Hipparcos number, the star's mass, and each value with how far from it a median may lie:
 # the published error, or the gap between the published fit and a least-squares one if that is larger.
@@ -203,7 +203,7 @@ def twins(stars=100):
 
 
 def kima():
-    """kima has converged with 100 draws whose P and e are ours to half a sigma. Only that run counts."""
+    """A lower limit, from a run that is too short: it lacks 100 draws with our P and e to half a sigma."""
     from benchmarks.rivals import run_kima_with_astrometry
 
     data, priors = load(REAL["Gaia-4 with velocities"][0])
@@ -212,17 +212,15 @@ def kima():
         started = time.process_time()
         best = fit(data, priors, planets=1, rng=np.random.default_rng([SEED, seed])).best
         seconds.append(time.process_time() - started if best.converged else np.inf)
-    own, steps, spent = np.median(seconds[1:]), 5000, 0.0  # the first loads the kernels
+    own, steps = np.median(seconds[1:]), KIMA_STEPS  # the first loads the kernels
     ours = np.percentile([best.samples.period[:, 0], best.samples.e[:, 0]], [16, 50, 84], axis=1)
     while True:
         peer, *draws = run_kima_with_astrometry(data, priors.astrometry, steps)
         miss = (np.abs(np.percentile(draws, [16, 50, 84], axis=1) - ours) / (ours[2] - ours[0]) * 2).max()
-        converged, spent = miss < 0.5 and len(draws[0]) >= 100, spent + peer
-        print(f"  kima, {steps} steps: {peer:.0f} s, {len(draws[0])} draws, {miss:.2f} sigma off", flush=True)
-        if converged or spent + 2 * peer > KIMA_LIMIT_S:
+        if miss > 0.5 or len(draws[0]) < 100:
             break
-        steps *= 2
-    note = f"{own:.2f} s for {best.ess:.0f} draws; {peer:.0f} s{', not converged' * (not converged)}"
+        steps //= 2
+    note = f"{own:.2f} s for {best.ess:.0f} draws; {peer:.0f} s for {len(draws[0])}, {miss:.2f} sigma off"
     figure("Gaia-4's joint fit: against kima", peer / own, "times", at_least=15, note=note)
 
 
@@ -268,7 +266,7 @@ def campaign(companion, priors, choose, open_nights, rng):
         )
 
 
-def campaigns(stars=12):
+def campaigns(stars=20):
     """Each next visit is chosen within a year. Without astrometry only m sin i can be weighed."""
     results = {"ours": [], "an expert at the extremes": [], "ours without astrometry": []}
     for star, (companion, posterior, _, rng) in enumerate(islice(secure_candidates(4), stars)):
@@ -281,7 +279,7 @@ def campaigns(stars=12):
     for name, rows in results.items():
         visits, days, misses = np.transpose(rows)
         note = f"{visits.min():.0f} to {visits.max():.0f}; median {np.median(days):.0f} d"
-        note += f"; {sum(misses > 3)} off by 3 sigma"
+        note += f"; {sum(misses > 3)} off by 3 sigma; {sum(visits == MOST_VISITS)} stopped"
         figure(f"{stars} candidates, velocities needed: {name}", visits.mean(), note=note)
 
 
