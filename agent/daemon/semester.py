@@ -27,7 +27,17 @@ from agent.store.snapshot import take_snapshot
 from agent.store.stars import StarStore
 from planner.semester.span import semester_span
 
-_TABLES = ("events", "arrivals", "measurements", "last_good", "posteriors", "stars", "prospects", "semester")
+_TABLES = (
+    "events",
+    "arrivals",
+    "measurements",
+    "astrometry",
+    "last_good",
+    "posteriors",
+    "stars",
+    "prospects",
+    "semester",
+)
 _POLL_S = 0.5
 
 log = logging.getLogger(__name__)

@@ -6,6 +6,7 @@ import pytest
 
 from agent.daemon.archive import rebuild_store
 from agent.daemon.once import run_once
+from agent.daemon.semester import semester_for
 from agent.operations.stored_data import withdraw
 from agent.store.news import read_events
 from agent.web.report.writing import write_report
@@ -28,7 +29,8 @@ def summaries(folder):
 
 
 def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_path, threads, rng):
-    targets = "name,ra,dec,planets,mass,aliases\nnear,320,30,1,0.6,Gaia DR4 42\nfar,340,10,0,1,HIP 7\n"
+    targets = "name,ra,dec,planets,mass,aliases,k_precision\n"
+    targets += "near,320,30,1,0.6,Gaia DR4 42,0.1\nfar,340,10,0,1,HIP 7,\n"
     folder, astrometry = (
         make_observatory(tmp_path / "o", targets),
         transits([Companion(500, 8, 0.3, 2.2)], rng),
@@ -45,6 +47,8 @@ def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_
     assert "settle its sign and test its K" in json.dumps(latest_queue(folder))
     assert any(b"Add 'Gaia DR4 43'" in path.read_bytes() for path in folder.rejected.iterdir())
 
+    [planned] = [star for star in semester_for(folder, NOW)["targets"] if star["target"] == "near"]
+    assert planned["finish_probability"] > 0.9 and planned["hours_needed"] < 1
     write_report(folder, NOW)
     assert len(list(folder.root.glob("report/stars/near*/sky-1.png"))) == 1
     assert not any(
