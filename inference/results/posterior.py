@@ -42,6 +42,12 @@ class Model:
     def n_planets(self) -> int:
         return self.samples.n_planets
 
+    @property
+    def drifts(self) -> bool:
+        """Whether its learned noise has a drift in nearly every draw."""
+        noise = self.samples.noise
+        return noise is not None and bool(np.mean(noise.drift_sigma > 0) > 1 - _UNLIKELY)
+
     def in_slots(self) -> Samples:
         """The samples with their planets in the order of Priors.of_model."""
         return self.samples.with_planets(np.argsort(self.slots or range(self.n_planets)))
@@ -90,11 +96,15 @@ class Posterior:
         """The model that was asked for, or else the most probable.
 
         Astrometry is blind to most short periods, so there a planet that nothing shows would often tip the
-        odds. With it, this is the smallest model that is not unlikely.
+        odds. With it, this is the smallest model that is not unlikely. And a further orbit, which could
+        stand in for a drift, must beat the factor N that even an undetectable Nth planet can gain.
         """
         if self.priors.astrometry and self.planets is None:
             return self._smallest(_UNLIKELY)
-        return max(self.mixture, key=lambda part: part[0])[1]
+        mixture = self.mixture
+        top = max(range(len(mixture)), key=lambda index: mixture[index][0])
+        (weight, model), (rival, smaller) = mixture[top], mixture[max(top - 1, 0)]
+        return smaller if weight < model.n_planets * rival and smaller.drifts else model
 
     @property
     def detected(self) -> Model:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from inference.model.samples import Samples
 from inference.model.space import transit_time
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
@@ -13,7 +12,7 @@ from inference.results.activity import activity_of, bad_probabilities
 from inference.results.decomposition import decomposed
 from inference.results.masses import density, mass_and_axis, measured_draws
 from inference.results.on_sky import half_turns, true_k
-from inference.results.posterior import Posterior
+from inference.results.posterior import Model, Posterior
 from inference.results.signals import signals_of
 
 _PERCENTILES = (15.87, 50, 84.13)
@@ -81,7 +80,7 @@ def summarize(
         },
         "trend": [estimate(values) for values in samples.trend.T],
         "epoch": samples.epoch,
-        "drift": _drift(samples),
+        "drift": _drift(best),
         "models": [
             {
                 "n_planets": model.n_planets,
@@ -114,10 +113,10 @@ def _noise(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _drift(samples: Samples) -> dict[str, Any] | None:
-    """The slope and curvature that learned noise found in the model shown, if most of its draws have them."""
-    noise = samples.noise
-    if not noise or not (drift := noise.model.drift) or np.mean(noise.drift_sigma > 0) <= 0.5:
+def _drift(model: Model) -> dict[str, Any] | None:
+    """The slope and curvature that learned noise found, if it is sure of them."""
+    noise = model.samples.noise
+    if not noise or not (drift := noise.model.drift) or not model.drifts:
         return None
     slope, curvature = map(estimate, drift.rates(noise.drift))
     return {"slope": slope, "curvature": curvature, "epoch": drift.epoch}

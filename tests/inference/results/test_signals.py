@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.simulated_stars import START
 from inference import Normal, PlanetPrior, Posterior, Priors, Velocities
+from inference.model.drift import Drift
 from inference.model.indicators import choose_regressors
 from inference.model.noise import NO_SUSPECTS, ROTATION, SPOTS, NoiseDraws, NoiseModel, RotationLaw
 from inference.model.samples import Samples
@@ -262,3 +263,15 @@ def test_an_unseen_far_planet_does_not_pull_a_window_off_its_peak():
     wide.samples.period[100:, 1] = np.geomspace(1, 100, DRAWS - 100)
     wide.samples.period[:100, 1] = 1 / (1 / 330 - 0.72 / np.ptp(BJD))
     assert max(signal.probability for signal in signals_of(posterior(wide))) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("coordinate", "odds", "shown"), [(3, 1.5, 1), (3, 2.5, 2), (-1, 1.5, 2)])
+def test_a_drift_is_shown_unless_a_further_orbit_earns_its_place(coordinate, odds, shown):
+    calm = spots(20, 0)
+    x = np.column_stack([calm.coordinates, np.full(DRAWS, coordinate)])
+    noise = replace(calm, model=replace(calm.model, drift=Drift(BJD[30], 500)), coordinates=x)
+    one, two = (
+        model([(12, 9, 0)], 1 / (1 + odds), noise),
+        model([(12, 9, 0), (9000, 50, 0)], odds / (1 + odds)),
+    )
+    assert posterior(one, two).best.n_planets == shown
