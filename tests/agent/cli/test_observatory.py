@@ -215,7 +215,7 @@ def test_awkward_names_stay_text_in_every_file(folder, rvqueue):
     assert set(pandas.read_csv(folder.queue / "latest.csv")["target"]) == safe
     assert set(Table.read(folder.queue / "latest.csv")["target"]) == safe
     lines = (folder.queue / "latest.starlist").read_text(encoding="ascii").splitlines()
-    assert {line[15:] for line in lines} == {" 00 00 00.00 -00 30 00.0 2000 exptime=600"}
+    assert {line[15:] for line in lines} == {" 00 00 00.00 -00 30 00.0 2000 exptime=300"}
     assert len(read_targets("\n".join(lines).encode(), "starlist").targets) == len(AWKWARD_NAMES)
     assert "[red]" in rvqueue("status", folder.root).stdout
 

@@ -52,7 +52,10 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, rng):
 @pytest.mark.usefixtures("shared_data")
 def test_files_fed_one_at_a_time_across_a_restart_end_in_the_reference(tmp_path):
     folder = make_observatory(tmp_path / "observatory", "name,ra,dec,planets\nHD 222582,355.46,-5.99,1\n")
-    add_settings(folder, '[targets."HD 222582"]\nnoise = "white"')  # as the reference values have it
+    # As the reference values have it: white noise, and one offset across HIRES's upgrade.
+    add_settings(
+        folder, '[targets."HD 222582"]\nnoise = "white"\n[[files]]\npattern = "*"\nsplit_upgrades = false'
+    )
     data, kinds = real.star("HD222582"), []
     for counts in (range(24, 31), range(31, 38)):
         with daemon(folder):
