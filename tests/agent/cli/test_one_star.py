@@ -14,7 +14,7 @@ SPAN = ("--from", START + 1000, "--to", START + 1010, "--planets", 1)
 
 @pytest.fixture
 def file(tmp_path, rng):
-    (path := tmp_path / "star.csv").write_text(as_csv("HD 1", measure([PLANET], 25, rng)))
+    (path := tmp_path / "star.csv").write_text(as_csv("HD 1", measure([PLANET], 25, rng, error=0.5)))
     return path
 
 

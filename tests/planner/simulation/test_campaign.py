@@ -33,7 +33,7 @@ def short_semester():
     programme = CASES["transits"].programme(2, rng)
     stars = [
         measured(with_k(star, k), points, rng)
-        for star, k, points in zip(programme.stars, (0.5, 10), (12, 4), strict=True)
+        for star, k, points in zip(programme.stars, (0.5, 30), (12, 3), strict=True)
     ]
     starts = [first_fit(star, 0, number) for number, star in enumerate(stars)]
     rule = replace(stars[0].target.stop, k_precision=0.12)
