@@ -61,7 +61,7 @@ MUTATIONS = {
         ("current = latest.get(entry.zero_point)", "current = bins[-1] if bins else None"),
     ],
     ("goal", "planner/information/goal.py", GOAL): [
-        ("(_FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "_FEWEST_IN_PHASE"),
+        ("(FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "FEWEST_IN_PHASE"),
         (".max(axis=-1, initial=0)", ".min(axis=-1, initial=1e9)"),
     ],
     ("goal", "planner/information/standing.py", GOAL): [

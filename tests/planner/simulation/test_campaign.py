@@ -52,7 +52,9 @@ def test_a_strategy_that_looks_ahead_finishes_the_star_within_reach_first(short_
 
 def test_fixed_cadence_takes_the_stars_in_turn_on_the_clear_nights(short_semester):
     programme, starts = short_semester
-    stars = run_strategy(replace(programme, days=6), "fixed cadence", 0, starts)
+    endless = replace(programme.stars[0].target.stop, k_precision=0.001)  # a finished star loses its turn
+    stars = tuple(replace(star, target=replace(star.target, stop=endless)) for star in programme.stars)
+    stars = run_strategy(replace(programme, stars=stars, days=6), "fixed cadence", 0, starts)
     order = [visit.star for visit in sorted((v for star in stars for v in star.visits), key=lambda v: v.bjd)]
     assert len(order) >= 3 and (np.diff(order) != 0).all()
 
