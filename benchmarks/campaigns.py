@@ -12,6 +12,7 @@ import os
 import pickle
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -19,7 +20,6 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from agent.jobs.workers import Workers
 from benchmarks.figures import figure, finish
 from benchmarks.real_stars import DATA
 from benchmarks.schedules import scores, share_of_best
@@ -213,7 +213,7 @@ def main(*cases):
         _, count, rivals = RUNS[case]
         seeds = range(FIRST_SEED, FIRST_SEED + (asked.seeds or count))
         strategies = list(dict.fromkeys((OURS, *(STRATEGIES if asked.all else ()), *rivals)))
-        with Workers(asked.workers) as workers:
+        with ProcessPoolExecutor(asked.workers) as workers:
             for job in [workers.submit(outcomes, case, seed, name) for seed in seeds for name in strategies]:
                 job.result()
         forecast += run_case(case, seeds, strategies)
