@@ -1,7 +1,7 @@
 """What noise to expect of a star before its velocities say. Fits and the planner both take it from here.
 
-With nothing known, jitter and activity together scatter as the stars of the California Legacy Survey do
-(Rosenthal et al. 2021): a median of 3.4 m/s, with one in twenty above 13 and one in a hundred above 28.
+With nothing known, jitter and activity together have a median of 4 m/s, and one star in twenty is above 17.
+The stars of the California Legacy Survey (Rosenthal et al. 2021) have 3.7 and 14.
 """
 
 from dataclasses import dataclass
