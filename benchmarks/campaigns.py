@@ -12,6 +12,7 @@ import os
 import pickle
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -29,13 +30,13 @@ from planner.simulation.candidates import Candidate
 from planner.simulation.cases import CASES, candidates_of
 from planner.simulation.comparison import Measured, compare
 
-FIRST_SEED = 1000  # development used seeds under 100
+FIRST_SEEDS = defaultdict(lambda: 1000, spotted=2000)  # development used lower ones
 NOTHING = Measured(np.nan, np.nan)  # where no star was finished, which misses any aim
 NO_RADII, DIFFER = "rvqueue without radii", "curves differ, nearest first"
 # For each case: its stars, its seeds and its rivals. On quiet stars, the expert who knows about pairs and
 # dense runs observes at quadrature, nearest goal first.
 RUNS = {
-    "spotted": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
+    "spotted": (12, 6, ("quadrature", PAIRS_AND_RUNS)),
     "candidates": (40, 5, (PAIRS_AND_RUNS, CEILING, NO_RADII)),
     "mixed": (24, 5, (PAIRS_AND_RUNS, DIFFER)),
     "transits": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
@@ -211,7 +212,7 @@ def main(*cases):
     asked, forecast = parser.parse_args(), []
     for case in asked.cases:
         _, count, rivals = RUNS[case]
-        seeds = range(FIRST_SEED, FIRST_SEED + (asked.seeds or count))
+        seeds = range(FIRST_SEEDS[case], FIRST_SEEDS[case] + (asked.seeds or count))
         strategies = list(dict.fromkeys((OURS, *(STRATEGIES if asked.all else ()), *rivals)))
         with ProcessPoolExecutor(asked.workers) as workers:
             for job in [workers.submit(outcomes, case, seed, name) for seed in seeds for name in strategies]:

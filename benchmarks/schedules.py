@@ -20,7 +20,7 @@ from planner.sky.altitudes import altitudes
 from planner.sky.barycentre import orbit_time
 from planner.sky.night import find_night
 
-SEEDS, STARS, NIGHTS, EARLIER = range(1000, 1004), 6, 45, 30
+SEEDS, STARS, NIGHTS, EARLIER = range(3000, 3004), 6, 45, 30
 STEP_DAYS, HOUR = 0.2, 1 / 24
 
 

@@ -82,7 +82,7 @@ def _prices(
     stars: Stars, telescopes: Mapping[str, Telescope], problem: Problem, relaxed: Relaxed, span: Span
 ) -> dict[tuple[str, date], Prices]:
     return {
-        (slot.telescope, slot.night): night_prices(stars, telescopes, problem, relaxed, number, span.rolling)
+        (slot.telescope, slot.night): night_prices(stars, telescopes, problem, relaxed, number)
         for number, slot in enumerate(problem.slots)
         if slot.night < span.first + timedelta(days=_PRICED_NIGHTS)
     }

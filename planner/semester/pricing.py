@@ -15,10 +15,9 @@ from planner.semester.worth import BIT
 
 # The duals leave all funded stars tied, as though later nights were sure. They are not, and a star that
 # is tried early frees its time early. So a price is moved this far, in logarithm, to the star's own rate,
-# and all the way for a star that needs every night that it has.
+# and all the way for a star that needs every night that it has. Any further, and the nearest goal would
+# take visits at poor phases from stars that are at their best.
 _HASTE = 0.3
-# Where observing has no end, every star's time will come, and what counts is finishing soon.
-_ROLLING_HASTE = 0.8
 # With time to spare a dual is 0, and this share of the star's own rate stands in for it.
 _LEAST_MARGINAL = 0.03
 # The least that a visit toward a goal is worth: enough to fill time that no other star wants.
@@ -32,12 +31,11 @@ def night_prices(
     problem: Problem,
     relaxed: Relaxed,
     slot: int,
-    rolling: bool,
 ) -> Prices:
     """The prices for one of the problem's slots."""
     visits = problem.visits[problem.visits["slot"] == slot]
     hours = dict(zip(visits["star"].tolist(), visits["hours"].tolist(), strict=True))
-    prices = _goal_prices(stars, problem, relaxed, rolling) | _open_ended_prices(stars, relaxed, list(hours))
+    prices = _goal_prices(stars, problem, relaxed) | _open_ended_prices(stars, relaxed, list(hours))
     hourly = [
         prices[star].value * stars[star][0].priority * progress / max(clear * each, 1e-9)
         for star, progress, each, clear in visits[["star", "progress", "hours", "clear"]].tolist()
@@ -51,14 +49,14 @@ def night_prices(
     return Prices(named, _night_shares(stars, telescopes, problem, relaxed, slot))
 
 
-def _goal_prices(stars: Stars, problem: Problem, relaxed: Relaxed, rolling: bool) -> dict[int, Price]:
+def _goal_prices(stars: Stars, problem: Problem, relaxed: Relaxed) -> dict[int, Price]:
     goals = [star for star, (target, prospect) in enumerate(stars) if prospect.odds and target.priority > 0]
-    prices, least_haste = {}, _ROLLING_HASTE if rolling else _HASTE
+    prices = {}
     for star in goals:
         target, rate = stars[star][0], problem.worths[star].rate
         marginal = max(relaxed.marginal[star], _LEAST_MARGINAL * rate)
         tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
-        haste = least_haste + (1 - least_haste) * tightness**2
+        haste = _HASTE + (1 - _HASTE) * tightness**2
         worth = marginal ** (1 - haste) * rate**haste / (target.priority * BIT)
         prices[star] = Price(
             value=float(f"{worth:.3g}"), visit=0 if problem.set_aside[star] else _SPARE_VISIT
