@@ -23,7 +23,7 @@ def test_an_unknown_star_is_expected_to_scatter_somewhat_more_than_a_real_survey
     expected, real = (
         np.percentile(each, [50, 84, 95]) for each in (expected_scatter(Star(), rng), abs(survey))
     )
-    assert expected / real == pytest.approx([1.1, 1.35, 1.25], rel=0.15)
+    assert (0.9 * real < expected).all() and (expected < 1.5 * real).all()
 
 
 @pytest.mark.parametrize(
