@@ -111,3 +111,20 @@ def test_a_stored_observatory_opens_whole(stored, rvqueue, tmp_path):
     kind = rvqueue("status", tmp_path, "--json").json()["targets"][0]["last_update"]["kind"]
     assert kind == ("cold" if stored.name.startswith("0.2.0") else "warm")
     assert latest_queue(folder)["excluded"][0]["reason"] == "skipped by the observer"
+
+
+def test_a_stored_night_keeps_its_sequence_conditions_and_astrometry(rvqueue, tmp_path):
+    with tarfile.open(TESTS / "stored/0.3.0.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    assert rvqueue("mark", "list", "--dir", tmp_path, "--json").json() == expected["marks"]
+    assert (
+        rvqueue("next", tmp_path, "--at", "2026-08-21T13:30Z", "--json").json()["best"]["kind"] == "sequence"
+    )
+
+    rvqueue("data", "rebuild", "--dir", tmp_path)
+    assert rvqueue("run", tmp_path, "--once", "--night", "2026-08-20").returncode == 0
+    stars = rvqueue("status", tmp_path, "--json").json()["targets"]
+    before, after = (each[2]["fit"]["astrometry"]["n_transits"] for each in (expected["targets"], stars))
+    assert before == after > 0
+    assert rvqueue("log", tmp_path, "--night", "2026-08-20", "--json").json()["hours"]["cloud"] == 1
