@@ -64,4 +64,5 @@ def rvqueue(capsys, monkeypatch):
         return Finished(arguments, ended.value.code or 0, *capsys.readouterr())
 
     monkeypatch.delenv("RVQUEUE_DIR", raising=False)
+    monkeypatch.setenv("COLUMNS", "80")
     return run

@@ -68,8 +68,7 @@ def test_a_file_in_the_inbox_becomes_a_ranked_queue(ran, rvqueue):
 
 
 @pytest.mark.parametrize("extra", [(), ("--star", "hd1")])
-def test_status_fits_80_columns_without_colour(ran, rvqueue, monkeypatch, extra):
-    monkeypatch.setenv("COLUMNS", "80")
+def test_status_fits_80_columns_without_colour(ran, rvqueue, extra):
     text = rvqueue("status", ran.root, *extra).stdout
     assert "HD 1" in text
     assert "\x1b" not in text

@@ -51,7 +51,8 @@ def test_the_table_gives_each_planet_its_own_priors_and_says_what_an_error_lacks
     assert (inner, "K, 95% upper limit") not in rows
     assert rows[inner, "a"]["note"] == "without the error of the star's mass"
     assert rows[outer, "density"]["note"].endswith("or of the radius")
-    assert re.findall(r"(m sin i|a|density) \(.*\d \*", shown) == ["m sin i", "a", "density"] * 2
+    starred = re.findall(r"(m sin i|a|density) \([^()]*\)[-+.\d\s]+\*", shown)  # a row may wrap
+    assert starred == ["m sin i", "a", "density"] * 2
     assert "\n* without the error of the star's mass" in shown
 
 
