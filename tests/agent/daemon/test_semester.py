@@ -33,13 +33,12 @@ def test_the_plan_follows_settings_and_date_and_the_queue_follows_its_prices(mea
     add_settings(measured, '[targets."HD 1"]\nstop = {k_precision = 0.02}')
     settle(service)
     assert read_semester(measured.queue)["targets"][0]["finish_probability"] > 0.5
-    unhurried = urgency()
+    within_reach = urgency()
+    measured.settings.write_text(measured.settings.read_text().replace("= 0.02}", "= 0.0002}"))
+    settle(service)
+    assert urgency() < min(open_ended, within_reach) / 3
     settle(service, NOW + timedelta(days=20))
     assert read_semester(measured.queue)["from"] == "2026-09-09"
-    allocation = "[schedule]\nnights = [{first = 2026-09-09, last = 2026-10-10}]\n"
-    measured.settings.write_text(measured.settings.read_text().replace("[schedule]", allocation))
-    settle(service, NOW + timedelta(days=20))
-    assert urgency() > max(open_ended, unhurried)  # it now needs every night that it has
 
 
 def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder):
