@@ -24,6 +24,7 @@ from filelock import FileLock
 from benchmarks.figures import figure, finish
 from benchmarks.real_stars import DATA
 from benchmarks.schedules import scores, share_of_best
+from planner.model.target import StoppingRule
 from planner.simulation.baselines import PAIRS_AND_RUNS
 from planner.simulation.campaign import CEILING, OURS, STRATEGIES, first_fit, run_strategy, stars_to_finish
 from planner.simulation.candidates import Candidate
@@ -41,8 +42,9 @@ RUNS = {
     "mixed": (24, 5, (PAIRS_AND_RUNS, DIFFER)),
     "transits": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
     "hidden": (12, 3, ("quadrature", PAIRS_AND_RUNS)),
-    "giants": (12, 3, ("curves differ", DIFFER)),
+    "giants": (12, 10, ("curves differ", DIFFER)),
     "small": (12, 3, (PAIRS_AND_RUNS, DIFFER)),
+    "k_error": (12, 6, ("quadrature",)),
 }
 _JUPITER_IN_EARTHS, _ALIKE = 317.83, 20
 
@@ -92,9 +94,15 @@ def cached(name, work):
         return pickle.loads(path.read_bytes())
 
 
+def case_of(name):
+    if name == "k_error":  # `transits`, stopped at 20% of its middle K, whatever the star's own
+        [kind] = CASES["transits"].kinds
+        return replace(CASES["transits"], kinds=(replace(kind, stop=StoppingRule(k_error=0.7)),))
+    return candidates_of(real_candidate) if name == "candidates" and DATA.is_dir() else CASES[name]
+
+
 def programme_of(case, seed):
-    made = candidates_of(real_candidate) if case == "candidates" and DATA.is_dir() else CASES[case]
-    return made.programme(RUNS[case][0], np.random.default_rng(seed))
+    return case_of(case).programme(RUNS[case][0], np.random.default_rng(seed))
 
 
 def outcomes(case, seed, strategy):
@@ -223,4 +231,4 @@ def main(*cases):
 
 
 if __name__ == "__main__":
-    main("spotted", "transits", "hidden", "giants", "small")
+    main("spotted", "transits", "hidden", "giants", "small", "k_error")

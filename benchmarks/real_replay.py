@@ -11,6 +11,7 @@ The rule, fixed before the first run:
 - the first 12 visits are kept, and a third of the others chosen, up to 10.
 
 Noise is learned. The figure is the geometric mean over stars of rvqueue's error of K over each rival's.
+One exclusion came after the first run: a star for which some fit gave K no width at all has no such ratio.
 """
 
 import time
@@ -86,6 +87,8 @@ def replayed(star):
         np.array([o.strategy for o in outcomes]),
     )
     assert names[-1] == ALL
+    if not error.all():
+        return None, time.process_time() - started
     scores = {
         name: (
             np.log(error[own]).mean(),
@@ -99,16 +102,20 @@ def replayed(star):
 
 
 def main():
-    admitted, scores = stars(), []
+    admitted, scores, transiting = stars(), [], []
     print(
         f"{'error of K (m/s)':<16}{'visits':>7}", *(f"{name:>17}" for name in ("rvqueue", *RIVALS)), "CPU s"
     )
-    for (name, data, _), (own, seconds) in zip(admitted, map(replayed, admitted), strict=True):
+    for (name, data, priors), (own, seconds) in zip(admitted, map(replayed, admitted), strict=True):
+        if own is None:
+            print(f"{name:<16}{len(data):>7} left out, as a fit gave K no width")
+            continue
         errors = (f"{np.exp(each[0]):>17.3g}" for each in own.values())
         print(f"{name:<16}{len(data):>7}", *errors, f"{seconds:5.0f}", flush=True)
         scores.append(own)
+        transiting.append(bool(priors.planets))
     figure("stars", len(scores), at_least=20)
-    transiting = np.array([bool(priors.planets) for *_, priors in admitted])
+    transiting = np.array(transiting)
     for group, chosen in (("all", slice(None)), ("transiting", transiting), ("blind", ~transiting)):
         for rival in RIVALS:
             logs = np.array([own["rvqueue"][0] - own[rival][0] for own in scores])[chosen]
