@@ -36,7 +36,8 @@ def main(root):
             finish_pass(service, lambda now=now: now + timedelta(hours=20))
             [(count,)] = query(folder, "select count(*) from measurements")
             memory = megabytes(os.getpid()), sum(map(megabytes, family(os.getpid())))
-            readings[night] = (*memory, folder.database.stat().st_size, count)
+            [(draws,)] = query(folder, "select total(length(packed)) from posteriors")
+            readings[night] = (*memory, folder.database.stat().st_size, count, draws)
     half, end = (
         np.median([readings[night - i] for i in range(10)], axis=0) for night in (NIGHTS // 2, NIGHTS)
     )
@@ -50,6 +51,8 @@ def main(root):
         f"{end[2] / 1e6:.1f} MB for {end[3]:.0f} measurements",
     )
     figure("growth of the store for each measurement", growth, "bytes", at_most=2000, note=note)
+    note = f"{half[4] / 1e6:.1f} to {end[4] / 1e6:.1f} MB"
+    figure("of that, in the stars' posteriors", (end[4] - half[4]) / (end[3] - half[3]), "bytes", note=note)
 
 
 if __name__ == "__main__":
