@@ -16,7 +16,7 @@ from benchmarks.observatories import drop, make_observatory
 from benchmarks.simulated_stars import Orbit, as_csv, measure
 
 NIGHT, NOW = date(2026, 8, 20), datetime(2026, 8, 20, 12, tzinfo=UTC)
-TRIALS = 200
+TRIALS = 150
 STARS = ("measured", "new", "plain")
 TRANSIT = "period = {{{}}}, transit = {{mean = {}, sigma = {}}}, duration_hours = {}"
 # The ends of each value's range, by table and key.

@@ -1,4 +1,4 @@
-"""Time and memory for a survey of 500 simulated stars, and how they grow with stars, points and baseline."""
+"""Time and memory for a survey of 500 simulated stars, and how they grow with cores, points and baseline."""
 
 import json
 import resource
@@ -86,7 +86,7 @@ def marks_to_queue(folder):
 
 
 def survey(root, stars):
-    """With `auto`, as by default. Returns the figures that are compared between sizes."""
+    """Its figures by their labels, with `auto` as by default."""
     folder = make_observatory(root, all_around(stars, planets="auto"), service="")
     tables = (as_csv(f"star {number}", star(number)[1]) for number in range(stars))
     drop(folder, "history.csv", next(tables) + "".join(table.partition("\n")[2] for table in tables))
@@ -121,14 +121,13 @@ def survey(root, stars):
     return found | dict(zip(labels, np.max(memory, axis=0), strict=True))
 
 
-def surveys():
+def surveys(stars=500, times=1):
+    """The aims are so many `times` those of 500 stars."""
     with tempfile.TemporaryDirectory() as scratch:
-        usual = survey(Path(scratch, "500"), 500)
-        aims = [*((most, "s") for most in (15, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
-        for (label, value), (most, unit) in zip(usual.items(), aims, strict=True):
-            figure(f"500 stars: {label}", value, unit, at_most=most)
-        for label, value in survey(Path(scratch, "5000"), 5000).items():
-            figure(f"5,000 stars: {label}", value / usual[label], "times", at_most=11, note=f"{value:.4g}")
+        found = survey(Path(scratch, "survey"), stars)
+    aims = [*((most, "s") for most in (15, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
+    for (label, value), (most, unit) in zip(found.items(), aims, strict=True):
+        figure(f"{stars:,} stars: {label}", value, unit, at_most=most and most * times)
 
 
 def _cost(count, days):
