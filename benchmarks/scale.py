@@ -121,13 +121,12 @@ def survey(root, stars):
     return found | dict(zip(labels, np.max(memory, axis=0), strict=True))
 
 
-def surveys(stars=500, times=1):
-    """The aims are so many `times` those of 500 stars."""
+def surveys():
     with tempfile.TemporaryDirectory() as scratch:
-        found = survey(Path(scratch, "survey"), stars)
+        found = survey(Path(scratch, "500"), 500)
     aims = [*((most, "s") for most in (15, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
     for (label, value), (most, unit) in zip(found.items(), aims, strict=True):
-        figure(f"{stars:,} stars: {label}", value, unit, at_most=most and most * times)
+        figure(f"500 stars: {label}", value, unit, at_most=most)
 
 
 def _cost(count, days):
