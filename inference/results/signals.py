@@ -189,10 +189,8 @@ class _Judge:
             return True
         if len(self.data) < len(self.data.instruments) + 2 or self._night[-1] < 2:
             return False
-        curves = self.window.orbit.take(slice(None, None, max(len(self.window.orbit) // 256, 1))).velocity(
-            self.data.bjd
-        )
-        alike = (self._curve - self._curve.mean()) @ curves > 0
+        # Every draw counts, as a few hundred cannot tell a chance of 99.8% from one under 99%.
+        alike = (self._curve - self._curve.mean()) @ self.window.orbit.velocity(self.data.bjd) > 0
         return bool(alike.mean() >= SECURE and (self._curve**2 / self._variance).sum() > _CONFIRMING_CHI2)
 
     def _masses(self, star_mass: float) -> Floats:

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.simulated_astrometry import Companion, proper_motions, transits
 from inference import Priors, Velocities, fit, summarize
 from inference.results.linearised import about_each_draw
+from inference.results.signals import signals_of
 from planner import gain
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
@@ -24,7 +25,7 @@ NIGHTS = 2461273 + 5.0 * np.arange(100)
 def fitted(bjd, rng, planet=PLANET, priors=PRIORS):
     bjd = np.array(bjd)
     data = Velocities(bjd, 9000 + planet.velocity(bjd) + rng.normal(0, 5, len(bjd)), np.full(len(bjd), 5.0))
-    return fit(data, priors, planets=1, rng=rng, samples=1024)
+    return fit(data, priors, planets=1, rng=rng)
 
 
 def appraised(posterior, rng):
@@ -73,3 +74,13 @@ def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
 
     twin = appraised(fitted(visits, rng, replace(PLANET, velocity_factor=0)), rng)
     assert "the velocities contradict the astrometric orbit" in twin.reason and not twin.finished
+
+
+@pytest.mark.parametrize(("reversed_draws", "confirmed"), [(24, True), (64, False)])
+def test_the_sign_is_judged_by_every_draw(rng, reversed_draws, confirmed):
+    """Of 4,096, which makes 0.6% or 1.6%. They fall where thinning would keep them all."""
+    posterior = fitted(NIGHTS[::10], rng)
+    samples, turn = posterior.best.samples, np.zeros((4096, 1))
+    turn[: 16 * reversed_draws : 16] = np.pi
+    model = replace(posterior.best, samples=replace(samples, omega=samples.omega + turn))
+    assert [signal.confirmed for signal in signals_of(replace(posterior, models=(model,)))] == [confirmed]
