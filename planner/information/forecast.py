@@ -36,6 +36,16 @@ class Forecast:
         shift, explained = np.einsum("dit,id->td", loading, noise), np.einsum("dit,dit->td", loading, loading)
         return outcomes, mean + shift, variance - explained
 
+    def less_the_first(self) -> "Forecast":
+        """The forecast of each later measurement minus the first, in which an unknown offset cancels."""
+        shared = self.shared or (lambda row: np.zeros_like(self.mean))
+        first, with_first = self.variance[0], shared(0)[1 : len(self.mean)]
+        return Forecast(
+            self.mean[1:] - self.mean[0],
+            self.variance[1:] + first - 2 * with_first,
+            lambda row: shared(row + 1)[1 : len(self.mean)] - with_first - with_first[row] + first,
+        )
+
     def take(self, times: slice) -> "Forecast":
         """The forecast for the first few times alone: `times` starts at 0."""
         return Forecast(self.mean[times], self.variance[times], self.shared)

@@ -3,7 +3,8 @@
     I = H[y | pending] − H[y | g, pending].
 
 With g everything, the second term is the entropy of the noise. A set's gain is the sum of each
-measurement's gain given those before it.
+measurement's gain given those before it. Until a star has a velocity its offset is unknown, so measurements
+count only by their differences from the first.
 """
 
 from collections.abc import Sequence
@@ -98,7 +99,10 @@ def gain(
         batch = slice(start, start + _BATCH)
         times, errors = np.append(taken, bjd[batch]), np.append(taken_error, error[batch])
         coming = forecast(posterior, sample, times, errors, instrument)
-        bits[batch] = _bits_after(len(taken), coming, sample, noise)
+        known = len(taken)
+        if known and not len(posterior.data):
+            coming, known = coming.less_the_first(), known - 1
+        bits[batch] = _bits_after(known, coming, sample, noise)
     return Gain(bits, bits > _resolved_bits(sample))
 
 
@@ -136,7 +140,9 @@ def joint_gain(
     sample = draws_for_goal(posterior, goal, draws, rng)
     noise = rng.standard_normal((len(bjd), len(sample)))
     coming = forecast(posterior, sample, bjd[order], error[order], instrument)
-    bits = sum(_bits_after(n, coming.take(slice(n + 1)), sample, noise)[0] for n in range(len(bjd)))
+    if len(bjd) > 1 and not len(posterior.data):
+        coming = coming.less_the_first()
+    bits = sum(_bits_after(n, coming.take(slice(n + 1)), sample, noise)[0] for n in range(len(coming.mean)))
     return Plan(bjd[order], float(bits), bool(bits > _resolved_bits(sample)))
 
 

@@ -67,6 +67,24 @@ def test_a_normal_posterior_gives_the_closed_form(linear, days, goal, rng):
     assert joint_gain(linear, START + np.array(days), 1, goal=goal, rng=rng).bits == close(exact)
 
 
+@pytest.mark.parametrize("activity", [None, Activity(amplitude=3, rotation=20, smoothness=1, decay=30)])
+@pytest.mark.parametrize("days", [[0, 0.01], [0, 4], [0, 1, 3.5, 7]])
+def test_a_star_s_first_visits_count_only_by_their_differences(linear, days, activity, rng):
+    priors = Priors(activity=activity, jitter=ModifiedJeffreys(1e-3, 1e-2))
+    new, bjd = replace(linear, data=Velocities([], [], []), priors=priors), START + np.array(days)
+    wave = np.cos(2 * np.pi * np.array(days) / 8)
+    noise = np.eye(len(days)) + 1e6 + (activity.covariance(bjd, bjd) if activity else 0)  # any offset at all
+    exact = np.log2(1 + 25 * wave @ np.linalg.solve(noise, wave)) / 2
+    assert joint_gain(new, bjd, 1, rng=rng).bits == close(exact)
+
+
+def test_a_star_s_first_two_visits_go_to_opposite_extremes(linear, rng):
+    new = replace(linear, data=Velocities([], [], []))
+    assert np.ptp(
+        best_times(new, START + np.array([0, 0.1, 3, 4, 8]), 1, 2, rng=rng).bjd
+    ) % 8 == pytest.approx(4, abs=0.2)
+
+
 @pytest.mark.parametrize("days", [[3], [3, 10], [3, 10, 21]])
 @pytest.mark.parametrize("goal", ["all", "detect", "orbit"])
 def test_rival_models_and_periods_match_nested_monte_carlo(days, goal, rng):
