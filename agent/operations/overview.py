@@ -23,7 +23,7 @@ from agent.operations.wording.fit import secure_planets
 from agent.store.awaiting import Awaiting, awaiting, names_by_key, overdue_words
 from agent.store.connection import reading
 from agent.store.listed import velocity_delay_h
-from agent.store.marks import StoredMark, marks_at, read_marks
+from agent.store.marks import StoredMark, marks_and_warnings, marks_at
 from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
 
 # At noon the daemon has every star to value again, and yesterday's queue stands until it has.
@@ -182,7 +182,7 @@ def star_json(star: StarStatus) -> dict[str, Any]:
 
 def take_overview(folder: Observatory, now: datetime, telescope: str | None = None) -> Overview:
     """Reads the folder, for one telescope (by default the first). The problems are those of all."""
-    snapshot, marks = take_snapshot(folder), read_marks(folder)
+    snapshot, (marks, damage) = take_snapshot(folder), marks_and_warnings(folder)
     waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
     queues: dict[str, Document | None] = dict.fromkeys(known_telescopes(folder))
     unapplied: list[str] = []
@@ -205,7 +205,7 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     if waiting and snapshot.daemon.pid is None:
         unapplied.append(f"{counted(waiting, 'file')} in the inbox, and no daemon to read it")
         problems.append(Problem("warning", unapplied[-1]))
-    problems += [Problem("warning", warning) for warning in clock_warnings(marks, now)]
+    problems += [Problem("warning", warning) for warning in (*damage, *clock_warnings(marks, now))]
     problems += [*_file_problems(snapshot), *_star_problems(snapshot, now)]
     return Overview(
         now=now,

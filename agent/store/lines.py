@@ -19,11 +19,9 @@ def append_line(path: Path, line: str) -> None:
         os.fsync(file.fileno())
 
 
-def read_lines(path: Path, *, last_bytes: int | None = None) -> Iterator[dict]:
+def read_lines(path: Path) -> Iterator[dict]:
     """Yield each line's object. A torn line, whose writer was never told it was saved, is skipped."""
     with suppress(FileNotFoundError), path.open("rb") as file:
-        if last_bytes is not None:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - last_bytes))
         for line in file:
             try:
                 entry = json.loads(line)
@@ -31,3 +29,13 @@ def read_lines(path: Path, *, last_bytes: int | None = None) -> Iterator[dict]:
                 continue
             if isinstance(entry, dict):
                 yield entry
+
+
+def last_lines(path: Path, size: int) -> Iterator[tuple[int, bytes]]:
+    """Yield the lines that begin in about the last `size` bytes, each after its offset in the file."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        if offset := file.seek(max(0, file.seek(0, os.SEEK_END) - size)):
+            offset += len(file.readline())
+        for line in file:
+            yield offset, line
+            offset += len(line)

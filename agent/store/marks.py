@@ -3,13 +3,13 @@
 import json
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import get_args
 
 from agent.base.folder import Observatory
-from agent.store.lines import append_line, read_lines
+from agent.base.words import counted
+from agent.store.lines import append_line, last_lines
 from planner.model.marks import Kind, Mark
 
 # About ten thousand marks: months of full nights, by when their velocities have long since arrived.
@@ -68,11 +68,29 @@ def undo_mark(folder: Observatory, mark: StoredMark) -> None:
 
 def read_marks(folder: Observatory) -> tuple[StoredMark, ...]:
     """Recent marks, in the order in which they were made."""
+    return marks_and_warnings(folder)[0]
+
+
+def marks_and_warnings(folder: Observatory) -> tuple[tuple[StoredMark, ...], list[str]]:
+    """The same, and a warning if some lines are damaged. Those must stop nothing in the night."""
     marks: dict[str, StoredMark] = {}
-    for entry in read_lines(folder.marks, last_bytes=RECENT_BYTES):
-        with suppress(KeyError, TypeError, ValueError):  # a line that `mark` did not write must stop nothing
-            if "undo" in entry:
-                del marks[entry["undo"]]
+    damaged = []
+    for offset, line in last_lines(folder.marks, RECENT_BYTES):
+        try:
+            if "undo" in (entry := json.loads(line)):
+                marks.pop(entry["undo"], None)
             else:
                 marks[entry["id"]] = StoredMark(**entry)
-    return tuple(marks.values())
+        except (KeyError, TypeError, ValueError, RecursionError):
+            if line.strip() and line.endswith(b"\n"):  # or it may still be being written
+                damaged.append(offset)
+    return tuple(marks.values()), [_damage_words(folder, damaged)] if damaged else []
+
+
+def _damage_words(folder: Observatory, offsets: list[int]) -> str:
+    first = folder.marks.read_bytes().count(b"\n", 0, offsets[0]) + 1
+    others = f", like {counted(len(offsets) - 1, 'later line')}" * (len(offsets) > 1)
+    return (
+        f"{folder.marks.relative_to(folder.root)}: line {first} is not a mark, and is left out{others}. "
+        "Delete the line, and make the mark again if it still matters"
+    )
