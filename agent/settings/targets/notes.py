@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -11,9 +12,12 @@ from agent.measurements.formats.refusal import quoted
 from agent.measurements.formats.table import Row
 from agent.settings.targets.fields import FIELDS, NOT_APPLIED
 from agent.settings.targets.planet_columns import PlanetTable
-from agent.settings.targets.rows import is_alias
+from agent.settings.targets.rows import Header, column_days, is_alias
 
 _OF_ANOTHER = re.compile(r"(.+?)(?:err[12]?|error(?:min|max)?|lim|str)")
+_IN_SECONDS = re.compile(r"(?i)(?<![a-z])s(?:ecs?|econds?)?(?![a-z])|(?-i:[a-z]Sec)")
+# Most exposures for velocities last under an hour, and over a minute.
+_USUAL_MINUTES = 60
 
 
 def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
@@ -22,6 +26,21 @@ def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
     for remark, subject in remarks:
         subjects[remark].append(subject)
     return [f"{some_of(names)}: {remark}" for remark, names in subjects.items()]
+
+
+def doubtful_exposures(header: Header, rows: list[Row]) -> list[str]:
+    """A note if the exposures have no unit, and would make as much sense in minutes."""
+    for field, index in header.places.items():
+        column = header.columns[index]
+        has_unit = column_days(column) or _IN_SECONDS.search(f"{column.label} {column.unit}")
+        if field.attribute == "exposure_s" and not has_unit:
+            bare = (row for row in rows if not _IN_SECONDS.search(row.cells[index]))
+            given = [value for row in bare if (value := header.read(row, index, field.parse))]
+            if given and statistics.median(given) <= _USUAL_MINUTES:
+                labels = (quoted(f"{column.label} ({unit})") for unit in ("s", "min"))
+                doubt = f"{quoted(column.label)} has no unit, and is read as seconds, but could be minutes"
+                return [f"{doubt}: call it {' or '.join(labels)}"]
+    return []
 
 
 def unused_columns(table: PlanetTable, rows: list[Row], *, is_download: bool = False) -> list[str]:

@@ -9,7 +9,7 @@ from agent.measurements.formats.table import Row
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
 from agent.settings.targets.fields import HINTS
 from agent.settings.targets.known_planets import known_planet, transit_time
-from agent.settings.targets.notes import notes_on, unused_columns
+from agent.settings.targets.notes import doubtful_exposures, notes_on, unused_columns
 from agent.settings.targets.planet_columns import ORBIT_COLUMNS, PlanetTable, planet_places
 from agent.settings.targets.requests import one_target_a_star
 from agent.settings.targets.rows import Header, target_of
@@ -45,6 +45,7 @@ def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
             if not any(abs(period - planet.period) <= 0.01 * period for period in known):
                 known[planet.period] = planet
     notes += [*notes_on(remarks), *unused_columns(table, rows)]
+    notes += [] if layout == "starlist" else doubtful_exposures(header, rows)  # its format fixes the unit
     return TargetList(
         listed.targets, tuple(notes), {name: (*each.values(),) for name, each in planets.items()}
     )

@@ -247,3 +247,22 @@ def test_a_row_of_units_and_separated_thousands_are_read():
     text = 'name,ra,dec,pmdec,epoch,exposure\n,,,,,min\n"9,503",1,2,3600,"2,010.0",5\n'
     [star] = read(text).targets
     assert (star.name, star.dec, star.exposure_s) == ("9503", pytest.approx(1.99), 300)
+
+
+@pytest.mark.parametrize(
+    ("label", "cells", "seconds", "doubted"),
+    [
+        ("Texp", (15, 20, 90), 15, True),
+        ("Exposure time", (30, "", ""), 30, True),
+        ("Texp", (15, 600, 900), 15, False),
+        ("Texp", ("15 s", "20s", ""), 15, False),
+        ("exposure_s", (15, 20, 30), 15, False),
+        ("Texp (s)", (15, 20, 30), 15, False),
+        ("Texp [sec]", (15, 20, 30), 15, False),
+        ("Texp (min)", (15, 20, 30), 900, False),
+    ],
+)
+def test_exposures_that_may_be_minutes_are_not_taken_for_seconds_in_silence(label, cells, seconds, doubted):
+    listed = read(f"name,ra,dec,{label}\n" + "".join(f"HD {i},{i},0,{c}\n" for i, c in enumerate(cells, 1)))
+    assert listed.targets[0].exposure_s == seconds
+    assert any(f"could be minutes: call it '{label} (s)'" in note for note in listed.notes) == doubted
