@@ -109,7 +109,8 @@ def _withdraw(folder: Observatory, ids: list[int] | None, file: str | None, *, u
         raise InputError("give either ids, which `rvqueue data list STAR` shows, or --file NAME")
     done = stored_data.withdraw(folder, file or ids or [], undo=undo, now=datetime.now(UTC))
     if isinstance(done, int):
-        print(printable(f"{'Restored' if undo else 'Withdrawn'}: {file}, with {done} measurements."))
+        held = f", with {counted(done, 'measurement')}" * bool(done)
+        print(printable(f"{'Restored' if undo else 'Withdrawn'}: {file}{held}."))
     else:
         _print_measurements(done)
     print(_outlook(folder))

@@ -27,4 +27,6 @@ def health_words(overview: Overview) -> str:
 def arrival_words(arrival: Arrival) -> str:
     stars = ", ".join(arrival.stars) if len(arrival.stars) < 3 else f"{len(arrival.stars)} stars"
     skipped = f"; {counted(len(arrival.skipped), 'row')} skipped" if arrival.skipped else ""
-    return f"{counted(arrival.count, 'measurement')} of {stars}{skipped}"
+    # Only astrometry names a star without measuring its velocity.
+    what = "astrometry" if arrival.stars and not arrival.count else counted(arrival.count, "measurement")
+    return f"{what} of {stars}{skipped}"

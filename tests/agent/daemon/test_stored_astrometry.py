@@ -50,6 +50,7 @@ def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_
     [planned] = [star for star in semester_for(folder, NOW)["targets"] if star["target"] == "near"]
     assert planned["finish_probability"] > 0.9 and planned["hours_needed"] < 1
     write_report(folder, NOW)
+    assert "astrometry of Gaia DR4 42" in (folder.root / "report" / "index.html").read_text()
     assert len(list(folder.root.glob("report/stars/near*/sky-1.png"))) == 1
     assert not any(
         "could not be drawn" in page.read_text() for page in folder.root.glob("report/stars/*/*.html")
