@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
+from agent.base.julian import julian_date, moment_of
 from agent.base.names import star_key
 from agent.base.strict_json import timestamp
 from agent.base.words import counted, some_of
 from agent.store.marks import StoredMark
 from planner.model.marks import MARK_DELAY_S, without_failed
 
-_POSIX_EPOCH_JD = 2440587.5
 # Marks with shorter pauses than this between their exposures are of one visit, or of one sequence.
 _PAUSE_S = 900
 # The length of a visit whose mark does not give it.
@@ -62,9 +62,9 @@ def velocity_times(
     """By listed star, the POSIX time of each stored velocity. Light's few minutes of travel are left in."""
     times = defaultdict(list)
     query = "select distinct star, bjd from measurements where bjd >= ? order by bjd"
-    for key, bjd in db.execute(query, [_POSIX_EPOCH_JD + since / 86400]) if db else ():
+    for key, bjd in db.execute(query, [julian_date(datetime.fromtimestamp(since, UTC))]) if db else ():
         if key in names:
-            times[names[key]].append((bjd - _POSIX_EPOCH_JD) * 86400)
+            times[names[key]].append(moment_of(bjd).timestamp())
     return times
 
 

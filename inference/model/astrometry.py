@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inference.orbits.kepler import YEAR
 from inference.orbits.kernel import Floats, Integers
 
-YEAR = 365.25
 # J2017.5, from which Gaia's fourth release counts time, as a Julian date.
 GAIA_EPOCH = 2457936.875
 SCAN_COLUMNS = ("bjd", "position", "error", "angle", "parallax_factor")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.model.astrometry import YEAR
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
+from inference.orbits.kepler import YEAR
 from inference.orbits.kernel import Floats
 
 # The slope's sigma is scale × (exp(growth × (coordinate − onset)) − 1) m/s a year, and 0 below the onset.

@@ -10,9 +10,10 @@ The star's own coordinates, PARALLAX and JITTER, are standard normal under the p
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
-from inference.model.astrometry import YEAR, Astrometry, ProperMotions, SkyDraws
+from inference.model.astrometry import Astrometry, ProperMotions, SkyDraws
 from inference.model.normal_equations import independent_gram
 from inference.orbits.design import ACROSS, ALONG, ECCENTRICITY, FREE, FREQUENCY
+from inference.orbits.kepler import YEAR
 from inference.orbits.kernel import LANES, Floats, kernel, load_lanes
 from inference.orbits.sky import axis_per_speed, fill_places, mean_and_slope, seen_along
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import LANES, Floats, Singles, inlined, kernel
 
+YEAR = 365.25  # the Julian year, in days
 _PI = np.pi
 # Rows of the solver's workspace: the mean anomaly, sin and 1 − cos of the starter, and the step from it to E.
 PHASE, SINE, VERSINE, STEP = range(4)

@@ -16,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 from inference.model import kalman
 from inference.model.priors import Fixed, Normal, PlanetPrior
 from inference.model.samples import Samples
-from inference.orbits.kepler import mean_anomaly_at_transit
+from inference.orbits.kepler import YEAR, mean_anomaly_at_transit
 from inference.orbits.kernel import Floats, Integers
 from inference.orbits.simd import WIDTH
 from inference.results.posterior import Posterior
@@ -199,7 +199,7 @@ def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument
     """Slopes of the offset that all share, of each further instrument's own, and of any trend or drift."""
     names = np.array([*posterior.data.instrument, *instrument], dtype=str)
     offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
-    years = (times - times[0]) / 365.25
+    years = (times - times[0]) / YEAR
     trends = (samples.trend != 0)[..., None] * years ** np.arange(1, samples.trend.shape[1] + 1)[:, None]
     slopes = [_OFFSET_WIDTH * np.tile(offsets, (len(samples), 1, 1)), _OFFSET_WIDTH * trends]
     if samples.noise and (sigma := samples.noise.drift_sigma).any():
