@@ -252,10 +252,7 @@ def campaign(companion, priors, choose, open_nights, rng):
         posterior = fit(data, priors, planets=1, rng=rng, previous=posterior, samples=1024)
         mass, signals = masses(posterior.best.samples, companion.star_mass), summarize(posterior)["signals"]
         low, middle, high = np.percentile(mass, [15.87, 50, 84.13])
-        # A brown dwarf is confirmed as a planet is, so the star is called light enough for it to be one.
-        confirmed = signals and any(
-            each["confirmed"] for each in summarize(posterior, star_mass=0.05)["signals"]
-        )
+        confirmed = any(each["confirmed"] for each in signals)
         if (confirmed and high - low < 0.2 * middle) or len(data) == MOST_VISITS:
             truth = companion.mass * (1 if posterior.priors.astrometry else np.sin(companion.inclination))
             return len(data), data.bjd[-1] - open_nights[0], abs(middle - truth) / (high - low) * 2

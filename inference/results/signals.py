@@ -9,6 +9,7 @@ import numpy as np
 from inference.model import kalman
 from inference.model.indicators import series
 from inference.model.priors import Normal
+from inference.orbits.kepler import YEAR
 from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
 from inference.results.interactions import echoed_pair, interacting_pairs
@@ -44,7 +45,7 @@ _BY_CHANCE, _BY_CHANCE_EACH = 7.8, 3
 # A magnetic cycle is longer than this many days. A shorter period must repeat this often in an indicator.
 _SHORTEST_CYCLE, _FEWEST_CYCLES = 300, 3
 # Tellurics, the detector and the barycentric correction make signals at these periods, up to this K.
-_INSTRUMENTAL_PERIODS = {"a day": 1.0, "a sidereal day": 0.99727, "half a year": 182.62, "a year": 365.25}
+_INSTRUMENTAL_PERIODS = {"a day": 1.0, "a sidereal day": 0.99727, "half a year": YEAR / 2, "a year": YEAR}
 _STRONGEST_INSTRUMENTAL = 5
 # In m/s a year. Perspective only ever raises a velocity, and Barnard's star has the most: 4.5.
 _MOST_PERSPECTIVE = 6
@@ -71,8 +72,8 @@ _INDICATOR_NAMES = {
 class Signal:
     """Draws of one orbit over all models, the probability that it is there, and what it is taken for.
 
-    It is `confirmed` if the velocities themselves show a planet. Until then one that transits, or that
-    astrometry shows, is a candidate.
+    It is `confirmed` if the velocities themselves show a planet or a brown dwarf. Until then one that
+    transits, or that astrometry shows, is a candidate.
     """
 
     period: Floats
@@ -88,6 +89,15 @@ class Signal:
         """Whether a planet is taken to be there, by its velocities or by its transits."""
         return self.status in ("planet", "transiting")
 
+    @property
+    def is_substellar(self) -> bool:
+        """Whether it is a secure planet or a brown dwarf, so that a goal may ask for its mass."""
+        return self.secure or self.status == "brown dwarf"
+
+    @property
+    def is_astrometric_candidate(self) -> bool:
+        return self.is_substellar and self.status != "transiting" and not self.confirmed
+
 
 def signals_of(
     posterior: Posterior, star_mass: float | None = None, secure: float = SECURE
@@ -100,7 +110,7 @@ def signals_of(
     for window in every:
         judge = _Judge(posterior, window, star_mass)
         status, reason = next(judge.verdicts(secure, every))
-        confirmed = (status == "planet" and judge.velocities_show) or (
+        confirmed = (status in ("planet", "brown dwarf") and judge.velocities_show) or (
             status == "transiting" and judge.transit_confirmed
         )
         draws = {name: getattr(window.orbit, name)[:, 0] for name in ("period", "k", "e")}
@@ -235,7 +245,7 @@ class _Judge:
             self.data.bjd[[0, -1]]
         )
         rise = float(np.median(ends[1] - ends[0]))
-        yearly = 365.25 * rise / max(self.data.baseline, 1)
+        yearly = YEAR * rise / max(self.data.baseline, 1)
         if 0 < yearly < _MOST_PERSPECTIVE and rise > np.ptp(self._curve) / 2:
             words += f"; its rise of {yearly:.2g} m/s a year may be a nearby star's perspective acceleration"
         return words

@@ -116,14 +116,14 @@ class Standing:
             return False
         doubts = () if self.posterior.planets is None else ("activity", "candidate")
         likely = (signal for signal in self.signals if signal.probability >= SECURE)
-        return any(s.status in doubts or (s.status == "planet" and not s.confirmed) for s in likely)
+        return any(s.status in doubts or s.is_astrometric_candidate for s in likely)
 
     def _draws(self, field: str) -> list[Floats]:
         """Each planet's draws of `k` or `period`."""
         if self.goal.transiting:
             return list(transiting_draws(self.posterior, field).T)
         if self.posterior.planets is None:
-            return [getattr(signal, field) for signal in self.signals if signal.secure]
+            return [getattr(signal, field) for signal in self.signals if signal.is_substellar]
         return list(getattr(self.posterior.best.samples, field).T)
 
     def _share_under(self, limit: float | None) -> float:

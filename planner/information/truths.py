@@ -44,7 +44,7 @@ class Truths:
 def truths_of(star: Standing, bjd: float, count: int, truth: Samples | None = None) -> Truths | None:
     """The truths as of a date, or None if no model has a planet. A simulation may give the real `truth`."""
     posterior, transiting = star.posterior, star.goal.transiting
-    secure = sum(signal.status == "planet" for signal in star.signals) if posterior.planets is None else 0
+    secure = sum(signal.is_substellar for signal in star.signals) if posterior.planets is None else 0
     searching = star.goal.rule.detection_probability is not None
     wanted = transiting + searching if transiting else max(1 if searching else posterior.planets or secure, 1)
     size = max(wanted, posterior.planets or posterior.detected.n_planets)
@@ -77,6 +77,8 @@ def truths_of(star: Standing, bjd: float, count: int, truth: Samples | None = No
 def expected_draws(star: Standing, model: Model) -> Samples:
     """The model's draws in the order of their priors, weighed by the K and e that a candidate may have."""
     samples, target = model.in_slots(), star.target
+    if not target.transits:
+        return samples
     k, e = samples.k.copy(), samples.e.copy()
     for j, (transit, prior) in enumerate(
         zip(target.transits, star.posterior.priors.transiting, strict=False)

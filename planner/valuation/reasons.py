@@ -63,9 +63,9 @@ def reason(
 
 
 def _astrometric_candidate(posterior: Posterior, signals: Sequence[Signal]) -> str | None:
-    """Said while astrometry shows a planet that the velocities have yet to confirm."""
+    """Said while astrometry shows a companion that the velocities have yet to confirm."""
     for signal in signals if posterior.priors.astrometry else ():
-        if signal.status == "planet" and not signal.confirmed:
+        if signal.is_astrometric_candidate:
             orbit = f"{days(np.median(signal.period))}, K near {figure(np.median(signal.k), 2)} m/s"
             return f"astrometric candidate ({orbit}): the first visits settle its sign and test its K"
     return None
@@ -104,7 +104,7 @@ def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Sign
         return _transiting_mass(posterior, bjd, signals)
     if count < _FEW_MEASUREMENTS and not (posterior.priors.astrometry and signals):
         return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
-    model, secure = likeliest_orbits(posterior), sum(signal.confirmed for signal in signals)
+    model, secure = likeliest_orbits(posterior), sum(s.secure and s.confirmed for s in signals)
     samples = model.samples.take(slice(_DRAWS))
     others = _other_signals(signals, searching=goal == "detect" or posterior.planets is None)
     if goal == "detect" and secure:
@@ -127,7 +127,7 @@ def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Sign
 
 def _other_signals(signals: Sequence[Signal], *, searching: bool) -> list[str]:
     """Words on the signals that are not secure planets: the likeliest candidate, any drift and activity."""
-    another = "another" if any(signal.confirmed for signal in signals) else "a"
+    another = "another" if any(s.secure and s.confirmed for s in signals) else "a"
     words = []
     for status in ("candidate", "drift", "activity", "brown dwarf") if searching else ("activity",):
         signal = max((s for s in signals if s.status == status), key=lambda s: s.probability, default=None)

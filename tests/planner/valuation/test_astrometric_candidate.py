@@ -84,3 +84,21 @@ def test_the_sign_is_judged_by_every_draw(rng, reversed_draws, confirmed):
     turn[: 16 * reversed_draws : 16] = np.pi
     model = replace(posterior.best, samples=replace(samples, omega=samples.omega + turn))
     assert [signal.confirmed for signal in signals_of(replace(posterior, models=(model,)))] == [confirmed]
+
+
+def test_a_brown_dwarf_is_confirmed_and_weighed_as_a_planet_is_but_is_not_called_one(rng):
+    heavy = replace(PLANET, mass=25)
+    priors = Priors(astrometry=transits([heavy], rng, parallax=40))
+    bjd = NIGHTS[::14]
+    data = Velocities(bjd, heavy.velocity(bjd) + rng.normal(0, 5, len(bjd)), np.full(len(bjd), 5.0))
+    before, after = (
+        fit(each, priors, max_planets=1, noise="white", samples=1024, rng=rng)
+        for each in (Velocities([], [], []), data)
+    )
+    assert "settle its sign" in appraised(before, rng).reason
+    summary = summarize(after, star_mass=0.6)
+    assert [(signal["status"], signal["confirmed"]) for signal in summary["signals"]] == [
+        ("brown dwarf", True)
+    ]
+    assert summary["n_detected"] == 0
+    assert "K is known to" in appraised(after, rng).finished
