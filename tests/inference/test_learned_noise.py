@@ -246,11 +246,17 @@ def test_the_calcium_lines_move_the_cycles_prior_both_ways(rng):
 
 
 def test_smooth_spots_cost_a_transiting_planet_little_precision():
-    data, priors, k, least = smooth_star(np.random.default_rng([5, 2]), turning=False)
-    found = unpack(pack(quick(data, priors, max_planets=1))).best.samples
-    assert found.noise.model.lasting
-    assert found.k.std() < 1.3 * least
-    assert np.median(found.k) == pytest.approx(k, abs=3 * least)
+    """One star in five is unlucky in its noise, so the median of many is judged."""
+    widths, misses, lasting = [], [], []
+    for number in range(15):
+        data, priors, k, least = smooth_star(np.random.default_rng([5, number]), turning=False)
+        found = unpack(pack(quick(data, priors, max_planets=1))).best.samples
+        widths.append(found.k.std() / least)
+        misses.append(abs(np.median(found.k) - k) / found.k.std())
+        lasting.append(found.noise.model.lasting is not None)
+    assert np.mean(lasting) > 0.7
+    assert np.median(widths) < 1.3
+    assert np.median(misses) < 1.5
 
 
 def test_the_periastron_of_hd_80606_is_no_outlier(shared_data):

@@ -65,7 +65,9 @@ def test_a_proposal_tells_a_hot_jupiter_from_an_earth(folder, rvqueue):
         add_settings(folder, f'[[targets."{name}".planets]]\n{ephemeris}\nradius = {radius}\n')
     table = rvqueue("semester", folder.root, "--from", "2027-01-01", "--csv").stdout
     jupiter, earth, total = csv.DictReader(io.StringIO(table))
-    assert jupiter["target"] == "'=Jupiter" and 0.5 <= float(jupiter["hours_needed"]) <= 2
+    # No mass is finished with fewer than four visits.
+    least = 4 * float(jupiter["exposure_s"]) / 3600
+    assert jupiter["target"] == "'=Jupiter" and least <= float(jupiter["hours_needed"]) <= 2
     assert 30 < float(jupiter["expected_k"]) < 300 and float(earth["expected_k"]) < 1
     assert "out of reach" in earth["reason"] and earth["hours_planned"] == "0.0"
     assert total["hours_needed"] == jupiter["hours_needed"]

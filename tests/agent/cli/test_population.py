@@ -34,7 +34,7 @@ def tiny(tmp_path_factory):
     root.mkdir()
     save_survey(
         root,
-        {f"S{i}": fit(data, priors, noise="white", samples=1024, rng=rng) for i, data in enumerate(stars)},
+        {f"S{i}": fit(data, priors, noise="white", rng=rng) for i, data in enumerate(stars)},
     )
     return root, stars
 

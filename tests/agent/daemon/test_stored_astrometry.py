@@ -33,7 +33,7 @@ def test_astrometry_goes_from_the_inbox_to_the_queue_once_and_is_restorable(tmp_
     targets += "near,320,30,1,0.6,Gaia DR4 42,0.1\nfar,340,10,0,1,HIP 7,\n"
     folder, astrometry = (
         make_observatory(tmp_path / "o", targets),
-        transits([Companion(500, 8, 0.3, 2.2)], rng),
+        transits([Companion(500, 8, 0.3, 2.2)], rng, parallax=80),  # so near that a few months fix K
     )
     drop(folder, "gaia.csv", as_octofitter(astrometry, "42"))
     drop(folder, "other.csv", as_octofitter(astrometry, "43"))

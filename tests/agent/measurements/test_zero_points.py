@@ -234,7 +234,7 @@ def test_unnamed_files_far_apart_are_split_and_a_later_row_joins_its_own_level()
 @pytest.mark.parametrize("instrument", ["", "HARPS"])
 def test_a_step_that_may_be_the_star_s_is_kept_with_a_warning(instrument):
     rows = star(instrument=instrument)
-    files = rows[:12], moved(rows[12:], 50)
+    files = rows[:12], moved(rows[12:], 4 * np.ptp([m.rv for m in rows]))
     assert (groups(*files), warnings(rows[:12], rows[12:])) == ([24], [])
     assert "m/s apart share the zero point" in warnings(*files)[0]
     assert warnings(*(moved(file, zero_point="one") for file in files)) == []

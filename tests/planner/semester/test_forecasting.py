@@ -110,8 +110,9 @@ def test_an_unseen_periastron_is_the_night_that_counts():
         replace(STAR, dec=-80),
         {"": replace(longer, limits=replace(longer.limits, min_altitude=15))},
     ).seasons
-    passage = np.abs(np.gradient(velocity(orbit, START + np.arange(200.0)))).argmax()
-    assert abs((nightly(season).argmax() - passage + 100) % 200 - 100) < 8
+    # The data cannot say on which of the unseen nights it falls. They are a sixth of the orbit.
+    unseen, progress = ~calm[800:1000], nightly(season)
+    assert progress @ unseen[: len(progress)] > 0.9 * progress.sum()
     assert max(season.progress) > 5 * np.median(season.progress)
 
 
