@@ -17,6 +17,7 @@ from inference.sampling.weights import normalised
 from inference.search.climbing import Modes, climb
 from inference.search.keplerogram import Residuals, flattened, keplerogram, peaks_near
 from inference.search.noise_starts import NoiseStarts
+from inference.search.periastra import sharing_periastra
 from inference.search.sky_starts import SkyStarts
 from inference.search.suspects import suspects
 
@@ -71,7 +72,7 @@ def search(
         modes = scanner.scan([(system, last) for system in systems.T])
         if scanner.noise:
             modes = modes.joined(scanner.scan_beneath_noise(scanner.noise, systems[:, :1], last))
-    modes = scanner.settle_noise(modes)
+    modes = scanner.settle_noise(scanner.with_other_periods(modes))
     for _ in range(_MOST_ROUNDS if last > 0 or (last == 0 and (smaller is None or scanner.noise)) else 0):
         leaders = modes.x[: max(scanner.scans // (last + 1), 1)]
         best = modes.log_mass[0]
@@ -130,6 +131,13 @@ class _Scanner:
         if sky := self.sky:
             for planet in range(len(self.density.space.planets)):
                 starts = sky.mirrored(modes.x[: self.starts // 2].T, planet)
+                modes = modes.joined(climb(self.density, starts, self.tick))
+        return modes
+
+    def with_other_periods(self, modes: Modes) -> Modes:
+        """Add the modes in which a very eccentric orbit of the best has a multiple of its period."""
+        for planet in range(len(self.density.space.planets)):
+            if (starts := sharing_periastra(self.density.space, modes.x[0], planet)).size:
                 modes = modes.joined(climb(self.density, starts, self.tick))
         return modes
 

@@ -59,6 +59,13 @@ def test_known_planets_are_found_blind(name, rng):
     assert all(real.recovers(posterior.best.samples, *planet) for planet in planets)
 
 
+def test_hd_80606_is_not_taken_for_half_or_twice_its_period(rng):
+    """A scan alone does that once in fifteen."""
+    data, [planet] = real.star("HD80606"), real.PUBLISHED["HD80606"]
+    for _ in range(40):
+        assert real.recovers(fit(data, planets=1, samples=1024, rng=rng).best.samples, *planet)
+
+
 def test_evidence_with_activity_matches_the_challenge(rng):
     found = log10_evidences(fit(*real.eprv3(1, narrow=True), planets=2, samples=1024, rng=rng))
     assert (np.abs(np.subtract(found, real.EPRV3[1, True])) < (0.02, 0.15, 0.5)).all()

@@ -1,0 +1,34 @@
+"""Other periods for a very eccentric orbit.
+
+Such an orbit is flat but for its periastron passages, so it fits nearly as well at any period that keeps the
+passages which were seen. Those peaks are too narrow for a scan to be sure of hitting the right one.
+"""
+
+from itertools import permutations
+from math import gcd
+
+import numpy as np
+
+from inference.model.space import LOG_PERIOD, VECTOR, Space, is_circular
+from inference.orbits.kernel import Floats
+
+_SHARP = 0.7  # the least eccentricity
+# A period is tried at longer / shorter times itself, with each of the passages that it could then keep.
+_LONGER, _SHORTER, _PASSAGE = np.array(
+    [(a, b, passage) for a, b in permutations(range(1, 5), 2) if gcd(a, b) == 1 for passage in range(a)]
+).T
+
+
+def sharing_periastra(space: Space, system: Floats, planet: int) -> Floats:
+    """Starts with the planet at simple ratios of its period; none if it transits, or is not so eccentric."""
+    prior, (x, y) = space.planets[planet], np.append(system[space.blocks[planet]], [0, 0])[VECTOR]
+    if prior.transit or is_circular(prior) or prior.e.from_hazard(np.array([x * x + y * y]) / 2) < _SHARP:
+        return np.empty((space.size, 0))
+    starts = np.repeat(system[:, None], len(_PASSAGE), axis=1)
+    block, anomaly = (
+        starts[space.blocks[planet]],
+        (np.arctan2(y, x) + 2 * np.pi * _PASSAGE) * _SHORTER / _LONGER,
+    )
+    block[LOG_PERIOD] += np.log(_LONGER / _SHORTER)
+    block[VECTOR] = np.hypot(x, y) * np.array([np.cos(anomaly), np.sin(anomaly)])
+    return starts
