@@ -68,7 +68,7 @@ def test_status_shows_what_is_left_of_the_timeline(planned, rvqueue):
 def test_next_values_a_repeat_visit_as_the_timeline_does(folder, rvqueue):
     folder.targets.write_text("name,ra,dec,planets,max_visits\nHD 1,320,60,1,2\n")
     add_settings(folder, '[targets."HD 1"]\nnoise = "white"')
-    drop(folder, "few.csv", as_csv("HD 1", measure([Orbit(300, 60)], 5, np.random.default_rng(0))))
+    drop(folder, "few.csv", as_csv("HD 1", measure([Orbit(300, 60)], 3, np.random.default_rng(0))))
     rvqueue("run", folder.root, *ONCE)
     queue = latest_queue(folder)
     (first, second), [row] = queue["timeline"], queue["ranking"]

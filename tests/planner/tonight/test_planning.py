@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import timeline
 from benchmarks.simulated_nights import scattered_stars, with_gains
-from benchmarks.simulated_stars import Orbit, measure
+from benchmarks.simulated_stars import Orbit, measure, velocity
 from inference import Velocities, fit
 from planner.model.marks import Mark
 from planner.model.site import SITES
@@ -33,9 +33,10 @@ def test_the_timeline_is_within_2_percent_of_the_exact_optimum(seed):
 
 
 def test_the_timeline_is_not_below_astroplan_s():
-    case = timeline.full_night(0, stars=25, part=(0, 0.25))
-    queue = case.plan()
-    assert timeline.worth(case, queue) >= timeline.astroplan_worth(case, queue) > 0
+    cases = (timeline.full_night(seed, stars=25, part=(0, 0.25)) for seed in range(3))
+    planned = [(case, case.plan()) for case in cases]
+    ours, theirs = (sum(of(*each) for each in planned) for of in (timeline.worth, timeline.astroplan_worth))
+    assert ours >= theirs > 0
 
 
 def test_the_ranking_is_by_priority_times_bits_an_hour(night):
@@ -126,7 +127,10 @@ def test_a_pending_visit_counts_and_a_finished_star_leaves(rng):
 def test_looking_ahead_finds_a_periastron_and_the_end_of_a_season(rng):
     tonight = 2461273.9
     orbit = Orbit(200, 300, 0.85, 1, -2 * np.pi * (tonight - 2458000) / 200)
-    posterior = fit(measure([orbit], 40, rng, days=3100), planets=1, samples=1024, rng=rng)
+    # Two earlier passages were seen, so that the night of this one is known.
+    bjd = np.append(rng.uniform(2458000, 2461100, 34), tonight - np.array([402, 400, 398, 1002, 1000, 998]))
+    data = Velocities(bjd, velocity(orbit, bjd) + rng.normal(0, 2, 40), np.full(40, 2))
+    posterior = fit(data, planets=1, samples=1024, rng=rng)
     earlier = appraise(posterior, STAR, KECK, NIGHT - timedelta(days=20), rng=rng)
     assert abs((date.fromisoformat(earlier.best_night) - NIGHT).days) <= 2
     peak = appraise(posterior, STAR, KECK, NIGHT + timedelta(days=1), rng=rng)

@@ -62,7 +62,7 @@ def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
     first = appraised(posterior, rng)
     assert "the first visits settle its sign and test its K" in first.reason
     assert first.peak_value > 0 and not first.finished  # although the astrometry alone gives K to 10%
-    for _ in range(3):
+    for _ in range(4):  # after three, a wild jitter can still leave the other sign a chance of 1%
         open_nights = np.setdiff1d(NIGHTS, visits)
         visits.append(open_nights[gain(posterior, open_nights, 5, rng=rng, draws=1024).bits.argmax()])
         posterior = fitted(visits, rng)
