@@ -57,13 +57,14 @@ def test_a_tiny_survey_agrees_with_brute_force(tiny, rng, monkeypatch):
         return RatePosterior(likelihood, np.arange(len(free)) == 2)
 
     monkeypatch.setattr("inference.population.learning.RatePosterior", only_the_one_cell)
-    [cell] = survey_population(root, (10, 100), (2, 8), by_mass=False, seed=0)["cells"]
+    chains = (survey_population(root, (10, 100), (2, 8), by_mass=False, seed=seed) for seed in range(4))
+    found = np.mean([list(each["cells"][0]["rate"].values()) for each in chains], axis=0)
     rates = np.linspace(0, 2.5, 2000) ** 2
     chances = poisson.pmf(np.arange(10), rates[:, None])
     density = np.exp(-rates / 2) * np.prod(
         [chances @ brute_force_evidences(data, rng) for data in stars], axis=0
     )
-    shares = np.interp(list(cell["rate"].values()), rates, np.cumsum(density) / density.sum())
+    shares = np.interp(found, rates, np.cumsum(density) / density.sum())
     assert shares == pytest.approx([0.16, 0.5, 0.84], abs=0.07)
 
 
