@@ -27,9 +27,9 @@ def save_survey(root, fits):
 
 @pytest.fixture(scope="module")
 def tiny(tmp_path_factory):
-    """A survey of five simulated stars with six points each, which settle little; and their data."""
+    """A survey of five simulated stars with ten points each, which settle little; and their data."""
     rng, root = np.random.default_rng(1), tmp_path_factory.mktemp("tiny") / "survey"
-    stars = [measure(orbits, 6, rng, days=60) for orbits in ([Orbit(25, 6)], [Orbit(60, 4)], [], [], [])]
+    stars = [measure(orbits, 10, rng, days=60) for orbits in ([Orbit(25, 6)], [Orbit(60, 4)], [], [], [])]
     priors = Priors(planet=BLIND, jitter=JITTER)
     root.mkdir()
     save_survey(
