@@ -9,7 +9,8 @@ from math import gcd
 
 import numpy as np
 
-from inference.model.space import LOG_PERIOD, VECTOR, Space, is_circular
+from inference.model.space import LOG_PERIOD, VECTOR, Space, orbit_of
+from inference.orbits.design import ECCENTRICITY
 from inference.orbits.kernel import Floats
 
 _SHARP = 0.7  # the least eccentricity
@@ -21,14 +22,12 @@ _LONGER, _SHORTER, _PASSAGE = np.array(
 
 def sharing_periastra(space: Space, system: Floats, planet: int) -> Floats:
     """Starts with the planet at simple ratios of its period; none if it transits, or is not so eccentric."""
-    prior, (x, y) = space.planets[planet], np.append(system[space.blocks[planet]], [0, 0])[VECTOR]
-    if prior.transit or is_circular(prior) or prior.e.from_hazard(np.array([x * x + y * y]) / 2) < _SHARP:
-        return np.empty((space.size, 0))
-    starts = np.repeat(system[:, None], len(_PASSAGE), axis=1)
-    block, anomaly = (
-        starts[space.blocks[planet]],
-        (np.arctan2(y, x) + 2 * np.pi * _PASSAGE) * _SHORTER / _LONGER,
-    )
+    prior, starts = space.planets[planet], np.repeat(system[:, None], len(_PASSAGE), axis=1)
+    block = starts[space.blocks[planet]]
+    if prior.transit or orbit_of(prior, block, 0.0)[ECCENTRICITY, 0] < _SHARP:
+        return starts[:, :0]
+    x, y = block[VECTOR]
+    anomaly = (np.arctan2(y, x) + 2 * np.pi * _PASSAGE) * _SHORTER / _LONGER
     block[LOG_PERIOD] += np.log(_LONGER / _SHORTER)
     block[VECTOR] = np.hypot(x, y) * np.array([np.cos(anomaly), np.sin(anomaly)])
     return starts
