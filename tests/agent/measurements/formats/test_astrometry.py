@@ -88,7 +88,9 @@ def test_angles_of_unknown_unit_are_refused_with_the_cure():
     content = as_octofitter(replace(STAR, angle=np.array(STAR.angle) / 10), degrees=False)
     with pytest.raises(InputError, match=r"unit is unknown.*--angle-unit"):
         columns(content)
-    assert np.abs(columns(content, angle_unit="rad")[3]).max() == pytest.approx(0.3, abs=0.03)
+    assert np.abs(columns(content, angle_unit="rad")[3]).max() == pytest.approx(
+        np.abs(STAR.angle).max() / 10, abs=1e-3
+    )
     with pytest.raises(InputError, match=r"not in rad.*--angle-unit deg"):
         columns(as_octofitter(STAR), angle_unit="rad")
 
