@@ -65,7 +65,7 @@ def test_a_result_is_wrong_if_it_excludes_the_truth_or_its_planet_is_false(rng):
     other_period = replace(star.truth, draw=replace(star.truth.draw, period=1.2 * star.truth.draw.period))
     assert not is_wrong(posterior, star.truth) and abs(k_error(posterior, star.truth)) < 0.15
     assert all(
-        is_wrong(posterior, truth) for truth in (with_k(star, 14).truth, with_k(star, 0).truth, other_period)
+        is_wrong(posterior, truth) for truth in (with_k(star, 5).truth, with_k(star, 0).truth, other_period)
     )
 
 

@@ -3,6 +3,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from scipy.stats import zscore
 
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.simulated_stars import START
@@ -21,6 +22,9 @@ MIDNIGHT = KECK.site.noon(NIGHT) + timedelta(hours=12)
 TONIGHT = float(orbit_time(STAR, MIDNIGHT.timestamp())) - START
 DATA = points(2.0 * np.arange(8))  # whole orbits of 8 d, evenly
 NORMAL = np.random.default_rng(0).standard_normal((2, DRAWS))
+NORMAL[:, :48] = zscore(
+    NORMAL[:, :48], axis=1
+)  # the first few stand for the posterior while periods are open
 
 
 def appraised(known, star=STAR, telescope=KECK, marks=()):
@@ -38,7 +42,7 @@ def uncertain(k=0, offset=0, jitter=0):
 def test_a_star_with_no_goal_is_valued_by_its_bits_about_planets_alone(k, offset):
     found = appraised(uncertain(k, offset))
     assert max(found.bits) == pytest.approx(np.log2(1 + (k**2 + offset**2) / 1.0) / 2, abs=0.15)
-    # The 48 curves that stand for the posterior give a variance to 20%.
+    # The wildest of the curves that stand for the posterior are scaled down, which costs some variance.
     assert max(found.value) == pytest.approx(np.log2(1 + k**2) / 2, abs=0.35 if k else 1e-3)
 
 
