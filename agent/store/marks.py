@@ -68,11 +68,17 @@ def undo_mark(folder: Observatory, mark: StoredMark) -> None:
 
 def read_marks(folder: Observatory) -> tuple[StoredMark, ...]:
     """Recent marks, in the order in which they were made."""
-    return marks_and_warnings(folder)[0]
+    return _read(folder)[0]
 
 
 def marks_and_warnings(folder: Observatory) -> tuple[tuple[StoredMark, ...], list[str]]:
-    """The same, and a warning if some lines are damaged. Those must stop nothing in the night."""
+    """The same, and a warning if some lines are damaged."""
+    marks, damaged = _read(folder)
+    return marks, [_damage_words(folder, damaged)] if damaged else []
+
+
+def _read(folder: Observatory) -> tuple[tuple[StoredMark, ...], list[int]]:
+    """The marks, and the offset of each damaged line. Those must stop nothing in the night."""
     marks: dict[str, StoredMark] = {}
     damaged = []
     for offset, line in last_lines(folder.marks, RECENT_BYTES):
@@ -84,7 +90,7 @@ def marks_and_warnings(folder: Observatory) -> tuple[tuple[StoredMark, ...], lis
         except (KeyError, TypeError, ValueError, RecursionError):
             if line.strip() and line.endswith(b"\n"):  # or it may still be being written
                 damaged.append(offset)
-    return tuple(marks.values()), [_damage_words(folder, damaged)] if damaged else []
+    return tuple(marks.values()), damaged
 
 
 def _damage_words(folder: Observatory, offsets: list[int]) -> str:
