@@ -56,15 +56,15 @@ def reason(
     if not posterior.measured:
         return "never measured"
     if not len(posterior.data):
-        return _astrometric_candidate(posterior, signals) or _without_velocities(posterior, signals)
+        return _astrometric_candidate(signals) or _without_velocities(posterior, signals)
     contradicted = any(flag.startswith(CONTRADICTION) for flag in posterior.flags)
-    orbits = _astrometric_candidate(posterior, signals) or _planets(posterior, bjd, goal, signals)
+    orbits = _astrometric_candidate(signals) or _planets(posterior, bjd, goal, signals)
     return "; ".join(filter(None, (CONTRADICTION * contradicted, _offset(posterior, instrument), orbits)))
 
 
-def _astrometric_candidate(posterior: Posterior, signals: Sequence[Signal]) -> str | None:
+def _astrometric_candidate(signals: Sequence[Signal]) -> str | None:
     """Said while astrometry shows a companion that the velocities have yet to confirm."""
-    for signal in signals if posterior.priors.astrometry else ():
+    for signal in signals:
         if signal.is_astrometric_candidate:
             orbit = f"{days(np.median(signal.period))}, K near {figure(np.median(signal.k), 2)} m/s"
             return f"astrometric candidate ({orbit}): the first visits settle its sign and test its K"
@@ -104,7 +104,7 @@ def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Sign
         return _transiting_mass(posterior, bjd, signals)
     if count < _FEW_MEASUREMENTS and not (posterior.priors.astrometry and signals):
         return f"only {counted(count, 'measurement')} so far: almost any orbit fits"
-    model, secure = likeliest_orbits(posterior), sum(s.secure and s.confirmed for s in signals)
+    model, secure = likeliest_orbits(posterior), _confirmed_planets(signals)
     samples = model.samples.take(slice(_DRAWS))
     others = _other_signals(signals, searching=goal == "detect" or posterior.planets is None)
     if goal == "detect" and secure:
@@ -125,9 +125,13 @@ def _planets(posterior: Posterior, bjd: float, goal: str, signals: Sequence[Sign
     return "; ".join([orbit or _refinement(posterior, samples, planet, bjd, signal), *others])
 
 
+def _confirmed_planets(signals: Sequence[Signal]) -> int:
+    return sum(signal.secure and signal.confirmed for signal in signals)
+
+
 def _other_signals(signals: Sequence[Signal], *, searching: bool) -> list[str]:
     """Words on the signals that are not secure planets: the likeliest candidate, any drift and activity."""
-    another = "another" if any(s.secure and s.confirmed for s in signals) else "a"
+    another = "another" if _confirmed_planets(signals) else "a"
     words = []
     for status in ("candidate", "drift", "activity", "brown dwarf") if searching else ("activity",):
         signal = max((s for s in signals if s.status == status), key=lambda s: s.probability, default=None)
