@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 # The years that a person may name: well inside the span of the ephemerides.
 YEARS = range(1900, 2100)
-_J2000, _J2000_JD, _YEAR = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0, 365.25
+JULIAN_YEAR = 365.25  # days
+_J2000, _J2000_JD = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
 
 
 def julian_date(moment: datetime) -> float:
@@ -17,7 +18,7 @@ def moment_of(jd: float) -> datetime:
 
 def julian_date_of_year(year: float) -> float:
     """Of a Julian epoch, such as 2015.5."""
-    return _J2000_JD + _YEAR * (year - 2000)
+    return _J2000_JD + JULIAN_YEAR * (year - 2000)
 
 
 def calendar_day(jd: float) -> str:

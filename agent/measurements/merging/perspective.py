@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from statistics import fmean, median
 
+from agent.base.julian import JULIAN_YEAR
 from agent.measurements.measurement import Caveat
 from agent.measurements.merging.copies import Copy
 from planner.model.target import Target
@@ -21,7 +22,7 @@ def perspective(star: Target | None, rows: Iterable[tuple[Copy, Hashable]]) -> I
     yearly = _YEARLY * (star.pmra**2 + star.pmdec**2) / star.parallax
     series = defaultdict(list)
     for copy, zero_point in rows:
-        series[zero_point].append((copy.tdb / 365.25, copy.measurement.rv, copy.measurement.error))
+        series[zero_point].append((copy.tdb / JULIAN_YEAR, copy.measurement.rv, copy.measurement.error))
     years = max((max(own)[0] - min(own)[0] for own in series.values()), default=0)
     if not years or yearly * years < median(error for own in series.values() for *_, error in own):
         return

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agent.base.julian import JULIAN_YEAR
 from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
 from agent.measurements.formats.refusal import Refusal
 
@@ -70,7 +71,7 @@ def bare_scans(rows: np.ndarray) -> Scans:
 def moves_like_a_star(scans: Scans) -> bool:
     """Whether it was scanned from all sides, and a place, a motion and a parallax account for it."""
     usable = _usable(scans)
-    position, years = scans.position[usable], (scans.time[usable] - np.mean(MISSION)) / 365.25
+    position, years = scans.position[usable], (scans.time[usable] - np.mean(MISSION)) / JULIAN_YEAR
     factor = scans.parallax_factor[usable]
     if len(position) < _FEWEST_TO_TELL or not -1.1 < factor.min() < 0 < factor.max() < 1.1:
         return False
