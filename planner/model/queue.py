@@ -84,6 +84,18 @@ class Excluded:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AwardStatus:
+    """The state of the award of hours that a night falls in."""
+
+    hours: float
+    hours_left: float
+    last: date  # the last night, after which what is left lapses
+    next_target: str | None  # the star that is wanted next
+    next_window: Window | None
+    idle: bool  # no visit is worth its hours tonight, so the timeline is empty
+
+
+@dataclass(frozen=True, kw_only=True)
 class Queue:
     """One night's plan. Each target is either in `ranking` or in `excluded`."""
 
@@ -103,6 +115,7 @@ class Queue:
     warnings: tuple[str, ...] = ()  # about the instrument
     times: tuple[datetime, ...] = ()  # evenly from start to end, for the curves
     moon_altitude: tuple[float, ...] = ()
+    award: AwardStatus | None = None  # None on an owned night
 
     def worth(self, row: Ranked, bits: float) -> float:
         """The score, urgency included, of a visit to a ranked star that gives these bits."""
