@@ -91,8 +91,8 @@ def about_each_draw(
 ) -> Linearised:
     """Each draw's curve made linear in its own parameters. `priors` are those of the draws' planets."""
     times = np.append(posterior.data.bjd, bjd)
-    baselines = _baselines(posterior, samples, times, instrument)
-    planets = [_planet(posterior, samples, j, prior, times) for j, prior in enumerate(priors)]
+    baselines = baseline_slopes(posterior, samples, times, instrument)
+    planets = [orbit_slopes(posterior, samples, j, prior, times) for j, prior in enumerate(priors)]
     columns = np.concatenate([baselines, *(slopes[..., : len(times)] for slopes, _ in planets)], axis=1)
     quantities = np.zeros((len(samples), 2, len(planets), columns.shape[1]))
     first = baselines.shape[1]
@@ -118,7 +118,7 @@ def among_draws(
     `rivals` holds those curves, less their mean, at the measurements and then at `bjd`. `samples` give the
     noise alone.
     """
-    baselines = _baselines(posterior, samples, np.append(posterior.data.bjd, bjd), instrument)
+    baselines = baseline_slopes(posterior, samples, np.append(posterior.data.bjd, bjd), instrument)
     count, curves = baselines.shape[1], np.broadcast_to(rivals, (len(samples), *rivals.shape))
     columns = np.concatenate([baselines, curves / np.sqrt(len(rivals))], axis=1)
     star, root = _given_data(posterior, samples, columns, count, bjd, instrument)
@@ -142,10 +142,8 @@ def _given_data(
     past, slopes = columns[..., :count], columns[..., count:]
     explained, precision = np.empty((len(samples), 0, len(bjd))), np.eye(columns.shape[1])
     if count:
-        variance = samples.noise.model.variance(data, posterior.priors) if samples.noise else data.error**2
-        variance = variance + samples.jitter[:, data.instrument_index] ** 2
-        whitened = _whitened(posterior, samples, past, variance)
-        precision = precision + whitened @ whitened.swapaxes(1, 2)
+        variance, (white, _) = _white_variance(posterior, samples), whitened(posterior, samples, past)
+        precision = precision + white @ white.swapaxes(1, 2)
     if count and by_lag.any():
         recent = data.bjd[-_RECENT:]
         own = _looked_up(by_lag, recent[:, None] - recent)
@@ -177,9 +175,19 @@ def _looked_up(by_lag: Floats, lags: Floats) -> Floats:
     return by_lag[:, node] + (place - node) * np.diff(by_lag)[:, node]
 
 
-def _whitened(posterior: Posterior, samples: Samples, columns: Floats, variance: Floats) -> Floats:
-    """Each draw's columns (draws × columns × measurements) over the root of its own noise's covariance."""
-    data, activity = posterior.data, posterior.priors.activity
+def _white_variance(posterior: Posterior, samples: Samples) -> Floats:
+    """Draws × measurements: the variance of the error and the jitter, in (m/s)²."""
+    data = posterior.data
+    variance = samples.noise.model.variance(data, posterior.priors) if samples.noise else data.error**2
+    return variance + samples.jitter[:, data.instrument_index] ** 2
+
+
+def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[Floats, Floats]:
+    """L⁻¹ times each draw's columns (draws × columns × measurements), and each draw's ln det C.
+
+    C = L Lᵀ is the covariance of the measurements under that draw's noise.
+    """
+    data, activity, variance = posterior.data, posterior.priors.activity, _white_variance(posterior, samples)
     if samples.noise:
         times = kalman.timetable(data.bjd - data.middle, samples.noise.model.in_run(data.bjd))
         spare = ((0, 0), (0, 0), (0, -columns.shape[1] % WIDTH))
@@ -187,15 +195,21 @@ def _whitened(posterior: Posterior, samples: Samples, columns: Floats, variance:
         for draw, own in enumerate(white):
             factored = kalman.factor(times, variance[draw].copy(), terms[:, draw : draw + 1])
             kalman.whiten(factored, own, np.zeros((own.shape[1] + WIDTH) * kalman.STATES))
-        return white.swapaxes(1, 2)[:, : columns.shape[1]]
+            variance[draw] = factored[:, -1] ** -2  # that of the innovations, whose product is det C
+        return white.swapaxes(1, 2)[:, : columns.shape[1]], np.log(variance).sum(axis=1)
     if activity:
         spots = activity.covariance(data.bjd, data.bjd)
-        roots = (cholesky(spots + np.diag(own), lower=True) for own in variance)
-        return np.array([solve_triangular(a, b.T, lower=True).T for a, b in zip(roots, columns, strict=True)])
-    return columns / np.sqrt(variance)[:, None]
+        roots = [cholesky(spots + np.diag(own), lower=True) for own in variance]
+        white = np.array(
+            [solve_triangular(a, b.T, lower=True).T for a, b in zip(roots, columns, strict=True)]
+        )
+        return white, 2 * np.log([root.diagonal() for root in roots]).sum(axis=1)
+    return columns / np.sqrt(variance)[:, None], np.log(variance).sum(axis=1)
 
 
-def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]) -> Floats:
+def baseline_slopes(
+    posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]
+) -> Floats:
     """Slopes of the offset that all share, of each further instrument's own, and of any trend or drift."""
     names = np.array([*posterior.data.instrument, *instrument], dtype=str)
     offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
@@ -207,7 +221,7 @@ def _baselines(posterior: Posterior, samples: Samples, times: Floats, instrument
     return np.concatenate(slopes, axis=1)
 
 
-def _planet(
+def orbit_slopes(
     posterior: Posterior, samples: Samples, j: int, prior: PlanetPrior, bjd: Floats
 ) -> tuple[Floats, tuple[Floats, Floats]]:
     """Slopes in K, frequency, phase and, unless it is fixed, e and ω; and the first two's prior widths.
