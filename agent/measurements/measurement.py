@@ -56,6 +56,7 @@ class Measurement:
     era: str = ""  # of the spectrograph, between two upgrades
     across_upgrades: bool = False  # the user says that its zero point holds through upgrades
     zero_point: str = ""  # the user's name for its offset, which overrules all else
+    codes: tuple[tuple[str, str], ...] = ()  # (column, value) for each unused column that groups the rows
 
     @classmethod
     def from_json(cls, *columns: Any, **details: Any) -> "Measurement":
@@ -63,6 +64,7 @@ class Measurement:
         details["indicators"] = {
             name: Indicator(*pair) for name, pair in details.get("indicators", {}).items()
         }
+        details["codes"] = tuple(map(tuple, details.get("codes", ())))
         return cls(*columns, **details)
 
 

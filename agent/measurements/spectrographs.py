@@ -17,16 +17,24 @@ class Spectrograph:
 # The modes of highest precision, in which a spectrograph goes by its plain name.
 USUAL_MODES = frozenset({"HARPS", "HAM", "HA", "HR", "SINGLEHR"})
 
+# The first days of MAROON-X's runs 2 to 15. These dates, EXPRES's and ESPRESSO's
+# are from the EPRV data standard's tables of eras (EPRV-RCN/RVData).
+_MAROON_X_RUNS = (
+    *(2459180.5, 2459262.5, 2459319.5, 2459354.5, 2459436.5, 2459513.5, 2459661.5),
+    *(2459722.5, 2459767.5, 2460115.5, 2460226.5, 2460268.5, 2460282.5, 2460362.5),
+)
+
 # Where one name begins with another, the longer comes first.
 SPECTROGRAPHS = (
     Spectrograph("HARPS-N", "lapalma", "harps?[-_ ]?n(?:orth)?"),
     Spectrograph("HARPS", "lasilla", upgrades=(2457168.5,)),  # new fibres, between 2457161 and 2457176
     Spectrograph("HIRES", "keck", upgrades=(2453236.5,), telescope="keck"),  # a new detector
-    Spectrograph("ESPRESSO", "paranal", upgrades=(2458665.0,)),  # a new fibre link
+    Spectrograph("ESPRESSO", "paranal", upgrades=(2458658.5,)),  # a new fibre link, 2019-06-24
     Spectrograph("CARMENES-NIR", "calaralto", "carm(?:enes)?[-_ ]?nir"),
     Spectrograph("CARMENES", "calaralto", "carm(?:enes)?(?:[-_ ]?vis)?"),
-    Spectrograph("MAROON-X-blue", "gemini-north", "maroon[-_ ]?x[-_ ]?b(?:lue)?"),
-    Spectrograph("MAROON-X-red", "gemini-north", "maroon[-_ ]?x[-_ ]?r(?:ed)?"),
+    Spectrograph("MAROON-X-blue", "gemini-north", "maroon[-_ ]?x[-_ ]?b(?:lue)?|mxb", _MAROON_X_RUNS),
+    Spectrograph("MAROON-X-red", "gemini-north", "maroon[-_ ]?x[-_ ]?r(?:ed)?|mxr", _MAROON_X_RUNS),
+    Spectrograph("MAROON-X", "gemini-north", "maroon[-_ ]?x", _MAROON_X_RUNS),
     Spectrograph("Hamilton", "lick", "hami?lton", telescope="lick"),
     Spectrograph("UCLES", "aat", telescope="aat"),
     Spectrograph("CORALIE", "lasilla", upgrades=(2454220, 2456974, 2460599), telescope="euler"),
@@ -36,11 +44,12 @@ SPECTROGRAPHS = (
     Spectrograph("AFOE", "whipple"),
     Spectrograph("CHIRON", "ctio"),
     Spectrograph("ELODIE", "ohp"),
-    Spectrograph("EXPRES", "lowell"),
+    Spectrograph("EXPRES", "lowell", upgrades=(2458285.5, 2458315.5, 2458519.5, 2458705.5)),
     Spectrograph("FEROS", "lasilla"),
     Spectrograph("FIES", "lapalma"),
     Spectrograph("FLAMES", "paranal"),
     Spectrograph("HDS", "subaru"),
+    Spectrograph("HERMES", "lapalma"),
     Spectrograph("HIDES", "okayama"),
     Spectrograph("HPF", "mcdonald"),
     # The service missions and warm-ups, for files that lack KPFERA.
@@ -49,7 +58,7 @@ SPECTROGRAPHS = (
     Spectrograph("NEID", "kittpeak", upgrades=(2459148.5, 2459870.5, 2460546.5, 2461019.083)),
     Spectrograph("NIRPS", "lasilla"),
     Spectrograph("PFS", "lascampanas"),
-    Spectrograph("SOPHIE", "ohp"),
+    Spectrograph("SOPHIE", "ohp", upgrades=(2455730.5,)),  # new fibres in June 2011 (arXiv:1110.2256)
     Spectrograph("SPIRou", "keck"),
     Spectrograph("TRES", "whipple"),
     Spectrograph("UVES", "paranal"),
