@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from agent.base.names import star_key
 from agent.measurements.measurement import Caveat
 from agent.measurements.sky_records import SkyRecord, astrometry_of
+from agent.store.connection import has_table
 
 if TYPE_CHECKING:
     from inference import Astrometry
@@ -21,8 +22,7 @@ class StoredRecord(NamedTuple):
 
 def records_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredRecord]:
     """Those of the star with these names, in order of arrival."""
-    # Readers cannot migrate, and so may meet a store from before astrometry.
-    if not db.execute("select 1 from sqlite_master where name = 'astrometry'").fetchone():
+    if not has_table(db, "astrometry"):
         return []
     rows = db.execute(
         "select file, withdrawn, target, kind, content from astrometry join arrivals a on a.id = arrival "

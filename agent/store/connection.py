@@ -1,5 +1,6 @@
 """Opening state.db, and the check that this version understands it."""
 
+import json
 import shutil
 import sqlite3
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 from agent.base.errors import ServiceError
 
 # The names of the migrations in schema.py. A store that has any other comes from a newer version.
-KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry")
+KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry", "records_by_content")
 # The table, name and default of each column that the second adds. Readers, who cannot migrate, see these.
 ADDED_COLUMNS = (("arrivals", "format", 1), ("arrivals", "caveats", "[]"), ("stars", "caveats", "[]"))
 # Longer than storing the largest file takes.
@@ -29,7 +30,7 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
 
 def applied_migrations(connection: sqlite3.Connection, path: Path) -> int:
     """How many migrations the store has had. Raises NewerStoreError if one of them is unknown."""
-    if not connection.execute("select 1 from sqlite_master where name = '_sqlite_migrations'").fetchone():
+    if not has_table(connection, "_sqlite_migrations"):
         return 0
     applied = {name for (name,) in connection.execute("select name from _sqlite_migrations")}
     if not applied <= set(KNOWN_MIGRATIONS):
@@ -96,6 +97,19 @@ def _show_added_columns(connection: sqlite3.Connection) -> None:
     for table in {table for table, _, _ in ADDED_COLUMNS}:
         added = (f"{default!r} as {column}" for of, column, default in ADDED_COLUMNS if of == table)
         connection.execute(f"create temp view {table} as select *, {', '.join(added)} from main.{table}")
+
+
+def has_table(connection: sqlite3.Connection, table: str) -> bool:
+    """Whether the table exists. Readers cannot migrate, and so may meet the store of an earlier release."""
+    return bool(connection.execute("select 1 from sqlite_master where name = ?", [table]).fetchone())
+
+
+def read_records(connection: sqlite3.Connection | None, kind: str) -> list[dict]:
+    """The journal's records of one kind, oldest first."""
+    if connection is None or not has_table(connection, "records"):
+        return []
+    rows = connection.execute("select line from records where kind = ? order by sequence, key", [kind])
+    return [json.loads(line) for (line,) in rows]
 
 
 def file_state(path: Path) -> tuple[int, ...]:

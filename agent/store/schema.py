@@ -86,3 +86,13 @@ def astrometry(db: Database) -> None:
     # Part of the truth: one star's transits or proper motions from one arrival, as JSON.
     columns = {"arrival": int, "star": str, "target": str, "kind": str, "content": str}
     db.table("astrometry").create(columns).create_index(["star"])
+
+
+@migrations()
+def records_by_content(db: Database) -> None:
+    # A copy of the journal, from which events, arrivals, measurements and astrometry are derived.
+    columns = {"key": str, "sequence": int, "kind": str, "sha256": str, "line": str}
+    records = db.table("records").create(columns, pk="key")
+    for column in ("sequence", "kind", "sha256"):
+        records.create_index([column])
+    db.table("arrivals").create_index(["sha256"])
