@@ -14,6 +14,7 @@ from inference.model.priors import (
     Priors,
     Rayleigh,
     Uniform,
+    UserVerdict,
 )
 from inference.model.star import Star
 from inference.model.velocities import Velocities
@@ -36,6 +37,7 @@ __all__ = [
     "Rayleigh",
     "Star",
     "Uniform",
+    "UserVerdict",
     "Velocities",
     "fit",
     "summarize",

@@ -19,7 +19,7 @@ from inference.model.samples import Samples
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from inference.results.flags import contradiction_flag
-from inference.results.signals import SECURE
+from inference.results.vetting import SECURE
 from inference.sampling.mixture import log_sum
 
 _DRAWS = 512

@@ -12,13 +12,14 @@ from agent.export.parameter_table import ParameterTable, Row
 from agent.operations.wording.fit import orbit_kind
 from agent.operations.wording.parameters import Parameter, parameters
 from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
+from inference.model.indicators import indicator_name
 from inference.model.priors import StellarJitter
 from inference.model.sky_rows import SkyRows
 from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
 from inference.results.noise_parameters import drift_priors, noise_parameters
 from inference.results.on_sky import half_turns
-from inference.results.signals import SECURE, indicator_name
+from inference.results.signals import SECURE
 from inference.results.summary import estimate, upper_limits_of
 
 _DERIVED, _FIXED = "derived", "fixed"
@@ -88,7 +89,7 @@ def _of_an_orbit(
 
 def _drift_notes(summary: dict[str, Any]) -> dict[str, str]:
     kinds = (orbit_kind(summary, 1 + planet) for planet in range(summary["n_planets"]))
-    return dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT) if "drift" in kinds else {}
+    return dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT) if {"drift", "companion"} & set(kinds) else {}
 
 
 def _other_priors(posterior: Posterior) -> dict[str, str]:
@@ -150,9 +151,9 @@ def _limits(
 ) -> Iterator[Row]:
     """For a planet that the velocities do not detect, what they rule out. Only the prior limits a drift."""
     k = summary["planets"][planet]["k"]
-    if (
-        k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"])
-        or orbit_kind(summary, planet + 1) == "drift"
+    if k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"]) or orbit_kind(summary, planet + 1) in (
+        "drift",
+        "companion",
     ):
         return
     limits = upper_limits_of(posterior, planet, summary.get("star_mass"), summary.get("star_mass_error"))

@@ -15,6 +15,8 @@ _FEWEST_VALUES = 8
 _WILD = 5
 # A calcium index beyond these has had its mean taken off, or is in some unit of its own.
 _LEAST_S_INDEX, _HIGHEST_RHK = 0.1, -3.5
+_DISPLAY_NAMES = {"s_index": "S index", "log_rhk": "log R′HK", "fwhm": "FWHM", "bis": "bisector"}
+_DISPLAY_NAMES |= {"h_alpha": "Hα", "na_d": "Na D", "dlw": "dLW", "crx": "chromatic index"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Regressor:
         """In sigmas from the median, and NaN for a row that has none."""
         sigmas = (_own(data, self.name, self.instrument) - self.centre) / self.scale
         return np.where(np.abs(sigmas) < _WILD, sigmas, np.nan)
+
+
+def indicator_name(name: str) -> str:
+    """Return an indicator's name as a paper prints it."""
+    return _DISPLAY_NAMES.get(name, name)
 
 
 def choose_regressors(data: Velocities) -> tuple[Regressor, ...]:

@@ -357,6 +357,31 @@ class Activity:
         return self.amplitude**2 * np.exp(-0.5 * (periodic**2 + (lag / self.decay) ** 2))
 
 
+@dataclass(frozen=True)
+class UserVerdict:
+    """The user's statement of what a signal is. It overrules the fit's status, and changes no probability.
+
+    Args:
+        period: The signal's period, in days.
+        status: "planet" or "activity".
+
+    Raises:
+        ValueError: If the period is not above 0, or the status is another word.
+    """
+
+    period: float
+    status: str
+
+    def __post_init__(self) -> None:
+        _require(0 < self.period < np.inf, self, "give a period above 0")
+        _require(self.status in ("planet", "activity"), self, 'give the status "planet" or "activity"')
+
+    def matches(self, periods: Floats) -> bool:
+        """Return whether these draws have this period: to 5%, 15% beyond 150 d, or three sigmas in ln P."""
+        low, median, high = np.log(np.percentile(periods, [15.87, 50, 84.13]) / self.period)
+        return bool(abs(median) < max(0.15 if self.period > 150 else 0.05, 1.5 * (high - low)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Priors:
     """All priors of one star.
@@ -376,6 +401,7 @@ class Priors:
         star: What is known of the star itself, for learned noise.
         astrometry: The star's astrometry, which is then fitted together with its velocities. It is given
             here because it is known before them, and does not grow: Gaia has stopped observing.
+        verdicts: What the user holds some signals to be.
 
     Raises:
         ValueError: If `trend` is not 0, 1 or 2, a width or `planets_per_star` is not above 0, or `planet`
@@ -393,6 +419,7 @@ class Priors:
     planets_per_star: float | None = None
     star: Star = Star()  # noqa: RUF009 (frozen)
     astrometry: Astrometry | None = None
+    verdicts: tuple[UserVerdict, ...] = ()
 
     def __post_init__(self) -> None:
         _require(self.trend in (0, 1, 2), f"trend = {self.trend}", "give 0, 1 or 2")

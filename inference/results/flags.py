@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from inference.model.noise import dense_runs, within
+from inference.model.priors import LogUniform
 from inference.model.velocities import Velocities
 from inference.results.activity import bad_probabilities
 from inference.results.interactions import interacting_pairs
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import noise_variance, residuals
-from inference.results.signals import SECURE, signals_of, stellar_companion
+from inference.results.signals import signal_meant_by, signals_of, stellar_companion
 from inference.results.windows import windows
 
 # A measurement is surprising if the posterior before it gave so far a miss less than this probability.
@@ -48,7 +49,7 @@ def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...
         *_crossings(posterior.best),
         *_interactions(posterior),
         *_resonances(posterior.best),
-        *_doubted_signals(posterior),
+        *_signal_warnings(posterior),
         *_limits(posterior),
     )
     return tuple(dict.fromkeys(found))
@@ -191,12 +192,20 @@ def _resonances(model: Model) -> Iterator[str]:
                 )
 
 
-def _doubted_signals(posterior: Posterior) -> Iterator[str]:
-    """Flag a signal that is surely there, and is neither a planet nor the star's own."""
-    if posterior.planets is None:
-        for signal in signals_of(posterior):
-            if signal.probability >= SECURE and signal.status in ("candidate", "drift"):
-                yield signal.reason
+def _signal_warnings(posterior: Posterior) -> Iterator[str]:
+    """Flag a sure signal that is neither a planet nor the star's own, and a verdict that matches none."""
+    signals = signals_of(posterior) if posterior.planets is None or posterior.priors.verdicts else ()
+    for signal in signals if posterior.planets is None else ():
+        if signal.sure and signal.status in ("candidate", "companion", "drift"):
+            yield signal.reason
+    periods = ", ".join(f"{np.median(signal.period):.5g} d" for signal in signals)
+    for verdict in posterior.priors.verdicts if posterior.measured else ():
+        if not signal_meant_by(verdict, signals):
+            found = f"the signals are at {periods}" if signals else "the fit has none"
+            yield (
+                f'the verdict "{verdict.status}" at {verdict.period:g} d matches no signal ({found}), '
+                "so it has no effect"
+            )
 
 
 def _limits(posterior: Posterior) -> Iterator[str]:
@@ -213,6 +222,13 @@ def _limits(posterior: Posterior) -> Iterator[str]:
     for (name, setting), columns in shares.items():
         if any(np.median(column) > AT_LIMIT for column in columns):
             yield f"{name} is at the limit of its prior: check the unit, or widen priors.{setting}"
+    for periods, slot in zip(samples.period.T, best.slots, strict=False):
+        law, (low, high) = planets[slot].period_law, np.percentile(periods, [15.87, 97.72])
+        if isinstance(law, LogUniform) and low > posterior.data.baseline > 0 and high > AT_LIMIT * law.high:
+            yield (
+                f"the period of about {np.median(periods):.0f} d reaches the limit of its prior, "
+                f"{law.high:g} d, which sets its upper error: widen priors.period"
+            )
     if (
         posterior.planets is None
         and best.n_planets == posterior.max_planets > 0

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.model import kalman
+from inference.model.indicators import indicator_name
 from inference.model.noise import NoiseModel
 from inference.orbits.kernel import Floats
 from inference.results.activity import mixed_draws
 from inference.results.posterior import Posterior
-from inference.results.signals import indicator_name
 
 _PRIOR_DRAWS = 100_000
 

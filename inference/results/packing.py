@@ -18,11 +18,13 @@ from inference.model.samples import FIELDS, Samples
 from inference.model.star import Levels
 from inference.model.velocities import Velocities
 from inference.results.posterior import Model, Posterior
+from inference.results.signals import Signal
+from inference.results.vetting import Ground
 
 # Format 1 lacks indicators and learned noise, and is still read.
 _FORMAT = 2
 # Raise this whenever a change to the method should reach the posteriors that are already stored.
-_ALGORITHM = 4
+_ALGORITHM = 5
 _COLUMNS = ("bjd", "rv", "error")
 _LAWS = {name: law for name, law in vars(laws).items() if isinstance(law, type) and is_dataclass(law)}
 _LAWS[ProperMotions.__name__] = ProperMotions
@@ -99,6 +101,24 @@ def unpack(blob: bytes) -> Posterior:
         raise ValueError(f"the stored posterior cannot be read ({error})") from error
 
 
+def pack_signals(signals: tuple[Signal, ...]) -> bytes:
+    """Return signals and their verdicts as JSON, with at most 512 evenly spaced draws of each orbit."""
+
+    def thinned(draws: Any) -> Any:
+        return draws[:: -(-len(draws) // 512)].tolist()
+
+    return json.dumps([vars(signal) for signal in signals], default=thinned).encode()
+
+
+def unpack_signals(blob: bytes) -> tuple[Signal, ...]:
+    """Return the signals that `pack_signals` stored."""
+    entries = json.loads(blob)
+    for entry in entries:
+        entry |= {name: np.array(entry[name]) for name in ("period", "k", "e")}
+        entry["grounds"] = tuple(Ground(*ground) for ground in entry["grounds"])
+    return tuple(Signal(**entry) for entry in entries)
+
+
 def fingerprint(
     data: Velocities, priors: Priors, planets: int | None, max_planets: int, noise: str | None = None
 ) -> str:
@@ -148,7 +168,9 @@ def _plain(value: Any) -> Any:
         }
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
-    return value if value is None else int(value) if value == int(value) else float(value)
+    if value is None or isinstance(value, str):
+        return value
+    return int(value) if value == int(value) else float(value)
 
 
 def _law(value: Any) -> Any:

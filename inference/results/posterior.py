@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.model.noise import NoiseModel
-from inference.model.priors import Priors
+from inference.model.priors import Priors, UserVerdict
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Integers
@@ -47,6 +47,10 @@ class Model:
         """Whether its learned noise has a drift in nearly every draw."""
         noise = self.samples.noise
         return noise is not None and bool(np.mean(noise.drift_sigma > 0) > 1 - _UNLIKELY)
+
+    def holds(self, verdict: UserVerdict) -> bool:
+        """Return whether one of its orbits has, as its median, the period that a verdict names."""
+        return any(map(verdict.matches, np.median(self.samples.period, axis=0)))
 
     def in_slots(self) -> Samples:
         """The samples with their planets in the order of Priors.of_model."""
@@ -97,11 +101,14 @@ class Posterior:
 
         Astrometry is blind to most short periods, so there a planet that nothing shows would often tip the
         odds. With it, this is the smallest model that is not unlikely. And a further orbit, which could
-        stand in for a drift, must beat the factor N that even an undetectable Nth planet can gain.
+        stand in for a drift, must beat the factor N that even an undetectable Nth planet can gain. Only
+        models that hold the planets which the user has stated are considered.
         """
         if self.priors.astrometry and self.planets is None:
             return self._smallest(_UNLIKELY)
-        mixture = self.mixture
+        stated = [verdict for verdict in self.priors.verdicts if verdict.status == "planet"]
+        held = [sum(map(model.holds, stated)) for _, model in self.mixture]
+        mixture = [each for each, count in zip(self.mixture, held, strict=True) if count == max(held)]
         top = max(range(len(mixture)), key=lambda index: mixture[index][0])
         (weight, model), (rival, smaller) = mixture[top], mixture[max(top - 1, 0)]
         return smaller if weight < model.n_planets * rival and smaller.drifts else model

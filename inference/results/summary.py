@@ -66,6 +66,8 @@ def summarize(
         "signals": [
             {name: estimate(getattr(signal, name)) for name in ("period", "k", "e")}
             | {name: getattr(signal, name) for name in ("probability", "status", "reason", "confirmed")}
+            | {"open_period": signal.open_period, "by_user": signal.by_user}
+            | {"grounds": [ground._asdict() for ground in signal.grounds]}
             for signal in signals
         ],
         "noise": _noise(posterior),

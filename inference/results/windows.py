@@ -6,6 +6,7 @@ period could be anything, so it makes no window probable.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _LEAST_BAYES_FACTOR = 3
 # A broad peak is one signal: what lies within this many half-widths of a window makes no other.
 _SHOULDER = 3
 _MOST_DRAWS = 4096
+# An orbit of more than this many baselines has not closed.
+OPEN_BASELINES = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,11 @@ class Window:
     probability: float
     orbit: Samples
     slot: int | None = None
+
+    @cached_property
+    def period(self) -> float:
+        """The median period, in days."""
+        return float(np.median(self.orbit.period))
 
 
 def windows(posterior: Posterior) -> list[Window]:
@@ -91,10 +99,11 @@ class _Pool:
             if sky := samples.sky:
                 own = (np.broadcast_to(each[:, None], values[0].shape) for each in (sky.parallax, sky.jitter))
                 values += [sky.inclination[:, slots], sky.node[:, slots], *own]
-            draw = np.repeat(first + np.arange(len(samples)), values[0].shape[1])
-            parts.append([*map(np.ravel, values), draw, np.full(len(draw), weight / len(samples))])
-            if slots.stop is None:
-                parts += _drifts(posterior, samples, first, weight)
+            kept = np.ones(values[0].shape, dtype=bool)
+            if slots.stop is None and len(posterior.data) and not sky:
+                values, kept = _with_one_open_orbit(posterior, samples, values)
+            draw = first + np.nonzero(kept)[0]
+            parts.append([*(each[kept] for each in values), draw, np.full(len(draw), weight / len(samples))])
             first += len(samples)
         table = np.hstack(parts)
         table = table[:, np.argsort(-table[0])]
@@ -137,16 +146,29 @@ def _every_peak(posterior: Posterior, pool: _Pool) -> Iterator[tuple[float, Inte
             yield probability, entries, posterior.data.baseline
 
 
-def _drifts(posterior: Posterior, samples: Samples, first: int, weight: float) -> list[list[Floats]]:
-    """Rows for the pool: each drift that outgrows the errors, as an orbit. It is one signal with any such."""
-    noise, data = samples.noise, posterior.data
-    if not noise or not noise.model.drift:
-        return []
-    draws = np.flatnonzero(np.ptp(noise.drifted(data.bjd), axis=0) > np.median(data.error))
-    orbits = noise.model.drift.as_orbits(noise.drift[draws], samples.epoch, data.baseline)
-    return [
-        [*(orbits[name] for name in ORBIT_FIELDS), first + draws, np.full(len(draws), weight / len(samples))]
-    ]
+def _with_one_open_orbit(
+    posterior: Posterior, samples: Samples, elements: list[Floats]
+) -> tuple[list[Floats], np.ndarray]:
+    """Return orbital elements (draws × orbits) with any drift as one more orbit, and which entries to keep.
+
+    The data cannot divide a slow change among several open orbits and a drift. So each draw keeps only the
+    one that moves the star most, with a real orbit counting fourfold, as it says more.
+    """
+    data, noise = posterior.data, samples.noise
+    times, first = np.linspace(data.bjd[0], data.bjd[-1], 9), samples.n_planets - elements[0].shape[1]
+    is_open = elements[0] > OPEN_BASELINES * data.baseline
+    swings = [4 * np.ptp(samples.velocity(times, planet=j), axis=0) for j in range(first, samples.n_planets)]
+    closed = ~is_open
+    if noise and noise.model.drift:
+        drift = noise.model.drift.as_orbits(noise.drift, samples.epoch, data.baseline)
+        elements = [
+            np.column_stack([own, drift[name]]) for own, name in zip(elements, ORBIT_FIELDS, strict=True)
+        ]
+        swings.append(np.ptp(noise.drifted(times), axis=0))
+        is_open = np.column_stack([is_open, swings[-1] > np.median(data.error)])
+        closed = np.pad(closed, ((0, 0), (0, 1)))
+    swing = np.reshape(swings, (-1, len(samples))).T * is_open
+    return elements, closed | (is_open & (swing >= swing.max(axis=1, initial=0, keepdims=True)))
 
 
 def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float, Integers]]:

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.simulated_stars import START
-from inference import Normal, PlanetPrior, Posterior, Priors, Velocities
+from inference import Normal, PlanetPrior, Posterior, Priors, UserVerdict, Velocities
 from inference.model.drift import Drift
 from inference.model.indicators import choose_regressors
 from inference.model.noise import NO_SUSPECTS, ROTATION, SPOTS, NoiseDraws, NoiseModel, RotationLaw
 from inference.model.samples import Samples
 from inference.results.activity import activity_of
 from inference.results.flags import flags_of
+from inference.results.packing import pack, pack_signals, unpack, unpack_signals
 from inference.results.posterior import Model
 from inference.results.signals import signals_of
 
@@ -189,7 +190,7 @@ def test_a_planet_is_secure_at_99_percent(chance, status):
     assert verdicts(posterior(model([], 1 - chance), model([(12, 9, 0)], chance)))[0][0] == status
 
 
-@pytest.mark.parametrize(("scatter", "status"), [(0.02, "planet"), (0.16, "drift")])
+@pytest.mark.parametrize(("scatter", "status"), [(0.02, "planet"), (0.16, "companion")])
 def test_an_orbit_as_long_as_the_data_has_closed_only_if_its_period_is_sharp(scatter, status, rng):
     one = model([(450, 30, 0)])
     one.samples.period[:, 0] *= np.exp(scatter * rng.choice([-1, 0, 1], DRAWS))
@@ -275,3 +276,49 @@ def test_a_drift_is_shown_unless_a_further_orbit_earns_its_place(coordinate, odd
         model([(12, 9, 0), (9000, 50, 0)], odds / (1 + odds)),
     )
     assert posterior(one, two).best.n_planets == shown
+
+
+def drifting(sigmas, slope):
+    """Noise whose drift has this coordinate and this coefficient, in m/s over 500 d."""
+    calm = spots(20, 0)
+    x = np.column_stack([calm.coordinates, np.full(DRAWS, sigmas)])
+    with_drift = replace(calm.model, drift=Drift(BJD[30], 500))
+    return replace(calm, model=with_drift, coordinates=x, drift=np.tile([slope, 0.0], (DRAWS, 1)))
+
+
+def test_an_open_orbit_and_a_drift_are_one_sure_signal_with_an_open_period():
+    [signal] = signals_of(posterior(model([(1500, 100, 0.7)], noise=drifting(3, 40))))
+    assert (signal.status, signal.sure, signal.open_period) == ("companion", True, True)
+    assert np.median(signal.k) == 100 and "perspective" not in signal.reason
+
+
+def test_a_closed_orbit_and_a_drift_are_two_signals():
+    found = signals_of(posterior(model([(120, 30, 0)], noise=drifting(3, 40))))
+    assert [(each.status, each.open_period) for each in found] == [("planet", False), ("drift", True)]
+
+
+@pytest.mark.parametrize(("longest", "flagged"), [(36_000, True), (20_000, False)])
+def test_a_period_that_reaches_the_limit_of_its_prior_is_flagged(longest, flagged):
+    one = model([(1, 30, 0.8)])
+    one.samples.period[:, 0] = np.geomspace(10_000, longest, DRAWS)
+    assert any("36525 d" in flag for flag in flags_of(posterior(one), ())) == flagged
+
+
+@pytest.mark.parametrize(("chance", "stated"), [(0.4, "planet"), (1.0, "activity")])
+def test_the_users_verdict_sets_the_status_and_leaves_the_probability(chance, stated):
+    priors = Priors(verdicts=(UserVerdict(12.2, stated), UserVerdict(77, "planet")))
+    star = posterior(model([], 1 - chance), model([(12, 9, 0)], chance), priors=priors)
+    [signal] = signals_of(unpack(pack(star)))
+    assert (signal.status, signal.by_user, signal.secure) == (stated, True, stated == "planet")
+    assert signal.probability == pytest.approx(chance)
+    assert [ground.test for ground in signal.grounds] == ["user", "secure" if chance == 1 else "improbable"]
+    assert star.best.n_planets == 1
+    [flag] = [flag for flag in flags_of(star, ()) if "matches no signal" in flag]
+    assert "77 d" in flag and "12 d" in flag
+
+
+def test_stored_signals_keep_their_verdicts():
+    signals = signals_of(posterior(model([(12, 9, 0), (365.25, 2, 0), (9000, 50, 0)])))
+    for stored, signal in zip(unpack_signals(pack_signals(signals)), signals, strict=True):
+        assert (stored.grounds, stored.sure, stored.open_period) == (signal.grounds, True, signal.open_period)
+        assert np.median(stored.period) == pytest.approx(np.median(signal.period), rel=1e-5)

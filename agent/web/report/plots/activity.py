@@ -9,14 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from agent.web.report.plots.canvas import BLUE, WIDE, canvas
 from agent.web.report.plots.velocities import draw_points, indicated, outliers
-from inference.model.indicators import series
+from inference.model.indicators import indicator_name, series
 from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of, mixed_draws
 from inference.results.indicator_curve import indicator_curve
 from inference.results.posterior import Posterior
 from inference.results.prediction import predict, residuals
-from inference.results.signals import indicator_name
 
 _DRAWS, _CURVE_POINTS, _MOST_INDICATORS = 64, 1000, 4
 # Data that span more than three times so many turns also get a close-up of their best-covered stretch.

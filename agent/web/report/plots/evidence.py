@@ -32,6 +32,7 @@ _MARKS: dict[str, dict] = {
     "astrometric candidate": {"color": BLUE, "marker": "D", "markerfacecolor": "white"},
     "brown dwarf": {"color": PINK, "marker": "D"},
     "activity": {"color": ORANGE, "marker": "X"},
+    "companion": {"color": PINK, "marker": ">"},
     "drift": {"color": INK, "marker": ">"},
     "star": {"color": PINK, "marker": "*"},
 }
