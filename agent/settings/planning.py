@@ -11,8 +11,8 @@ from agent.settings.schema import Settings
 from agent.settings.star import FixedPeriod, Normal, OpenPeriod, Planet, Stop
 from agent.settings.telescope import ScheduleTable, TelescopeTable
 from planner.model.site import Site
-from planner.model.target import StoppingRule, Target, Transit
-from planner.model.telescope import Allocation, Instrument, Limits, Obstruction, Schedule, Telescope
+from planner.model.target import PlanetRule, StoppingRule, Target, Transit
+from planner.model.telescope import Allocation, Award, Instrument, Limits, Obstruction, Schedule, Telescope
 
 # People write 9999-12-31 for "for ever" and 9999 for "no limit". Cut to these, they cannot overflow.
 _FIRST_DAY, _LAST_DAY = date(1900, 1, 1), date(2999, 12, 31)
@@ -41,6 +41,11 @@ def with_settings(target: Target, settings: Settings, site: Site | None = None) 
         windows=tuple(_window(start, end, site or telescope(settings).site) for start, end in star.windows),
         transits=tuple(filter(None, map(_transit, star.planets))),
         stop=_stopping_rule(target, star.stop, settings),
+        planet_rules=tuple(
+            PlanetRule(_period_range(planet), StoppingRule(**dict(planet.stop)))
+            for planet in star.planets
+            if planet.stop is not None
+        ),
     )
 
 
@@ -85,10 +90,25 @@ def _schedule(table: ScheduleTable) -> Schedule:
             Allocation(first=_in_calendar(run.first), last=_in_calendar(run.last or run.first), part=run.part)
             for run in table.nights
         ),
+        awards=tuple(Award(**dict(award)) for award in sorted(table.hours, key=lambda award: award.first)),
         shares=tuple(table.shares.items()),
         max_visits=min(table.max_visits, _MOST_VISITS),
         clear=table.clear,
     )
+
+
+def _period_range(planet: Planet) -> tuple[float, float]:
+    """The periods in days that a planet's prior allows, with a margin of 1% on a measured one."""
+    match period := planet.period:
+        case FixedPeriod():
+            low = high = period.fixed
+        case OpenPeriod():
+            low, high = period.shortest, period.longest
+        case Normal():
+            low, high = period.mean - 5 * period.sigma, period.mean + 5 * period.sigma
+        case _:
+            return period
+    return 0.99 * low, 1.01 * high
 
 
 def _transit(planet: Planet) -> Transit | None:

@@ -150,12 +150,43 @@ class ExpectedK(Table):
     sigma_dex: Annotated[Positive, within(1e-3, 3)]
 
 
+Fraction = Annotated[Number, Field(gt=0, lt=1)]
+
+
+class PlanetStop(Table):
+    """The precisions that are asked of a planet. An empty table asks nothing of it."""
+
+    k_precision: Fraction | None = None
+    k_error: Speed | None = None
+    period_precision: Fraction | None = None
+    conjunction_error: Annotated[Positive, within(1e-6, 1e6)] | None = None
+    at: date | None = None
+
+    @model_validator(mode="after")
+    def _dated_conjunction(self) -> Self:
+        if (self.conjunction_error is None) != (self.at is None):
+            raise ValueError("give conjunction_error (days) and at together, like 30 and 2030-06-01")
+        return self
+
+
+class Stop(PlanetStop):
+    detection_probability: Fraction | None = None
+    give_up_below: Speed | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give a rule, such as {k_precision = 0.2}")
+        return self
+
+
 class Planet(Orbit):
     period: PlanetPeriod = (0.5, 36525)  # type: ignore[assignment]
     transit: Annotated[Normal, AfterValidator(_full_bjd)] | None = None
     duration_hours: Annotated[Positive, within(1e-3, 1000)] | None = None
     radius: Radius | None = None
     expected_k: ExpectedK | None = None
+    stop: PlanetStop | None = None
 
     @model_validator(mode="after")
     def _duration_of_a_transit(self) -> Self:
@@ -169,23 +200,6 @@ class ActivityTable(Table):
     rotation: Days
     smoothness: Shape
     decay: Days
-
-
-Fraction = Annotated[Number, Field(gt=0, lt=1)]
-
-
-class Stop(Table):
-    k_precision: Fraction | None = None
-    k_error: Speed | None = None
-    period_precision: Fraction | None = None
-    detection_probability: Fraction | None = None
-    give_up_below: Speed | None = None
-
-    @model_validator(mode="after")
-    def _not_empty(self) -> Self:
-        if not self.model_fields_set:
-            raise ValueError("give a rule, such as {k_precision = 0.2}")
-        return self
 
 
 def _moment(value: object) -> date:

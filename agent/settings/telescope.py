@@ -3,18 +3,20 @@
 from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from agent.settings.table import Count, Number, Positive, Share, Speed, Table, pair, rising, within
 from planner.model.site import SITES, Site
-from planner.model.telescope import Instrument, Limits, Schedule
+from planner.model.telescope import LONGEST_PLAN, Instrument, Limits, Schedule
 
 Altitude = Annotated[Number, Field(ge=0, le=90)]
 Azimuth = Annotated[Number, Field(ge=0, le=360)]
 Hours = Annotated[Number, Field(ge=-12, le=12)]
 _HALVES = {"first half": (0, 0.5), "second half": (0.5, 1)}
+_AN_AWARD = "{first = 2027-02-01, last = 2027-07-31, hours = 20}"
 
 
 class SiteTable(Table):
@@ -115,6 +117,37 @@ class Run(Table):
         return self
 
 
+class AwardTable(Table):
+    """One entry of schedule.hours: time in a queue, to be spent on the nights from `first` to `last`."""
+
+    first: date
+    last: date
+    hours: Positive
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_table(cls, value: object) -> object:
+        if not isinstance(value, dict | AwardTable):
+            raise ValueError(f"give each award as a table, like {_AN_AWARD}")
+        return value
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.last < self.first:
+            raise ValueError("give a last night that is not before the first")
+        if self.last - self.first > LONGEST_PLAN or not 1900 <= self.first.year <= 2900:
+            raise ValueError("give an award of our times, and of at most ten years")
+        if self.hours > (most := 24 * ((self.last - self.first).days + 1)):
+            raise ValueError(f"give hours, not minutes or seconds: those days hold only {most}")
+        return self
+
+
+def _list_of_awards(hours: object) -> object:
+    if not isinstance(hours, list | tuple) or not hours:
+        raise ValueError(f"give a list of awards, like [{_AN_AWARD}]")
+    return hours
+
+
 def _by_month(clear: object) -> object:
     if not isinstance(clear, list | tuple):
         return (clear,) * 12
@@ -126,8 +159,28 @@ def _by_month(clear: object) -> object:
 class ScheduleTable(Table):
     max_visits: Annotated[Count, Field(ge=1)] = Schedule.max_visits
     nights: tuple[Run, ...] = ()
+    hours: Annotated[tuple[AwardTable, ...], BeforeValidator(_list_of_awards)] = ()
     shares: dict[str, Annotated[Positive, within(1e-9, 1e9)]] = Field(default_factory=dict)
     clear: Annotated[tuple[Share, ...], BeforeValidator(_by_month)] = Schedule.clear
+
+    @model_validator(mode="after")
+    def _awards_can_be_spent(self) -> Self:
+        awards = sorted(self.hours, key=lambda award: award.first)
+        for earlier, later in pairwise(awards):
+            if later.first <= earlier.last:
+                raise ValueError(
+                    f"two awards in hours overlap from {later.first}: give one with their sum, "
+                    "or end the earlier one before then"
+                )
+        for award in awards if self.nights else ():
+            if not any(
+                run.first <= award.last and award.first <= (run.last or run.first) for run in self.nights
+            ):
+                raise ValueError(
+                    f"the award in hours from {award.first} to {award.last} holds none of the nights: "
+                    "list its nights too, or leave out nights to allow any"
+                )
+        return self
 
 
 class TelescopeTable(Table):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from math import log10, sqrt
 from statistics import fmean, pstdev
 
@@ -15,7 +15,8 @@ _YEARLY_TRANSIT_HOURS = 14.3
 class StoppingRule:
     """A star is finished when every aim that is set is met. Precisions are fractions: 0.2 is 20%.
 
-    `k_error` is in m/s. It also leaves the queue once K is under `give_up_below` (m/s) at 95%.
+    `k_error` is in m/s. `conjunction_error` is in days, of the first conjunction after the date `at`.
+    The star also leaves the queue once K is under `give_up_below` (m/s) at 95%.
     """
 
     k_precision: float | None = None
@@ -23,6 +24,21 @@ class StoppingRule:
     period_precision: float | None = None
     detection_probability: float | None = None
     give_up_below: float | None = None
+    conjunction_error: float | None = None
+    at: date | None = None
+
+    @property
+    def asks_precision(self) -> bool:
+        """Whether it sets a limit on the error of any orbital parameter."""
+        return bool(self.k_precision or self.k_error or self.period_precision or self.conjunction_error)
+
+
+@dataclass(frozen=True)
+class PlanetRule:
+    """The rule that replaces its star's for the planet whose period lies in `periods` (days)."""
+
+    periods: tuple[float, float]
+    rule: StoppingRule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +118,7 @@ class Target:
     windows: tuple[tuple[datetime, datetime], ...] = ()  # none: any time
     transits: tuple[Transit, ...] = ()
     stop: StoppingRule | None = None
+    planet_rules: tuple[PlanetRule, ...] = ()
 
     @property
     def likely_mass(self) -> float | None:
@@ -132,5 +149,7 @@ class Target:
     @property
     def has_goal(self) -> bool:
         """Whether the star can be finished by meeting an aim. A standard star never is."""
-        aims = replace(self.stop or StoppingRule(), give_up_below=None)
-        return aims != StoppingRule() and not self.every_days
+        rules = [self.stop or StoppingRule(), *(own.rule for own in self.planet_rules)]
+        return (
+            any(rule.asks_precision or rule.detection_probability for rule in rules) and not self.every_days
+        )

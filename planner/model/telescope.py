@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 from planner.model.booking import Booking
 from planner.model.site import Site
 from planner.model.target import Target
+
+LONGEST_PLAN = timedelta(days=3653)  # ten years
 
 # What pipelines and papers also call a spectrograph, as keys.
 _OTHER_NAMES = {
@@ -90,10 +92,20 @@ class Allocation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Award:
+    """Hours in a queue, to be spent on the nights from `first` to `last`. What is left then lapses."""
+
+    first: date
+    last: date
+    hours: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Schedule:
     """Which nights are ours, and how they are shared out."""
 
-    allocations: tuple[Allocation, ...] = ()  # none: every night
+    allocations: tuple[Allocation, ...] = ()  # none: every night of the awards, or else every night
+    awards: tuple[Award, ...] = ()  # in order of time; an allocated night outside them is owned
     shares: tuple[tuple[str, float], ...] = ()  # each programme's fraction of the time
     max_visits: int = 2  # to one star in one night
     clear: tuple[float, ...] = (1.0,) * 12  # the share of nights that are usable, for each month
@@ -103,10 +115,14 @@ class Schedule:
         """The chance that a night is usable."""
         return self.clear[night.month - 1]
 
+    def award_on(self, night: date) -> Award | None:
+        """The award that pays for visits on a night, or None if the night is owned or not ours."""
+        return next((award for award in self.awards if award.first <= night <= award.last), None)
+
     def parts_of(self, night: date) -> list[tuple[float, float]]:
         """Our parts of a night, as fractions of the time between its twilights."""
         if not self.allocations:
-            return [(0, 1)]
+            return [(0, 1)] if not self.awards or self.award_on(night) else []
         return [run.part for run in self.allocations if run.first <= night <= run.last]
 
 
