@@ -12,6 +12,7 @@ import pytest
 from pydantic import BaseModel
 from typer.main import get_command
 
+import agent
 import inference
 import planner
 from agent.base.folder import Observatory
@@ -26,7 +27,7 @@ PAGES = {"python": "python.md", "command": "commands.md", "settings": "settings.
 
 
 def python_names():
-    for package in (inference, planner):
+    for package in (inference, planner, agent):
         for name in package.__all__:
             made_by_us = name in ("Posterior", "Gain", "Plan")
             arguments = [] if made_by_us else inspect.signature(getattr(package, name)).parameters

@@ -56,6 +56,8 @@ def load_star(
 
     `hgca` is a Hipparcos–Gaia catalogue, and the star's number in it.
     """
+    if not paths:
+        raise InputError("name at least one file")
     files = read_files(paths, options, settings, TargetList(), now=now)
     stars = _names(files)
     if len(stars) > 1:

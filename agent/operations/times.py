@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
-from agent.base.julian import YEARS
+from agent.base.julian import YEARS, julian_date, julian_date_of_year
 from agent.export.queue_files import queue_at
 from agent.store.listed import listed_telescope
 
@@ -19,6 +19,20 @@ def parse_time(text: str | None, option: str = "--at", example: str = "2026-08-2
         return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f"{option} {text!r} is not a time: write it like {example}") from None
+
+
+def parse_bjd(text: str, option: str) -> float:
+    """A Julian date, from itself or from a calendar date or time. A date alone stands for 00:00 UTC."""
+    try:
+        bjd = float(text)
+    except ValueError:
+        bjd = julian_date(parse_time(text, option))
+    if not julian_date_of_year(YEARS.start) <= bjd <= julian_date_of_year(YEARS.stop):
+        raise InputError(
+            f"{option} {text}: give a full barycentric Julian date, such as 2461274.5, or a date from "
+            f"{YEARS[0]} to {YEARS[-1]}, such as 2026-08-22"
+        )
+    return bjd
 
 
 def time_at_telescope(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from agent.base.runtime import ShowProgress
+    from agent.settings.priors import Radii
     from agent.settings.schema import Settings
     from inference import Posterior, Priors, Velocities
 
@@ -69,7 +70,10 @@ class StarToFit:
     priors: "Priors"
     planets: int | None
     max_planets: int
-    noise: Literal["auto", "white"] | None
+    noise: str | None
+    mass: float | None = None  # from a target list, in Suns
+    mass_error: float | None = None
+    radii: "Radii" = ()
 
     def fit(self, rng: "np.random.Generator", show: "ShowProgress") -> "Posterior":
         from inference import fit
@@ -85,11 +89,25 @@ class StarToFit:
         )
 
     def summary(self, posterior: "Posterior", mass: float | None, mass_error: float | None) -> dict[str, Any]:
-        from agent.settings.priors import planet_radii
+        """What `fit --json` prints. A given `mass` and its error overrule the target list's."""
         from inference import summarize
 
-        radii = planet_radii(self.settings, self.name)
-        return summarize(posterior, star_mass=mass, star_mass_error=mass_error, radii=radii)
+        if mass is None:
+            mass, mass_error = self.mass, self.mass_error
+        return summarize(posterior, star_mass=mass, star_mass_error=mass_error, radii=self.radii)
+
+    def noise_notes(self) -> list[str]:
+        """A sentence if some other setting than `noise` keeps the noise from being learned."""
+        from inference.model.noise import learns_noise
+
+        if self.priors.activity:
+            return ["the noise is not learned, as the settings give the star's activity"]
+        if self.noise or learns_noise(self.noise, self.planets, self.priors, self.data):
+            return []
+        return [
+            "a stated number of planets makes the noise white, so activity can pass for a secure planet: "
+            "--noise auto learns the noise, as --planets auto does"
+        ]
 
 
 def read_star(
@@ -105,13 +123,10 @@ def read_star(
     """Reads one star's files and settings, and prints on standard error how they were understood."""
     from agent.operations.star_files import load_star
     from agent.settings.loading import load_config
-    from agent.settings.priors import star_priors
-    from inference.fitting import MOST_PLANETS
+    from agent.settings.priors import planet_radii, star_priors
 
     settings = load_config(config)
     count = parse_planets(planets)
-    if max_planets is not None and max_planets > MOST_PLANETS:
-        raise InputError(f"--max-planets {max_planets}: give at most {MOST_PLANETS}")
     if (hgca is None) != (hip is None):
         raise InputError(
             "give --hgca FILE and --hip NUMBER together: the catalogue, and the star's number in it"
@@ -120,11 +135,7 @@ def read_star(
         files, reading, settings, now=datetime.now(UTC), hgca=(hgca, hip) if hgca and hip else None
     )
     priors = replace(star_priors(settings, star.name), astrometry=star.astrometry)
-    if count is not None and count < len(priors.transiting):
-        raise InputError(
-            f"--planets {count}: {config} lists {len(priors.transiting)} transiting planets, which are in "
-            "every model: ask for at least as many, or for auto"
-        )
+    _check_counts(count, max_planets, priors)
     print_remarks("note", star.notes)
     if settings.targets and not any(
         settings.star(name) == settings.star(star.name) for name in settings.targets
@@ -139,7 +150,52 @@ def read_star(
         planets=count,
         max_planets=settings.priors.max_planets if max_planets is None else max_planets,
         noise=noise or settings.noise_for(star.name),
+        radii=planet_radii(settings, star.name),
     )
+
+
+def stored_star(
+    root: Path,
+    target: str,
+    config: Path | None,
+    planets: str | None,
+    max_planets: int | None,
+    noise: str | None,
+) -> StarToFit:
+    """An observatory's star as the daemon fits it, but for what is given. `config` replaces rvqueue.toml."""
+    from agent.base.folder import Observatory
+    from agent.operations.stored_star import stored_request
+    from agent.settings.loading import load_config
+
+    folder = Observatory.at(root)
+    settings = load_config(config or folder.settings)
+    name, request = stored_request(folder, target, settings)
+    count = request.planets if planets is None else parse_planets(planets)
+    _check_counts(count, max_planets, request.priors)
+    return StarToFit(
+        name=name,
+        data=request.data,
+        settings=settings,
+        priors=request.priors,
+        planets=count,
+        max_planets=request.max_planets if max_planets is None else max_planets,
+        noise=noise or request.noise,
+        mass=request.star_mass,
+        mass_error=request.star_mass_error,
+        radii=request.radii,
+    )
+
+
+def _check_counts(planets: int | None, max_planets: int | None, priors: "Priors") -> None:
+    from inference.fitting import MOST_PLANETS
+
+    if max_planets is not None and max_planets > MOST_PLANETS:
+        raise InputError(f"--max-planets {max_planets}: give at most {MOST_PLANETS}")
+    if planets is not None and planets < len(priors.transiting):
+        raise InputError(
+            f"--planets {planets}: the settings list {len(priors.transiting)} transiting planets, which are "
+            "in every model: ask for at least as many, or for auto"
+        )
 
 
 def print_remarks(kind: str, sentences: Sequence[str]) -> None:

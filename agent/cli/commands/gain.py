@@ -7,20 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from agent.base.errors import InputError
-from agent.base.julian import julian_date
 from agent.cli.commands import fitting
 from agent.cli.commands.options import DEFAULT_SEED, AsJson, Plots, Seed, print_json
 from agent.cli.commands.reading_options import with_reading_options
 from agent.measurements.formats.options import ReadOptions
-from agent.operations.times import parse_time
+from agent.operations.times import parse_bjd
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from inference.orbits.kernel import Floats
 
-# The years 1900 to 2100. Anything outside is a shortened Julian date, or a slip.
-_FIRST_BJD, _LAST_BJD = 2_415_020, 2_488_070
 # Each takes under a minute.
 _MOST_TIMES, _MOST_PLANNED = 100_000, 50
 _MONTH = 30  # days
@@ -147,8 +144,8 @@ def _times(start: str | None, end: str | None, step: float | None) -> "Floats":
     import numpy as np
 
     # Today begins at midnight, so that the same command gives the same output all day.
-    first = _bjd(datetime.now(UTC).date().isoformat() if start is None else start, "--from")
-    last = first + _MONTH if end is None else _bjd(end, "--to")
+    first = parse_bjd(datetime.now(UTC).date().isoformat() if start is None else start, "--from")
+    last = first + _MONTH if end is None else parse_bjd(end, "--to")
     if last < first:
         cure = "swap them" if start else "give --from too"
         raise InputError(f"--to {end} is before {f'--from {start}' if start else 'today'}: {cure}")
@@ -158,20 +155,6 @@ def _times(start: str | None, end: str | None, step: float | None) -> "Floats":
         raise InputError(f"--step {step:g} makes more than {_MOST_TIMES:,} times: give a longer one")
     # Julian dates are rounded at 5e-10 d, which must not add a second copy of the last time.
     return np.append(first + step * np.arange(math.ceil(steps - 1e-8 / step)), last)
-
-
-def _bjd(text: str, option: str) -> float:
-    """A calendar date or time stands for the BJD that the table prints beside it; a date alone for 00:00."""
-    try:
-        bjd = float(text)
-    except ValueError:
-        bjd = julian_date(parse_time(text, option))
-    if not _FIRST_BJD <= bjd <= _LAST_BJD:
-        raise InputError(
-            f"{option} {text}: give a full barycentric Julian date, such as 2461274.5, or a date from "
-            "1900 to 2099, such as 2026-08-22"
-        )
-    return bjd
 
 
 def _instrument_and_error(
