@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inference.model.noise import NoiseModel
 from inference.model.priors import Priors, UserVerdict
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
-from inference.orbits.kernel import Integers
+from inference.orbits.kernel import Floats, Integers
 
 # A model less probable than this cannot move a 95% interval or a gain by much.
 RELEVANT = 0.02
@@ -83,6 +84,22 @@ class Posterior:
     warm: bool = False
     searched: int = 0  # how many measurements the last full search saw
     drift: float = 0.0  # nats by which a mode that it left out could have gained since
+
+    def predict(self, bjd: ArrayLike) -> Floats:
+        """Return times × draws of `best`: the velocity with its activity in m/s, without any offset.
+
+        Each draw's activity lies the same number of standard deviations from its conditional mean at every
+        time. So the spread of the draws is right at each time, and their curves are smooth.
+        """
+        from inference.results.prediction import predict  # which imports this module
+
+        samples = self.best.samples
+        if not len(self.data):
+            return samples.velocity(bjd)
+        expected, latest = predict(self, samples, bjd), self.data.instrument_index[-1]
+        activity_sigma = np.sqrt(np.maximum(expected.variance - samples.jitter[:, latest] ** 2, 0))
+        deviates = np.random.default_rng(0).standard_normal(len(samples))
+        return expected.mean - samples.offset[:, latest] + deviates * activity_sigma
 
     @property
     def measured(self) -> bool:
