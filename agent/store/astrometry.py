@@ -45,7 +45,13 @@ def stored_astrometry(db: sqlite3.Connection, names: Iterable[str]) -> "Astromet
 
 
 def astrometry_notes(db: sqlite3.Connection, names: Iterable[str]) -> list[Caveat]:
-    """Which files the star's astrometry comes from."""
-    return [
-        Caveat(f"its astrometry has {each.record} from {each.file}") for each in in_use(records_of(db, names))
-    ]
+    """Which files the star's astrometry comes from, and a warning if one replaced a fuller file."""
+    records = [each for each in records_of(db, names) if not each.withdrawn]
+    notes = []
+    for used in in_use(records):
+        text = f"its astrometry has {used.record} from {used.file}"
+        fullest = max(records, key=lambda each: each.record.n_transits)
+        if is_cut := 0 < used.record.n_transits < fullest.record.n_transits:
+            text += f", in place of {fullest.record} from {fullest.file}: withdraw it if it was cut short"
+        notes.append(Caveat(text, warning=is_cut))
+    return notes

@@ -39,6 +39,7 @@ def read_arrival(
         targets.key,
         earlier,
         needs_target=True,
+        aliases=targets.names,
     )
     try:
         return read(content, name, options_for(name, settings.files), context)

@@ -13,12 +13,13 @@ TIMES = (
     f"{_SCALE}(obs|observation|mid)?(date|datetime|timestamp){_SCALE}(mid|obs)?|utc?",
     "[bhm]?jd(?!err|sig|unc|end|start|frac)[a-z]{1,6}",
 )
+TIME_FRAMES = ("timereferenceframe", "timesys", "timescale", "timesystem")  # also keywords
 VELOCITY = "rvs?|vrad|mnvel|vel|velocity|radialvelocity|radvel|rvel|vr|hrv"
 # Where a pipeline gives its velocities before and after its corrections, these are the corrected ones.
 CORRECTED = ("avc", r"rvc|crv|(rv|vrad)(cor|nzp)\w*|cor(r|rected)?rv")
 LOOSE_VELOCITY = rf"({VELOCITY})\w+|\w+(rv|vrad|velocity)|v|vhel(io)?|vbary|avc"
 NOT_VELOCITY = r"\w*berv|frv|resetrv|rvid|\w*(method|flag)|\w*(drift|guess|resid|model|bary?corr|slope)\w*"
-SPREAD = "e|s|d|u|err|errs|error|errors|sig|sigma|unc|uncertainty|uncertainties|std|stdev"
+SPREAD = "e|s|d|u|errs?|(errors?|uncertaint(y|ies))(on|of|in)?|sig|sigma|unc|std|stdev"
 LONE_ERROR = "err|errs|error|errors|sig|sigma|1sigma|unc|uncert|uncertainty|uncertainties|dvrms|e"
 _PLACE = "tel|telescope|obs|observatory|facility|site"
 INSTRUMENTS = (
@@ -35,10 +36,11 @@ TARGETS = (
     "obj(ects?)?(name|idcatname)?|names?|system",
 )
 CATALOGUES = "hd|hip|hr|gj|toi|tic|koi|kic|epic"
-PASS_FLAGS = "drsqc|(eso|tng)qcsciredcheck|summflag|qc|quality"
+PASS_FLAGS = "drsqc|(eso|tng)qcsciredcheck|summflag|rvvalidityflag|qc|quality"
 CORRECTIONS = r"(?!e|sig)\w*(drift|nzp|zpoint|zeropoint|offset|correction)"
 # Columns of few values that go with the night, and so part the rows of any star that moves.
-OF_THE_NIGHT = r"\w*(date|night|year|month|day|time|texp|airmass|snr?\d*|file\w*|seeing)"
+OF_THE_NIGHT = r"\w*(date|night|year|month|day|time|texp|airmass|snr?\d*|file\w*|seeing|counts?|cts)"
+ROW_FLAGS = r"\w*(flag|outlier|reject|exclu|bad|good|valid|clip)\w*|mask(ed)?|used?|keep|ok|frv|q(ual(ity)?)?"
 
 
 def errors_of(velocity: str) -> str:

@@ -10,7 +10,7 @@ from itertools import chain, islice, takewhile
 from agent.measurements.formats.dates import DATE
 from agent.measurements.formats.numbers import is_missing, looks_numeric
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.table import Column, Row, Table, keywords_in
+from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in
 from agent.measurements.formats.unpacking import MAX_PREAMBLE_LINES
 from agent.measurements.formats.wording import unit_in_label
 
@@ -19,7 +19,7 @@ HeaderTest = Callable[[list[Column]], int]
 
 # The comma comes after the space because it is also a decimal mark.
 _DELIMITERS = ("\t", ";", "|", "&", " ", ",")
-_COMMENT_MARKS = ("#", "%", "!", "\\", "//", '"#')
+_COMMENT_MARKS = ("#", "%", "!", "\\", "//", '"#', "; ")
 # A line of dashes, an empty spreadsheet row, the columns' numbers, or the type codes of an rdb.
 _RULER = re.compile(
     r"\s*\(1\)[\s,;&]+\(2\).*|[-=_+:|,;\s\"]*|\d{0,3}[NSns](?:[\s,;]+\d{0,3}[NSns]){2,}[\s,;]*"
@@ -49,23 +49,26 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
     start = header_at + 1
     if not columns:
         start, delimiter = _first_row(head)
-        widths = Counter(len(row.cells) for row in islice(_rows(lines, start, delimiter, 0), _SAMPLE_ROWS))
-        columns = _header_above(head[:start], delimiter, widths.most_common(1)[0][0], known)
+        widths = Counter(len(row.cells) for row in _sample(lines, start, delimiter, 0))
+        columns = _header_above(head[:start], delimiter, max(widths, key=widths.__getitem__), known)
         if delimiter == "\t" and not known(columns):  # spaces may lie within its cells
             tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), known)
             columns = tabbed if known(tabbed) else columns
+    sample = _sample(lines, start, delimiter, len(columns))
+    if header_at >= 0 and _continues_header(sample, len(columns)):
+        start = sample.pop(0).line
+        columns = columns + _labels(lines[start - 1], delimiter)
+    if known(columns) and _has_unnamed_index(sample, len(columns), lines, header_at):
+        columns = [Column(""), *columns]
     rows = _rows(lines, start, delimiter, len(columns))
     if header_at >= 0:
         columns, rows = _with_unit_row(columns, rows)
-    lost = [
-        Row(number, [], fault="it stands above the header")
-        for number, line in enumerate(head[: max(header_at, 0)], 1)
-        if _row_delimiter(line) and not is_comment(line)
-    ]
+    preamble = head[: header_at if header_at >= 0 else start]
+    above = [row for number, line in enumerate(preamble, 1) for row in excluded_row(number, line)]
     footer = takewhile(lambda line: not _row_delimiter(line), reversed(lines[start:][-_FOOTER_LINES:]))
     notes = [line for line in footer if is_comment(line) or re.match(r"(?i)\W*notes?\b", line)]
-    comments = comments_in(head[: header_at if header_at >= 0 else start] + notes[::-1])
-    return Table(columns, chain(lost, rows), comments, keywords_in(comments))
+    comments = comments_in(preamble + notes[::-1])
+    return Table(columns, chain(above, rows), comments, keywords_in(comments))
 
 
 def is_comment(line: str) -> bool:
@@ -76,11 +79,15 @@ def comments_in(lines: list[str]) -> list[str]:
     return [text for line in lines if (text := _uncommented(line[:_COMMENT_CHARACTERS]).rstrip(',;\t" '))]
 
 
-def commented_row(number: int, line: str) -> Iterator[Row]:
-    """Yields a faulty row if this comment holds a measurement, so that it is listed as skipped."""
+def excluded_row(number: int, line: str) -> Iterator[Row]:
+    """Yields a faulty row if a comment or a line above the table holds data, so that it is listed."""
     text = _uncommented(line)
-    if len(re.findall(r"(?<![\w.])\d+[.,]\d", text)) >= 3 and _row_delimiter(text):
-        yield Row(number, [], fault="it is commented out", lost=False)
+    is_dated = re.match(r"(24)?[4-6]\d{4}[.,]\d+\W+\d", text)
+    if not is_comment(line):
+        if is_dated or _row_delimiter(line):
+            yield Row(number, [], fault="it stands above the table")
+    elif is_dated or (len(re.findall(r"(?<![\w.])\d+[.,]\d", text)) >= 3 and _row_delimiter(text)):
+        yield Row(number, [], fault=COMMENTED_OUT, lost=False)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -102,7 +109,27 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _uncommented(line: str) -> str:
-    return line.lstrip(' \t"').lstrip("#%!\\/").strip(" ") if is_comment(line) else line.strip(" ")
+    return line.lstrip(' \t"').lstrip("#%!\\/;").strip(" ") if is_comment(line) else line.strip(" ")
+
+
+def _sample(lines: list[str], start: int, delimiter: str, width: int) -> list[Row]:
+    """The first rows from line `start` on, without those that are commented out."""
+    return list(islice((row for row in _rows(lines, start, delimiter, width) if row.cells), _SAMPLE_ROWS))
+
+
+def _continues_header(sample: list[Row], width: int) -> bool:
+    """Whether the first row holds just the labels that a header of `width` labels lacks."""
+    if len(sample) < 2 or any(looks_numeric(cell) or unit_in_label(cell) for cell in sample[0].cells):
+        return False
+    return all(len(row.cells) == width + len(sample[0].cells) for row in sample[1:])
+
+
+def _has_unnamed_index(sample: list[Row], width: int, lines: list[str], header_at: int) -> bool:
+    """Whether each row begins with a number that has no label, as pandas and R write a table."""
+    index = [row.cells[0] for row in sample if len(row.cells) == width + 1 and row.cells[0].isdigit()]
+    if not index or len(set(index)) < len(sample) or max(map(len, index)) > 4:
+        return False
+    return index[0] == "0" or (header_at >= 0 and lines[header_at].startswith((" ", '"')))
 
 
 def _labels(line: str, delimiter: str) -> list[Column]:
@@ -171,8 +198,11 @@ def _first_row(head: list[str]) -> tuple[int, str]:
 
 def _header_above(above: list[str], delimiter: str, width: int, known: HeaderTest) -> list[Column]:
     """A header that is a comment, or one of unknown labels, or else `width` columns without labels."""
-    for line in reversed(above):
-        text = re.sub(r"^(?i:columns?|cols|fields)\s*[:=]\s*", "", _uncommented(line))
+    texts = [re.sub(r"^(?i:columns?|cols|fields)\s*[:=]\s*", "", _uncommented(line)) for line in above]
+    wrapped, _ = _best_split(" ".join(texts[-2:]), known)
+    if len(wrapped) == width and not any(looks_numeric(column.label) for column in wrapped):
+        return wrapped
+    for text in reversed(texts):
         columns, _ = _best_split(text, known)
         if columns and (len(columns) == width or known(columns) == len(columns)):
             return columns
@@ -217,7 +247,7 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
         if _RULER.fullmatch(line):
             continue
         if is_comment(line) and not _is_full_row(line, delimiter, width):
-            yield from commented_row(number, line)
+            yield from excluded_row(number, line)
             continue
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             following = lines[index : index + _MAX_LINES_IN_CELL]
@@ -229,7 +259,9 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
 
 def _is_full_row(line: str, delimiter: str, width: int) -> bool:
     """Whether a line that looks like a comment is a row: marks other than `#` may begin a name."""
-    return line.lstrip(' \t"')[0] != "#" and delimiter != " " and len(split_cells(line, delimiter)) == width
+    if delimiter == " " or re.match(r'[\s"]*#|[\s%!/\\]+\d+[.,]\d', line):
+        return False
+    return len(split_cells(line, delimiter)) == width
 
 
 def _row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Row:

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 
 from agent.measurements.formats.table import Row, Table, column_called
 
+GAIA_ZERO = 2455197.5  # the Julian date from which Gaia's archive counts time
+
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
     """What a format settles that its files do not state. Columns go by `Column.name`."""
 
     name: str
-    marks: tuple[str, ...] = ()  # columns that together identify it
+    marks: tuple[str, ...] = ()  # patterns of the columns that together identify it
     file_name: str = ""  # or, for files with no header, a pattern of their names
     width: int | None = None  # and their number of columns
     first_cell: str = ""  # or a pattern of what each of their rows begins with
@@ -27,6 +29,7 @@ class Dialect:
     either_unit: bool = False  # its files come in km/s and in m/s
     body: str | None = None  # a column that numbers a system's bodies, with 0 for the star
     instrument_column: str | None = None
+    target_column: str | None = None
     instrument: str = ""
     raw: bool = False
     reduction: tuple[str, ...] = ()  # columns that name a reduction by one of Geneva's pipelines
@@ -40,23 +43,13 @@ GENERAL = Dialect(name="", barycentric=False)
 DIALECTS = (
     Dialect(
         name="HARPS RVBank",
-        marks=("rvmlcnzp", "ervmlcnzp"),
+        marks=("d?rvmlcnzp", "ed?rvmlcnzp"),
         time="bjd",
-        rv="rvmlcnzp",
+        rv="d?rvmlcnzp",
         unit="m/s",
         instrument="HARPS",
         raw=True,
-        zero_if_good="frv",
-    ),
-    Dialect(
-        name="HARPS RVBank",
-        marks=("drvmlcnzp", "edrvmlcnzp"),
-        time="bjd",
-        rv="drvmlcnzp",
-        unit="m/s",
-        instrument="HARPS",
-        raw=True,
-        zero_if_good="flag",
+        zero_if_good="frv|flag",
     ),
     Dialect(
         name="DACE",
@@ -77,8 +70,7 @@ DIALECTS = (
     Dialect(name="RadVel", marks=("vel", "errvel"), rv="vel", error="errvel", unit="m/s"),
     Dialect(name="EXPRES", marks=("cbcrv", "ccfrv"), instrument="EXPRES"),
     Dialect(name="PyORBIT", marks=("value", "jitter", "offset"), rv="value", instrument_column="offset"),
-    Dialect(name="Octofitter", marks=("epoch", "rv", "σ_rv"), unit="m/s", time_offset=2400000.5),
-    Dialect(name="Octofitter", marks=("epoch", "rv", "instidx"), unit="m/s", time_offset=2400000.5),
+    Dialect(name="Octofitter", marks=("epoch", "rv", "σ_rv|instidx"), unit="m/s", time_offset=2400000.5),
     Dialect(
         name="orbitize", marks=("epoch", "object", "rv"), unit="km/s", time_offset=2400000.5, body="object"
     ),
@@ -99,6 +91,15 @@ DIALECTS = (
         unit="km/s",
         instrument="Gaia RVS",
     ),
+    Dialect(
+        name="Gaia's epoch velocities",
+        marks=("obstimerv", "radialvelocity"),
+        time="obstimerv",
+        time_offset=GAIA_ZERO,
+        target_column="sourceid",
+        unit="km/s",
+        instrument="Gaia RVS",
+    ),
     Dialect(name="Systemic", file_name=r"\.vels$"),
 )
 
@@ -111,7 +112,8 @@ def dialect_of(table: Table, sample: list[Row], file_name: str) -> Dialect:
         if dialect.marks:
             body = column_called(table.columns, dialect.body or "")
             numbered = body is None or all(row.cells[body].isdigit() for row in sample if row.cells[body:])
-            return numbered and (names | {column.label for column in table.columns}).issuperset(dialect.marks)
+            spellings = "\n".join([*names, *(column.label for column in table.columns)])
+            return numbered and all(re.search(f"(?m)^({mark})$", spellings) for mark in dialect.marks)
         named = re.search(dialect.file_name, file_name, re.I)
         begun = not dialect.first_cell or all(
             re.fullmatch(dialect.first_cell, "".join(row.cells[:1])) for row in sample

@@ -38,7 +38,8 @@ Cards = dict[str, tuple[str, str]]
 def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple[Table, Dialect]:
     """A table of one row: the time, the velocity and the error, and then any indicators."""
     cards = _cards(content)
-    known = next((p for p in PIPELINES if _value(cards, p.time) and keyword_name(p.rv) in cards), None)
+    with_rv = [p for p in PIPELINES if keyword_name(p.rv) in cards and _value(cards, p.time, p.error)]
+    known = max(with_rv, key=lambda p: bool(_value(cards, p.time)), default=None)
     pipeline = known or Pipeline("", "", "", "", "")
     keywords = {
         "time": options.time_column or pipeline.time,
@@ -48,11 +49,15 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
     absent = {role: keyword for role, keyword in keywords.items() if keyword_name(keyword) not in cards}
     if absent:
         lacking = ", ".join(filter(None, absent.values())) or "velocity keywords of a known pipeline"
-        raise Refusal(
-            f"the FITS headers have no {lacking}. The file may be cut short, or not the product that holds"
-            " the velocity",
-            **{f"{role}_column": "KEYWORD" for role in absent},
+        cures = {f"{role}_column": "KEYWORD" for role in absent}
+        if known and "time" in absent and (dates := [name.upper() for name in cards if "bjd" in name]):
+            cures["time_column"] = dates[0]
+        why = (
+            f"All else of a {known.name} product is there"
+            if known
+            else "It may be cut short, or another product"
         )
+        raise Refusal(f"the FITS headers have no {lacking}. {why}", **cures)
     columns = []
     for role, keyword in keywords.items():
         comment = cards[keyword_name(keyword)][1]
@@ -72,10 +77,9 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
         layout="FITS",
     )
     scale = pipeline.scale if own_time else ""
-    dialect = Dialect(
+    return table, Dialect(
         name=pipeline.name, barycentric=own_time, scale=scale, raw=True, hd_numbers=pipeline.hd_numbers
     )
-    return table, dialect
 
 
 def read_fits_table(content: bytes, known: HeaderTest) -> Table | None:

@@ -3,10 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from itertools import pairwise
 from statistics import median
 from typing import TypeVar
 
+from agent.base.words import some_of
+from agent.measurements.formats.column_names import ROW_FLAGS
 from agent.measurements.formats.columns import Roles
 from agent.measurements.formats.designations import DESIGNATION
 from agent.measurements.formats.indicators import indicator_named, picks_in
@@ -19,7 +20,7 @@ from agent.measurements.spectrographs import instrument_in, spectrograph_named
 
 # Two series are of the same exposures if this share of one's times are the other's.
 _SHARED_TIMES = 0.8
-# Groups of rows are far apart if their velocities differ by this many times their scatter or their errors.
+# Two velocities of one exposure are of two stars if they differ by this many errors.
 _FAR = 8
 # One spectrograph may give several velocities of an exposure, under names with these words.
 _ARMS = re.compile(r"blue|red|green|vis|nir|drs|terra|serval|lbl|ccf", re.I)
@@ -27,18 +28,18 @@ _VELOCITY = re.compile("rvs?|vrad", re.I)
 # Longer text that mentions a spectrograph is a remark or a file's name.
 _LONGEST_NAME = 16
 _OTHER_STAR = re.compile(r"templ|ref|comp|std|standard")
-_FLAG = re.compile(
-    r"\w*(flag|outlier|reject|exclu|bad|good|valid|clip|mask)\w*|use[d]?|keep|ok|frv|q(ual(ity)?)?"
-)
 
 Key = TypeVar("Key", bound=Hashable)
 
 
-def use_labels(records: list[Record], table: Table, roles: Roles, options: ReadOptions) -> list[Note]:
-    """Takes stars or instruments from a column of any name whose values plainly are such, in place."""
-    notes: list[Note] = []
-    for place, index in enumerate(roles.labels):
-        values = {record.labels[place] for record in records}
+def use_labels(records: list[Record], table: Table, roles: Roles, options: ReadOptions) -> dict[str, int]:
+    """Takes "target" or "instrument" from a column of any name whose values plainly are such, in place.
+
+    Returns the column that was taken for each.
+    """
+    taken = {}
+    for index in roles.labels:
+        values = {record.labels[index] for record in records}
         if len(values) < 2:
             continue
         stars = (
@@ -50,7 +51,7 @@ def use_labels(records: list[Record], table: Table, roles: Roles, options: ReadO
         names = (re.split(r"/\w*\W? | \(| @", value)[0] for value in values)
         instruments = {instrument_in(name) for name in names if len(name) <= _LONGEST_NAME} - {None}
         stacked = any(map(_VELOCITY.fullmatch, values)) and any(map(_indicator_in, values))
-        series = stacked or len(instruments) == len(values)
+        series = stacked or len(instruments) == len(values) or bool(_legend(values, table.comments))
         if stars and not any(record.target for record in records):
             field = "target"
         elif series and not options.instrument and not any(record.instrument for record in records):
@@ -58,9 +59,12 @@ def use_labels(records: list[Record], table: Table, roles: Roles, options: ReadO
         else:
             continue
         for record in records:
-            setattr(record, field, record.labels[place])
-        notes.append(f"{field}s from {table.describe(index)}, as its values show")
-    return notes
+            setattr(record, field, record.labels[index])
+        taken[field] = index
+    legend = _legend({record.instrument for record in records}, table.comments)
+    for record in records if legend else ():
+        record.instrument = legend[record.instrument]
+    return taken
 
 
 def unstack(records: list[Record], table: Table, roles: Roles, options: ReadOptions) -> list[Note]:
@@ -68,13 +72,18 @@ def unstack(records: list[Record], table: Table, roles: Roles, options: ReadOpti
     series = _grouped(records, lambda record: record.instrument)
     if not 1 < len(series) <= MAX_LABELS:
         return []
-    kinds = {label: _indicator_in(label) or _in_legend(label, table.comments) for label in series}
+    kinds = {
+        label: _indicator_in(label) or _in_legend(label, table.comments, _indicator_in) for label in series
+    }
     times = {label: {_moment(record) for record in rows} for label, rows in series.items()}
     velocities: dict[tuple[str, float], Record] = {}
     repeats = []
     for label in sorted(series, key=lambda label: bool(kinds[label])):
         again = len(times[label] & velocities.keys()) >= _SHARED_TIMES * len(times[label])
-        if again and (kinds[label] or not _is_instrument(label, table, roles, options)):
+        alike = again and _is_alike(series[label], list(velocities.values()))
+        headed = roles.instrument is None or bool(table.columns[roles.instrument].label)
+        named = options.instrument_column or spectrograph_named(label) or _ARMS.search(label)
+        if again and (kinds[label] or not (named or ((headed or alike) and not label.isdigit()))):
             repeats.append(label)
         else:
             velocities |= {_moment(record): record for record in series[label]}
@@ -83,11 +92,13 @@ def unstack(records: list[Record], table: Table, roles: Roles, options: ReadOpti
     if not any(kinds[label] for label in repeats) and options.indicators is None:
         if len(series[repeats[0]]) == 1:
             return []
+        column = table.key(roles.instrument or 0)
+        alike = _is_alike(series[repeats[0]], list(velocities.values()))
         raise Refusal(
-            f"the rows marked {quoted(repeats[0])} have the times of earlier rows, so they seem to hold"
-            " activity indicators and not velocities. If they are another instrument's velocities, name"
-            f" column {(roles.instrument or 0) + 1} as the instrument column. Otherwise leave them out",
-            indicators="none",
+            f"the rows marked {quoted(repeats[0])} have the times of earlier rows. They hold either activity"
+            f" indicators (--indicators none) or another instrument's velocities (--instrument-column"
+            f" {column}), and their sizes suggest the {'second' if alike else 'first'}",
+            **({"instrument_column": column} if alike else {"indicators": "none"}),
         )
     picked = None if options.indicators is None else {name for name, _ in picks_in(options.indicators)}
     for label in repeats:
@@ -117,36 +128,26 @@ def check_one_star(records: list[Record], table: Table, roles: Roles) -> None:
         f"lines {clashes[0][0].line} and {clashes[0][1].line}, and most others, give two velocities for one"
         " time, so they seem to be of two stars"
     )
-    for place, index in enumerate(roles.labels):
-        if all(len({row.labels[place] for row in rows}) == len(rows) for rows in clashes):
+    for index in roles.labels:
+        if all(len({row.labels[index] for row in rows}) == len(rows) for rows in clashes):
             raise Refusal(
                 f"{cause}, which {table.describe(index)} tells apart", target_column=table.key(index)
             )
     raise Refusal(f"{cause}. Save each star's as a file of its own")
 
 
-def unused_labels(records: list[Record], table: Table, roles: Roles, options: ReadOptions) -> list[Note]:
-    """A warning for each unused column that parts the rows into groups far apart, and a note for a flag."""
-    notes: list[Note] = []
-    for place, index in enumerate(roles.labels):
-        values = sorted({record.labels[place] for record in records})
-        if not 1 < len(values) <= MAX_LABELS:
-            continue
-        series = _grouped(
-            records, lambda r: (r.target, r.instrument, r.reduction, r.version, r.mode, r.era)
-        ).values()
-        if not options.zero_point and any(_parts_far(rows, place) for rows in series):
-            text = (
-                f"{table.describe(index)} parts the rows into groups whose velocities lie far apart, yet"
-                " they are fitted as one star with one zero point. If they are two stars, withdraw the file"
-            )
-            key = table.key(index)
-            setting = f'instrument_column = "{key}" or target_column = "{key}", or else zero_point = "one"'
-            notes.append(Caveat(text, setting, warning=True))
-        elif _FLAG.fullmatch(table.columns[index].name):
-            shown = ", ".join(map(quoted, values[:4]))
-            notes.append(Caveat(f"rows are used whatever {table.describe(index)} says of them ({shown})"))
-    return notes
+def code_columns(records: list[Record], table: Table, roles: Roles) -> tuple[dict[int, str], list[Note]]:
+    """The name of each unused column whose codes may mark a change of zero point, and notes on row flags."""
+    codes, notes = {}, list[Note]()
+    for index in sorted(set(roles.labels) - roles.main):
+        values, column = sorted({record.labels[index] for record in records}), table.columns[index]
+        if re.fullmatch(ROW_FLAGS, column.name):
+            text = f"rows are used whatever {table.describe(index)} says of them ({some_of(values)})"
+            notes += [Caveat(text)] * (len(values) > 1)
+        # Without a label, a large number is more likely an exposure time or a count.
+        elif 1 < len(values) <= MAX_LABELS and (column.label or not re.search(r"\d\d", " ".join(values))):
+            codes[index] = column.label or table.describe(index)
+    return codes, notes
 
 
 def _grouped(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
@@ -166,38 +167,31 @@ def _indicator_in(label: str) -> str:
     return next((named[0] for named in found if named), "")
 
 
-def _in_legend(code: str, comments: list[str]) -> str:
-    """The indicator for which a remark such as "0 RV, 1 FWHM" or "FWHM = 1" says that a code stands."""
+def _in_legend(code: str, comments: list[str], meaning: Callable[[str], str | None]) -> str:
+    """The `meaning` of the word for which a remark such as "0 RV, 1 FWHM" or "HARPS = 1" has a code stand."""
     for pattern in (
-        rf"(?<![\w.]){re.escape(code)}\W{{1,3}}([\w'-]+)",
+        rf"(?<![\w.]){re.escape(code)}[^\w,;]{{1,3}}([\w'-]+)",
         rf"([\w'-]+) ?[=:(] ?{re.escape(code)}\b",
     ):
-        for word in re.findall(pattern, " ".join(comments)) if code else ():
-            if name := _indicator_in(word):
+        for word in re.findall(pattern, "    ".join(comments)) if code else ():
+            if name := meaning(word):
                 return name
     return ""
 
 
-def _is_instrument(label: str, table: Table, roles: Roles, options: ReadOptions) -> bool:
-    """Whether a label can be trusted to name an instrument, though its rows repeat another's times."""
-    headed = roles.instrument is None or bool(table.columns[roles.instrument].label)
-    named = spectrograph_named(label) or _ARMS.search(label)
-    return bool(options.instrument_column or named or (headed and not label.isdigit()))
+def _legend(codes: set[str], comments: list[str]) -> dict[str, str]:
+    """The instrument that the comments give each of several numeric codes. Empty unless all are distinct."""
+    if not 1 < len(codes) <= MAX_LABELS or not all(map(str.isdigit, codes)):
+        return {}
+    names = {
+        code: _in_legend(code, comments, lambda word: word if word[0].isupper() else "") for code in codes
+    }
+    is_legend = len(set(names.values()) - {""}) == len(codes) and any(map(instrument_in, names.values()))
+    return names if is_legend else {}
 
 
-def _parts_far(records: list[Record], place: int) -> bool:
-    """Whether the values in one of the label columns sort the rows into groups far apart in velocity."""
-    groups = [
-        rows
-        for label, rows in _grouped(records, lambda record: record.labels[place]).items()
-        # A number that holds for one night only may be anything of that night's, on which the star has moved.
-        if len(rows) > 1 and not (label.isdigit() and max(abs(r.time - rows[0].time) for r in rows) < 1)
-    ]
-    if len(groups) < 2:
-        return False
-    levels = [median(record.rv for record in rows) for rows in groups]
-    deviations = [
-        abs(record.rv - level) for rows, level in zip(groups, levels, strict=True) for record in rows
-    ]
-    noise = max(1.4826 * median(deviations), median(record.error for record in records))
-    return any(high - low > _FAR * noise for low, high in pairwise(sorted(levels)))
+def _is_alike(series: list[Record], velocities: list[Record]) -> bool:
+    """Whether a series has the errors and the range of the velocities, within a factor of five."""
+    errors = [median(record.error for record in rows) for rows in (series, velocities)]
+    ranges = [max(r.rv for r in rows) - min(r.rv for r in rows) for rows in (series, velocities)]
+    return all(max(sizes) < 5 * min(sizes) for sizes in (errors, ranges))

@@ -43,6 +43,8 @@ def name_stars(
         rows.records[:] = [record for record in rows.records if keys[record.target] in wanted]
         return []
     in_column = next((record.target for record in rows.records if keys[record.target]), "")
+    if gaia := re.fullmatch(r"Gaia \w+ (\d+)", in_column):
+        in_column = gaia_star(gaia[1], name, options, context) or in_column
     if options.target:
         star, source = options.target, "the settings"
     elif in_column:
@@ -73,8 +75,31 @@ def _complete_names(
 
 def _with_catalogue(star: str, dialect: Dialect, context: Context) -> str:
     """`HD 42813` for `42813`, where the format or the target list shows that to be meant."""
+    if re.fullmatch(r"\d{15,19}", star) and not context.is_listed(star):
+        return gaia_alias(star, context) or f"Gaia DR4 {star}"
     bare = re.fullmatch(r"\d{1,6}[ABC]?", star, re.I) and not context.is_listed(star)
     return f"HD {star}" if bare and (dialect.hd_numbers or context.is_listed(f"HD {star}")) else star
+
+
+def gaia_alias(source: str, context: Context) -> str:
+    """The listed name that holds a Gaia source's id, or "". Most sources kept their id from DR3."""
+    names = (f"Gaia {release} {source}" for release in ("DR4", "DR3", "EDR3"))
+    return next(filter(context.is_listed, names), "")
+
+
+def gaia_star(source: str, file_name: str, options: ReadOptions, context: Context) -> str:
+    """The star of a file of one Gaia source, or "". Refuses a star that is listed with another id."""
+    stem = file_name.rpartition("/")[2].split(".")[0]
+    star = options.target or gaia_alias(source, context) or star_in(stem, context) or ""
+    # Ids may change between releases, so the user's word overrules an earlier release's id.
+    releases = "DR4" if options.target else "DR4|E?DR3"
+    ids = [name for name in context.aliases(star) if re.fullmatch(rf"(?i)gaia\W*({releases})\W*\d+", name)]
+    if source and ids and not any(re.search(rf"\D{source}$", name) for name in context.aliases(star)):
+        raise Refusal(
+            f"it is of the Gaia source {source}, but {quoted(star)} is listed as {ids[0]}. If they are one"
+            f" star, give it the alias 'Gaia DR4 {source}' in targets.csv"
+        )
+    return star
 
 
 def name_instruments(
@@ -90,7 +115,7 @@ def name_instruments(
         (options.instrument, "the settings") if options.instrument else _instrument_of(table, name, dialect)
     )
     if not found:
-        return ["the instrument is not named, so it shares a zero point with other files that name none"]
+        return ["the instrument is not named"]
     if len({record.instrument for record in records} - {""}) > 1:
         for record in records:
             record.instrument = record.instrument or found[0]

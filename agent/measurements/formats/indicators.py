@@ -23,7 +23,7 @@ _SPELLINGS = {
     "dlw": ("dlw",),
     "crx": ("crx",),
 }
-_VALUE = "(?:ccf|drs|spectro)?(?:{})(?:drs|ccf|index)?"
+_VALUE = "(?:ccf|drs|spectro)?(?:{})(?:drs|ccf|ind(?:ex)?|idx)?"
 _ERROR = (
     re.compile("(?:ccf)?(?:error|err|sigma|sig|unc|e|s|d|u)(.+)"),
     re.compile("(.+?)(?:error|errs?|sigma|sig|unc|uncertainty|std|e)"),
@@ -111,6 +111,7 @@ def clean_indicators(rows: Sequence[dict[str, Indicator]]) -> list[str]:
 
 def _names(label: str) -> tuple[str, str]:
     """The label without its unit, and with what stands in brackets, as in `log(R'HK)`."""
+    label = re.sub(r"(?i)(?<=\w\w)_v(al(ue)?)?$", "", label)  # SERVAL's suffix for a value
     return Column(label).name, keyword_name(label)
 
 

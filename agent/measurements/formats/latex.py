@@ -1,10 +1,10 @@
 """Tables as they stand in a paper's LaTeX source."""
 
 import re
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from agent.measurements.formats.dates import DATE
-from agent.measurements.formats.delimited import HeaderTest, comments_in
+from agent.measurements.formats.delimited import HeaderTest, comments_in, excluded_row
 from agent.measurements.formats.numbers import looks_numeric
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row, Table, keywords_in
@@ -25,11 +25,14 @@ def latex_table(lines: list[str], known: HeaderTest) -> Table | None:
     """The rows of a tabular or deluxetable, with its caption and notes as comments. None for other text."""
     if not any(map(_BEGINS.match, lines[:MAX_PREAMBLE_LINES])):
         return None
-    above, remarks, rows = "", [], []
+    above, remarks, rows, commented = "", [], [], list[Row]()
     for number, source in enumerate(lines, 1):
         line = re.split(r"(?<!\\)%", source)[0]
         cells = _cells(line.partition(r"\\")[0])
-        if len(cells) > 1 and sum(bool(looks_numeric(cell) or DATE.match(cell)) for cell in cells) > 1:
+        n_numbers = sum(bool(looks_numeric(cell) or DATE.match(cell)) for cell in cells)
+        if source.lstrip().startswith("%"):
+            commented += excluded_row(number, source.replace("$", ""))
+        elif len(cells) > 1 and n_numbers > (0 if rows else 1):
             if not all(re.fullmatch(r"\(\d+\)", cell) for cell in cells):  # which would number the columns
                 rows.append((number, line.partition(r"\\")[0]))
         elif rows and "&" in line and known(other := list(map(Column, cells))):
@@ -44,10 +47,9 @@ def latex_table(lines: list[str], known: HeaderTest) -> Table | None:
     if not rows:
         return None
     comments = comments_in(remarks)
-    table_rows = (Row(number, _cells(line)) for number, line in rows)
-    return Table(
-        _columns(above, rows[0][1], known), table_rows, comments, keywords_in(comments), "LaTeX table"
-    )
+    table_rows = chain((Row(number, _cells(line)) for number, line in rows), commented)
+    columns = _columns(above, rows[0][1], known)
+    return Table(columns, table_rows, comments, keywords_in(comments), "LaTeX table")
 
 
 def _plain(text: str) -> str:

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from agent.measurements.formats.delimited import (
     HeaderTest,
-    commented_row,
     comments_in,
+    excluded_row,
     is_comment,
     read_delimited,
 )
@@ -73,21 +73,19 @@ def _byte_by_byte(lines: list[str], known: HeaderTest) -> Table | None:
 
 
 def _vizier_text(lines: list[str], known: HeaderTest) -> Table | None:
-    head = lines[:MAX_PREAMBLE_LINES]
-    marks = [index for index, line in enumerate(head) if line.lower().startswith("#---details of columns")]
-    rulers = [
-        index for index, line in enumerate(head) if marks and index > marks[0] and _DASHES.fullmatch(line)
-    ]
+    head = [line.removeprefix("#") for line in lines[:MAX_PREAMBLE_LINES]]  # users comment the header out
+    mark = next((i for i, line in enumerate(head) if line.lower().startswith("---details of col")), len(head))
+    rulers = [index for index in range(mark + 1, len(head)) if _DASHES.fullmatch(head[index])]
     if len(rulers) < 2:
         return None
     _one_table_only(lines, "#---details of columns")
-    found = map(_VIZIER_TEXT.fullmatch, head[marks[0] + 1 : rulers[0]])
+    found = map(_VIZIER_TEXT.fullmatch, head[mark + 1 : rulers[0]])
     columns = [Column(match[1], match[2] or "", _without_ucd(match[3])) for match in found if match]
     spans = [match.span() for match in re.finditer("-+", head[rulers[0]])]
     if len(spans) != len(columns):
         raise Refusal(f"line {rulers[0] + 1} does not have the columns that are described above it")
     rows = _fixed_rows(lines, rulers[1] + 1, spans)
-    return _from_vizier(Table(columns, rows, comments_in(head[: marks[0] + 1])))
+    return _from_vizier(Table(columns, rows, comments_in(lines[: mark + 1])))
 
 
 def _vizier_separated(lines: list[str], known: HeaderTest) -> Table | None:
@@ -165,7 +163,7 @@ def _fixed_rows(lines: list[str], start: int, spans: list[tuple[int, int]]) -> I
     for index in range(start, len(lines)):
         line = lines[index]
         if is_comment(line):
-            yield from commented_row(index + 1, line)
+            yield from excluded_row(index + 1, line)
         elif line.strip("-= \t"):
             cut = {edge for edge in edges if edge < len(line) and " " not in line[edge - 1 : edge + 1]}
             words = line.split()

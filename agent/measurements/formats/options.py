@@ -25,6 +25,7 @@ class Context:
     star_key: Callable[[str], str] = star_key  # the same text for all of a star's names
     earlier: Callable[[str], Sequence[Measurement]] = lambda star: ()  # a star's measurements so far
     needs_target: bool = False  # refuse a file that names no star, where otherwise the name is left empty
+    aliases: Callable[[str], Sequence[str]] = lambda star: ()  # all of a listed star's names
 
 
 def _picks(value: Any) -> Any:

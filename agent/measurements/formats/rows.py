@@ -4,7 +4,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from agent.measurements.formats.columns import Roles
@@ -16,6 +16,7 @@ from agent.measurements.formats.unpacking import MAX_ROWS, TOO_MANY_ROWS
 from agent.measurements.measurement import Indicator, Skipped
 
 _PLACEHOLDER = re.compile(r"(-9{3,}|9{4,})([.,](0*|9+))?")
+_WHOLE = re.compile(r"-?\d{1,4}\.0+(e\+00)?", re.A)
 _SUMMARY = re.compile(r"(total|sum|mean|average|median|rms)\W*", re.I)
 # A spreadsheet shows a Julian date as 2.45E+06, and saves what it shows.
 _ROUNDED = re.compile(r"\d[.,]\d{0,6}e\+?0*6", re.I)
@@ -40,7 +41,7 @@ class Record:
     version: str = ""
     mode: str = ""
     era: str = ""
-    labels: tuple[str, ...] = ()  # its cells in `Roles.labels`
+    labels: dict[int, str] = field(default_factory=dict)  # its cells in the columns `Roles.labels`
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,10 @@ class _Flagged(ValueError):
     pass
 
 
-def read_rows(table: Table, sample: list[Row], roles: Roles, date_format: str | None, open_line: int) -> Rows:
-    """Parses every row. `sample` is the first rows, already taken from `table.rows`.
-
-    `open_line` is the number of a last line that has no line end, or 0.
-    """
+def read_rows(table: Table, sample: list[Row], roles: Roles, date_format: str | None) -> Rows:
+    """Parses every row. `sample` is the first rows, already taken from `table.rows`."""
     rows: Iterable[Row] = chain(sample, _limited(table.rows, MAX_ROWS - len(sample)))
-    parser = _Parser(table.columns, sample, roles, date_format, open_line)
+    parser = _Parser(table, sample, roles, date_format)
     if parser.calendar and not date_format:
         rows = list(rows)
         parser.day_first = day_comes_first(parser.time_text(row.cells) for row in rows)
@@ -71,7 +69,7 @@ def read_rows(table: Table, sample: list[Row], roles: Roles, date_format: str | 
     for row in rows:
         try:
             record = parser.record(row)
-            if row.line == open_line and parser.is_cut(row, records):
+            if row.line == table.last_line and parser.is_cut(row, records):
                 raise ValueError("the file ends in the middle of this row; if it is whole, add a line end")
             records.append(record)
         except ValueError as reason:
@@ -88,6 +86,12 @@ def read_rows(table: Table, sample: list[Row], roles: Roles, date_format: str | 
             f"column {roles.error + 1} is often negative, so it holds no errors", error_column="NAME"
         )
     return Rows(records, skipped, parser.calendar, flagged, lost)
+
+
+def usual_width(sample: list[Row]) -> int:
+    """The commonest number of cells in a row, not counting empty ones at its end."""
+    widths = Counter(len("\n".join(row.cells).rstrip("\n").split("\n")) for row in sample if row.cells)
+    return max(widths, key=widths.__getitem__, default=0)
 
 
 def _limited(rows: Iterator[Row], limit: int) -> Iterator[Row]:
@@ -108,16 +112,14 @@ def _decimals(cell: str) -> int:
 class _Parser:
     """Parses rows, with the decimal mark and the kind of time that the first rows show."""
 
-    def __init__(
-        self, columns: list[Column], sample: list[Row], roles: Roles, date_format: str | None, open_line: int
-    ) -> None:
-        self.open_line = open_line
-        self.columns, self.roles, self.date_format = columns, roles, date_format
+    def __init__(self, table: Table, sample: list[Row], roles: Roles, date_format: str | None) -> None:
+        self.columns, self.last_line = table.columns, table.last_line
+        self.roles, self.date_format = roles, date_format
         self.sample = [row for row in sample if not row.fault]
-        self.headed = any(column.label for column in columns)
+        self.headed = any(column.label for column in self.columns)
         self.last_used = max(roles.main)
         self.used_lead = roles.main.issuperset(range(self.last_used))
-        self.usual_width = max(widths := Counter(len(row.cells) for row in sample), key=widths.__getitem__)
+        self.usual_width = usual_width(sample)
         times = [self.time_text(row.cells) for row in self.sample]
         dates = sum(1 for time in times if DATE.match(time))
         self.calendar = bool(date_format) or dates > sum(map(looks_numeric, times))
@@ -146,7 +148,7 @@ class _Parser:
         if error < 1 / _LARGEST:
             self.negative_errors += error not in (0, -1)
             raise ValueError(f"the error {quoted(cells[roles.error])} is not above 0")
-        instrument, target = _name(_cell(cells, roles.instrument)), _name(_cell(cells, roles.target))
+        instrument, target = _code(_cell(cells, roles.instrument)), _name(_cell(cells, roles.target))
         if roles.catalogue and target[:1].isdigit():
             target = f"{roles.catalogue} {target}"
         reduction = _name(" ".join(_cell(cells, index) for index in roles.reduction))
@@ -158,7 +160,7 @@ class _Parser:
             record.version = _name(_cell(cells, roles.version))
             record.mode, record.era = _name(_cell(cells, roles.mode)).upper(), _name(_cell(cells, roles.era))
         if roles.labels:
-            record.labels = tuple(_name(_cell(cells, index)) if placed else "" for index in roles.labels)
+            record.labels = {index: _code(_cell(cells, index)) if placed else "" for index in roles.labels}
         return record
 
     def is_meant(self, row: Row) -> bool:
@@ -215,7 +217,7 @@ class _Parser:
         raise ValueError(f"it has {len(cells)} values where there are {len(self.columns)} columns")
 
     def _indicators(self, cells: list[str], line: int) -> dict[str, Indicator]:
-        if line == self.open_line:
+        if line == self.last_line:
             last = len(cells) - 1
             whole = (_decimals(_cell(row.cells, last)) for row in self.sample if row.line != line)
             cells = cells[:last] if _decimals(cells[last]) < min(whole, default=0) else cells
@@ -264,3 +266,8 @@ class _Parser:
 
 def _name(cell: str) -> str:
     return sys.intern(" ".join(cell.split())) if cell and not is_missing(cell) else ""
+
+
+def _code(cell: str) -> str:
+    """A label, or a whole number without the decimals that a table of floats gives it."""
+    return _name(f"{float(cell):.0f}" if _WHOLE.fullmatch(cell) else cell)

@@ -15,6 +15,8 @@ FAILED = frozenset({"false", "f", "0", "0.0", "fail", "failed", "bad", "no", "re
 # More values than this in a column belong to exposures, not to instruments or other groups of rows.
 MAX_LABELS = 12
 
+COMMENTED_OUT = "it is commented out"
+
 _KEYWORD = re.compile(r"([A-Za-z][\w -]{0,40}?)\s*[=:]\s*(\S.*)")
 
 
@@ -48,6 +50,7 @@ class Table:
     keywords: Mapping[str, str] = field(default_factory=dict)  # by `keyword_name`
     layout: str = "text table"
     published: bool = False
+    last_line: int = 0  # of a text file; a row on it has no line end, and may have been cut
 
     def keyword(self, *names: str) -> str:
         """The value of the first of these keywords that is there."""
@@ -55,7 +58,8 @@ class Table:
 
     def describe(self, index: int) -> str:
         """A column, as a message names it."""
-        return quoted(label) if (label := self.columns[index].label) else f"column {index + 1}"
+        label = self.columns[index].label if index < len(self.columns) else ""
+        return quoted(label) if label else f"column {index + 1}"
 
     def key(self, index: int) -> str:
         """A column, as a reading option names it."""

@@ -68,7 +68,8 @@ def choose_offset(
         if (name := re.search(pattern, wording, re.I)) and offset + median(times) > _FIRST_VELOCITIES:
             return Offset(offset, f"that is what {name[0]} means")
     if dialect.time_offset + median(times) > _FIRST_VELOCITIES:
-        return Offset(dialect.time_offset, f"{dialect.name} files hold MJD", other=_REDUCED)
+        other = _REDUCED if dialect.time_offset == _MODIFIED else None
+        return Offset(dialect.time_offset, f"that is the format's ({dialect.name})", other)
     days = re.search("jd|julian", wording, re.I)
     if years and not days and _written_as_years(times, wording):
         raise Refusal(

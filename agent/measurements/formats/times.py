@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from agent.base.julian import calendar_day, julian_date
+from agent.measurements.formats.column_names import TIME_FRAMES
 from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal
@@ -23,7 +24,6 @@ _YEAR_1900 = 2415020
 _FUTURE_DAYS = 0.1
 # Fewer rows than this may all fall in daylight by chance, if they are simulated or from elsewhere.
 _DAYLIGHT_ROWS = 5
-TIME_FRAMES = ("timereferenceframe", "timesys", "timescale", "timesystem")  # keywords, or columns
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def resolve_times(
         scale = scale or "utc"
         guessed = not rows.calendar and options.barycentric is None
         notes += _correction_notes(records, origin, guessed, context)
-    elif not re.search("bjd|jdb|barycent", wording, re.I) and not options.barycentric:
+    elif not re.search("bjd|jdb|barycent|obs_time_rv", wording, re.I) and not options.barycentric:
         notes.append("times taken to be barycentric (if they are not, set barycentric to false)")
     notes.append(
         f"the time scale is {scale.upper()}" if scale else "the time scale, UTC or TDB, is not stated"

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import median
 
+from agent.measurements.formats.columns import Roles
 from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
@@ -16,6 +17,8 @@ from planner.model.telescope import instrument_key
 
 # In published files, typical errors are at most this in km/s, and at least the next in m/s.
 _MOST_IN_KM_S, _LEAST_IN_M_S = 0.08, 0.14
+# Few spectrographs give smaller errors than this, in m/s.
+_BEST_USUAL = 0.3
 # No spectrograph reaches 1 cm/s, so a smaller error is not in m/s, whatever the format's habit.
 _IMPOSSIBLE_IN_M_S = 0.01
 # Faster than any star with planets, in km/s.
@@ -29,10 +32,10 @@ _ERROR_CHANGE = 150
 
 
 def choose_units(
-    table: Table, rv: Column, error: Column, records: list[Record], dialect: Dialect, options: ReadOptions
+    table: Table, roles: Roles, records: list[Record], dialect: Dialect, options: ReadOptions
 ) -> tuple[float, float, list[Note]]:
     """The factors that bring velocities and errors to m/s, and notes on how they were found."""
-    series = defaultdict(list)
+    rv, error, series = table.columns[roles.rv], table.columns[roles.error], defaultdict(list)
     for record in records:
         series[record.instrument, record.target].append(record)
     keyword = unit_in_label(
@@ -40,18 +43,15 @@ def choose_units(
     )
     rv_stated = _stated(rv) or keyword or unit_in_comments(table.comments, "rv")
     error_stated = _stated(error) or (None if _stated(rv) else unit_in_comments(table.comments, "error"))
-    unit: str
-    guessed = False
+    unit = options.unit or rv_stated or error_stated or _unstated(records, list(series.values()), dialect)
+    guessed = not (options.unit or rv_stated or error_stated) and unit != dialect.unit
     if options.unit:
-        unit, why = options.unit, "the settings say so"
+        why = "the settings say so"
         error_stated = error_stated if error_stated != rv_stated else None
-    elif stated := rv_stated or error_stated:
-        unit, why = stated, "the file says so"
+    elif rv_stated or error_stated:
+        why = "the file says so"
     else:
-        unit = _unstated(records, list(series.values()), dialect)
-        guessed = unit != dialect.unit
-        why = "no unit is stated, and errors of their size are usual in it"
-        why = why if guessed else f"that is the unit of {dialect.name} files"
+        why = f"that is the format's unit ({dialect.name})"
     error_unit = options.error_unit or error_stated or unit
     factor, error_factor = METRES_A_SECOND[unit], METRES_A_SECOND[error_unit]
     speed = median(abs(record.rv) for record in records) * factor / 1000
@@ -62,18 +62,31 @@ def choose_units(
     if not (options.error_unit or (rv_stated and error_stated)):
         for one in series.values():
             _check_same_unit(one)
-    text, other = (
-        f"velocities read as {unit}, because {why}",
-        f'unit = "{"m/s" if unit == "km/s" else "km/s"}"',
-    )
-    notes: list[Note] = [Caveat(text, other) if guessed else text]
-    if guessed and unit == "m/s" and any(_could_be_km_s(one, dialect) for one in series.values()):
-        doubt = ", but they could be km/s, and the file cannot settle it"
-        notes = [Caveat(text + doubt, f'unit = "m/s" or {other}', warning=True)]
+    other = "m/s" if unit == "km/s" else "km/s"
+    notes: list[Note] = [f"velocities read as {unit}, because {why}"]
+    if guessed:
+        text = (
+            f"velocities read as {unit}, which is guessed from the size of the errors, as no unit is stated"
+        )
+        notes = [Caveat(text, f'unit = "{other}"')]
+    if guessed and unit == "m/s":
+        if any(_looks_like_a_binary(one, roles.double_lined) for one in series.values()):
+            raise Refusal(
+                "the velocity unit is not stated. Is it m/s (--unit m/s), as the errors suggest? The"
+                " velocities look like a binary star's, in km/s (--unit km/s)",
+                unit="km/s",
+            )
+        if any(_could_be_km_s(one, dialect) for one in series.values()):
+            doubt = ", but they could be km/s, and the file cannot settle it"
+            notes = [Caveat(text + doubt, 'unit = "m/s" or unit = "km/s"', warning=True)]
     if error_unit != unit:
         notes.append(f"errors read as {error_unit}, as stated")
     if (typical := _typical_error(records) * error_factor) < _IMPOSSIBLE_IN_M_S:
-        notes.append(Caveat(f"errors of {typical:.2g} m/s are too small to be true", other, warning=True))
+        doubt = f"errors of {typical:.2g} m/s are too small to be true"
+        if not (options.unit or options.error_unit):
+            cure = "error_unit" if error_unit != unit or speed > _FAST / 1000 else "unit"
+            raise Refusal(f"the velocity unit is in doubt: {doubt}", **{cure: "km/s"})
+        notes.append(Caveat(doubt, f'unit = "{other}"', warning=True))
     return factor, error_factor, notes
 
 
@@ -138,6 +151,14 @@ def _unstated(records: list[Record], series: list[list[Record]], dialect: Dialec
     raise Refusal(
         f"{cause} could be {choices}. Find out which: the first is only the likelier", unit=likelier
     )
+
+
+def _looks_like_a_binary(records: list[Record], double_lined: bool) -> bool:
+    """Whether values that km/s would allow have a mirror image, or vary by 200 unusually small errors."""
+    velocities, error = [record.rv for record in records], _typical_error(records)
+    is_precise = error < _BEST_USUAL and not spectrograph_named(records[0].instrument)
+    is_wide = max(velocities) - min(velocities) > 200 * error
+    return max(map(abs, velocities)) < _FAST and (double_lined or (is_precise and is_wide))
 
 
 def _could_be_km_s(records: list[Record], dialect: Dialect) -> bool:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from typing import IO
 
@@ -40,6 +41,8 @@ def unpack(content: bytes) -> bytes:
                 content = read_limited(file)
         except (OSError, EOFError, zlib.error):
             raise Refusal("the gzip file is damaged or cut short. Copy it again") from None
+    if content.startswith(b"PK\x03\x04") and not re.search(rb"\[Content_Types]\.xml|mimetype", content):
+        raise Refusal("this is a zip archive. Unzip it, and give the files that it holds")
     if len(content) > _limit(content):
         raise Refusal(f"the file is larger than the limit of {_limit(content) // 10**6} MB. Split it")
     return content

@@ -54,6 +54,10 @@ class TargetList:
         listed = self.find(name)
         return star_key(listed.name if listed else name)
 
+    def names(self, name: str) -> tuple[str, ...]:
+        """The name and the aliases of the star with this name or alias. Empty if it is not listed."""
+        return (listed.name, *listed.aliases) if (listed := self.find(name)) else ()
+
     def nearest(self, name: str) -> str | None:
         """The listed name that is closest to a name that was not found, if any is close."""
         key = nearest_name(name, self._by_key)

@@ -1,33 +1,22 @@
 """Telling astrometry from velocities, and giving it to its stars."""
 
 import re
-from pathlib import PurePath
 
 import numpy as np
 
 from agent.base.text import decode
-from agent.measurements.formats.astrometry import hgca
+from agent.measurements.formats.astrometry import hgca, transits
 from agent.measurements.formats.astrometry.tables import read_columns
-from agent.measurements.formats.astrometry.transits import (
-    MISSION,
-    Scans,
-    bare_scans,
-    moves_like_a_star,
-    named_scans,
-    transits,
-)
-from agent.measurements.formats.identity import star_in
+from agent.measurements.formats.identity import gaia_alias, gaia_star
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.unpacking import is_fits
-from agent.measurements.measurement import Reading
+from agent.measurements.measurement import Caveat, Note, Reading
 from agent.measurements.sky_records import MOTIONS, TRANSITS, SkyRecord, astrometry_of
 
 _POSITION = "centroid_pos_al"
 # The columns are named within this many bytes of the start, in any of the formats.
 _HEAD = 100_000
-# Most sources kept their id from the third release.
-_RELEASES = ("DR4", "DR3", "EDR3")
 _NUMBER = re.compile(r"\s*[-+]?\.?\d")
 
 
@@ -37,19 +26,24 @@ def read_astrometry(content: bytes, name: str, options: ReadOptions, context: Co
     if hgca.KEY.encode() in head:
         return read_catalogue(content, name, options, context)
     if _POSITION.encode() in head and not _begins_bare(head):
-        sources = named_scans(read_columns(content, name, _POSITION))
+        sources, unused = transits.named_scans(read_columns(content, name, _POSITION))
     elif _begins_bare(head) and (scans := _bare(content, name)):
-        sources = {"": scans}
+        sources, unused = {"": scans}, []
     else:
         return None
-    records, notes = [], []
+    records, notes = [], list[Note]()
     for source, star in _stars(list(sources), name, options, context).items():
-        columns, said = transits(sources[source], options.angle_unit)
+        columns, said = transits.average_ccds(sources[source], options.angle_unit)
         records.append(_checked(SkyRecord(star, TRANSITS, columns)))
-        notes += [f"read as Gaia's epoch astrometry{f' of {star}' if star else ''}: {each}" for each in said]
+        notes.append(f"read as Gaia's epoch astrometry{f' of {star}' if star else ''}: {said}")
+        if star == gaia_alias(source, context) and "DR3" in star:
+            notes.append(Caveat(f"its source is taken to be {star}, though ids may change between releases"))
     if left := len(sources) - len(records):
         notes.append(f"{left} of its {len(sources)} sources are of other stars, and are left out")
-    return Reading((), (), tuple(notes), astrometry=tuple(records))
+    if unused:
+        notes.append(f"columns that are not used: {', '.join(map(quoted, unused))}")
+    caveats = tuple(note for note in notes if isinstance(note, Caveat))
+    return Reading((), (), tuple(map(str, notes)), caveats, tuple(records))
 
 
 def _begins_bare(head: bytes) -> bool:
@@ -64,40 +58,33 @@ def _begins_bare(head: bytes) -> bool:
     if len(row) not in (5, 8) or _POSITION in lines[0]:
         return False
     if len(row) == 8:
-        return row[0] > 1e15 and MISSION[0] < row[2] < MISSION[1]
-    return MISSION[0] < row[0] % 2400000 + 2400000 < MISSION[1] and abs(row[4]) < 1.1
+        return row[0] > 1e15 and transits.MISSION[0] < row[2] < transits.MISSION[1]
+    return transits.MISSION[0] < row[0] % 2400000 + 2400000 < transits.MISSION[1] and abs(row[4]) < 1.1
 
 
-def _bare(content: bytes, name: str) -> Scans | None:
+def _bare(content: bytes, name: str) -> transits.Scans | None:
     lines = decode(content, name).splitlines()
     rows = [line.replace(",", " ").split() for line in lines if _NUMBER.match(line)]
     certain = len(rows[0]) == 8 or any(re.search(r"\bpsi\b.*\bpf\b", line.lower()) for line in lines[:3])
     try:
-        scans = bare_scans(np.array(rows, dtype=float))
+        scans = transits.bare_scans(np.array(rows, dtype=float))
     except ValueError:
         if not certain:
             return None
         raise Refusal(
             f"not every row of this astrometry holds {len(rows[0])} numbers. Copy it again"
         ) from None
-    return scans if certain or moves_like_a_star(scans) else None
+    return scans if certain or transits.moves_like_a_star(scans) else None
 
 
 def _stars(sources: list[str], name: str, options: ReadOptions, context: Context) -> dict[str, str]:
     """The star of each source that is wanted. Outside an observatory its name may be empty."""
     if not sources:
         raise Refusal("the file has a header but no rows")
-    listed = {
-        source: alias
-        for source in sources
-        for release in reversed(_RELEASES)
-        if context.is_listed(alias := f"Gaia {release} {source}")
-    }
+    listed = {source: alias for source in sources if (alias := gaia_alias(source, context))}
     if len(sources) == 1:
         [source] = sources
-        star = (
-            options.target or listed.get(source) or star_in(PurePath(name).name.split(".")[0], context) or ""
-        )
+        star = gaia_star(source, name, options, context)
         if context.needs_target and not context.is_listed(star):
             alias = f"Add 'Gaia DR4 {source}' to its star's aliases in targets.csv" if source else ""
             named = f"{quoted(star)} is not on the target list" if star else "it matches no listed star"
@@ -122,19 +109,14 @@ def read_catalogue(content: bytes, name: str, options: ReadOptions, context: Con
     """The proper motions of `options.target`, or else of every listed star. Raises Refusal."""
 
     def wanted(star: str) -> bool:
-        return (
-            context.star_key(star) == context.star_key(options.target)
-            if options.target
-            else context.is_listed(star)
-        )
+        return context.star_key(star) == key if options.target else context.is_listed(star)
 
+    key = context.star_key(options.target or "")
     if hgca.KEY.encode() not in content[:_HEAD].lower():
         raise Refusal(f"it has no column {hgca.KEY}. Give the Hipparcos–Gaia Catalog of Accelerations")
     columns = read_columns(content, name, hgca.KEY)
     if not (rows := hgca.rows_of(columns, wanted)):
-        lack = (
-            f"has no row for {quoted(options.target)}" if options.target else "has no row for a listed star"
-        )
+        lack = f"has no row for {quoted(options.target) if options.target else 'a listed star'}"
         raise Refusal(
             f"this Hipparcos–Gaia catalogue {lack}. Give the star an alias like 'HIP 3850' in targets.csv, "
             "or name it: --target 'HIP 3850' for `read`, and --hip 3850 for `fit` and `gain`"

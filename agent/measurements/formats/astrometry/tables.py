@@ -38,7 +38,7 @@ def numbers(cell: Any) -> np.ndarray:
     if not isinstance(cell, str):
         return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan)
     # Outside brackets a comma belongs to the number, and brackets around one number are a minus sign.
-    cell = cell.strip().lower()
+    cell = " ".join(cell.lower().split())
     listed = re.fullmatch(r"\[(.*)]|\((|.*[, ].*)\)", cell)
     words = re.split(r"\s*,\s*|\s+", cell[1:-1].strip()) if listed else cell.split() or [""]
     return np.array([_number(word) for word in words])
@@ -70,7 +70,7 @@ def _delimited(text: str, key: str) -> Columns:
     first = next((i for i in named if not lines[i].startswith("#")), named[-1])
     header = lines[first].lstrip("# ")
     delimiter = next((mark for mark in ",\t;" if mark in header), " ")
-    body = (line.strip(" ") for line in lines[first + 1 :] if not line.startswith("#"))
+    body = (line.strip(" ") + "\n" for line in lines[first + 1 :] if not line.startswith("#"))
     try:
         names, *rows = csv.reader([header, *body], delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
@@ -87,7 +87,13 @@ def _fits_tables(content: bytes) -> list[Columns]:
 
     with fits.open(io.BytesIO(content)) as parts:
         tables = [part.data for part in parts if isinstance(part, fits.BinTableHDU)]
-        return [{name.lower(): table[name] for name in table.names} for table in tables]
+        return [{name.lower(): _fits_column(table, name) for name in table.names} for table in tables]
+
+
+def _fits_column(table: Any, name: str) -> Sequence[Any]:
+    """A column's cells. astropy 7 leaves arrays of booleans of varying length as the bytes `T` and `F`."""
+    is_boolean = "L" in str(table.columns[name].format)
+    return [np.isin(cell, (1, ord("T"))) for cell in table[name]] if is_boolean else table[name]
 
 
 def _votables(content: bytes) -> list[Columns]:

@@ -7,10 +7,9 @@ import numpy as np
 
 from agent.base.julian import JULIAN_YEAR
 from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
+from agent.measurements.formats.dialects import GAIA_ZERO
 from agent.measurements.formats.refusal import Refusal
 
-# Gaia counts nanoseconds from this Julian date.
-_GAIA_ZERO, _NANOSECOND = 2455197.5, 1e-9 / 86400
 # TCB gains this share on TDB, since this Julian date (IAU 2006).
 _TCB_RATE, _TCB_ZERO = 1.550519768e-8, 2443144.5
 # A little more than the mission, from July 2014 to January 2025.
@@ -33,8 +32,8 @@ class Scans:
     good: np.ndarray  # by Gaia's own flags
 
 
-def named_scans(columns: Columns) -> dict[str, Scans]:
-    """By source id, which is "" if there is none: ESA's DataLink tables, and Octofitter's."""
+def named_scans(columns: Columns) -> tuple[dict[str, Scans], list[str]]:
+    """The scans in ESA's or Octofitter's table, by source id (which may be ""), and the unused columns."""
     time = "epoch" if "epoch" in columns else "obs_time_tcb"
     main = (time, "centroid_pos_al", "centroid_pos_error_al", "scan_pos_angle", "parallax_factor_al")
     require(columns, *main)
@@ -53,9 +52,9 @@ def named_scans(columns: Columns) -> dict[str, Scans]:
         if time == "epoch":
             times = np.where(times < 1e6, times + 2400000.5, times)
         else:
-            times = np.where(times > 1e9, _GAIA_ZERO + (times + barycentric) * _NANOSECOND, times)
+            times = np.where(times > 1e9, GAIA_ZERO + (times + barycentric) / 86400e9, times)
         found[source] = Scans(times, *values, good=(used == 1) & (outlier == 0))  # type: ignore[misc]
-    return found
+    return found, sorted(columns.keys() - {*main, *defaults, "source_id", ""})
 
 
 def bare_scans(rows: np.ndarray) -> Scans:
@@ -84,8 +83,8 @@ def moves_like_a_star(scans: Scans) -> bool:
     return False
 
 
-def transits(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float]], list[str]]:
-    """The columns of `Astrometry`, and notes. A transit's CCDs share their errors, so they are averaged."""
+def average_ccds(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float]], str]:
+    """The columns of `Astrometry`, and a note. A transit's CCDs share their errors, so they are averaged."""
     rows = np.flatnonzero(_usable(scans))
     if not len(rows):
         raise Refusal(
@@ -110,7 +109,7 @@ def transits(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float
     }
     words = {"deg": "degrees", "rad": "radians"}[unit]
     note = f"{len(total)} transits from {len(rows)} of {len(scans.time)} measurements, with angles in {words}"
-    return {name: values.tolist() for name, values in columns.items()}, [note]
+    return {name: values.tolist() for name, values in columns.items()}, note
 
 
 def _usable(scans: Scans) -> np.ndarray:

@@ -154,13 +154,12 @@ def test_other_fitters_flags_for_offsets_are_instruments(text):
     assert (numbers(found), [m.instrument for m in found.measurements]) == (ROWS, ["0", "1", "2"])
 
 
-def test_an_unused_column_that_parts_the_rows_is_a_warning():
+def test_an_unused_column_of_codes_is_passed_on_but_a_flag_or_a_nightly_value_is_not():
     later = [(t + 100, v + 900, e) for t, v, e in ROWS]
-    text = "bjd,rv,error,setup\n" + lines("{t},{v},{e},old") + lines("{t},{v},{e},new", later)
-    [warning] = warnings(reading(text))
-    assert 'instrument_column = "setup"' in warning
-    assert warnings(reading(text, instrument_column="setup")) == []
-    assert warnings(reading(text.replace("new", "old"))) == []
+    text = "bjd,rv,error,setup,flag,exptime\n" + lines("{t},{v},{e},1.000,0,600")
+    text += lines("{t},{v},{e},2.000,1,900", later)
+    assert [m.codes for m in reading(text).measurements] == [(("setup", code),) for code in "111222"]
+    assert not any(m.codes for m in reading(text, instrument_column="setup").measurements)
 
 
 @pytest.mark.parametrize(
