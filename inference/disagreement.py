@@ -94,9 +94,9 @@ def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Float
     doubt = (shapes * sizes)[:, :_COMPONENTS]
     member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments)))
     rv = data.rv - member @ (data.rv @ member / member.sum(axis=0))
-    parts = []
+    zero_points, parts = _ANY_OFFSET * np.column_stack([member, data.step_columns]), []
     for slope, slope_share in _SLOPES.items():
-        fixed = np.column_stack([_ANY_OFFSET * member, slope * (data.bjd - data.middle)])
+        fixed = np.column_stack([zero_points, slope * (data.bjd - data.middle)])
         for jitter, jitter_share in _JITTERS.items():
             sigma = np.hypot(data.error, jitter)[:, None]
             # With the priors as further rows, the factor R of a QR decomposition holds the integrals.

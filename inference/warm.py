@@ -14,6 +14,7 @@ from inference.model.indicators import choose_regressors
 from inference.model.learned_likelihood import likelihood_of
 from inference.model.noise import NoiseModel, dense_runs
 from inference.model.priors import Priors
+from inference.model.steps import component_probabilities
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from inference.results.labels import labelled
@@ -51,8 +52,14 @@ class WarmFit:
 
 def added_rows(old: Velocities, new: Velocities) -> list[int] | None:
     """The rows of `new` that `old` lacks, or None if anything was removed or changed."""
-    left, added = Counter(zip(old.bjd, old.rv, old.error, old.instrument, strict=True)), []
-    for row, values in enumerate(zip(new.bjd, new.rv, new.error, new.instrument, strict=True)):
+    if not np.array_equal(component_probabilities(old.steps), component_probabilities(new.steps)):
+        return None
+    before, now = (
+        zip(each.bjd, each.rv, each.error, each.instrument, *each.step_columns.T, strict=True)
+        for each in (old, new)
+    )
+    left, added = Counter(before), []
+    for row, values in enumerate(now):
         if left[values]:
             left[values] -= 1
         else:
@@ -143,7 +150,7 @@ class _Update:
             if share < 1 or effective_size(self.log_weights) < STEP_KEEPS * len(miss):
                 error = data.error.copy()
                 error[row] = np.sqrt(error[row] ** 2 + noise * (1 / share - 1))
-                widened = Velocities(data.bjd, data.rv, error, data.instrument, data.indicators)
+                widened = Velocities(data.bjd, data.rv, error, data.instrument, data.indicators, data.steps)
                 sampler, chains = self._resample(widened.take([*seen, row]))
                 self.samples = sampler.density.samples(sampler.move(chains.population, 1))
             if share == 1:
@@ -173,6 +180,8 @@ class _Update:
         expected = predict_from(before, self.priors, self.samples, data.bjd[row], data.instrument[row])
         noise, own = self.samples.noise, data.take([row])
         explained = (noise.indicated(own) + noise.shifted(own))[0] if noise else 0
+        if self.samples.steps is not None:
+            explained = explained + self.samples.steps @ data.step_columns[row]
         return data.rv[row] - explained - expected.mean[0], expected.variance[0] + data.error[row] ** 2
 
     def _add_instrument(self, before: Velocities, data: Velocities, row: int) -> None:

@@ -24,6 +24,7 @@ from inference.model.space import (
     orbit_of,
     transit_time,
 )
+from inference.model.steps import step_sizes
 from inference.orbits.design import ACROSS, ALONG, ECCENTRICITY, FREQUENCY, TURNS
 from inference.orbits.kernel import Floats, Integers
 
@@ -123,7 +124,7 @@ class ModelDensity:
 
     def _log_prior_ratio(self, linear: Floats) -> Floats:
         # The interim sigma of a trend or an offset is half the width of its uniform prior.
-        widths = self.likelihood.widths[:, None]
+        widths = self.likelihood.widths[: self.likelihood.n_uniform, None]
         sigmas = np.abs(linear[2 * len(self.space.planets) :][: len(widths)]) * (2 / widths)
         within = np.minimum(sigmas, 1)
         total = (0.5 * within**2 + np.log(np.pi / 2) / 2 - _WALL * (sigmas - within)).sum(axis=0)
@@ -141,6 +142,7 @@ class ModelDensity:
         transits = np.array([prior.transit is not None for prior in self.space.planets], dtype=bool)[:, None]
         a1, a2 = first * orbits[:, ALONG], np.where(transits, first * orbits[:, ACROSS], second)
         extra, sky = moving + len(self.likelihood.widths), self.likelihood.sky
+        steps = moving + self.likelihood.n_uniform
         return Samples(
             epoch=self.epoch,
             period=1 / orbits[:, FREQUENCY].T,
@@ -149,7 +151,8 @@ class ModelDensity:
             omega=np.arctan2(-a2, a1).T % (2 * np.pi),
             mean_anomaly=2 * np.pi * (orbits[:, TURNS].T % 1),
             trend=population.linear[moving : moving + self.priors.trend].T,
-            offset=population.linear[moving + self.priors.trend : extra].T + self.likelihood.centres,
+            offset=population.linear[moving + self.priors.trend : steps].T + self.likelihood.centres,
+            steps=step_sizes(population.linear[steps:extra]),
             jitter=np.exp(population.x[self.space.jitters]).T,
             noise=self.likelihood.noise_draws(population.x[self.space.noise], population.linear[extra:]),
             sky=sky.draws(self.angles(population.x), population.x[self.space.sky]) if sky else None,
@@ -169,6 +172,7 @@ class ModelDensity:
             amplitudes += [samples.k[:, j] * np.cos(angle), -samples.k[:, j] * np.sin(angle)]
         blocks.append(np.log(samples.jitter.T))
         amplitudes += [samples.trend.T, (samples.offset - self.likelihood.centres).T]
+        amplitudes += [] if samples.steps is None else [samples.steps.T]
         if samples.noise:
             blocks.append(samples.noise.coordinates.T)
             amplitudes += [samples.noise.slopes.T, samples.noise.drift.T, samples.noise.shifts.T]

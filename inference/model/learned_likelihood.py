@@ -10,7 +10,7 @@ import numpy as np
 from inference.model import kalman
 from inference.model.likelihood import NO_SKY, Likelihood
 from inference.model.noise import BAD, BAD_SHARES, BAD_SIGMAS, IN_TRANSIT, NoiseDraws, NoiseModel, suspected
-from inference.model.normal_equations import add_rows, integrate
+from inference.model.normal_equations import StepChoice, add_rows, choose_steps, integrate
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
 from inference.orbits.design import fill_design
@@ -79,6 +79,7 @@ def _marginal_likelihoods(
     terms: Floats,
     uniform: Floats,
     sky: Floats,
+    steps: StepChoice,
     precision: Floats,
     linear: Floats,
 ) -> Floats:
@@ -103,6 +104,7 @@ def _marginal_likelihoods(
         log_det, weight = np.zeros(LANES), np.zeros(LANES)
         kalman.activity_gram(times, design, fixed, variance, group, jitters, own, work, gram, log_det)
         add_rows(sky, start, gram)
+        log_det -= 2 * choose_steps(gram, precisions, steps, start)
         if len(usual_error):
             weight = _choose_bad(gram.copy(), precisions, usual_error, choices)
         misfit = integrate(gram, precisions, draws)
@@ -121,7 +123,7 @@ class LearnedLikelihood(Likelihood):
 
     def __init__(self, data: Velocities, priors: Priors, model: NoiseModel, suspects: Floats) -> None:
         # Offsets are centred on medians, which a bad point cannot drag away.
-        medians = [np.median(data.rv[data.instrument_index == i]) for i in range(len(data.instruments))]
+        medians = [np.median(data.unshifted_rv(i)) for i in range(len(data.instruments))]
         super().__init__(data, priors, np.array(medians))
         self.priors, self.model, self.suspects = priors, model, suspects
         self.noise_size = model.size
@@ -153,7 +155,8 @@ class LearnedLikelihood(Likelihood):
         sky: Floats = NO_SKY,
     ) -> Floats:
         precision, shape = self._precision(scale, linear), (len(self.suspects), linear.shape[1])
-        sigmas = np.pad(self.model.linear_sigmas(noise), ((0, shape[0]), (0, 0)), constant_values=1)
+        # Suspects are free while the steps are chosen, so that a bad point cannot force a step.
+        sigmas = np.pad(self.model.linear_sigmas(noise), ((0, shape[0]), (0, 0)), constant_values=1e5)
         precision[2 * len(scale) + len(self.widths) :] = sigmas**-2
         return self._constant + _marginal_likelihoods(
             self.times,
@@ -166,6 +169,7 @@ class LearnedLikelihood(Likelihood):
             self.model.terms(noise),
             rng.random(shape) if rng else np.full(shape, -1.0),
             sky,
+            self._step_choice(scale, rng),
             precision,
             linear,
         )

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from inference.model.noise import NoiseDraws
-from inference.model.normal_equations import marginal_likelihoods
+from inference.model.normal_equations import StepChoice, marginal_likelihoods
 from inference.model.priors import Priors
 from inference.model.sky_rows import SkyRows
+from inference.model.steps import STEP_SIGMAS, component_probabilities
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
@@ -19,8 +20,8 @@ NO_SKY = np.empty((0, 0, 0))
 class Likelihood:
     """The marginal likelihood of one star's data.
 
-    The linear parameters are, in order: two for each planet, the trend, an offset for each instrument. Each
-    has a normal interim prior about 0 (offsets about `centres`), so the integral always exists.
+    The linear parameters are, in order: two for each planet, the trend, an offset for each instrument, and
+    the steps. Each has a normal interim prior about 0 (offsets about `centres`), so the integral exists.
     """
 
     def __init__(self, data: Velocities, priors: Priors, centres: Floats | None = None) -> None:
@@ -30,13 +31,14 @@ class Likelihood:
         self.baseline = max(data.baseline, astrometry.baseline if astrometry else 0)
         self.days, self.sky = data.bjd - self.epoch, SkyRows(astrometry, self.epoch) if astrometry else None
         member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments))).astype(float)
-        self.centres = data.rv @ member / member.sum(axis=0) if centres is None else centres
+        means = [data.unshifted_rv(i).mean() for i in range(member.shape[1])]
+        self.centres = np.array(means) if centres is None else centres
         self.typical_variance = member.sum(axis=0) / (data.error**-2 @ member)
-        self.widths = np.array(
-            [*priors.trend_width[: priors.trend], *[priors.offset_width] * member.shape[1]]
-        )
+        uniform = [*priors.trend_width[: priors.trend], *[priors.offset_width] * member.shape[1]]
+        self.n_uniform, self._step_chances = len(uniform), component_probabilities(data.steps)
+        self.widths = np.array([*uniform, *[2 * STEP_SIGMAS[-1]] * len(data.steps)])
         powers = self.days[:, None] ** np.arange(1, priors.trend + 1)
-        self.fixed = np.column_stack([powers, member, data.rv - member @ self.centres])
+        self.fixed = np.column_stack([powers, member, data.step_columns, data.rv - member @ self.centres])
         self.n_linear, self.noise_size = len(self.widths), 0  # the planets' aside
 
     @cached_property
@@ -80,15 +82,23 @@ class Likelihood:
         """ln of each draw's likelihood, given its orbits, jitters and each planet's interim sigma, `scale`.
 
         `linear` comes as standard normal numbers, and leaves as draws of the linear parameters. Only learned
-        noise has `noise` coordinates and choices to draw; with no `rng` it makes the likeliest. `sky` is what
-        astrometry adds to the normal equations.
+        noise has `noise` coordinates. With no `rng`, steps and bad points take their likeliest choice. `sky`
+        is what astrometry adds to the normal equations.
         """
         precision, group = self._precision(scale, linear), self.data.instrument_index
-        return marginal_likelihoods(self.days, *self._noise, group, orbits, jitter**2, sky, precision, linear)
+        steps = self._step_choice(scale, rng)
+        return marginal_likelihoods(
+            self.days, *self._noise, group, orbits, jitter**2, sky, steps, precision, linear
+        )
 
     def noise_draws(self, noise: Floats, extra: Floats) -> NoiseDraws | None:
         """The learned noise's part of the samples, from its coordinates and its linear parameters."""
         return None
+
+    def _step_choice(self, scale: Floats, rng: np.random.Generator | None) -> StepChoice:
+        shape = len(self.data.steps), scale.shape[1]
+        uniform = rng.random(shape) if rng else np.full(shape, -1.0)
+        return 2 * len(scale) + self.n_uniform, self._step_chances, uniform
 
     def _precision(self, scale: Floats, linear: Floats) -> Floats:
         precision = np.empty_like(linear)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inference.model.steps import STEP_SIGMAS
 from inference.orbits.design import fill_design
 from inference.orbits.kernel import LANES, Floats, Integers, inlined, kernel, load_lanes
 
@@ -9,6 +10,10 @@ from inference.orbits.kernel import LANES, Floats, Integers, inlined, kernel, lo
 _FACTORS = 16
 # Independent points are taken this many at a time, so that their columns stay in the cache.
 _ROWS = 48
+
+# The first step's place among the linear parameters, steps × components of prior probabilities, and
+# steps × draws of uniform numbers, which are negative where the likeliest component is wanted.
+StepChoice = tuple[int, Floats, Floats]
 
 
 @kernel
@@ -162,6 +167,69 @@ def integrate(gram: Floats, precision: Floats, normals: Floats) -> Floats:
 
 
 @kernel
+def choose_steps(gram: Floats, precision: Floats, steps: StepChoice, start: int) -> Floats:
+    """Draw each step's component and set its `precision`. Returns ln of each lane's importance weight.
+
+    Steps come with their widest component. Each is drawn from its exact conditional, given the earlier
+    choices and with the later steps still wide, so that one true step does not force its neighbours on.
+    """
+    (first, chances, uniform), size, weight = steps, len(precision), np.zeros(LANES)
+    count = len(chances)
+    if count == 0:
+        return weight
+    root, mean, inverse = gram.copy(), np.zeros((size, LANES)), np.zeros((count, size, LANES))
+    integrate(root, precision, mean)
+    for j in range(count):  # the steps' columns of the inverse Cholesky factor
+        inverse[j, first + j] = 1.0
+        for a in range(first + j, size):
+            for b in range(first + j, a):
+                for lane in range(LANES):
+                    inverse[j, a, lane] -= root[a, b, lane] * inverse[j, b, lane]
+            for lane in range(LANES):
+                inverse[j, a, lane] /= root[a, a, lane]
+    covariance, odds = np.empty((count, count)), np.empty(len(STEP_SIGMAS))
+    for lane in range(LANES):
+        for j in range(count):
+            for k in range(j + 1):
+                covariance[j, k] = 0.0
+                for a in range(first + j, size):
+                    covariance[j, k] += inverse[j, a, lane] * inverse[k, a, lane]
+        for j in range(count):
+            variance, wide = max(covariance[j, j], 1e-12), precision[first + j, lane]
+            known, pull = max(1 / variance - wide, 0.0), mean[first + j, lane] / variance
+            top = pull * pull / (known + wide)
+            for level in range(len(odds)):
+                prior = 1 / STEP_SIGMAS[level] ** 2
+                gain = max(0.5 * (pull * pull / (known + prior) - top), -200.0)
+                odds[level] = chances[j, level] * np.sqrt(prior / (known + prior)) * np.exp(gain)
+            chosen, total = _draw_component(odds, uniform[j, min(start + lane, uniform.shape[1] - 1)])
+            weight[lane] += np.log(chances[j, chosen] * total / odds[chosen])
+            precision[first + j, lane] = 1 / STEP_SIGMAS[chosen] ** 2
+            added = precision[first + j, lane] - wide
+            for k in range(j + 1, count):  # condition the later steps on this choice
+                share = covariance[k, j] * added / (1 + added * variance)
+                mean[first + k, lane] -= share * mean[first + j, lane]
+                for other in range(j + 1, k + 1):
+                    covariance[k, other] -= share * covariance[other, j]
+    return weight
+
+
+@inlined
+def _draw_component(odds: Floats, uniform: float) -> tuple[int, float]:
+    """The index drawn in proportion to `odds`, or the largest if `uniform` is negative; and their sum."""
+    total, chosen = 0.0, 0
+    for level in range(len(odds)):
+        total += odds[level]
+        chosen = level if odds[level] > odds[chosen] else chosen
+    if uniform >= 0:
+        left, chosen = uniform * total - odds[0], 0
+        while left > 0 and chosen < len(odds) - 1:
+            chosen += 1
+            left -= odds[chosen]
+    return chosen, total
+
+
+@kernel
 def marginal_likelihoods(
     days: Floats,
     fixed: Floats,
@@ -172,6 +240,7 @@ def marginal_likelihoods(
     orbits: Floats,
     jitter2: Floats,
     sky: Floats,
+    steps: StepChoice,
     precision: Floats,
     linear: Floats,
 ) -> Floats:
@@ -202,6 +271,7 @@ def marginal_likelihoods(
                 columns = np.dot(rotation, design.reshape(len(days), -1)).reshape(design.shape)
             independent_gram(columns, fixed[part], variance[part], group[part], jitters, gram, log_det)
         add_rows(sky, start, gram)
+        log_det -= 2 * choose_steps(gram, precisions, steps, start)
         misfit = integrate(gram, precisions, draws)
         for lane in range(min(LANES, count - start)):
             out[start + lane] = -0.5 * (misfit[lane] + log_det[lane] + len(days) * np.log(2 * np.pi))

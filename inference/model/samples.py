@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from inference.model.astrometry import SkyDraws
 from inference.model.noise import NoiseDraws
+from inference.model.velocities import Velocities
 from inference.orbits.design import add_curves
 from inference.orbits.kernel import Floats, Integers
 
@@ -21,7 +22,7 @@ class Samples:
 
     v(t) = offset + Σ trendᵢ (t − epoch)^(i + 1) + Σ K [e cos ω + cos(ω + true anomaly)], in days, m/s
     and radians. `mean_anomaly` is at `epoch`. `noise` is there if the noise was learned, and `sky` if
-    the star has astrometry.
+    the star has astrometry. `steps` has a column for each step of the data, with 0 where it is absent.
     """
 
     epoch: float
@@ -35,6 +36,7 @@ class Samples:
     trend: Floats
     noise: NoiseDraws | None = None
     sky: SkyDraws | None = None
+    steps: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.period)
@@ -46,7 +48,13 @@ class Samples:
     def take(self, rows: ArrayLike | slice) -> "Samples":
         noise = self.noise.take(rows) if self.noise else None
         sky = self.sky.take(rows) if self.sky else None
-        return replace(self, noise=noise, sky=sky, **{name: getattr(self, name)[rows] for name in FIELDS})
+        names = FIELDS if self.steps is None else (*FIELDS, "steps")
+        return replace(self, noise=noise, sky=sky, **{name: getattr(self, name)[rows] for name in names})
+
+    def offsets_at(self, data: Velocities) -> Floats:
+        """Measurements × draws: each measurement's zero point in m/s, with the steps that shift it."""
+        offsets = self.offset.T[data.instrument_index]
+        return offsets if self.steps is None or not data.steps else offsets + data.step_columns @ self.steps.T
 
     def with_planets(self, columns: Integers) -> "Samples":
         """The planets rearranged, by one row of `columns` for all draws or by one for each."""

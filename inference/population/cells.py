@@ -9,7 +9,7 @@ import numpy as np
 from inference.model.priors import MAX_ECCENTRICITY
 from inference.orbits.kernel import Floats, Integers
 from inference.population.stars import Draws, SurveyStar
-from inference.results.summary import mass_and_axis
+from inference.results.masses import mass_and_axis
 
 # Each cell's periods are cut into this many strips, so that a peak can be told from an even spread.
 STRIPS = 4

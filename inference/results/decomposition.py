@@ -45,7 +45,7 @@ def decomposed(posterior: Posterior) -> Decomposition:
         used &= ~(in_transit(data.bjd, posterior.priors) | within(data.bjd, noise.model.transits))
     return Decomposition(
         draws=draws,
-        offset=draws.offset.mean(axis=0)[data.instrument_index],
+        offset=draws.offsets_at(data).mean(axis=1),
         indicated=noise.indicated(data).mean(axis=1) if noise else np.zeros(len(data)),
         residual=left.mean(axis=1),
         error=np.sqrt(np.median(noise_variance(data, draws), axis=1)),

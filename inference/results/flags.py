@@ -14,6 +14,7 @@ from inference.results.interactions import interacting_pairs
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import noise_variance, residuals
 from inference.results.signals import signal_meant_by, signals_of, stellar_companion
+from inference.results.steps import step_flags
 from inference.results.windows import windows
 
 # A measurement is surprising if the posterior before it gave so far a miss less than this probability.
@@ -43,6 +44,7 @@ def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...
         *surprises,
         *(_bad_points(posterior) if posterior.learned else _outliers(posterior)),
         *_lone_measurements(posterior),
+        *step_flags(posterior),
         *_transit_runs(posterior),
         *_correlated(posterior),
         *(f"{why}, if the star weighs one Sun" for why in [stellar_companion(posterior)] if why),

@@ -118,6 +118,10 @@ def among_draws(
     `rivals` holds those curves, less their mean, at the measurements and then at `bjd`. `samples` give the
     noise alone.
     """
+    if samples.steps is not None:  # the rivals share these draws, which must allow every step of theirs
+        parts = (weight * np.mean(model.samples.steps != 0, axis=0) for weight, model in posterior.mixture)
+        favoured = np.greater(sum(parts), [step.probability for step in posterior.data.steps])
+        samples = replace(samples, steps=np.where(favoured, 1.0, samples.steps))
     baselines = baseline_slopes(posterior, samples, np.append(posterior.data.bjd, bjd), instrument)
     count, curves = baselines.shape[1], np.broadcast_to(rivals, (len(samples), *rivals.shape))
     columns = np.concatenate([baselines, curves / np.sqrt(len(rivals))], axis=1)
@@ -210,12 +214,16 @@ def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[F
 def baseline_slopes(
     posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]
 ) -> Floats:
-    """Slopes of the offset that all share, of each further instrument's own, and of any trend or drift."""
+    """Slopes of the offset that all share, of each further instrument's own, and of steps and any drift."""
     names = np.array([*posterior.data.instrument, *instrument], dtype=str)
     offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
     years = (times - times[0]) / YEAR
     trends = (samples.trend != 0)[..., None] * years ** np.arange(1, samples.trend.shape[1] + 1)[:, None]
     slopes = [_OFFSET_WIDTH * np.tile(offsets, (len(samples), 1, 1)), _OFFSET_WIDTH * trends]
+    if samples.steps is not None:
+        # A step shifts no coming measurement, so a visit can tell it from an orbit.
+        columns = np.pad(posterior.data.step_columns.T, ((0, 0), (0, len(instrument))))
+        slopes.append(_OFFSET_WIDTH * (samples.steps != 0)[..., None] * columns)
     if samples.noise and (sigma := samples.noise.drift_sigma).any():
         slopes.append(sigma[:, None, None] * samples.noise.model.drift_columns(times).T)
     return np.concatenate(slopes, axis=1)

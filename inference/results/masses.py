@@ -21,6 +21,21 @@ def mass_and_axis(period: Floats, k: Floats, e: Floats, star_mass: float | Float
     return planet / _GM_EARTH, np.cbrt((star + planet) * (seconds / (2 * np.pi)) ** 2) / _AU
 
 
+def jacobi_masses(period: Floats, k: Floats, e: Floats, star_mass: float | Floats) -> tuple[Floats, Floats]:
+    """Draws × companions: masses in Earths and semi-major axes in au, in Jacobi coordinates.
+
+    Each orbit is about the star and all companions of shorter period (Lee & Peale 2003, ApJ 592, 1201).
+    The masses are m sin i, unless `k` has been divided by sin i. `star_mass` is in Suns.
+    """
+    mass, axis, draws = np.empty_like(k), np.empty_like(k), np.arange(len(k))
+    inside = star_mass
+    for column in np.argsort(period, axis=1).T:
+        own = draws, column
+        mass[own], axis[own] = mass_and_axis(period[own], k[own], e[own], inside)
+        inside = inside + mass[own] * _GM_EARTH / _GM_SUN
+    return mass, axis
+
+
 def density(mass: Floats, radius: Floats) -> Floats:
     """In g/cm³, from Earth masses and Earth radii."""
     return _EARTH_DENSITY * mass / radius**3

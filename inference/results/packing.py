@@ -42,6 +42,7 @@ def pack(posterior: Posterior) -> bytes:
         "priors": _plain(posterior.priors),
         "instrument": posterior.data.instrument,
         "indicators": list(posterior.data.indicators),
+        "steps": [step._replace(rows=step.rows.tolist()) for step in posterior.data.steps],
         "models": [],
     }
     arrays |= {f"indicator_{i}": values for i, values in enumerate(posterior.data.indicators.values())}
@@ -68,6 +69,8 @@ def pack(posterior: Posterior) -> bytes:
             arrays |= {f"{name}_{i}": getattr(draws, name) for name in _NOISE}
         if sky := model.samples.sky:
             arrays |= {f"sky_{name}_{i}": getattr(sky, name) for name in _SKY}
+        if model.samples.steps is not None:
+            arrays[f"steps_{i}"] = model.samples.steps
         if model.family is not None:
             arrays[f"family_{i}"] = model.family.astype(np.uint8)
     buffer = io.BytesIO()
@@ -90,15 +93,16 @@ def unpack(blob: bytes) -> Posterior:
         header = {"learned": False, "indicators": [], "noise": None} | header
         indicators = {name: arrays[f"indicator_{i}"] for i, name in enumerate(header["indicators"])}
         noise = _noise_model(header["noise"], arrays) if header["noise"] else None
+        bjd, rv, error = (arrays[name] for name in _COLUMNS)
         return Posterior(
-            data=Velocities(arrays["bjd"], arrays["rv"], arrays["error"], header["instrument"], indicators),
+            data=Velocities(bjd, rv, error, header["instrument"], indicators, header.get("steps", ())),
             priors=_law(header["priors"]),
             models=tuple(_model(entry, arrays, i, noise) for i, entry in enumerate(header["models"])),
             flags=tuple(header["flags"]),
             **{name: header[name] for name in _POSTERIOR},
         )
-    except Exception as error:  # zipfile, numpy and json each fail in many ways of their own
-        raise ValueError(f"the stored posterior cannot be read ({error})") from error
+    except Exception as cause:  # zipfile, numpy and json each fail in many ways of their own
+        raise ValueError(f"the stored posterior cannot be read ({cause})") from cause
 
 
 def pack_signals(signals: tuple[Signal, ...]) -> bytes:
@@ -126,6 +130,7 @@ def fingerprint(
     learned = learns_noise(noise, planets, priors, data)
     indicators = data.indicators if learned else {}
     asked = [_ALGORITHM, _plain(priors), planets, max_planets, learned, data.instrument, list(indicators)]
+    asked += [step._replace(rows=step.rows.tolist()) for step in data.steps]
     digest = hashlib.sha256(json.dumps(asked).encode())
     for column in (*(getattr(data, name) for name in _COLUMNS), *indicators.values()):
         digest.update(column.tobytes())
@@ -153,7 +158,11 @@ def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseMo
     family = arrays.get(f"family_{i}")
     return Model(
         samples=Samples(
-            epoch=entry["epoch"], noise=draws, sky=sky, **{name: arrays[f"{name}_{i}"] for name in FIELDS}
+            epoch=entry["epoch"],
+            noise=draws,
+            sky=sky,
+            steps=arrays.get(f"steps_{i}"),
+            **{name: arrays[f"{name}_{i}"] for name in FIELDS},
         ),
         slots=tuple(entry["slots"]),
         family=None if family is None else family.astype(np.int64),

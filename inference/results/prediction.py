@@ -69,7 +69,7 @@ def predict_from(
 
 def residuals(data: Velocities, samples: Samples) -> Floats:
     """Measurements × draws."""
-    return data.rv[:, None] - samples.velocity(data.bjd) - samples.offset.T[data.instrument_index]
+    return data.rv[:, None] - samples.velocity(data.bjd) - samples.offsets_at(data)
 
 
 def activity_at_measurements(posterior: Posterior, samples: Samples) -> Floats:

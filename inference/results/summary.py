@@ -10,10 +10,11 @@ from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of, bad_probabilities
 from inference.results.decomposition import decomposed
-from inference.results.masses import density, mass_and_axis, measured_draws
+from inference.results.masses import density, jacobi_masses, measured_draws
 from inference.results.on_sky import half_turns, true_k
 from inference.results.posterior import Model, Posterior
 from inference.results.signals import signals_of
+from inference.results.steps import StepResult, step_results
 
 _PERCENTILES = (15.87, 50, 84.13)
 _LIMIT_BINS, _FEWEST_IN_BIN = 12, 40
@@ -31,7 +32,7 @@ def summarize(
     Args:
         posterior: The result of `fit`.
         star_mass: In solar masses. With it each planet also has m sin i (Earth masses) and a (au), and
-            with astrometry its true mass.
+            with astrometry its true mass. As Jacobi elements, each orbit is about all inner mass.
         star_mass_error: Its standard error, which the intervals of masses, axes and densities then include.
         radii: For each transiting planet, in the order of the priors, its radius and that radius's error in
             Earths, or None. With the star's mass it gives the planet's density.
@@ -49,6 +50,7 @@ def summarize(
     best = posterior.best
     star = None if star_mass is None else measured_draws(star_mass, star_mass_error, len(best.samples))
     samples, signals, bad = best.samples, signals_of(posterior, star_mass), bad_probabilities(posterior)
+    steps = step_results(posterior)
     summary = {
         "n_measurements": len(posterior.data),
         "n_planets": best.n_planets,
@@ -76,10 +78,18 @@ def summarize(
             {"bjd": float(posterior.data.bjd[row]), "probability": float(bad[row])}
             for row in np.flatnonzero(bad > 0.5)
         ],
-        "instruments": {
-            name: {"offset": estimate(samples.offset[:, i]), "jitter": estimate(samples.jitter[:, i])}
-            for i, name in enumerate(posterior.data.instruments)
-        },
+        "instruments": _zero_points(posterior, steps),
+        "steps": [
+            {
+                "name": step.name,
+                "instrument": posterior.data.instrument[step.rows.argmax()],
+                "n_measurements": int(step.rows.sum()),
+                "probability": step.probability,
+                "size": estimate(step.sizes) if len(step.sizes) else None,
+                "status": step.status,
+            }
+            for step in steps
+        ],
         "trend": [estimate(values) for values in samples.trend.T],
         "epoch": samples.epoch,
         "drift": _drift(best),
@@ -101,6 +111,20 @@ def summarize(
 
 def estimate(values: Floats) -> dict[str, float]:
     return dict(zip(("low", "median", "high"), np.percentile(values, _PERCENTILES).tolist(), strict=True))
+
+
+def _zero_points(posterior: Posterior, steps: list[StepResult]) -> dict[str, Any]:
+    """The offset and jitter of each instrument, and then of the rows of each step that is found."""
+    data, samples = posterior.data, posterior.best.samples
+    draws = {name: (samples.offset[:, i], samples.jitter[:, i]) for i, name in enumerate(data.instruments)}
+    for step in steps:
+        if step.status == "found":
+            last = np.flatnonzero(step.rows)[-1]
+            draws[step.name] = samples.offsets_at(data)[last], samples.jitter[:, data.instrument_index[last]]
+    return {
+        name: {"offset": estimate(offset), "jitter": estimate(jitter)}
+        for name, (offset, jitter) in draws.items()
+    }
 
 
 def _noise(posterior: Posterior) -> dict[str, Any]:
@@ -168,14 +192,15 @@ def _planet(
         else time_of(mean_anomaly_at_transit(e, samples.omega[:, j] + turned)),
     }
     if star_mass is not None:
-        values["m_sin_i"], values["a"] = mass_and_axis(period, k, e, star_mass)
+        masses, axes = jacobi_masses(samples.period, true_k(samples), samples.e, star_mass)
+        values["m_sin_i"], values["a"] = masses[:, j], axes[:, j]
     if sky := samples.sky:
         values |= {
             "inclination": np.degrees(sky.inclination[:, j]),
             "node": _degrees(sky.node[:, j] + turned),
         }
         if star_mass is not None:
-            values["mass"], values["a"] = mass_and_axis(period, true_k(samples)[:, j], e, star_mass)
+            values["mass"] = masses[:, j]
             values["m_sin_i"] = values["mass"] * np.sin(sky.inclination[:, j])
     if slot < min(len(transiting), len(radii)) and (radius := radii[slot]):
         values["radius"] = measured_draws(*radius, len(samples), stream=1)

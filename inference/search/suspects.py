@@ -49,7 +49,7 @@ def _misses(likelihood: LearnedLikelihood, draws: Samples) -> tuple[Misses, Miss
     """Those of the visits of several exposures, and those of the single measurements."""
     assert draws.noise
     data = likelihood.data
-    left = data.rv[:, None] - draws.velocity(data.bjd) - draws.offset.T[data.instrument_index]
+    left = data.rv[:, None] - draws.velocity(data.bjd) - draws.offsets_at(data)
     left -= draws.noise.indicated(data) + draws.noise.shifted(data)
     white = likelihood.variance[:, None] + draws.jitter.T[data.instrument_index] ** 2
     mean, variance = kalman.smooth(likelihood.times, left, white, draws.noise.terms)

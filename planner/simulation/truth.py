@@ -37,9 +37,9 @@ class Truth:
         mean += self.spots.velocity(np.array([bjd])).item() if self.spots else 0
         rv = mean + noise * np.sqrt(variance + error**2)
         indicators = {name: np.append(values, np.nan) for name, values in data.indicators.items()}
-        return Velocities(
-            [*data.bjd, bjd], [*data.rv, rv], [*data.error, error], [*data.instrument, instrument], indicators
-        )
+        steps = [step._replace(rows=np.append(step.rows, False)) for step in data.steps]
+        columns = [*data.bjd, bjd], [*data.rv, rv], [*data.error, error]
+        return Velocities(*columns, [*data.instrument, instrument], indicators, steps)
 
     def as_white_draw(self, data: Velocities) -> Samples:
         """The truth as a draw of a fit to `data`, with the scatter of any spots counted as jitter."""
