@@ -107,7 +107,9 @@ def read_files(
         return [m for rows in by_star.get(targets.key(star), {}).values() for m in rows]
 
     site = settings.only_site()
-    context = Context(now, site, lambda star: bool(targets.find(star)), targets.key, earlier)
+    context = Context(
+        now, site, lambda star: bool(targets.find(star)), targets.key, earlier, aliases=targets.names
+    )
     readings: list[Reading] = []
     for index, path in enumerate(paths):
         name = path.as_posix()

@@ -7,8 +7,9 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from agent.settings.planet import FixedPeriod, OpenPeriod
 from agent.settings.schema import Settings
-from agent.settings.star import FixedPeriod, OpenPeriod, StarTable
+from agent.settings.star import StarTable
 from agent.settings.syntax import Place
 
 _CURES = {

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
-from math import sqrt
 
 from agent.base.errors import InputError
 from agent.base.names import star_key
+from agent.settings.planet import OpenPeriod, Planet
 from agent.settings.schema import Settings
-from agent.settings.star import FixedPeriod, Normal, OpenPeriod, Planet, Stop
+from agent.settings.star import Stop
 from agent.settings.telescope import ScheduleTable, TelescopeTable
 from planner.model.site import Site
 from planner.model.target import PlanetRule, StoppingRule, Target, Transit
@@ -99,33 +99,19 @@ def _schedule(table: ScheduleTable) -> Schedule:
 
 def _period_range(planet: Planet) -> tuple[float, float]:
     """The periods in days that a planet's prior allows, with a margin of 1% on a measured one."""
-    match period := planet.period:
-        case FixedPeriod():
-            low = high = period.fixed
-        case OpenPeriod():
-            low, high = period.shortest, period.longest
-        case Normal():
-            low, high = period.mean - 5 * period.sigma, period.mean + 5 * period.sigma
-        case _:
-            return period
-    return 0.99 * low, 1.01 * high
+    low, high = planet.period_bounds
+    if isinstance(planet.period, tuple):
+        return low, high
+    return 0.99 * (low - 5 * planet.period_sigma), 1.01 * (high + 5 * planet.period_sigma)
 
 
 def _transit(planet: Planet) -> Transit | None:
     if planet.transit is None:
         return None
-    match period := planet.period:
-        case FixedPeriod():
-            days, sigma = period.fixed, 0.0
-        case OpenPeriod():
-            days, sigma = period.longest, period.sigma
-        case Normal():
-            days, sigma = period.mean, period.sigma
-        case _:
-            days, sigma = sqrt(period[0] * period[1]), 0.0
+    period = planet.period
     return Transit(
-        period=days,
-        period_sigma=sigma,
+        period=planet.nominal_period,
+        period_sigma=planet.period_sigma,
         fractions=period.count if isinstance(period, OpenPeriod) else 1,
         period_range=period if isinstance(period, tuple) else None,
         epoch=planet.transit.mean,

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import TypeVar
 
 import inference.model.priors as laws
-from agent.settings import star as tables
+from agent.settings import planet as tables
 from agent.settings.schema import Settings
+from agent.settings.star import Jitter
 from inference.model.fractions import Fractions
 from inference.model.star import Star
 from planner.model.target import Target
@@ -82,7 +83,7 @@ def _eccentricity(e: tables.Eccentricity) -> laws.Uniform | laws.Beta | laws.Ray
     return laws.Rayleigh(e.rayleigh) if e.rayleigh else laws.Uniform(e.max)
 
 
-def _jitter(general: tables.Jitter, own: tables.Jitter) -> laws.ModifiedJeffreys | laws.LogNormal:
+def _jitter(general: Jitter, own: Jitter) -> laws.ModifiedJeffreys | laws.LogNormal:
     chosen = own if own.model_fields_set else general
     if chosen.median and chosen.sigma_dex:
         return laws.LogNormal(chosen.median, chosen.sigma_dex)

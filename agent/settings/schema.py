@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from agent.base.names import star_key
 from agent.measurements.formats.options import FileRule
-from agent.settings.known_planets import combined_planets
+from agent.settings.planet import combined_planets
 from agent.settings.sequences import SequenceTable
 from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from agent.base.errors import InputError
 from agent.base.safe_text import printable
 from agent.cli.commands.options import HERE, AsJson, FolderOption, print_json
 from agent.cli.commands.reading_options import with_reading_options
@@ -14,7 +15,10 @@ from agent.measurements.formats.options import ReadOptions
 
 @with_reading_options
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Measurement files, oldest first.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Measurement files, oldest first; or a target list."),
+    ],
     reading: ReadOptions,
     folder: FolderOption = HERE,
     config: Annotated[
@@ -34,7 +38,12 @@ def command(
         targets = load_targets(observatory)
     else:
         settings, targets = load_config(config), TargetList()
-    found = read_files(files, reading, settings, targets, now=datetime.now(UTC))
+    try:
+        found = read_files(files, reading, settings, targets, now=datetime.now(UTC))
+    except InputError:
+        if len(files) == 1 and files[0].is_file() and _show_target_list(files[0], as_json):
+            return
+        raise
     measurements: list[dict[str, Any]] = [
         {
             "target": name or files[entry.arrival].stem,
@@ -59,6 +68,46 @@ def command(
         )
     else:
         _show(measurements, skipped, found.notes)
+
+
+def _show_target_list(path: Path, as_json: bool) -> bool:
+    """Prints the stars and the notes of a target list or a catalogue. Returns whether the file is one."""
+    from agent.cli.display.lines import console
+    from agent.measurements.formats.unpacking import read_limited
+    from agent.settings.targets.reading import is_target_list, read_targets
+
+    try:
+        with path.open("rb") as file:
+            content = read_limited(file)
+    except OSError:
+        return False
+    if not is_target_list(content, str(path)):
+        return False
+    listed = read_targets(content, str(path))
+    stars: list[dict[str, Any]] = [
+        {
+            "name": star.name,
+            "ra": star.ra,
+            "dec": star.dec,
+            "planets": [
+                {"period": planet.nominal_period, "transit": planet.transit and planet.transit.mean}
+                for planet in listed.planets.get(star.name, ())
+            ],
+        }
+        for star in listed.targets
+    ]
+    if as_json:
+        print_json({"targets": stars, "notes": listed.notes})
+        return True
+    lines = [f"{'target':24}{'ra (2000)':>11}{'dec':>11}  planets"]
+    for star in stars:
+        planets = (f"{p['period']:.6g} d" + " (transits)" * bool(p["transit"]) for p in star["planets"])
+        lines.append(
+            f"{star['name']:24}{star['ra']:11.5f}{star['dec']:+11.5f}  {', '.join(planets)}".rstrip()
+        )
+    lines += ["", *(f"note: {note}" for note in listed.notes)]
+    print("\n".join(map(printable, lines)), file=console().file)
+    return True
 
 
 def _show(measurements: list[dict[str, Any]], skipped: list[dict[str, Any]], notes: list[str]) -> None:

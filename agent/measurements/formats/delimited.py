@@ -247,7 +247,11 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
         if _RULER.fullmatch(line):
             continue
         if is_comment(line) and not _is_full_row(line, delimiter, width):
-            yield from excluded_row(number, line)
+            cells = split_cells(_uncommented(line), delimiter)
+            is_row = len(cells) == width and sum(bool(re.match(r"[-+−]?\d", cell)) for cell in cells) > 1
+            yield from (
+                [Row(number, [], fault=COMMENTED_OUT, lost=False)] if is_row else excluded_row(number, line)
+            )
             continue
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             following = lines[index : index + _MAX_LINES_IN_CELL]

@@ -25,7 +25,7 @@ def latex_table(lines: list[str], known: HeaderTest) -> Table | None:
     """The rows of a tabular or deluxetable, with its caption and notes as comments. None for other text."""
     if not any(map(_BEGINS.match, lines[:MAX_PREAMBLE_LINES])):
         return None
-    above, remarks, rows, commented = "", [], [], list[Row]()
+    above, remarks, rows, commented = "", [], list[tuple[int, str]](), list[Row]()
     for number, source in enumerate(lines, 1):
         line = re.split(r"(?<!\\)%", source)[0]
         cells = _cells(line.partition(r"\\")[0])

@@ -1,4 +1,4 @@
-"""Tables of planets from ExoFOP, the NASA archive and exoplanet.eu: their rows, grouped into stars."""
+"""Tables of planets from ExoFOP, MIT, the NASA archive and exoplanet.eu: their rows, grouped into stars."""
 
 import re
 import unicodedata
@@ -12,40 +12,21 @@ from agent.base.names import star_key
 from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
+from agent.settings.planet import Planet
 from agent.settings.targets.fields import FACTS, field_places
 from agent.settings.targets.known_planets import false_positive, known_planet, strength
 from agent.settings.targets.notes import notes_on, unused_columns
 from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, PlanetTable, planet_places
 from agent.settings.targets.requests import one_target_a_star
 from agent.settings.targets.rows import Header, target_of
-from agent.settings.targets.target_list import KnownPlanet, TargetList
+from agent.settings.targets.target_list import TargetList
 
-# Both archives give Gaia DR2's positions, as the TESS Input Catalog does.
-_EPOCH = 2015.5
 # V − T of dwarfs, by effective temperature in kelvin. It is good to a few tenths of a magnitude.
 _TEMPERATURES = (2300, 2800, 3200, 3500, 3900, 4400, 5000, 5800, 7000, 10000)
 _COLOURS = (5.0, 3.9, 2.75, 2.15, 1.6, 1.15, 0.87, 0.62, 0.35, 0.0)
-_SOLAR_TEMPERATURE = 5772
-# The archive's name for each column of exoplanet.eu's table, whose name, mass and radius are a planet's.
-_EXOPLANET_EU = {
-    "name": "pl_name",
-    "starname": "hostname",
-    "planetstatus": "disposition",
-    "detectiontype": "discoverymethod",
-    "mass": "pl_bmassj",
-    "k": "pl_rvamp",
-    "radius": "pl_radj",
-    "radiuserrormax": "pl_radjerr1",
-    "radiuserrormin": "pl_radjerr2",
-    "eccentricity": "pl_orbeccen",
-    "orbitalperiod": "pl_orbper",
-    "orbitalperioderrormax": "pl_orbpererr1",
-    "orbitalperioderrormin": "pl_orbpererr2",
-    "tzerotr": "pl_tranmid",
-    "tzerotrerrormax": "pl_tranmiderr1",
-    "tzerotrerrormin": "pl_tranmiderr2",
-    "starmasserrormax": "st_masserr1",
-}
+# The archive's name for those of exoplanet.eu's columns that would be taken for a star's.
+_EXOPLANET_EU = {"name": "pl_name", "starname": "hostname", "mass": "pl_bmassj", "radius": "pl_radj"}
+_EXOPLANET_EU |= {"radiuserrormax": "pl_radjerr1", "radiuserrormin": "pl_radjerr2"}
 # The fields that come with a download. Any other was added by its user.
 _OF_THE_STAR = frozenset({"name", "aliases", "ra", "dec", "pmra", "pmdec", "epoch", *FACTS})
 
@@ -56,7 +37,7 @@ class Host:
 
     line: int
     values: dict[str, Any]
-    planets: tuple[KnownPlanet, ...]  # those with the strongest signals first
+    planets: tuple[Planet, ...]  # those with the strongest signals first
     false_positive: str  # why, if every one of its candidates is one
     remarks: tuple[tuple[str, str], ...]  # each with the planet or star that it is about
 
@@ -81,14 +62,14 @@ def relabelled(columns: list[Column]) -> list[Column]:
         return [replace(column, label=_EXOPLANET_EU.get(column.name, column.label)) for column in columns]
     plain = (unicodedata.normalize("NFKC", column.label) for column in columns)
     labels = (re.sub(r"(?i)log ?\((g|r.?_?hk)\)", r"log \1", label) for label in plain)
-    moved = (re.sub(r"(?i)(\(.*\)) (err\w*)$", r"\2 \1", label) for label in labels)
+    moved = (re.sub(r"(?i)(\(.*\)) (err\w*|unc\w*)$", r"\2 \1", label) for label in labels)
     return [replace(column, label=label) for column, label in zip(columns, moved, strict=True)]
 
 
 def is_catalogue(columns: list[Column]) -> bool:
     """Whether the rows are planets. One's own list may have a column of TOIs, and is no catalogue."""
     names = {column.name for column in columns}
-    if names & {"toi", "ctoi"}:
+    if names & {"toi", "ctoi", "fulltoiid"}:
         is_named = any(field.attribute == "name" for field in field_places(columns))
         return not is_named or bool(names & {"tfopwgdisp", "tfopwgdisposition", "plorbper"})
     return len(names & {"hostname", "plhostname", "plname", "plorbper"}) > 1
@@ -112,10 +93,8 @@ def catalogue_as_list(header: Header, rows: list[Row]) -> TargetList:
             remarks.append(("left out, as it has no usable ra and dec", host.names[0]))
     targets, _ = one_target_a_star(numbered)
     notes = notes_on(remarks)
-    if all(field.attribute != "pmdec" for field in header.places):
-        notes.append(
-            "the positions are those of 2015.5, which a fast star has left: add sy_pmra and sy_pmdec"
-        )
+    if all(field.attribute != "pmdec" for field in header.places) and _position_epoch(header) != 2000:
+        notes += ["the positions are those of 2015.5, which a fast star has left: add sy_pmra and sy_pmdec"]
     planets = {host.names[0]: host.planets for host in catalogue.hosts}
     return TargetList(tuple(targets), (*notes, *catalogue.notes), planets)
 
@@ -124,10 +103,11 @@ def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
     places = planet_places(header.columns, CATALOGUE_COLUMNS)
     if not places.keys() & {"toi", "ctoi", "host"}:
         raise Refusal("this table of planets does not name their stars. Add the column hostname")
-    if places.get("toi") is not None and header.columns[places["toi"]].name == "toi":
+    if "toi" in places and header.columns[places["toi"][0].value].name == "toi":
         places.pop("ctoi", None)  # an earlier name of the same candidate
     # In a catalogue, a column called epoch is that of a transit.
-    fields = {field: index for field, index in header.places.items() if index != places.get("epoch")}
+    epochs = {place.value for place in places.get("epoch", ())}
+    fields = {field: index for field, index in header.places.items() if index not in epochs}
     table = PlanetTable(replace(header, places=fields), places, _OF_THE_STAR)
     stars: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     rows, nameless = list(map(header.complete, rows)), []
@@ -138,7 +118,7 @@ def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
             nameless.append(("left out, as it names no star", f"line {row.line}"))
     table.impossible.clear()
     hosts = _with_distinct_names([_host(table, planets) for planets in stars.values()])
-    return Catalogue(hosts, [*notes_on(nameless), *unused_columns(table, rows, is_download=True)])
+    return Catalogue(hosts, [*notes_on(nameless), *unused_columns(table, rows)])
 
 
 def _star_and_planet(table: PlanetTable, row: Row) -> tuple[str, str] | None:
@@ -179,34 +159,40 @@ def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
     )
     known = [known_planet(table, name, planets[name], values) for name in real]
     false = [name for name in planets if verdicts[name]]
-    if real and false:
-        table.remarks["left out as a false positive"] += false
+    table.remarks.extend(("left out as a false positive", name) for name in false if real)
     reasons = ", ".join(f"{name} is {verdicts[name]}" for name in false)
     return Host(
         line=rows[0].line,
         values=values,
         planets=tuple(filter(None, known)),
         false_positive="" if real else f"false positive in the catalogue ({reasons})",
-        remarks=table.noticed(values["name"]),
+        remarks=table.pop_remarks(values["name"]),
     )
 
 
 def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
     """The star's names, and each of its values from the first row that has it."""
-    values: dict[str, Any] = {"epoch": _EPOCH}
+    values: dict[str, Any] = {"epoch": _position_epoch(table.header)}
     names: list[str] = []
     for row in reversed(rows):
         own = table.values(row)
         toi, ctoi = _candidate(table, row, "toi"), _candidate(table, row, "ctoi")
-        others = (table.text(row, "hd"), table.text(row, "hip"), _tic(table, row), ctoi.partition(".")[0])
+        gaia = re.sub(r"^(?=\d+$)", "Gaia DR3 ", table.text(row, "gaia"))
+        others = [table.text(row, "hd"), table.text(row, "hip"), _tic(table, row), ctoi.partition(".")[0]]
+        others += re.findall(r"^Gaia E?DR3 \d+$", gaia)
         names[:0] = (own.get("name", ""), toi.partition(".")[0], *others, toi, ctoi, *own["aliases"])
         if "mass" in own:  # an error belongs to its own paper's mass
             values.pop("mass_error", None)
         values |= own
     name, *aliases = dict.fromkeys(filter(None, names))
     if "vmag" not in values and (tmag := table.number(rows[0], "tmag")) is not None and abs(tmag) < 25:
-        values["vmag"] = round(tmag + _colour(values.get("teff", _SOLAR_TEMPERATURE)), 1)
+        values["vmag"] = round(tmag + _colour(values.get("teff", 5772)), 1)
     return values | {"name": name, "aliases": tuple(aliases)}
+
+
+def _position_epoch(header: Header) -> float:
+    """The year of a catalogue's positions. exoplanet.eu's are SIMBAD's, and the others' Gaia DR2's."""
+    return 2000 if any(column.name == "planetstatus" for column in header.columns) else 2015.5
 
 
 def _colour(teff: float) -> float:
@@ -224,9 +210,8 @@ def _with_distinct_names(hosts: list[Host]) -> list[Host]:
     distinct = []
     for host in hosts:
         name, *aliases = host.names
-        kept = [name] * (hostnames[star_key(name)] == 1) + [
-            one for one in aliases if uses[star_key(one)] == 1
-        ]
+        kept = [name] * (hostnames[star_key(name)] == 1)
+        kept += [alias for alias in aliases if uses[star_key(alias)] == 1]
         name, *aliases = kept or [name]
         distinct.append(replace(host, values=host.values | {"name": name, "aliases": tuple(aliases)}))
     return distinct

@@ -119,24 +119,32 @@ FIELDS = (
         " targname identifier typedident id",
         _name,
     ),
-    Field("ra", "ra radeg raj2000 ra2000 raicrs rightascension rastr rahms rahours rah alpha"),
+    Field(
+        "ra",
+        "raepoch ra radeg raj2000 ra2000 raicrs rightascension ticrightascension"
+        " rastr rahms rahours rah alpha",
+    ),
     Field(
         "dec",
-        "dec decdeg decj2000 dej2000 dec2000 decicrs deicrs dedeg declination decstr decdms de decl delta",
+        "decepoch deepoch dec decdeg decj2000 dej2000 dec2000 decicrs deicrs dedeg declination ticdeclination"
+        " decstr decdms de decl delta",
     ),
     Field("aliases", "aliases alias othernames", _aliases),
     Field("vmag", "vmag magv v syvmag vmagnitude", _between(-30, 30)),
     Field("mass", "mstar stmass starmass stellarmass mass", _between(0.001, 300)),
     Field(
         "mass_error",
-        "masserror masserr emass mstarerr stmasserr1 stmasserr stellarmasserr stellarmasserror",
+        "masserror masserr emass mstarerr stmasserr1 stmasserr stellarmasserr stellarmasserror"
+        " starmasserrormax",
         _between(0, 300),
     ),
-    Field("star_radius", "starradius stellarradius rstar strad", _between(0.005, 3000)),
+    Field("star_radius", "starradius stellarradius rstar strad starradiusvalue", _between(0.005, 3000)),
     Field(
-        "teff", "teff stteff starteff stellarefftemp stellarteff effectivetemperature", _between(2000, 60000)
+        "teff",
+        "teff stteff starteff stellarefftemp stellarteff effectivetemperature effectivetemperaturevalue",
+        _between(2000, 60000),
     ),
-    Field("logg", "logg stlogg stellarlogg", _between(-1, 9)),
+    Field("logg", "logg stlogg stellarlogg surfacegravityvalue", _between(-1, 9)),
     Field("log_rhk", "logrhk", _between(-6.5, -3)),
     Field("vsini", "vsini vsin stvsin stvsini", _between(0, 600)),
     Field("priority", "priority weight", _between(0, 1e9)),
@@ -197,5 +205,6 @@ NOT_APPLIED = {
 def field_places(columns: list[Column]) -> dict[Field, int]:
     """The index of the column that holds each field, for the fields that are there."""
     names = ["" if _IN_PLANETS.search(f"{c.label} {c.unit}") else c.name for c in columns]
+    names = [re.sub(r"^(ra|dec?)(?:j|ep|epoch|icrs)?20[1-9]\d+$", r"\1epoch", name) for name in names]
     found = {field: [names.index(name) for name in field.names.split() if name in names] for field in FIELDS}
     return {field: indexes[0] for field, indexes in found.items() if indexes}

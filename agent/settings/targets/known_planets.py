@@ -2,27 +2,32 @@
 
 import math
 import re
-from dataclasses import replace
-from datetime import UTC, datetime
+from contextlib import suppress
 from typing import Any
 
-from agent.base.julian import julian_date_of_year
 from agent.measurements.formats.table import Row
 from agent.measurements.formats.wording import offset_in_label
-from agent.settings.targets.open_periods import SINGLE_TRANSIT, is_placeholder, shortest_fraction
+from agent.settings.planet import (
+    PLANET_RADII,
+    SAME_PERIOD,
+    SINGLE_TRANSIT,
+    Normal,
+    OpenPeriod,
+    Planet,
+    PlanetPeriod,
+    Radius,
+)
+from agent.settings.targets.open_periods import is_placeholder, shortest_fraction
 from agent.settings.targets.planet_columns import PlanetTable
-from agent.settings.targets.target_list import PLANET_RADII, KnownPlanet
 from planner.model.target import central_transit_hours
 
 # False positives and false alarms; and, from TESS's own vetting, binaries, variables and artefacts.
 _NO_PLANET = {"FP", "FA", "FALSE POSITIVE", "FALSE ALARM", "REFUTED", "RETRACTED", "EB", "V", "IS"}
-_CONFIRMED = {"CP", "KP"}
-_OTHER_METHODS = re.compile("radial|rv|timing|imag|lensing|astrom|brightness|kinematics")
+_OTHER_METHODS = re.compile("radial|rv|ttv|timing|imag|lensing|astrom|brightness|kinematics")
 # Shorter periods are slips or blanks written as 0, and longer ones leave no trace in velocities.
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 36525
 # TESS seldom watches a star for long enough to see three transits of a longer period, in days.
 _LONGEST_SURE_PERIOD = 100
-_TESS_ZERO, _MJD_ZERO = 2_457_000, 2_400_000.5
 # In days: TDB − UTC since 2017, and the scatter of light's time from the Earth to the barycentre.
 _TDB_AHEAD, _LIGHT_TIME_SIGMA = 69.2 / 86400, 0.004
 # In place of errors that are not given. The first two are those of a candidate seen in a single TESS sector.
@@ -34,42 +39,41 @@ def false_positive(table: PlanetTable, row: Row) -> str:
     return verdict if (verdict := _disposition(table, row)) in _NO_PLANET else ""
 
 
-def known_planet(
-    table: PlanetTable, name: str, papers: list[Row], star: dict[str, Any]
-) -> KnownPlanet | None:
+def known_planet(table: PlanetTable, name: str, papers: list[Row], star: dict[str, Any]) -> Planet | None:
     """The planet of these rows, the default one first. None, with a remark, if they give it no orbit."""
     transits = _transits(table, name, papers)
     dated = [row for row in papers if _period(table, row)]
     timed = [row for row in dated or papers if transits and transit_time(table, row)]
     if not dated and not timed:
-        column = table.column_to_add("pl_orbper", "Period (days)")
-        table.remarks[f"no usable period in {column}, and so no prior"].append(name)
+        table.remark(name, "no usable period, and so no prior: see ", "pl_orbper", "Period (days)")
         return None
     if table.number(papers[0], "disputed"):
-        table.remarks["its existence is disputed (pl_controv_flag), but it is taken as real"].append(name)
+        table.remark(name, "its existence is disputed (pl_controv_flag), but it is taken as real")
+    if len(papers) > 1:
+        table.remark(
+            name, "of its several papers' rows, each value comes from one, and the rest are not used"
+        )
     if not timed:
         if transits:
-            column = table.column_to_add("pl_tranmid", "Epoch (BJD)")
-            table.remarks[f"no transit time, so transits are NOT avoided: add {column}"].append(name)
-        return _orbit(table, name, dated[0], _TRANSIT_PERIOD_SHARE if transits else _OTHER_PERIOD_SHARE)
+            table.remark(
+                name, "no transit time, so transits are NOT avoided: add ", "pl_tranmid", "Epoch (BJD)"
+            )
+        share = _TRANSIT_PERIOD_SHARE if transits else _OTHER_PERIOD_SHARE
+        return Planet(period=_period_prior(table, name, dated[0], share))
     # A period and a transit time are only good together, so both come from one paper.
     row = _most_precise(table, timed, _period(table, dated[0])) if dated and len(timed) > 1 else timed[0]
     if table.number(row, "ttv"):
-        table.remarks["transit times vary (ttv_flag), which the ephemeris does not follow"].append(name)
+        table.remark(name, "transit times vary (ttv_flag), which the ephemeris does not follow")
     if not _sigma(table, row, "epoch"):
-        column = table.column_to_add("pl_tranmiderr1", "Epoch (BJD) err")
-        table.remarks[f"no error of the transit time, so {_EPOCH_SIGMA} d is assumed: add {column}"].append(
-            name
-        )
-    planet = _transiting_orbit(table, name, row)
+        lack = f"no error of the transit time, so {_EPOCH_SIGMA} d is assumed: add "
+        table.remark(name, lack, "pl_tranmiderr1", "Epoch (BJD) err")
+    period = _transit_period_prior(table, name, row)
     sized = next((paper for paper in papers if _radius(table, paper)), row)
-    return replace(
-        planet,
-        epoch=transit_time(table, row),
-        epoch_sigma=_epoch_sigma(table, row),
-        duration_hours=_duration(table, [row, *papers], planet, star),
-        radius=_radius(table, sized),
-        radius_sigma=_sigma(table, sized, "radius"),
+    return Planet(
+        period=period,
+        transit=Normal(mean=transit_time(table, row) or 0, sigma=_epoch_sigma(table, row)),
+        duration_hours=_duration(table, [row, *papers], isinstance(period, tuple), star),
+        radius=Radius(mean=r, sigma=_sigma(table, sized, "radius")) if (r := _radius(table, sized)) else None,
     )
 
 
@@ -81,75 +85,81 @@ def strength(table: PlanetTable, row: Row) -> float:
 
 def transit_time(table: PlanetTable, row: Row) -> float | None:
     """As a full BJD in TDB. The cell may count from a zero that its label gives, or from TESS's."""
-    if not (bjd := table.number(row, "epoch")):
+    if not (place := table.place(row, "epoch")) or not (bjd := table.number(row, "epoch")):
         return None
-    label = f"{table.column('epoch').label} {table.column('epoch').unit}"
-    if bjd < 100_000 and (zero := offset_in_label(label) or ("mjd" in label.lower() and _MJD_ZERO)):
+    label = f"{table.header.columns[place.value].label} {table.header.columns[place.value].unit}".upper()
+    if bjd < 100_000 and (zero := offset_in_label(label) or ("MJD" in label and 2_400_000.5)):
         bjd += zero
-    elif 1000 < bjd < 10_000 and (_is_candidate(table, row) or "tjd" in label.lower()):
-        bjd += _TESS_ZERO
+    elif 1000 < bjd < 10_000 and (_is_candidate(table, row) or "TJD" in label):
+        bjd += 2_457_000
     if not 2_440_000 < bjd < 2_500_000:
-        table.impossible[table.places["epoch"]] = None
+        table.impossible[place.value] = None
         return None
-    return bjd + _TDB_AHEAD * ("UTC" in _time_system(table, row))
+    return bjd + _TDB_AHEAD * ("UTC" in (table.text(row, "time_system").upper() or label))
 
 
-def _orbit(table: PlanetTable, name: str, row: Row, assumed_share: float) -> KnownPlanet:
+def _period_prior(table: PlanetTable, name: str, row: Row, share: float, shortest: float = 0) -> PlanetPeriod:
+    """The prior of a listed period, whose error is `share` of it unless given. See OpenPeriod.shortest."""
     period = _period(table, row)
     if not (sigma := _sigma(table, row, "period")):
-        column = table.column_to_add("pl_orbpererr1", "Period (days) err")
-        remark = f"no error of the period, so {100 * assumed_share:g}% is assumed: add {column}"
-        table.remarks[remark].append(name)
-    return KnownPlanet(period=period, period_sigma=sigma or assumed_share * period)
+        lack = f"no error of the period, so {100 * share:g}% is assumed: add "
+        table.remark(name, lack, "pl_orbpererr1", "Period (days) err")
+        sigma = share * period
+    if shortest:
+        with suppress(ValueError):  # the fractions run together
+            return OpenPeriod(longest=period, sigma=sigma, shortest=shortest)
+        return max(shortest, _SHORTEST_PERIOD), period * 1.01
+    if period <= 5 * sigma:  # too vague for a normal prior, so a range of three sigmas
+        factor = 1 + 3 * min(sigma / period, 10)
+        return max(period / factor, _SHORTEST_PERIOD), period * factor
+    return Normal(mean=period, sigma=sigma)
 
 
-def _transiting_orbit(table: PlanetTable, name: str, row: Row) -> KnownPlanet:
+def _transit_period_prior(table: PlanetTable, name: str, row: Row) -> PlanetPeriod:
     """The period as far as the transits fix it. A confirmed planet's comments tell of past doubts."""
     period = _period(table, row)
-    is_candidate = _is_candidate(table, row) and _disposition(table, row) not in _CONFIRMED
+    is_candidate = _is_candidate(table, row) and _disposition(table, row) not in ("CP", "KP")
     comment = table.text(row, "comment") if is_candidate else ""
     if not period or is_placeholder(comment):
         low, high = SINGLE_TRANSIT
-        table.remarks[f"its transits give no period, so {low:g} to {high:g} d is allowed"].append(name)
-        span = (min(low, (period or low * 2) / 2), max(high, 2 * period))
-        return KnownPlanet(period=period, period_sigma=0, period_range=span)
+        table.remark(name, f"its transits give no period, so {low:g} to {high:g} d is allowed")
+        return max(min(low, period / 2 or low), _SHORTEST_PERIOD), max(high, 2 * period)
     if shortest := shortest_fraction(comment, period):
-        table.remarks[
-            "by its comment the period may be a whole fraction of that listed, and is fitted so"
-        ] += [name]
-    elif is_candidate and period > _LONGEST_SURE_PERIOD:
-        remark = (
-            "so long a period may be a multiple of the true one: if so, give it as `longest` in rvqueue.toml"
+        table.remark(
+            name, "by its comment the period may be a whole fraction of that listed, and is fitted so"
         )
-        table.remarks[remark].append(name)
-    return replace(_orbit(table, name, row, _TRANSIT_PERIOD_SHARE), shortest=shortest)
+    elif is_candidate and period > _LONGEST_SURE_PERIOD:
+        cure = "if so, give it as `longest` in rvqueue.toml"
+        table.remark(name, f"so long a period may be a multiple of the true one: {cure}")
+    return _period_prior(table, name, row, _TRANSIT_PERIOD_SHARE, shortest or 0)
 
 
 def _most_precise(table: PlanetTable, rows: list[Row], default_period: float) -> Row:
-    """The row that best predicts transits now, unless its period is an alias of the default's."""
-    # The coming New Year, so that the choice, and with it the fit, holds from day to day.
-    now = julian_date_of_year(datetime.now(UTC).year + 1)
+    """The row that best predicts transits ten years after the latest paper's, if its period is no alias."""
+    later = max(transit_time(table, row) or 0 for row in rows) + 3652.5
 
     def doubt(row: Row) -> tuple[bool, float]:
         period = _period(table, row)
-        orbits = (now - (transit_time(table, row) or now)) / period
+        orbits = (later - (transit_time(table, row) or 0)) / period
         sigma = _sigma(table, row, "period") or _TRANSIT_PERIOD_SHARE * period
-        return abs(period / default_period - 1) > 0.03, math.hypot(_epoch_sigma(table, row), orbits * sigma)
+        is_alias = abs(period / default_period - 1) > SAME_PERIOD
+        return is_alias, math.hypot(_epoch_sigma(table, row), orbits * sigma)
 
     return min(rows, key=doubt)
 
 
-def _duration(table: PlanetTable, rows: list[Row], planet: KnownPlanet, star: dict[str, Any]) -> float | None:
+def _duration(table: PlanetTable, rows: list[Row], is_range: bool, star: dict[str, Any]) -> float | None:
     """The hours that are given, or else the longest that the star's radius and the eccentricity allow."""
-    longest = min(12 * planet.period or 1000, 1000)
+    period = _period(table, rows[0])
+    longest = min(12 * period or 1000, 1000)
     for row in rows:
         if 0.01 < (hours := table.number(row, "duration") or 0) < longest:
             return hours
-    known = (table.number(row, "e") for row in rows if not table.number(row, "e_is_limit"))
+    known = (table.number(row, "e") for row in rows)
     e = next((e for e in known if e is not None and 0 <= e < 1), 0)
-    if planet.period_range or not (e or "star_radius" in star):
+    if is_range or not (e or "star_radius" in star):
         return None
-    hours = central_transit_hours(planet.period, star.get("mass"), star.get("star_radius"))
+    hours = central_transit_hours(period, star.get("mass"), star.get("star_radius"))
     return min(max(hours * math.sqrt((1 + e) / (1 - e)), 0.01), longest)  # a transit at apastron
 
 
@@ -160,11 +170,13 @@ def _transits(table: PlanetTable, name: str, papers: list[Row]) -> bool:
         return bool(flag)
     if _is_candidate(table, row) or any(table.number(paper, "duration") for paper in papers):
         return True
-    method = table.text(row, "method").lower()
-    if method.startswith(("tran", "primary tran")) or _OTHER_METHODS.search(method):
-        return not _OTHER_METHODS.search(method)
+    method = f"{table.text(row, 'method')} {table.text(row, 'radius_method')}".lower()
+    if re.search(r"\btran(sit)?\b(?! timing)", method):
+        return True
+    if _OTHER_METHODS.search(method):
+        return False
     if timed := any(transit_time(table, paper) for paper in papers):
-        table.remarks["taken to transit, as it has a transit time: add tran_flag to be sure"].append(name)
+        table.remark(name, "taken to transit, as it has a transit time: add tran_flag to be sure")
     return timed
 
 
@@ -173,8 +185,7 @@ def _is_candidate(table: PlanetTable, row: Row) -> bool:
 
 
 def _disposition(table: PlanetTable, row: Row) -> str:
-    """The follow-up's comes first."""
-    return (table.text(row, "disposition") or table.text(row, "first_disposition")).upper().rstrip(".")
+    return table.text(row, "disposition").upper().rstrip(".")
 
 
 def _period(table: PlanetTable, row: Row) -> float:
@@ -188,13 +199,9 @@ def _radius(table: PlanetTable, row: Row) -> float | None:
 
 def _within(table: PlanetTable, row: Row, quantity: str, low: float, high: float) -> float | None:
     value = table.number(row, quantity) or 0
-    if value < 0:
-        table.impossible[table.places[quantity]] = None
-    return value if low <= value <= high and not table.number(row, f"{quantity}_is_limit") else None
-
-
-def _time_system(table: PlanetTable, row: Row) -> str:
-    return (table.text(row, "time_system") or table.column("epoch").label).upper()
+    if value < 0 and (place := table.place(row, quantity)):
+        table.impossible[place.value] = None
+    return value if low <= value <= high else None
 
 
 def _epoch_sigma(table: PlanetTable, row: Row) -> float:

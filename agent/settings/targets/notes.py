@@ -1,6 +1,7 @@
 """What a user is told of a list that was read: remarks on its rows, and the columns that were not used."""
 
 import difflib
+import math
 import re
 import statistics
 from collections import defaultdict
@@ -13,8 +14,8 @@ from agent.measurements.formats.table import Row
 from agent.settings.targets.fields import FIELDS, NOT_APPLIED
 from agent.settings.targets.planet_columns import PlanetTable
 from agent.settings.targets.rows import Header, column_days, is_alias
+from planner.model.target import Target
 
-_OF_ANOTHER = re.compile(r"(.+?)(?:err[12]?|error(?:min|max)?|lim|str)")
 _IN_SECONDS = re.compile(r"(?i)(?<![a-z])s(?:ecs?|econds?)?(?![a-z])|(?-i:[a-z]Sec)")
 # Most exposures for velocities last under an hour, and over a minute.
 _USUAL_MINUTES = 60
@@ -43,26 +44,33 @@ def doubtful_exposures(header: Header, rows: list[Row]) -> list[str]:
     return []
 
 
-def unused_columns(table: PlanetTable, rows: list[Row], *, is_download: bool = False) -> list[str]:
-    """One note that names every column which holds something and is not used, or no note.
+def undated_positions(header: Header, targets: Iterable[Target]) -> list[str]:
+    """A note on the stars that would be over 5″ off, if positions of no stated epoch were Gaia's of 2016."""
+    fast = [target.name for target in targets if 16 * math.hypot(target.pmra, target.pmdec) > 5000]
+    if not fast or header.epoch or any(field.attribute == "epoch" for field in header.places):
+        return []
+    cure = "add a column ref_epoch, with 2000, or 2016 for Gaia's"
+    return [f"{some_of(fast)}: the position of so fast a star is taken to be that of 2000: {cure}"]
 
-    A download has several columns for each value's errors and limits. They go with that value.
-    """
+
+def unused_columns(table: PlanetTable, rows: list[Row]) -> list[str]:
+    """One note that names every column which holds something and is not used, or no note."""
     header, named = table.header, []
-    used, names = {*header.places.values(), *table.places.values()}, {c.name for c in header.columns}
+    places = [place for found in table.places.values() for place in found]
+    used = {*header.places.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
     spare = (
         {field.attribute for field in FIELDS} - {field.attribute for field in header.places} - {"", "epoch"}
     )
     for index, column in enumerate(header.columns):
         if index in used or is_alias(column) or all(is_missing(row.cells[index]) for row in rows):
             continue
-        if is_download and (value := _OF_ANOTHER.fullmatch(column.name)) and value[1] in names:
-            continue
         if column.name in ("", "unnamed0") and all(row.cells[index].isdigit() for row in rows):
             continue  # the rows' numbers, as pandas writes them
         close = difflib.get_close_matches(column.label.lower(), spare, n=1, cutoff=0.85)
         advice = NOT_APPLIED.get(column.name) or (close and f"did you mean {close[0]}?")
         label = quoted(column.label) if column.label else f"column {index + 1}"
+        if any(other.label == column.label != "" for other in header.columns[:index]):
+            advice = f"column {index + 1}, which repeats an earlier label"
         named.append(f"{label} ({advice})" if advice else label)
     are = "this column is" if len(named) == 1 else "these columns are"
     return [f"{are} not used: {', '.join(named)}"] if named else []

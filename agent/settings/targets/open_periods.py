@@ -2,10 +2,7 @@
 
 import re
 
-# In days. With a shorter period, one sector of TESS would have shown two transits.
-SHORTEST_OPEN = 13.0
-SINGLE_TRANSIT = (SHORTEST_OPEN, 1000.0)
-MOST_FRACTIONS = 10_000
+from agent.settings.planet import SINGLE_TRANSIT
 
 _LONGEST = r"(?:max(?:imum)?|longest)\.? (?:possible )?period"
 _STATED_LONGEST = re.compile(rf"{_LONGEST}\D{{0,8}}(\d+(?:\.\d+)?)")
@@ -23,7 +20,7 @@ def shortest_fraction(comment: str, period: float) -> float | None:
     if _SETTLED.search(comment) or (stated and abs(float(stated[1]) / period - 1) > 0.02):
         return None
     if _ANY_FRACTION.search(comment):
-        return min(SHORTEST_OPEN, period / 2)
+        return min(SINGLE_TRANSIT[0], period / 2)
     return period / 2 if _HALF.search(comment) else None
 
 

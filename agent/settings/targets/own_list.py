@@ -1,20 +1,20 @@
 """An observer's own list: a row for each star, or for each of its planets if it has their ephemerides."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 
 from agent.base.names import star_key
 from agent.measurements.formats.table import Row
+from agent.settings.planet import Planet
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
 from agent.settings.targets.fields import HINTS
 from agent.settings.targets.known_planets import known_planet, transit_time
-from agent.settings.targets.notes import doubtful_exposures, notes_on, unused_columns
+from agent.settings.targets.notes import doubtful_exposures, notes_on, undated_positions, unused_columns
 from agent.settings.targets.planet_columns import ORBIT_COLUMNS, PlanetTable, planet_places
 from agent.settings.targets.requests import one_target_a_star
 from agent.settings.targets.rows import Header, target_of
 from agent.settings.targets.starlist import with_motion_in_mas
-from agent.settings.targets.target_list import KnownPlanet, TargetList
+from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
 
 _PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
@@ -25,45 +25,48 @@ def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
     table = PlanetTable(header, {}, HINTS) if layout == "starlist" else _with_ephemerides(header, rows)
     numbered, found, remarks = [], [], list[tuple[str, str]]()
     for row in rows:
-        values = table.values(row)
+        values = {"epoch": header.epoch or 2000} | table.values(row)
         target = target_of(with_motion_in_mas(values, row.line) if layout == "starlist" else values, row.line)
         has_orbit = table.text(row, "period") or table.text(row, "epoch")
         planet = known_planet(table, target.name, [row], values) if has_orbit else None
         numbered.append((row.line, target))
         found.append((target.name, planet))
-        remarks += table.noticed(target.name)
+        remarks += table.pop_remarks(target.name)
     if layout == "starlist":  # it lists a star once for each visit
-        numbered = list({target: (line, target) for line, target in numbered}.values())
+        last_lines = {target: line for line, target in numbered}
+        remarks += [
+            ("left out, as a later line repeats it", f"line {n}") for n, t in numbered if last_lines[t] > n
+        ]
+        numbered = [(line, target) for target, line in last_lines.items()]
     elif table.places:
         numbered = _one_row_a_system(numbered, [planet for _, planet in found])
     targets, notes = one_target_a_star(numbered)
     listed = TargetList(tuple(targets))
-    planets: dict[str, dict[float, KnownPlanet]] = defaultdict(dict)  # two programmes may list one planet
+    planets: dict[str, tuple[Planet, ...]] = {}
     for name, planet in found:
         if planet and (star := listed.find(name)):
-            known = planets[star.name]
-            if not any(abs(period - planet.period) <= 0.01 * period for period in known):
-                known[planet.period] = planet
+            known = planets.get(star.name, ())  # two programmes may list one planet
+            if all(abs(other.nominal_period / planet.nominal_period - 1) > 0.01 for other in known):
+                planets[star.name] = (*known, planet)
     notes += [*notes_on(remarks), *unused_columns(table, rows)]
-    notes += [] if layout == "starlist" else doubtful_exposures(header, rows)  # its format fixes the unit
-    return TargetList(
-        listed.targets, tuple(notes), {name: (*each.values(),) for name, each in planets.items()}
-    )
+    if layout != "starlist":  # whose format fixes the unit and the epoch
+        notes += [*doubtful_exposures(header, rows), *undated_positions(table.header, targets)]
+    return TargetList(listed.targets, tuple(notes), planets)
 
 
 def _with_ephemerides(header: Header, rows: list[Row]) -> PlanetTable:
     """A period alone may be a rotation's or a cadence, so it counts only beside a transit time."""
-    places = planet_places(header.columns, ORBIT_COLUMNS)
-    if "period" not in places:
+    places = {name: found[:1] for name, found in planet_places(header.columns, ORBIT_COLUMNS).items()}
+    if not places.keys() >= {"period", "epoch"}:
         return PlanetTable(header, {}, HINTS)
     # Beside a period, a column called epoch is that of a transit, unless another is.
-    header = replace(header, places={f: i for f, i in header.places.items() if i != places.get("epoch")})
+    header = replace(header, places={f: i for f, i in header.places.items() if i != places["epoch"][0].value})
     trial = PlanetTable(header, places, HINTS)
     return PlanetTable(header, places if any(transit_time(trial, row) for row in rows) else {}, HINTS)
 
 
 def _one_row_a_system(
-    numbered: list[tuple[int, Target]], planets: list[KnownPlanet | None]
+    numbered: list[tuple[int, Target]], planets: list[Planet | None]
 ) -> list[tuple[int, Target]]:
     """The rows of one star's several planets as the first of them, with the others' names as aliases."""
     kept: list[tuple[int, Target]] = []
@@ -73,10 +76,10 @@ def _one_row_a_system(
         index, periods = systems.setdefault((star_key(host), target.program), (len(kept), set()))
         first_line, first = kept[index] if index < len(kept) else (line, target)
         is_near = arcseconds_between(first.ra, first.dec, target.ra, target.dec) < SAME_PLACE_ARCSEC
-        if planet and periods and planet.period not in periods and is_near:
+        if planet and periods and planet.nominal_period not in periods and is_near:
             aliases = dict.fromkeys((*first.aliases, target.name, host, *target.aliases))
             kept[index] = first_line, replace(first, aliases=tuple(a for a in aliases if a != first.name))
         else:
             kept.append((line, target))
-        periods |= {planet.period} if planet else set()
+        periods |= {planet.nominal_period} if planet else set()
     return kept

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from agent.base.names import star_key
+from agent.base.words import some_of
 from agent.settings.targets.catalogue import Catalogue, Host
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between, at_epoch_2000
 from agent.settings.targets.fields import FACTS
@@ -31,14 +32,16 @@ def with_planets(listed: TargetList, catalogue: Catalogue) -> TargetList:
             if host.false_positive:
                 notes.append(f"{target.name} gets no planet: {host.false_positive}")
             own = planets.get(target.name, ())  # the list's own ephemerides overrule the catalogue's
-            others = (known for known in host.planets if not any(known.has_period(p.period) for p in own))
-            planets[target.name] = (*own, *others)
+            added = (known for known in host.planets if not any(p.is_same_as(known) for p in own))
+            planets[target.name] = (*own, *added)
             aliases = (*target.aliases, *(name for name in host.names if listed.find(name) is None))
             target = replace(target, aliases=aliases, **_blanks_filled(target, host))
         targets.append(target)
+    ours = {host.line for host in matched.values()}
     if listed.targets and not matched:
         notes.append("none of its stars is in targets.csv: add their names there, as aliases")
-    ours = {host.line for host in matched.values()}
+    elif others := [host.names[0] for host in hosts if host.line not in ours]:
+        notes.append(f"not used, as targets.csv does not list them: the rows of {some_of(others)}")
     remarks = (r for host in hosts for r in host.remarks if host.line in ours or r[0].startswith(IMPOSSIBLE))
     notes += [*notes_on(remarks), *catalogue.notes]
     return TargetList(tuple(targets), (*listed.notes, *(f"planets.csv: {note}" for note in notes)), planets)

@@ -1,5 +1,7 @@
 """Reading a target list. One bad row refuses the whole list, so that no star drops out unseen."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -7,10 +9,11 @@ from dataclasses import replace
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.text import decode, guessed_encoding
+from agent.measurements.formats.column_names import VELOCITY
 from agent.measurements.formats.layouts import read_table
 from agent.measurements.formats.numbers import decimal_mark, looks_numeric
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.table import Column, Row
+from agent.measurements.formats.table import COMMENTED_OUT, Column, Row
 from agent.measurements.formats.unpacking import split_lines, unpack
 from agent.settings.targets.catalogue import (
     Catalogue,
@@ -43,13 +46,11 @@ def load_targets(folder: Observatory) -> TargetList:
 def read_targets(content: bytes, name: str) -> TargetList:
     """The targets in a file's bytes. Raises InputError with the file's `name`, the line and the cell."""
     with _refusing(name):
-        header, rows, layout = _table(content := unpack(content), name)
+        header, rows, layout, notes = _table(unpack(content), name)
         is_of_planets = is_catalogue(header.columns)
-        _check_columns(header, REQUIRED[is_of_planets:])
+        _check_columns(header, REQUIRED[is_of_planets:], [] if is_of_planets else rows)
         listed = catalogue_as_list(header, rows) if is_of_planets else read_list(header, rows, layout)
-    return replace(
-        listed, notes=tuple(f"{name}: {note}" for note in (*guessed_encoding(content), *listed.notes))
-    )
+    return replace(listed, notes=tuple(f"{name}: {note}" for note in (*notes, *listed.notes)))
 
 
 def read_planets(content: bytes, name: str) -> Catalogue:
@@ -57,14 +58,27 @@ def read_planets(content: bytes, name: str) -> Catalogue:
     if not content.strip():
         return Catalogue()
     with _refusing(name):
-        header, rows, _ = _table(unpack(content), name)
+        header, rows, _, notes = _table(unpack(content), name)
         if not is_catalogue(header.columns):
             raise Refusal(
                 "this is not a table from ExoFOP or the NASA Exoplanet Archive."
                 " It needs the columns hostname and pl_orbper, or TOI"
             )
-        _check_columns(header, ())
-        return read_catalogue(header, rows)
+        catalogue = read_catalogue(header, rows)
+    return replace(catalogue, notes=[*notes, *catalogue.notes])
+
+
+def is_target_list(content: bytes, name: str) -> bool:
+    """Whether a file has the header of a list or a catalogue, and not that of a table of velocities."""
+    try:
+        columns = _table(unpack(content), name)[0].columns
+    except (Refusal, InputError):
+        return False
+    names = [column.name for column in columns]
+    has_velocities = all(
+        any(re.fullmatch(kind, name) for name in names) for kind in (r"\w*jd\w*|time", VELOCITY)
+    )
+    return bool(_header_score(columns)) and (is_catalogue(columns) or not has_velocities)
 
 
 @contextmanager
@@ -75,22 +89,39 @@ def _refusing(name: str) -> Iterator[None]:
         raise refusal.about(name) from None
 
 
-def _table(content: bytes, name: str) -> tuple[Header, list[Row], str]:
-    """A file's header, its rows and the name of its layout."""
+def _table(content: bytes, name: str) -> tuple[Header, list[Row], str, list[str]]:
+    """A file's header, its rows, the name of its layout, and notes that name the rows left out."""
     lines = split_lines(decode(content, name))
     table = read_starlist(lines) or read_table(lines, _header_score)
     if not _header_score(table.columns):
         table = read_positions(lines) or table
-    rows = [row for row in table.rows if row.fault != "it is commented out" and not _is_footer(row)]
+    rows, left_out = [], defaultdict(list)
+    for row in table.rows:
+        if reason := _why_left_out(row, table.columns):
+            left_out[reason].append(str(row.line))
+        else:
+            rows.append(row)
+    notes = [f"not used, as {why}: line {', '.join(numbers)}" for why, numbers in left_out.items()]
     columns, rows = with_two_angles(relabelled(table.columns), rows)
     mark = _usual_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
     known = columns[: len(STARLIST_COLUMNS)] if table.layout == "starlist" else columns
-    return Header(columns, field_places(known), mark), rows, table.layout
+    return (
+        Header(columns, field_places(known), mark),
+        rows,
+        table.layout,
+        [*guessed_encoding(content), *notes],
+    )
 
 
-def _is_footer(row: Row) -> bool:
-    """A spreadsheet's row of sums, or the end of a table that was pasted from Markdown."""
-    return next(filter(None, row.cells), "").lower().rstrip(":") in ("total", "totals", "```")
+def _why_left_out(row: Row, columns: list[Column]) -> str:
+    """The reason why a row is no star's, or "" if it is one's."""
+    if row.fault == COMMENTED_OUT:
+        return row.fault
+    if row.cells == [column.label for column in columns]:
+        return "it repeats the header"
+    # A spreadsheet's row of sums, or the end of a table that was pasted from Markdown.
+    is_footer = next(filter(None, row.cells), "").lower().rstrip(":") in ("total", "totals", "```")
+    return "it is a footer" * is_footer
 
 
 def _usual_mark(numbers: list[str]) -> str:
@@ -115,13 +146,14 @@ def _header_score(columns: list[Column]) -> int:
     return len(found) if sum(field.attribute in REQUIRED for field in found) > 1 else 0
 
 
-def _check_columns(header: Header, required: tuple[str, ...]) -> None:
-    """Refuses a header that lacks a required column, or has a column that is used twice."""
+def _check_columns(header: Header, required: tuple[str, ...], rows: list[Row]) -> None:
+    """Refuses a header that lacks a required column, or has one twice with other values in `rows`."""
     if lacking := [name for name in required if all(field.attribute != name for field in header.places)]:
         raise Refusal(
             f"there is no column called {' or '.join(lacking)}. Save the list as CSV, with a header"
             f" that has {','.join(required)}, a row for each star, and each whole angle in one cell"
         )
     for index in header.places.values():
-        if sum(column.name == header.columns[index].name for column in header.columns) > 1:
+        twins = [i for i, column in enumerate(header.columns) if column.name == header.columns[index].name]
+        if any(row.cells[i : i + 1] != row.cells[index : index + 1] for i in twins for row in rows):
             raise Refusal(f"two columns are called {quoted(header.columns[index].label)}. Remove one")

@@ -1,30 +1,17 @@
-"""One star that is listed twice: by two programmes, which is allowed, or by mistake."""
+"""One star that is listed twice: in two requests of observing programmes, which is allowed, or by mistake."""
 
 from dataclasses import replace
 
 from agent.base.names import star_key
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.settings.targets.coordinates import arcseconds_between
+from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
 from planner.model.target import StoppingRule, Target
 
 # Two programmes may have their coordinates from different catalogues, but not this far apart.
 _SAME_STAR_ARCSEC = 300
 # A visit that serves both programmes takes the larger of some values, and the smaller of others.
-_LARGER = (
-    "priority",
-    "max_visits",
-    "min_altitude",
-    "moon_separation",
-    "planets",
-    "vmag",
-    "mass",
-    "mass_error",
-    "radius",
-    "teff",
-    "logg",
-    "log_rhk",
-    "vsini",
-)
+_LARGER = ["priority", "max_visits", "min_altitude", "moon_separation", "planets"]
+_LARGER += ["vmag", "mass", "mass_error", "radius", "teff", "logg", "log_rhk", "vsini"]
 _SMALLER = ("min_gap_days", "min_gap_nights", "every_days", "error")
 _NOT_SEARCHED = ". One of them makes it a standard star, so it is NOT searched for planets: give it `planets`"
 
@@ -37,30 +24,31 @@ def one_target_a_star(rows: list[tuple[int, Target]]) -> tuple[list[Target], lis
         names = {star_key(name): name for name in (target.name, *target.aliases)}
         earlier = {first_lines[key]: name for key, name in names.items() if key in first_lines}
         first = min(earlier, default=line)
-        if earlier and (len(earlier) > 1 or not _is_another_programme(target, requests[first])):
+        if earlier and (len(earlier) > 1 or not _is_another_request(target, requests[first])):
             raise Refusal(f"lines {first} and {line} both name {quoted(earlier[first])}. Keep one of them")
         first_lines |= dict.fromkeys(names, first)
         requests.setdefault(first, []).append(target)
     targets = [_joined(asked) for asked in requests.values()]
-    notes = [
-        f"{target.name} is asked for by {' and '.join(one.program for one in asked if one.active)}: "
-        f"each visit serves them all, and counts as time of {target.program}"
-        + _NOT_SEARCHED
-        * (target.planets_to_fit != target.planets)
-        for target, asked in zip(targets, requests.values(), strict=True)
-        if sum(request.active for request in asked) > 1
-    ]
+    notes = []
+    for target, asked in zip(targets, requests.values(), strict=True):
+        if len(active := [request.program for request in asked if request.active]) > 1:
+            programs = " and ".join(dict.fromkeys(active)) + f", in {len(active)} requests"
+            shared = f"each visit serves them all, and counts as time of {target.program}"
+            standard = _NOT_SEARCHED * (target.planets_to_fit != target.planets)
+            notes.append(f"{target.name} is asked for by {programs}: {shared}{standard}")
     return targets, notes
 
 
-def _is_another_programme(target: Target, earlier: list[Target]) -> bool:
-    return all(
-        target.program
-        and other.program
-        and target.program.casefold() != other.program.casefold()
-        and arcseconds_between(target.ra, target.dec, other.ra, other.dec) < _SAME_STAR_ARCSEC
-        for other in earlier
-    )
+def _is_another_request(target: Target, earlier: list[Target]) -> bool:
+    """Whether programmes ask for one star again. One programme must give the same position each time."""
+    for other in earlier:
+        is_one = target.program.casefold() == other.program.casefold()
+        distance = arcseconds_between(target.ra, target.dec, other.ra, other.dec)
+        if not (target.program and other.program) or distance > (
+            SAME_PLACE_ARCSEC if is_one else _SAME_STAR_ARCSEC
+        ):
+            return False
+    return True
 
 
 def _joined(requests: list[Target]) -> Target:

@@ -71,6 +71,13 @@ class Header:
         return values | {"aliases": (*values.get("aliases", ()), *numbered)}
 
     @cached_property
+    def epoch(self) -> float | None:
+        """The year of the positions, if the right ascension's label or description gives it."""
+        columns = (self.columns[index] for field, index in self.places.items() if field.attribute == "ra")
+        text = " ".join(f"{column.label} {column.description}" for column in columns)
+        return max(map(float, re.findall(r"(?<![\d.])20[0-3]\d(?:\.\d+)?(?!\d)", text)), default=None)
+
+    @cached_property
     def _parsers(self) -> list[tuple[Field, int, Parse]]:
         return [(field, index, _parser(field, self.columns[index])) for field, index in self.places.items()]
 

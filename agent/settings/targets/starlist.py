@@ -2,11 +2,12 @@
 
 import math
 import re
+from itertools import chain
 from typing import Any
 
 from agent.measurements.formats.delimited import is_comment
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.table import Column, Row, Table
+from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table
 from agent.settings.targets.fields import FASTEST_MAS_A_YEAR
 
 _SEXAGESIMAL = r"\d\d?(?:[ \t]{1,4}|: ?)\d\d?(?:[ \t]{1,4}|: ?)\d\d?(?:\.\d*)?"
@@ -43,7 +44,7 @@ def read_starlist(lines: list[str]) -> Table | None:
         :_MOST_KEYS
     ]
     columns = [Column(label) for label in (*STARLIST_COLUMNS, *keys[len(_KEYS) :])]
-    return Table(columns, (_row(*entry, keys) for entry in entries), layout="starlist")
+    return Table(columns, chain((_row(*e, keys) for e in entries), _commented(lines)), layout="starlist")
 
 
 def read_positions(lines: list[str]) -> Table | None:
@@ -55,7 +56,7 @@ def read_positions(lines: list[str]) -> Table | None:
     if not entries or not _BARE_POSITION.search(entries[0][1]):
         return None
     columns = [Column(label) for label in ("name", "ra", "dec", "equinox", _UNNAMED)]
-    return Table(columns, (_bare_row(*entry) for entry in entries))
+    return Table(columns, chain((_bare_row(*entry) for entry in entries), _commented(lines)))
 
 
 def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
@@ -72,6 +73,11 @@ def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
 
 def _entries(lines: list[str]) -> list[tuple[int, str]]:
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
+
+
+def _commented(lines: list[str]) -> list[Row]:
+    found = (n for n, line in enumerate(lines, 1) if is_comment(line) and _BARE_POSITION.search(line))
+    return [Row(number, [], fault=COMMENTED_OUT) for number in found]
 
 
 def _bare_row(number: int, line: str) -> Row:

@@ -9,7 +9,7 @@ import pytest
 from astropy.io import fits
 
 from benchmarks.reading import fits_file
-from benchmarks.simulated_astrometry import transits
+from benchmarks.simulated_astrometry import as_octofitter, transits
 from tests.agent.measurements.formats.test_public_shapes import ROWS
 from tests.agent.measurements.formats.test_shapes import lines
 
@@ -165,3 +165,10 @@ def test_a_zip_is_told_to_be_unzipped_and_a_workbook_to_be_saved_as_csv(read):
         with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
             archive.writestr(member, "text")
         assert cure in read(content.getvalue()).stderr
+
+
+def test_astrometry_is_refused_for_a_star_that_is_listed_with_another_id(read, folder):
+    folder.targets.write_text("name,ra,dec,aliases\nHD 1,1,2,Gaia DR3 7\n")
+    assert "listed as Gaia DR3 7" in read(as_octofitter(SCANS, SOURCE), "--dir", folder.root).stderr
+    notes = read(as_octofitter(SCANS, "7"), "--dir", folder.root).json()["notes"]
+    assert any("ids may change between releases" in note for note in notes)

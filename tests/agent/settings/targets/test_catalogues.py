@@ -67,7 +67,8 @@ def test_candidates_group_into_stars_and_false_positives_are_left_out():
     assert "false positive" in false.inactive_reason
     [once] = planets(listed, "TIC 33")
     assert (once.period, once.transit) == (laws.LogUniform(13, 1000), laws.Normal(2459000.5, 0.001))
-    assert [note.split(": ")[1] for note in listed.notes] == ["TOI-9001.02", "TOI-9002", "TOI-9003.01"]
+    assert [note.split(": ")[1] for note in listed.notes[:-1]] == ["TOI-9001.02", "TOI-9002", "TOI-9003.01"]
+    assert listed.notes[-1].endswith("not used: 'PM RA err (mas/yr)', 'Duration err (hours)'")
 
 
 def test_the_default_paper_is_used_and_a_planet_found_by_velocities_does_not_transit():
@@ -194,7 +195,7 @@ def test_a_transit_s_time_system_is_allowed_for_and_a_disputed_planet_is_named()
     truth = Time(2460000.5, format="jd", scale="utc").tdb.jd
     assert planets(listed, "B")[0].transit.mean == pytest.approx(truth, abs=1e-6)
     assert 0.003 < planets(listed, "C")[0].transit.sigma < 8.3 / 1440
-    assert "B b: its existence is disputed" in listed.notes[0]
+    assert "B b: its existence is disputed" in listed.notes[1]
 
 
 @pytest.mark.parametrize("e", [0, 0.5])
@@ -216,7 +217,9 @@ def test_community_candidates_are_read_as_tois_are_and_a_planet_s_mass_is_not_it
         ("TIC 71", None, True),
         ("TIC 72", None, False),
     ]
-    assert [(p.period, p.radius) for p in listed.planets[listed.find("TOI-9004").name]] == [
+    assert [
+        (p.period.mean, p.radius and p.radius.mean) for p in listed.planets[listed.find("TOI-9004").name]
+    ] == [
         (3.6, 2.2),
         (9, None),
     ]
@@ -229,7 +232,9 @@ def test_exoplanet_eu_s_plain_name_mass_and_radius_are_a_planet_s():
         "A c,Retracted,0.5,,35,,Radial Velocity,A,1.5,2.5,0.9\n"
     )
     assert [(star.name, star.mass) for star in listed.targets] == [("A", 0.9)]
-    assert [(p.period, p.epoch, p.radius) for p in listed.planets["A"]] == [(3.5, 2455000.5, 11.209)]
+    assert [(p.period.mean, p.transit.mean, p.radius.mean) for p in listed.planets["A"]] == [
+        (3.5, 2455000.5, 11.209)
+    ]
 
 
 def test_a_short_column_of_dispositions_leaves_false_positives_out():
@@ -241,7 +246,7 @@ def test_the_archive_s_retired_table_is_read_with_its_durations_in_days():
     text = b"pl_hostname,pl_letter,pl_orbper,pl_tranmid,pl_trandur,pl_radj\nHD 7,b,10.3,2456000.5,0.125,1\n"
     listed = with_planets(read("name,ra,dec\nHD 7,1,2\n"), read_planets(text, "planets.csv"))
     [planet] = listed.planets["HD 7"]
-    assert (planet.duration_hours, planet.radius) == (3, pytest.approx(u.R_jup.to(u.R_earth), rel=1e-3))
+    assert (planet.duration_hours, planet.radius.mean) == (3, pytest.approx(u.R_jup.to(u.R_earth), rel=1e-3))
 
 
 def test_a_catalogue_fills_what_the_list_leaves_blank_but_gives_no_error_to_another_mass():
@@ -270,7 +275,7 @@ def test_a_catalogue_fills_what_the_list_leaves_blank_but_gives_no_error_to_anot
 def test_a_candidate_s_comment_says_whether_its_period_is_open(disposition, period, comment, shortest):
     columns = "TOI,TFOPWG Disposition,RA,Dec,Epoch (BJD),Period (days),Comments"
     [planet] = read(f"{columns}\n1.01,{disposition},1,2,2459000,{period},{comment}").planets["TOI-1"]
-    assert planet.shortest == shortest
+    assert getattr(planet.period, "shortest", None) == shortest
 
 
 def test_a_mark_reads_no_catalogue_and_follows_an_edit(folder, rvqueue, monkeypatch):

@@ -5,8 +5,8 @@ from astropy.time import Time
 
 from agent.base.errors import InputError
 from agent.base.names import star_key
+from agent.settings.planet import Normal
 from agent.settings.targets import read_targets
-from agent.settings.targets.target_list import KnownPlanet
 from benchmarks.observatories import latest_queue
 
 
@@ -151,14 +151,16 @@ def test_a_request_sheet_keeps_its_exposures_and_cadences():
     [
         ("Tc,P,Duration (hrs)", "2461016.5 +/- 0.0005,4 ± 0.00001,2.25"),
         ("T0 (BJD-2457000),T0 err,Period (d),Period err,T14 (min)", "4016.5,0.0005,4,0.00001,135"),
+        ("epoch_p,epoch_p_err,P_b,P_b_error,duration_p", "2461016.5,0.0005,4,0.00001,2.25"),
         ("epoch,epoch_err,period,period_err,duration", "2461016.5,0.0005,4,0.00001,2:15"),
         ("Epoch,Tc (BTJD),e_Tc,Per,e_P,duration_days", "J2000,4016.5,0.0005,4,0.00001,0.09375"),
     ],
 )
 def test_an_ordinary_list_may_carry_an_ephemeris(columns, cells):
     listed = read(f"Target,RA,Dec,{columns}\nA,1,2,{cells}\nB,3,4\n")
-    known = KnownPlanet(period=4, period_sigma=1e-5, epoch=2461016.5, epoch_sigma=5e-4, duration_hours=2.25)
-    assert (listed.planets, listed.notes) == ({"A": (known,)}, ())
+    [planet] = listed.planets["A"]
+    assert (planet.period, planet.transit) == (Normal(mean=4, sigma=1e-5), Normal(mean=2461016.5, sigma=5e-4))
+    assert (planet.duration_hours, len(listed.planets), listed.notes) == (2.25, 1, ())
 
 
 def test_the_queue_avoids_a_list_s_transit_for_as_long_as_its_star_s_radius_asks(folder, rvqueue):
@@ -175,7 +177,7 @@ def test_rows_for_the_planets_of_one_star_make_one_target():
     rows = "K2-9 b,1,2,3,2459000\nK2-9 c,1,2,7,2459001\nK2-8 b,5,6,7,2459001\n"
     listed = read("name,ra,dec,period,tc\n" + rows)
     assert len(listed.targets) == 2
-    assert [planet.period for planet in listed.planets[listed.find("K2-9").name]] == [3, 7]
+    assert [planet.period.mean for planet in listed.planets[listed.find("K2-9").name]] == [3, 7]
 
 
 def test_a_period_without_a_transit_time_is_no_planet_s():
@@ -208,7 +210,7 @@ def test_an_unreadable_hint_is_missing_and_refuses_no_list():
         ("name;ra;dec;vmag;mass;error;exposure_s\nA;1.5;2;7,1;1,1;0,5;1.200", "or a thousands separator"),
         ("name,ra,dec,epoch\nA,1,2,B1950", "old equinox"),
         ("name,ra,dec,exposure (h)\nA,1,2,600", "longer than a day"),
-        ("name,ra,dec,program\nA,1,2,U1\nA,1,2,u1", "both name 'A'"),
+        ("name,ra,dec,program\nA,1,2,U1\nA,1.01,2,u1", "both name 'A'"),
         ("name,ra,dec,program\nA,1,2,U1\nA,100,2,U2", "both name 'A'"),
     ],
 )
