@@ -14,7 +14,7 @@ from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.noise import NOISE_FIELDS, NoiseDraws, NoiseModel, RotationLaw, learns_noise
 from inference.model.priors import Priors
-from inference.model.samples import FIELDS, Samples
+from inference.model.samples import FIELDS, ORBIT_FIELDS, Samples
 from inference.model.star import Levels
 from inference.model.velocities import Velocities
 from inference.results.posterior import Model, Posterior
@@ -108,17 +108,20 @@ def unpack(blob: bytes) -> Posterior:
 def pack_signals(signals: tuple[Signal, ...]) -> bytes:
     """Return signals and their verdicts as JSON, with at most 512 evenly spaced draws of each orbit."""
 
-    def thinned(draws: Any) -> Any:
-        return draws[:: -(-len(draws) // 512)].tolist()
+    def thinned(orbit: Samples) -> dict[str, Any]:
+        rows = slice(None, None, -(-len(orbit) // 512))
+        return {"epoch": orbit.epoch} | {name: getattr(orbit, name)[rows].tolist() for name in ORBIT_FIELDS}
 
-    return json.dumps([vars(signal) for signal in signals], default=thinned).encode()
+    return json.dumps([vars(signal) | {"orbit": thinned(signal.orbit)} for signal in signals]).encode()
 
 
 def unpack_signals(blob: bytes) -> tuple[Signal, ...]:
     """Return the signals that `pack_signals` stored."""
     entries = json.loads(blob)
     for entry in entries:
-        entry |= {name: np.array(entry[name]) for name in ("period", "k", "e")}
+        stored, nothing = entry["orbit"], np.empty((len(entry["orbit"]["k"]), 0))
+        columns: dict[str, Any] = {name: np.array(stored.get(name, nothing)) for name in FIELDS}
+        entry["orbit"] = Samples(epoch=stored["epoch"], **columns)
         entry["grounds"] = tuple(Ground(*ground) for ground in entry["grounds"])
     return tuple(Signal(**entry) for entry in entries)
 

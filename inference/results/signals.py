@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inference.model.priors import UserVerdict
+from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
 from inference.results.masses import mass_and_axis
 from inference.results.on_sky import true_k
@@ -19,9 +20,10 @@ from inference.results.windows import OPEN_BASELINES, windows
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Signal:
-    """One periodic signal: draws of its orbit over all models, in days and m/s, and its verdict.
+    """One periodic signal: draws of its orbit over all models, and its verdict.
 
     Attributes:
+        orbit: Equally weighted draws of this one orbit, with no offset, jitter or noise.
         probability: The posterior probability that the signal exists, whatever its cause.
         sure: Whether that probability reaches the threshold that was asked for.
         open_period: Whether the data are too short to close the orbit.
@@ -30,14 +32,27 @@ class Signal:
             transits, or that astrometry shows, is a candidate.
     """
 
-    period: Floats
-    k: Floats
-    e: Floats
+    orbit: Samples
     probability: float
     sure: bool
     open_period: bool
     grounds: tuple[Ground, ...]
     confirmed: bool
+
+    @property
+    def period(self) -> Floats:
+        """Draws of the period, in days."""
+        return self.orbit.period[:, 0]
+
+    @property
+    def k(self) -> Floats:
+        """Draws of the semi-amplitude, in m/s."""
+        return self.orbit.k[:, 0]
+
+    @property
+    def e(self) -> Floats:
+        """Draws of the eccentricity."""
+        return self.orbit.e[:, 0]
 
     @property
     def status(self) -> str:
@@ -83,7 +98,7 @@ def signals_of(
         grounds = vetting.grounds(secure, every)
         found.append(
             Signal(
-                **{name: getattr(window.orbit, name)[:, 0] for name in ("period", "k", "e")},
+                orbit=window.orbit,
                 probability=window.probability,
                 sure=window.probability >= secure,
                 open_period=vetting.open_period,
