@@ -160,7 +160,7 @@ def cores():
     ]
 
     jobs = {
-        "stars": [partial(update_star, each, None) for each in questions],
+        "stars": [partial(update_star, each) for each in questions],
         "bare loops": [_spin] * DISTINCT,
     }
 

@@ -108,9 +108,9 @@ def test_a_stored_observatory_opens_whole(stored, rvqueue, tmp_path):
     shutil.copy(tmp_path / "kept.db", folder.database)
     drop(folder, "new.csv", expected["next_file"])
     assert rvqueue("run", tmp_path, "--once", "--night", "2026-08-20").returncode == 0
-    # A posterior with white noise goes on as it is. One with learned noise had other priors, and is refitted.
+    # The algorithm has changed since each release, so no old draws may be carried over.
     kind = rvqueue("status", tmp_path, "--json").json()["targets"][0]["last_update"]["kind"]
-    assert kind == ("cold" if stored.name.startswith("0.2.0") else "warm")
+    assert kind == "cold"
     assert latest_queue(folder)["excluded"][0]["reason"] == "skipped by the observer"
 
 

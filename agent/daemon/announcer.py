@@ -10,8 +10,8 @@ from typing import Any
 from sqlite_utils import Database
 
 from agent.base.folder import Observatory
-from agent.daemon.backlog import Backlog
 from agent.daemon.roster import Roster
+from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight
 from agent.store.awaiting import awaiting, names_by_key, overdue_words
 from agent.store.connection import file_state
@@ -27,8 +27,8 @@ _SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
 class Announcer:
     """Looks at the state of things, and not at its changes: so what happened before a kill is still found."""
 
-    def __init__(self, folder: Observatory, db: Database, roster: Roster, backlog: Backlog) -> None:
-        self._folder, self._db, self._roster, self._backlog = folder, db, roster, backlog
+    def __init__(self, folder: Observatory, db: Database, roster: Roster, jobs: StarJobs) -> None:
+        self._folder, self._db, self._roster, self._jobs = folder, db, roster, jobs
         self._seen: dict[str, tuple] = {}  # by part: what it was when it was last looked at
         self._fits_seen: set[tuple[str, str]] = set()
 
@@ -86,7 +86,7 @@ class Announcer:
             if not (made.value.finished or made.value.parked or made.value.warning):
                 continue
             target = self._roster.targets.get(telescope, {}).get(star.key)
-            if target is None or not self._backlog.is_appraised(star.key, telescope):
+            if target is None or not self._jobs.is_appraised(star.key, telescope):
                 continue
             name, appraisal = star.name, made.value
             if appraisal.finished:
@@ -126,5 +126,5 @@ class Announcer:
 
     def _sequences(self, tonight: CurrentNight, now: datetime) -> None:
         for refusal in tonight.inputs.refusals:
-            if refusal.last >= tonight.night:
+            if refusal.refused and refusal.last >= tonight.night:
                 self._news.tell(now, "sequence_refused", refusal.target, refusal.text, refusal.text)

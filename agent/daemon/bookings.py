@@ -1,7 +1,7 @@
 """The settings' sequences, booked on the telescopes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from agent.settings.planning import with_settings
@@ -14,18 +14,19 @@ from planner.sky.booking import book
 
 
 @dataclass(frozen=True)
-class RefusedSequence:
-    """Why a sequence is not booked. After the night `last` nobody need be told."""
+class SequenceWarning:
+    """Why a sequence is not booked, or may be a mistake. After the night `last` nobody need be told."""
 
     target: str
     text: str
     last: date
+    refused: bool = True
 
 
 def with_bookings(
     telescopes: Mapping[str, Telescope], settings: Settings, targets: TargetList
-) -> tuple[dict[str, Telescope], tuple[RefusedSequence, ...]]:
-    """The telescopes with the sequences that can be observed whole, and why each of the others cannot."""
+) -> tuple[dict[str, Telescope], tuple[SequenceWarning, ...]]:
+    """The telescopes with the sequences that can be observed whole, and warnings on the others."""
     tables: dict[SequenceRequest, SequenceTable] = {}
     refusals = []
     for table in settings.sequences:
@@ -35,7 +36,14 @@ def with_bookings(
         else:
             tables[request] = table
     booked, refused = book(list(tables), telescopes)
-    return booked, (*refusals, *(_refusal(tables[request], cause) for request, cause in refused))
+    causes = dict(refused)
+    for request, table in tables.items():
+        if request in causes:
+            refusals.append(_refusal(table, causes[request]))
+        elif not request.target.active:
+            doubt = "is booked, although the star is not active in targets.csv: remove one or the other"
+            refusals.append(replace(_warning(table, doubt), refused=False))
+    return booked, tuple(refusals)
 
 
 def _request(
@@ -44,6 +52,9 @@ def _request(
     if (target := targets.find(table.target)) is None:
         nearest = targets.nearest(table.target)
         return "the star is not in targets.csv" + (f" (did you mean {nearest}?)" if nearest else "")
+    if table.start and table.end and table.end - table.start > timedelta(days=1):
+        days = (table.end - table.start) / timedelta(days=1)
+        return f"it would last {days:.1f} days, and must lie within one night: check the dates"
     names = {name.casefold(): name for name in telescopes if name}
     if table.telescope and table.telescope.casefold() not in names:
         return f"there is no [telescopes.{table.telescope}]"
@@ -58,12 +69,15 @@ def _request(
     )
 
 
-def _refusal(table: SequenceTable, cause: str) -> RefusedSequence:
-    if table.start:
-        when, last = f"at {table.start:%Y-%m-%d %H:%M} UTC", table.start.date() + timedelta(days=1)
+def _refusal(table: SequenceTable, cause: str) -> SequenceWarning:
+    return _warning(table, f"is refused: {cause}")
+
+
+def _warning(table: SequenceTable, what: str) -> SequenceWarning:
+    if table.start and table.end:
+        when = f"from {table.start:%Y-%m-%d %H:%M} to {table.end:%Y-%m-%d %H:%M} UTC"
+        last = table.end.date() + timedelta(days=1)
     else:
         assert table.transit
         when, last = f"in the night of {table.transit}", table.transit
-    return RefusedSequence(
-        table.target, f"rvqueue.toml: the sequence on {table.target} {when} is refused: {cause}", last
-    )
+    return SequenceWarning(table.target, f"rvqueue.toml: the sequence on {table.target} {when} {what}", last)

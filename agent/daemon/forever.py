@@ -6,8 +6,10 @@ import signal
 import socket
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
@@ -15,9 +17,8 @@ from apscheduler.triggers.base import BaseTrigger
 from agent.base.folder import Observatory
 from agent.base.runtime import COMPILING, needs_compiling
 from agent.base.safe_text import printable
-from agent.daemon.reports import Reports, WriteReport
-from agent.daemon.service import Service, open_service
-from agent.jobs.workers import Background
+from agent.daemon.service import STAR_JOBS, Service, open_service
+from agent.jobs.table import Job, Priority
 from agent.store.health import Announce, hold_folder
 
 # Polling works on every file system, which change notifications do not.
@@ -27,8 +28,11 @@ STOP_S = 3.0
 # The wall clock has jumped when it parts from the monotonic one by this much within a step.
 JUMP_S = 60.0
 JUMP_SHOWN_S = 600.0
-# The most that a semester plan or a report may take. A stopped report keeps the pages that it has finished.
-BACKGROUND_S = 3600.0
+# A new report waits this long, so that a stream of arrivals does not keep a core drawing.
+REPORT_PAUSE_S = 10.0
+
+# Called in a worker, so it must be a function at the top of a module.
+WriteReport = Callable[[Observatory, datetime], object]
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +50,11 @@ class Every(BaseTrigger):
 class Daemon:
     """Steps the service by the real clock, and reports its health to `status` and systemd."""
 
-    def __init__(self, service: Service, announce: Announce, stop: threading.Event, reports: Reports) -> None:
-        self._service, self._announce, self._stop, self.reports = service, announce, stop, reports
+    def __init__(
+        self, service: Service, announce: Announce, stop: threading.Event, write_report: WriteReport
+    ):
+        self._service, self._announce, self._stop, self._write_report = service, announce, stop, write_report
+        self._reported: object = None  # the key of the latest report
         self._clock_offset = time.time() - time.monotonic()
         self._jump: tuple[float, str] = (0, "")
         self._announced: tuple[float, object] = (0, None)
@@ -57,31 +64,43 @@ class Daemon:
         while not self._stop.is_set():
             self._step(datetime.now(UTC))
             if not (
-                len(self._service.backlog) or self._service.backlog.forecasts_left or self._service.has_files
+                self._service.stars_left or self._service.has_files or self._service.jobs.running(*STAR_JOBS)
             ):
                 return
-            self._service.backlog.wait(0 if self._service.has_files else POLL_S)
+            self._service.jobs.wait(0 if self._service.has_files else POLL_S)
 
     def _step(self, now: datetime) -> None:
         service = self._service
         self._notice_jump(now)
         service.step(now)
-        queues = [
-            (each.queue.get("generated"), each.published)
-            for each in service.publishers.values()
-            if each.queue
-        ]
-        if service.inputs.current.settings.service.report and queues:
-            self.reports.refresh(
-                (queues, service.semester.latest.made_from), now, busy=len(service.backlog) > 0
-            )
+        self._want_report(now)
+        error = service.jobs.error("report")
         jump = [self._jump[1]] if time.monotonic() < self._jump[0] else []
-        state = (service.activity, service.problems, [*service.warnings, *self.reports.problems, *jump])
+        unreported = [f"the report cannot be written: {error}"] if error else []
+        state = (service.activity, service.problems, [*service.warnings, *unreported, *jump])
         # The watchdog is fed here alone, so that it starves when steps no longer end.
         if state != self._announced[1] or time.monotonic() > self._announced[0] + 1:
             self._announced = (time.monotonic(), state)
             self._announce(*state)
             notify("WATCHDOG=1", f"STATUS={printable(service.activity)}")
+
+    def _want_report(self, now: datetime) -> None:
+        """Want a new report after each new queue or semester plan."""
+        service = self._service
+        queues = [each.published for each in service.publishers.values() if each.queue]
+        key = (queues, service.semester.latest.made_from)
+        job = Job(
+            key=key,
+            priority=Priority.REPORT,
+            prepare=lambda: partial(_at_low_priority, self._write_report, service.folder, now),
+            done=lambda _: setattr(self, "_reported", key),
+            failed=lambda error: log.warning("the report cannot be written: %s", error),
+            basis="report",
+            delay_s=REPORT_PAUSE_S if self._reported or service.is_busy else 0,
+            timeout_s=3600,  # a report that is stopped keeps the pages that it has finished
+        )
+        due = service.inputs.current.settings.service.report and queues and key != self._reported
+        service.jobs.want("report", job if due else None)
 
     def _notice_jump(self, now: datetime) -> None:
         offset = now.timestamp() - time.monotonic()
@@ -96,13 +115,16 @@ class Daemon:
             self._service.hurry()
 
 
+def _at_low_priority(function: Callable[..., object], *arguments: object) -> None:
+    os.nice(15)
+    function(*arguments)
+
+
 def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) -> None:
     """Keep the queue and the report up to date until SIGTERM or SIGINT."""
     with (
         hold_folder(folder, daemon=True) as announce,
-        Background(timeout_s=BACKGROUND_S) as for_reports,
-        Background(timeout_s=BACKGROUND_S) as for_semester,
-        open_service(folder, seed=seed, background=for_semester) as service,
+        open_service(folder, seed=seed, semester_rest=3) as service,  # a quarter of a core at most
     ):
         stop = threading.Event()
         signals: list[int] = []  # Event.set takes a lock, which a handler could find held
@@ -111,8 +133,7 @@ def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) ->
         log.info("watching %s", folder.inbox)
         if needs_compiling():
             log.info(COMPILING)
-        service.start_workers()
-        daemon = Daemon(service, announce, stop, Reports(folder, write_report, for_reports))
+        daemon = Daemon(service, announce, stop, write_report)
         # It would warn of every run that it skips during a backlog.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         scheduler = BackgroundScheduler(timezone=UTC)

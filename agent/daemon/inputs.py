@@ -13,7 +13,7 @@ from sqlite_utils import Database
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
-from agent.daemon.bookings import RefusedSequence, with_bookings
+from agent.daemon.bookings import SequenceWarning, with_bookings
 from agent.settings.loading import parse_settings
 from agent.settings.planning import empty_programs, telescopes, unlisted_stars
 from agent.settings.schema import Settings
@@ -38,7 +38,7 @@ class Inputs:
     targets: TargetList
     sha256: dict[str, str]
     warnings: tuple[str, ...]
-    refusals: tuple[RefusedSequence, ...] = ()
+    refusals: tuple[SequenceWarning, ...] = ()
 
 
 class InputFiles:

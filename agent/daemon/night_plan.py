@@ -11,7 +11,7 @@ from agent.jobs.update import failing_alone, failure_text, generator
 from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState, StarStore
 from planner.model.marks import Mark
-from planner.model.queue import Excluded
+from planner.model.queue import BEING_FITTED, NOT_APPRAISED, Excluded
 from planner.semester.prices import Prices
 from planner.tonight.planning import plan_night
 
@@ -65,9 +65,14 @@ class NightPlanner:
         now: datetime,
     ) -> Document:
         stars, name = [self._store[key] for key in keys], tonight.name
+        # An appraisal of the prior would call a star with hundreds of measurements "never measured".
+        unfitted = {
+            star.name: star for star in stars if star.lacks_measurements(star.appraised_posterior(name))
+        }
+        valued = (star for star in stars if name in star.appraisals and star.name not in unfitted)
         queue = plan_night(
             [self._roster.targets[name][key] for key in keys],
-            {star.name: star.appraisals[name].value for star in stars if name in star.appraisals},
+            {star.name: star.appraisals[name].value for star in valued},
             tonight.telescope,
             tonight.night,
             now=now,
@@ -82,7 +87,13 @@ class NightPlanner:
             Excluded(target=self._store[key].name, reason=text, flags=(text,))
             for key, text in reasons.items()
         )
-        return replace(queue, excluded=(*queue.excluded, *faulty)).as_json()
+        excluded = (
+            replace(row, reason=unfitted[row.target].problem or BEING_FITTED)
+            if row.target in unfitted and row.reason == NOT_APPRAISED
+            else row
+            for row in queue.excluded
+        )
+        return replace(queue, excluded=(*excluded, *faulty)).as_json()
 
     def _flags(self, star: StarState, telescope: str) -> list[str]:
         flags = [star.problem, BEHIND if star.is_behind(telescope) else None]

@@ -56,11 +56,11 @@ def run_once(
             announce(service.activity, service.problems, service.warnings)
             if show:
                 stars = service.roster.listed
-                show(service.activity, max(0, len(stars) - len(service.backlog)), len(stars))
+                show(service.activity, max(0, len(stars) - service.stars_left), len(stars))
 
         finish(service, clock, report)
-        if failures := [*service.failures.values(), *filter(None, [service.semester.problem])]:
-            raise ServiceError("; ".join(failures))
+        if service.failures:
+            raise ServiceError("; ".join(service.failures))
         failed = (f"{star.name}: {star.problem}" for star in service.roster.stars if star.problem)
         unplanned = (problem for each in service.publishers.values() for problem in each.planner.problems)
         queues = {name: publisher.queue for name, publisher in service.publishers.items()}
@@ -75,10 +75,9 @@ def finish(
     while True:
         service.step(clock(), take_files=False)
         report()
-        if service.failures or not service.is_busy:
+        if service.is_stuck or not service.is_busy:
             return
-        service.backlog.wait(10 * POLL_S)
-        service.semester.wait(10 * POLL_S)
+        service.jobs.wait(5 * POLL_S)
 
 
 def _empty_inbox(service: Service, clock: Callable[[], datetime], report: Callable[[], None]) -> None:
@@ -89,8 +88,6 @@ def _empty_inbox(service: Service, clock: Callable[[], datetime], report: Callab
         service.take_files(clock())
     # Long enough for any file that is here now to show that it is finished.
     deadline = time.monotonic() + max(RAGGED_QUIET_S, service.inputs.current.settings.service.settle_s) + 1
-    if intake.settling:
-        service.start_workers()
     while not service.failures and (intake.ready or (intake.settling and time.monotonic() < deadline)):
         report()
         time.sleep(POLL_S)

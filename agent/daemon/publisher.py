@@ -1,20 +1,23 @@
 """One telescope's queue: which night it is for, when a new one is due, and writing it."""
 
 import logging
-import time
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
+from math import inf
 
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.base.strict_json import timestamp
-from agent.daemon.backlog import Backlog
 from agent.daemon.inputs import Inputs
 from agent.daemon.night_plan import NightPlanner
 from agent.daemon.roster import Roster
+from agent.daemon.star_jobs import FITS
 from agent.daemon.tonight import VERSION, CurrentNight, has_ended, overdue_marks
 from agent.export.queue_files import LATEST, Document, keep_plan, publish, read_queue
+from agent.jobs.table import Job, JobTable, Priority
+from agent.jobs.update import failure_text
 from agent.store.marks import StoredMark
 from agent.store.stars import StarStore
 from planner.model.marks import Mark
@@ -44,18 +47,18 @@ class Publisher:
         name: str,
         roster: Roster,
         store: StarStore,
+        table: JobTable,
         *,
         seed: int,
         night: date | None,
+        once: bool,
     ) -> None:
-        """With no `night`, the clock picks it."""
+        """With no `night`, the clock picks it. `once` is for a single pass."""
         self._folder, self._name, self._fixed_night = folder.queue / name, name, night
-        self._roster, self._store, self._seed = roster, store, seed
+        self._roster, self._store, self._table, self._seed, self._once = roster, store, table, seed, once
         self.planner = NightPlanner(roster, store, seed=seed)
         self._situation: tuple | None = None
         self._made_from: tuple | None = None
-        self._stale_since: float | None = None
-        self._took_s = 0.0
         self._partial_plan: str | None = None  # the night whose kept plan lacks some stars
         self.urgent = False
         self.published = 0
@@ -89,25 +92,41 @@ class Publisher:
             for row in self.queue["timeline"]
         ]
 
-    def publish_if_due(
-        self, backlog: Backlog, prices: Prices | None, booked: list[Mark], now: datetime
-    ) -> None:
-        made_from = (self.tonight, self._store.changes, prices, booked)
-        current = made_from == self._made_from and not self.urgent and self._exists(LATEST)
+    @property
+    def problem(self) -> str | None:
+        error, whose = self._table.error(("queue", self._name)), f" of {self._name}" if self._name else ""
+        return f"the queue{whose} cannot be published: {failure_text(error)}" if error else None
+
+    def follow(self, prices: Prices | None, booked: list[Mark], now: datetime) -> None:
+        """Want a new queue if its inputs have changed or time has passed. The table publishes it."""
+        key = (self.tonight, self._store.changes, prices, booked)
+        current = key == self._made_from and not self.urgent and self._exists(LATEST)
         if self._is_final(now) or (current and not self._time_has_passed(now)):
-            self._stale_since = None
+            self.retire()
             return
-        started = time.monotonic()
-        self._stale_since = self._stale_since or started
-        if len(backlog) and started - self._stale_since < self._patience_s(backlog):
-            return
+
+        def done(_: None) -> None:
+            self._made_from, self.urgent, self.published = key, False, self.published + 1
+
+        job = Job(
+            key=key,
+            priority=Priority.QUEUE,
+            prepare=lambda: partial(self._publish, prices, booked, now),
+            done=done,
+            delay_s=self._delay_s(prices, now),
+        )
+        self._table.want(("queue", self._name), job)
+
+    def retire(self) -> None:
+        """Withdraw the job for this telescope's queue."""
+        self._table.want(("queue", self._name), None)
+
+    def _publish(self, prices: Prices | None, booked: list[Mark], now: datetime) -> None:
         queue = self.planner.plan(self.tonight, prices, booked, now)
         queue["provenance"] = self._provenance()
         publish(self._folder, queue)
         self._keep_plan(queue, now)
-        self.queue, self.published = queue, self.published + 1
-        self._made_from, self._stale_since, self.urgent = made_from, None, False
-        self._took_s = time.monotonic() - started
+        self.queue = queue
         counts = len(queue["ranking"]), len(queue["timeline"]), len(queue["provenance"]["behind"])
         title = f"{queue['night']} at {self._name}" if self._name else queue["night"]
         log.info("queue for %s: %d stars ranked, %d exposures, %d behind", title, *counts)
@@ -149,14 +168,21 @@ class Publisher:
         ends = [moment(row["end"]) for row in queue["timeline"][:2] if row["end"] > queue["generated"]]
         return any(now >= time for time in [*(moment(a) + REPLAN for a, _ in queue["open"][:1]), *ends])
 
-    def _patience_s(self, backlog: Backlog) -> float:
-        """How long a stale queue may wait for unfinished fits and appraisals."""
+    def _delay_s(self, prices: Prices | None, now: datetime) -> float:
+        """The seconds for which a stale queue may wait for unfinished jobs. It never waits for a slow fit."""
+        table, semester = self._table, (Priority.FORECAST, Priority.ALLOCATION)
         valued = [self.tonight.has_valued(star) for star in self._roster.stars if not star.problem]
-        if not any(valued):
+        if self._once and self.has_ended(now) and table.pending(Priority.APPRAISAL, *FITS, *semester):
+            return inf  # a night that is over is published only once
+        if table.pending(Priority.APPRAISAL, *FITS) and not any(valued):
             return EMPTY_S
-        if self.urgent or not backlog.has_work_younger_than(INCOMPLETE_S):
+        if self.urgent:
             return 0
-        return max(BEHIND_S if all(valued) else INCOMPLETE_S, self._took_s / BACKLOG_SHARE)
+        rest_s = table.took_s[Priority.QUEUE] / BACKLOG_SHARE
+        if table.pending(Priority.APPRAISAL):
+            return max(BEHIND_S if all(valued) else INCOMPLETE_S, rest_s)
+        awaits_plan = (self._once or prices is None) and table.pending(*semester)
+        return max(BEHIND_S, rest_s) if awaits_plan or table.expects_soon(*FITS) else 0
 
     def _sources(self) -> Document:
         return {

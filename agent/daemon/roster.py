@@ -44,10 +44,10 @@ class Roster:
     def stars(self) -> list[StarState]:
         return [self._store[key] for key in self.listed]
 
-    def follow(self, inputs: Inputs) -> dict[str, bool]:
+    def follow(self, inputs: Inputs) -> dict[str, int]:
         """Catch up with the target list, the settings and the store.
 
-        Returns the stars that may differ, each with whether it has new measurements.
+        Returns the stars that may differ, each with the number of measurements that it has gained.
         """
         event = last_event(self._db)
         if inputs is self._inputs and event == self.event:
@@ -58,15 +58,16 @@ class Roster:
             self.listed = {star_key(target.name): target for target in inputs.targets.targets}
             self._store.set_list(self.listed)
             self.targets, self.faults = {name: {} for name in inputs.telescopes}, {}
-            names, counts = measured_stars(self._db.conn), {s.key: s.n_measurements for s in self.stars}
+            names, keys = measured_stars(self._db.conn), list(self.listed)
         else:
             found = filter(None, map(inputs.targets.find, names.values()))
-            counts = {star_key(target.name): -1 for target in found}
+            keys = [star_key(target.name) for target in found]
+        counts = {key: self._store[key].n_measurements for key in keys}
         for key in counts:
             self._reconsider(key, inputs)
         self._count_unknown(names, inputs)
         self._inputs, self.event = inputs, event
-        return {key: self._store[key].n_measurements != count for key, count in counts.items()}
+        return {key: self._store[key].n_measurements - count for key, count in counts.items()}
 
     def request(self, key: str) -> FitRequest:
         """The fit that the star's stored measurements and its priors call for."""

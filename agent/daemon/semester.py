@@ -10,13 +10,13 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
 from agent.base.words import counted, some_of
-from agent.daemon.backlog import Backlog
 from agent.daemon.inbox.scan import scan
 from agent.daemon.inputs import InputFiles
 from agent.daemon.rereading import reread_all
 from agent.daemon.roster import Roster
-from agent.daemon.semester_plan import SemesterPlanner
-from agent.daemon.service import IDLE, open_workers
+from agent.daemon.semester_plan import SemesterJob
+from agent.daemon.service import IDLE, open_jobs
+from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight, earliest
 from agent.export.queue_files import Document, read_queue, read_semester
 from agent.store.database import copy_tables, scratch_database
@@ -38,7 +38,6 @@ _TABLES = (
     "prospects",
     "semester",
 )
-_POLL_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -109,22 +108,18 @@ def _plan(
         raise InputError(str(error)) from None
     store = StarStore(db)
     roster = Roster(db, store, seed=seed)
-    with open_workers(tonight.inputs) as (executor, workers):
-        backlog = Backlog(roster, store, executor, width=2 * workers, seed=seed, gains=False, last=last)
-        planner = SemesterPlanner(db, roster, store, executor, seed=seed, last=last)
-        backlog.follow(nights, roster.follow(tonight.inputs))
-        while left := len(backlog) + backlog.forecasts_left:
+    with open_jobs(tonight.inputs, retry=False) as jobs:
+        stars = StarJobs(roster, store, jobs, seed=seed, appraise=False, last=last)
+        planner = SemesterJob(db, roster, jobs, seed=seed, last=last)
+        stars.follow(nights, roster.follow(tonight.inputs), datetime.now(UTC))
+        for left in jobs.run_until_done():
+            store.save()
             if show:
                 show("forecasting", max(0, len(roster.listed) - left), len(roster.listed))
-            backlog.advance(datetime.now(UTC))
-            store.save()
-            backlog.wait(_POLL_S)
         if show:
             show("allocating")
-        planner.advance(tonight, backlog)
-        while planner.is_busy:
-            planner.wait(_POLL_S)
-            planner.advance(tonight, backlog)
+        planner.follow(tonight)
+        list(jobs.run_until_done())
     if planner.problem:
         raise ServiceError(planner.problem)
     _warn_of_stale(star.name for star in roster.stars if star.problem)

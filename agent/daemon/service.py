@@ -4,11 +4,9 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import date, datetime
-from functools import partial
-from itertools import takewhile
+from math import inf
 
 from sqlite_utils import Database
 
@@ -17,20 +15,21 @@ from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.daemon.announcer import Announcer
 from agent.daemon.archive import Archive, restore_events
-from agent.daemon.backlog import Backlog
 from agent.daemon.inbox.intake import Intake
 from agent.daemon.inputs import InputFiles, Inputs
 from agent.daemon.publisher import Publisher
 from agent.daemon.roster import Roster
-from agent.daemon.semester_plan import SemesterPlanner
-from agent.daemon.tonight import earliest
+from agent.daemon.semester_plan import SemesterJob
+from agent.daemon.star_jobs import FITS, StarJobs
+from agent.daemon.tonight import CurrentNight, earliest
 from agent.export.queue_files import retire_others
 from agent.jobs.executor import open_executor, usable_cores
-from agent.jobs.update import warm_up
+from agent.jobs.table import JobTable, Priority
 from agent.store.connection import explained, file_state
 from agent.store.database import open_database
 from agent.store.marks import StoredMark, read_marks
 from agent.store.stars import StarStore
+from planner.model.marks import Mark
 
 # More workers are seldom busy at an observatory, and each takes about 200 MB.
 MOST_DEFAULT_WORKERS = 4
@@ -38,10 +37,11 @@ MOST_DEFAULT_WORKERS = 4
 MOST_WORKERS_A_CORE = 4
 # A stage that failed, on a full disk say, rests this long.
 RETRY_S = 2.0
-# In the daemon, the semester plan rests for this many times as long as it took: a quarter of a core at most.
-SEMESTER_REST = 3
-# A single pass publishes a queue without fresh prices, and then again, if they take longer than this.
-PRICES_S = 2.0
+# While the store cannot be written, fitting pauses when this many posteriors wait in memory.
+MOST_UNSAVED = 20
+# The longest that the daemon's semester plan waits for a stream of fits and forecasts to end.
+SEMESTER_WAIT_S = 60.0
+STAR_JOBS = (Priority.APPRAISAL, Priority.FORECAST, *FITS)
 IDLE = "waiting for files"
 _ARCHIVE = "the archive cannot be read"
 
@@ -55,11 +55,11 @@ def open_service(
     seed: int,
     night: date | None = None,
     once: bool = False,
-    background: Executor | None = None,
+    semester_rest: float = 0,
 ) -> Iterator["Service"]:
     """Open the store and the workers, in a folder whose lock is held. With no `night`, the clock picks it.
 
-    The semester is planned by `background`, or else by the same workers as the stars.
+    A new semester plan waits for `semester_rest` times as long as the last one took.
     """
     with open_database(folder) as db:
         inputs = InputFiles(folder, db)
@@ -67,19 +67,19 @@ def open_service(
         for drafts in (folder.queue, folder.archive, folder.rejected):
             sweep_drafts(drafts)
         restore_events(db, folder)
-        with open_workers(inputs.current) as (executor, workers):
+        with open_jobs(inputs.current, retry=not once) as jobs:
             yield Service(
-                folder, db, inputs, executor, background, workers=workers, seed=seed, night=night, once=once
+                folder, db, inputs, jobs, seed=seed, night=night, once=once, semester_rest=semester_rest
             )
 
 
 @contextmanager
-def open_workers(inputs: Inputs) -> Iterator[tuple[Executor, int]]:
-    """The executor that the settings ask for, and its number of workers."""
+def open_jobs(inputs: Inputs, *, retry: bool) -> Iterator[JobTable]:
+    """Open a table of jobs, with as many workers as the settings ask for."""
     options, cores = inputs.settings.service, usable_cores()
     workers = min(options.workers, MOST_WORKERS_A_CORE * cores) or min(cores, MOST_DEFAULT_WORKERS)
-    with open_executor(workers=workers, timeout_s=options.fit_timeout_s) as executor:
-        yield executor, workers
+    with open_executor(workers=workers + 1) as executor:
+        yield JobTable(executor, workers, retry=retry)
 
 
 class Service:
@@ -88,38 +88,27 @@ class Service:
         folder: Observatory,
         db: Database,
         inputs: InputFiles,
-        executor: Executor,
-        background: Executor | None,
+        jobs: JobTable,
         *,
-        workers: int,
         seed: int,
         night: date | None,
         once: bool,
+        semester_rest: float,
     ) -> None:
-        self.folder, self.inputs = folder, inputs
-        self._executor, self._workers, self._seed, self._night, self._once = (
-            executor,
-            workers,
-            seed,
-            night,
-            once,
-        )
+        self.folder, self.inputs, self.jobs = folder, inputs, jobs
+        self._seed, self._night, self._once, self._semester_rest = seed, night, once, semester_rest
         self.archive, self.intake = Archive(folder, db), Intake(folder, db)
         self.store = StarStore(db)
         self.roster = Roster(db, self.store, seed=seed)
-        self.backlog = Backlog(self.roster, self.store, executor, width=2 * workers, seed=seed)
-        rest = SEMESTER_REST if background else 0
-        self.semester = SemesterPlanner(
-            db, self.roster, self.store, background or executor, seed=seed, rest=rest
-        )
-        self.announcer = Announcer(folder, db, self.roster, self.backlog)
+        self.stars = StarJobs(self.roster, self.store, jobs, seed=seed)
+        self.semester = SemesterJob(db, self.roster, jobs, seed=seed)
+        self.announcer = Announcer(folder, db, self.roster, self.stars)
         self.publishers: dict[str, Publisher] = {}  # by telescope
-        self.failures: dict[str, str] = {}  # by stage
+        self._failures: dict[str, str] = {}  # by stage
         self._resting: dict[str, float] = {}
         self._marks: tuple[StoredMark, ...] = ()
         self._marks_state: tuple[int, ...] | None = None
-        self._changed: dict[str, bool] = {}  # stars that the backlog has yet to hear of
-        self._valued_at = time.monotonic()  # when the backlog was last seen unfinished
+        self._changed: dict[str, int] = {}  # stars whose jobs have yet to be reviewed
         self._logged: set[str] = set()
 
     def step(self, now: datetime, *, take_files: bool = True) -> None:
@@ -133,13 +122,10 @@ class Service:
         if not self.is_reading_archive and self._attempt(
             "the store cannot be read", lambda: self._follow(now)
         ):
-            if not self._once:
-                self.backlog.retry()
-            self._attempt("posteriors cannot be updated", lambda: self.backlog.advance(now))
+            self._attempt("posteriors cannot be updated", self._exchange_jobs)
             self._attempt("the store cannot be written", self._save)
-            self._attempt("the semester cannot be published", self._plan_semester)
-            for name, publisher in self.publishers.items():
-                self._attempt(_publishing(name), partial(self._publish, publisher, now))
+            self._attempt("the semester cannot be published", lambda: self.semester.save(self.folder.queue))
+            self._attempt("the queue cannot be published", lambda: self._publish(now))
             self._attempt("events cannot be written", lambda: self._announce(now))
         self._log_problems()
 
@@ -162,34 +148,39 @@ class Service:
 
     @property
     def is_reading_archive(self) -> bool:
-        return bool(self.archive.waiting) and _ARCHIVE not in self.failures
+        return bool(self.archive.waiting) and _ARCHIVE not in self._failures
 
     @property
     def is_busy(self) -> bool:
-        """Whether some fit, valuation or semester plan is due or under way."""
-        return bool(len(self.backlog) or self.backlog.forecasts_left or self.semester.is_busy)
+        """Whether some fit, valuation, semester plan or queue is due or under way."""
+        return bool(self.jobs.pending(Priority.QUEUE, Priority.ALLOCATION, *STAR_JOBS))
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether a stage of the pass has failed, so that the jobs that are due may never end."""
+        return bool(self._failures)
 
     @property
     def has_files(self) -> bool:
         """Whether files are ready to be stored at once."""
         return self.is_reading_archive or bool(self.intake.ready)
 
-    def start_workers(self) -> None:
-        """Start the workers before the first fit, as each takes a second or two."""
-        for _ in range(self._workers):
-            self._executor.submit(warm_up)
+    @property
+    def failures(self) -> list[str]:
+        """The stages of the pass that have failed, and the queues and plans that could not be made."""
+        jobs = [self.semester.problem, *(each.problem for each in self.publishers.values())]
+        return [*self._failures.values(), *filter(None, jobs)]
+
+    @property
+    def stars_left(self) -> int:
+        """The number of fits and appraisals that the queue lacks."""
+        return self.jobs.pending(Priority.APPRAISAL, *FITS)
 
     @property
     def problems(self) -> list[str]:
         """What is wrong with the service as a whole. A star's own problems are in the store."""
         unplanned = dict.fromkeys(text for each in self.publishers.values() for text in each.planner.problems)
-        return [
-            *self.failures.values(),
-            *self.inputs.mistakes,
-            *self.intake.problems,
-            *unplanned,
-            *filter(None, [self.semester.problem]),
-        ]
+        return [*self.failures, *self.inputs.mistakes, *self.intake.problems, *unplanned]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -201,10 +192,10 @@ class Service:
     def activity(self) -> str:
         if self.has_files:
             return f"reading files, {len(self.archive.waiting) + len(self.intake.ready)} to go"
-        if not len(self.backlog):
+        if not self.stars_left:
             return "planning the semester" if self.is_busy else IDLE
-        fitting = ", ".join(self.backlog.fitting)
-        return f"{f'fitting {fitting}' if fitting else 'computing gains'}, {len(self.backlog)} to go"
+        fitting = ", ".join(self.stars.fitting)
+        return f"{f'fitting {fitting}' if fitting else 'computing gains'}, {self.stars_left} to go"
 
     def _reload(self) -> None:
         self._attempt("the settings and targets cannot be reloaded", self.inputs.refresh)
@@ -219,41 +210,47 @@ class Service:
         inputs = self.inputs.current
         self._changed |= self.roster.follow(inputs)
         if list(self.publishers) != list(inputs.telescopes):
-            for name in self.publishers:
-                self.failures.pop(_publishing(name), None)
+            for publisher in self.publishers.values():
+                publisher.retire()
+            parts = (self.roster, self.store, self.jobs)
             self.publishers = {
                 name: Publisher(
-                    self.folder, name, self.roster, self.store, seed=self._seed, night=self._night
+                    self.folder, name, *parts, seed=self._seed, night=self._night, once=self._once
                 )
                 for name in inputs.telescopes
             }
         nights = {name: each.choose_night(inputs, self._marks, now) for name, each in self.publishers.items()}
-        self.backlog.follow(nights, self._changed)
+        self.stars.follow(nights, self._changed, now)
         self._changed = {}
 
-    def _plan_semester(self) -> None:
-        tonight = earliest({name: publisher.tonight for name, publisher in self.publishers.items()})
-        self.semester.advance(tonight, self.backlog)
-        self.semester.save(self.folder.queue)
+    def _exchange_jobs(self) -> None:
+        self.jobs.collect()
+        self.semester.follow(self._tonight, self._semester_delay_s())
+        self.jobs.start(without=FITS if len(self.store.unsaved_updates) >= MOST_UNSAVED else ())
 
-    def _publish(self, publisher: Publisher, now: datetime) -> None:
-        if len(self.backlog):
-            self._valued_at = time.monotonic()
-        # A single pass gives the prices a moment. A finished night is published once, so it waits for all.
-        awaits_prices = not len(self.backlog) and time.monotonic() < self._valued_at + PRICES_S
-        if self._once and self.is_busy and not self.failures and (awaits_prices or publisher.has_ended(now)):
-            return
-        first, tonight = not publisher.published, publisher.tonight
-        earlier = takewhile(lambda other: other is not publisher, self.publishers.values())
-        booked = [visit for other in earlier for visit in other.bookings(now)]
-        prices = self.semester.latest.prices.get((tonight.name, tonight.night))
-        publisher.publish_if_due(self.backlog, prices, booked, now)
-        if first and publisher.published:
-            retire_others(self.folder.queue, self.publishers)
+    def _semester_delay_s(self) -> float:
+        """The seconds for which a stale semester plan waits. In the daemon it never waits for a slow fit."""
+        if self._once:
+            return inf if self.jobs.pending(*STAR_JOBS) else 0
+        if self.jobs.pending(Priority.APPRAISAL, Priority.FORECAST) or self.jobs.expects_soon(*FITS):
+            return SEMESTER_WAIT_S
+        return self._semester_rest * self.jobs.took_s[Priority.ALLOCATION]
+
+    def _publish(self, now: datetime) -> None:
+        booked: list[Mark] = []
+        for publisher in self.publishers.values():
+            first, tonight = not publisher.published, publisher.tonight
+            publisher.follow(self.semester.latest.prices.get((tonight.name, tonight.night)), booked, now)
+            booked = booked + publisher.bookings(now)
+            if first and publisher.published:
+                retire_others(self.folder.queue, self.publishers)
 
     def _announce(self, now: datetime) -> None:
-        tonight = earliest({name: publisher.tonight for name, publisher in self.publishers.items()})
-        self.announcer.announce(tonight, self.store.changes, now)
+        self.announcer.announce(self._tonight, self.store.changes, now)
+
+    @property
+    def _tonight(self) -> CurrentNight:
+        return earliest({name: publisher.tonight for name, publisher in self.publishers.items()})
 
     def _save(self) -> None:
         self.store.save()
@@ -268,13 +265,13 @@ class Service:
                 work()
         except Exception as error:
             expected = isinstance(error, OSError | ServiceError | sqlite3.Error)
-            if not expected and stage not in self.failures:
+            if not expected and stage not in self._failures:
                 log.exception("a fault in rvqueue: please report it")
-            self.failures[stage] = f"{stage}: {error if expected else repr(error)}"
+            self._failures[stage] = f"{stage}: {error if expected else repr(error)}"
             self._resting[stage] = time.monotonic() + RETRY_S
         else:
-            self.failures.pop(stage, None)
-        return stage not in self.failures
+            self._failures.pop(stage, None)
+        return stage not in self._failures
 
     def _log_problems(self) -> None:
         warnings = set(self.warnings)
@@ -284,7 +281,3 @@ class Service:
         for problem in sorted(self._logged - problems):
             log.info("no longer: %s", problem)
         self._logged = problems
-
-
-def _publishing(telescope: str) -> str:
-    return f"the queue{f' of {telescope}' if telescope else ''} cannot be published"

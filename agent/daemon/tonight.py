@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from agent.base.strict_json import timestamp
 from agent.daemon.inputs import Inputs
-from agent.jobs.update import digest
+from agent.jobs.keys import digest
 from agent.store.marks import StoredMark, marks_at
 from agent.store.stars import StarState
 from planner.model.marks import Mark, without_failed

@@ -14,23 +14,20 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def open_executor(
-    *, workers: int = 0, cluster: str = "", timeout_s: float | None = None
-) -> Iterator[Executor]:
+def open_executor(*, workers: int = 0, cluster: str = "") -> Iterator[Executor]:
     """Open `workers` local processes (0: one a core), or the Dask scheduler at the address `cluster`.
 
-    On either, a call whose worker dies is made again. A local call is killed after `timeout_s`.
-    Leaving the block abandons unfinished calls.
+    On either, a call whose worker dies is made again. Leaving the block abandons unfinished calls.
     """
     if cluster:
         with _dask(cluster) as executor:
             yield executor
         return
-    local = Workers(workers or usable_cores(), timeout_s=timeout_s)
+    local = Workers(workers or usable_cores())
     try:
         yield local
     finally:
-        local.kill()
+        local.shutdown(cancel_futures=True)
 
 
 @contextmanager

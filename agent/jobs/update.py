@@ -4,10 +4,10 @@ Every generator is seeded by the work itself, so a result depends neither on the
 taken nor on where they run.
 """
 
-import hashlib
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.base.errors import ServiceError
+from agent.jobs.keys import Fingerprint, digest
 from agent.jobs.regrouping import regrouping
 from agent.measurements.merging import Merged
 from agent.settings.priors import Radii, planet_radii, star_priors
@@ -56,17 +57,18 @@ class FitRequest:
         return len(self.data) > 0 or self.priors.astrometry is not None
 
     @cached_property
-    def fingerprint(self) -> str:
-        """The key of the posterior and its summary. It changes with the seed and the algorithm too."""
-        summarized = self.measured and (self.star_mass_error or any(self.radii))
-        return digest(self.fit_key, self.star_mass_error, self.radii) if summarized else self.fit_key
+    def key(self) -> Fingerprint:
+        """The key of the posterior and its summary."""
+        asked = (self.priors, self.planets, self.max_planets, self.noise)
+        model = digest(fingerprint(Velocities([], [], []), *asked), self.seed)
+        if not self.measured:  # there is then no summary
+            return Fingerprint(model, "", "")
+        summary = digest(self.star_mass, self.star_mass_error, self.radii)
+        return Fingerprint(model, digest(fingerprint(self.data, *asked)), summary)
 
-    @cached_property
-    def fit_key(self) -> str:
-        """What seeds the fit, which must not feel a planet's radius."""
-        mass = self.star_mass if self.measured else None  # with no data there is no summary to use it
-        asked = fingerprint(self.data, self.priors, self.planets, self.max_planets, self.noise)
-        return digest(asked, mass, self.seed)
+    @property
+    def fingerprint(self) -> str:
+        return str(self.key)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,11 +108,6 @@ def fit_request(
     )
 
 
-def digest(*values: object) -> str:
-    """A short hash of the values' reprs, which keys a cached result."""
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:24]
-
-
 def generator(seed: int, *values: object) -> np.random.Generator:
     """A random generator that depends on the seed and on these values alone."""
     return np.random.default_rng([seed, int(digest(*values), 16)])
@@ -124,7 +121,7 @@ def run_fit(request: FitRequest, previous: Posterior | None) -> Posterior:
         max_planets=request.max_planets,
         noise=request.noise,
         previous=previous,
-        rng=generator(request.seed, request.fit_key),
+        rng=generator(request.seed, request.key.draws),
     )
 
 
@@ -136,18 +133,17 @@ def summary_json(posterior: Posterior, request: FitRequest) -> str:
     return json.dumps(json.loads(json.dumps(summary), parse_constant=lambda name: None))
 
 
-def update_star(request: FitRequest, previous: bytes | None) -> Update:
-    """Fit one star, starting warm from its `previous` packed posterior where that is sound."""
-    started = time.perf_counter()
-    try:
-        start = _unpack(previous) if previous is not None else None
-    except DamagedPosteriorError:
-        start = None
+def update_star(request: FitRequest, previous: bytes = b"", previous_key: str = "") -> Update:
+    """Fit one star, reusing its `previous` packed posterior as far as that one's fingerprint allows."""
+    started, before, start = time.perf_counter(), Fingerprint.parse(previous_key), None
+    with suppress(DamagedPosteriorError):
+        start = _unpack(previous) if len(request.data) else None
     why = regrouping(start.data, request.data) if start else ""
-    # With nothing new to learn, it is the algorithm or the seed that differs: the old draws must not stay.
-    if start and np.array_equal(start.data.rv, request.data.rv):
-        start = None
-    posterior = run_fit(request, start)
+    if start and before.draws == request.key.draws:
+        posterior = replace(start, warm=True)
+    else:
+        has_news = start and not np.array_equal(start.data.rv, request.data.rv)
+        posterior = run_fit(request, start if has_news and before.model == request.key.model else None)
     measured = request.measured
     return Update(
         fingerprint=request.fingerprint,
@@ -223,11 +219,7 @@ def failing_alone(
 
 def failure_text(error: BaseException) -> str:
     """An error as a user should see it: ours by their message, any other with its type."""
-    return str(error) if isinstance(error, ValueError | ServiceError) else repr(error)
-
-
-def warm_up() -> None:
-    """Do nothing. A new worker that is sent this imports the numerical code ahead of its first fit."""
+    return str(error) if isinstance(error, ValueError | ServiceError | OSError) else repr(error)
 
 
 def _unpack(packed: bytes) -> Posterior:

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from sqlite_utils import Database
 
+from agent.jobs.keys import Fingerprint
 from agent.jobs.update import Update
 from agent.measurements.measurement import Caveat
 from agent.store.database import transaction
@@ -50,7 +51,12 @@ class StarState:
 
     def is_behind(self, telescope: str) -> bool:
         """Whether that posterior lacks the star's latest measurements or priors."""
-        return self.appraised_posterior(telescope) != self.wanted
+        has, wanted = map(Fingerprint.parse, (self.appraised_posterior(telescope), self.wanted))
+        return has.draws != wanted.draws
+
+    def lacks_measurements(self, fingerprint: str | None) -> bool:
+        """Whether the star has been measured, and this posterior is missing or is only the prior."""
+        return self.n_measurements > 0 and not Fingerprint.parse(fingerprint).data
 
 
 class StarStore:
@@ -72,7 +78,6 @@ class StarStore:
             for key, place, count, has in rows
         }
         self.changes = 0  # counts up whenever a queue could come out differently
-        self.forecasts = 0  # and this, whenever the semester plan could
         self.unsaved_updates: dict[str, tuple[Update, str]] = {}
         self._unsaved_stars: set[str] = set()
         self._unsaved_valuations: dict[tuple[str, str, str], Valuation] = {}  # by table, star and telescope
@@ -110,6 +115,10 @@ class StarStore:
             self._change(key, fingerprint=self[key].wanted)
         return self[key]
 
+    def stars_wanting(self, fingerprint: str) -> list[str]:
+        """The keys of the stars that share this fit, as all unmeasured stars with equal priors do."""
+        return [key for key, star in self._stars.items() if star.wanted == fingerprint]
+
     def set_problem(self, key: str, problem: str | None) -> None:
         self._change(key, problem=problem)
 
@@ -126,7 +135,6 @@ class StarStore:
     def add_prospect(self, key: str, prospect: Valuation[Prospect]) -> None:
         self._stars[key] = replace(self[key], prospect=prospect)
         self._unsaved_valuations["prospects", key, ""] = prospect
-        self.forecasts += 1
 
     def drop_posterior(self, fingerprint: str) -> list[str]:
         """Forget a damaged posterior. Returns the stars that had it."""

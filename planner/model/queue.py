@@ -5,6 +5,9 @@ from datetime import UTC, date, datetime
 from typing import Any, Literal
 
 FORMAT = 1
+# Reasons for which a star that is up is missing from the ranking only for the time being.
+NOT_APPRAISED = "observable, but its gain for this night has not been computed"
+BEING_FITTED = "being fitted: it joins the queue when its first fit ends"
 
 Window = tuple[datetime, datetime]
 

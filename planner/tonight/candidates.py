@@ -13,6 +13,7 @@ from inference.orbits.kernel import Floats
 from planner.information.runs import TOGETHER
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
+from planner.model.queue import NOT_APPRAISED
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope
@@ -172,7 +173,7 @@ def as_candidate(
     if isinstance(windows, str):
         return windows
     if appraisal is None or appraisal.night != tonight.date.isoformat() or not appraisal.times:
-        return "observable, but its gain for this night has not been computed"
+        return NOT_APPRAISED
     return valued(target, appraisal, marks, visit, windows, altitude, tonight)
 
 

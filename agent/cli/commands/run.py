@@ -11,6 +11,7 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.cli.commands.options import DEFAULT_SEED, HERE, Folder, Seed
 from agent.daemon.logs import start_logging
+from agent.jobs.workers import start_fork_server
 from agent.operations.times import parse_night
 
 
@@ -29,6 +30,7 @@ def command(
     observatory, chosen = Observatory.at(folder), parse_night(night, "--night")
     start_logging(daemon=not once)
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number if once else 0))
+    start_fork_server()  # so that it imports the numerical code while this process does
     if once:
         _run_once(observatory, chosen, seed)
     else:
@@ -38,7 +40,7 @@ def command(
 
 
 def _write_report(folder: Observatory, now: datetime) -> None:
-    """Runs in the report's own process, so that the daemon never imports matplotlib."""
+    """Runs in a worker, so that the daemon never imports matplotlib."""
     from agent.web.report.writing import write_report
 
     write_report(folder, now)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +31,8 @@ def command(
 ) -> None:
     """Fit every star of an archive afresh. Run again, it goes on where it stopped."""
     from agent.cli.display.progress import progress
-    from agent.jobs.executor import open_executor
+    from agent.jobs.executor import open_executor, usable_cores
+    from agent.jobs.table import JobTable
     from agent.operations.survey.freshness import record_source
     from agent.operations.survey.refitting import refit_all
     from agent.operations.survey.results import Results
@@ -41,6 +43,10 @@ def command(
     out = _checked_output(folder, out)
     settings = load_config(config or (own_settings if own_settings.exists() else None))
     service = settings.service
+    # A cluster is sent enough to keep it busy. Its jobs wait there for an unknown time, so none times out.
+    workers, limit_s = (
+        (1000, inf) if service.cluster else (service.workers or usable_cores(), service.fit_timeout_s)
+    )
     start_logging(daemon=False)
     with open_source(folder, settings, out=out, now=datetime.now(UTC)) as source:
         if not source.stars():
@@ -48,13 +54,13 @@ def command(
         out.mkdir(parents=True, exist_ok=True)
         with (
             _alone_in(out),
-            open_executor(
-                workers=service.workers, cluster=service.cluster, timeout_s=service.fit_timeout_s
-            ) as executor,
+            open_executor(workers=workers + 1, cluster=service.cluster) as executor,
             progress("Fitting") as show,
         ):
-            results = Results(out)
-            tally = refit_all(source, results, executor, planets=count, noise=noise, seed=seed, show=show)
+            results, jobs = Results(out), JobTable(executor, workers, retry=False)
+            tally = refit_all(
+                source, results, jobs, planets=count, noise=noise, seed=seed, timeout_s=limit_s, show=show
+            )
             record_source(out, folder, None if config else source, datetime.now(UTC))
     counts = f"{tally.fitted} fitted, {tally.kept} kept from before, {len(tally.problems)} failed"
     left_out = f"; {source.refused} files could not be read (see above)" if source.refused else ""

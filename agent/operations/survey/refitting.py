@@ -1,19 +1,17 @@
-"""Sending a survey's unfinished stars through an executor."""
+"""Sending a survey's unfinished stars through the table of jobs."""
 
 import logging
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.metadata import version
 
-from agent.base.errors import ServiceError
 from agent.base.runtime import ShowProgress
-from agent.jobs.update import digest, failure_text
+from agent.jobs.keys import digest
+from agent.jobs.table import Job, JobTable, Priority
+from agent.jobs.update import FitRequest, failure_text
 from agent.operations.survey.results import Results
 from agent.operations.survey.sources import Source
-from agent.operations.survey.star import refit
-
-# Enough to keep a large cluster busy, and few enough that memory does not grow with the archive.
-IN_FLIGHT = 1000
+from agent.operations.survey.star import Refit, refit
 
 log = logging.getLogger(__name__)
 
@@ -28,43 +26,50 @@ class Tally:
 def refit_all(
     source: Source,
     results: Results,
-    executor: Executor,
+    jobs: JobTable,
     *,
     planets: int | None,
     noise: str | None,
     seed: int,
+    timeout_s: float,
     show: ShowProgress,
 ) -> Tally:
     """Fits each star that `results` lacks, and writes the table. `noise` overrules the settings."""
     stars, tally, release = source.stars(), Tally(), version("rvqueue")
-    running: dict[Future, tuple[str, str]] = {}
 
-    def collect() -> None:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            star, made_from = running.pop(future)
-            if future.cancelled():
-                raise ServiceError("the cluster has gone: the same command goes on from here once it is back")
-            if error := future.exception():
-                tally.problems[star] = f"its fit failed: {failure_text(error)}"
-                log.error("%s: %s", star, tally.problems[star])
-            else:
-                results.save(star, made_from, future.result())
-                tally.fitted += 1
-            show(star, tally.fitted + tally.kept + len(tally.problems), len(stars))
+    def request(star: str) -> FitRequest:
+        asked = source.request(star, planets, seed)
+        return replace(asked, noise=noise or asked.noise)
+
+    def job(star: str, key: str) -> Job:
+        def done(result: Refit) -> None:
+            results.save(star, key, result)
+            tally.fitted += 1
+
+        def failed(error: BaseException) -> None:
+            tally.problems[star] = f"its fit failed: {failure_text(error)}"
+            log.error("%s: %s", star, tally.problems[star])
+
+        # The request is made again as the job starts, so that memory does not grow with the archive.
+        return Job(
+            key=(star, key),
+            priority=Priority.FIT,
+            prepare=lambda: partial(refit, request(star)),
+            done=done,
+            failed=failed,
+            timeout_s=timeout_s,
+        )
 
     for star in list(stars):
-        request = source.request(star, planets, seed)
-        request = replace(request, noise=noise or request.noise)
-        made_from = digest(request.fingerprint, release)
-        if not len(request.data):  # all withdrawn
+        asked = request(star)
+        key = digest(asked.fingerprint, release)
+        if not len(asked.data):  # all withdrawn
             stars.remove(star)
-        elif results.has(star, made_from):
+        elif results.has(star, key):
             tally.kept += 1
         else:
-            running[executor.submit(refit, request)] = (star, made_from)
-        if len(running) >= IN_FLIGHT:
-            collect()
-    while running:
-        collect()
+            jobs.want(star, job(star, key))
+    for left in jobs.run_until_done():
+        show("stars", len(stars) - left, len(stars))
     results.write_table(stars, tally.problems)
     return tally

@@ -18,7 +18,8 @@ from agent.base.runtime import ShowProgress
 from agent.base.safe_text import file_stem
 from agent.export.parameter_table import FORMATS
 from agent.export.queue_files import read_semester
-from agent.jobs.update import digest, failure_text, generator
+from agent.jobs.keys import digest
+from agent.jobs.update import failure_text, generator
 from agent.operations.overview import Overview, take_overview
 from agent.operations.results_table import results_table
 from agent.store.listed import listed_targets

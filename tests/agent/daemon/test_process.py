@@ -9,13 +9,11 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
 
 from agent.base.folder import Observatory
-from agent.jobs.workers import WorkerError, Workers
 from agent.store.health import STALLED_S, read_health
 from agent.store.snapshot import take_snapshot
 from benchmarks import real_stars as real
@@ -127,25 +125,6 @@ def test_nothing_keeps_it_from_stopping(measured, delay):
     ) as process:
         assert process.wait(45) == 0
     assert not read_health(measured).running
-
-
-def test_a_hung_call_lets_others_pass_and_is_then_stopped(monkeypatch):
-    monkeypatch.setattr("agent.jobs.workers.PATIENCE_S", 0.2)
-    monkeypatch.setattr("agent.jobs.workers.COMPILING_PATIENCE_S", 0.2)
-    with Workers(1, timeout_s=8) as workers:
-        hung = workers.submit(time.sleep, 600)
-        assert workers.submit(abs, -3).result() == 3
-        assert not hung.done()
-        with pytest.raises(WorkerError, match="stopped after 8 s"):
-            hung.result()
-        assert workers.submit(abs, -4).result() == 4
-
-
-def test_a_call_that_always_kills_its_worker_fails_alone():
-    with Workers(1) as workers:
-        fatal, other = workers.submit(os._exit, 3), workers.submit(abs, -3)
-        assert "died twice (exit status 3)" in str(fatal.exception())
-        assert other.result() == 3
 
 
 @pytest.mark.skipif(

@@ -89,7 +89,7 @@ def test_a_queue_that_goes_out_before_every_star_is_valued_for_its_night_says_so
 ):
     settle(service)
     monkeypatch.setattr("agent.daemon.publisher.EMPTY_S", 0)
-    monkeypatch.setattr(service._executor, "submit", lambda *_: Future())
+    monkeypatch.setattr(service.jobs.executor, "submit", lambda *_: Future())
     service.step(NOW + timedelta(days=1))
     queue = latest_queue(folder)
     assert (queue["night"], queue["provenance"]["behind"]) == ("2026-08-21", ["HD 1", "HD 2", "south"])

@@ -9,6 +9,8 @@ from agent.base.errors import InputError
 from agent.daemon.semester import semester_for
 from agent.daemon.service import open_service
 from agent.export.queue_files import read_semester
+from agent.jobs.table import Priority
+from agent.jobs.update import allocate
 from benchmarks.observatories import add_settings, drop, has_published, latest_queue
 from tests.agent.daemon.stepping import NOW, one_row, settle, step_until
 
@@ -41,21 +43,22 @@ def test_the_plan_follows_settings_and_date_and_the_queue_follows_its_prices(mea
     assert read_semester(measured.queue)["from"] == "2026-09-09"
 
 
-def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder):
-    class Stuck:
-        future = Future()
+def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder, service, monkeypatch):
+    stuck, submit = Future(), service.jobs.executor.submit
 
-        def submit(self, *call):
-            return self.future
+    def all_but_the_plan(run, calls):
+        return stuck if calls[0].func is allocate else submit(run, calls)
 
-    with open_service(folder, seed=0, background=Stuck()) as service:
-        step_until(service, lambda: has_published(folder, 0) and service.semester._running)
-        drop(folder, "a.csv", one_row())
-        step_until(service, lambda: has_published(folder, 1))
-        Stuck.future.set_exception(MemoryError())
-        drop(folder, "b.csv", one_row(day=1002))
-        step_until(service, lambda: has_published(folder, 2))
-        assert service.problems == ["the semester cannot be planned: MemoryError()"]
+    monkeypatch.setattr(service.jobs.executor, "submit", all_but_the_plan)
+    monkeypatch.setattr("agent.daemon.publisher.BEHIND_S", 0)
+    monkeypatch.setattr("agent.jobs.table.SLOW_S", 0)
+    step_until(service, lambda: has_published(folder, 0) and service.jobs.running(Priority.ALLOCATION))
+    drop(folder, "a.csv", one_row())
+    step_until(service, lambda: has_published(folder, 1))
+    stuck.set_exception(MemoryError())
+    drop(folder, "b.csv", one_row(day=1002))
+    step_until(service, lambda: has_published(folder, 2) and service.problems)
+    assert service.problems == ["the semester cannot be planned: MemoryError()"]
 
 
 def test_a_star_that_breaks_the_plan_is_left_out_of_it_alone(folder, service, monkeypatch):
@@ -75,7 +78,7 @@ def test_a_restart_has_the_plan_and_its_prices_without_any_work(folder, service,
     before = latest_queue(folder), read_semester(folder.queue)
     (folder.queue / "semester.json").unlink()
     with open_service(folder, seed=0) as again:
-        monkeypatch.setattr(again._executor, "submit", None)
+        monkeypatch.setattr(again.jobs.executor, "submit", None)
         again.step(NOW)
     assert (again.problems, again.publishers[""].published) == ([], 1)
     assert (latest_queue(folder), read_semester(folder.queue)) == before

@@ -4,14 +4,17 @@ import errno
 import os
 import shutil
 import time
+from concurrent.futures import Future
 from datetime import UTC, datetime, timedelta
 from pkgutil import resolve_name
 
+import numpy as np
 import pytest
 
 from agent.daemon.service import open_service
+from agent.jobs.update import update_star
 from benchmarks.observatories import add_settings, drop, has_published, latest_queue, query, wait_for
-from benchmarks.simulated_stars import START, Orbit, velocity
+from benchmarks.simulated_stars import START, Orbit, as_csv, measure, velocity
 from tests.agent.daemon.stepping import NOW, one_row, settle, step_until
 
 
@@ -129,7 +132,6 @@ def test_a_star_that_fails_holds_up_no_other_and_is_tried_again(measured, servic
     def failing(request, *rest):
         return 1 / 0 if len(request.data) else run_fit(request, *rest)
 
-    monkeypatch.setattr("agent.daemon.backlog.FIRST_RETRY_S", 0.01)
     with monkeypatch.context() as broken:
         broken.setattr("agent.jobs.update.run_fit", failing)
         assert "its fit failed" in settle(service)["HD 1"].problems[0]
@@ -139,11 +141,9 @@ def test_a_star_that_fails_holds_up_no_other_and_is_tried_again(measured, servic
 
 
 def test_during_a_backlog_the_queue_marks_the_stars_that_are_behind(measured, service, monkeypatch):
-    from concurrent.futures import Future
-
     settle(service)
     monkeypatch.setattr("agent.daemon.publisher.BEHIND_S", 0)
-    monkeypatch.setattr(service.backlog._executor, "submit", lambda *_: Future())
+    monkeypatch.setattr(service.jobs.executor, "submit", lambda *_: Future())
     drop(measured, "more.csv", one_row("HD 1"))
     step_until(service, lambda: latest_queue(measured)["provenance"]["behind"] == ["HD 1"])
     [row] = [row for row in latest_queue(measured)["ranking"] if row["target"] == "HD 1"]
@@ -180,10 +180,9 @@ def test_a_clock_that_jumps_is_reported_and_followed(folder, service, days):
     from threading import Event
 
     from agent.daemon.forever import Daemon
-    from agent.daemon.reports import Reports
 
     announced = []
-    daemon = Daemon(service, lambda *state: announced.append(state), Event(), Reports(folder, None, None))
+    daemon = Daemon(service, lambda *state: announced.append(state), Event(), None)
     now = datetime.now(UTC)
     for moment in (now, now + timedelta(days=days)):
         night = str(service.inputs.current.telescopes[""].site.night_of(moment))
@@ -225,7 +224,7 @@ def test_a_star_that_fails_at_any_stage_fails_alone_and_nights_roll_on(
     monkeypatch.setattr(place, failing)
     for days in (0, 1):
         star, queue = settle(service, NOW + timedelta(days=days))["HD 1"], latest_queue(folder)
-        assert (queue["night"], service.failures) == (f"2026-08-2{days}", {})
+        assert (queue["night"], service.failures) == (f"2026-08-2{days}", [])
         assert [row["target"] for row in queue["ranking"]] == ["HD 2"]
         [row] = [row for row in queue["excluded"] if row["target"] == "HD 1"]
         assert "out of range" in row["flags"][0]
@@ -267,6 +266,70 @@ def test_another_seed_or_algorithm_fits_stored_stars_again_from_cold(folder, mon
     assert run(0) == first
     monkeypatch.setattr("agent.jobs.update.fingerprint", lambda *asked: fingerprint(*asked) + "corrected")
     assert run(0) != first
+
+
+def test_after_a_change_of_algorithm_a_new_velocity_brings_a_cold_fit(measured, service, monkeypatch):
+    settle(service)
+    monkeypatch.setattr("inference.results.packing._ALGORITHM", 1000)
+    drop(measured, "more.csv", one_row("HD 1", rv=velocity(Orbit(33, 20), START + 1001)))
+    assert settle(service)["HD 1"].last_update["kind"] == "cold"
+
+
+def test_an_edit_of_the_star_s_mass_or_comment_brings_only_a_new_summary(measured, service, monkeypatch):
+    def listed(mass_error, comment):
+        row = f"HD 1,320,30,1,1,{mass_error},{comment}"
+        measured.targets.write_text(f"name,ra,dec,planets,mass,mass_error,comment\n{row}\n")
+        return settle(service)["HD 1"]
+
+    [before] = listed(0.01, "").fit["planets"]
+    for work in ("run_fit", "appraise", "forecast_star"):
+        monkeypatch.setattr(f"agent.jobs.update.{work}", None)
+    star = listed(0.3, "a double")
+    [after] = star.fit["planets"]
+    assert (after["k"], star.problems, has_published(measured, 20)) == (before["k"], (), True)
+    assert after["m_sin_i"]["high"] > 1.05 * before["m_sin_i"]["high"]
+    assert latest_queue(measured)["ranking"][0]["comment"] == "a double"
+
+
+def test_a_slow_first_fit_is_shown_holds_up_no_other_and_is_cancelled_with_its_star(
+    folder, service, monkeypatch
+):
+    slow, submit = Future(), service.jobs.executor.submit
+
+    def all_but_large_fits(run, calls):
+        is_large = calls[0].func is update_star and len(calls[0].args[0].data) > 10
+        return slow if is_large else submit(run, calls)
+
+    settle(service)
+    service.jobs.workers = 1
+    monkeypatch.setattr(service.jobs.executor, "submit", all_but_large_fits)
+    monkeypatch.setattr("agent.jobs.table.SLOW_S", 0)
+    monkeypatch.setattr("agent.daemon.publisher.BEHIND_S", 0)
+    drop(folder, "many.csv", as_csv("HD 1", measure([], 50, np.random.default_rng(0))))
+    step_until(service, lambda: service.stars.fitting == ["HD 1"])
+    drop(folder, "one.csv", one_row())
+    step_until(
+        service,
+        lambda: (
+            [*map(latest_queue(folder)["provenance"].get, ("n_measurements", "behind"))] == [51, ["HD 1"]]
+        ),
+    )
+    reasons = {row["target"]: row["reason"] for row in latest_queue(folder)["excluded"]}
+    assert reasons["HD 1"].startswith("being fitted")
+    folder.targets.write_text("name,ra,dec,planets\nHD 2,340,10,0\n")
+    step_until(service, slow.cancelled)
+
+
+def test_a_sequence_on_an_inactive_star_or_with_a_mistyped_date_is_warned_of(folder, service):
+    folder.targets.write_text("name,ra,dec,planets,active\nHD 1,320,30,0,no\nHD 2,340,10,0,yes\n")
+    for star, end in (("HD 1", "08-21T10"), ("HD 2", "09-21T12")):
+        add_settings(
+            folder, f'[[sequences]]\ntarget = "{star}"\nstart = 2026-08-21T09:00:00Z\nend = 2026-{end}:00:00Z'
+        )
+    service.step(NOW)
+    mistyped, inactive = service.warnings
+    assert "from 2026-08-21 09:00 to 2026-09-21 12:00 UTC is refused: it would last 31.1 days" in mistyped
+    assert "is booked, although the star is not active" in inactive
 
 
 def test_planets_csv_is_followed_as_it_comes_breaks_and_goes(folder, service):
