@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from agent.base.names import star_key
 from agent.measurements.formats.options import FileRule
+from agent.settings.facility import RequestsTable
 from agent.settings.planet import combined_planets
 from agent.settings.sequences import SequenceTable
 from agent.settings.star import Noise, PriorsTable, StarTable, Stop
@@ -52,6 +53,7 @@ class Settings(Table):
     instrument: InstrumentTable = Field(default_factory=InstrumentTable)
     priors: SurveyPriors = Field(default_factory=SurveyPriors)
     schedule: ScheduleTable = Field(default_factory=ScheduleTable)
+    requests: RequestsTable = Field(default_factory=RequestsTable)
     measurements: MeasurementsTable = Field(default_factory=MeasurementsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     files: tuple[FileRule, ...] = ()
@@ -142,7 +144,7 @@ class Settings(Table):
 def _completed(own: dict[str, Any], top_level: dict[str, Any]) -> dict[str, Any]:
     """A telescope's tables, with each key that they lack from the top level. A site is taken whole."""
     tables = {"site": top_level.get("site"), **own}
-    for name in ("limits", "instrument", "schedule"):
+    for name in ("limits", "instrument", "schedule", "requests"):
         if name in top_level and isinstance(keys := own.get(name, {}), dict):
             general = top_level[name]
             tables[name] = {key: getattr(general, key) for key in general.model_fields_set} | keys

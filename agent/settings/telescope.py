@@ -8,6 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from agent.settings.facility import RequestsTable
 from agent.settings.table import Count, Number, Positive, Share, Speed, Table, pair, rising, within
 from planner.model.site import SITES, Site
 from planner.model.telescope import LONGEST_PLAN, Instrument, Limits, Schedule
@@ -184,9 +185,10 @@ class ScheduleTable(Table):
 
 
 class TelescopeTable(Table):
-    """The four tables that describe a telescope, at the top level or under [telescopes.NAME]."""
+    """The tables that describe a telescope, at the top level or under [telescopes.NAME]."""
 
     site: SiteTable | None = None
     limits: LimitsTable = Field(default_factory=LimitsTable)
     instrument: InstrumentTable = Field(default_factory=InstrumentTable)
     schedule: ScheduleTable = Field(default_factory=ScheduleTable)
+    requests: RequestsTable = Field(default_factory=RequestsTable)
