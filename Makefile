@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= waiting waiting_real source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation schedules campaigns semesters stopping astrometry calibration extremes mutations population
+BENCHMARKS ?= waiting waiting_real source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation campaigns stopping astrometry calibration extremes mutations population
 
 .PHONY: demo test lint bench
 

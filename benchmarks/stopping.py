@@ -14,7 +14,6 @@ from inference import Velocities
 from planner.information.standing import Standing
 from planner.model.target import StoppingRule
 from planner.simulation.cases import CASES
-from planner.simulation.nightly import fit_star
 
 SEED, STARS, FIXED, MOST = 4000, 300, 12, 150
 RULES = {"k_error = 0.7": StoppingRule(k_error=0.7), "k_precision = 0.2": StoppingRule(k_precision=0.2)}
@@ -30,9 +29,7 @@ def misses(number):
     bjd, rv = np.append(star.data.bjd, later), np.append(star.data.rv, rv)
     for visits in range(1, MOST + 1):
         count = len(star.data) + visits
-        posterior = fit_star(
-            star, Velocities(bjd[:count], rv[:count], np.full(count, kind.error)), posterior, rng
-        )
+        posterior = star.fit(Velocities(bjd[:count], rv[:count], np.full(count, kind.error)), posterior, rng)
         met = [
             name for name, rule in RULES.items() if Standing(posterior, replace(star.target, stop=rule)).met
         ]

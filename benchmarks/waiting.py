@@ -55,7 +55,7 @@ RIVALS = {
     "fixed cadence": (awards.fixed_cadence, [{"days": days} for days in (30, 15, 60)]),
     "periastron": (
         awards.periastron,
-        [{"days": d, "visits": n} for d, n in ((365, 3), (730, 3), (365, 2), (365, 5), (120, 3), (30, 3))],
+        [{"days": d, "visits": n} for d, n in ((730, 3), (365, 3), (365, 2), (365, 5), (120, 3), (30, 3))],
     ),
     "plain waiting": (awards.plain_waiting, [{"days": days} for days in (600, 365, 1000, 1461)]),
 }

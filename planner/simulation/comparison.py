@@ -3,24 +3,17 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.simulation.baselines import BASELINES
-from planner.simulation.campaign import (
-    CEILING,
-    OURS,
-    STRATEGIES,
-    Outcome,
-    first_fit,
-    run_strategy,
-    stars_to_finish,
-)
+from planner.simulation.campaign import StarHistory, first_fit, run_strategy
 from planner.simulation.programme import Programme
 
-Run = Mapping[str, Sequence[Outcome]]  # one seed's outcomes, by strategy and then by star
+OURS = "rvqueue"
 
 
 @dataclass(frozen=True)
@@ -76,33 +69,30 @@ def run_campaign(
     progress: Callable[[str, int, int], None] = lambda *_: None,
 ) -> Comparison:
     """Run each seed's programme under every strategy. `run` is `map` or an executor's, to the same result."""
-    example = next(iter(programmes.values()))
-    names = (*STRATEGIES, CEILING) if example.fixed else STRATEGIES
-    starts = {}
+    strategies, example = {OURS: None, **BASELINES}, next(iter(programmes.values()))
+    tasks = []
     for seed, programme in programmes.items():
-        progress("first fits", 0, len(programmes) * len(names))
-        starts[seed] = list(
+        progress("first fits", 0, len(programmes) * len(strategies))
+        starts = list(
             run(first_fit, programme.stars, [seed] * len(programme.stars), range(len(programme.stars)))
         )
-    tasks = [
-        (programme, name, seed, starts[seed]) for seed, programme in programmes.items() for name in names
-    ]
-    runs: dict[int, dict[str, list[Outcome]]] = {seed: {} for seed in programmes}
-    for done, outcomes in enumerate(run(run_strategy, *zip(*tasks, strict=True))):
-        _, name, seed, _ = tasks[done]
-        runs[seed][name] = outcomes
-        progress(name, done + 1, len(tasks))
-    return compare(list(runs.values()), stars_to_finish(example), example.fixed)
+        tasks += [(programme, baseline, seed, starts) for baseline in strategies.values()]
+    runs: dict[int, dict[str, list[StarHistory]]] = {seed: {} for seed in programmes}
+    results = zip(product(programmes, strategies), run(run_strategy, *zip(*tasks, strict=True)), strict=True)
+    for done, ((seed, name), stars) in enumerate(results, start=1):
+        runs[seed][name] = stars
+        progress(name, done, len(tasks))
+    return compare(list(runs.values()), example.stars_to_finish, example.fixed)
 
 
-def compare(runs: Sequence[Run], to_finish: int, fixed: bool) -> Comparison:
+def compare(runs: Sequence[Mapping[str, Sequence[StarHistory]]], to_finish: int, fixed: bool) -> Comparison:
     """Where too few stars were finished, `to_finish` falls to what both rvqueue and some baseline reached."""
     names = list(runs[0])
-    baselines = [name for name in names if name in BASELINES]
+    baselines = [name for name in names if name != OURS]
     fewest = {name: min(len(_finishes(run[name])) for run in runs) for name in names}
     level = min(to_finish, fewest[OURS], max(fewest[name] for name in baselines))
     wanted = to_finish if fixed else max(level, 1)
-    spent = {name: np.array([_spent(run[name], wanted) for run in runs]) for name in names}
+    spent = {name: np.array([time_spent(run[name], wanted) for run in runs]) for name in names}
     goals = {
         name: np.array([sum(star.priority for star in run[name] if star.finished) for run in runs])
         for name in names
@@ -123,7 +113,7 @@ def compare(runs: Sequence[Run], to_finish: int, fixed: bool) -> Comparison:
             wrong=float(np.mean([sum(star.wrong for star in run[name]) for run in runs])),
             k_bias=_mean_over_stars(k_errors[name]),
             hours_to_finish=tuple(
-                float(np.mean([_spent(run[name], n + 1)[1] for run in runs])) for n in range(fewest[name])
+                float(np.mean([time_spent(run[name], n + 1)[1] for run in runs])) for n in range(fewest[name])
             ),
         )
         for name in names
@@ -141,11 +131,11 @@ def compare(runs: Sequence[Run], to_finish: int, fixed: bool) -> Comparison:
     )
 
 
-def _finishes(stars: Sequence[Outcome]) -> list[date]:
+def _finishes(stars: Sequence[StarHistory]) -> list[date]:
     return sorted(star.finished for star in stars if star.finished)
 
 
-def _spent(stars: Sequence[Outcome], count: int) -> tuple[int, float]:
+def time_spent(stars: Sequence[StarHistory], count: int) -> tuple[int, float]:
     """The measurements and hours spent by the night on which `count` stars are finished, or in all."""
     last = [*_finishes(stars), *[date.max] * count][count - 1]
     seconds = [visit.seconds for star in stars for visit in star.visits if visit.night <= last]

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from inference import fit
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
 from planner.information.standing import Standing
@@ -16,7 +15,7 @@ from planner.model.appraisal import Appraisal
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prices import Prices
-from planner.simulation.baselines import BASELINES, PAIRS_AND_RUNS, second_visits
+from planner.simulation.baselines import Baseline
 from planner.simulation.programme import SimulatedStar
 from planner.sky.altitudes import altitudes
 from planner.sky.barycentre import clock_time, orbit_time
@@ -24,9 +23,6 @@ from planner.sky.night import find_night
 from planner.tonight.planning import plan_night
 from planner.valuation.exposure import as_exposed
 from planner.valuation.noise import as_in_data
-
-# An eighth of the daemon's effort: a programme takes thousands of fits, and needs only widths from them.
-_SAMPLES = 512
 
 
 @dataclass(frozen=True)
@@ -40,21 +36,6 @@ class Visit:
     seconds: float
 
 
-def fit_star(
-    star: SimulatedStar, data: Velocities, previous: Posterior | None, rng: np.random.Generator
-) -> Posterior:
-    return fit(
-        data,
-        star.priors,
-        planets=star.target.planets,
-        max_planets=star.max_planets,
-        noise=star.noise,
-        previous=previous,
-        samples=_SAMPLES,
-        rng=rng,
-    )
-
-
 def stars_up(targets: Sequence[Target], telescope: Telescope, night: date) -> list[int]:
     """The indices of the stars that rise above the altitude limit during the night."""
     dark = find_night(telescope.site, night, telescope.limits.twilight)
@@ -65,7 +46,7 @@ def stars_up(targets: Sequence[Target], telescope: Telescope, night: date) -> li
 
 
 def score_star(
-    strategy: str, star: Standing, telescope: Telescope, night: date, rng: np.random.Generator
+    baseline: Baseline, star: Standing, telescope: Telescope, night: date, rng: np.random.Generator
 ) -> Appraisal:
     """An appraisal with a baseline's scores in place of bits, at the times when the star is high enough."""
     dark, data = find_night(telescope.site, night, telescope.limits.twilight), star.posterior.data
@@ -76,11 +57,11 @@ def score_star(
     star = star if target == star.target else Standing(star.posterior, target)
     times = dark.grid[altitudes(telescope.site, [target], dark.grid)[0] > telescope.limits.min_altitude]
     bjd = orbit_time(target, times)
-    second = second_visits(star, bjd) if strategy == PAIRS_AND_RUNS else None
+    second = baseline.second_score(star, bjd) if baseline.second_score else None
     return Appraisal(
         night=night.isoformat(),
         times=tuple(times.tolist()),
-        bits=tuple(BASELINES[strategy](star, bjd, rng).tolist()),
+        bits=tuple(baseline.score(star, bjd, rng).tolist()),
         has_goal=second is not None,
         nodes=() if second is None else tuple(times.tolist()),
         second=() if second is None else tuple(second.ravel().tolist()),

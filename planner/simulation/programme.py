@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from math import ceil
 from typing import Literal
 
 import numpy as np
 
+from inference import fit
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
@@ -31,6 +33,11 @@ class SimulatedStar:
     max_planets: int = 4
     noise: Literal["auto", "white"] | None = None
 
+    def fit(self, data: Velocities, previous: Posterior | None, rng: np.random.Generator) -> Posterior:
+        """The posterior, with an eighth of the daemon's draws: a campaign needs only widths from it."""
+        options: dict = {"planets": self.target.planets, "max_planets": self.max_planets, "noise": self.noise}
+        return fit(data, self.priors, previous=previous, samples=512, rng=rng, **options)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Programme:
@@ -48,13 +55,18 @@ class Programme:
     fixed: bool = False
 
     @property
+    def stars_to_finish(self) -> int:
+        """How many end it: all if it is `fixed`, else two thirds, so that skipping hard ones wins little."""
+        return len(self.stars) if self.fixed else ceil(2 / 3 * len(self.stars))
+
+    @property
     def nightly_hours(self) -> float:
         """The time that a night's visits take."""
         instrument = self.telescope.instrument
         return self.visits * float(np.mean([instrument.visit_s(star.target) for star in self.stars])) / 3600
 
     def allocated_telescope(self) -> Telescope:
-        """The telescope as the planner is told of it: with the programme's nights and their weather."""
+        """The telescope that the planner is given: with the programme's nights, owned, and their weather."""
         schedule = self.telescope.schedule
         nights = (self.first_night + timedelta(days=day) for day in range(0, self.days, self.every))
         runs = tuple(
@@ -63,9 +75,8 @@ class Programme:
             for part in schedule.parts_of(night)
         )
         clear = schedule.clear if min(schedule.clear) < 1 else (_CLEAR,) * 12
-        return replace(
-            self.telescope, schedule=replace(schedule, allocations=runs or schedule.allocations, clear=clear)
-        )
+        owned = replace(schedule, allocations=runs or schedule.allocations, awards=(), clear=clear)
+        return replace(self.telescope, schedule=owned)
 
     def clear_nights(self, rng: np.random.Generator) -> list[date]:
         schedule, nights, clear = self.allocated_telescope().schedule, [], True

@@ -8,6 +8,7 @@ from inference.model.samples import Samples
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
 from inference.results.prediction import closest_draw, predict
+from inference.results.signals import signals_of
 from planner.simulation.spots import Spots
 
 
@@ -28,7 +29,8 @@ class Truth:
         """
         data = known.data
         if len(data):
-            coming = predict(known, self._for_instruments(data), np.array([bjd]), instrument)
+            own = [self.instruments.index(n) if n in self.instruments else -1 for n in data.instruments]
+            coming = predict(known, _with_columns(self.draw, own), np.array([bjd]), instrument)
             mean, variance = coming.mean.item(), coming.variance.item()
         else:
             activity = known.priors.activity
@@ -41,17 +43,23 @@ class Truth:
         columns = [*data.bjd, bjd], [*data.rv, rv], [*data.error, error]
         return Velocities(*columns, [*data.instrument, instrument], indicators, steps)
 
-    def as_white_draw(self, data: Velocities) -> Samples:
-        """The truth as a draw of a fit to `data`, with the scatter of any spots counted as jitter."""
-        draw = self._for_instruments(data)
-        scatter = self.spots.velocity(draw.epoch + np.arange(100.0)).std() if self.spots else 0
-        return replace(draw, jitter=np.hypot(draw.jitter, scatter))
+    def compare(self, posterior: Posterior) -> tuple[bool, float]:
+        """Whether the posterior is wrong, and the mean of K / true K − 1 over its real, secure planets.
 
-    def _for_instruments(self, data: Velocities) -> Samples:
-        columns = [self.instruments.index(n) if n in self.instruments else -1 for n in data.instruments] or [
-            -1
-        ]
-        return replace(self.draw, offset=self.draw.offset[:, columns], jitter=self.draw.jitter[:, columns])
+        It is wrong if a secure planet is false, or its true period or K lies outside its 99.7% interval.
+        """
+        real = np.vstack([self.draw.period, self.draw.k]).T[self.draw.k[0] > 0]
+        secure = [signal for signal in signals_of(posterior) if signal.secure]
+        if not (secure and len(real)):
+            return bool(secure), np.nan
+        wrong, errors = False, []
+        for signal in secure:
+            true = real[np.abs(np.log(real[:, 0] / np.median(signal.period))).argmin()]
+            low, high = np.percentile([signal.period, signal.k], (0.15, 99.85), axis=1)
+            # A fixed period has no width, but for rounding.
+            wrong |= bool(((true < low * (1 - 1e-12)) | (true > high * (1 + 1e-12))).any())
+            errors.append(np.median(signal.k) / true[1] - 1)
+        return wrong, float(np.mean(errors))
 
 
 def draw_truth(posterior: Posterior, rng: np.random.Generator) -> Truth:
@@ -73,6 +81,8 @@ def best_fit(posterior: Posterior) -> Truth:
 
 def _as_truth(draw: Samples, data: Velocities) -> Truth:
     columns = [*range(len(data.instruments)), data.instrument_index[-1]]
-    return Truth(
-        replace(draw, offset=draw.offset[:, columns], jitter=draw.jitter[:, columns]), data.instruments
-    )
+    return Truth(_with_columns(draw, columns), data.instruments)
+
+
+def _with_columns(draw: Samples, columns: list[int]) -> Samples:
+    return replace(draw, offset=draw.offset[:, columns], jitter=draw.jitter[:, columns])

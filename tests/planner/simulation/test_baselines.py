@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.experts import CURVES_NEAREST_FIRST, PAIRS_AND_RUNS, second_visits
 from inference import Fixed, Normal, PlanetPrior, Priors, Velocities, fit
 from planner.information.standing import Standing
 from planner.model.target import StoppingRule, Target, Transit
-from planner.simulation.baselines import BASELINES, PAIRS_AND_RUNS, second_visits
+from planner.simulation.baselines import BASELINES
 
 START, PERIOD = 2461000.0, 10.0
 STAR = Target(
@@ -28,20 +29,25 @@ def transiting():
 
 def test_fixed_cadence_prefers_the_star_that_has_waited_longest(transiting, rng):
     night, longer = START + 30 + np.linspace(0, 0.3, 5), replace(transiting, data=transiting.data.take([0]))
-    scores = [BASELINES["fixed cadence"](Standing(star, STAR), night, rng) for star in (transiting, longer)]
+    scores = [
+        BASELINES["fixed cadence"].score(Standing(star, STAR), night, rng) for star in (transiting, longer)
+    ]
     assert scores[1].min() > scores[0].max() > 0
 
 
 def test_uniform_phase_prefers_the_widest_gap_in_phase(transiting, rng):
     phases = np.linspace(0, 1, 101)
-    scores = BASELINES["uniform phase"](Standing(transiting, STAR), START + PERIOD * (5 + phases), rng)
+    scores = BASELINES["uniform phase"].score(Standing(transiting, STAR), START + PERIOD * (5 + phases), rng)
     assert phases[scores.argmax()] == pytest.approx(0.7)
     assert scores[[10, 20, 30]] == pytest.approx(0, abs=1e-4)
 
 
 def test_random_times_favour_no_star_and_no_time(transiting, rng):
     scores = np.array(
-        [BASELINES["random times"](Standing(transiting, STAR), START + np.arange(4), rng) for _ in range(900)]
+        [
+            BASELINES["random times"].score(Standing(transiting, STAR), START + np.arange(4), rng)
+            for _ in range(900)
+        ]
     )
     assert np.bincount(scores.argmax(axis=1)) / 900 == pytest.approx([1 / 4] * 4, abs=0.05)
     assert np.bincount(scores.max(axis=1).reshape(-1, 3).argmax(axis=1)) == pytest.approx([100] * 3, abs=25)
@@ -59,7 +65,7 @@ def well_measured(transiting):
 
 def test_quadrature_prefers_the_extremes_and_the_least_observed_star(transiting, well_measured, rng):
     few, many = (
-        BASELINES["quadrature"](Standing(star, STAR), START + PERIOD * PHASES, rng)
+        BASELINES["quadrature"].score(Standing(star, STAR), START + PERIOD * PHASES, rng)
         for star in (transiting, well_measured)
     )
     assert few == pytest.approx(np.sin(2 * np.pi * PHASES) ** 2 / 4, abs=1e-6)
@@ -68,15 +74,15 @@ def test_quadrature_prefers_the_extremes_and_the_least_observed_star(transiting,
 
 def test_curves_differ_most_at_the_phase_that_was_never_seen(transiting, well_measured, rng):
     few, many = (
-        BASELINES["curves differ"](Standing(star, STAR), START + PERIOD * PHASES, rng)
+        BASELINES["curves differ"].score(Standing(star, STAR), START + PERIOD * PHASES, rng)
         for star in (transiting, well_measured)
     )
     assert PHASES[few.argmax()] == 0.75 and few.max() > 5 * many.max()
 
 
-@pytest.mark.parametrize("rule", ["quadrature", "curves differ"])
+@pytest.mark.parametrize("rule", [PAIRS_AND_RUNS, CURVES_NEAREST_FIRST])
 def test_nearest_first_prefers_the_star_that_is_almost_finished(rule, transiting, well_measured, rng):
-    nearest = BASELINES[f"{rule}, nearest first"]
+    nearest = rule.score
     far, near = (
         nearest(Standing(star, STAR), START + PERIOD * PHASES, rng) for star in (transiting, well_measured)
     )
@@ -86,7 +92,7 @@ def test_nearest_first_prefers_the_star_that_is_almost_finished(rule, transiting
 def test_the_expert_follows_an_active_star_up_at_the_opposite_phase(transiting, rng):
     active = replace(transiting, priors=replace(transiting.priors, rotation=Normal(20, 2)))
     soon = transiting.data.bjd[-1] + np.linspace(0.1, 10, 100)  # the last point is at phase 0.3
-    plain, run = (BASELINES[PAIRS_AND_RUNS](Standing(star, STAR), soon, rng) for star in (transiting, active))
+    plain, run = (PAIRS_AND_RUNS.score(Standing(star, STAR), soon, rng) for star in (transiting, active))
     assert (soon[run.argmax()] - START) / PERIOD % 1 == pytest.approx(0.75, abs=0.01)
     assert run.max() > 1.3 * plain.max()
 

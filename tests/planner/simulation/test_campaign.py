@@ -6,12 +6,13 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from benchmarks.experts import PAIRS_AND_RUNS
 from inference import Velocities
-from planner.simulation.campaign import CEILING, OURS, Outcome, first_fit, run_strategy
+from planner.simulation.baselines import BASELINES
+from planner.simulation.campaign import StarHistory, first_fit, run_strategy
 from planner.simulation.cases import CASES
-from planner.simulation.comparison import compare
-from planner.simulation.nightly import Visit, fit_star
-from planner.simulation.verdict import is_wrong, k_error
+from planner.simulation.comparison import OURS, compare
+from planner.simulation.nightly import Visit
 
 NIGHT = date(2027, 1, 1)
 
@@ -41,31 +42,32 @@ def short_semester():
     return replace(programme, stars=tuple(stars), days=14, every=1, visits=1, fixed=True), starts
 
 
-@pytest.mark.parametrize("strategy", [OURS, CEILING, "quadrature, nearest first"])
+@pytest.mark.parametrize("strategy", [None, PAIRS_AND_RUNS], ids=["rvqueue", "expert"])
 def test_a_strategy_that_looks_ahead_finishes_the_star_within_reach_first(short_semester, strategy):
     faint, plain = run_strategy(short_semester[0], strategy, 0, short_semester[1])
     assert plain.finished and not faint.finished
     assert sum(visit.night < plain.finished for visit in faint.visits) < len(plain.visits)
-    assert strategy != OURS or faint.promised.finish_probability < 0.1
-    assert strategy != OURS or plain.promised.finish_probability > 0.5
+    assert strategy or faint.forecast.finish_probability < 0.1
+    assert strategy or plain.forecast.finish_probability > 0.5
 
 
 def test_fixed_cadence_takes_the_stars_in_turn_on_the_clear_nights(short_semester):
     programme, starts = short_semester
     endless = replace(programme.stars[0].target.stop, k_precision=0.001)  # a finished star loses its turn
     stars = tuple(replace(star, target=replace(star.target, stop=endless)) for star in programme.stars)
-    stars = run_strategy(replace(programme, stars=stars, days=6), "fixed cadence", 0, starts)
+    stars = run_strategy(replace(programme, stars=stars, days=6), BASELINES["fixed cadence"], 0, starts)
     order = [visit.star for visit in sorted((v for star in stars for v in star.visits), key=lambda v: v.bjd)]
     assert len(order) >= 3 and (np.diff(order) != 0).all()
 
 
 def test_a_result_is_wrong_if_it_excludes_the_truth_or_its_planet_is_false(rng):
     star = measured(with_k(CASES["small"].programme(1, rng).stars[0], 10), 40, rng)
-    posterior = fit_star(star, star.data, None, rng)
+    posterior = star.fit(star.data, None, rng)
     other_period = replace(star.truth, draw=replace(star.truth.draw, period=1.2 * star.truth.draw.period))
-    assert not is_wrong(posterior, star.truth) and abs(k_error(posterior, star.truth)) < 0.15
+    wrong, k_error = star.truth.compare(posterior)
+    assert not wrong and abs(k_error) < 0.15
     assert all(
-        is_wrong(posterior, truth) for truth in (with_k(star, 5).truth, with_k(star, 0).truth, other_period)
+        truth.compare(posterior)[0] for truth in (with_k(star, 5).truth, with_k(star, 0).truth, other_period)
     )
 
 
@@ -82,7 +84,7 @@ def test_the_mixed_case_has_every_kind_of_star(rng):
 def outcome(visits, finished=True, priority=1):
     made = tuple(Visit(0, NIGHT + timedelta(days=day), 0, 1, 1800) for day in range(visits))
     last = made[-1].night if finished else None
-    return Outcome(priority=priority, visits=made, finished=last, wrong=False, k_error=np.nan, promised=None)
+    return StarHistory(priority, made, last)
 
 
 def test_errors_are_the_scatter_between_seeds_and_the_rival_is_the_best_baseline():
@@ -91,13 +93,12 @@ def test_errors_are_the_scatter_between_seeds_and_the_rival_is_the_best_baseline
             OURS: [outcome(n)],
             "random times": [outcome(9, False)],
             "quadrature": [outcome(2 * n)],
-            CEILING: [outcome(1)],
         }
         for n in (4, 8)
     ]
     result = compare(runs, 1, fixed=False)
     assert (result.costs[0].measurements.value, result.costs[0].measurements.error) == pytest.approx((6, 2))
-    assert [cost.reached for cost in result.costs] == [True, False, True, True]
+    assert [cost.reached for cost in result.costs] == [True, False, True]
     assert (result.best_baseline, result.share.value, result.share.error) == ("quadrature", 0.5, 0)
 
 

@@ -6,14 +6,13 @@ from typing import Any
 from matplotlib.ticker import MaxNLocator
 
 from agent.base.atomic import write_atomically
-from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, ORANGE, PINK, SKY, canvas, png
+from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, ORANGE, PINK, SKY, canvas, png
 
-# rvqueue, the naive schedules, the experts' rules, and the ceiling.
+# rvqueue, the naive schedules, and the experts' rules.
 _LINES = [
     (BLUE, "-"),
     *((colour, ":") for colour in (AMBER, GREEN, PINK)),
-    *((colour, "--") for colour in (AMBER, GREEN, ORANGE, SKY)),
-    (GREY, "-"),
+    *((colour, "--") for colour in (ORANGE, SKY)),
 ]
 
 
