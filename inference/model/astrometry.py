@@ -14,6 +14,8 @@ GAIA_EPOCH = 2457936.875
 SCAN_COLUMNS = ("bjd", "position", "error", "angle", "parallax_factor")
 # The five parameters of a single star, and some to spare for the jitter.
 FEWEST_TRANSITS = 8
+# The prior sigma of each of the barycentre's coefficients in `Astrometry.single_star`: mas, and mas/yr.
+BARYCENTRE_SIGMA = 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,10 +113,20 @@ class Astrometry:
 
     @cached_property
     def single_star(self) -> Floats:
-        """Transits × 5: the effect of the place east and north, the motion east and north, the parallax."""
-        bjd, _, _, angle, parallax_factor = self.columns
+        """Transits × 6: the design matrix of a star with no companion.
+
+        Its columns are the place east and north, the motion east and north, the perspective acceleration
+        and the parallax. A radial proper motion μᵣ = vᵣ ϖ / au shifts the star by −μ μᵣ t². Its prior is
+        normal, with a sigma of the star's own proper motion and 30 km/s in quadrature, and its column is
+        scaled so that this sigma is BARYCENTRE_SIGMA.
+        """
+        bjd, position, error, angle, parallax_factor = self.columns
         east, north, years = np.sin(angle), np.cos(angle), (bjd - GAIA_EPOCH) / YEAR
-        return np.column_stack([east, north, east * years, north * years, parallax_factor])
+        design = np.column_stack([east, north, east * years, north * years, parallax_factor])
+        *_, pmra, pmdec, parallax = np.linalg.lstsq(design / error[:, None], position / error)[0]
+        radial_sigma = np.radians(np.linalg.norm([pmra, pmdec, 30 / 4.74 * parallax]) / 3.6e6)  # a year
+        shift = -(pmra * east + pmdec * north) * radial_sigma * years**2
+        return np.insert(design, 4, shift / BARYCENTRE_SIGMA, axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,8 @@
 """Astrometry as more rows of the normal equations.
 
 Given the inclination, the node and the parallax, an orbit moves the star on the sky in proportion to the two
-amplitudes that it has in the velocities. The barycentre's place and motion are linear too, and no velocity
-depends on them, so they are integrated out here. What is left is a term for the amplitudes' Gram matrix.
+amplitudes that it has in the velocities. The barycentre's place, motion and perspective acceleration are
+linear too, and are integrated out here. What is left is a term for the amplitudes' Gram matrix.
 
 The star's own coordinates, PARALLAX and JITTER, are standard normal under the prior.
 """
@@ -10,7 +10,7 @@ The star's own coordinates, PARALLAX and JITTER, are standard normal under the p
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
-from inference.model.astrometry import Astrometry, ProperMotions, SkyDraws
+from inference.model.astrometry import BARYCENTRE_SIGMA, Astrometry, ProperMotions, SkyDraws
 from inference.model.normal_equations import independent_gram
 from inference.orbits.design import ACROSS, ALONG, ECCENTRICITY, FREE, FREQUENCY
 from inference.orbits.kepler import YEAR
@@ -20,8 +20,8 @@ from inference.orbits.sky import axis_per_speed, fill_places, mean_and_slope, se
 PARALLAX, JITTER = range(2)
 # Log-normal priors: the median in mas, and the sigma of the logarithm.
 _ANY_PARALLAX, _TRANSIT_JITTER = (10.0, 2.0), (0.05, 1.5)
-# The sigma of the barycentre's place in mas and of its motion in mas/yr, about those that fit best.
-_BARYCENTRE, _N_BARYCENTRE = 1000.0, 4
+# The barycentre's columns in `Astrometry.single_star`. Its place and motion count from those that fit best.
+_N_BARYCENTRE = 5
 # The days over which Hipparcos and Gaia's third release measured a proper motion.
 _MISSIONS = np.repeat([3.36 * YEAR, 2.76 * YEAR], 2)
 # In mas/yr: how far the frames of two of Gaia's releases may spin against each other, for a bright star.
@@ -53,9 +53,9 @@ def _eliminate(gram: Floats, first: int, log_det: Floats) -> None:
     column, inverse = np.empty((size, LANES)), np.empty(LANES)
     for k in range(first, first + _N_BARYCENTRE):
         for lane in range(LANES):
-            pivot = max(gram[k, k, lane], 0.0) + _BARYCENTRE**-2
+            pivot = max(gram[k, k, lane], 0.0) + BARYCENTRE_SIGMA**-2
             inverse[lane] = 1 / pivot
-            log_det[lane] += np.log(pivot * _BARYCENTRE**2)
+            log_det[lane] += np.log(pivot * BARYCENTRE_SIGMA**2)
         for a in range(size):
             for lane in range(LANES):
                 column[a, lane] = gram[a, k, lane]
@@ -72,7 +72,7 @@ def _grams(
     """See `SkyRows.grams`. `fixed` has the transits' rows, and then those of the whitened `motions`."""
     days, sine, cosine, variance = scans[0], scans[1], scans[2], scans[3]
     count, moving, seen = star.shape[1], 2 * len(orbits), len(days)
-    out, gram = np.empty((moving + 1, moving + 1, count)), np.empty((moving + 6, moving + 6, LANES))
+    out, gram = np.empty((moving + 1, moving + 1, count)), np.empty((moving + 7, moving + 7, LANES))
     design, group = np.empty((_ROWS, moving, LANES)), np.zeros(_ROWS, np.int64)
     orbit, view = np.empty((len(orbits), 6, LANES)), np.empty((len(orbits), 7, LANES))
     own, none, unit = np.empty((2, LANES)), np.zeros((1, LANES)), np.ones(len(motions))
@@ -115,13 +115,14 @@ class SkyRows:
         rows, sigma = np.column_stack([astrometry.single_star, position]), error
         self._whiten, parallax = motion_whitener(astrometry), _ANY_PARALLAX
         if motions:
-            steady = np.tile(np.eye(2, 5, 2), (3, 1))
+            steady = np.tile(np.eye(2, 6, 2), (3, 1))
             rows = np.vstack([rows, self._whiten @ np.column_stack([steady, motions.motion])])
             sigma = np.append(error, np.ones(len(self._whiten)))
             if not len(bjd):
                 parallax = motions.parallax, motions.parallax_error / motions.parallax
         # Taking off the best single star keeps the sums small, and so exact.
-        best = np.linalg.lstsq(rows[:, :-1] / sigma[:, None], rows[:, -1] / sigma)[0]
+        uniform_motion = rows[:, :-1] * [1, 1, 1, 1, 0, 1]  # the perspective term's prior stays about 0
+        best = np.linalg.lstsq(uniform_motion / sigma[:, None], rows[:, -1] / sigma)[0]
         rows[:, -1] -= rows[:, :-1] @ best
         self._fixed, self._best_parallax = rows, best[-1]
         self._constant = len(rows) * np.log(2 * np.pi) - 2 * np.log(np.diag(self._whiten)).sum()

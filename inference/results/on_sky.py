@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inference.model.astrometry import Astrometry, ProperMotions
+from inference.model.astrometry import BARYCENTRE_SIGMA, Astrometry, ProperMotions
 from inference.model.samples import Samples
 from inference.model.sky_rows import SkyRows, motion_columns
 from inference.orbits.design import ALONG, ECCENTRICITY, FREE, FREQUENCY, TURNS
@@ -73,8 +73,10 @@ def transit_misses(astrometry: Astrometry, draw: Samples) -> tuple[Floats, Float
     bjd, position, error, angle, parallax_factor = astrometry.columns
     left = position - draw.sky.parallax[0] * parallax_factor
     left -= sum(wobble(draw, j, bjd, angle)[:, 0] for j in range(draw.n_planets))
-    sigma, barycentre = np.hypot(error, draw.sky.jitter[0]), astrometry.single_star[:, :4]
-    return left - barycentre @ np.linalg.lstsq(barycentre / sigma[:, None], left / sigma)[0], sigma
+    sigma, barycentre = np.hypot(error, draw.sky.jitter[0]), astrometry.single_star[:, :5]
+    prior = np.eye(1, 5, 4) / BARYCENTRE_SIGMA  # of the perspective acceleration, as one more row
+    best = np.linalg.lstsq(np.vstack([barycentre / sigma[:, None], prior]), np.append(left / sigma, 0))[0]
+    return left - barycentre @ best, sigma
 
 
 def _orbit(samples: Samples, planet: int) -> Floats:

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from inference.model.astrometry import Astrometry
+from inference.model.astrometry import BARYCENTRE_SIGMA, Astrometry
 from inference.model.samples import ORBIT_FIELDS, Samples
 from inference.model.sky_rows import motion_whitener
 from inference.orbits.kernel import Floats
 from inference.results.on_sky import motion_change, wobble
 
-# Normal laws stand for broad priors: angles in radians, and the barycentre and parallax in mas and mas/yr.
-_ANGLE_WIDTH, _STAR_WIDTH = 1.0, 1000.0
+# In radians: a normal distribution of this sigma stands for the broad prior of an angle.
+_ANGLE_WIDTH = 1.0
 _STEP = 1e-5
 
 
@@ -36,8 +36,8 @@ def sky_precision(astrometry: Astrometry, samples: Samples, slopes: Floats) -> F
 
     What no velocity depends on is integrated out: the barycentre, the parallax, the inclinations and nodes.
     """
-    steady = np.tile(np.eye(5, 2, -2), 3)
-    parts = [_STAR_WIDTH * _whitened(astrometry, samples, astrometry.single_star.T, steady)]
+    steady = np.tile(np.eye(6, 2, -2), 3)
+    parts = [BARYCENTRE_SIGMA * _whitened(astrometry, samples, astrometry.single_star.T, steady)]
     for orbit in (one_planet(samples, j) for j in range(samples.n_planets)):
         assert orbit.sky
         curve = sky_curve(astrometry, orbit)

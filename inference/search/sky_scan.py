@@ -11,7 +11,7 @@ from inference.orbits.sky import fill_places, places
 
 # A trial's constants may reach this many times the residuals' scatter, as when only an arc was seen.
 _AMPLITUDE_REACH = 10
-# In mas and mas/yr: as good as any value, for the single star's five parameters.
+# In mas and mas/yr: as good as any value, for the single star's parameters.
 _ANY = 1e4
 # The fitted variance of the noise is at least this share of the stated one.
 _LEAST_NOISE = 0.5
@@ -77,7 +77,7 @@ class SkyResiduals:
         columns = np.vstack([_ANY * astrometry.single_star.T / self._sigma, *orbits])
         root = np.linalg.qr(np.vstack([columns.T, np.eye(len(columns))]), mode="r")
         basis, self._y = solve_triangular(root, columns, trans="T"), position / self._sigma
-        self._parallax = _ANY * solve_triangular(root, basis)[4]
+        self._parallax = _ANY * solve_triangular(root, basis)[5]
         left = self._y - (basis @ self._y) @ basis
         self._absorbed = np.ascontiguousarray(np.vstack([basis, left]))
         self._chi2, self._freedom = float(left @ left), max(len(bjd) - len(columns), 1)

@@ -13,7 +13,7 @@ from inference.model.likelihood import Likelihood
 from inference.model.noise import AMPLITUDES, NO_SUSPECTS, NoiseModel, RotationLaw
 
 MOTIONS = ProperMotions(
-    motion=(50.3, -20.5, 50.0, -20.1, 49.8, -19.9),
+    motion=(50.3, -900.5, 50.0, -900.1, 49.8, -899.9),
     error=(0.7, 0.6, 0.02, 0.03, 0.05, 0.04),
     correlation=(0.1, 0.3, -0.6),
     bjd=(2448400.0, 2448500.0, 2457380.0, 2457320.0),
@@ -69,6 +69,13 @@ def dense_log_likelihood(data, priors, draw, scales):
         block_diag(np.diag(error**2 + sky.jitter[0] ** 2), of_motions) + 1000**2 * single @ single.T,
         np.diag(data.error**2 + draw.jitter[0, 0] ** 2) + (priors.offset_width / 2) ** 2,
     )
+    if len(bjd):  # perspective acceleration, for a radial velocity of the size of the tangential one
+        design = np.column_stack([single[: len(bjd)], factor]) / error[:, None]
+        *_, east, north, parallax = np.linalg.lstsq(design, position / error)[0]
+        km_s = np.hypot(30, 4.74 * np.hypot(east, north) / parallax)
+        a_year = km_s * 3.15576e7 / (3.0857e13 * 1000 / parallax)  # of the distance
+        shift = -(east * np.sin(angle) + north * np.cos(angle)) * a_year * years**2
+        columns.append(np.append(shift, np.zeros(kept + len(data))))
     covariance += sum(np.outer(column, column) for column in columns)
     root = np.linalg.cholesky(covariance)
     centre = np.median(data.rv) if draw.noise else data.rv.mean()  # of the offset's prior
@@ -81,7 +88,7 @@ def dense_log_likelihood(data, priors, draw, scales):
 def test_the_joint_likelihood_matches_a_dense_twin(rng, transits, motions, learned):
     bjd, angle, factor = 2457000 + 1900 * rng.random(transits), *rng.uniform(-3, 3, (2, transits))
     years = (bjd - 2457936.875) / 365.25
-    position = years * (50 * np.sin(angle) - 20 * np.cos(angle)) + 20 * factor + rng.normal(0, 0.1, transits)
+    position = years * (50 * np.sin(angle) - 900 * np.cos(angle)) + 20 * factor + rng.normal(0, 0.1, transits)
     error = rng.uniform(0.05, 0.2, transits)
     astrometry = Astrometry(
         bjd=bjd, position=position, error=error, angle=angle, parallax_factor=factor, proper_motions=motions

@@ -172,3 +172,8 @@ def test_astrometry_is_refused_for_a_star_that_is_listed_with_another_id(read, f
     assert "listed as Gaia DR3 7" in read(as_octofitter(SCANS, SOURCE), "--dir", folder.root).stderr
     notes = read(as_octofitter(SCANS, "7"), "--dir", folder.root).json()["notes"]
     assert any("ids may change between releases" in note for note in notes)
+
+
+def test_a_near_fast_star_s_perspective_acceleration_is_no_companion(shared_data, rvqueue):
+    file = shared_data.parent / "faults/open/astrometry/gaia_near_fast.csv"
+    assert rvqueue("fit", file, "--mass", 0.4, "--json").json()["planets"] == []
