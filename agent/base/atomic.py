@@ -22,6 +22,14 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             draft.unlink()
 
 
+def give_to_folder_owner(path: Path) -> None:
+    """Hands what root has made to the owner of its folder, so that the daemon's user can still write it."""
+    if os.geteuid() == 0:
+        with suppress(OSError):
+            owner = path.parent.stat()
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
 def sweep_drafts(folder: Path) -> None:
     """Deletes the temporary files of killed writers. Only for a folder with one writer at a time."""
     for draft in folder.glob(".*.part"):

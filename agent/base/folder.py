@@ -84,6 +84,10 @@ class Observatory:
         return self.archive / ".journal.jsonl"
 
     @property
+    def records(self) -> Path:
+        return self.archive / ".records"
+
+    @property
     def marks(self) -> Path:
         return self.archive / ".marks.jsonl"
 

@@ -1,4 +1,4 @@
-"""Keeping the store whole: every file in archive/ is in it, or is reported. And making it again."""
+"""Keeping the store whole: every record and file in archive/ is in it, or is reported."""
 
 import logging
 import time
@@ -6,23 +6,22 @@ from collections import deque
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
-from sqlite3 import DatabaseError
 
 from sqlite_utils import Database
 
 from agent.base.errors import InputError
-from agent.base.file_names import files_on, free_name, plain_name
+from agent.base.file_names import files_on, plain_name
 from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import TURN_S
 from agent.daemon.inbox.reader import oldest_first, store_file
-from agent.daemon.inputs import InputFiles, Inputs
+from agent.daemon.inputs import Inputs
 from agent.daemon.proper_motions import ProperMotionCatalogue
 from agent.daemon.rereading import reread
-from agent.store.connection import applied_migrations, connect, file_state
-from agent.store.database import open_database
-from agent.store.events import archive_event, replay_journal
-from agent.store.health import hold_folder
+from agent.store.connection import StoreLostError, connect, explained, file_state
+from agent.store.journal import append_records
+from agent.store.marks import create_marks_file
 from agent.store.measurements import awaiting_rereading
+from agent.store.records import merge_journal, merge_marks
 
 # Files come into archive/ by other hands only when a back-up is restored, so it is seldom looked through.
 LOOK_S = 60.0
@@ -40,17 +39,26 @@ class Archive:
         self._inputs: Inputs | None = None
         self._next_look, self._catalogue = 0.0, ProperMotionCatalogue(folder, db)
         self._strays: dict[str, tuple[int, ...]] = {}  # each one's state at the last look
+        self._path = Path(db.execute("pragma database_list").fetchone()[2])
+        self._store_state = file_state(self._path)
+        self._merged_state: object = None
+        self._marks_inode = file_state(folder.marks)[-1:]
+        self._damage: list[str] = []
         self._troubles: dict[str | int, str] = {}
         self.waiting: deque[str | int] = deque()  # files that the store lacks, and arrivals to read again
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._troubles.values(), *self._catalogue.warnings]
+        return [*self._damage, *self._troubles.values(), *self._catalogue.warnings]
 
     def take(self, inputs: Inputs, now: datetime) -> None:
         """Work for one turn. Files that could not be read are tried again when the settings change."""
+        self._check_store()
+        if file_state(self._folder.marks)[-1:] != self._marks_inode:  # it was made, replaced or deleted
+            create_marks_file(self._folder)
+            self._marks_inode, self._next_look = file_state(self._folder.marks)[-1:], 0
         if inputs is not self._inputs or (not self.waiting and time.monotonic() > self._next_look):
-            self._look(inputs)
+            self._look(inputs, now)
         deadline = time.monotonic() + TURN_S
         while self.waiting and time.monotonic() < deadline:
             self._take(self.waiting[0], inputs, now)
@@ -58,12 +66,29 @@ class Archive:
         if not self.waiting:  # what is waiting may hold the catalogue's rows already
             self._catalogue.take(inputs, now)
 
-    def _look(self, inputs: Inputs) -> None:
+    def _check_store(self) -> None:
+        """Raise StoreLostError unless other processes find the same state.db as the open one."""
+        if (state := file_state(self._path)) != self._store_state:
+            if state[-1:] != self._store_state[-1:]:  # the inode
+                raise StoreLostError(f"{self._path} was deleted or replaced")
+            with explained(self._path), closing(connect(self._path, "ro")) as connection:
+                connection.execute("select count(*) from sqlite_master")
+            self._store_state = state
+
+    def _look(self, inputs: Inputs, now: datetime) -> None:
         folder, afresh, started = self._folder, inputs is not self._inputs, time.thread_time()
+        state = [file_state(path) for path in (folder.journal, folder.records, folder.marks)]
+        state += self._db.execute("pragma data_version")  # which changes when another process writes
+        if state != self._merged_state:
+            self._damage = merge_journal(self._db, folder)
+            try:
+                merge_marks(self._db, folder, now)
+                self._merged_state = state
+            except OSError as error:
+                self._damage.append(f"the marks cannot be merged with their copy in the journal: {error}")
         known = {file for (file,) in self._db.execute("select file from arrivals")}
-        files = [file for file in files_on(folder.archive) if plain_name(file) not in known]
-        if files and restore_events(self._db, folder):
-            return self._look(inputs)
+        # The inbox takes no name that ends in "~": a restore has set that file aside.
+        files = [f for f in files_on(folder.archive) if plain_name(f) not in known and not f.endswith("~")]
         strays = {file: file_state(folder.archive / file) for file in files}
         # One that has changed since the last look may still be being copied.
         settled = {file for file in files if afresh or strays[file] == self._strays.get(file)}
@@ -79,9 +104,9 @@ class Archive:
         folder, db = self._folder, self._db
         try:
             if isinstance(item, int):
-                event = reread(db, folder, item, inputs.settings, inputs.targets, now)
+                record = reread(db, folder, item, inputs.settings, inputs.targets, now)
             else:
-                event = store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
+                record = store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
                 log.warning("archive/%s was not in the journal, and has been read again", plain_name(item))
         except (InputError, OSError) as error:
             self._troubles[item] = (
@@ -91,39 +116,9 @@ class Archive:
                 f"{str(error).removeprefix(f'{plain_name(item)}: ')}"
             )
         else:
-            with suppress(OSError):  # the event is stored; the intake finishes it, or reports why it cannot
-                archive_event(db, folder, event)
+            with suppress(OSError):  # it is stored; the next merge journals it, or reports why it cannot
+                append_records(folder, [record])
 
 
-def restore_events(db: Database, folder: Observatory) -> int:
-    """Apply, with a warning, the journal's events that the store lacks. Returns their number."""
-    if replayed := replay_journal(db, folder):
-        log.warning("state.db lacked %d events, which are restored from the archive's journal", replayed)
-    return replayed
-
-
-def rebuild_store(folder: Observatory, now: datetime) -> tuple[int, Path | None]:
-    """Make state.db again. Returns how many files it holds, and where the old one was moved."""
-    with hold_folder(folder):
-        kept = _set_aside(folder)
-        with open_database(folder) as db:
-            replay_journal(db, folder)
-            archive, inputs = Archive(folder, db), InputFiles(folder, db).current
-            archive.take(inputs, now)
-            while archive.waiting:
-                archive.take(inputs, now)
-            for warning in archive.warnings:
-                log.warning("%s", warning)
-            return db.table("arrivals").count, kept
-
-
-def _set_aside(folder: Observatory) -> Path | None:
-    """Move state.db out of the way, unless it is a newer version's."""
-    if not folder.database.exists():
-        return None
-    with suppress(DatabaseError), closing(connect(folder.database, "rw")) as connection:
-        applied_migrations(connection, folder.database)
-    kept = folder.root / free_name(folder.root, "state.old.db")
-    with suppress(FileNotFoundError):
-        Path(f"{folder.database}-journal").rename(f"{kept}-journal")
-    return folder.database.rename(kept)
+def restore_events(db: Database, folder: Observatory) -> None:
+    merge_journal(db, folder)

@@ -12,6 +12,7 @@ from sqlite_utils import Database
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
+from agent.daemon.inbox.filing import store_unfiled
 from agent.daemon.inputs import Inputs
 from agent.measurements.formats.astrometry import hgca
 from agent.measurements.formats.astrometry.tables import read_columns
@@ -20,7 +21,7 @@ from agent.measurements.formats.reading import read
 from agent.measurements.formats.refusal import Refusal
 from agent.store.astrometry import records_of
 from agent.store.connection import file_state
-from agent.store.events import archive_event, record_arrival
+from agent.store.database import transaction
 
 _CATALOGUES, _EXCERPT = ("hgca.fits", "hgca.csv"), "hgca-rows.csv"
 
@@ -69,7 +70,7 @@ class ProperMotionCatalogue:
         if new:
             content = hgca.excerpt(columns, new)
             reading = read(content, _EXCERPT, ReadOptions(), context)
-            event = record_arrival(self._db, self._folder, _EXCERPT, content, reading, now)
-            archive_event(self._db, self._folder, event)
+            with transaction(self._db):  # the intake, which comes next, archives it
+                store_unfiled(self._db, self._folder, _EXCERPT, content, reading, now)
             log.info("stored the proper motions of %d stars from %s", len(new), path.name)
         return warnings

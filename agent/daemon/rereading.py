@@ -19,8 +19,10 @@ from agent.daemon.inbox.reader import read_arrival
 from agent.measurements.measurement import Caveat, Measurement
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
-from agent.store.events import record_rereading
-from agent.store.measurements import COLUMNS, awaiting_rereading
+from agent.store.database import transaction
+from agent.store.events import file_identity, stored_row_names
+from agent.store.measurements import COLUMNS, READING_VERSION, awaiting_rereading
+from agent.store.records import add_record
 from agent.store.snapshot import load_caveats
 
 GAINED = ("indicators", "product", "reduction", "version", "mode", "era", "across_upgrades")
@@ -37,9 +39,16 @@ log = logging.getLogger(__name__)
 
 def reread(
     db: Database, folder: Observatory, arrival: int, settings: Settings, targets: TargetList, now: datetime
-) -> int:
-    """Read one arrival's file again, and return the event. Raises OSError if the file cannot be opened."""
-    file = db.table("arrivals").get(arrival)
+) -> str:
+    """Read one arrival's file again, and return the record. Raises OSError if the file cannot be opened."""
+    file, names = db.table("arrivals").get(arrival), stored_row_names(db.conn, arrival)
+
+    def record(details: Mapping[int, dict], caveats: Sequence[Caveat]) -> str:
+        gained = {names[number]: new for number, new in details.items() if new}
+        fields = {"reading": READING_VERSION, "details": gained, "caveats": caveats}
+        with transaction(db):
+            return add_record(db, "reread", file_identity(db.conn, arrival) | fields, now)
+
     content = (folder.archive / file["file"]).read_bytes()
     try:
         if hashlib.sha256(content).hexdigest() != file["sha256"]:
@@ -47,9 +56,9 @@ def reread(
         reading = read_arrival(content, original_name(file["file"]), settings, targets, db.conn, now)
     except InputError as error:
         if file["format"] > 1:  # it has its indicators and caveats, and stays as it is
-            return record_rereading(db, arrival, {}, load_caveats(file["caveats"]), now)
+            return record({}, load_caveats(file["caveats"]))
         lack = Caveat(f"it is stored without indicators, as it could not be read again ({error}): {_CURE}")
-        return record_rereading(db, arrival, {}, [lack._replace(warning=True)], now)
+        return record({}, [lack._replace(warning=True)])
     rows = db.execute(
         f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ?", [arrival]
     )
@@ -64,10 +73,7 @@ def reread(
     differs = Caveat(
         f"it is stored otherwise than this version and these settings read it: {_CURE}", warning=True
     )
-    caveats = reading.caveats if before == today else [differs]
-    return record_rereading(
-        db, arrival, {number: new for number, new in details.items() if new}, caveats, now
-    )
+    return record(details, reading.caveats if before == today else [differs])
 
 
 def reread_all(

@@ -14,12 +14,20 @@ from agent.export.queue_files import Document, queue_at, read_plan, read_queue
 from agent.operations.marking import mark_json
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import signals_in_short, verdict
-from agent.store.awaiting import USUAL_VISIT_S, marked_visits, names_by_key, velocity_times
+from agent.store.awaiting import marked_visits, names_by_key, velocity_times
 from agent.store.connection import reading
 from agent.store.marks import StoredMark, read_marks
 from agent.store.news import read_events
 from agent.store.snapshot import StarStatus, take_snapshot
-from planner.model.marks import Mark, clear_seconds, closures, skipped_until, slowdowns, without_failed
+from planner.model.marks import (
+    USUAL_VISIT_S,
+    Mark,
+    clear_seconds,
+    closures,
+    skipped_until,
+    slowdowns,
+    without_failed,
+)
 from planner.model.spans import Spans, outside, overlap
 
 # Velocities with longer pauses than this between them are of different visits.
@@ -49,7 +57,7 @@ def night_account(folder: Observatory, telescope: str, night: date | None, now: 
     plan = read_plan(folder.queue / telescope, queue["night"]) or rows
     stars, (noon, next_noon) = take_snapshot(folder).stars, queue["day"]
     names = names_by_key((star.target, star.aliases) for star in stars)
-    own = [mark for mark in read_marks(folder) if mark.telescope in ("", telescope) and mark.time < next_noon]
+    own = [mark for mark in read_marks(folder, noon, next_noon) if mark.telescope in ("", telescope)]
     marks = [mark for mark in own if mark.time >= noon]
     with reading(folder.database) as db:
         times = velocity_times(db, names, _seconds(noon))

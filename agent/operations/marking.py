@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from agent.base.errors import InputError, ServiceError
@@ -14,7 +14,7 @@ from agent.base.words import clock, counted, duration
 from agent.export.queue_files import Document, queue_at, read_queue
 from agent.operations.times import time_at_telescope
 from agent.store.listed import listed_name, listed_telescope
-from agent.store.marks import StoredMark, add_mark, read_marks, undo_mark
+from agent.store.marks import StoredMark, add_mark, read_marks, set_note, undo_mark
 from planner.model.marks import EXPOSURE_KINDS, LASTING_KINDS, STAR_KINDS, Kind, slowdown_of
 
 # Clocks differ, and people round: a mark less far ahead than this is no slip.
@@ -46,13 +46,11 @@ class Told:
 
 def record_mark(folder: Observatory, telescope: str, told: Told, dashes: str = "--") -> StoredMark:
     """Stores a mark. Raises InputError for a mistake in it, naming each option after these `dashes`."""
-    kind, note = told.kind, (told.note or "").strip()
+    kind, note = told.kind, _checked_note(told.note, dashes)
     if bool(told.target) != (kind in STAR_KINDS):
         raise InputError(f"a mark of the kind {kind!r} {'takes no' if told.target else 'needs a'} target")
     if told.until is not None and kind not in LASTING_KINDS:
         raise InputError(f"a mark of the kind {kind!r} has no end: leave out `until`")
-    if len(note) > LONGEST_NOTE:
-        raise InputError(f"{dashes}note has {len(note)} characters: give at most {LONGEST_NOTE}")
     at, end = time_at_telescope(folder, telescope, told.at, f"{dashes}at"), None
     if at.year not in YEARS:
         raise InputError(
@@ -104,24 +102,40 @@ def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datet
 
 
 def marks_made(folder: Observatory, telescope: str | None) -> list[StoredMark]:
-    """The recent marks made at one telescope, or with None at any, in the order in which they were made."""
-    return [mark for mark in read_marks(folder) if telescope is None or mark.telescope in ("", telescope)]
+    """All marks made at one telescope, or with None at any, in the order in which they were made."""
+    return [m for m in read_marks(folder, since="") if telescope is None or m.telescope in ("", telescope)]
 
 
 def take_back(folder: Observatory, mark_id: str | None, telescope: str | None = None) -> StoredMark:
     """Undoes the mark with this id, or else the telescope's latest, and returns it. Raises NoSuchMark."""
+    undo_mark(folder, mark := _find_mark(folder, mark_id, telescope))
+    return mark
+
+
+def add_note(folder: Observatory, mark_id: str, text: str) -> StoredMark:
+    """Gives a mark a note in place of any that it has, and returns the mark. Raises InputError."""
+    mark, note = _find_mark(folder, mark_id, None), _checked_note(text, "the ")
+    set_note(folder, mark, note)
+    return replace(mark, note=note)
+
+
+def _checked_note(text: str | None, prefix: str) -> str:
+    if len(note := (text or "").strip()) > LONGEST_NOTE:
+        raise InputError(f"{prefix}note has {len(note)} characters: give at most {LONGEST_NOTE}")
+    return note
+
+
+def _find_mark(folder: Observatory, mark_id: str | None, telescope: str | None) -> StoredMark:
     marks = marks_made(folder, telescope)
     if mark_id is None:
         if not marks:
             raise NoSuchMark("there is no mark to undo")
-        found = [marks[-1]]
-    else:
-        shortened = [mark for mark in marks if len(mark_id) >= SHORT_ID and mark.id.startswith(mark_id)]
-        found = [mark for mark in marks if mark.id == mark_id] or shortened
-        if len(found) != 1:
-            how_many = "several marks have" if found else "no mark has"
-            raise NoSuchMark(f"{how_many} the id {mark_id!r}: `rvqueue mark list` shows the ids")
-    undo_mark(folder, found[0])
+        return marks[-1]
+    shortened = [mark for mark in marks if len(mark_id) >= SHORT_ID and mark.id.startswith(mark_id)]
+    found = [mark for mark in marks if mark.id == mark_id] or shortened
+    if len(found) != 1:
+        how_many = "several marks have" if found else "no mark has"
+        raise NoSuchMark(f"{how_many} the id {mark_id!r}: `rvqueue mark list` shows the ids")
     return found[0]
 
 

@@ -67,13 +67,11 @@ def withdraw(folder: Observatory, what: Sequence[int] | str, *, undo: bool, now:
     Returns those measurements as they then stand, or the file's number of them.
     """
     from agent.store.database import open_database  # slow to load, and only writers need it
-    from agent.store.events import replay_journal
     from agent.store.withdrawing import withdraw_file, withdraw_rows
 
     if not folder.database.exists():
         raise InputError(f"{folder.database} is missing: `rvqueue run --once` makes it")
     with open_database(folder) as db:
-        replay_journal(db, folder)  # a store from a back-up would give out an event's number twice
         if isinstance(what, str):
             return withdraw_file(db, folder, what, undo=undo, now=now)
         return withdraw_rows(db, folder, what, listed_targets(folder), undo=undo, now=now)

@@ -12,12 +12,8 @@ from agent.base.names import star_key
 from agent.base.strict_json import timestamp
 from agent.base.words import counted, some_of
 from agent.store.marks import StoredMark
-from planner.model.marks import MARK_DELAY_S, without_failed
+from planner.model.marks import MARK_DELAY_S, USUAL_VISIT_S, VISIT_PAUSE_S, without_failed
 
-# Marks with shorter pauses than this between their exposures are of one visit, or of one sequence.
-_PAUSE_S = 900
-# The length of a visit whose mark does not give it.
-USUAL_VISIT_S = 600
 # Once a velocity that was taken so much later has come, the pipeline works, and a missing one is lost.
 _LOST_S = 14 * 86400
 
@@ -29,6 +25,7 @@ class MarkedVisit:
     target: str
     start: float
     end: float
+    telescope: str = ""
     velocities: int = 0
 
     @property
@@ -79,9 +76,9 @@ def marked_visits(
         if mark.kind == "observed" and mark.target:
             own, end = visits[mark.target], mark.time.timestamp()
             start = end - (mark.duration_s or USUAL_VISIT_S)
-            if own and start - own[-1].end < _PAUSE_S:
+            if own and start - own[-1].end < VISIT_PAUSE_S:
                 start = own.pop().start
-            own.append(MarkedVisit(mark.target, start, end))
+            own.append(MarkedVisit(mark.target, start, end, mark.telescope))
     for name, own in visits.items():
         for time in velocities.get(name, ()):
             apart, nearest = min((max(one.start - time, time - one.end), i) for i, one in enumerate(own))
@@ -111,8 +108,9 @@ def awaiting(
 def overdue_words(missing: Awaiting, delay_h: float) -> str:
     stars = list(dict.fromkeys(visit.target for visit in missing.overdue))
     count, first = len(missing.overdue), missing.overdue[0]
+    where = ["--telescope", first.telescope] if first.telescope else []
+    command = ["rvqueue", "mark", "failed", first.target, "--at", timestamp(first.time), *where]
     return (
         f"velocities are overdue: {counted(count, 'marked visit')} ({some_of(stars)}) brought none in "
-        f"{delay_h:g} h. Check the pipeline. If one is lost: "
-        f"rvqueue mark failed {shlex.quote(first.target)} --at {timestamp(first.time)}"
+        f"{delay_h:g} h. Check the pipeline. If one is lost: {shlex.join(command)}"
     )

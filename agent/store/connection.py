@@ -22,6 +22,10 @@ class NewerStoreError(ServiceError):
     pass
 
 
+class StoreLostError(ServiceError):
+    """state.db is damaged, or was deleted or replaced while it was open. `open_store` mends that."""
+
+
 def connect(path: Path, mode: str) -> sqlite3.Connection:
     # One thread at a time uses a connection, but not always the one that opened it.
     address = f"{path.absolute().as_uri()}?mode={mode}"
@@ -46,11 +50,13 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.DatabaseError as error:
-        damaged = getattr(error, "sqlite_errorcode", 0) & 255 in (
-            sqlite3.SQLITE_CORRUPT,
-            sqlite3.SQLITE_NOTADB,
-        )
-        cure = ": stop the daemon and run `rvqueue data rebuild`" if damaged else ""
+        code, cure = getattr(error, "sqlite_errorcode", 0) & 255, ""
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            raise StoreLostError(
+                f"{path}: {error}: start the daemon, or run `rvqueue data rebuild`"
+            ) from error
+        if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+            cure = ": run this as the owner of the folder, and give the file to that user with `chown`"
         raise ServiceError(f"{path}: {error}{cure}") from error
 
 

@@ -3,23 +3,27 @@
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from sqlite_utils import Database
 
+from agent.base.atomic import give_to_folder_owner
 from agent.base.folder import Observatory
 from agent.store.connection import KNOWN_MIGRATIONS, applied_migrations, connect, explained, reading
 from agent.store.schema import migrations
 
 
 @contextmanager
-def open_database(folder: Observatory) -> Iterator[Database]:
-    """Open state.db for writing. It is made if it is missing, and migrated if it is old.
+def open_database(folder: Observatory, path: Path | None = None) -> Iterator[Database]:
+    """Open state.db, or a draft of it at `path`, for writing. It is made or migrated as needed.
 
     It keeps the default journal: under WAL, an observer who may not write in the folder could not read
     while the daemon is down.
     """
-    with explained(folder.database), closing(connect(folder.database, "rwc")) as connection:
-        applied = applied_migrations(connection, folder.database)
+    path = path or folder.database
+    with explained(path), closing(connect(path, "rwc")) as connection:
+        if not (applied := applied_migrations(connection, path)):
+            give_to_folder_owner(path)
         db = Database(connection, execute_plugins=False)
         if applied < len(KNOWN_MIGRATIONS):
             with transaction(db):

@@ -1,206 +1,138 @@
-"""What changes measurements: an arrival, a withdrawal, a restoration, and the rereading of an old file.
+"""The tables of measurements, as a function of the journal's records of events.
 
-An event is stored in one transaction, together with a row in `unfiled` that says what is left to do on
-disk. Every later step can be repeated, so a crash anywhere loses nothing and stores nothing twice.
-The journal holds each event in full, so that a rebuilt store does not depend on the settings, the target
-list or the readers of the day.
+An event is a file's arrival, or an amendment of it: a withdrawal, a restoration or a rereading. Each names
+the file by its name and SHA-256, and a measurement by its line there. An arrival holds its rows in full, so
+that a rebuilt store does not depend on the settings, the target list or the readers of the day.
 """
 
-import hashlib
 import json
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
-from datetime import datetime
-from pathlib import Path
-from typing import Any
+import sqlite3
+from collections import Counter
+from collections.abc import Iterable
 
 from sqlite_utils import Database
 
-from agent.base.atomic import write_atomically
-from agent.base.errors import ServiceError
-from agent.base.file_names import free_name, plain_name
-from agent.base.folder import Observatory
 from agent.base.names import star_key
-from agent.base.strict_json import timestamp
-from agent.measurements.measurement import Caveat, Measurement, Reading
-from agent.store.connection import NewerStoreError
-from agent.store.database import transaction
-from agent.store.lines import append_line, read_lines
+from agent.store.journal import Record
 from agent.store.measurements import COLUMNS
 
-# Arrivals of format 1 have no indicators or caveats, and some of format 2 lack part of what their files
-# state of the zero point, until a later event `reread` adds it.
-JOURNAL_FORMAT = 3
-
-Event = dict[str, Any]
-
-
-def record_arrival(
-    db: Database, folder: Observatory, name: str, content: bytes, reading: Reading, now: datetime
-) -> int:
-    """Store the file that lies in the inbox as `name`. Follow with `archive_event`."""
-
-    def reserved(file: str) -> bool:
-        return db.table("arrivals").count_where("file = ?", [file]) > 0
-
-    with transaction(db):
-        file = free_name(folder.archive, plain_name(name), reserved=reserved)
-        event = _arrival(db, file, content, reading)
-        return _record(db, event, now, inbox_name=os.fsencode(name), content=content)
-
-
-def record_archived(db: Database, file: str, content: bytes, reading: Reading, now: datetime) -> int:
-    """Store a file that is in archive/ already, but not in its journal. Follow with `archive_event`."""
-    with transaction(db):
-        return _record(db, _arrival(db, file, content, reading), now)
-
-
-def record_withdrawal(
-    db: Database,
-    *,
-    measurements: Sequence[int] = (),
-    arrivals: Sequence[int] = (),
-    withdrawn: bool,
-    now: datetime,
-) -> int:
-    """Store a withdrawal or a restoration. Follow with `archive_event`."""
-    kind = "withdraw" if withdrawn else "restore"
-    with transaction(db):
-        return _record(db, {"kind": kind, "measurements": [*measurements], "arrivals": [*arrivals]}, now)
-
-
-def record_rereading(
-    db: Database, arrival: int, details: Mapping[int, dict], caveats: Sequence[Caveat], now: datetime
-) -> int:
-    """Add `details` or an instrument to an arrival's measurements, by id. Follow with `archive_event`."""
-    event = {"kind": "reread", "arrival": arrival, "details": [*details.items()], "caveats": caveats}
-    with transaction(db):
-        return _record(db, event, now)
-
-
-def archive_event(db: Database, folder: Observatory, event: int) -> None:
-    """Bring the archive, the journal and the inbox into line with a stored event."""
-    for row in list(db.table("unfiled").rows_where("id = ?", [event])):
-        if row["content"] is not None:
-            _archive(folder.archive, db.table("arrivals").get(event)["file"], row["content"])
-        if row["line"] is not None:
-            append_line(folder.journal, row["line"])
-        try:
-            if row["content"] is not None:
-                _remove_if_same(folder.inbox / os.fsdecode(row["inbox_name"]), row["content"])
-        except OSError:
-            db.execute("update unfiled set line = null where id = ?", [event])
-            raise
-        db.execute("delete from unfiled where id = ?", [event])
-
-
-def unarchived_events(db: Database) -> dict[int, str | None]:
-    """The events whose work on disk is unfinished, each with its file's name in the inbox."""
-    rows = db.execute("select id, inbox_name from unfiled order by id")
-    return {event: name and os.fsdecode(name) for event, name in rows}
-
-
-def replay_journal(db: Database, folder: Observatory) -> int:
-    """Apply the events that the store lacks, because it is new or from a back-up. Returns their number."""
-    with transaction(db):
-        known = {event for (event,) in db.execute("select id from events")}
-        missing = {event["id"]: event for event in read_lines(folder.journal) if event["id"] not in known}
-        for _, event in sorted(missing.items()):
-            if event["format"] > JOURNAL_FORMAT:
-                raise NewerStoreError(f"{folder.journal} was written by a newer rvqueue: upgrade rvqueue")
-            _apply(db, event)
-    return len(missing)
+EVENT_KINDS = ("arrive", "withdraw", "restore", "reread")
 
 
 def last_event(db: Database) -> int:
     return db.execute("select coalesce(max(id), 0) from events").fetchone()[0]
 
 
-def _arrival(db: Database, file: str, content: bytes, reading: Reading) -> Event:
-    columns = [field.name for field in fields(Measurement) if field.name != "withdrawn"]
-    return {
-        "kind": "arrive",
-        "file": file,
-        "sha256": hashlib.sha256(content).hexdigest(),
-        "notes": reading.notes,
-        "caveats": reading.caveats,
-        "skipped": [asdict(row) for row in reading.skipped],
-        "first_id": db.execute("select coalesce(max(id), 0) + 1 from measurements").fetchone()[0],
-        "columns": columns,
-        "rows": [[getattr(row, column) for column in columns] for row in reading.measurements],
-        "astrometry": reading.astrometry,
-    }
+def row_names(lines: Iterable[int]) -> list[str]:
+    """A name for each of a file's rows, from their lines: "7", and "7+1" for a second row of line 7."""
+    seen, names = Counter[int](), []
+    for line in lines:
+        names.append(f"{line}+{seen[line]}".removesuffix("+0"))
+        seen[line] += 1
+    return names
 
 
-def _record(db: Database, event: Event, now: datetime, **unfiled: bytes) -> int:
-    event = {"format": JOURNAL_FORMAT, "id": last_event(db) + 1, "time": timestamp(now), **event}
-    _apply(db, event)
-    db.table("unfiled").insert({"id": event["id"], "line": json.dumps(event), **unfiled})
-    return event["id"]
+def stored_row_names(db: sqlite3.Connection, arrival: int) -> dict[int, str]:
+    """The name of each of an arrival's rows, by the measurement's id."""
+    query = "select id, json_extract(details, '$.line') from measurements where arrival = ? order by id"
+    lines = dict(db.execute(query, [arrival]))
+    return dict(zip(lines, row_names(lines.values()), strict=True))
 
 
-def _apply(db: Database, event: Event) -> None:
-    db.table("events").insert({key: event[key] for key in ("id", "kind", "time")})
-    if event["kind"] == "arrive":
-        _apply_arrival(db, event)
-    elif event["kind"] == "reread":
+def file_identity(db: sqlite3.Connection, arrival: int) -> Record:
+    """The `file` and `sha256` by which records name an arrival."""
+    file, sha256 = db.execute("select file, sha256 from arrivals where id = ?", [arrival]).fetchone()
+    return {"file": file.removesuffix(f"#{sha256[:8]}"), "sha256": sha256}
+
+
+def apply_event(db: Database, record: Record) -> None:
+    """Bring the tables up to date with the latest record."""
+    event = last_event(db) + 1
+    db.execute("insert into events values (?, ?, ?)", [event, record["kind"], record["time"]])
+    if record["kind"] != "arrive":
+        _amend(db, record)
+    elif _find_arrival(db, record) is None:
+        _insert_arrival(db, event, record, record["first_id"])
+
+
+def replay_events(db: Database) -> list[str]:
+    """Derive the tables afresh from all records. Returns the files whose measurements got other ids.
+
+    Where two stores gave out the same ids, the earlier arrival keeps them. The other takes the first free
+    range, which no later arrival changes.
+    """
+    before, event, displaced, seen = last_event(db), 0, [], set()
+    for table in ("events", "arrivals", "measurements", "astrometry"):
+        db.execute(f"delete from {table}")
+    lines = db.execute(f"select line from records where kind in {EVENT_KINDS} order by sequence, key")
+    for event, record in enumerate((json.loads(line) for (line,) in lines), start=1):
+        db.execute("insert into events values (?, ?, ?)", [event, record["kind"], record["time"]])
+        if record["kind"] == "arrive" and (identity := (record["file"], record["sha256"])) not in seen:
+            seen.add(identity)
+            if _last_taken_id(db, record["first_id"], len(record["rows"])):
+                displaced.append((event, record))
+            else:
+                _insert_arrival(db, event, record, record["first_id"])
+    first_id = 1
+    for number, record in displaced:
+        while taken := _last_taken_id(db, first_id, len(record["rows"])):
+            first_id = taken + 1
+        _insert_arrival(db, number, record, first_id)
+    if before:  # whoever follows the store by its last event must look at every star again
+        db.execute("insert into events values (?, 'merge', '')", [max(before, event) + 1])
+    return [record["file"] for _, record in displaced]
+
+
+def _last_taken_id(db: Database, first: int, count: int) -> int | None:
+    query = "select max(id) from measurements where id >= ? and id < ?"
+    return db.execute(query, [first, first + count]).fetchone()[0]
+
+
+def _find_arrival(db: Database, record: Record) -> int | None:
+    query = "select min(id) from arrivals where sha256 = ?1 and file in (?2, ?2 || '#' || substr(?1, 1, 8))"
+    return db.execute(query, [record["sha256"], record["file"]]).fetchone()[0]
+
+
+def _insert_arrival(db: Database, event: int, record: Record, first_id: int) -> None:
+    stars: dict[str, str] = {}
+    for number, values in enumerate(record["rows"], start=first_id):
+        details = dict(zip(record["columns"], values, strict=True))
+        target, *main = (details.pop(column) for column in COLUMNS)
+        row = [number, event, star_key(target), target, *main, json.dumps(details)]
+        db.conn.execute("insert into measurements values (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)", row)
+        stars.setdefault(star_key(target), target)
+    for target, kind, values in record["astrometry"]:
+        row = [event, star_key(target), target, kind, json.dumps(values)]
+        db.execute("insert into astrometry values (?, ?, ?, ?, ?)", row)
+        stars.setdefault(star_key(target), target)
+    file, sha256 = record["file"], record["sha256"]
+    if db.execute("select 1 from arrivals where file = ?", [file]).fetchone():  # another store's, so named
+        file += f"#{sha256[:8]}"
+    lists = [stars[key] for key in sorted(stars)], record["notes"], record["skipped"], record["caveats"]
+    db.execute(
+        "insert into arrivals (id, file, sha256, count, format, withdrawn, stars, notes, skipped, caveats) "
+        "values (?, ?, ?, ?, ?, 0, ?, ?, ?, ?)",
+        [event, file, sha256, len(record["rows"]), record["reading"], *map(json.dumps, lists)],
+    )
+    query = "select line from records where sha256 = ? and kind != 'arrive' order by sequence, key"
+    for (line,) in db.execute(query, [sha256]).fetchall():
+        _amend(db, json.loads(line))
+
+
+def _amend(db: Database, record: Record) -> None:
+    if (arrival := _find_arrival(db, record)) is None:  # it applies when the file's arrival is found
+        return
+    ids = {name: number for number, name in stored_row_names(db.conn, arrival).items()}
+    if record["kind"] == "reread":
         db.conn.executemany(
             "update measurements set details = json_patch(details, json_remove(?1, '$.instrument')), "
-            "instrument = coalesce(json_extract(?1, '$.instrument'), instrument) "
-            "where id = ?2 and arrival = ?3",
-            [(json.dumps(details), number, event["arrival"]) for number, details in event["details"]],
+            "instrument = coalesce(json_extract(?1, '$.instrument'), instrument) where id = ?2",
+            [(json.dumps(details), ids.get(name)) for name, details in record["details"].items()],
         )
-        values = [event["format"], json.dumps(event["caveats"]), event["arrival"]]
-        db.execute("update arrivals set format = ?, caveats = ? where id = ?", values)
+        values = [record["reading"], json.dumps(record["caveats"]), arrival]
+        db.execute("update arrivals set format = max(format, ?), caveats = ? where id = ?", values)
+    elif "rows" in record:
+        changes = [(record["kind"] == "withdraw", ids.get(name)) for name in record["rows"]]
+        db.conn.executemany("update measurements set withdrawn = ? where id = ?", changes)
     else:
-        for table in ("measurements", "arrivals"):
-            changes = [(event["kind"] == "withdraw", row) for row in event[table]]
-            db.conn.executemany(f"update {table} set withdrawn = ? where id = ?", changes)
-
-
-def _apply_arrival(db: Database, event: Event) -> None:
-    def rows() -> Any:
-        for number, values in enumerate(event["rows"], start=event["first_id"]):
-            details = dict(zip(event["columns"], values, strict=True))
-            main = [details.pop(column) for column in COLUMNS]
-            yield number, event["id"], star_key(main[0]), *main, json.dumps(details)
-
-    db.conn.executemany("insert into measurements values (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)", rows())
-    for target, kind, values in event.get("astrometry", ()):
-        record = [event["id"], star_key(target), target, kind, json.dumps(values)]
-        db.execute("insert into astrometry values (?, ?, ?, ?, ?)", record)
-    stars = db.execute(
-        "select min(target) from measurements where arrival = ?1 group by star "
-        "union all select target from astrometry where arrival = ?1",
-        [event["id"]],
-    )
-    lists = {"stars": [name for (name,) in stars], "notes": event["notes"], "skipped": event["skipped"]}
-    db.table("arrivals").insert(
-        {key: event[key] for key in ("id", "file", "sha256", "format")}
-        | {key: json.dumps(value) for key, value in lists.items()}
-        | {"count": len(event["rows"]), "withdrawn": 0, "caveats": json.dumps(event.get("caveats", []))}
-    )
-
-
-def _archive(archive: Path, file: str, content: bytes) -> None:
-    path = archive / file
-    if os.path.lexists(path):
-        if path.read_bytes() != content:
-            raise ServiceError(f"{path} is in the way of a file that must be archived there: move it")
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, content)
-    # The new name must outlast a power cut before the inbox's copy goes.
-    descriptor = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _remove_if_same(path: Path, content: bytes) -> None:
-    """Remove the inbox's copy, unless a newer file has taken its name."""
-    same_size = not path.is_symlink() and path.is_file() and path.stat().st_size == len(content)
-    if same_size and path.read_bytes() == content:
-        path.unlink()
+        db.execute("update arrivals set withdrawn = ? where id = ?", [record["kind"] == "withdraw", arrival])

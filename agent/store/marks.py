@@ -1,19 +1,26 @@
-"""What the observer recorded. It has a file of its own, so that observers need not write to state.db."""
+"""The observer's marks. They have a file of their own, so that observers need not write to state.db.
+
+A line is a mark, or takes one back, or gives it a note. The last two name the mark by its id, so they may
+stand anywhere in a file that was merged from two.
+"""
 
 import json
 import os
+import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import get_args
 
 from agent.base.folder import Observatory
-from agent.base.words import counted
-from agent.store.lines import append_line, last_lines
+from agent.store.lines import append_line, damage_warning, numbered_lines
 from planner.model.marks import Kind, Mark
 
-# About ten thousand marks: months of full nights, by when their velocities have long since arrived.
-RECENT_BYTES = 1_500_000
+# Weeks of the fullest nights, by when their velocities have come or are taken to be lost.
+RECENT_MARKS = 5000
+_TIME, _UNTIL = re.compile(r'"time": "([^"]*)'), re.compile(r'"until": "([^"]*)')
+_CURE = "Delete the line, and make the mark again if it still matters"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,37 +73,62 @@ def undo_mark(folder: Observatory, mark: StoredMark) -> None:
     append_line(folder.marks, json.dumps({"undo": mark.id}))
 
 
-def read_marks(folder: Observatory) -> tuple[StoredMark, ...]:
-    """Recent marks, in the order in which they were made."""
-    return _read(folder)[0]
+def set_note(folder: Observatory, mark: StoredMark, note: str) -> None:
+    """Give a mark a note, in place of any that it has."""
+    append_line(folder.marks, json.dumps({"id": os.urandom(6).hex(), "annotates": mark.id, "note": note}))
 
 
-def marks_and_warnings(folder: Observatory) -> tuple[tuple[StoredMark, ...], list[str]]:
-    """The same, and a warning if some lines are damaged."""
-    marks, damaged = _read(folder)
-    return marks, [_damage_words(folder, damaged)] if damaged else []
+def read_marks(folder: Observatory, since: str | None = None, before: str = "9") -> tuple[StoredMark, ...]:
+    """The marks that hold at some time between two ISO 8601 times, in the order in which they were made.
+
+    With no `since`, the recent ones. With an empty one, all.
+    """
+    return marks_and_warnings(folder, since, before)[0]
 
 
-def _read(folder: Observatory) -> tuple[tuple[StoredMark, ...], list[int]]:
-    """The marks, and the offset of each damaged line. Those must stop nothing in the night."""
-    marks: dict[str, StoredMark] = {}
-    damaged = []
-    for offset, line in last_lines(folder.marks, RECENT_BYTES):
-        try:
-            if "undo" in (entry := json.loads(line)):
-                marks.pop(entry["undo"], None)
-            else:
-                marks[entry["id"]] = StoredMark(**entry)
-        except (KeyError, TypeError, ValueError, RecursionError):
-            if line.strip() and line.endswith(b"\n"):  # or it may still be being written
-                damaged.append(offset)
-    return tuple(marks.values()), damaged
-
-
-def _damage_words(folder: Observatory, offsets: list[int]) -> str:
-    first = folder.marks.read_bytes().count(b"\n", 0, offsets[0]) + 1
-    others = f", like {counted(len(offsets) - 1, 'later line')}" * (len(offsets) > 1)
-    return (
-        f"{folder.marks.relative_to(folder.root)}: line {first} is not a mark, and is left out{others}. "
-        "Delete the line, and make the mark again if it still matters"
+def marks_and_warnings(
+    folder: Observatory, since: str | None = None, before: str = "9"
+) -> tuple[tuple[StoredMark, ...], list[str]]:
+    """What `read_marks` gives, and a warning that names any damaged lines, which must stop nothing."""
+    lines = numbered_lines(folder.marks)
+    # To parse years of marks would be slow, so their times are first picked out of the text.
+    times = [found[1] if (found := _TIME.search(line)) else "" for _, line in lines]
+    if since is None:
+        since = sorted(times)[-RECENT_MARKS] if len(times) > RECENT_MARKS else ""
+    marks, undone, notes, damaged = {}, set(), {}, []
+    for (number, line), time in zip(lines, times, strict=True):
+        if time >= before or ("" < time < since and not ((end := _UNTIL.search(line)) and end[1] >= since)):
+            continue
+        match parse_mark_line(line):
+            case StoredMark() as mark:
+                marks[mark.id] = mark
+            case (mark_id, None):
+                undone.add(mark_id)
+            case (mark_id, note):
+                notes[mark_id] = note
+            case None:
+                damaged.append(number)
+    kept = (
+        replace(m, note=notes[m.id]) if m.id in notes else m for m in marks.values() if m.id not in undone
     )
+    return tuple(kept), damage_warning(folder.marks, damaged, "mark", _CURE)
+
+
+def parse_mark_line(line: str) -> StoredMark | tuple[str, str | None] | None:
+    """A mark; or a mark's id with its new note, or with None if it is undone; or None if damaged."""
+    with suppress(TypeError, ValueError, RecursionError):
+        match entry := json.loads(line):
+            case {"undo": str(mark_id)}:
+                return mark_id, None
+            case {"annotates": str(mark_id), "note": str(note)}:
+                return mark_id, note
+            case {"id": str()}:
+                return StoredMark(**entry)
+    return None
+
+
+def create_marks_file(folder: Observatory) -> None:
+    """Make the file if it is missing, writable by the observers' group, who cannot make it themselves."""
+    if not folder.marks.exists():
+        append_line(folder.marks, "")
+        folder.marks.chmod(0o664)

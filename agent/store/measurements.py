@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import groupby
 
 from agent.base.names import star_key
@@ -16,6 +16,11 @@ from planner.model.target import Target
 
 # The fields of a Measurement that have a column; the rest lie in `details`, as JSON.
 COLUMNS = ("target", "bjd", "rv", "error", "instrument")
+# Those that a record of an arrival holds.
+ROW_FIELDS = [field.name for field in fields(Measurement) if field.name != "withdrawn"]
+# Readings of version 1 have no indicators or caveats. Some of version 2 lack part of what their files state
+# of the zero point. A record `reread` adds these.
+READING_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,10 @@ class StoredFile:
     caveats: tuple[Caveat, ...]
 
 
+def row_values(row: Measurement) -> list:
+    return [getattr(row, name) for name in ROW_FIELDS]
+
+
 def names_of(star: str, targets: TargetList) -> tuple[str, ...]:
     """The star's name in the target list, then its aliases."""
     target = targets.find(star)
@@ -40,7 +49,7 @@ def files_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredFile]:
     rows = db.execute(
         f"select file, a.withdrawn, caveats, m.id, m.withdrawn, details, {', '.join(COLUMNS)} "
         "from measurements m join arrivals a on a.id = arrival "
-        "where star in (select value from json_each(?)) order by m.id",
+        "where star in (select value from json_each(?)) order by arrival, m.id",
         [json.dumps([star_key(name) for name in names])],
     )
     files = []

@@ -1,7 +1,8 @@
 """Withdrawing measurements or whole files, and restoring them. Safe beside a running daemon."""
 
+import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import PurePath
 
@@ -11,19 +12,28 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.settings.targets import TargetList
-from agent.store.events import archive_event, record_withdrawal
+from agent.store.database import transaction
+from agent.store.events import file_identity, stored_row_names
 from agent.store.history import Row, history, with_copies
+from agent.store.journal import append_records
+from agent.store.records import add_record, merge_journal
+
+log = logging.getLogger(__name__)
 
 
 def withdraw_rows(
     db: Database, folder: Observatory, ids: Sequence[int], targets: TargetList, *, undo: bool, now: datetime
 ) -> list[Row]:
     """Withdraw measurements by id, or with `undo` restore them. Returns the rows as they then stand."""
+    query = "select target, bjd, rv from measurements where id = ?"
+    listed = {number: db.execute(query, [number]).fetchone() for number in ids}
+    merge_journal(db, folder)
     stars = defaultdict(list)
-    for number in ids:
-        found = db.execute("select target from measurements where id = ?", [number]).fetchone()
-        if not found:
-            raise InputError(f"no measurement has the id {number}: `rvqueue data list STAR` shows the ids")
+    for number, before in listed.items():
+        found = db.execute(query, [number]).fetchone()
+        if not found or (before or found) != found:
+            cause = "a restored measurement now has" if found else "no measurement has"
+            raise InputError(f"{cause} the id {number}: `rvqueue data list STAR` shows the ids")
         stars[found[0]].append(number)
     affected = []
     for star, numbers in stars.items():
@@ -31,7 +41,7 @@ def withdraw_rows(
         if row := next((row for row in rows if row.id in numbers and row.file_withdrawn), None):
             raise InputError(printable(f"all of {row.file} is withdrawn: first restore it, with --file"))
         affected += with_copies(rows, numbers)
-    archive_event(db, folder, record_withdrawal(db, measurements=affected, withdrawn=not undo, now=now))
+    _record_rows(db, folder, "restore" if undo else "withdraw", affected, now)
     return [
         row for star, numbers in stars.items() for row in history(db.conn, star, targets) if row.id in numbers
     ]
@@ -41,10 +51,56 @@ def withdraw_file(db: Database, folder: Observatory, name: str, *, undo: bool, n
     """Withdraw an archived file, or with `undo` restore it. Returns its number of measurements."""
     parts = PurePath(name).parts
     in_archive = "/".join(parts[parts.index("archive") + 1 :]) if "archive" in parts else name
-    for file in (name, in_archive):
-        for arrival in list(db.table("arrivals").rows_where("file = ?", [file])):
-            archive_event(
-                db, folder, record_withdrawal(db, arrivals=[arrival["id"]], withdrawn=not undo, now=now)
-            )
-            return arrival["count"]
-    raise InputError(printable(f"no file called {name!r} is stored: `rvqueue data list STAR` names them"))
+    query = "select sha256, id, count from arrivals where file in (?1, ?2) order by file != ?1"
+    listed = db.execute(query, [name, in_archive]).fetchone()
+    merge_journal(db, folder)
+    with transaction(db):
+        found = db.execute(query, [name, in_archive]).fetchone()
+        if not found or (listed or found)[0] != found[0]:
+            cause = "a restored file now has" if found else "no stored file has"
+            raise InputError(printable(f"{cause} the name {name!r}: `rvqueue data list STAR` names them"))
+        line = add_record(db, "restore" if undo else "withdraw", file_identity(db.conn, found[1]), now)
+    append_records(folder, [line])
+    return found[2]
+
+
+def withdraw_truncated(
+    db: Database, folder: Observatory, file: str, content: bytes, targets: TargetList, now: datetime
+) -> None:
+    """Withdraw the last row of any earlier copy of a file that was cut off in the middle of that row.
+
+    A cut time or name makes it another exposure, which the whole file does not supersede.
+    """
+    copies = db.execute(
+        "select distinct a.id, a.file from arrivals new join measurements m on m.arrival = new.id "
+        "join measurements old on old.star = m.star and old.rv = m.rv and old.arrival < new.id "
+        "join arrivals a on a.id = old.arrival where new.file = ? and m.id = (select id from measurements "
+        "where arrival = new.id order by json_extract(details, '$.line') limit 1)",
+        [file],
+    )
+    for arrival, name in copies.fetchall():
+        cut = (folder.archive / name).read_bytes() if (folder.archive / name).is_file() else b"\n"
+        if cut.endswith((b"\n", b"\r")) or cut == content or not content.startswith(cut):
+            continue
+        query = (
+            "select id, target from measurements where arrival = ? and json_extract(details, '$.line') = ?"
+        )
+        for number, star in db.execute(query, [arrival, len(cut.splitlines())]).fetchall():
+            if any(
+                row.id == number and row.entry.status == "used" for row in history(db.conn, star, targets)
+            ):
+                _record_rows(db, folder, "withdraw", [number], now)
+                log.warning("%s was a cut copy of %s: its last row, id %d, is withdrawn", name, file, number)
+
+
+def _record_rows(db: Database, folder: Observatory, kind: str, ids: Iterable[int], now: datetime) -> None:
+    by_arrival, lines = defaultdict(list), []
+    with transaction(db):
+        for number in ids:
+            (arrival,) = db.execute("select arrival from measurements where id = ?", [number]).fetchone()
+            by_arrival[arrival].append(number)
+        for arrival, numbers in by_arrival.items():
+            names = stored_row_names(db.conn, arrival)
+            rows = {"rows": [names[number] for number in numbers]}
+            lines.append(add_record(db, kind, file_identity(db.conn, arrival) | rows, now))
+    append_records(folder, lines)

@@ -1,8 +1,9 @@
 """The observer's marks, and how long each holds. `day` is local noon to noon, in POSIX seconds."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 from math import ceil, floor, inf
 from typing import Literal
 
@@ -15,6 +16,10 @@ LASTING_KINDS = ("skip", "closed", "conditions")  # those that may be given an e
 
 # Marks are typed when there is a moment to spare, so one this near an exposure may be that exposure's.
 MARK_DELAY_S = 2700
+# Marks with shorter pauses than this between their exposures are of one visit, or of one sequence.
+VISIT_PAUSE_S = 900
+# The length of a visit whose mark does not give it.
+USUAL_VISIT_S = 600
 # By default, a marked visit whose velocity has not come after so long is overdue.
 VELOCITY_DELAY_H = 36
 # An exposure that has taken twice its time and this much more was forgotten, and no longer holds the queue.
@@ -29,7 +34,7 @@ class Mark:
     """Something that the observer says has happened at the telescope.
 
     The `target` is spelt as in the target list. A skip, a closure or conditions end at `until`, or else with
-    their night; `open` ends a closure early, and later conditions end earlier ones.
+    their night; `open` ends a closure early. Where two marks disagree, the later one holds.
     """
 
     kind: Kind
@@ -40,6 +45,7 @@ class Mark:
     slowdown: float = 1.0  # of conditions: exposures take so many times as long for the same light
     duration_s: float | None = None  # of a visit, as the queue had it when the mark was made
     instrument: str = ""  # its telescope's, if it has a name
+    replaces_visit: bool = False  # of a failure: `without_failed` has put it in place of an `observed` mark
 
 
 def made_at(marks: Iterable[Mark], telescope: str) -> list[Mark]:
@@ -48,12 +54,17 @@ def made_at(marks: Iterable[Mark], telescope: str) -> list[Mark]:
 
 
 def closures(marks: Sequence[Mark], day: Day) -> Spans:
-    """When the dome is closed: from each `closed` mark to its stated end, the next opening, or else noon."""
-    openings = [mark.time.timestamp() for mark in marks if mark.kind == "open"]
-    return union(
-        (start, min([end, *(opening for opening in openings if opening >= start)]))
-        for start, end in _spans(marks, "closed", day)
-    )
+    """When the dome is closed: from each `closed` mark to its stated end, the next opening, or else noon.
+
+    The marks are in the order in which they were made. A closure that overlaps an earlier one sets its end.
+    """
+    openings = [(mark.time.timestamp(), index) for index, mark in enumerate(marks) if mark.kind == "open"]
+    closed: Spans = []
+    for index, mark in enumerate(marks):
+        for start, stated_end in _spans([mark], "closed", day):
+            end = min([stated_end, *(opening[0] for opening in openings if opening > (start, index))])
+            closed = [(a, min(b, start) if a < end else b) for a, b in closed] + [(start, end)]
+    return union((start, end) for start, end in closed if start < end)
 
 
 def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:
@@ -83,16 +94,15 @@ def clear_seconds(spans: Spans, slow: Slowdowns) -> float:
 
 
 def skipped_until(marks: Iterable[Mark], day: Day) -> float:
-    """When the last skip among one star's marks ends; the start of the day if none holds.
+    """When one star's skip ends, in POSIX seconds; the start of the day if it has none.
 
-    A skip is meant for the whole night until then, whenever it was typed. A later `now` lifts it.
+    A skip is meant for the whole night until then, whenever it was typed. Of several the last made holds,
+    and a later `now` lifts it.
     """
-    free = day[0]
-    for mark in _in_order(marks):
-        if mark.kind == "now" and mark.time.timestamp() < day[1]:
-            free = day[0]
-        free = max([free, *(end for start, end in _spans([mark], "skip", day) if start < day[1])])
-    return free
+    told = [(mark, (mark.time, index)) for index, mark in enumerate(marks) if mark.time.timestamp() < day[1]]
+    lifts = [place for mark, place in told if mark.kind == "now"]
+    skips = _spans((mark for mark, place in told if all(place > lift for lift in lifts)), "skip", day)
+    return max(day[0], skips[-1][1]) if skips else day[0]
 
 
 def last_exposure(marks: Iterable[Mark], day: Day) -> Mark | None:
@@ -126,16 +136,30 @@ def wanted_next(marks: Iterable[Mark], day: Day) -> list[Mark]:
 
 
 def without_failed(marks: Sequence[Mark]) -> list[Mark]:
-    """The marks, less each `observed` one whose exposure was marked as failed soon after."""
-    latest: dict[tuple[str | None, str], Mark] = {}
-    void = set()
-    for mark in sorted(marks, key=lambda mark: (mark.time, mark.kind == "failed")):
-        before = latest.get((mark.target, mark.telescope))
-        latest[mark.target, mark.telescope] = mark
-        ends_a_visit = mark.kind == "failed" and before and before.kind == "observed"
-        if ends_a_visit and before and mark.time - before.time <= timedelta(seconds=MARK_DELAY_S):
-            void.add(before)
-    return [mark for mark in marks if mark not in void]
+    """The marks, with each visit that was marked `observed` and soon after `failed` as that failure alone.
+
+    The failure takes the visit's time and place, so that a `now` that came between the two still holds.
+    """
+    result: dict[int, Mark] = dict(enumerate(marks))
+    visits: dict[str | None, list[int]] = defaultdict(list)  # each star's `observed` marks since another
+    for index, mark in sorted(result.items(), key=lambda item: (item[1].time, item[1].kind == "failed")):
+        if mark.kind == "observed":
+            visits[mark.target].append(index)
+        elif mark.kind in EXPOSURE_KINDS:
+            here = [i for i in visits[mark.target] if made_at([marks[i]], mark.telescope)]
+            visits[mark.target] = [i for i in visits[mark.target] if i not in here]
+            if mark.kind == "started" or mark.replaces_visit or not here:
+                continue
+            last = marks[here[-1]]
+            if (mark.time - last.time).total_seconds() <= MARK_DELAY_S:
+                repeat_s = (last.duration_s or USUAL_VISIT_S) + VISIT_PAUSE_S
+                for i in (
+                    index,
+                    *(i for i in here if (last.time - marks[i].time).total_seconds() < repeat_s),
+                ):
+                    del result[i]
+                result[here[-1]] = replace(mark, time=last.time, replaces_visit=True)
+    return [mark for _, mark in sorted(result.items())]
 
 
 def _in_order(marks: Iterable[Mark]) -> list[Mark]:

@@ -94,8 +94,8 @@ def export(star: Star, folder: FolderOption = HERE) -> None:
 @command.command()
 def rebuild(folder: FolderOption = HERE) -> None:
     """Make state.db again from archive/. The old one is kept beside it."""
-    from agent.daemon.archive import rebuild_store
     from agent.daemon.logs import start_logging
+    from agent.daemon.rebuilding import rebuild_store
 
     observatory = Observatory.at(folder)
     start_logging(daemon=False)

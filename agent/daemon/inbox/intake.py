@@ -8,16 +8,17 @@ from datetime import datetime
 
 from sqlite_utils import Database
 
-from agent.base.errors import InputError, ServiceError
+from agent.base.errors import InputError
 from agent.base.file_names import plain_name
 from agent.base.folder import Observatory
+from agent.daemon.inbox.filing import file_stored, store_unfiled, unfiled_names
 from agent.daemon.inbox.finished import Watch, open_plain
 from agent.daemon.inbox.reader import read_arrival
 from agent.daemon.inbox.scan import Entry, scan
 from agent.measurements.formats.unpacking import MAX_FILE_BYTES
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
-from agent.store.events import archive_event, record_arrival, unarchived_events
+from agent.store.database import transaction
 from agent.store.rejected import reject
 
 # A flood of files is taken in turns of this length, between which marks and the queue are served.
@@ -36,7 +37,9 @@ class Intake:
     def __init__(self, folder: Observatory, db: Database) -> None:
         self._folder, self._db = folder, db
         self._watch = Watch(folder.inbox)
-        self._troubles: dict[Entry | int, tuple[float, str]] = {}  # of a file, or of an unfiled event
+        self._troubles: dict[Entry, tuple[float, str]] = {}  # when to try each again, and why
+        self._filing_errors: list[Exception] = []
+        self._next_filing = 0.0
         self.problems: list[str] = []
         self.ready: list[Entry] = []  # finished, but left for the next turn
         self.settling: list[Entry] = []
@@ -44,29 +47,32 @@ class Intake:
 
     def take(self, settings: Settings, targets: TargetList, now: datetime) -> None:
         self.ready = []
-        for event in unarchived_events(self._db):
-            if self._due(event):
-                self._archive(event)
-        unfiled = unarchived_events(self._db)
+        if time.monotonic() >= self._next_filing:
+            self._file_stored(targets, now)
+        unfiled = unfiled_names(self._db)
         listing = scan(self._folder.inbox)
         # A stored file that could not be removed must not be stored again.
-        entries = [entry for entry in listing.files if entry.name not in unfiled.values()]
-        present = {*entries, *unfiled}
+        entries = [entry for entry in listing.files if entry.name not in unfiled]
+        present = set(entries)
         self._troubles = {key: trouble for key, trouble in self._troubles.items() if key in present}
         found = self._watch.classify(entries, settle_s=settings.service.settle_s)
         self.settling, self.open = found.settling, found.open
-        deadline = time.monotonic() + TURN_S
-        for entry in filter(self._due, found.finished):
-            if time.monotonic() < deadline:
-                self._take(entry, settings, targets, now)
-            else:
-                self.ready.append(entry)
+        if due := list(filter(self._due, found.finished)):
+            deadline = time.monotonic() + TURN_S
+            with transaction(self._db):  # one for the turn, as each waits for the disk several times
+                for entry in due:
+                    if time.monotonic() < deadline:
+                        self._take(entry, settings, targets, now)
+                    else:
+                        self.ready.append(entry)
+            self._file_stored(targets, now)
         if not listing.files:  # or rsync, which gives new folders their old dates, may be at work
             self._remove_idle(listing.folders)
         forgotten = [entry for entry in found.open if self._watch.unchanged_s(entry) > FORGOTTEN_S]
         self.problems = [
             *listing.problems,
             *(problem for _, problem in self._troubles.values()),
+            *(f"a stored file cannot be moved from inbox/ to archive/: {e}" for e in self._filing_errors),
             *(f"inbox/{plain_name(entry.name)} waits for its writer to close it" for entry in forgotten),
         ]
 
@@ -76,7 +82,7 @@ class Intake:
                 with suppress(OSError):  # it holds something, if only a `.keep`
                     (self._folder.inbox / entry.name).rmdir()
 
-    def _due(self, key: Entry | int) -> bool:
+    def _due(self, key: Entry) -> bool:
         return key not in self._troubles or time.monotonic() > self._troubles[key][0]
 
     def _take(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:
@@ -103,15 +109,13 @@ class Intake:
             return
         name = plain_name(entry.name)
         reading = read_arrival(content, name, settings, targets, self._db.conn, now)
-        event = record_arrival(self._db, self._folder, entry.name, content, reading, now)
+        store_unfiled(self._db, self._folder, entry.name, content, reading, now)
         counts = f"{len(reading.measurements)} measurements, {len(reading.skipped)} skipped"
         log.info("stored %s: %s", name, "; ".join(reading.notes) if reading.astrometry else counts)
-        self._archive(event)
 
-    def _archive(self, event: int) -> None:
-        self._troubles.pop(event, None)
+    def _file_stored(self, targets: TargetList, now: datetime) -> None:
         try:
-            archive_event(self._db, self._folder, event)
-        except (OSError, ServiceError) as error:
-            problem = f"a stored file cannot be moved from the inbox to the archive: {error}"
-            self._troubles[event] = (time.monotonic() + RETRY_S, problem)
+            self._filing_errors = file_stored(self._db, self._folder, targets, now)
+        except OSError as error:
+            self._filing_errors = [error]
+        self._next_filing = time.monotonic() + RETRY_S * bool(self._filing_errors)

@@ -17,8 +17,9 @@ from agent.measurements.formats.unpacking import read_limited
 from agent.measurements.measurement import Measurement, Reading
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
-from agent.store.events import record_archived
+from agent.store.database import transaction
 from agent.store.measurements import measurements_of
+from agent.store.records import add_arrival
 
 log = logging.getLogger(__name__)
 
@@ -53,15 +54,15 @@ def read_arrival(
 
 def store_in_place(
     db: Database, root: Path, files: Iterable[str], settings: Settings, targets: TargetList, now: datetime
-) -> list[int]:
-    """Store files where they lie, oldest first. Returns the events; an unreadable file gets a warning."""
-    events = []
+) -> list[str]:
+    """Store files where they lie, oldest first. Returns the records; an unreadable file gets a warning."""
+    records = []
     for file in oldest_first(root, files):
         try:
-            events.append(store_file(db, root, file, settings, targets, now))
+            records.append(store_file(db, root, file, settings, targets, now))
         except (InputError, OSError) as error:
             log.warning("a file in %s is left out: %s", root, error)
-    return events
+    return records
 
 
 def oldest_first(root: Path, files: Iterable[str]) -> list[str]:
@@ -72,10 +73,11 @@ def oldest_first(root: Path, files: Iterable[str]) -> list[str]:
 
 def store_file(
     db: Database, root: Path, file: str, settings: Settings, targets: TargetList, now: datetime
-) -> int:
-    """Store one file where it lies, and return the event. Raises InputError or OSError if unreadable."""
+) -> str:
+    """Store one file where it lies, and return its record. Raises InputError or OSError if unreadable."""
     name = plain_name(file)
     with (root / file).open("rb") as opened:
         content = read_limited(opened)
     reading = read_arrival(content, original_name(name), settings, targets, db.conn, now)
-    return record_archived(db, name, content, reading, now)
+    with transaction(db):
+        return add_arrival(db, name, content, reading, now)

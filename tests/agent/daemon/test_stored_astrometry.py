@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agent.daemon.archive import rebuild_store
 from agent.daemon.once import run_once
+from agent.daemon.rebuilding import rebuild_store
 from agent.daemon.semester import semester_for
 from agent.operations.stored_data import withdraw
 from agent.store.news import read_events

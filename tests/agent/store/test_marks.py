@@ -32,19 +32,17 @@ def test_a_folder_made_by_hand_takes_a_mark_before_its_first_run(tmp_path, rvque
     ]
 
 
-def test_status_names_a_damaged_line_but_not_one_that_is_being_written(tmp_path, rvqueue, monkeypatch):
+def test_status_names_a_damaged_line(tmp_path, rvqueue):
     folder = make_observatory(tmp_path / "o", "name,ra,dec\nHD 1,10,10\n")
 
     def warnings():
         problems = rvqueue("status", folder.root, "--json").json()["problems"]
         return [each["message"] for each in problems if "not a mark" in each["message"]]
 
-    monkeypatch.setattr("agent.store.marks.RECENT_BYTES", 500)  # which begins in the middle of a line
     for _ in range(20):
         add_mark(folder, mark := StoredMark(kind="closed", time=TIME))
     with folder.marks.open("a") as file:
         file.write('\n{"undo": "forgotten"}\n{"id": "torn", "ki')
-    assert warnings() == []
     undo_mark(folder, mark)
     with folder.marks.open("ab") as file:
         file.write(b'["undo"]\n\xff\xfe7\n')

@@ -1,0 +1,106 @@
+"""The journal in archive/: a grow-only set of records, each named by the hash of its content.
+
+Journals therefore merge to their union in any order (Shapiro et al. 2011, the G-Set), and a damaged line is
+known by its hash. Records are ordered by `sequence`, a Lamport clock that never falls behind the real one.
+Each also has a file of its own in .records/, which no back-up that is copied over the folder can replace.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from agent.base.atomic import give_to_folder_owner
+from agent.base.folder import Observatory
+from agent.store.connection import NewerStoreError
+from agent.store.lines import append_line, numbered_lines
+
+JOURNAL_FORMAT = 4
+Record = dict[str, Any]
+
+
+def record_line(fields: Record) -> str:
+    """A record as a line of JSON that begins with its key."""
+    return _with_key(json.dumps({"format": JOURNAL_FORMAT, **fields})[1:])
+
+
+def key_of(line: str) -> str:
+    return line.split('"', 4)[3]
+
+
+def is_intact(line: str) -> bool:
+    """Whether a line is a record whose key is the hash of its content."""
+    return _with_key(line.partition(", ")[2]) == line
+
+
+@dataclass
+class JournalFile:
+    """A file's intact records, its numbered events of formats 1 to 3, and its damaged lines' numbers."""
+
+    records: set[str] = field(default_factory=set)
+    numbered: dict[int, Record] = field(default_factory=dict)  # by line number
+    damaged: list[int] = field(default_factory=list)
+
+
+def read_journal(path: Path) -> JournalFile:
+    """The file's lines, sorted by their state. Raises NewerStoreError for a later format."""
+    journal = JournalFile()
+    for number, line in numbered_lines(path):
+        if is_intact(line):
+            journal.records.add(line)
+            continue
+        try:
+            if "key" not in (event := json.loads(line)):
+                check_format(event, path)
+                journal.numbered[number] = event
+                continue
+        except (ValueError, TypeError, KeyError, RecursionError):
+            pass
+        journal.damaged.append(number)
+    return journal
+
+
+def check_format(record: Record, path: Path) -> None:
+    if record["format"] > JOURNAL_FORMAT:
+        raise NewerStoreError(f"{path} was written by a newer rvqueue: upgrade rvqueue")
+
+
+def with_replaced(path: Path) -> list[Path]:
+    """The path, and the files that `rsync --backup` or `cp --backup` set aside in replacing it."""
+    return [path, *sorted(path.parent.glob(f"{path.name}*~"))]
+
+
+def copied_keys(folder: Observatory) -> set[str]:
+    """The keys of the records that have a file in .records/."""
+    with suppress(FileNotFoundError):
+        return {name for name in os.listdir(folder.records) if name.isalnum()}
+    return set()
+
+
+def read_copies(folder: Observatory, keys: Iterable[str]) -> Iterator[str]:
+    """Yield the intact ones among these records' copies."""
+    for key in keys:
+        yield from read_journal(folder.records / key).records
+
+
+def write_copies(folder: Observatory, lines: Iterable[str]) -> None:
+    """Give each record its file. They are not synced: one that a power cut spoils is known by its hash."""
+    folder.records.mkdir(parents=True, exist_ok=True)
+    give_to_folder_owner(folder.records)
+    for line in lines:
+        with suppress(FileExistsError), (folder.records / key_of(line)).open("x") as file:
+            file.write(f"{line}\n")
+
+
+def append_records(folder: Observatory, lines: Collection[str]) -> None:
+    if lines:
+        append_line(folder.journal, "\n".join(lines))
+        write_copies(folder, lines)
+
+
+def _with_key(rest: str) -> str:
+    return f'{{"key": "{hashlib.sha256(rest.encode()).hexdigest()[:32]}", {rest}'

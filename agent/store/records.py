@@ -1,0 +1,159 @@
+"""Adding records, and merging the journal with its copy in the store.
+
+A record is stored first and journalled after. A crash between the two loses nothing, as a merge gives each
+of them whatever the other has.
+"""
+
+import hashlib
+import json
+import logging
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import datetime
+
+from sqlite_utils import Database
+
+from agent.base.folder import Observatory
+from agent.base.strict_json import timestamp
+from agent.base.words import counted, some_of
+from agent.measurements.measurement import Reading
+from agent.store import journal
+from agent.store.connection import has_table, read_records
+from agent.store.database import open_database, transaction
+from agent.store.events import EVENT_KINDS, apply_event, replay_events
+from agent.store.journal import Record, append_records, key_of, record_line
+from agent.store.lines import append_line, damage_warning, numbered_lines
+from agent.store.marks import create_marks_file, parse_mark_line
+from agent.store.measurements import READING_VERSION, ROW_FIELDS, row_values
+from agent.store.numbered_events import convert_journal, convert_store
+
+_CURE = (
+    "Unless state.db or archive/.records/ has its record, an arrival is read again from its file, and a "
+    "withdrawal is lost: check `rvqueue data list`, and delete the line"
+)
+
+log = logging.getLogger(__name__)
+
+
+def write_record(folder: Observatory, kind: str, fields: Record, now: datetime) -> Record:
+    """Store and journal a record of any kind, and return it. `connection.read_records` reads it back."""
+    with open_database(folder) as db:
+        merge_journal(db, folder)
+        with transaction(db):
+            line = add_record(db, kind, fields, now)
+    append_records(folder, [line])
+    return json.loads(line)
+
+
+def merge_folder(folder: Observatory) -> None:
+    """Bring a folder's store up to date with a journal that may just have been restored."""
+    with open_database(folder) as db:
+        merge_journal(db, folder)
+
+
+def add_record(db: Database, kind: str, fields: Record, now: datetime) -> str:
+    """Store a record, within a transaction. Returns its line, for `append_records`."""
+    query = "select max(?, coalesce(max(sequence), 0) + 1) from records"
+    (sequence,) = db.execute(query, [int(now.timestamp() * 1e6)]).fetchone()
+    line = record_line({**fields, "kind": kind, "time": timestamp(now), "sequence": sequence})
+    if (record := _insert(db, line))["kind"] in EVENT_KINDS:
+        apply_event(db, record)
+    return line
+
+
+def add_arrival(db: Database, file: str, content: bytes, reading: Reading, now: datetime) -> str:
+    """Store the reading of a file, by its name in archive/, as `add_record` does."""
+    fields = {
+        "file": file,
+        "sha256": hashlib.sha256(content).hexdigest(),
+        "reading": READING_VERSION,
+        "notes": reading.notes,
+        "caveats": reading.caveats,
+        "skipped": [asdict(row) for row in reading.skipped],
+        "first_id": db.execute("select coalesce(max(id), 0) + 1 from measurements").fetchone()[0],
+        "columns": ROW_FIELDS,
+        "rows": [row_values(row) for row in reading.measurements],
+        "astrometry": reading.astrometry,
+    }
+    return add_record(db, "arrive", fields, now)
+
+
+def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | None = None) -> list[str]:
+    """Give the store and the journal the union of their records, and of an `old` store's.
+
+    Returns warnings about damaged lines, and about a journal that cannot be written.
+    """
+    records, numbered, warnings = {}, [], []
+    for path in journal.with_replaced(folder.journal):
+        file = journal.read_journal(path)
+        converted, failed = convert_journal(file.numbered)
+        records[path] = file.records | converted
+        numbered += [event for line, event in file.numbered.items() if line not in failed]
+        warnings += damage_warning(path, sorted([*file.damaged, *failed]), "usable record", _CURE)
+    copied, found = journal.copied_keys(folder), set().union(*records.values())
+    found |= _salvaged(old, numbered) if old else set()
+    with transaction(db):
+        stored = _stored_lines(db.conn)
+        found |= stored or _salvaged(db.conn, numbered)
+        found |= set(journal.read_copies(folder, copied - set(map(key_of, found))))
+        _store_missing(db, folder, found - stored, announce=bool(stored))
+    try:
+        append_records(folder, sorted(found - records[folder.journal], key=_sequence))
+        journal.write_copies(folder, [line for line in found if key_of(line) not in copied])
+    except OSError as error:
+        warnings.append(f"archive/ lacks records that only state.db has, as it cannot be written: {error}")
+    return warnings
+
+
+def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
+    """Give the journal and the file of marks each the other's lines, so that a restore loses none."""
+
+    def by_id(lines: Iterable[str]) -> dict[str, str]:
+        return {line.partition(",")[0]: line for line in lines}
+
+    journalled = by_id(line for record in read_records(db.conn, "marks") for line in record["lines"])
+    files = [by_id(line for _, line in numbered_lines(path)) for path in journal.with_replaced(folder.marks)]
+    new = {
+        k: line for file in files for k, line in file.items() if k not in journalled and parse_mark_line(line)
+    }
+    if new:
+        with transaction(db):
+            record = add_record(db, "marks", {"lines": list(new.values())}, now)
+        append_records(folder, [record])
+    if lacking := [line for key, line in (journalled | new).items() if key not in files[0]]:
+        create_marks_file(folder)
+        append_line(folder.marks, "\n".join(lacking))
+
+
+def _store_missing(db: Database, folder: Observatory, lines: Iterable[str], *, announce: bool) -> None:
+    events = 0
+    for record in (_insert(db, line) for line in lines):
+        journal.check_format(record, folder.journal)
+        events += record["kind"] in EVENT_KINDS
+    if events and announce:
+        log.warning("state.db lacked %s, now restored from archive/", counted(events, "record"))
+    if events and (files := replay_events(db)):
+        log.warning("the measurements of %s have new ids, as earlier ones had theirs", some_of(files))
+
+
+def _insert(db: Database, line: str) -> Record:
+    record = json.loads(line)
+    sha256 = record["sha256"] if record["kind"] in EVENT_KINDS else None
+    row = [record["key"], record["sequence"], record["kind"], sha256, line]
+    db.execute("insert or replace into records values (?, ?, ?, ?, ?)", row)
+    return record
+
+
+def _stored_lines(db: sqlite3.Connection) -> set[str]:
+    rows = db.execute("select cast(line as blob) from records") if has_table(db, "records") else ()
+    return set(filter(journal.is_intact, (line.decode(errors="replace") for (line,) in rows)))
+
+
+def _salvaged(db: sqlite3.Connection, numbered: list[Record]) -> set[str]:
+    """A store's records. A released version's has none, and gives those that its journal lacks."""
+    return _stored_lines(db) or set(convert_store(db, numbered))
+
+
+def _sequence(line: str) -> int:
+    return json.loads(line)["sequence"]
