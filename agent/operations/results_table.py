@@ -9,7 +9,7 @@ import numpy as np
 from agent.base.rounding import Estimate, error_places, to_figures, to_places
 from agent.base.words import counted, probability
 from agent.export.parameter_table import ParameterTable, Row
-from agent.operations.wording.fit import orbit_kind
+from agent.operations.wording.fit import orbit_kind, shown_orbit
 from agent.operations.wording.parameters import Parameter, parameters
 from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
 from inference.model.indicators import indicator_name
@@ -150,7 +150,7 @@ def _limits(
     posterior: Posterior, summary: dict[str, Any], planet: int, own: list[Parameter]
 ) -> Iterator[Row]:
     """For a planet that the velocities do not detect, what they rule out. Only the prior limits a drift."""
-    k = summary["planets"][planet]["k"]
+    k = shown_orbit(summary, planet + 1)["k"]
     if k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"]) or orbit_kind(summary, planet + 1) in (
         "drift",
         "companion",

@@ -1,6 +1,7 @@
 """A posterior as plain numbers, in the units that users see: days, m/s and degrees."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of, bad_probabilities
 from inference.results.decomposition import decomposed
-from inference.results.masses import density, jacobi_masses, measured_draws
+from inference.results.detection_limits import detection_limits
+from inference.results.masses import density, jacobi_masses, mass_and_axis, measured_draws
 from inference.results.on_sky import half_turns, true_k
+from inference.results.period_modes import favoured_mode
 from inference.results.posterior import Model, Posterior
 from inference.results.signals import signals_of
 from inference.results.steps import StepResult, step_results
+from inference.results.windows import longest_baseline
 
 _PERCENTILES = (15.87, 50, 84.13)
 _LIMIT_BINS, _FEWEST_IN_BIN = 12, 40
@@ -51,6 +55,10 @@ def summarize(
     star = None if star_mass is None else measured_draws(star_mass, star_mass_error, len(best.samples))
     samples, signals, bad = best.samples, signals_of(posterior, star_mass), bad_probabilities(posterior)
     steps = step_results(posterior)
+    orbits, baseline = (
+        [_planet(posterior, j, star, radii) for j in range(best.n_planets)],
+        longest_baseline(posterior),
+    )
     summary = {
         "n_measurements": len(posterior.data),
         "n_planets": best.n_planets,
@@ -58,10 +66,8 @@ def summarize(
         "converged": all(model.converged for model in posterior.relevant),
         "rhat": best.rhat,
         "ess": best.ess,
-        "planets": [
-            {name: estimate(draws) for name, draws in _planet(posterior, j, star, radii).items()}
-            for j in range(best.n_planets)
-        ],
+        "planets": [{name: estimate(draws) for name, draws in orbit.items()} for orbit in orbits],
+        "modes": [_mode(orbit, baseline) for orbit in orbits],
         "star_mass": star_mass,
         "star_mass_error": (star_mass and star_mass_error) or None,
         "rms": decomposed(posterior).rms,
@@ -69,6 +75,7 @@ def summarize(
             {name: estimate(getattr(signal, name)) for name in ("period", "k", "e")}
             | {name: getattr(signal, name) for name in ("probability", "status", "reason", "confirmed")}
             | {"open_period": signal.open_period, "by_user": signal.by_user}
+            | {"mode": _mode({"period": signal.period, "k": signal.k, "e": signal.e}, baseline)}
             | {"grounds": [ground._asdict() for ground in signal.grounds]}
             for signal in signals
         ],
@@ -103,6 +110,7 @@ def summarize(
             for model in posterior.models
         ],
         "flags": list(posterior.flags),
+        "detection_limits": _detection_limits(posterior, star_mass),
     }
     if len(posterior.models) > 1 and posterior.detected is posterior.models[0]:
         summary["upper_limits"] = _unseen_limits(posterior)
@@ -127,6 +135,25 @@ def _zero_points(posterior: Posterior, steps: list[StepResult]) -> dict[str, Any
     }
 
 
+def _mode(draws: dict[str, Floats], baseline: float) -> dict[str, Any] | None:
+    """Return the `probability` of an orbit's favoured mode and its estimates there, if it has several."""
+    if (rows := favoured_mode(draws["period"], baseline)) is None:
+        return None
+    within = {name: estimate(values[rows]) for name, values in draws.items()}
+    return within | {"probability": len(rows) / len(draws["period"])}
+
+
+def _detection_limits(posterior: Posterior, star_mass: float | None) -> list[dict[str, float]]:
+    """Return a row for each period. The star's mass in Suns adds `a` in au, and m sin i in Earths."""
+    columns = asdict(limits := detection_limits(posterior))
+    if star_mass is not None:
+        columns["m_sin_i_50"], columns["a"] = mass_and_axis(
+            limits.period, limits.k_50, np.zeros(1), star_mass
+        )
+        columns["m_sin_i_90"], _ = mass_and_axis(limits.period, limits.k_90, np.zeros(1), star_mass)
+    return [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _noise(posterior: Posterior) -> dict[str, Any]:
     """The activity that was learned or given. White noise has none."""
     names, given = ("amplitude", "rotation", "decay"), posterior.priors.activity
@@ -134,9 +161,12 @@ def _noise(posterior: Posterior) -> dict[str, Any]:
         probability, values = learned.probability, [getattr(learned, name) for name in names]
     else:
         probability, values = float(given is not None), [getattr(given, name, None) for name in names]
-    return {"probability": probability} | {
-        name: None if draws is None else estimate(draws) for name, draws in zip(names, values, strict=True)
-    }
+    regressors = posterior.noise_model.regressors if posterior.noise_model else ()
+    return {
+        "model": "learned" if posterior.learned else "given" if given else "white",
+        "indicators": sorted({each.name for each in regressors}),
+        "probability": probability,
+    } | {name: None if draws is None else estimate(draws) for name, draws in zip(names, values, strict=True)}
 
 
 def _drift(model: Model) -> dict[str, Any] | None:

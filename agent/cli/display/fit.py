@@ -36,7 +36,7 @@ def _parts(summary: dict[str, Any]) -> Iterator[RenderableType]:
         yield "\n".join(sentences)
     yield _models(summary)
     yield _parameters(summary)
-    if limits := summary.get("upper_limits"):
+    if limits := summary["detection_limits"]:
         yield _limits(limits)
 
 
@@ -58,7 +58,9 @@ def _signals(signals: list[dict[str, Any]]) -> RenderableType:
     table = plain_table(*words.SIGNAL_HEADINGS, left=4)
     for signal in signals:
         table.add_row(*words.signal_cells(signal), style="green" if words.is_planet(signal) else None)
-    reasons = [Text(f"{each['reason']}.", "dim") for each in signals if not words.is_planet(each)]
+    reasons = [
+        Text(f"{each['reason']}.", "dim") for each in signals if each["by_user"] or not words.is_planet(each)
+    ]
     return Group(table, *reasons)
 
 
@@ -74,9 +76,13 @@ def _models(summary: dict[str, Any]) -> Table:
     return table
 
 
-def _limits(limits: list[dict[str, Any]]) -> Table:
-    table = plain_table("an unseen planet with period (d)", "has K below (m/s, 95%)")
-    for limit in limits:
-        low, high = (to_figures(days, 2) for days in limit["period"])
-        table.add_row(f"{low} to {high}", to_figures(limit["k"], 2))
-    return table
+def _limits(limits: list[dict[str, float]]) -> RenderableType:
+    """Return every other row of the detection limits, which is two for each decade of period."""
+    units = {"period": "P (d)", "k_50": "K, 50%", "k_90": "K, 90%", "a": "a (au)"}
+    units |= {"m_sin_i_50": "m sin i, 50%", "m_sin_i_90": "m sin i, 90%"}
+    keys = [key for key in units if key in limits[0]]
+    table = plain_table(*(units[key] for key in keys), left=0)
+    for row in limits[::-2][::-1]:
+        table.add_row(*(to_figures(row[key], 2) for key in keys))
+    sizes = "m/s and Earth masses" if "a" in keys else "m/s"
+    return Group(f"One more planet of this size ({sizes}) would be secure in 50% or 90% of cases:", table)

@@ -13,6 +13,7 @@ _ACTIVE = 0.5
 _MOST_OUTLIERS = 6
 _PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
 NO_SIGNAL, _ASTROMETRIC_CANDIDATE = "no signal", "astrometric candidate"
+BY_USER = " (the user's verdict)"
 _IN_SHORT = {"planet": "secure planet", "transiting": "transiting planet", "star": "stellar companion"}
 # An orbit is a signal's if their periods differ by less than this share, beyond the signal's own interval.
 _SAME_PERIOD = 0.005
@@ -53,7 +54,13 @@ def verdict(summary: dict[str, Any]) -> str:
     others = sum(signal["status"] not in _PLANETS for signal in signals(summary))
     if not secure:
         return "; ".join(["No secure planet", *(counted(n, noun) for noun, n in candidates.items())]) + "."
-    counts = {"secure planet": secure, **candidates, "other signal": others}
+    stated = sum(is_planet(signal) and signal.get("by_user", False) for signal in signals(summary))
+    counts = {
+        "secure planet": secure - stated,
+        "user-declared planet": stated,
+        **candidates,
+        "other signal": others,
+    }
     *first, last = (counted(count, noun) for noun, count in counts.items() if count)
     return f"{', '.join(first)}, and {last}." if first else f"{last}."
 
@@ -65,20 +72,23 @@ def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     """A signal's row, under SIGNAL_HEADINGS."""
-    status = kind(signal) + ", secure" * is_planet(signal)
+    status = kind(signal) + (BY_USER if signal.get("by_user") else ", secure" * is_planet(signal))
     # The probability of a transiting planet is 1 by assumption, and no finding.
     chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
-    period, k = (" ".join(with_interval(signal[name])).strip() for name in ("period", "k"))
-    return period, k, chance, status
+    mode = signal.get("mode")
+    period, k = (" ".join(with_interval((mode or signal)[name])).strip() for name in ("period", "k"))
+    return period + _mode_words(mode), k, chance, status
 
 
 def signals_in_short(summary: dict[str, Any]) -> str:
     """All the signals on one line, such as `3.7 d secure planet; 23.1 d activity`."""
 
     def short(signal: dict[str, Any]) -> str:
-        period = f"{float(format(signal['period']['median'], '.3g')):g} d"
+        period = f"{float(format(_period(signal)['median'], '.3g')):g} d"
         chance = f" ({probability(signal['probability'])})" * (signal["status"] == "candidate")
-        return f"{period} {_IN_SHORT.get(kind(signal), kind(signal))}{chance}"
+        return f"{period} {_IN_SHORT.get(kind(signal), kind(signal))}{chance}" + BY_USER * signal.get(
+            "by_user", False
+        )
 
     return "; ".join(map(short, signals(summary)))
 
@@ -86,7 +96,11 @@ def signals_in_short(summary: dict[str, Any]) -> str:
 def noise_sentences(summary: dict[str, Any]) -> list[str]:
     """What was learned of the star's activity, and which measurements are taken to be bad."""
     noise, outliers, sentences = summary.get("noise") or {}, summary.get("outliers", []), []
-    if noise.get("amplitude") and noise["probability"] < _ACTIVE:
+    if noise.get("model") == "white":
+        sentences.append('Noise: white, so activity can pass for a planet; noise = "auto" would learn it.')
+    elif noise.get("model") == "given":
+        sentences.append("Noise: jitter, and the activity that the settings give; it was not learned.")
+    elif noise.get("amplitude") and noise["probability"] < _ACTIVE:
         sentences.append(f"Noise: no clear activity (probability {probability(noise['probability'])}).")
     elif noise.get("amplitude"):
         labels = {
@@ -111,23 +125,50 @@ def noise_sentences(summary: dict[str, Any]) -> list[str]:
 
 
 def orbit_name(summary: dict[str, Any], number: int) -> str:
-    """What to call an orbit of the model shown, counted from 1. Only a secure one is called a planet."""
+    """Return what to call an orbit of the model shown, counted from 1. Only a secure one is a planet."""
     if "signals" not in summary:
         return f"orbit {number}"
-    status = orbit_kind(summary, number)
-    return f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
+    status, signal = orbit_kind(summary, number), _signal_of(summary, number)
+    name = f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
+    if not signal:
+        return name
+    return name + BY_USER * signal.get("by_user", False) + _mode_words(_mode_of(summary, number))
 
 
 def orbit_kind(summary: dict[str, Any], number: int) -> str:
-    """The kind of the signal that an orbit is, or NO_SIGNAL if it has no favoured period."""
-    period = summary["planets"][number - 1]["period"]["median"]
+    """Return the kind of the signal that an orbit is, or NO_SIGNAL if it has no favoured period."""
+    signal = _signal_of(summary, number)
+    return kind(signal) if signal else NO_SIGNAL
+
+
+def shown_orbit(summary: dict[str, Any], number: int) -> dict[str, Any]:
+    """Return an orbit's estimates: those of its favoured mode, if it is a signal with several periods."""
+    mode = _mode_of(summary, number)
+    return mode if mode and _signal_of(summary, number) else summary["planets"][number - 1]
+
+
+def _mode_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
+    return summary["modes"][number - 1] if "modes" in summary else None
+
+
+def _mode_words(mode: dict[str, Any] | None) -> str:
+    return f" (favoured mode, {mode['probability']:.0%})" if mode else ""
+
+
+def _period(signal: dict[str, Any]) -> Estimate:
+    return (signal.get("mode") or signal)["period"]
+
+
+def _signal_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
+    """Return the signal that has an orbit's favoured period, if any has."""
+    period = (_mode_of(summary, number) or summary["planets"][number - 1])["period"]["median"]
 
     def distance(signal: dict[str, Any]) -> float:
-        own = signal["period"]
+        own = _period(signal)
         return abs(period - own["median"]) / (own["high"] - own["low"] + _SAME_PERIOD * own["median"])
 
     nearest = min(signals(summary), key=distance, default=None)
-    return kind(nearest) if nearest and distance(nearest) < 1 else NO_SIGNAL
+    return nearest if nearest and distance(nearest) < 1 else None
 
 
 def _roughly(estimate: Estimate) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from agent.base.rounding import Estimate
 from agent.base.safe_text import printable
-from agent.operations.wording.fit import orbit_name
+from agent.operations.wording.fit import orbit_name, shown_orbit
 
 
 class Quantity(NamedTuple):
@@ -63,8 +63,8 @@ Block = tuple[str, list[Parameter]]
 def parameters(summary: dict[str, Any]) -> list[Block]:
     """A titled block for each orbit, then for each instrument, and for any trend, drift and astrometry."""
     blocks = [
-        (orbit_name(summary, number), _of_an_orbit(planet, summary))
-        for number, planet in enumerate(summary["planets"], start=1)
+        (orbit_name(summary, number), _of_an_orbit(shown_orbit(summary, number), summary))
+        for number in range(1, len(summary["planets"]) + 1)
     ]
     blocks += [(printable(name) or "instrument", _known(own)) for name, own in summary["instruments"].items()]
     trend, sky = dict(zip(("slope", "curvature"), summary["trend"], strict=False)), summary.get("astrometry")

@@ -21,7 +21,8 @@ from agent.web.live.panels import panels
 from agent.web.live.recent import RecentAnswers
 
 _STATIC = Path(__file__).with_name("static")
-_REPORT_TYPES = {".html": "text/html", ".png": "image/png"}
+_REPORT_TYPES = {".html": "text/html", ".png": "image/png", ".pdf": "application/pdf", ".csv": "text/csv"}
+_REPORT_TYPES |= dict.fromkeys((".tex", ".md"), "text/plain")
 _STATUSES = {NoSuchMark: 404, InputError: 400, RequestValidationError: 422, ServiceError: 503, OSError: 503}
 
 
@@ -66,7 +67,10 @@ def _page_routes(folder: Observatory, access: Access, recent: RecentAnswers) -> 
         try:
             path = (folder.report / (name or "index.html")).resolve()
             if path.is_relative_to(folder.report.resolve()) and path.suffix in _REPORT_TYPES:
-                return Response(path.read_bytes(), media_type=_REPORT_TYPES[path.suffix])
+                content = path.read_bytes()
+                if path.suffix == ".html":  # its link to the observer's page leads somewhere only here
+                    content = content.replace(b"<a hidden ", b"<a ", 1)
+                return Response(content, media_type=_REPORT_TYPES[path.suffix])
         except (OSError, ValueError, RuntimeError):  # missing; or a null byte, or a loop of links
             pass
         raise HTTPException(404, "the report has no such file: the daemon, or `rvqueue report`, writes it")

@@ -12,6 +12,7 @@ from agent.operations.wording.fit import signals_in_short, with_interval
 from agent.operations.wording.health import arrival_words
 from agent.operations.wording.parameters import parameters
 from agent.operations.wording.queue import night_facts, night_title, sparkline, why
+from agent.operations.wording.verdicts import explanation
 from agent.store.snapshot import StarStatus
 from agent.web.templating import templates
 
@@ -19,13 +20,10 @@ _CAPTIONS = {
     "data": "The measurements less what indicators explain (outliers ringed), posterior curves and gain.",
     "predictive": "What the velocity is expected to be at the best time. The wider, the more it will teach.",
     "activity": "The learned activity, through the velocities less all orbits, and through the indicators.",
-    "signals": "The probability of a planet near each period, over all models.",
     "fit": "The model, its residuals, and each orbit folded with all else taken out. Bars include jitter.",
     "sky": "The star about the barycentre. Gaia measures a transit only along its bar.",
     "corner": "The posterior's draws.",
-    "periodogram": "The Kepler periodogram: one planet's period, over all eccentricities and phases.",
-    "models": "The probability of each number of orbits.",
-    "limits": "The largest planet that could have gone unseen.",
+    "limits": "Detection limits: one more planet, on a circular orbit in the shaded part, would be secure.",
     "traces": "Four chains continued from the posterior, and their autocorrelation.",
 }
 
@@ -66,7 +64,8 @@ def star_page(overview: Overview, star: StarStatus, files: Sequence[str], troubl
         doubts=list(filter(None, doubts)),
         words=fit,
         for_a_paper=[name for name in files if not name.endswith(".png")],
-        plots=[(name, _CAPTIONS[name.partition("-")[0]]) for name in plots],
+        plots=[(name, _CAPTIONS[name.partition("-")[0]]) for name in plots if name != "evidence"],
+        has_evidence="evidence" in plots,
     )
 
 
@@ -75,6 +74,7 @@ _templates = templates(
     arrival_words,
     clock,
     counted,
+    explanation,
     file_stem,
     night_image,
     night_title,

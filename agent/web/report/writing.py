@@ -107,8 +107,8 @@ def _write_star(
             (star.fingerprint, bjd, row.get("error"), goal),
             lambda: _as_png(tonight_plots(posterior(), bjd, row.get("error"), goal, rng)),
         )
-        files += _draw(page.parent, "posterior", star.fingerprint, figures)
-        files += _draw(page.parent, "tables", (star.fingerprint, star.target, doubts), tables)
+        files += _draw(page.parent, "posterior", (star.fingerprint, star.summary), figures)
+        files += _draw(page.parent, "tables", (star.fingerprint, star.summary, star.target, doubts), tables)
     except OSError:
         raise
     except Exception as error:  # one star's plots must not cost the others theirs

@@ -247,17 +247,7 @@ def test_a_browser_shows_the_report_with_a_star_named_in_html(measured, rvqueue,
     index, star = opened(measured.report / "index.html"), opened(page)
     assert page.as_uri() in index["links"]
     assert (name in index["text"], star["title"]) == (True, f"{name} · rvqueue")
-    plots = (
-        "data",
-        "predictive",
-        "fit-wide",
-        "activity",
-        "signals",
-        "periodogram",
-        "models",
-        "corner-1",
-        "traces",
-    )
+    plots = ("evidence", "data", "predictive", "fit-wide", "activity", "limits", "corner-1", "traces")
     assert list(star["images"]) == [f"{plot}.png" for plot in plots]
     assert min(*index["images"].values(), *star["images"].values()) > 500
     for_a_paper = [page.with_name(file) for file in ("fit.pdf", "table.tex", "table.md", "table.csv")]

@@ -38,7 +38,7 @@ def test_a_quiet_star_gets_upper_limits_and_its_bad_point_is_named(rvqueue, tmp_
         True,
         True,
     )
-    assert {"limits", "signals", "activity", "traces"} <= {path.stem for path in tmp_path.glob("*.png")}
+    assert {"limits", "evidence", "activity", "traces"} <= {path.stem for path in tmp_path.glob("*.png")}
     assert rvqueue("fit", file, "--planets", 0, "--noise", "white", "--json").json()["outliers"] == []
     assert len(rvqueue("fit", file, "--planets", 0, "--noise", "auto", "--json").json()["outliers"]) == 1
 

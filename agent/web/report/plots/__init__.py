@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agent.base.atomic import write_atomically
-from agent.operations.wording.fit import signals
 from agent.web.report.plots.activity import activity_plot
 from agent.web.report.plots.canvas import rendered
-from agent.web.report.plots.evidence import limits_plot, models_plot, periodogram_plot, signals_plot
+from agent.web.report.plots.evidence import evidence_plot
+from agent.web.report.plots.limits import limits_plot
 from agent.web.report.plots.paper import COLUMN, PAGE, paper_figure
 from agent.web.report.plots.sampling import corner_plot, traces_plot
 from agent.web.report.plots.sky import sky_plot
@@ -74,19 +74,15 @@ def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generato
     """The plots that do not depend on the night. `summary` is the posterior's, and names its signals."""
     planets = range(posterior.best.n_planets)
     if len(posterior.data):
+        yield "evidence", evidence_plot(posterior, summary)
         yield "fit-wide", paper_figure(posterior, summary, PAGE)
     if len(posterior.data) and (posterior.noise_model or posterior.priors.activity):
         yield "activity", activity_plot(posterior)
     for planet in planets:
         if is_seen(posterior.priors.astrometry, posterior.best.samples, planet):
             yield f"sky-{planet + 1}", sky_plot(posterior, planet)
-    if len(posterior.models) > 1:
-        yield "signals", signals_plot(posterior, signals(summary))
-    if len(posterior.data):
-        yield "periodogram", periodogram_plot(posterior, rng)
-    yield "models", models_plot(posterior)
-    if limits := summary.get("upper_limits"):
-        yield "limits", limits_plot(limits)
+    if summary.get("detection_limits"):
+        yield "limits", limits_plot(summary)
     for planet in planets:
         yield f"corner-{planet + 1}", corner_plot(posterior, planet)
     if not planets:

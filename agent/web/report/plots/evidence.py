@@ -1,113 +1,184 @@
-"""Which periods and how many planets the data ask for."""
+"""The page of evidence: why each signal has its status, with the checks by which a referee would judge it."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from agent.base.words import probability
-from agent.operations.wording.fit import TRANSIT_CANDIDATE, kind
-from agent.web.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    HALF,
-    INK,
-    ORANGE,
-    PINK,
-    canvas,
-    label_decades,
-)
-from agent.web.report.plots.velocities import typical_periods
+from agent.base.julian import julian_date_of_year
+from agent.base.rounding import to_figures
+from agent.base.safe_text import printable
+from agent.base.words import counted
+from agent.operations.wording import fit as words
+from agent.operations.wording.verdicts import explanation
+from agent.web.report.plots.canvas import BLUE, GREY, INK, ORANGE, WIDE, canvas, instrument_mark
+from agent.web.report.plots.periodograms import draw_periodograms, signal_colour, signal_letter
+from agent.web.report.plots.velocities import draw_points
+from inference.model.indicators import choose_regressors, indicator_name, series
+from inference.orbits.kepler import YEAR
+from inference.orbits.kernel import Floats
+from inference.results.decomposition import Decomposition, decomposed
 from inference.results.posterior import Posterior
-from inference.results.signals import SECURE
-from inference.results.windows import window_probabilities
-from inference.search.periodogram import kepler_periodogram
-
-# The grid can hold a million periods; the highest of each of this many bins looks the same.
-_BINS = 1500
-_LEAST = 0.001  # the least probability that is drawn, and the least doubt
-_MARKS: dict[str, dict] = {
-    "planet": {"color": GREEN, "marker": "o"},
-    "transiting": {"color": GREEN, "marker": "s"},
-    "candidate": {"color": BLUE, "marker": "o", "markerfacecolor": "white"},
-    "astrometric candidate": {"color": BLUE, "marker": "D", "markerfacecolor": "white"},
-    "brown dwarf": {"color": PINK, "marker": "D"},
-    "activity": {"color": ORANGE, "marker": "X"},
-    "companion": {"color": PINK, "marker": ">"},
-    "drift": {"color": INK, "marker": ">"},
-    "star": {"color": PINK, "marker": "*"},
-}
+from inference.results.signal_checks import Amplitudes, SignalChecks, seasons
 
 
-def periodogram_plot(posterior: Posterior, rng: np.random.Generator) -> Figure:
-    period, log_density = kepler_periodogram(posterior.data, posterior.priors, rng=rng)
-    starts = np.unique(np.searchsorted(period, np.geomspace(period[0], period[-1], _BINS)[:-1]))
-    height = np.maximum.reduceat(log_density, starts) / np.log(10)
-    floor = min(np.percentile(height, 5), -2) * 1.05
-    with canvas(HALF, 3) as figure:
-        axes = figure.subplots()
-        axes.plot(period[starts], np.maximum(height, floor), color=BLUE, linewidth=0.7)
-        periods = typical_periods(posterior)
-        axes.plot(periods, np.full(len(periods), -0.06 * floor), "v", color=ORANGE, markersize=5)
-        axes.set(xscale="log", xlabel="Period (d)", ylabel="log₁₀ posterior density")
-        axes.set_ylim(floor, -0.12 * floor)
-        label_decades(axes.xaxis)
-        return figure
+class _Page:
+    """A figure that is filled from the top down, in inches. `finish` gives it the height that was used."""
+
+    def __init__(self, figure: Figure) -> None:
+        figure.set_layout_engine("none")  # which would take longer than all the drawing
+        self.figure, self.depth = figure, 0.1
+        self._placed: list[tuple[Any, float, float, float, float]] = []
+
+    def text(self, text: str, gap: float = 0.03, **style: Any) -> None:
+        lines = textwrap.wrap(printable(text), 132 if "weight" in style else 148)
+        self.depth += gap + 0.165 * len(lines)
+        self._placed.append((self.figure.text(0, 0, "\n".join(lines), **style), 0.15, self.depth, 0, 0))
+
+    def row(self, count: int = 1, height: float = 0.95, below: float = 0.0) -> list[Axes]:
+        """Return `count` panels side by side, with room for titles above and `below` inches for labels."""
+        self.depth += 0.27 + height
+        width, panels = (WIDE - 0.15) / count, [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
+        self._placed += [
+            (axes, 0.8 + i * width, self.depth, width - 0.8, height) for i, axes in enumerate(panels)
+        ]
+        self.depth += below
+        return panels
+
+    def finish(self) -> Figure:
+        total = self.depth + 0.1
+        self.figure.set_figheight(total)
+        for artist, left, depth, width, height in self._placed:
+            corner = (left / WIDE, 1 - depth / total)
+            artist.set_position((*corner, width / WIDE, height / total) if width else corner)
+        return self.figure
 
 
-def signals_plot(posterior: Posterior, signals: list[dict]) -> Figure:
-    """The odds of a planet near each period, with each signal marked by its status."""
-    period, chance = window_probabilities(posterior)
-    with canvas(HALF, 3) as figure:
-        axes = figure.subplots()
-        axes.plot(period, np.clip(chance, _LEAST / 2, 1 - _LEAST), color=GREY, linewidth=0.8)
-        for status in dict.fromkeys(map(kind, signals)):
-            own = [signal for signal in signals if kind(signal) == status]
-            periods = [signal["period"]["median"] for signal in own]
-            if status == TRANSIT_CANDIDATE:  # which has a period, and no probability
-                axes.vlines(periods, _LEAST, 1 - _LEAST, label=status, color=BLUE, linestyle=":")
-            else:
-                heights = [min(signal["probability"], 1 - _LEAST) for signal in own]
-                axes.plot(periods, heights, label=status, ls="", **_MARKS[status])
-        axes.axhline(SECURE, color=GREEN, linewidth=0.7, linestyle="--")
-        axes.set(
-            xscale="log",
-            yscale="logit",
-            xlabel="Period (d)",
-            ylabel="Probability",
-            ylim=(_LEAST, 1 - _LEAST / 2),
+def evidence_plot(posterior: Posterior, summary: dict[str, Any]) -> Figure:
+    """Return the page for a posterior that has velocities. `summary` is its own, and gives the verdicts."""
+    data, parts = posterior.data, decomposed(posterior)
+    signals = sorted(words.signals(summary), key=lambda signal: -signal["k"]["median"])
+    checks = SignalChecks(posterior, parts, [signal["period"]["median"] for signal in signals])
+    indicators = {
+        indicator_name(name): values for name, values in series(data, choose_regressors(data)).items()
+    }
+    with canvas(WIDE, 1) as figure:
+        page = _Page(figure)
+        page.text(words.verdict(summary), weight="bold")
+        page.text(" ".join(words.noise_sentences(summary)))
+        for index, signal in enumerate(signals):
+            period, k, chance, status = words.signal_cells(signal)
+            heading = f"{signal_letter(index)}. {status.capitalize()}: P = {period} d, K = {k} m/s, probability {chance}"
+            page.text(heading, gap=0.15, weight="bold", color=signal_colour(signal))
+            page.text(explanation(signal, summary))
+            if not signal.get("open_period"):
+                _draw_checks(page, checks, index, signal, indicators)
+        if data.baseline and parts.used.sum() > 4:
+            page.text("Periodograms, with the signals taken out one by one", gap=0.15, weight="bold")
+            page.text(
+                "Black allows for the fitted noise, with its activity and drift; amber takes the noise to be "
+                "white. So a peak in amber alone is one that the fit puts down to activity. Dashed: the 1% "
+                "false-alarm level. Shaded: periods longer than the data."
+            )
+            draw_periodograms(lambda: page.row()[0], checks, signals, indicators)
+            page.depth += 0.4
+        page.text("Residuals of each instrument, after the orbits and the activity", gap=0.15, weight="bold")
+        for index in range(len(data.instruments)):
+            _draw_residuals(page.row(below=0.2)[0], posterior, parts, index)
+        page.depth += 0.1
+        return page.finish()
+
+
+def _draw_checks(
+    page: _Page, checks: SignalChecks, index: int, signal: dict, indicators: dict[str, Floats]
+) -> None:
+    """Draw one signal's K by season and by instrument, and its velocities against an indicator."""
+    data = checks.posterior.data
+    season, several = seasons(data.bjd, signal["period"]["median"]), len(data.instruments) > 1
+    panels: Iterator[Axes] = iter(
+        page.row(max(1 + several + bool(indicators), 2) if several or indicators else 1, 1.1, 0.35)
+    )
+    years = [_year(data.bjd[season == each]) for each in range(season.max() + 1)]
+    middles = np.array([each.mean() for each in years])
+    spans = np.abs([[each[end] for each in years] for end in (0, -1)] - middles)
+    _draw_amplitudes(axes := next(panels), "season", middles, checks.amplitudes(index, season), signal, spans)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if several:
+        places = np.arange(len(data.instruments), dtype=float)
+        _draw_amplitudes(
+            axes := next(panels),
+            "instrument",
+            places,
+            checks.amplitudes(index, data.instrument_index),
+            signal,
         )
-        axes.set_yticks(
-            [0.01, 0.1, 0.5, 0.9, SECURE, 1 - _LEAST], ["1%", "10%", "50%", "90%", "99%", "99.9%+"]
-        )
-        axes.set_yticks([], minor=True)
-        label_decades(axes.xaxis)
-        if signals:
-            figure.legend(loc="outside upper right", ncols=4, handletextpad=0, columnspacing=1)
-        return figure
+        names = [
+            textwrap.fill(printable(name), 50 // len(places), max_lines=2, placeholder="…")
+            for name in data.instruments
+        ]
+        axes.set_xticks(places, names, fontsize=7)
+        axes.set_xlim(-0.5, len(places) - 0.5)
+    if indicators:
+        _draw_correlation(next(panels), checks, index, indicators)
 
 
-def models_plot(posterior: Posterior) -> Figure:
-    models = posterior.models
-    with canvas(HALF, 3) as figure:
-        axes = figure.subplots()
-        bars = axes.bar(
-            [f"{model.n_planets}\n{model.log_evidence / np.log(10):.1f}" for model in models],
-            [model.probability for model in models],
-            color=[BLUE if model is posterior.best else GREY for model in models],
-            width=0.6,
-        )
-        axes.bar_label(bars, [probability(model.probability) for model in models], padding=2)
-        axes.set(xlabel="Number of orbits, and log₁₀ evidence", ylabel="Probability", ylim=(0, 1.1))
-        return figure
+def _draw_amplitudes(
+    axes: Axes, group: str, x: Floats, found: Amplitudes, signal: dict, spans: Floats | None = None
+) -> None:
+    k = signal["k"]
+    axes.axhspan(k["low"], k["high"], color=BLUE, alpha=0.2, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.7)
+    axes.errorbar(x, found.k, found.error, spans, fmt="o", color=INK, ms=3.5, lw=0.8)
+    reach = np.minimum(found.error, 2 * np.median(found.error))  # one poor group must not set the scale
+    low, high = (found.k - reach).min(initial=k["low"]), (found.k + reach).max(initial=k["high"])
+    low = min(low, 0) if low < high / 2 else low
+    axes.set(ylabel="K (m/s); band: fit", ylim=(low - 0.1 * (high - low), high + 0.1 * (high - low)))
+    differs = found.p_value < 0.01
+    test = f"{'differs' if differs else 'consistent'} (p = {found.p_value:.2g})"
+    axes.set_title(
+        f"K by {group}: {test if len(x) > 1 else 'too short to compare'}", color=ORANGE if differs else INK
+    )
 
 
-def limits_plot(upper_limits: list[dict]) -> Figure:
-    edges = [limit["period"][0] for limit in upper_limits] + [upper_limits[-1]["period"][1]]
-    with canvas(HALF, 3) as figure:
-        axes = figure.subplots()
-        axes.stairs([limit["k"] for limit in upper_limits], edges, baseline=None, color=BLUE, linewidth=1.5)
-        axes.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="95% upper limit on K (m/s)")
-        axes.set_ylim(axes.get_ylim()[0] / 2, axes.get_ylim()[1] * 2)
-        label_decades(axes.xaxis)
-        label_decades(axes.yaxis)
-        return figure
+def _draw_correlation(axes: Axes, checks: SignalChecks, index: int, indicators: dict[str, Floats]) -> None:
+    """Draw the velocities less the other signals against the indicator that they follow best."""
+    rv, data = (
+        np.where(checks.weight > 0, checks.residual + checks.curves[index], np.nan),
+        checks.posterior.data,
+    )
+    r = {
+        name: np.ma.corrcoef(*map(np.ma.masked_invalid, (rv, x))).filled(0)[0, 1]
+        for name, x in indicators.items()
+    }
+    name = max(r, key=lambda each: abs(r[each]))
+    draw_points(axes, data, indicators[name], rv, 0 * data.error, size=2.5)
+    axes.set(title=f"Closest indicator: r = {r[name]:.2f}", xlabel=f"{name} (σ)", ylabel="Less others (m/s)")
+
+
+def _draw_residuals(axes: Axes, posterior: Posterior, parts: Decomposition, index: int) -> None:
+    data, year = posterior.data, _year(posterior.data.bjd)
+    own = data.instrument_index == index
+    used, title = (
+        own & parts.used,
+        f"{printable(data.instruments[index]) or 'All'}: {counted(int(own.sum()), 'point')}",
+    )
+    residual, error = parts.residual[used], parts.error[used]
+    axes.axhline(0, color=GREY, linewidth=0.7)
+    axes.errorbar(year[used], residual, error, ls="", ms=3, lw=0.5, **instrument_mark(index))
+    if used.any():
+        rms, typical = (to_figures(each, 2) for each in (np.sqrt(np.mean(residual**2)), np.median(error)))
+        title += f", rms {rms} m/s; typical error with jitter {typical} m/s"
+    if (left_out := own & ~used).any():
+        axes.plot(year[left_out], np.clip(parts.residual[left_out], *axes.get_ylim()), "x", color=ORANGE)
+        title += f"; {left_out.sum()} given no weight (×)"
+    margin = 0.02 * np.ptp(year) + 0.001
+    axes.set(title=title, ylabel="O − C (m/s)", xlim=(year[0] - margin, year[-1] + margin))
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+
+
+def _year(bjd: Floats) -> Floats:
+    return 2000 + (bjd - julian_date_of_year(2000)) / YEAR

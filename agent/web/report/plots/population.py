@@ -31,7 +31,9 @@ def save_population_map(folder: Path, population: dict[str, Any]) -> None:
         )
         for cell, rate in zip(cells, rates, strict=True):
             if not cell["effective_stars"]:
-                axes.fill_between(cell["period"], *cell[size], color="none", edgecolor=GREY, hatch="//", lw=0)
+                axes.fill_between(
+                    cell["period"], *cell[size], facecolor="none", edgecolor=INK, hatch="//", lw=0
+                )
             elif max(len(periods), len(sizes)) <= _MOST_LABELLED + 1:
                 middle = (np.sqrt(np.prod(cell[name])) for name in ("period", size))
                 ink = "white" if rate and scale(rate) > 0.6 else INK

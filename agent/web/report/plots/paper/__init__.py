@@ -33,7 +33,7 @@ def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) ->
     folded = [
         planet
         for planet in range(posterior.best.n_planets)
-        if posterior.planets or orbit_kind(summary, planet + 1) not in (NO_SIGNAL, "drift")
+        if posterior.planets or orbit_kind(summary, planet + 1) not in (NO_SIGNAL, "drift", "companion")
     ]
     parts, count, abreast = decomposed(posterior), len(folded), 1 if width < PAGE else 2
     rows = math.ceil(count / abreast)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.textpath import TextPath
 
 from agent.base.rounding import plus_minus, rounded
-from agent.operations.wording.fit import orbit_name
+from agent.operations.wording.fit import orbit_name, shown_orbit
 from agent.web.report.plots.paper.style import (
     BAND,
     FONT_SIZE,
@@ -21,14 +21,13 @@ from agent.web.report.plots.paper.style import (
 from agent.web.report.plots.velocities import draw_points
 from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
-from inference.orbits.kernel import Floats, Integers
+from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition
+from inference.results.period_modes import densest_draws
 from inference.results.posterior import Posterior
 
 _DRAWS, _CURVE_POINTS = 1024, 801
 _MOST_BINS, _FEWEST_BINS, _POINTS_A_BIN = 10, 5, 4
-# With a smaller share of the draws near the period shown, the panel says so.
-_ONE_PERIOD = 0.9
 _TITLE_POINTS = 198  # the width of a fold in a column
 _CLEAR = 10  # an orbit's range, in errors of one point
 
@@ -38,7 +37,7 @@ def draw_fold(
 ) -> None:
     """The line is one typical draw, as the medians of a broad posterior may together fit nothing."""
     data, every = posterior.data, posterior.best.samples.take(slice(_DRAWS))
-    draws = every.take(_commonest_period(every.period[:, planet], data.baseline))
+    draws = every.take(densest_draws(every.period[:, planet], data.baseline))
     curves = draws.velocity(data.bjd, planet=planet)
     typical = _typical_draw(curves, draws.k[:, planet])
     period, conjunction = draws.period[typical, planet], _conjunction(draws, typical, planet)
@@ -83,7 +82,7 @@ def draw_fold(
     axes.set(
         xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.linspace(-0.4, 0.4, 5)
     )
-    axes.set_title(_title(letter, summary, planet, period, len(draws) / len(every)), loc="left")
+    axes.set_title(_title(letter, summary, planet), loc="left")
 
 
 def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
@@ -97,11 +96,12 @@ def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats
     return x / total, y / total, 1 / np.sqrt(total)
 
 
-def _title(letter: str, summary: dict[str, Any], planet: int, period: float, share: float) -> str:
-    own = summary["planets"][planet]
-    facts = [f"P = {rounded(own['period'])[0]} d"]
-    if share < _ONE_PERIOD:
-        facts = [f"P = {period:.6g} d in {share:.0%} of the draws"]
+def _title(letter: str, summary: dict[str, Any], planet: int) -> str:
+    """Return the orbit's name and elements, each rounded as its error allows, in lines that fit a column."""
+    own = shown_orbit(summary, planet + 1)
+    period = own["period"]
+    is_precise = period["high"] - period["low"] < 0.1 * period["median"]
+    facts = [f"P = {rounded(period)[0] if is_precise else plus_minus(period)} d"]
     facts.append(f"K = {plus_minus(own['k'])} m s⁻¹")
     if own["e"]["high"]:
         facts.append(f"e = {plus_minus(own['e'])}")
@@ -128,12 +128,3 @@ def _typical_draw(curves: Floats, k: Floats) -> int:
     """Of the draws with a middling K, the one whose curve is nearest to the mean at the measurements."""
     middling = np.argsort(k)[2 * len(k) // 5 : 3 * len(k) // 5 + 1]
     return int(middling[(curves[:, middling] - curves.mean(axis=1, keepdims=True)).var(axis=0).argmin()])
-
-
-def _commonest_period(period: Floats, baseline: float) -> Integers:
-    """The largest set of draws that stay within a cycle of each other, over the data or their own orbit."""
-    cycles = baseline / period - np.log(period)
-    order = np.argsort(cycles)
-    ends = np.searchsorted(cycles[order], cycles[order] + 1)
-    first = np.argmax(ends - np.arange(len(order)))
-    return order[first : ends[first]]
