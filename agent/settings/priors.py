@@ -32,6 +32,7 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
         activity=laws.Activity(**dict(star.activity)) if star.activity else None,
         rotation=_measured_or_range(star.rotation) if star.rotation else None,
         planets_per_star=settings.priors.planets_per_star,
+        verdicts=tuple(laws.UserVerdict(signal.period, signal.status) for signal in star.signals),
         star=_facts(settings.listed(*names)),
     )
 

@@ -76,11 +76,19 @@ Moment = Annotated[date, PlainValidator(_moment)]
 Window = Annotated[tuple[Moment, Moment], pair("[[2026-08-20, 2026-08-25]]"), AfterValidator(_in_order)]
 
 
+class Verdict(Table):
+    """What the user takes the signal of this period to be."""
+
+    period: Days
+    status: Literal["planet", "activity"]
+
+
 class StarTable(Table):
     """One [targets."NAME"] table."""
 
     trend: Annotated[Count, Field(le=2)] = 0
     planets: tuple[Planet, ...] = ()
+    signals: tuple[Verdict, ...] = ()
     noise: Noise | None = None
     rotation: Rotation | None = None
     activity: ActivityTable | None = None
