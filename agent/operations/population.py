@@ -32,6 +32,8 @@ _SEARCHED = 0.95
 # With fewer planets than this, the law of their eccentricities is little more than its prior.
 _FEW_PLANETS = 10
 _LEAST_PLANETS_PER_STAR = 0.01
+# Faint planets can constrain a cell in which none would be secure, and 0 stars means that nothing does.
+_FEW_STARS = 0.01
 
 
 def survey_population(
@@ -107,7 +109,9 @@ def _cell(learned: LearnedPopulation, row: int, column: int) -> dict[str, Any]:
     return {
         "rate": rate,
         "upper_limit": float(np.percentile(rates, 95)) if is_empty else None,
-        "effective_stars": float(learned.effective_stars[row, column]) if is_informed else 0.0,
+        "effective_stars": max(float(learned.effective_stars[row, column]), _FEW_STARS)
+        if is_informed
+        else 0.0,
     }
 
 
@@ -123,6 +127,8 @@ def _flags(
         if 0 < log(min(high, last) / max(low, first)) < _SEARCHED * log(high / low):
             searched = f"{max(low, first):.3g}–{min(high, last):.3g} d"
             yield f"the rates of {low:g}–{high:g} d are those of {searched}, as the fits searched no further"
+    if any(star.limits is None for star in stars):
+        yield "the fits have no detection limits, so effective stars are too many: run `rvqueue survey` again"
     if learned.few_draws:
         yield f"a few draws carry the weight of {some_of(learned.few_draws)}: wider cells would help"
     if given := [star.name for star in stars if was_given_a_period(star)]:

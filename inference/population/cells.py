@@ -103,8 +103,13 @@ def _sizes(model: Draws, mass: float | None) -> Floats:
     """K, or with the star's mass m sin i, for a planet far lighter than its star."""
     if mass is None:
         return model.k
-    [[earths], _] = mass_and_axis(np.ones(1), np.ones(1), np.zeros(1), mass)
-    return earths * model.k * np.cbrt(model.period) * np.sqrt(1 - model.e**2)
+    return model.k * earths_per_k(model.period, mass) * np.sqrt(1 - model.e**2)
+
+
+def earths_per_k(period: Floats, star_mass: float) -> Floats:
+    """Return m sin i in Earth masses for each m/s of K, on a circular orbit of this period in days."""
+    [[earths], _] = mass_and_axis(np.ones(1), np.ones(1), np.zeros(1), star_mass)
+    return earths * np.cbrt(period)
 
 
 def _steps(start: float, end: float, dex: float) -> list[float]:

@@ -1,6 +1,7 @@
 """The most probable laws of a survey's eccentricities and jitters."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import minimize
@@ -56,9 +57,10 @@ def eccentricity_law(
     )
 
 
-def jitter_law(percentiles: Floats, interim: JitterLaw) -> LogNormal | None:
-    """The law, from rows of the 16th, 50th and 84th percentile of a jitter. None if no jitter is measured.
+def jitter_law(percentiles: Floats, interim: Sequence[JitterLaw]) -> LogNormal | None:
+    """Return the most probable law of jitter, or None if no jitter is measured.
 
+    Each row has the 16th, 50th and 84th percentile of one jitter, which was fitted under its `interim` prior.
     Each posterior is taken to be log-normal above its median, and a power of the jitter below.
     """
     measured = (percentiles[:, 0] > 0) & (percentiles[:, 2] < _VAGUE_JITTER * percentiles[:, 0])
@@ -68,7 +70,9 @@ def jitter_law(percentiles: Floats, interim: JitterLaw) -> LogNormal | None:
     shares = (np.arange(_JITTER_POINTS) + 0.5) / _JITTER_POINTS
     exponents = np.where(shares < 0.5, np.log(2 * shares) / np.log(2 * ndtr(-1)), ndtri(shares))
     jitters = median * (np.where(shares < 0.5, low, high) / median) ** exponents
-    log_interim = interim.log_density(jitters)
+    log_interim = np.array(
+        [law.log_density(row) for law, row in zip(compress(interim, measured), jitters, strict=True)]
+    )
 
     def log_likelihood(median: float, sigma_dex: float) -> float:
         return logsumexp(LogNormal(median, sigma_dex).log_density(jitters) - log_interim, axis=1).sum()

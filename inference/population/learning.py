@@ -8,6 +8,7 @@ import numpy as np
 from inference.model.priors import Beta, JitterLaw, LogNormal
 from inference.orbits.kernel import Floats
 from inference.population.cells import Grid, placed
+from inference.population.completeness import cell_completeness
 from inference.population.laws import USUAL_ECCENTRICITIES, eccentricity_law, jitter_law, log_beta_density
 from inference.population.likelihood import Star, SurveyLikelihood
 from inference.population.rates import HELD_RATE, RatePosterior
@@ -26,7 +27,7 @@ class LearnedPopulation:
     """What a survey says. Arrays of cells are periods × sizes."""
 
     rates: Floats  # draws × cells: the mean number of planets a star
-    effective_stars: Floats  # in how many stars a planet of each cell would have been seen
+    effective_stars: Floats  # in how many stars a planet of each cell would have been secure
     informed: np.ndarray  # whether the data say anything of each cell; if not, its rates are the prior's
     searched: tuple[float, float]  # the periods that the fits tried
     planets_per_star: float  # of the kinds that a third of the stars would show, in these cells or beyond
@@ -46,8 +47,8 @@ def learn_population(
 ) -> LearnedPopulation:
     """The population in the cells with these rising edges: days, and m/s or `by_mass` Earth masses.
 
-    Each star needs a model without planets and at least one with, and `by_mass` a mass. `jitter_prior` is
-    the one with which the stars were fitted.
+    Each star needs a model without planets and at least one with, and `by_mass` a mass. `jitter_prior` stands
+    in for a star's own, where that is not known.
     """
     grid = Grid.around(periods, sizes, stars, by_mass)
     draws = [[placed(model, grid, star.mass) for model in star.models] for star in stars]
@@ -62,19 +63,28 @@ def learn_population(
     rate_draws = posterior.draw(rng)
     row, column = np.searchsorted(grid.periods, periods[0]), np.searchsorted(grid.sizes, sizes[0])
     asked = ..., slice(row, row + len(periods) - 1), slice(column, column + len(sizes) - 1)
+    jitters = np.reshape([one for star in stars for one in star.jitters], (-1, 3))
     return LearnedPopulation(
         rates=rate_draws.reshape(-1, *grid.shape)[asked],
-        effective_stars=(posterior.likelihood.effective_stars.reshape(grid.shape) * _is_searched(grid))[
-            asked
-        ],
+        effective_stars=(_effective_stars(stars, grid, posterior) * _is_searched(grid))[asked],
         informed=posterior.free.reshape(grid.shape)[asked],
         searched=grid.searched,
         planets_per_star=posterior.planets_per_star(
             np.where(posterior.free, np.median(rate_draws, 0), HELD_RATE)
         ),
         eccentricity=law if is_eccentric else None,
-        jitter=jitter_law(np.reshape([one for star in stars for one in star.jitters], (-1, 3)), jitter_prior),
+        jitter=jitter_law(
+            jitters, [star.jitter_prior or jitter_prior for star in stars for _ in star.jitters]
+        ),
         few_draws=tuple(star.name for star, of_star in zip(stars, weights, strict=True) if _has_few(of_star)),
+    )
+
+
+def _effective_stars(stars: Sequence[SurveyStar], grid: Grid, posterior: RatePosterior) -> Floats:
+    """Return each cell's completeness, summed over the stars. Without limits, the `exposure` stands in."""
+    each = [cell_completeness(star.limits, grid, star.mass) for star in stars if star.limits]
+    return (
+        np.sum(each, axis=0) if len(each) == len(stars) else posterior.likelihood.exposure.reshape(grid.shape)
     )
 
 
@@ -97,7 +107,7 @@ def _posterior(
     stars: Sequence[Star], weights: list[list[Floats]], rates: Floats, grid: Grid
 ) -> RatePosterior:
     likelihood = SurveyLikelihood.of(stars, weights, rates)
-    complete = likelihood.effective_stars.reshape(grid.shape) >= _LEAST_COMPLETENESS * len(stars)
+    complete = likelihood.exposure.reshape(grid.shape) >= _LEAST_COMPLETENESS * len(stars)
     return RatePosterior(likelihood, (complete & _is_searched(grid)).ravel())
 
 

@@ -38,7 +38,7 @@ class SurveyLikelihood:
     slots: Integers  # each term's place in an array of stars × numbers of planets
     most: Integers  # the number of planets in each star's largest model
     unseen: Floats  # stars × cells: the factor by which one more planet there would change the likelihood
-    effective_stars: Floats  # for each cell, in how many stars a planet there would have been seen
+    exposure: Floats  # for each cell, the number of stars whose data disfavour a planet there
 
     @classmethod
     def of(
@@ -71,7 +71,7 @@ class SurveyLikelihood:
             most=most,
             # A ratio above 1 is a sign of something in the data, which only one planet can explain.
             unseen=_mean_without_peaks(ratios, 1),
-            effective_stars=np.maximum((1 - _mean_without_peaks(ratios, _CHANCE_PEAK)).sum(axis=0), 0),
+            exposure=np.maximum((1 - _mean_without_peaks(ratios, _CHANCE_PEAK)).sum(axis=0), 0),
         )
 
     @cached_property

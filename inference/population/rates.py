@@ -37,7 +37,7 @@ class RatePosterior:
     def planets_per_star(self, rates: Floats) -> float:
         """The mean number of measurable planets that the survey's own stars have, given these rates."""
         stars, (_, gradient) = len(self.likelihood.most), self.likelihood(rates)
-        measurable = self.free & (self.likelihood.effective_stars >= _MEASURABLE * stars)
+        measurable = self.free & (self.likelihood.exposure >= _MEASURABLE * stars)
         return float((gradient / stars + rates)[measurable].sum())
 
     def draw(self, rng: np.random.Generator) -> Floats:
@@ -53,7 +53,7 @@ class RatePosterior:
     @property
     def _scale(self) -> Floats:
         """The width of each root's posterior, if planets were either plainly seen or not at all."""
-        return (1 + 4 * self.likelihood.effective_stars[self.free]) ** -0.5
+        return (1 + 4 * self.likelihood.exposure[self.free]) ** -0.5
 
     def _rates(self, roots: Floats) -> Floats:
         rates = np.full(len(self.free), HELD_RATE)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.model.priors import MAX_ECCENTRICITY
+from inference.model.priors import MAX_ECCENTRICITY, JitterLaw
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
+from inference.results.detection_limits import DetectionLimits
 
 # Any knee of K's prior between these is matched by a sum of their laws.
 _KNEES = (0.01, 0.1, 0.3, 1, 3, 10, 100)
@@ -40,6 +41,8 @@ class SurveyStar:
     models: tuple[Draws, ...]
     mass: float | None = None  # solar
     jitters: tuple[tuple[float, float, float], ...] = ()
+    jitter_prior: JitterLaw | None = None  # this and the limits are None in a survey from before version 0.4
+    limits: DetectionLimits | None = None
 
 
 def was_given_a_period(star: SurveyStar) -> bool:

@@ -10,7 +10,7 @@ from agent.base.words import counted
 from agent.cli.display.lines import plain_table
 from agent.operations.population import prior_lines
 
-_KEY = "Upper limits hold at 95%. Effective stars are those in which such a planet would have been seen."
+_KEY = "Upper limits hold at 95%. Effective stars are those in which such a planet would be secure."
 
 
 def population_view(population: dict[str, Any]) -> RenderableType:

@@ -8,15 +8,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from agent.base.errors import InputError
 from agent.base.safe_text import printable
+from inference.model.priors import JitterLaw
 from inference.orbits.kernel import Floats
 from inference.population.stars import Draws, SurveyStar, transit_times, without_transiting
+from inference.results.detection_limits import DetectionLimits
 
 _ORBIT = ("period", "k", "e")
+_JITTER_LAWS = {law.__name__: law for law in get_args(JitterLaw)}
 
 
 def survey_rows(table: Path) -> list[dict[str, str]]:
@@ -62,10 +66,14 @@ def _star(fit: dict, samples: str) -> SurveyStar | str:
     if (unknown := without_transiting(models, transits) if transiting else models) is None:
         return "their transiting planets cannot be told from their others"
     jitters = (instrument["jitter"] for instrument in fit["instruments"].values())
+    law, rows = dict(fit.get("jitter_prior", {})), fit.get("detection_limits")  # since version 0.4
+    limits = (np.array([row[name] for row in rows or ()]) for name in ("period", "k_50", "k_90"))
     return SurveyStar(
         name=fit["target"],
         models=tuple(map(_compact, unknown)),
         jitters=tuple((jitter["low"], jitter["median"], jitter["high"]) for jitter in jitters),
+        jitter_prior=_JITTER_LAWS[law.pop("law")](**law) if law else None,
+        limits=None if rows is None else DetectionLimits(*limits),
     )
 
 

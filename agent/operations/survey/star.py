@@ -2,7 +2,8 @@
 
 import csv
 import io
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -27,8 +28,10 @@ def refit(request: FitRequest) -> Refit:
 
 
 def refit_of(posterior: Posterior, summary: str) -> Refit:
-    """What a survey keeps of a fit."""
-    return Refit(summary, _samples_csv(posterior))
+    """Return what a survey keeps of a fit. The summary gains the jitter's prior, for `population`."""
+    law = posterior.priors.jitter
+    with_prior = json.loads(summary) | {"jitter_prior": {"law": type(law).__name__, **asdict(law)}}
+    return Refit(json.dumps(with_prior), _samples_csv(posterior))
 
 
 def _samples_csv(posterior: Posterior) -> str:

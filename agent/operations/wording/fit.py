@@ -75,6 +75,8 @@ def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     status = kind(signal) + (BY_USER if signal.get("by_user") else ", secure" * is_planet(signal))
     # The probability of a transiting planet is 1 by assumption, and no finding.
     chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
+    if signal["status"] == "drift":  # its period and K only stand in for a slope and a curvature
+        return "open", "-", chance, status
     mode = signal.get("mode")
     period, k = (" ".join(with_interval((mode or signal)[name])).strip() for name in ("period", "k"))
     return period + _mode_words(mode), k, chance, status

@@ -84,6 +84,6 @@ def test_the_law_of_eccentricities_is_recovered(rng):
 def test_the_spread_of_jitters_is_freed_of_their_errors(rng):
     truth, error = LogNormal(20, 0.15), 0.3
     measured = truth.draw(3000, rng) * np.exp(error * rng.standard_normal(3000))
-    law = jitter_law(measured[:, None] * np.exp(error * norm.ppf([0.1587, 0.5, 0.8413])), JITTER)
+    law = jitter_law(measured[:, None] * np.exp(error * norm.ppf([0.1587, 0.5, 0.8413])), [JITTER] * 3000)
     assert (law.median, law.sigma_dex) == pytest.approx((20, 0.15), rel=0.12)
     assert np.log10(measured).std() > 0.19

@@ -72,7 +72,8 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any]) -> Figure:
         page.text(" ".join(words.noise_sentences(summary)))
         for index, signal in enumerate(signals):
             period, k, chance, status = words.signal_cells(signal)
-            heading = f"{signal_letter(index)}. {status.capitalize()}: P = {period} d, K = {k} m/s, probability {chance}"
+            facts = f"P = {period} d, K = {k} m/s, " * (signal["status"] != "drift") + f"probability {chance}"
+            heading = f"{signal_letter(index)}. {status.capitalize()}: {facts}"
             page.text(heading, gap=0.15, weight="bold", color=signal_colour(signal))
             page.text(explanation(signal, summary))
             if not signal.get("open_period"):
