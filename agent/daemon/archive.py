@@ -70,7 +70,7 @@ class Archive:
         """Raise StoreLostError unless other processes find the same state.db as the open one."""
         if (state := file_state(self._path)) != self._store_state:
             if state[-1:] != self._store_state[-1:]:  # the inode
-                raise StoreLostError(f"{self._path} was deleted or replaced")
+                raise StoreLostError(f"{self._path} was deleted or replaced, and must be opened again")
             with explained(self._path), closing(connect(self._path, "ro")) as connection:
                 connection.execute("select count(*) from sqlite_master")
             self._store_state = state
@@ -118,7 +118,3 @@ class Archive:
         else:
             with suppress(OSError):  # it is stored; the next merge journals it, or reports why it cannot
                 append_records(folder, [record])
-
-
-def restore_events(db: Database, folder: Observatory) -> None:
-    merge_journal(db, folder)

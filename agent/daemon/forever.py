@@ -122,36 +122,41 @@ def _at_low_priority(function: Callable[..., object], *arguments: object) -> Non
 
 def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) -> None:
     """Keep the queue and the report up to date until SIGTERM or SIGINT."""
-    with (
-        hold_folder(folder, daemon=True) as announce,
-        open_service(folder, seed=seed, semester_rest=3) as service,  # a quarter of a core at most
-    ):
-        stop = threading.Event()
-        signals: list[int] = []  # Event.set takes a lock, which a handler could find held
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda number, frame: signals.append(number))
-        log.info("watching %s", folder.inbox)
-        if needs_compiling():
-            log.info(COMPILING)
-        daemon = Daemon(service, announce, stop, write_report)
-        # It would warn of every run that it skips during a backlog.
-        logging.getLogger("apscheduler").setLevel(logging.ERROR)
-        scheduler = BackgroundScheduler(timezone=UTC)
-        job = scheduler.add_job(daemon.work, Every(POLL_S), misfire_grace_time=None, coalesce=True)
-        scheduler.start()
-        notify("READY=1")
-        while not signals:
-            time.sleep(POLL_S)
-            # After the clock is set back, the next run would be as far off as the jump was long.
-            if scheduler.get_job(job.id).next_run_time > datetime.now(UTC) + timedelta(seconds=2 * POLL_S):
-                job.modify(next_run_time=datetime.now(UTC))
+    signals: list[int] = []  # Event.set takes a lock, which a handler could find held
+    with hold_folder(folder, daemon=True) as announce:
+        while not signals:  # again whenever state.db is lost
+            with open_service(folder, seed=seed, semester_rest=3) as service:  # a quarter of a core at most
+                _run_service(service, announce, write_report, signals)
+
+
+def _run_service(service: Service, announce: Announce, write_report: WriteReport, signals: list[int]) -> None:
+    """Step the service until a signal comes, or its store is lost."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    log.info("watching %s", service.folder.inbox)
+    if needs_compiling():
+        log.info(COMPILING)
+    daemon = Daemon(service, announce, stop, write_report)
+    # It would warn of every run that it skips during a backlog.
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    scheduler = BackgroundScheduler(timezone=UTC)
+    job = scheduler.add_job(daemon.work, Every(POLL_S), misfire_grace_time=None, coalesce=True)
+    scheduler.start()
+    notify("READY=1")
+    while not (signals or service.has_lost_store):
+        time.sleep(POLL_S)
+        # After the clock is set back, the next run would be as far off as the jump was long.
+        if scheduler.get_job(job.id).next_run_time > datetime.now(UTC) + timedelta(seconds=2 * POLL_S):
+            job.modify(next_run_time=datetime.now(UTC))
+    if signals:
         deadline = threading.Timer(STOP_S, os._exit, [0])  # workers follow their parent
         deadline.daemon = True
         deadline.start()
         notify("STOPPING=1")
         log.info("stopping")
-        stop.set()
-        scheduler.shutdown()
+    stop.set()
+    scheduler.shutdown()
 
 
 def notify(*assignments: str) -> None:

@@ -14,10 +14,11 @@ from agent.base.atomic import sweep_drafts
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.daemon.announcer import Announcer
-from agent.daemon.archive import Archive, restore_events
+from agent.daemon.archive import Archive
 from agent.daemon.inbox.intake import Intake
 from agent.daemon.inputs import InputFiles, Inputs
 from agent.daemon.publisher import Publisher
+from agent.daemon.rebuilding import open_store
 from agent.daemon.roster import Roster
 from agent.daemon.semester_plan import SemesterJob
 from agent.daemon.star_jobs import FITS, StarJobs
@@ -25,8 +26,7 @@ from agent.daemon.tonight import CurrentNight, earliest
 from agent.export.queue_files import retire_others
 from agent.jobs.executor import open_executor, usable_cores
 from agent.jobs.table import JobTable, Priority
-from agent.store.connection import explained, file_state
-from agent.store.database import open_database
+from agent.store.connection import StoreLostError, explained, file_state
 from agent.store.marks import StoredMark, read_marks
 from agent.store.stars import StarStore
 from planner.model.marks import Mark
@@ -61,12 +61,11 @@ def open_service(
 
     A new semester plan waits for `semester_rest` times as long as the last one took.
     """
-    with open_database(folder) as db:
+    with open_store(folder) as db:
         inputs = InputFiles(folder, db)
         folder.make_folders()
         for drafts in (folder.queue, folder.archive, folder.rejected):
             sweep_drafts(drafts)
-        restore_events(db, folder)
         with open_jobs(inputs.current, retry=not once) as jobs:
             yield Service(
                 folder, db, inputs, jobs, seed=seed, night=night, once=once, semester_rest=semester_rest
@@ -105,6 +104,7 @@ class Service:
         self.announcer = Announcer(folder, db, self.roster, self.stars)
         self.publishers: dict[str, Publisher] = {}  # by telescope
         self._failures: dict[str, str] = {}  # by stage
+        self.has_lost_store = False  # only a service that is opened afresh can go on
         self._resting: dict[str, float] = {}
         self._marks: tuple[StoredMark, ...] = ()
         self._marks_state: tuple[int, ...] | None = None
@@ -264,6 +264,7 @@ class Service:
             with explained(self.folder.database):
                 work()
         except Exception as error:
+            self.has_lost_store |= isinstance(error, StoreLostError)
             expected = isinstance(error, OSError | ServiceError | sqlite3.Error)
             if not expected and stage not in self._failures:
                 log.exception("a fault in rvqueue: please report it")

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from agent.base.errors import InputError
+from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.names import nearest_name, star_key
 from agent.base.safe_text import printable
@@ -84,7 +84,7 @@ def no_such_star(name: str, lack: str, nearest: str | None) -> InputError:
 def _written(folder: Observatory) -> dict[str, Any]:
     """The settings' tables, unchecked: to validate them would take longer than all of `next`."""
     # A running daemon has done it.
-    kept = read_last_good(folder).get(folder.settings.name) if read_health(folder).running else None
+    kept = _last_good(folder, folder.settings) if read_health(folder).running else None
     return _tables(kept, folder.settings.name) if kept else _good_version(folder, folder.settings, _tables)
 
 
@@ -95,10 +95,16 @@ def _tables(content: bytes, name: str) -> dict[str, Any]:
     return {key.lower(): table for key, table in parse_toml(decode(content, name), name)[0].items()}
 
 
+def _last_good(folder: Observatory, path: Path) -> bytes | None:
+    with suppress(ServiceError):  # a damaged store must not stop `next` or `mark`
+        return read_last_good(folder).get(path.name)
+    return None
+
+
 def _good_version(folder: Observatory, path: Path, parse: Callable[[bytes, str], Value]) -> Value:
     try:
         return parse(path.read_bytes(), path.name)
     except (InputError, OSError):
-        if (kept := read_last_good(folder).get(path.name)) is not None:
+        if (kept := _last_good(folder, path)) is not None:
             return parse(kept, path.name)
         raise

@@ -1,5 +1,14 @@
 """The file of marks."""
 
+import json
+import shlex
+from datetime import UTC, datetime, timedelta
+
+from agent.base.strict_json import timestamp
+from agent.operations.marking import add_note
+from agent.store.awaiting import awaiting, overdue_words
+from agent.store.health import hold_folder
+from agent.store.lines import append_line
 from agent.store.marks import StoredMark, add_mark, marks_at, read_marks, undo_mark
 from benchmarks.observatories import make_observatory
 
@@ -49,3 +58,43 @@ def test_status_names_a_damaged_line(tmp_path, rvqueue):
     [warning] = warnings()
     assert warning.startswith("archive/.marks.jsonl: line 23 is not a mark, and is left out, like 2 later")
     assert mark not in read_marks(folder) and len(read_marks(folder)) > 1
+
+
+def test_next_and_mark_need_no_store(planned, rvqueue):
+    planned.database.write_bytes(b"spoiled" * 99)
+    with hold_folder(planned, daemon=True):
+        best = rvqueue("next", planned.root, "--at", TIME, "--json").json()["best"]["target"]
+        assert rvqueue("mark", "skip", best, "--at", TIME, "--dir", planned.root).returncode == 0
+    assert "rvqueue data rebuild" in rvqueue("status", planned.root).stderr
+
+
+def test_an_old_night_keeps_its_log_however_many_marks_follow(planned, rvqueue):
+    def log():
+        return rvqueue("log", planned.root, "--night", "2026-08-20", "--json").json()
+
+    add_mark(planned, StoredMark(kind="closed", time="2026-08-01T00:00:00Z", until="2026-08-21T08:00:00Z"))
+    for target in ("star 0", "star 7"):
+        add_mark(planned, mark := StoredMark(kind="observed", time=TIME, target=target))
+    add_note(planned, mark.id, "thin cloud")
+    before = log()
+    assert (before["total"]["observed"], before["marks"][-1]["note"]) == (2, "thin cloud")
+    assert before["hours"]["closed"] > 1
+    times = (timestamp(datetime(2026, 9, 1, tzinfo=UTC) + timedelta(minutes=10 * n)) for n in range(14000))
+    lines = (json.dumps({"id": time, "kind": "observed", "time": time, "target": "star 0"}) for time in times)
+    append_line(planned.marks, "\n".join(lines))
+    assert log() == before
+    assert rvqueue("mark", "undo", mark.id, "--dir", planned.root).returncode == 0
+    assert log()["total"]["observed"] == 1
+
+
+def test_the_command_in_the_overdue_warning_works_with_two_telescopes(tmp_path, rvqueue, monkeypatch):
+    folder = make_observatory(tmp_path / "o", "name,ra,dec\nHD 1,10,10\n")
+    folder.settings.write_text('[telescopes.a.site]\nname = "keck"\n[telescopes.b.site]\nname = "aat"\n')
+    monkeypatch.setenv("RVQUEUE_DIR", str(folder.root))
+    assert rvqueue("mark", "observed", "HD 1", "--at", TIME, "--telescope", "b").returncode == 0
+
+    def missing():
+        return awaiting(None, read_marks(folder), {"hd1": "HD 1"}, datetime(2026, 9, 1, tzinfo=UTC), 36)
+
+    command = shlex.split(overdue_words(missing(), 36).partition("lost: rvqueue ")[2])
+    assert (rvqueue(*command).returncode, missing().visits) == (0, ())
