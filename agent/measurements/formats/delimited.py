@@ -58,11 +58,11 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
     if header_at >= 0 and _continues_header(sample, len(columns)):
         start = sample.pop(0).line
         columns = columns + _labels(lines[start - 1], delimiter)
+    if header_at >= 0 and sample and (with_units := _with_units(columns, sample[0])):
+        columns, start = with_units, sample.pop(0).line
     if known(columns) and _has_unnamed_index(sample, len(columns), lines, header_at):
         columns = [Column(""), *columns]
     rows = _rows(lines, start, delimiter, len(columns))
-    if header_at >= 0:
-        columns, rows = _with_unit_row(columns, rows)
     preamble = head[: header_at if header_at >= 0 else start]
     above = [row for number, line in enumerate(preamble, 1) for row in excluded_row(number, line)]
     footer = takewhile(lambda line: not _row_delimiter(line), reversed(lines[start:][-_FOOTER_LINES:]))
@@ -127,9 +127,9 @@ def _continues_header(sample: list[Row], width: int) -> bool:
 def _has_unnamed_index(sample: list[Row], width: int, lines: list[str], header_at: int) -> bool:
     """Whether each row begins with a number that has no label, as pandas and R write a table."""
     index = [row.cells[0] for row in sample if len(row.cells) == width + 1 and row.cells[0].isdigit()]
-    if not index or len(set(index)) < len(sample) or max(map(len, index)) > 4:
+    if 2 * len(set(index)) <= len(sample) or max(map(len, index)) > 4:
         return False
-    return index[0] == "0" or (header_at >= 0 and lines[header_at].startswith((" ", '"')))
+    return index[0] == "0" or (header_at >= 0 and lines[header_at].startswith((" ", '"', "|")))
 
 
 def _labels(line: str, delimiter: str) -> list[Column]:
@@ -179,7 +179,8 @@ def _row_delimiter(line: str) -> str | None:
             numbers = [cell for cell in cells if looks_numeric(cell) or DATE.match(cell)]
             absent = sum(map(is_missing, cells))
             precise = any(re.search(r"\d[.,:]\d|^24\d{5}$", cell) for cell in numbers)
-            if precise and len(numbers) + absent >= max(3, len(cells) / 3):
+            has_commas = delimiter == " " and 2 * sum(cell.endswith(",") for cell in cells) >= len(cells)
+            if precise and not has_commas and len(numbers) + absent >= max(3, len(cells) / 3):
                 return delimiter
     return None
 
@@ -199,42 +200,43 @@ def _first_row(head: list[str]) -> tuple[int, str]:
 def _header_above(above: list[str], delimiter: str, width: int, known: HeaderTest) -> list[Column]:
     """A header that is a comment, or one of unknown labels, or else `width` columns without labels."""
     texts = [re.sub(r"^(?i:columns?|cols|fields)\s*[:=]\s*", "", _uncommented(line)) for line in above]
-    wrapped, _ = _best_split(" ".join(texts[-2:]), known)
-    if len(wrapped) == width and not any(looks_numeric(column.label) for column in wrapped):
-        return wrapped
-    for text in reversed(texts):
-        columns, _ = _best_split(text, known)
-        if columns and (len(columns) == width or known(columns) == len(columns)):
+    for index in reversed(range(len(texts))):
+        following = "".join(texts[index + 1 : index + 2])
+        columns, mark = _best_split(texts[index], known)
+        if columns and len(columns) == width:
+            below = _row(index + 2, following, mark, width, False)
+            return (len(below.cells) == width and _with_units(columns, below)) or columns
+        wrapped, _ = _best_split(delimiter.join(texts[max(index - 1, 0) : index + 1]), known)
+        if len(wrapped) == width and not any(looks_numeric(column.label) for column in wrapped):
+            return wrapped
+        if columns and known(columns) == len(columns):
             return columns
     last = next((line for line in reversed(above) if not _RULER.fullmatch(line)), "#")
     for mark in (delimiter, " "):
         columns = _labels(_uncommented(last), mark)
-        # A comment is more often a remark than a header, unless it begins by naming a kind of time.
-        plausible = not is_comment(last) or re.match(r"(?i)(\w?jd|time)", _uncommented(last))
+        # A comment or a phrase is more often a remark than a header, unless it begins by naming a kind of time.
+        is_prose = is_comment(last) or re.search(" (of|for|from|the) ", last)
+        plausible = not is_prose or re.match(r"(?i)(\w?jd|time)", _uncommented(last))
         if len(columns) == width and plausible and not any(looks_numeric(c.label) for c in columns):
             return columns
     return [Column("")] * width
 
 
-def _with_unit_row(columns: list[Column], rows: Iterator[Row]) -> tuple[list[Column], Iterator[Row]]:
-    first = next(rows, None)
-    if first is None:
-        return columns, rows
-    cells = first.cells
-    if first.spaced:
-        cells = [column.label for column in _labels(" ".join(cells), " ")]
+def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
+    """The columns with the units in the row below their labels, or None if it is no row of units."""
+    cells = [column.label for column in _labels(" ".join(row.cells), " ")] if row.spaced else row.cells
     units = [cell for cell in cells if unit_in_label(cell) or _ANGLE_UNIT.fullmatch(cell)]
     if not any(re.search(r"\d", cell) for cell in cells):  # a row of values may hold such a letter too
         units += filter(_OTHER_UNIT.fullmatch, cells)
     if not units or any(map(looks_numeric, cells)):
-        return columns, chain([first], rows)
-    if first.spaced and len(cells) != len(columns):
+        return None
+    if row.spaced and len(cells) != len(columns):
         # Spaces do not show which columns have no unit; one unit throughout needs no placing.
         if len(set(map(unit_in_label, units))) > 1:
-            raise Refusal(f"the units on line {first.line} cannot be paired with the columns. Save it as CSV")
-        return [replace(column, unit=" ".join(cells)) for column in columns], rows
-    cells += [""] * len(columns)
-    return [replace(column, unit=unit) for column, unit in zip(columns, cells, strict=False)], rows
+            raise Refusal(f"the units on line {row.line} cannot be paired with the columns. Save it as CSV")
+        cells = [" ".join(cells)] * len(columns)
+    cells = cells + [""] * len(columns)
+    return [replace(column, unit=unit) for column, unit in zip(columns, cells, strict=False)]
 
 
 def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[Row]:
@@ -263,9 +265,9 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
 
 def _is_full_row(line: str, delimiter: str, width: int) -> bool:
     """Whether a line that looks like a comment is a row: marks other than `#` may begin a name."""
-    if delimiter == " " or re.match(r'[\s"]*#|[\s%!/\\]+\d+[.,]\d', line):
+    if delimiter == " " or line.lstrip(' \t"')[0] == "#" or len(split_cells(line, delimiter)) != width:
         return False
-    return len(split_cells(line, delimiter)) == width
+    return line.lstrip()[0] == delimiter or not looks_numeric(split_cells(_uncommented(line), delimiter)[0])
 
 
 def _row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Row:

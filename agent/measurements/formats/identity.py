@@ -75,8 +75,8 @@ def _complete_names(
 
 def _with_catalogue(star: str, dialect: Dialect, context: Context) -> str:
     """`HD 42813` for `42813`, where the format or the target list shows that to be meant."""
-    if re.fullmatch(r"\d{15,19}", star) and not context.is_listed(star):
-        return gaia_alias(star, context) or f"Gaia DR4 {star}"
+    if (source := re.fullmatch(r"(\d{15,19})(\.0)?", star)) and not context.is_listed(star):
+        return gaia_alias(source[1], context) or f"Gaia DR4 {source[1]}"
     bare = re.fullmatch(r"\d{1,6}[ABC]?", star, re.I) and not context.is_listed(star)
     return f"HD {star}" if bare and (dialect.hd_numbers or context.is_listed(f"HD {star}")) else star
 

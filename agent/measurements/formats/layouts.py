@@ -38,7 +38,7 @@ def _ipac(lines: list[str], known: HeaderTest) -> Table | None:
     first = next((index for index, line in enumerate(head) if line.strip() and not is_comment(line)), 0)
     bars = [line for line in head[first : first + 4] if line.startswith("|")]
     body = next((line for line in head[first + len(bars) :] if line.strip()), "")
-    if not bars or body.startswith("|") or not head[first].startswith("|"):
+    if not bars or body.startswith("|") or not head[first].startswith("|") or "|" in body:
         return None
     labels, _, units = [line.strip().strip("|").split("|") for line in [*bars, "", ""][:3]]
     comments = comments_in(head[:first])

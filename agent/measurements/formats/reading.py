@@ -131,7 +131,7 @@ def _flags_every_row(table: Table, sample: list[Row], roles: Roles) -> bool:
     """Whether Gaia's flag, which is known only from a draft of its data model, would leave no row."""
     if roles.passed is None or table.columns[roles.passed].name != "rvvalidityflag":
         return False
-    return all("".join(row.cells[roles.passed :][:1]).lower() in FAILED for row in sample)
+    return all(row.cells[roles.passed].lower() in FAILED for row in sample if row.cells[roles.passed :])
 
 
 def _reading(measurements: tuple[Measurement, ...], skipped: list[Skipped], notes: list[Note]) -> Reading:

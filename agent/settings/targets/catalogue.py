@@ -72,7 +72,7 @@ def is_catalogue(columns: list[Column]) -> bool:
     if names & {"toi", "ctoi", "fulltoiid"}:
         is_named = any(field.attribute == "name" for field in field_places(columns))
         return not is_named or bool(names & {"tfopwgdisp", "tfopwgdisposition", "plorbper"})
-    return len(names & {"hostname", "plhostname", "plname", "plorbper"}) > 1
+    return len(names & {"hostname", "plhostname", "plname", "plorbper", "planetstatus"}) > 1
 
 
 def read_catalogue(header: Header, rows: list[Row]) -> Catalogue:

@@ -55,7 +55,7 @@ def _begins_bare(head: bytes) -> bool:
         row = list(map(float, cells))
     except ValueError:
         return False
-    if len(row) not in (5, 8) or _POSITION in lines[0]:
+    if len(row) not in (5, 8) or _POSITION in "".join(lines[:3]):
         return False
     if len(row) == 8:
         return row[0] > 1e15 and transits.MISSION[0] < row[2] < transits.MISSION[1]

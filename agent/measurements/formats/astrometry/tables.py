@@ -70,7 +70,7 @@ def _delimited(text: str, key: str) -> Columns:
     first = next((i for i in named if not lines[i].startswith("#")), named[-1])
     header = lines[first].lstrip("# ")
     delimiter = next((mark for mark in ",\t;" if mark in header), " ")
-    body = (line.strip(" ") + "\n" for line in lines[first + 1 :] if not line.startswith("#"))
+    body = (line.strip(" ") + "\n" for line in lines[first + 1 :] if not line.startswith(("#", "```")))
     try:
         names, *rows = csv.reader([header, *body], delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
