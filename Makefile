@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= waiting waiting_real source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation campaigns stopping astrometry calibration extremes mutations population
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint bench
 
 demo: $(VENV)/.installed
 	@$(BIN)/rvqueue demo rvqueue-demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The oldest astropy and numpy that pyproject.toml allows, in an environment of their own.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]' \
+		'astropy==7.0.0' 'numpy==2.0.*'
+	$(VENV)-oldest/bin/pytest $(or $(TESTS),-n auto --maxprocesses 4 --dist loadfile)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
