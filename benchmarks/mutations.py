@@ -47,18 +47,25 @@ MUTATIONS = {
     ],
     ("offset", "agent/measurements/merging/shifts.py", ZERO_POINTS): [
         ("{1: math.inf, 2: 5, 3: 3}", "{1: math.inf, 2: 2, 3: 3}"),
-        ("all(steady) if one_source else any(steady)", "any(steady)"),
+        ("if not (all(steady) if new[0]", "if not (any(steady) if new[0]"),
         ("_BEYOND_DRIFT * drift, ", ""),
     ],
-    ("offset", "agent/measurements/merging/sorting.py", ZERO_POINTS): [
+    ("offset", "agent/measurements/merging/series.py", ZERO_POINTS): [
         ("not old.withdrawn and errors[1] < _OTHER_UNIT * errors[0]", "not old.withdrawn"),
-        ("found.stated.joined(part.series.stated)", "found.stated"),
+        ("series.stated.joined(fresh.stated)", "series.stated"),
+    ],
+    ("offset", "agent/measurements/merging/boundaries.py", ZERO_POINTS): [
+        ("if spans_nights(groups[value])", "if groups[value]"),
+        ("frozenset(used) - boundary.rows not in found", "True"),
+    ],
+    ("offset", "inference/results/steps.py", "inference/results/test_steps.py"): [
+        ("[0, 1] < _ANTICORRELATED", "[0, 1] < 1"),
     ],
     ("offset", "agent/measurements/merging/provenance.py", ZERO_POINTS): [
         ("(old_drs and len(numbers) == 2)", "old_drs"),
     ],
     ("offset", "agent/measurements/merging/merged.py", "agent/measurements/test_merging.py"): [
-        ("current = latest.get(entry.zero_point)", "current = bins[-1] if bins else None"),
+        ("key = entry.zero_point, entry.steps", "key = entry.steps"),
     ],
     ("goal", "planner/information/goal.py", GOAL): [
         ("(FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "FEWEST_IN_PHASE"),

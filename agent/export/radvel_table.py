@@ -15,10 +15,10 @@ def radvel_table(measurements: Merged) -> str:
 
     Each indicator that some row has follows as NAME, and its error as NAME_err. A missing one is blank.
     """
-    labels = _labels(entry.zero_point.label for entry in measurements.used)
+    labels = _labels(entry.zero_point for entry in measurements.used)
     rows: list[dict[str, object]] = []
     for entry in measurements.used:
-        row, tel = entry.measurement, labels[entry.zero_point.label]
+        row, tel = entry.measurement, labels[entry.zero_point]
         rows.append({"time": entry.tdb, "mnvel": row.rv, "errvel": row.error, "tel": tel})
         for name, (value, error) in row.indicators.items():
             rows[-1] |= {name: value} | ({} if error is None else {f"{name}_err": error})

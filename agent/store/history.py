@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from agent.measurements.merging import Entry, ZeroPoint
+from agent.measurements.merging import Entry
 from agent.settings.targets import TargetList
 from agent.store.measurements import files_of, merged, names_of
 
@@ -25,7 +25,7 @@ class Row:
         return {
             "id": self.id,
             **{name: getattr(measurement, name) for name in ("target", "bjd", "rv", "error", "instrument")},
-            "zero_point": self.entry.zero_point.label,
+            "zero_point": self.entry.zero_point,
             "status": self.entry.status,
             "file": self.file,
             "line": measurement.line,
@@ -41,8 +41,7 @@ def history(db: sqlite3.Connection, star: str, targets: TargetList) -> list[Row]
     for file in files:
         for number, measurement in zip(file.ids, file.measurements, strict=True):
             if file.withdrawn:
-                zero_point = ZeroPoint(measurement.instrument)
-                entry = Entry(-1, measurement, "withdrawn", zero_point, None, measurement.bjd)
+                entry = Entry(-1, measurement, "withdrawn", measurement.instrument, None, measurement.bjd)
             else:
                 entry = next(entries)
             later = None if entry.superseded_by is None else files[entry.superseded_by].file

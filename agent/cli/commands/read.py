@@ -50,7 +50,7 @@ def command(
             "bjd": entry.measurement.bjd,
             "rv": entry.measurement.rv,
             "error": entry.measurement.error,
-            "instrument": entry.zero_point.label,
+            "instrument": entry.zero_point,
             "indicators": {key: each._asdict() for key, each in entry.measurement.indicators.items()},
         }
         for name, merged in found.stars.items()

@@ -21,6 +21,7 @@ class Copy:
     tdb: float
     withdrawn: bool
     superseded_by: int | None = None
+    source: int = 0  # rows of a series with one source surely share a zero point; those of two may not
 
     @property
     def counts(self) -> bool:
@@ -28,6 +29,11 @@ class Copy:
 
 
 Pair = tuple[Copy, Copy]  # new, old
+
+
+def spans_nights(copies: list[Copy]) -> bool:
+    """Whether rows are from three nights or more. Fewer are left to the fit's model of bad visits."""
+    return len({int(copy.tdb) for copy in copies}) >= 3
 
 
 def copies_of(
@@ -45,7 +51,10 @@ def copies_of(
         if star and (local := [copy for copy in copies if copy.measurement.origin == origin]):
             _move_to_barycentre(local, origin, star)
     if in_utc := [copy for copy in copies if copy.measurement.scale == "utc"]:
-        _move_to_tdb(in_utc)
+        from planner.sky.barycentre import utc_to_tdb
+
+        for copy, tdb in zip(in_utc, utc_to_tdb([copy.tdb for copy in in_utc]).tolist(), strict=True):
+            copy.tdb = tdb
     mistaken = [copy for file in at_telescope if _was_barycentric(file, barycentric) for copy in file]
     for copy in mistaken:
         copy.measurement = replace(copy.measurement, bjd=copy.file_time, origin="", scale="")
@@ -74,10 +83,3 @@ def _move_to_barycentre(copies: list[Copy], origin: str, star: Target) -> None:
     times = correct([copy.file_time for copy in copies], star.ra, star.dec)
     for copy, bjd in zip(copies, times.tolist(), strict=True):
         copy.measurement, copy.tdb = replace(copy.measurement, bjd=bjd, origin=""), bjd
-
-
-def _move_to_tdb(copies: list[Copy]) -> None:
-    from planner.sky.barycentre import utc_to_tdb
-
-    for copy, tdb in zip(copies, utc_to_tdb([copy.tdb for copy in copies]).tolist(), strict=True):
-        copy.tdb = tdb

@@ -3,20 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from agent.base.words import counted
-from agent.measurements.measurement import INDICATORS, Caveat, Measurement
+from agent.measurements.measurement import Caveat, Measurement
+from agent.measurements.merging.boundaries import Boundary
 from agent.measurements.merging.copies import Copy, copies_of
 from agent.measurements.merging.exposures import Exposures
 from agent.measurements.merging.indicators import align_units, fill_in
 from agent.measurements.merging.misdated import misdated
 from agent.measurements.merging.perspective import perspective
 from agent.measurements.merging.products import product_caveats, spare_products
-from agent.measurements.merging.sorting import SeriesSorter
-from agent.measurements.merging.zero_points import ZeroPoint, zero_points_of
+from agent.measurements.merging.series import SeriesSorter
+from agent.measurements.merging.zero_points import zero_points_of
 from planner.model.target import Target
 
 if TYPE_CHECKING:
@@ -32,15 +33,17 @@ class Entry:
     arrival: int
     measurement: Measurement  # with its time made barycentric, where the star's position is known
     status: Status
-    zero_point: ZeroPoint
+    zero_point: str  # the name of its offset: its instrument in the fit
     superseded_by: int | None
     tdb: float  # `measurement.bjd` in TDB, where its scale is known
+    steps: tuple[int, ...] = ()  # the places in `Merged.boundaries` of the steps that may shift it
 
 
 @dataclass(frozen=True)
 class Merged:
     entries: tuple[Entry, ...]  # one for each row given, in the same order
     caveats: tuple[Caveat, ...] = ()  # the splits and merges of zero points
+    boundaries: tuple[Boundary, ...] = field(default=(), compare=False)
 
     @cached_property
     def used(self) -> tuple[Entry, ...]:
@@ -60,27 +63,40 @@ class Merged:
 
     def velocities(self, bin_minutes: float = 0) -> "Velocities":
         """The rows to fit. Exposures within `bin_minutes` of a bin's first become their weighted mean."""
+        import numpy as np
+
+        from inference.model.steps import Step
         from inference.model.velocities import Velocities
 
-        bins: list[list[Entry]] = []
-        latest: dict[ZeroPoint, list[Entry]] = {}
-        for entry in self.used:
-            current = latest.get(entry.zero_point)
-            if current and (entry.tdb - current[0].tdb) * 1440 < bin_minutes:
-                current.append(entry)
-            else:
-                bins.append([entry])
-                latest[entry.zero_point] = bins[-1]
-        means = [_weighted_mean(entries) for entries in bins]
-        bjd, rv, error = ([mean[column] for mean in means] for column in range(3))
-        present = {name for entry in self.used for name in entry.measurement.indicators}
+        firsts: list[Entry] = []
+        latest: dict[tuple, int] = {}
+        bins = np.empty(len(self.used), dtype=int)
+        for row, entry in enumerate(self.used):
+            key = entry.zero_point, entry.steps
+            if key not in latest or (entry.tdb - firsts[latest[key]].tdb) * 1440 >= bin_minutes:
+                latest[key] = len(firsts)
+                firsts.append(entry)
+            bins[row] = latest[key]
+        rows = [entry.measurement for entry in self.used]
+        error = np.array([entry.measurement.error for entry in firsts])
+        weights = (error[bins] / [m.error for m in rows]) ** 2  # 1 for a lone row, which so stays exact
+
+        def mean(values: list[float]) -> "np.ndarray":
+            known = weights * np.isfinite(values)
+            with np.errstate(invalid="ignore"):
+                return np.bincount(bins, known * np.nan_to_num(values)) / np.bincount(bins, known)
+
         indicators = {
-            name: [_mean_indicator(entries, name) for entries in bins]
-            for name in INDICATORS
-            if name in present
+            name: mean([m.indicators.get(name, [math.nan])[0] for m in rows])
+            for name in {name for m in rows for name in m.indicators}
         }
-        instruments = [entries[0].zero_point.label for entries in bins]
-        return Velocities(bjd, rv, error, instruments, indicators or None)
+        steps = [
+            Step(name, probability, np.array([place in entry.steps for entry in firsts]), cause)
+            for place, (name, probability, _, cause, _) in enumerate(self.boundaries)
+        ]
+        bjd, rv = mean([entry.tdb for entry in self.used]), mean([m.rv for m in rows])
+        error = error / np.sqrt(np.bincount(bins, weights))
+        return Velocities(bjd, rv, error, [entry.zero_point for entry in firsts], indicators, steps)
 
 
 def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None) -> Merged:
@@ -103,10 +119,11 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
             fill_in(new, old)
             new.withdrawn |= old.withdrawn and new.measurement.rv == old.measurement.rv
         sorter.place(copies, pairs)
-    zero_points, decisions = zero_points_of(sorter.finish())
-    entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)]) for copy in everything)
+    zero_points, boundaries, decisions = zero_points_of(sorter.series)
+    entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)], boundaries) for copy in everything)
     drift = perspective(star, ((copy, zero_points[copy]) for copy in everything if copy.counts))
-    return Merged(entries, (*caveats, *misdated(everything), *product_caveats(spare), *decisions, *drift))
+    caveats += [*misdated(everything), *product_caveats(spare), *decisions, *drift]
+    return Merged(entries, tuple(caveats), tuple(boundaries))
 
 
 def _reductions(file: list[Copy]) -> list[list[Copy]]:
@@ -117,25 +134,7 @@ def _reductions(file: list[Copy]) -> list[list[Copy]]:
     return sorted(parts.values(), key=len)
 
 
-def _entry(copy: Copy, zero_point: ZeroPoint) -> Entry:
+def _entry(copy: Copy, zero_point: str, boundaries: list[Boundary]) -> Entry:
     status: Status = "withdrawn" if copy.withdrawn else "used" if copy.counts else "superseded"
-    return Entry(copy.arrival, copy.measurement, status, zero_point, copy.superseded_by, copy.tdb)
-
-
-def _weighted_mean(entries: list[Entry]) -> tuple[float, float, float]:
-    first = entries[0]
-    if len(entries) == 1:
-        return first.tdb, first.measurement.rv, first.measurement.error
-    weights = [entry.measurement.error**-2 for entry in entries]
-    total = sum(weights)
-    delay = sum(w * (entry.tdb - first.tdb) for w, entry in zip(weights, entries, strict=True)) / total
-    rv = sum(w * entry.measurement.rv for w, entry in zip(weights, entries, strict=True)) / total
-    return first.tdb + delay, rv, total**-0.5
-
-
-def _mean_indicator(entries: list[Entry], name: str) -> float:
-    """The mean of those exposures that have it, weighted as their velocities are. NaN if none has."""
-    having = [entry.measurement for entry in entries if name in entry.measurement.indicators]
-    if len(having) < 2:
-        return having[0].indicators[name].value if having else math.nan
-    return sum(m.indicators[name].value / m.error**2 for m in having) / sum(m.error**-2 for m in having)
+    steps = tuple(place for place, boundary in enumerate(boundaries) if copy in boundary.rows)
+    return Entry(copy.arrival, copy.measurement, status, zero_point, copy.superseded_by, copy.tdb, steps)

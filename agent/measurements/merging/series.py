@@ -1,44 +1,134 @@
-"""A series, which is one reduction of one instrument's exposures, and the parts of files that make it."""
+"""Sorting a star's rows into series: sets of one instrument's rows that are not known to differ in offset."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass, field
-from statistics import median
+from statistics import mode
 
-from agent.measurements.merging.copies import Copy
-from agent.measurements.merging.provenance import Provenance
+from agent.base.words import counted
+from agent.measurements.merging import shifts
+from agent.measurements.merging.copies import Copy, Pair, spans_nights
+from agent.measurements.merging.provenance import Provenance, provenance_of
+from planner.model.telescope import instrument_key
+
+# Rows whose errors differ by this factor were read in different units, and show no shift.
+_OTHER_UNIT = 50
 
 
 @dataclass(eq=False)
 class Series:
+    """One reduction of one instrument's exposures, as far as the files and their shared exposures show."""
+
     instrument: str  # its key
     stated: Provenance
     named: str = ""  # the user's `zero_point`
     reason: str = ""  # why it does not continue an earlier series
-    parent: "Series | None" = None  # the series whose exposures this one gives again
-    shift: float = 0.0  # by how much it moves them
-    centre: float = 0.0  # and their typical velocity once moved
-    copies: list[Copy] = field(default_factory=list)  # as first placed
-
-    @property
-    def root(self) -> "Series":
-        return self.parent.root if self.parent else self
-
-    @property
-    def level(self) -> float:
-        """Its zero point above its root's."""
-        return self.shift + self.parent.level if self.parent else 0.0
+    levels: "dict[Series, float]" = field(default_factory=dict)  # m/s, of all that share exposures with it
+    shift: float = 0.0  # m/s, from the series whose exposures it gives again
+    revised: int = 0  # how many of its exposures came again with another velocity
+    doubtful: bool = False  # whether its files may differ in offset all the same
+    copies: list[Copy] = field(default_factory=list)
 
 
-@dataclass(eq=False)
-class Part:
-    """The rows of one file that must share a zero point."""
+class SeriesSorter:
+    """Fills `series` from a star's files, given in order of arrival, and sets each row's `source`."""
 
-    copies: list[Copy]
-    series: Series
-    by_name: bool = False  # placed with no shared exposure to go by
-    # Where its shared exposures put its zero point, above the root's, if they were too few to settle it.
-    levels: list[float] = field(default_factory=list)
-    changed: int = 0  # how many of its exposures came with a velocity that they never had before
+    def __init__(self) -> None:
+        self.series: list[Series] = []
+        self._series_of: dict[Copy, Series] = {}
+        self._versions: dict[Copy, dict[float, Copy]] = {}  # the exposure's first copy with each velocity
 
-    @property
-    def error(self) -> float:
-        return median(copy.measurement.error for copy in self.copies)
+    def place(self, arrival: list[Copy], pairs: list[Pair]) -> None:
+        """Put a file's rows in series, by what it states and how they compare with the rows they replace."""
+        replaced = {new: old for new, old in pairs if _comparable(new, old)}
+        groups = defaultdict(list)
+        for copy in arrival:
+            m = copy.measurement
+            groups[instrument_key(m.instrument), provenance_of(m), m.zero_point].append(copy)
+        for key, copies in groups.items():
+            shared = {
+                new: old
+                for new in copies
+                if (old := replaced.get(new)) and key[0] in ("", self._series_of[old].instrument)
+            }
+            self._add(Series(*key, doubtful=not key[0] or key[0].isdigit()), copies, shared)
+
+    def _add(self, fresh: Series, copies: list[Copy], shared: dict[Copy, Copy]) -> None:
+        """Add rows to the series that they continue, or to `fresh`, which has what they state."""
+        same = [
+            first for new, old in shared.items() if (first := self._versions[old].get(new.measurement.rv))
+        ]
+        changed = [(new, old) for new, old in shared.items() if new.measurement.rv not in self._versions[old]]
+        home = mode(self._series_of[copy] for copy in same) if same else fresh
+        # A new reduction changes every row. Where only some have changed, those are corrections.
+        corrected = same and len(changed) < shifts.FEW and not fresh.stated.conflict(home.stated)
+        repeated = corrected or len(same) > len(changed)
+        if fresh.named:
+            own = (s for s in self.series if (s.instrument, s.named) == (fresh.instrument, fresh.named))
+            series = next(own, fresh)
+        elif shared:
+            series = home if repeated else self._by_shift(fresh, changed)
+        else:
+            series = self._by_name(fresh, copies)
+        self.series += [fresh] if series is fresh else []
+        series.stated = series.stated.joined(fresh.stated)
+        series.copies += copies
+        series.revised += sum(self._series_of[old] is series for _, old in changed)
+        in_revision = series.revised >= shifts.FEW
+        series.doubtful |= in_revision or bool(changed and not repeated and len(copies) > 1)
+        # Files of a night or two count as one source before a revision, and as another from then on.
+        source = copies[0].arrival if spans_nights(copies) else -1 - bool(changed or in_revision)
+        source = mode(copy.source for copy in same) if repeated else source
+        for copy in copies:
+            copy.source, self._series_of[copy] = source, series
+            self._versions[copy] = self._versions[shared[copy]] if copy in shared else {}
+            self._versions[copy].setdefault(copy.measurement.rv, copy)
+
+    def _by_shift(self, fresh: Series, changed: list[Pair]) -> Series:
+        """The series at the level that these changed velocities show: `fresh` if they prove a new one."""
+        home = mode(self._series_of[old] for _, old in changed)
+        pairs = [(new, old) for new, old in changed if self._series_of[old] is home]
+        shift, tolerance, proved = shifts.shared_shift(pairs)
+        level = home.levels.setdefault(home, 0.0) + shift
+        related = [series for series in self._continuable(fresh) if series in home.levels]
+        nearest = min(related, key=lambda series: abs(home.levels[series] - level), default=home)
+        if nearest is not home and abs(home.levels[nearest] - level) <= tolerance:
+            return nearest
+        if conflict := fresh.stated.conflict(home.stated):
+            fresh.reason = conflict
+            return next(
+                (series for series in self._continuable(fresh) if series.stated == fresh.stated), fresh
+            )
+        # Rows that were only assumed to be of a new reduction, and then move by its shift, were of the old.
+        assumed = (
+            home.shift and abs(shift - home.shift) <= tolerance and len(self._versions[pairs[0][1]]) == 1
+        )
+        if assumed or not proved:
+            return home
+        fresh.reason = f"they differ by {abs(shift):.3g} m/s in {counted(len(pairs), 'shared exposure')}"
+        fresh.shift, fresh.levels, home.levels[fresh], home.doubtful = shift, home.levels, level, True
+        return fresh
+
+    def _by_name(self, fresh: Series, copies: list[Copy]) -> Series:
+        """The series that new exposures continue: of their instrument and level, and nearest in time."""
+        new, distances = shifts.subsample(copies), {}
+        for order, series in enumerate(self._continuable(fresh)):
+            old = [copy for copy in shifts.subsample(series.copies) if copy.counts]
+            if old and shifts.far_apart(new, old):
+                fresh.reason = f"their velocities lie {shifts.gap(new, old):,.0f} m/s apart"
+            else:
+                days = min((abs(copy.tdb - new[0].tdb) for copy in old), default=math.inf)
+                distances[series] = (bool(old) and shifts.out_of_range(new, old), days, -order)
+        series = min(distances, key=distances.__getitem__, default=fresh)
+        series.doubtful |= bool(distances) and distances[series][0] and shifts.is_steady(new)
+        return series
+
+    def _continuable(self, fresh: Series) -> list[Series]:
+        """The instrument's series that state nothing against `fresh`."""
+        own = (series for series in self.series if series.instrument == fresh.instrument)
+        return [series for series in own if not fresh.stated.conflict(series.stated)]
+
+
+def _comparable(new: Copy, old: Copy) -> bool:
+    errors = sorted((new.measurement.error, old.measurement.error))
+    return not old.withdrawn and errors[1] < _OTHER_UNIT * errors[0]

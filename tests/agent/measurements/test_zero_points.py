@@ -1,6 +1,8 @@
 """Which rows share an offset, and what the user is told of it."""
 
 import itertools
+import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +38,11 @@ def groups(*files):
     """The sizes of the zero points."""
     labels = [entry.zero_point for entry in merge(files).used]
     return sorted(map(labels.count, set(labels)))
+
+
+def levels(*files):
+    """The sizes of the groups that the fit may give different zero points, by offsets or by steps."""
+    return sorted(Counter((entry.zero_point, entry.steps) for entry in merge(files).used).values())
 
 
 def told(*files):
@@ -75,12 +82,13 @@ def test_a_shift_of_the_whole_reduction_is_split_however_it_is_cut():
         rng = np.random.default_rng(seed)
         rows, shift = star(seed=seed), rng.choice([-1, 1]) * rng.uniform(40, 4000)
         new = [replace(m, rv=m.rv + shift + rng.normal(0, 0.3), line=1) for m in rows[10:]]
-        pieces = cut(new, rng)
-        pieces.insert(rng.integers(len(pieces) + 1), new[:4])
-        used = merge([*cut(rows[:18], rng), *pieces]).used
+        old, pieces = cut(rows[:18], rng), cut(new, rng)
+        used = merge([*old, new[:4], *pieces]).used
         assert len(used) == 24, seed
         assert len({(entry.zero_point, entry.measurement.line) for entry in used}) == 2, seed
         assert len({entry.zero_point for entry in used}) == 2, seed
+        # A piece that comes before the proof, and shares no exposure, cannot be placed by rule.
+        assert re.search("own zero point|weighs a step", told(*old, *pieces, new[:4])), seed
 
 
 def test_a_star_that_moves_as_much_as_the_shift_does_not_hide_it():
@@ -101,9 +109,10 @@ def test_a_small_shift_is_split_where_many_exposures_show_it():
     assert "differ by 1.5 m/s in 12 shared exposures (to settle it: zero_point" in told(*files)
 
 
-def test_one_shared_row_splits_only_if_the_file_s_other_rows_bear_it_out():
-    assert groups(ROWS[:12], moved(ROWS[11:], 300)) == [11, 13]
-    assert groups(ROWS[:12], [*moved(ROWS[11:12], 300), *ROWS[12:]]) == [24]
+def test_one_shared_row_that_has_moved_leaves_its_file_to_the_fit():
+    files = ROWS[:12], moved(ROWS[11:], 300)
+    assert (groups(*files), levels(*files)) == ([24], [11, 13])
+    assert levels(ROWS[:12], ROWS[11:]) == levels(ROWS, moved(ROWS[11:12], 300)) == [24]
 
 
 def test_nightly_final_values_that_replace_quick_ones_do_not_chain():
@@ -111,10 +120,10 @@ def test_nightly_final_values_that_replace_quick_ones_do_not_chain():
     assert groups(*(file for night in nights for file in (night, moved(night, 6)))) == [24]
 
 
-def test_a_pipeline_that_reduces_exposures_again_one_by_one_makes_one_new_offset():
+def test_a_pipeline_that_reduces_exposures_again_one_by_one_makes_one_step():
     rows = star(raw=True, reduction="drs")
-    assert groups(*singly(rows[:20]), *singly(moved(rows[10:], 8))) == [10, 14]
-    assert groups(*(file for m in rows for file in ([m], moved([m], 0.6)))) == [24]
+    assert levels(*singly(rows[:20]), *singly(moved(rows[10:], 8))) == [10, 14]
+    assert levels(*(file for m in rows for file in ([m], moved([m], 0.6)))) == [24]
 
 
 def test_the_user_s_zero_point_overrules_the_evidence():
@@ -131,7 +140,7 @@ def products(rows, name, rv=0):
 def test_one_product_counts_for_all_exposures_in_any_order(seed):
     files = products(ROWS, "CCF_A") + products(ROWS[1:], "CCF_TELL_CORR_A", 0.5)
     merged = merge([files[i] for i in np.random.default_rng(seed).permutation(len(files))])
-    assert [(e.measurement.rv, e.zero_point.label) for e in merged.used] == [(m.rv, "HARPS") for m in ROWS]
+    assert [(e.measurement.rv, e.zero_point) for e in merged.used] == [(m.rv, "HARPS") for m in ROWS]
     assert "CCF_A is used, and 23 files of CCF_TELL_CORR_A set aside" in merged.caveats[0].text
 
 
@@ -144,7 +153,7 @@ def test_the_other_product_counts_once_it_is_given_a_zero_point():
 def test_modes_used_by_turns_keep_their_names():
     files = [[replace(m, mode="HARPS" if day % 3 == 1 else "EGGS")] for day, m in enumerate(ROWS)]
     for count in (2, 3, 24):
-        labels = {e.measurement.mode: e.zero_point.label for e in merge(files[:count]).used}
+        labels = {e.measurement.mode: e.zero_point for e in merge(files[:count]).used}
         assert labels == {"HARPS": "HARPS", "EGGS": "HARPS (EGGS)"}
 
 
@@ -232,12 +241,46 @@ def test_unnamed_files_far_apart_are_split_and_a_later_row_joins_its_own_level()
 
 
 @pytest.mark.parametrize("instrument", ["", "HARPS"])
-def test_a_step_that_may_be_the_star_s_is_kept_with_a_warning(instrument):
+def test_a_jump_that_may_be_the_star_s_is_left_to_the_fit(instrument):
     rows = star(instrument=instrument)
     files = rows[:12], moved(rows[12:], 4 * np.ptp([m.rv for m in rows]))
-    assert (groups(*files), warnings(rows[:12], rows[12:])) == ([24], [])
-    assert "m/s apart share the zero point" in warnings(*files)[0]
-    assert warnings(*(moved(file, zero_point="one") for file in files)) == []
+    assert (groups(*files), levels(*files)) == ([24], [12, 12])
+    assert "the fit weighs a step" in told(*files)
+    assert levels(*(moved(file, zero_point="one") for file in files)) == [24]
+
+
+def test_only_files_that_name_no_instrument_have_a_step_between_them():
+    unnamed = moved(ROWS, instrument="")
+    assert levels(ROWS[:8], ROWS[8:]) == [24]
+    assert levels(unnamed[:8], unnamed[8:]) == [8, 16]
+    assert levels(unnamed[:9], unnamed[8:]) == [24]  # a shared exposure ties them
+
+
+def test_nightly_files_with_no_instrument_are_one_group_once_there_are_three():
+    rows = moved(ROWS, instrument="")
+    assert levels(*singly(rows)) == [24]
+    assert levels(rows[:12], *singly(rows[12:14])) == [14]
+    assert levels(rows[:10], *singly(rows[10:])) == [10, 14]
+
+
+def test_many_files_share_a_bounded_number_of_steps_and_their_probability():
+    rows = star(120, instrument="")
+    steps = merge([rows[start : start + 4] for start in range(0, 120, 4)]).velocities().steps
+    assert (len(steps), sum(step.probability for step in steps)) == (7, pytest.approx(0.4))
+
+
+def test_each_code_but_the_latest_has_a_step_and_bins_never_cross_one():
+    rows = [
+        replace(m, bjd=m.bjd + code / 1440, codes=(("setup", str(code)), ("same", "abc"[code])))
+        for m in ROWS[:4]
+        for code in range(3)
+    ]
+    data = merge([rows]).velocities(bin_minutes=30)
+    assert len(data) == 12
+    assert [(step.name, step.rows.tolist()) for step in data.steps] == [
+        ("HARPS (same = a)", [True, False, False] * 4),
+        ("HARPS (same = b)", [False, True, False] * 4),
+    ]
 
 
 def test_a_steady_drift_between_unnamed_seasons_is_not_split():
@@ -294,6 +337,13 @@ ACROSS = [replace(m, bjd=m.bjd - 1860) for m in ROWS]  # ten before HARPS's upgr
 def test_a_corrected_table_does_not_correct_a_pipeline_s_own_rows():
     raw = [replace(m, bjd=m.bjd + 1, raw=True) for m in ACROSS[:4]]
     assert groups(ACROSS, raw) == [4, 24]
+
+
+def test_a_table_across_an_upgrade_has_a_step_unless_the_user_settles_it():
+    [step] = merge([ACROSS]).velocities().steps
+    assert (step.name, step.rows.tolist()) == ("HARPS (before 2015-05-26)", [True] * 10 + [False] * 14)
+    assert levels(moved(ACROSS, across_upgrades=True)) == levels(moved(ACROSS, zero_point="one")) == [24]
+    assert merge([moved(ACROSS, raw=True)]).velocities().steps == ()
 
 
 def test_an_instrument_whose_name_gives_its_era_is_not_split_by_date():
