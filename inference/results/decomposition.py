@@ -36,8 +36,9 @@ class Decomposition:
         return float(np.sqrt(np.mean(self.residual[self.used] ** 2))) if self.used.any() else None
 
 
-def decomposed(posterior: Posterior) -> Decomposition:
-    data, draws = posterior.data, posterior.best.samples.take(slice(_DRAWS))
+def decomposed(posterior: Posterior, samples: Samples | None = None) -> Decomposition:
+    """Return the parts of each velocity under some `samples`, by default those of the model shown."""
+    data, draws = posterior.data, (samples or posterior.best.samples).take(slice(_DRAWS))
     left, used = residuals(data, draws), bad_probabilities(posterior) <= 0.5
     if len(data):
         left -= activity_at_measurements(posterior, draws)

@@ -13,7 +13,7 @@ _ACTIVE = 0.5
 _MOST_OUTLIERS = 6
 _PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
 NO_SIGNAL, _ASTROMETRIC_CANDIDATE = "no signal", "astrometric candidate"
-BY_USER = " (the user's verdict)"
+_BY_USER = "the user's verdict"
 _IN_SHORT = {"planet": "secure planet", "transiting": "transiting planet", "star": "stellar companion"}
 # An orbit is a signal's if their periods differ by less than this share, beyond the signal's own interval.
 _SAME_PERIOD = 0.005
@@ -72,14 +72,14 @@ def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     """A signal's row, under SIGNAL_HEADINGS."""
-    status = kind(signal) + (BY_USER if signal.get("by_user") else ", secure" * is_planet(signal))
+    status = kind(signal) + (f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal))
     # The probability of a transiting planet is 1 by assumption, and no finding.
     chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
     if signal["status"] == "drift":  # its period and K only stand in for a slope and a curvature
         return "open", "-", chance, status
     mode = signal.get("mode")
     period, k = (" ".join(with_interval((mode or signal)[name])).strip() for name in ("period", "k"))
-    return period + _mode_words(mode), k, chance, status
+    return period + _in_brackets(_mode_remark(mode)), k, chance, status
 
 
 def signals_in_short(summary: dict[str, Any]) -> str:
@@ -87,10 +87,11 @@ def signals_in_short(summary: dict[str, Any]) -> str:
 
     def short(signal: dict[str, Any]) -> str:
         period = f"{float(format(_period(signal)['median'], '.3g')):g} d"
-        chance = f" ({probability(signal['probability'])})" * (signal["status"] == "candidate")
-        return f"{period} {_IN_SHORT.get(kind(signal), kind(signal))}{chance}" + BY_USER * signal.get(
-            "by_user", False
-        )
+        if signal.get("by_user"):
+            return f"{period} {kind(signal)} ({_BY_USER})"
+        chance = f" ({probability(signal['probability'])})" * (signal["status"] in ("candidate", "drift"))
+        name = _IN_SHORT.get(kind(signal), kind(signal))
+        return f"{name}{chance}" if signal["status"] == "drift" else f"{period} {name}{chance}"
 
     return "; ".join(map(short, signals(summary)))
 
@@ -131,10 +132,10 @@ def orbit_name(summary: dict[str, Any], number: int) -> str:
     if "signals" not in summary:
         return f"orbit {number}"
     status, signal = orbit_kind(summary, number), _signal_of(summary, number)
-    name = f"planet {number}" if status in _PLANETS else f"orbit {number} ({status})"
-    if not signal:
-        return name
-    return name + BY_USER * signal.get("by_user", False) + _mode_words(_mode_of(summary, number))
+    remarks = [status] * (status not in _PLANETS)
+    if signal:
+        remarks += [_BY_USER] * signal.get("by_user", False) + _mode_remark(_mode_of(summary, number))
+    return f"{'planet' if status in _PLANETS else 'orbit'} {number}{_in_brackets(remarks)}"
 
 
 def orbit_kind(summary: dict[str, Any], number: int) -> str:
@@ -153,8 +154,12 @@ def _mode_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
     return summary["modes"][number - 1] if "modes" in summary else None
 
 
-def _mode_words(mode: dict[str, Any] | None) -> str:
-    return f" (favoured mode, {mode['probability']:.0%})" if mode else ""
+def _mode_remark(mode: dict[str, Any] | None) -> list[str]:
+    return [f"favoured mode, {mode['probability']:.0%}"] if mode else []
+
+
+def _in_brackets(remarks: list[str]) -> str:
+    return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 def _period(signal: dict[str, Any]) -> Estimate:

@@ -22,7 +22,7 @@ from agent.web.report.plots.velocities import draw_points
 from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
-from inference.results.decomposition import Decomposition
+from inference.results.decomposition import Decomposition, decomposed
 from inference.results.period_modes import densest_draws
 from inference.results.posterior import Posterior
 
@@ -38,6 +38,8 @@ def draw_fold(
     """The line is one typical draw, as the medians of a broad posterior may together fit nothing."""
     data, every = posterior.data, posterior.best.samples.take(slice(_DRAWS))
     draws = every.take(densest_draws(every.period[:, planet], data.baseline))
+    if len(draws) < len(every):  # the other modes of the period leave other residuals
+        parts = decomposed(posterior, draws)
     curves = draws.velocity(data.bjd, planet=planet)
     typical = _typical_draw(curves, draws.k[:, planet])
     period, conjunction = draws.period[typical, planet], _conjunction(draws, typical, planet)
