@@ -13,7 +13,7 @@ from agent.store.listed import listed_targets
 from agent.store.snapshot import read_posterior, take_snapshot
 from inference.results.packing import unpack
 from planner.information.standing import Standing
-from planner.simulation.programme import Programme, own_star
+from planner.simulation.programme import Programme, star_from_posterior
 
 _DAYS, _EVERY, _VISITS = 365, 3, 3
 
@@ -32,7 +32,7 @@ def own_programme(
             posterior = unpack(read_posterior(folder, fitted.get(target.name)))
         except ValueError:
             raise InputError(printable(f"{target.name} has no posterior: run `rvqueue run --once`")) from None
-        star = own_star(with_settings(target, settings), posterior, rng)
+        star = star_from_posterior(with_settings(target, settings), posterior, rng)
         if not Standing(posterior, star.target).finished:
             stars.append(star)
     if not stars:

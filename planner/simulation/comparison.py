@@ -17,7 +17,7 @@ OURS = "rvqueue"
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeanWithError:
     """A mean over seeds, and its standard error."""
 
     value: float
@@ -25,7 +25,7 @@ class Measured:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cost:
+class StrategyResult:
     """One strategy's means over the seeds.
 
     It spent `measurements` and `hours` on all stars until enough were finished, or in all if that was not
@@ -34,12 +34,12 @@ class Cost:
 
     strategy: str
     reached: bool
-    measurements: Measured
-    hours: Measured
-    goals: Measured  # the sum of the finished stars' priorities
+    measurements: MeanWithError
+    hours: MeanWithError
+    goals: MeanWithError  # the sum of the finished stars' priorities
     finished: float
     wrong: float
-    k_bias: Measured  # the mean of K / true K − 1 over the finished stars
+    k_bias: MeanWithError  # the mean of K / true K − 1 over the finished stars
     hours_to_finish: tuple[float, ...]  # the first star, the second and so on
 
 
@@ -55,11 +55,11 @@ class Comparison:
     seeds: int
     fixed: bool
     to_finish: int
-    costs: tuple[Cost, ...]
+    costs: tuple[StrategyResult, ...]
     best_baseline: str
-    share: Measured | None
-    goal_ratio: Measured | None
-    added_k_bias: Measured  # rvqueue's K less the best baseline's, over the true K, on stars both finished
+    share: MeanWithError | None
+    goal_ratio: MeanWithError | None
+    added_k_bias: MeanWithError  # (rvqueue's K − the best baseline's) / true K, on stars that both finished
 
 
 def run_campaign(
@@ -86,10 +86,13 @@ def run_campaign(
 
 
 def compare(runs: Sequence[Mapping[str, Sequence[StarHistory]]], to_finish: int, fixed: bool) -> Comparison:
-    """Where too few stars were finished, `to_finish` falls to what both rvqueue and some baseline reached."""
+    """Compare the strategies over the seeds' runs.
+
+    Where too few stars were finished, `to_finish` falls to what both rvqueue and some baseline reached.
+    """
     names = list(runs[0])
     baselines = [name for name in names if name != OURS]
-    fewest = {name: min(len(_finishes(run[name])) for run in runs) for name in names}
+    fewest = {name: min(len(_finish_dates(run[name])) for run in runs) for name in names}
     level = min(to_finish, fewest[OURS], max(fewest[name] for name in baselines))
     wanted = to_finish if fixed else max(level, 1)
     spent = {name: np.array([time_spent(run[name], wanted) for run in runs]) for name in names}
@@ -103,13 +106,13 @@ def compare(runs: Sequence[Mapping[str, Sequence[StarHistory]]], to_finish: int,
         key=lambda name: (-goals[name].sum() if fixed else fewest[name] < level, spent[name][:, 0].sum()),
     )
     costs = tuple(
-        Cost(
+        StrategyResult(
             strategy=name,
             reached=fixed or fewest[name] >= wanted,
             measurements=_mean(spent[name][:, 0]),
             hours=_mean(spent[name][:, 1]),
             goals=_mean(goals[name]),
-            finished=float(np.mean([len(_finishes(run[name])) for run in runs])),
+            finished=float(np.mean([len(_finish_dates(run[name])) for run in runs])),
             wrong=float(np.mean([sum(star.wrong for star in run[name]) for run in runs])),
             k_bias=_mean_over_stars(k_errors[name]),
             hours_to_finish=tuple(
@@ -131,29 +134,29 @@ def compare(runs: Sequence[Mapping[str, Sequence[StarHistory]]], to_finish: int,
     )
 
 
-def _finishes(stars: Sequence[StarHistory]) -> list[date]:
+def _finish_dates(stars: Sequence[StarHistory]) -> list[date]:
     return sorted(star.finished for star in stars if star.finished)
 
 
 def time_spent(stars: Sequence[StarHistory], count: int) -> tuple[int, float]:
     """The measurements and hours spent by the night on which `count` stars are finished, or in all."""
-    last = [*_finishes(stars), *[date.max] * count][count - 1]
+    last = [*_finish_dates(stars), *[date.max] * count][count - 1]
     seconds = [visit.seconds for star in stars for visit in star.visits if visit.night <= last]
     return len(seconds), sum(seconds) / 3600
 
 
-def _mean(values: ArrayLike) -> Measured:
+def _mean(values: ArrayLike) -> MeanWithError:
     given = np.asarray(values, dtype=float)
     error = given.std(ddof=1) / np.sqrt(len(given)) if len(given) > 1 else np.nan
-    return Measured(float(given.mean()) if len(given) else np.nan, float(error))
+    return MeanWithError(float(given.mean()) if len(given) else np.nan, float(error))
 
 
-def _mean_over_stars(values: np.ndarray) -> Measured:
-    """Of seeds × stars, with NaN for a star that has no value."""
+def _mean_over_stars(values: np.ndarray) -> MeanWithError:
+    """The mean over seeds of each seed's mean, from seeds × stars with NaN where a star has no value."""
     return _mean([row[np.isfinite(row)].mean() for row in values if np.isfinite(row).any()])
 
 
-def _ratio(ours: np.ndarray, theirs: np.ndarray) -> Measured:
+def _ratio(ours: np.ndarray, theirs: np.ndarray) -> MeanWithError:
     """The ratio of two means. Both saw the same stars and weather, so its error is from each seed's pair."""
     ratio = ours.mean() / theirs.mean()
-    return Measured(float(ratio), _mean((ours - ratio * theirs) / theirs.mean()).error)
+    return MeanWithError(float(ratio), _mean((ours - ratio * theirs) / theirs.mean()).error)

@@ -1,4 +1,4 @@
-"""What a simulated programme is given: its stars, its nights and their weather."""
+"""The inputs of a simulated campaign: its stars, its nights and their weather."""
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -15,14 +15,10 @@ from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Telescope
 from planner.simulation.truth import Truth, draw_truth
 
-# The share of nights that are usable, unless the schedule gives it, and how often a night keeps the last
-# one's weather.
-_CLEAR, _PERSISTENCE = 0.75, 0.5
-# What is asked of a star that has no stopping rule of its own.
-_DETECTED, _WEIGHED = StoppingRule(detection_probability=0.99), StoppingRule(k_precision=0.1)
+DEFAULT_CLEAR = 0.75  # the share of nights that are usable, unless the schedule gives it
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class SimulatedStar:
     """A star with a known truth. Every strategy starts from `data`, which are not counted as spent."""
 
@@ -39,7 +35,7 @@ class SimulatedStar:
         return fit(data, self.priors, previous=previous, samples=512, rng=rng, **options)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Programme:
     """Stars and telescope time: one night in `every`, for `days`, with `visits` exposures in each.
 
@@ -61,7 +57,7 @@ class Programme:
 
     @property
     def nightly_hours(self) -> float:
-        """The time that a night's visits take."""
+        """The hours that a night's visits take, with their overheads."""
         instrument = self.telescope.instrument
         return self.visits * float(np.mean([instrument.visit_s(star.target) for star in self.stars])) / 3600
 
@@ -74,23 +70,25 @@ class Programme:
             for night in nights
             for part in schedule.parts_of(night)
         )
-        clear = schedule.clear if min(schedule.clear) < 1 else (_CLEAR,) * 12
+        clear = schedule.clear if min(schedule.clear) < 1 else (DEFAULT_CLEAR,) * 12
         owned = replace(schedule, allocations=runs or schedule.allocations, awards=(), clear=clear)
         return replace(self.telescope, schedule=owned)
 
     def clear_nights(self, rng: np.random.Generator) -> list[date]:
+        """Draw the usable nights. The weather is a Markov chain: half the nights keep the last one's."""
         schedule, nights, clear = self.allocated_telescope().schedule, [], True
         for day, (change, sky) in enumerate(rng.random((self.days, 2))):
             night = self.first_night + timedelta(days=day)
-            clear = clear if change < _PERSISTENCE else sky < schedule.clear_on(night)
+            clear = clear if change < 0.5 else sky < schedule.clear_on(night)
             if clear and schedule.parts_of(night):
                 nights.append(night)
         return nights
 
 
-def own_star(target: Target, posterior: Posterior, rng: np.random.Generator) -> SimulatedStar:
-    """A real star as a simulated one, with a truth drawn from its posterior."""
-    rule = target.stop or (_DETECTED if target.goal == "detect" else _WEIGHED)
+def star_from_posterior(target: Target, posterior: Posterior, rng: np.random.Generator) -> SimulatedStar:
+    """A simulated copy of a real star, with true parameters drawn from its posterior, and a stopping rule."""
+    detected, weighed = StoppingRule(detection_probability=0.99), StoppingRule(k_precision=0.1)
+    rule = target.stop or (detected if target.goal == "detect" else weighed)
     return SimulatedStar(
         target=replace(target, stop=rule),
         priors=posterior.priors,

@@ -14,11 +14,6 @@ from inference.results.posterior import Posterior
 from planner.information.gain import gain
 from planner.simulation.truth import best_fit
 
-# Candidate times are a day apart, or closer where that gives fewer than this many to the shortest orbit,
-_TIMES_AN_ORBIT = 50
-# but are never more than this many.
-_MOST_TIMES = 5000
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replay:
@@ -32,7 +27,7 @@ class Replay:
 
 
 def replay(real: Posterior, first: int, count: int, rng: np.random.Generator) -> Replay:
-    """Keep the `first` measurements and simulate `count` more, with the median error of the later ones."""
+    """Replay a star: keep its `first` measurements, and simulate `count` with the later ones' median error."""
 
     def refit(data: Velocities, previous: Posterior | None) -> Posterior:
         noise = "auto" if real.learned else "white"
@@ -41,11 +36,11 @@ def replay(real: Posterior, first: int, count: int, rng: np.random.Generator) ->
     data, truth, error = real.data, best_fit(real), float(np.median(real.data.error[first:]))
     known = start = refit(data.take(np.arange(first)), None)
     begin, end = data.bjd[first - 1], data.bjd[-1]
-    step = min(1, truth.draw.period.min(initial=np.inf) / _TIMES_AN_ORBIT)
-    times = np.linspace(begin, end, int(np.clip((end - begin) / step, count, _MOST_TIMES)) + 1)[1:]
+    step = min(1, truth.draw.period.min(initial=np.inf) / 50)  # days between candidate times
+    times = np.linspace(begin, end, int(np.clip((end - begin) / step, count, 5000)) + 1)[1:]
     bjd, bits = [], []
-    for still_to_come in reversed(range(count)):
-        curve = gain(known, times[: len(times) - still_to_come], error, rng=rng).bits
+    for remaining in reversed(range(count)):
+        curve = gain(known, times[: len(times) - remaining], error, rng=rng).bits
         best = int(curve.argmax())
         bjd.append(float(times[best]))
         bits.append(float(curve[best]))

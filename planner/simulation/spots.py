@@ -11,14 +11,6 @@ from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
 
-# The range, from star to star, of the spots that are there at one time, and of the turns that one lasts.
-_SPOTS_AT_ONCE, _TURNS = (3, 15), (0.7, 4)
-# A spot grows in this share of the time in which it fades.
-_GROWTH = 0.15
-_LATITUDE = np.radians(20)
-# As on the Sun, the poles turn this much more slowly than the equator.
-_SHEAR = 0.2
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spots:
@@ -35,7 +27,7 @@ class Spots:
     convective: float
 
     def velocity(self, bjd: ArrayLike) -> Floats:
-        """In m/s."""
+        """The radial velocity that the spots cause at each time, in m/s."""
         seen, facing, sideways = self._view(bjd)
         return (seen * (self.convective * facing - self.turning * sideways)).sum(axis=1)
 
@@ -46,7 +38,7 @@ class Spots:
     def _view(self, bjd: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Times × spots: the projected area, and the place along and across the line of sight."""
         age = np.array(bjd, dtype=float, ndmin=1)[:, None] - self.peak_bjd
-        area = self.area * np.exp(-np.maximum(age, -age / _GROWTH) / self.lifetime)
+        area = self.area * np.exp(-np.maximum(age, -age / 0.15) / self.lifetime)  # quick to grow
         angle, ring = self.longitude + 2 * np.pi * age / self.period, np.cos(self.latitude)
         tilt = self.inclination
         facing = np.maximum(np.sin(tilt) * ring * np.cos(angle) + np.cos(tilt) * np.sin(self.latitude), 0)
@@ -56,18 +48,19 @@ class Spots:
 def draw_spots(
     rms: float, rotation_days: float, first_bjd: float, last_bjd: float, rng: np.random.Generator
 ) -> Spots:
-    """Spots whose velocities scatter by `rms` m/s between the two dates."""
-    at_once, turns = np.exp(rng.uniform(*np.log([_SPOTS_AT_ONCE, _TURNS]).T))
+    """Draw spots whose velocities scatter by `rms` m/s between the two dates."""
+    # From star to star, 3 to 15 spots are there at once, and one lasts 0.7 to 4 turns.
+    at_once, turns = np.exp(rng.uniform(*np.log([(3, 15), (0.7, 4)]).T))
     start, end = first_bjd - 4 * turns * rotation_days, last_bjd + rotation_days
     count = int(at_once * (end - start) / (turns * rotation_days)) + 1
-    latitude, mix = rng.normal(0, _LATITUDE, count), rng.uniform(0.1, 1.4)
+    latitude, mix = rng.normal(0, np.radians(20), count), rng.uniform(0.1, 1.4)
     spots = Spots(
         peak_bjd=rng.uniform(start, end, count),
         lifetime=turns * rotation_days * rng.lognormal(0, 0.4, count),
         area=rng.lognormal(0, 0.7, count),
         latitude=latitude,
         longitude=rng.uniform(0, 2 * np.pi, count),
-        period=rotation_days / (1 - _SHEAR * np.sin(latitude) ** 2),
+        period=rotation_days / (1 - 0.2 * np.sin(latitude) ** 2),  # the Sun's differential rotation
         inclination=float(np.arccos(rng.uniform(0, 0.85))),
         turning=2 * float(np.cos(mix)),
         convective=float(np.sin(mix)),

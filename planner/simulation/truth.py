@@ -1,6 +1,8 @@
 """A star's true parameters, and the measurements that it would give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,23 @@ from inference.results.posterior import Posterior
 from inference.results.prediction import closest_draw, predict
 from inference.results.signals import signals_of
 from planner.simulation.spots import Spots
+
+
+class Orbit(NamedTuple):
+    """Keplerian elements, in days, m/s and radians."""
+
+    period: float
+    k: float
+    e: float
+    omega: float
+    mean_anomaly: float
+
+
+def as_draw(orbits: Sequence[Orbit], epoch: float, jitter: float) -> Samples:
+    """One parameter vector with these orbits at the epoch (BJD), one instrument's jitter, and no offset."""
+    elements = dict(zip(Orbit._fields, np.transpose(orbits)[:, None], strict=True))
+    one = np.ones((1, 1))
+    return Samples(epoch=epoch, offset=0 * one, jitter=jitter * one, trend=np.empty((1, 0)), **elements)
 
 
 @dataclass(frozen=True, eq=False)
