@@ -27,7 +27,7 @@ class Replay:
 
 
 def replay(real: Posterior, first: int, count: int, rng: np.random.Generator) -> Replay:
-    """Replay a star: keep its `first` measurements, and simulate `count` with the later ones' median error."""
+    """Keep the `first` measurements and simulate `count` more, with the median error of the later ones."""
 
     def refit(data: Velocities, previous: Posterior | None) -> Posterior:
         noise = "auto" if real.learned else "white"
