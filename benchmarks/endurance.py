@@ -29,9 +29,9 @@ def main(root):
             now = FIRST_NOON + timedelta(days=night)
             finish_pass(service, lambda now=now: now)
             rows = "target,bjd,rv,error\n"
-            for row in service.publishers[""].queue["ranking"][:VISITS]:
-                bjd = julian_date(datetime.fromisoformat(row["best_time"]).timestamp())
-                rows += f"{row['target']},{bjd},{velocity(orbits[row['target']], bjd) + rng.normal(0, 2)},2\n"
+            for row in service.publishers[""].queue.ranking[:VISITS]:
+                bjd = julian_date(row.best_time.timestamp())
+                rows += f"{row.target},{bjd},{velocity(orbits[row.target], bjd) + rng.normal(0, 2)},2\n"
             drop(folder, f"{night}.csv", rows)
             finish_pass(service, lambda now=now: now + timedelta(hours=20))
             [(count,)] = query(folder, "select count(*) from measurements")

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+from agent.daemon.inputs import Inputs
 from agent.daemon.roster import Roster
 from agent.daemon.tonight import CurrentNight
-from agent.export.queue_files import Document
 from agent.jobs.update import failing_alone, failure_text, generator
 from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState, StarStore
 from planner.model.marks import Mark
-from planner.model.queue import BEING_FITTED, NOT_APPRAISED, Excluded
+from planner.model.queue import BEING_FITTED, NOT_APPRAISED, Excluded, Queue
 from planner.semester.prices import Prices
 from planner.tonight.planning import plan_night
 
@@ -19,8 +19,8 @@ from planner.tonight.planning import plan_night
 class NightPlanner:
     def __init__(self, roster: Roster, store: StarStore, *, seed: int) -> None:
         self._roster, self._store, self._seed = roster, store, seed
-        # Finding them takes many trials, so they are remembered until their star or the night changes.
-        self._culprits: dict[str, tuple[CurrentNight, StarState, str]] = {}
+        # Finding them takes many trials, so they are remembered until their star or the inputs change.
+        self._culprits: dict[str, tuple[Inputs, StarState, str]] = {}
 
     @property
     def problems(self) -> list[str]:
@@ -28,16 +28,18 @@ class NightPlanner:
 
     def plan(
         self, tonight: CurrentNight, prices: Prices | None, booked: Sequence[Mark], now: datetime
-    ) -> Document:
-        """The queue's JSON, in which every listed star is ranked or excluded.
+    ) -> Queue:
+        """Return the queue, in which every listed star is ranked or excluded.
 
         `booked` are the visits on the timelines of earlier telescopes.
         """
         self._culprits = {
-            key: known for key, known in self._culprits.items() if known[:2] == (tonight, self._store[key])
+            key: known
+            for key, known in self._culprits.items()
+            if known[:2] == (tonight.inputs, self._store[key])
         }
 
-        def attempt(keys: Sequence[str]) -> Document:
+        def attempt(keys: Sequence[str]) -> Queue:
             return self._plan(keys, tonight, prices, booked, now)
 
         try:
@@ -46,7 +48,7 @@ class NightPlanner:
             attempt([])  # if this fails too, no star is to blame
             for key, error in failing_alone(self._plannable(tonight), attempt):
                 self._culprits[key] = (
-                    tonight,
+                    tonight.inputs,
                     self._store[key],
                     f"it cannot be planned: {failure_text(error)}",
                 )
@@ -63,7 +65,7 @@ class NightPlanner:
         prices: Prices | None,
         booked: Sequence[Mark],
         now: datetime,
-    ) -> Document:
+    ) -> Queue:
         stars, name = [self._store[key] for key in keys], tonight.name
         # An appraisal of the prior would call a star with hundreds of measurements "never measured".
         unfitted = {
@@ -93,8 +95,9 @@ class NightPlanner:
             else row
             for row in queue.excluded
         )
-        return replace(queue, excluded=(*excluded, *faulty)).as_json()
+        return replace(queue, excluded=(*excluded, *faulty))
 
     def _flags(self, star: StarState, telescope: str) -> list[str]:
-        flags = [star.problem, BEHIND if star.is_behind(telescope) else None]
+        behind = BEHIND if star.problem else f"being fitted: {BEHIND}"
+        flags = [star.problem, behind if star.is_behind(telescope) else None]
         return [*filter(None, flags), *self._store.flags.get(star.fingerprint or "", ())]

@@ -13,6 +13,7 @@ from agent.base.runtime import ShowProgress
 from agent.daemon.inbox.finished import RAGGED_QUIET_S
 from agent.daemon.service import Service, open_service
 from agent.store.health import hold_folder
+from planner.model.queue import Queue
 
 POLL_S = 0.05
 
@@ -21,12 +22,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outcome:
-    queues: dict[str, dict]  # by telescope
+    queues: dict[str, Queue]  # by telescope
     mistakes: tuple[str, ...]  # in the settings or lists, whose last good version was used
     problems: tuple[str, ...]  # the stars that failed
 
     @property
-    def queue(self) -> dict:
+    def queue(self) -> Queue:
         """The first telescope's."""
         return next(iter(self.queues.values()))
 
@@ -63,7 +64,7 @@ def run_once(
             raise ServiceError("; ".join(service.failures))
         failed = (f"{star.name}: {star.problem}" for star in service.roster.stars if star.problem)
         unplanned = (problem for each in service.publishers.values() for problem in each.planner.problems)
-        queues = {name: publisher.queue for name, publisher in service.publishers.items()}
+        queues = {name: each.queue for name, each in service.publishers.items() if each.queue}
         return Outcome(queues, tuple(service.inputs.mistakes), tuple(dict.fromkeys([*failed, *unplanned])))
 
 

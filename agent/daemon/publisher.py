@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
 from math import inf
+from typing import Any
 
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
@@ -15,16 +16,19 @@ from agent.daemon.night_plan import NightPlanner
 from agent.daemon.roster import Roster
 from agent.daemon.star_jobs import FITS
 from agent.daemon.tonight import VERSION, CurrentNight, has_ended, overdue_marks
-from agent.export.queue_files import LATEST, Document, keep_plan, publish, read_queue
+from agent.export.queue_files import LATEST, keep_plan, keep_standby, publish, read_queue
 from agent.jobs.table import Job, JobTable, Priority
 from agent.jobs.update import failure_text
 from agent.store.marks import StoredMark
 from agent.store.stars import StarStore
-from planner.model.marks import Mark
+from planner.model.marks import Mark, closures, made_at
+from planner.model.queue import Provenance, Queue, to_json
 from planner.semester.prices import Prices
 from planner.sky.night import ours
 
-# How long a queue waits for unfinished work: when it would only show some stars as behind,
+# How long a queue waits for unfinished work: after a mark,
+MARK_S = 2.0
+# when it would only show some stars as behind,
 BEHIND_S = 5.0
 # when it would have to leave stars out,
 INCOMPLETE_S = 20.0
@@ -59,12 +63,12 @@ class Publisher:
         self.planner = NightPlanner(roster, store, seed=seed)
         self._situation: tuple | None = None
         self._made_from: tuple | None = None
-        self._partial_plan: str | None = None  # the night whose kept plan lacks some stars
+        self._partial_plan: date | None = None  # the night whose kept plan lacks some stars
         self.urgent = False
         self.published = 0
-        self.queue: Document = {}  # the last one published, by whichever run
+        self.queue: Queue | None = None  # the last one published, by whichever run
         with suppress(ServiceError, OSError):
-            self.queue = read_queue(self._folder) or {}
+            self.queue = read_queue(self._folder)
 
     def choose_night(self, inputs: Inputs, marks: tuple[StoredMark, ...], now: datetime) -> CurrentNight:
         """The night to plan: the clock's, or the coming one if there is news between dawn and noon."""
@@ -85,12 +89,9 @@ class Publisher:
 
     def bookings(self, now: datetime) -> list[Mark]:
         """The latest timeline as though it were made, for the telescopes that plan after this one."""
-        if self.has_ended(now) or self.queue.get("night") != self.tonight.night.isoformat():
+        if self.has_ended(now) or not self.queue or self.queue.night != self.tonight.night:
             return []
-        return [
-            Mark("observed", datetime.fromisoformat(row["end"]), row["target"], telescope=self._name)
-            for row in self.queue["timeline"]
-        ]
+        return [Mark("observed", row.end, row.target, telescope=self._name) for row in self.queue.timeline]
 
     @property
     def problem(self) -> str | None:
@@ -122,28 +123,36 @@ class Publisher:
         self._table.want(("queue", self._name), None)
 
     def _publish(self, prices: Prices | None, booked: list[Mark], now: datetime) -> None:
-        queue = self.planner.plan(self.tonight, prices, booked, now)
-        queue["provenance"] = self._provenance()
+        def plan(tonight: CurrentNight) -> Queue:
+            return replace(
+                self.planner.plan(tonight, prices, booked, now), provenance=self._provenance(tonight)
+            )
+
+        tonight, queue = self.tonight, plan(self.tonight)
         publish(self._folder, queue)
-        self._keep_plan(queue, now)
         self.queue = queue
-        counts = len(queue["ranking"]), len(queue["timeline"]), len(queue["provenance"]["behind"])
-        title = f"{queue['night']} at {self._name}" if self._name else queue["night"]
+        self._keep_plan(queue, now, is_partial=bool(queue.provenance.behind or (queue.award and not prices)))
+        since = now.timestamp() if queue.covers(now) else 0
+        closed = any(end > since for _, end in closures(made_at(tonight.marks, self._name), queue.noons))
+        others = tuple(mark for mark in tonight.all_marks if mark.kind not in ("closed", "open"))
+        keep_standby(self._folder, plan(replace(tonight, all_marks=others)) if closed else None)
+        counts = len(queue.ranking), len(queue.timeline), len(queue.provenance.behind)
+        title = f"{queue.night} at {self._name}" if self._name else queue.night
         log.info("queue for %s: %d stars ranked, %d exposures, %d behind", title, *counts)
 
-    def _keep_plan(self, queue: Document, now: datetime) -> None:
-        """A plan replaces the one that is kept until the night begins, or has its first mark."""
-        marked = any(mark.time >= queue["day"][0] for mark in self.tonight.recorded)
-        begun = bool(queue["start"]) and timestamp(now) > queue["start"]
+    def _keep_plan(self, queue: Queue, now: datetime, *, is_partial: bool) -> None:
+        """Keep the night's first plan for its account. It is replaced until dusk, or the first mark."""
+        marked = any(mark.time >= timestamp(queue.day[0]) for mark in self.tonight.recorded)
+        begun = queue.start is not None and now > queue.start
         # The first plan of a daemon that starts by night may be made before its stars are valued.
-        early = self._partial_plan == queue["night"]
+        early = self._partial_plan == queue.night
         plan = {
-            "timeline": queue["timeline"],
+            "timeline": to_json(queue.timeline),
             "allocated": ours(self.tonight.telescope, self.tonight.night),
             "programs": {star.name: star.program for star in self._roster.listed.values() if star.program},
         }
-        if keep_plan(self._folder, queue["night"], plan, overwrite=not marked and (early or not begun)):
-            self._partial_plan = queue["night"] if queue["provenance"]["behind"] else None
+        if keep_plan(self._folder, queue.night, plan, overwrite=not marked and (early or not begun)):
+            self._partial_plan = queue.night if is_partial else None
 
     def _exists(self, stem: object) -> bool:
         return (self._folder / f"{stem}.json").exists()
@@ -154,19 +163,19 @@ class Publisher:
 
     def _has_news(self) -> bool:
         """Whether the latest queue is missing, for another night, incomplete or made from other inputs."""
-        made_from = self.queue.get("provenance", {})
-        same = all(made_from.get(key) == value for key, value in self._sources().items())
-        whole = self._exists(LATEST) and not made_from.get("behind")
-        return not (same and whole and self.queue["night"] == self.tonight.night.isoformat())
+        if not (self.queue and self.queue.night == self.tonight.night and self._exists(LATEST)):
+            return True
+        made_from = self.queue.provenance
+        return bool(made_from.behind) or made_from != replace(made_from, **self._sources(self.tonight))
 
     def _time_has_passed(self, now: datetime) -> bool:
         """Whether the night is under way, and the queue is old or its first exposure should have ended."""
-        queue, moment = self.queue, datetime.fromisoformat
-        if not (queue["ranking"] and now < moment(queue["end"])):
+        queue = self.queue
+        if not (queue and queue.ranking and queue.end and now < queue.end):
             return False
         # An exposure that was under way may have overrun already.
-        ends = [moment(row["end"]) for row in queue["timeline"][:2] if row["end"] > queue["generated"]]
-        return any(now >= time for time in [*(moment(a) + REPLAN for a, _ in queue["open"][:1]), *ends])
+        ends = [row.end for row in queue.timeline[:2] if row.end > queue.generated]
+        return any(now >= time for time in [*(start + REPLAN for start, _ in queue.open[:1]), *ends])
 
     def _delay_s(self, prices: Prices | None, now: datetime) -> float:
         """The seconds for which a stale queue may wait for unfinished jobs. It never waits for a slow fit."""
@@ -176,30 +185,31 @@ class Publisher:
             return inf  # a night that is over is published only once
         if table.pending(Priority.APPRAISAL, *FITS) and not any(valued):
             return EMPTY_S
-        if self.urgent:
-            return 0
+        if self.urgent:  # after a mark, a queue that is replaced at once would show the observer two stars
+            quick = semester if table.took_s[Priority.ALLOCATION] < MARK_S / 2 else ()
+            return MARK_S if table.pending(Priority.APPRAISAL, *quick) else 0
         rest_s = table.took_s[Priority.QUEUE] / BACKLOG_SHARE
         if table.pending(Priority.APPRAISAL):
             return max(BEHIND_S if all(valued) else INCOMPLETE_S, rest_s)
         awaits_plan = (self._once or prices is None) and table.pending(*semester)
         return max(BEHIND_S, rest_s) if awaits_plan or table.expects_soon(*FITS) else 0
 
-    def _sources(self) -> Document:
+    def _sources(self, tonight: CurrentNight) -> dict[str, Any]:
+        """The fields of the provenance that change with the inputs."""
         return {
             "version": VERSION,
             "seed": self._seed,
-            "sha256": self.tonight.inputs.sha256,
+            "sha256": tonight.inputs.sha256,
             "last_event": self._roster.event,
-            "marks": [mark.id for mark in self.tonight.recorded],
+            "marks": tuple(mark.id for mark in tonight.recorded),
         }
 
-    def _provenance(self) -> Document:
-        stars = self._roster.stars
-        return self._sources() | {
-            "telescope": self._name,
-            "n_measurements": sum(star.n_measurements for star in stars),
-            "posteriors": {star.name: star.appraised_posterior(self._name) for star in stars},
-            "behind": [
-                star.name for star in stars if star.is_behind(self._name) or not self.tonight.has_valued(star)
-            ],
-        }
+    def _provenance(self, tonight: CurrentNight) -> Provenance:
+        stars, name = self._roster.stars, self._name
+        return Provenance(
+            **self._sources(tonight),
+            telescope=name,
+            n_measurements=sum(star.n_measurements for star in stars),
+            posteriors={star.name: star.appraised_posterior(name) for star in stars},
+            behind=tuple(star.name for star in stars if star.is_behind(name) or not tonight.has_valued(star)),
+        )

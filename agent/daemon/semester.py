@@ -94,8 +94,8 @@ def _warn_of_stale(stars: Iterable[str]) -> None:
 
 def _seed_in_use(folder: Observatory) -> int:
     """The seed of the latest queue. With any other, every star would be fitted again."""
-    queue = read_queue(folder.queue / telescope_names(folder)[0]) or {}
-    return queue.get("provenance", {}).get("seed", 0)
+    queue = read_queue(folder.queue / telescope_names(folder)[0])
+    return queue.provenance.seed if queue else 0
 
 
 def _plan(

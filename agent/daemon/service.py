@@ -59,7 +59,7 @@ def open_service(
 ) -> Iterator["Service"]:
     """Open the store and the workers, in a folder whose lock is held. With no `night`, the clock picks it.
 
-    A new semester plan waits for `semester_rest` times as long as the last one took.
+    A new semester plan waits for `semester_rest` times as long as the last one took beyond a second.
     """
     with open_store(folder) as db:
         inputs = InputFiles(folder, db)
@@ -234,7 +234,7 @@ class Service:
             return inf if self.jobs.pending(*STAR_JOBS) else 0
         if self.jobs.pending(Priority.APPRAISAL, Priority.FORECAST) or self.jobs.expects_soon(*FITS):
             return SEMESTER_WAIT_S
-        return self._semester_rest * self.jobs.took_s[Priority.ALLOCATION]
+        return self._semester_rest * max(self.jobs.took_s[Priority.ALLOCATION] - 1, 0)
 
     def _publish(self, now: datetime) -> None:
         booked: list[Mark] = []

@@ -13,11 +13,12 @@ from agent.base.errors import ServiceError
 from agent.base.safe_text import printable, to_ascii
 from agent.base.strict_json import json_text
 from agent.export.starlist import starlist
+from planner.model.queue import FORMAT, Exposure, Queue, from_json
 
 Document = dict[str, Any]
 
 LATEST = "latest"
-# The last queue that ranked any star, for `next` when the dome reopens before a new plan is made.
+# While the dome is closed, the queue for an open one: `next` needs it until the night is planned again.
 STANDBY = ".standby"
 # Each night's plan before anything happened in it, for the night's account.
 PLANNED = ".planned"
@@ -55,19 +56,25 @@ def _lengths(visit: Document) -> Document:
     return {"exposure_s": round((end - start).total_seconds()), "one_exposure_s": visit["exposure_s"]}
 
 
-def publish(folder: Path, queue: Document) -> None:
+def publish(folder: Path, queue: Queue) -> None:
     """Write a queue's files. latest.json goes last, so whoever finds it new finds the others new too."""
-    contents = _render(queue)
+    contents = _render(queue.as_json())
     folder.mkdir(parents=True, exist_ok=True)
     sweep_drafts(folder)
-    if not queue["ranking"]:
-        _keep_standby(folder, queue["night"])
-    for stem in (queue["night"], LATEST):
+    for stem in (queue.night, LATEST):
         for suffix, content in contents.items():
             write_atomically(folder / f"{stem}.{suffix}", content)
 
 
-def keep_plan(folder: Path, night: str, plan: Document, *, overwrite: bool) -> bool:
+def keep_standby(folder: Path, queue: Queue | None) -> None:
+    """Write the queue for an open dome, or remove it if the dome is not closed."""
+    if queue:
+        write_atomically(folder / f"{STANDBY}.json", json_text(queue.as_json()))
+    else:
+        (folder / f"{STANDBY}.json").unlink(missing_ok=True)
+
+
+def keep_plan(folder: Path, night: date, plan: Document, *, overwrite: bool) -> bool:
     """Keep a night's plan as it was at dusk, since its queue will shrink. Returns whether it was written."""
     path = folder / PLANNED / f"{night}.json"
     if path.exists() and not overwrite:
@@ -77,8 +84,10 @@ def keep_plan(folder: Path, night: str, plan: Document, *, overwrite: bool) -> b
     return True
 
 
-def read_plan(folder: Path, night: str) -> Document | None:
-    return _read(folder / PLANNED / f"{night}.json", "timeline")
+def read_plan(folder: Path, night: date) -> Document | None:
+    """Return what `keep_plan` wrote, with its timeline as exposures. None if there is none."""
+    plan = _read(folder / PLANNED / f"{night}.json", "timeline")
+    return plan and plan | {"timeline": from_json(tuple[Exposure, ...], plan["timeline"])}
 
 
 def retire_others(root: Path, telescopes: Collection[str]) -> None:
@@ -102,12 +111,17 @@ def read_semester(root: Path) -> Document | None:
     return plan
 
 
-def read_queue(folder: Path, stem: str = LATEST) -> Document | None:
-    """The latest queue, or that of the night `stem`. None if there is none."""
-    queue = _read(folder / f"{stem}.json", "ranking")
-    if queue and queue["ranking"] and "n_exp" not in queue["ranking"][0]:
-        _add_exposures(queue)
-    return queue
+def read_queue(folder: Path, stem: str = LATEST) -> Queue | None:
+    """Return the latest queue, or that of the night `stem`. None if there is none."""
+    path = folder / f"{stem}.json"
+    if (document := _read(path, "ranking")) is None:
+        return None
+    try:
+        if document["ranking"] and "n_exp" not in document["ranking"][0]:
+            _add_exposures(document)
+        return from_json(Queue, document)
+    except (TypeError, ValueError, LookupError):
+        raise _damaged(path) from None
 
 
 def _add_exposures(queue: Document) -> None:
@@ -126,42 +140,30 @@ def _read(path: Path, needed: str) -> Document | None:
         return None
     except ValueError:
         document = None
-    if not isinstance(document, dict) or document.get("format") != 1 or needed not in document:
-        raise ServiceError(f"{path} is damaged or from a newer rvqueue: `rvqueue run --once` writes it again")
+    if not isinstance(document, dict) or document.get("format") != FORMAT or needed not in document:
+        raise _damaged(path)
     return document
 
 
-def covers(queue: Document, time: datetime) -> bool:
-    """Whether the time lies between the local noons before and after the queue's night."""
-    noon, next_noon = map(datetime.fromisoformat, queue["day"])
-    return noon <= time < next_noon
+def _damaged(path: Path) -> ServiceError:
+    return ServiceError(f"{path} is damaged or from a newer rvqueue: `rvqueue run --once` writes it again")
 
 
-def is_up_to_date(folder: Path, queue: Document, time: datetime) -> bool:
+def is_up_to_date(folder: Path, queue: Queue, time: datetime) -> bool:
     """Whether the queue is for the night of this time or, once that has ended, for the one after it."""
-    if covers(queue, time):
+    if queue.covers(time):
         return True
     last = queue_at(folder, time)
-    follows = last is not None and last["day"][1] == queue["day"][0]
-    return bool(last and follows and last["end"] and datetime.fromisoformat(last["end"]) <= time)
+    return bool(last and last.day[1] == queue.day[0] and last.end and last.end <= time)
 
 
-def queue_at(folder: Path, time: datetime) -> Document | None:
-    """The queue for the night of this time, which need not be the latest."""
+def queue_at(folder: Path, time: datetime) -> Queue | None:
+    """Return the queue for the night of this time, which need not be the latest."""
     # Wherever the site is, a night's name is within a day or two of the date at Greenwich.
     days = (time.toordinal() - back for back in (0, 1, -1, 2))
     nights = (date.fromordinal(day).isoformat() for day in days if 0 < day <= date.max.toordinal())
     queues = (read_queue(folder, stem) for stem in (LATEST, *nights))
-    return next((queue for queue in queues if queue and covers(queue, time)), None)
-
-
-def _keep_standby(folder: Path, night: str) -> None:
-    try:
-        previous = read_queue(folder, night)
-    except ServiceError:
-        return
-    if previous and previous["ranking"]:
-        write_atomically(folder / f"{STANDBY}.json", json_text(previous))
+    return next((queue for queue in queues if queue and queue.covers(time)), None)
 
 
 def _csv(night: str, columns: Sequence[str], rows: Iterable[Document]) -> str:

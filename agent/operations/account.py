@@ -28,6 +28,7 @@ from planner.model.marks import (
     slowdowns,
     without_failed,
 )
+from planner.model.queue import Queue, to_json
 from planner.model.spans import Spans, outside, overlap
 
 # Velocities with longer pauses than this between them are of different visits.
@@ -52,10 +53,10 @@ def night_account(folder: Observatory, telescope: str, night: date | None, now: 
     """The account of a night: by default the one under way, or by day the last. Raises InputError."""
     queue = _queue_of(folder, telescope, night, now)
     # A night that was planned by rvqueue 0.2 or earlier has only its last queue.
-    whole = [(_seconds(queue["start"]), _seconds(queue["end"]))] if queue["start"] else []
-    rows = {"timeline": queue["timeline"], "allocated": whole, "programs": {}}
-    plan = read_plan(folder.queue / telescope, queue["night"]) or rows
-    stars, (noon, next_noon) = take_snapshot(folder).stars, queue["day"]
+    whole = [(queue.start.timestamp(), queue.end.timestamp())] if queue.start and queue.end else []
+    rows: Document = {"timeline": queue.timeline, "allocated": whole, "programs": {}}
+    plan = read_plan(folder.queue / telescope, queue.night) or rows
+    stars, (noon, next_noon) = take_snapshot(folder).stars, map(timestamp, queue.day)
     names = names_by_key((star.target, star.aliases) for star in stars)
     own = [mark for mark in read_marks(folder, noon, next_noon) if mark.telescope in ("", telescope)]
     marks = [mark for mark in own if mark.time >= noon]
@@ -64,17 +65,17 @@ def night_account(folder: Observatory, telescope: str, night: date | None, now: 
     velocities = {name: [t for t in found if t < _seconds(next_noon)] for name, found in times.items()}
     night_of = _Night(queue, plan, own, names, velocities, now, alone=len(known_telescopes(folder)) == 1)
     tallies = night_of.tallies(marks)
-    programs = {row["target"]: row["program"] for row in queue["ranking"]} | plan["programs"]
+    programs = {row.target: row.program for row in queue.ranking} | plan["programs"]
     by_program = defaultdict(list)
     for name, tally in tallies.items():
         by_program[programs.get(name, "")].append(tally)
     fits = {star.target: star for star in stars}
     return {
-        "night": queue["night"],
+        "night": to_json(queue.night),
         "telescope": telescope,
-        "site": queue["site"],
-        "start": queue["start"],
-        "end": queue["end"],
+        "site": queue.site,
+        "start": to_json(queue.start),
+        "end": to_json(queue.end),
         "hours": night_of.hours(),
         "total": _as_json(tallies.values()),
         "programs": [{"program": name, **_as_json(each)} for name, each in sorted(by_program.items())],
@@ -91,7 +92,7 @@ def night_account(folder: Observatory, telescope: str, night: date | None, now: 
 class _Night:
     def __init__(
         self,
-        queue: Document,
+        queue: Queue,
         plan: Document,
         marks: Sequence[StoredMark],
         names: Mapping[str, str],
@@ -103,7 +104,7 @@ class _Night:
         """A velocity that has no mark is this telescope's only if it is `alone`."""
         self._queue, self._plan, self._alone = queue, plan, alone
         self._names, self._velocities = names, velocities
-        self._day = _seconds(queue["day"][0]), _seconds(queue["day"][1])
+        self._day = queue.noons
         self._marks = [mark.for_planner(names.get(star_key(mark.target or ""))) for mark in marks]
         self._open = outside(closures(self._marks, self._day))
         # A night that is being rehearsed has got as far as its last mark.
@@ -125,12 +126,12 @@ class _Night:
     def tallies(self, marks: Sequence[StoredMark]) -> dict[str, Tally]:
         """By star: the planned ones in their order, and then the others."""
         tallies: dict[str, Tally] = defaultdict(Tally)
-        overhead, due = self._queue["overhead_s"], defaultdict[str, int](int)
+        overhead, due = self._queue.overhead_s, defaultdict[str, int](int)
         for slot in self._plan["timeline"]:
-            tally = tallies[slot["target"]]
+            tally = tallies[slot.target]
             tally.planned += 1
-            tally.planned_hours += (_seconds(slot["end"]) - _seconds(slot["start"]) + overhead) / 3600
-            due[slot["target"]] += _seconds(slot["end"]) <= self._now
+            tally.planned_hours += (slot.end.timestamp() - slot.start.timestamp() + overhead) / 3600
+            due[slot.target] += slot.end.timestamp() <= self._now
         for name, visits in self._visits(marks).items():
             tallies[name].observed = len(visits)
             tallies[name].observed_hours = (_length(visits) + overhead * len(visits)) / 3600
@@ -148,7 +149,7 @@ class _Night:
         visits: dict[str, Spans] = defaultdict(list)
         for visit in marked_visits(marks, self._names, {}):
             visits[visit.target].append((visit.start, visit.end))
-        planned = {slot["target"] for slot in self._plan["timeline"]}
+        planned = {slot.target for slot in self._plan["timeline"]}
         for name, times in self._velocities.items():
             marked, half = list(visits.get(name, ())), self._usual_s(name) / 2
             unmarked = [t for t in times if all(max(a - t, t - b) > _PAUSE_S for a, b in marked)]
@@ -156,9 +157,9 @@ class _Night:
                 start = visits[name].pop()[0] if time - before <= _PAUSE_S else time - half
                 visits[name].append((start, time + half))
         for slot in self._plan["timeline"]:
-            name, start, end = slot["target"], _seconds(slot["start"]), _seconds(slot["end"])
+            name, start, end = slot.target, slot.start.timestamp(), slot.end.timestamp()
             others = [(a, b) for a, b in visits.get(name, ()) if b < start or end < a]
-            if slot["kind"] == "sequence" and len(others) < len(visits.get(name, ())):
+            if slot.kind == "sequence" and len(others) < len(visits.get(name, ())):
                 own = [mark for mark in self._marks if mark.target == name]
                 if skipped_until(own, self._day) > start:
                     continue  # it was cut short, so only its marks can say by how much
@@ -179,21 +180,21 @@ class _Night:
                 started.pop(name, None)
 
     def _usual_s(self, name: str) -> float:
-        visits = (s for s in self._plan["timeline"] if s["target"] == name and s["kind"] == "visit")
+        visits = (s for s in self._plan["timeline"] if s.target == name and s.kind == "visit")
         lengths = [
-            *(_seconds(slot["end"]) - _seconds(slot["start"]) for slot in visits),
-            *(row["exposure_s"] for row in self._queue["ranking"] if row["target"] == name),
+            *(slot.end.timestamp() - slot.start.timestamp() for slot in visits),
+            *(row.exposure_s for row in self._queue.ranking if row.target == name),
         ]
         return lengths[0] if lengths else USUAL_VISIT_S
 
 
-def _queue_of(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Document:
+def _queue_of(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Queue:
     queues = folder.queue / telescope
     if night:
         found = read_queue(queues, night.isoformat())
     else:
         found = queue_at(queues, now)
-        if not (found and found["start"] and found["start"] <= timestamp(now)):
+        if not (found and found.start and found.start <= now):
             found = queue_at(queues, now - timedelta(days=1)) or found or read_queue(queues)
     if found is None:
         nights = sorted(path.stem for path in queues.glob("????-??-??.json"))
@@ -202,10 +203,10 @@ def _queue_of(folder: Observatory, telescope: str, night: date | None, now: date
     return found
 
 
-def _is_of(event: tuple, queue: Document, velocities: Mapping[str, Sequence[float]]) -> bool:
+def _is_of(event: tuple, queue: Queue, velocities: Mapping[str, Sequence[float]]) -> bool:
     """Whether an event came in the night's own day, or in the next of a star that the night measured."""
     time, _, target, _ = event
-    noon, next_noon = queue["day"]
+    noon, next_noon = map(timestamp, queue.day)
     later = timestamp(datetime.fromisoformat(next_noon) + timedelta(days=1))
     return noon <= time < (later if velocities.get(target) else next_noon)
 

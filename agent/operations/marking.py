@@ -11,11 +11,12 @@ from agent.base.julian import YEARS
 from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
 from agent.base.words import clock, counted, duration
-from agent.export.queue_files import Document, queue_at, read_queue
+from agent.export.queue_files import queue_at, read_queue
 from agent.operations.times import time_at_telescope
 from agent.store.listed import listed_name, listed_telescope
 from agent.store.marks import StoredMark, add_mark, read_marks, set_note, undo_mark
 from planner.model.marks import EXPOSURE_KINDS, LASTING_KINDS, STAR_KINDS, Kind, slowdown_of
+from planner.model.queue import Queue
 
 # Clocks differ, and people round: a mark less far ahead than this is no slip.
 AHEAD_S = 120
@@ -96,8 +97,8 @@ def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> f
 def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datetime) -> float | None:
     """The visit's length as the observer was told it, which a later plan may change."""
     with suppress(ServiceError):
-        queue = queue_at(folder.queue / telescope, at) or {"ranking": []}
-        return next((row["exposure_s"] for row in queue["ranking"] if row["target"] == star), None)
+        queue = queue_at(folder.queue / telescope, at)
+        return queue.ranked[star].exposure_s if queue and star and star in queue.ranked else None
     return None
 
 
@@ -180,22 +181,23 @@ def doubts_about(folder: Observatory, mark: StoredMark, now: datetime) -> list[s
     doubts = clock_warnings([mark], now)
     with suppress(ServiceError):  # the mark is made, whatever the state of the queue
         queue = read_queue(folder.queue / mark.telescope)
-        if queue and not (mark.time < queue["day"][1] and (mark.until or mark.time) >= queue["day"][0]):
-            doubts.append(f"that is outside the night of {queue['night']}, which the latest queue is for")
+        start, end = map(datetime.fromisoformat, (mark.time, mark.until or mark.time))
+        if queue and not (start < queue.day[1] and end >= queue.day[0]):
+            doubts.append(f"that is outside the night of {queue.night}, which the latest queue is for")
         elif queue and mark.kind == "now":
             doubts += _why_not_next(mark, queue)
     return doubts
 
 
-def _why_not_next(mark: StoredMark, queue: Document) -> list[str]:
+def _why_not_next(mark: StoredMark, queue: Queue) -> list[str]:
     """What the queue knows against a star that is wanted next."""
-    for row in queue["excluded"]:
-        if row["target"] == mark.target:
+    for row in queue.excluded:
+        if row.target == mark.target:
             unless = "it goes next only if the sky and its time windows allow"
-            return [printable(f"{mark.target} is not in tonight's queue ({row['reason']}): {unless}")]
-    first = max([mark.time, *(start for start, _ in queue["open"][:1])])
-    for row in queue["ranking"]:
-        starts = [start for start, end in row["windows"] if end > first]
-        if row["target"] == mark.target and starts and starts[0] > first:
+            return [printable(f"{mark.target} is not in tonight's queue ({row.reason}): {unless}")]
+    first = max([datetime.fromisoformat(mark.time), *(start for start, _ in queue.open[:1])])
+    for star in queue.ranking:
+        starts = [start for start, end in star.windows if end > first]
+        if star.target == mark.target and starts and starts[0] > first:
             return [printable(f"the queue has no window for {mark.target} before {clock(starts[0])} UTC")]
     return []

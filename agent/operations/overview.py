@@ -13,11 +13,10 @@ from agent.base.folder import Observatory
 from agent.base.names import nearest_name, star_key
 from agent.base.words import counted, duration
 from agent.daemon.inbox.scan import scan
-from agent.export.queue_files import Document, covers, is_up_to_date, read_queue
-from agent.operations.advice import Advice, advice_from, queue_in_force
+from agent.export.queue_files import is_up_to_date, read_queue
+from agent.operations.advice import Advice, MarkedQueue, queue_in_force
 from agent.operations.caveats import caveats_in, caveats_json, warning_words
 from agent.operations.marking import clock_warnings
-from agent.operations.rest_of_night import RestOfNight
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import secure_planets
 from agent.store.awaiting import Awaiting, awaiting, names_by_key, overdue_words
@@ -25,6 +24,7 @@ from agent.store.connection import reading
 from agent.store.listed import velocity_delay_h
 from agent.store.marks import StoredMark, marks_and_warnings, marks_at
 from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
+from planner.model.queue import Excluded, Exposure, Queue, Ranked, to_json
 
 # At noon the daemon has every star to value again, and yesterday's queue stands until it has.
 ROLLOVER_S = 600
@@ -49,7 +49,7 @@ class Overview:
     now: datetime
     snapshot: Snapshot
     telescope: str  # the one whose queue, advice and timeline are meant
-    queues: dict[str, Document | None]  # the latest of each telescope
+    queues: dict[str, MarkedQueue | None]  # the latest of each telescope
     all_marks: tuple[StoredMark, ...]
     waiting: int  # files in the inbox
     awaiting: Awaiting
@@ -57,8 +57,12 @@ class Overview:
     unapplied: tuple[str, ...] = ()  # changes that no fit has yet, and that may bear on any star
 
     @property
-    def queue(self) -> Document | None:
+    def marked(self) -> MarkedQueue | None:
         return self.queues[self.telescope]
+
+    @property
+    def queue(self) -> Queue | None:
+        return self.marked.queue if self.marked else None
 
     @cached_property
     def marks(self) -> Sequence[StoredMark]:
@@ -67,9 +71,7 @@ class Overview:
 
     @property
     def queue_age_s(self) -> float | None:
-        if self.queue is None:
-            return None
-        return (self.now - datetime.fromisoformat(self.queue["generated"])).total_seconds()
+        return (self.now - self.queue.generated).total_seconds() if self.queue else None
 
     @property
     def healthy(self) -> bool:
@@ -78,25 +80,23 @@ class Overview:
     @cached_property
     def advice(self) -> Advice | None:
         """What to observe now, if the queue is tonight's."""
-        return (
-            advice_from(self.queue, self.marks, self.now)
-            if self.queue and covers(self.queue, self.now)
-            else None
-        )
+        return self.marked.advice(self.now) if self.marked and self.marked.queue.covers(self.now) else None
 
     @cached_property
-    def timeline(self) -> list[Document]:
+    def timeline(self) -> list[Exposure]:
         """The exposures that are still to be taken; all of them, if the queue is for another night."""
-        if not self.queue or not self.queue["timeline"]:
+        if not (self.marked and self.queue):
             return []
-        start = self.now if covers(self.queue, self.now) else datetime.fromisoformat(self.queue["day"][0])
-        return RestOfNight(self.queue, self.marks).timeline(start)
+        return self.marked.plan.timeline(self.now if self.queue.covers(self.now) else self.queue.day[0])
 
     @cached_property
-    def rows(self) -> dict[str, Document]:
+    def rows(self) -> dict[str, Ranked | Excluded]:
         """Each star's row of the ranking, or among the excluded."""
-        rows = [*self.queue["ranking"], *self.queue["excluded"]] if self.queue else []
-        return {row["target"]: row for row in rows}
+        return {**self.queue.ranked, **{row.target: row for row in self.queue.excluded}} if self.queue else {}
+
+    def is_being_fitted(self, star: StarStatus) -> bool:
+        """Whether the star's fit is under way, or waits for a worker."""
+        return star.behind and not star.failed and self.snapshot.daemon.pid is not None
 
     @cached_property
     def with_signals(self) -> list[tuple[str, dict]]:
@@ -120,7 +120,11 @@ class Overview:
     def staleness(self, star: StarStatus) -> str | None:
         """Why the star's fit may not be that of its data and settings. Whatever shows the fit says this."""
         if star.summary and star.behind:
-            why = "its latest fit failed" if star.failed else BEHIND
+            why = (
+                "its latest fit failed"
+                if star.failed
+                else "being fitted: " * self.is_being_fitted(star) + BEHIND
+            )
             return f"{why}: the numbers shown are those of an earlier fit"
         if star.summary and self.unapplied:
             return f"its posterior may be behind: {'; '.join(self.unapplied)}"
@@ -137,8 +141,10 @@ class Overview:
     def problems_of(self, star: StarStatus) -> list[Problem]:
         """The star's own problems, whether its fit is stale, and the flags that the queue adds."""
         own = [Problem(each.severity, each.message) for each in self.problems if each.target == star.target]
-        flags, stale = self.rows.get(star.target, {}).get("flags", ()), self.staleness(star)
-        added = [flag for flag in flags if flag not in star.problems and not (stale and flag == BEHIND)]
+        flags, stale = getattr(self.rows.get(star.target), "flags", ()), self.staleness(star)
+        added = [
+            flag for flag in flags if flag not in star.problems and not (stale and flag.endswith(BEHIND))
+        ]
         return (
             ([Problem("warning", stale)] if stale else [])
             + own
@@ -158,12 +164,14 @@ class Overview:
             "problems": [asdict(problem) for problem in self.problems],
             "queue": queue
             and {
-                "night": queue["night"],
-                "generated": queue["generated"],
+                "night": to_json(queue.night),
+                "generated": to_json(queue.generated),
                 "age_s": round(self.queue_age_s or 0),
+                "award": to_json(queue.award),
             },
-            "timeline": self.timeline,
+            "timeline": to_json(self.timeline),
             "targets": [star_json(star) for star in snapshot.stars],
+            "being_fitted": [star.target for star in snapshot.stars if self.is_being_fitted(star)],
             "caveats": caveats_json(caveats_in(snapshot)),
             "unlisted": [asdict(star) for star in snapshot.unknown],
             "rejected": [asdict(file) for file in snapshot.rejected],
@@ -184,7 +192,7 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     """Reads the folder, for one telescope (by default the first). The problems are those of all."""
     snapshot, (marks, damage) = take_snapshot(folder), marks_and_warnings(folder)
     waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
-    queues: dict[str, Document | None] = dict.fromkeys(known_telescopes(folder))
+    queues: dict[str, MarkedQueue | None] = dict.fromkeys(known_telescopes(folder))
     unapplied: list[str] = []
     names = names_by_key((star.target, star.aliases) for star in snapshot.stars)
     delay_h = velocity_delay_h(folder)
@@ -197,7 +205,9 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
             queue = read_queue(folder.queue / name)
             problems += _queue_problems(folder, name, queue, snapshot, now)
             unapplied += _unapplied(folder, queue, snapshot) if queue else []
-            queues[name] = queue and queue_in_force(folder.queue / name, queue, marks_at(marks, name))
+            queues[name] = (
+                queue_in_force(folder.queue / name, queue, marks_at(marks, name)) if queue else None
+            )
         except ServiceError as error:
             problems.append(Problem("error", str(error)))
     if not snapshot.daemon.running:  # which would apply them within seconds, or say why it cannot
@@ -232,7 +242,7 @@ def _daemon_problems(snapshot: Snapshot) -> Iterator[Problem]:
 
 
 def _queue_problems(
-    folder: Observatory, telescope: str, queue: Document | None, snapshot: Snapshot, now: datetime
+    folder: Observatory, telescope: str, queue: Queue | None, snapshot: Snapshot, now: datetime
 ) -> Iterator[Problem]:
     running, whose = snapshot.daemon.running, f" of {telescope}" if telescope else ""
     cure = "the daemon has yet to publish one" if running else "run `rvqueue run --once`"
@@ -240,25 +250,24 @@ def _queue_problems(
         yield Problem("error", f"there is no queue{whose}: {cure}")
         return
     if not is_up_to_date(folder.queue / telescope, queue, now):
-        late_s = (now - datetime.fromisoformat(queue["day"][1])).total_seconds()
+        late_s = (now - queue.day[1]).total_seconds()
         severity: Literal["error", "warning"] = "warning" if running and 0 <= late_s < ROLLOVER_S else "error"
         yield Problem(
-            severity, f"the queue{whose} is for {queue['night']}, and there is none for tonight: {cure}"
+            severity, f"the queue{whose} is for {queue.night}, and there is none for tonight: {cure}"
         )
-    for warning in queue.get("warnings", ()):
+    for warning in queue.warnings:
         yield Problem("warning", warning)
 
 
-def _unapplied(folder: Observatory, queue: Document, snapshot: Snapshot) -> Iterator[str]:
+def _unapplied(folder: Observatory, queue: Queue, snapshot: Snapshot) -> Iterator[str]:
     """Edits and withdrawals that the queue lacks."""
-    digests = queue["provenance"].get("sha256", {})
+    digests = queue.provenance.sha256
     for name in dict.fromkeys([*digests, folder.planets.name] if digests else []):
         with suppress(OSError):
             content = (folder.root / name).read_bytes() if (folder.root / name).exists() else b""
             if hashlib.sha256(content).hexdigest() != digests.get(name, hashlib.sha256().hexdigest()):
                 yield f"{name} has changed since the queue was made"
-    seen = queue["provenance"].get("last_event", snapshot.last_event)
-    if seen < snapshot.last_event and not snapshot.daemon.running:
+    if queue.provenance.last_event < snapshot.last_event and not snapshot.daemon.running:
         yield "the stored measurements have changed since the queue was made"
 
 

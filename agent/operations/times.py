@@ -47,7 +47,7 @@ def time_at_telescope(
         return parse_time(text, option, "2026-08-21T09:30:00Z, or 09:30 for that UTC time tonight")
     during = during or datetime.now(UTC)
     if queue := queue_at(folder.queue / telescope, during):
-        noon = datetime.fromisoformat(queue["day"][0])
+        noon = queue.day[0]
     else:
         site = listed_telescope(folder, telescope).site
         noon = site.noon(site.night_of(during))

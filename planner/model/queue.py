@@ -1,12 +1,16 @@
 """One night's ranking and timeline. Field names are the keys of the queue file."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import UTC, date, datetime
-from typing import Any, Literal
+from functools import cache, cached_property
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
 
 FORMAT = 1
 # Reasons for which a star that is up is missing from the ranking only for the time being.
 NOT_APPRAISED = "observable, but its gain for this night has not been computed"
+NOT_PRICED = "the award's hours are being planned"
 BEING_FITTED = "being fitted: it joins the queue when its first fit ends"
 
 Window = tuple[datetime, datetime]
@@ -99,6 +103,21 @@ class AwardStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What a published queue was made from."""
+
+    version: str = ""
+    seed: int = 0
+    sha256: Mapping[str, str] = field(default_factory=dict)  # of each input file, by its name
+    last_event: int = 0
+    marks: tuple[str, ...] = ()  # the ids of the marks that it allows for
+    telescope: str = ""
+    n_measurements: int = 0
+    posteriors: Mapping[str, str | None] = field(default_factory=dict)  # each star's fingerprint
+    behind: tuple[str, ...] = ()  # stars whose latest measurements or priors it lacks
+
+
+@dataclass(frozen=True, kw_only=True)
 class Queue:
     """One night's plan. Each target is either in `ranking` or in `excluded`."""
 
@@ -119,22 +138,59 @@ class Queue:
     times: tuple[datetime, ...] = ()  # evenly from start to end, for the curves
     moon_altitude: tuple[float, ...] = ()
     award: AwardStatus | None = None  # None on an owned night
+    provenance: Provenance = field(default_factory=Provenance)
+
+    @cached_property
+    def ranked(self) -> dict[str, Ranked]:
+        """The rows of the ranking, by target."""
+        return {row.target: row for row in self.ranking}
+
+    @property
+    def noons(self) -> tuple[float, float]:
+        """`day` in POSIX seconds."""
+        return self.day[0].timestamp(), self.day[1].timestamp()
+
+    def covers(self, time: datetime) -> bool:
+        """Whether the time lies between the local noons before and after the night."""
+        return self.day[0] <= time < self.day[1]
 
     def worth(self, row: Ranked, bits: float) -> float:
         """The score, urgency included, of a visit to a ranked star that gives these bits."""
         return score(bits, row.exposure_s + self.overhead_s, row.priority, row.urgency)
 
     def as_json(self) -> dict[str, Any]:
-        return {"format": FORMAT, **_plain(self)}
+        return {"format": FORMAT, **to_json(self)}
 
 
-def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, float | str | int):
+def to_json(value: Any) -> Any:
+    """Return a queue, or any part of one, as plain dictionaries and lists. Times become ISO 8601 in UTC."""
+    if value is None or isinstance(value, float | str | int | dict):
         return value
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {each.name: to_json(getattr(value, each.name)) for each in fields(value)}
     if isinstance(value, datetime):
         return value.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     if isinstance(value, date):
         return value.isoformat()
-    return [_plain(item) for item in value]
+    return [to_json(item) for item in value]
+
+
+def from_json(kind: Any, value: Any) -> Any:
+    """Return the value of this type that `to_json` wrote. Raises TypeError or ValueError if there is none."""
+    parse = _parser(kind)
+    return parse(value) if parse else value
+
+
+@cache
+def _parser(kind: Any) -> Callable[[Any], Any] | None:
+    """The function that makes a value of this type from JSON; None if JSON holds it as it is."""
+    if kind in (datetime, date):
+        return kind.fromisoformat
+    if isinstance(kind, type) and is_dataclass(kind):
+        types: dict[str, Any] = {each.name: each.type for each in fields(kind)}
+        parsers = {name: _parser(each) or (lambda value: value) for name, each in types.items()}
+        return lambda row: kind(**{name: parse(row[name]) for name, parse in parsers.items() if name in row})
+    is_tuple = get_origin(kind) is tuple
+    if (is_tuple or NoneType in get_args(kind)) and (inner := _parser(get_args(kind)[0])):
+        return lambda value: tuple(map(inner, value)) if is_tuple else value and inner(value)
+    return tuple if is_tuple else None

@@ -1,6 +1,5 @@
 """`rvqueue next`."""
 
-from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from agent.cli.display.lines import console, joined, lines_to_fill
 from agent.operations.advice import advise
 from agent.operations.telescopes import chosen_telescope
 from agent.operations.times import time_at_telescope
+from planner.model.queue import to_json
 
 
 def command(
@@ -26,7 +26,7 @@ def command(
     name = chosen_telescope(observatory, telescope)
     advice = advise(observatory, name, time_at_telescope(observatory, name, at), datetime.now(UTC))
     if as_json:
-        print_json(asdict(advice))
+        print_json(to_json(advice))
     else:
         screen = console()
         screen.print(joined(advice_lines(advice, screen.width, lines_to_fill(screen))), soft_wrap=True)

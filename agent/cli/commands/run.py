@@ -49,15 +49,18 @@ def _write_report(folder: Observatory, now: datetime) -> None:
 def _run_once(folder: Observatory, night: date | None, seed: int) -> None:
     from agent.cli.display.progress import progress
     from agent.daemon.once import run_once
+    from agent.operations.wording.queue import award_words
 
     with progress("Updating") as show:
         outcome = run_once(folder, night=night, seed=seed, show=show)
     for name, queue in outcome.queues.items():
         print(
-            f"Night of {queue['night']}{f' at {name}' if name else ''}: {len(queue['ranking'])} ranked, "
-            f"{len(queue['excluded'])} excluded, {len(queue['timeline'])} on the timeline. "
+            f"Night of {queue.night}{f' at {name}' if name else ''}: {len(queue.ranking)} ranked, "
+            f"{len(queue.excluded)} excluded, {len(queue.timeline)} on the timeline. "
             "See `rvqueue status`."
         )
+        if queue.award:
+            print(award_words(queue.award))
     if outcome.mistakes:
         raise InputError("the queue was made without the latest edit, which needs mending (see above)")
     if outcome.problems:

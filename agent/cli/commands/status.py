@@ -20,6 +20,7 @@ from agent.operations.caveats import caveats_json
 from agent.operations.overview import Overview, star_json, take_overview
 from agent.operations.telescopes import chosen_telescope
 from agent.operations.wording.health import health_words
+from planner.model.queue import to_json
 
 REFRESH_S = 1.0
 
@@ -59,7 +60,7 @@ def _star_json(overview: Overview, name: str) -> dict:
     star = overview.star(name)
     caveats = caveats_json((star.target, caveat) for caveat in star.caveats)
     return star_json(star) | {
-        "queue": overview.rows.get(star.target),
+        "queue": to_json(overview.rows.get(star.target)),
         "caveats": caveats,
         "stale": overview.staleness(star),
     }

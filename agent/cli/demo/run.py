@@ -19,10 +19,10 @@ from agent.cli.display.progress import progress
 from agent.cli.display.ranking import name_width
 from agent.cli.display.status import queue_lines
 from agent.daemon.once import run_once
-from agent.export.queue_files import Document
 from agent.operations.wording.fit import noise_sentences, signals_in_short
 from agent.operations.wording.queue import cell, night_title
 from agent.store.snapshot import take_snapshot
+from planner.model.queue import Queue
 
 
 def run_demo(root: Path, now: datetime, seed: int) -> None:
@@ -34,9 +34,9 @@ def run_demo(root: Path, now: datetime, seed: int) -> None:
     before = _run(folder, noon, seed, f"Fitting {len(STARS)} stars")
     screen.print(joined([*_first_queue(before, screen.width), *_active_stars(folder, screen.width)]))
 
-    first = before["ranking"][0]
-    measure_last_night(folder, first["target"], datetime.fromisoformat(first["best_time"]), night, rng)
-    after = _run(folder, noon, seed, f"Updating {first['target']}")
+    first = before.ranking[0]
+    measure_last_night(folder, first.target, first.best_time, night, rng)
+    after = _run(folder, noon, seed, f"Updating {first.target}")
     screen.print(joined(_second_queue(folder, before, after, screen.width)))
 
     where = printable(shlex.quote(str(root)))
@@ -44,7 +44,7 @@ def run_demo(root: Path, now: datetime, seed: int) -> None:
     screen.print(f"\nNow try: {program} status {where}   (or next, or report)", soft_wrap=True)
 
 
-def _run(folder: Observatory, now: datetime, seed: int, title: str) -> Document:
+def _run(folder: Observatory, now: datetime, seed: int, title: str) -> Queue:
     with progress(title) as show:
         outcome = run_once(folder, seed=seed, show=show, now=now)
     if outcome.problems:
@@ -52,13 +52,13 @@ def _run(folder: Observatory, now: datetime, seed: int, title: str) -> Document:
     return outcome.queue
 
 
-def _first_queue(queue: Document, width: int) -> list[Text]:
+def _first_queue(queue: Queue, width: int) -> list[Text]:
     count = sum(star.visits for star in STARS)
     lines = [Text(f"{len(STARS)} real stars, with {count} measurements simulated from their orbits."), Text()]
     lines += [Text(night_title(queue), "bold"), *queue_lines(queue, width)[1:]]
-    names = name_width([row["target"] for row in queue["ranking"] + queue["excluded"]])
-    for row in queue["excluded"]:
-        lines += hanging(Text(f" –  {cell(row['target'], names)}   "), row["reason"], width, "dim")
+    names = name_width([*queue.ranked, *(row.target for row in queue.excluded)])
+    for row in queue.excluded:
+        lines += hanging(Text(f" –  {cell(row.target, names)}   "), row.reason, width, "dim")
     return lines
 
 
@@ -74,14 +74,14 @@ def _active_stars(folder: Observatory, width: int) -> list[Text]:
     return lines
 
 
-def _second_queue(folder: Observatory, before: Document, after: Document, width: int) -> list[Text]:
-    old = before["ranking"][0]
-    name = old["target"]
-    [new] = [row for row in after["ranking"] if row["target"] == name]
+def _second_queue(folder: Observatory, before: Queue, after: Queue, width: int) -> list[Text]:
+    old = before.ranking[0]
+    name = old.target
+    [new] = [row for row in after.ranking if row.target == name]
     [update] = [star.last_update for star in take_snapshot(folder).stars if star.target == name]
     assert update
     news = (
         f"A velocity of {name} arrives in inbox/{ARRIVAL}. After a {update['kind']} update, "
-        f"another is worth {new['gain_bits']:.2f} bits, not {old['gain_bits']:.2f}:"
+        f"another is worth {new.gain_bits:.2f} bits, not {old.gain_bits:.2f}:"
     )
     return [Text(), *hanging(Text(), news, width, "bold"), *queue_lines(after, width)]

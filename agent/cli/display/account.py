@@ -9,7 +9,7 @@ from agent.cli.display.lines import hanging, heading
 from agent.cli.display.ranking import name_width
 from agent.export.queue_files import Document
 from agent.operations.marking import what_happened
-from agent.operations.wording.queue import cell, night_title
+from agent.operations.wording.queue import cell, place, title_words
 from agent.store.marks import StoredMark
 
 _COUNTS = ("planned", "observed", "failed", "lost", "velocities")
@@ -22,7 +22,9 @@ def account_lines(account: Document, width: int) -> list[Text]:
         f"{total['observed_hours']:.1f} observed. Failed exposures took {total['failed_hours']:.1f} h, "
         f"the closed dome {hours['closed']:.1f} h, and cloud the light of {hours['cloud']:.1f} h."
     )
-    lines = [Text(night_title(account | {"provenance": account}), "bold"), *hanging(Text(), summary, width)]
+    where = place(account["site"], account["telescope"])
+    title = title_words(where, account["night"], account["start"], account["end"])
+    lines = [Text(title, "bold"), *hanging(Text(), summary, width)]
     programs = [(row["program"] or "(none)", row) for row in account["programs"]]
     stars = [(row["target"], row) for row in account["targets"]]
     names = name_width(["Programme", *(name for name, _ in [*programs, *stars])])

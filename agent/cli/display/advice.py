@@ -7,8 +7,9 @@ from rich.text import Text
 from agent.base.words import clock
 from agent.cli.display.lines import hanging, heading
 from agent.export.starlist import coordinates
-from agent.operations.advice import Advice, Choice
+from agent.operations.advice import Advice
 from agent.operations.wording.queue import cell, exposures
+from planner.tonight.following import Choice
 
 # The most lines of remarks on the best star and on each fall-back, from a tall screen to a short one.
 _REMARKS = ((inf, inf), (8, 3), (6, 2), (5, 1), (3, 0), (1, 0))

@@ -15,6 +15,7 @@ from agent.cli.display.status import caveat_lines, problem_lines
 from agent.operations.overview import Overview
 from agent.operations.wording.queue import night_facts, night_title
 from agent.store.snapshot import StarStatus
+from planner.model.queue import Ranked
 
 
 def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableType:
@@ -24,14 +25,14 @@ def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableTyp
     lines += caveat_lines([(None, caveat) for caveat in star.caveats], width)
     if overview.queue and row:
         lines += [Text(), Text(night_title(overview.queue), "bold")]
-        if "rank" in row:
+        if isinstance(row, Ranked):
             headings, [entry] = ranking_lines(overview.queue, [row], width)
             lines += [headings, *entry, Text()]
         for label, text in night_facts(overview.queue, row):
             lines += hanging(Text(f"{label:<12}"), text, width)
     for name in overview.queues:
         if name != overview.telescope and (there := replace(overview, telescope=name).rows.get(star.target)):
-            standing = f"rank {there['rank']}" if "rank" in there else there["reason"]
+            standing = f"rank {there.rank}" if isinstance(there, Ranked) else there.reason
             lines += hanging(Text(f"{'Elsewhere':<12}"), f"{standing}, at --telescope {name}", width)
     if update := star.last_update if star.fit else None:
         age = duration((overview.now - datetime.fromisoformat(update["time"])).total_seconds())
@@ -40,5 +41,6 @@ def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableTyp
         )
     if star.fit:
         return Group(joined(lines[1:]), "", fit_view(star.target, star.fit))
-    state = "not yet fitted" if star.n_measurements else "no measurements yet"
+    unfitted = "being fitted" if overview.is_being_fitted(star) else "not yet fitted"
+    state = unfitted if star.n_measurements else "no measurements yet"
     return joined([Text.assemble((printable(star.target), "bold"), f": {state}"), *lines])

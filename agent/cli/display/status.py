@@ -1,5 +1,6 @@
 """The status screen: health, problems, now and next, the timeline, the ranking, signals and arrivals."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from math import inf
 from zoneinfo import ZoneInfo
@@ -10,15 +11,15 @@ from agent.base.safe_text import printable
 from agent.base.words import clock, duration
 from agent.cli.display.lines import first_few, hanging, heading
 from agent.cli.display.ranking import name_width, ranking_lines
-from agent.export.queue_files import Document
 from agent.measurements.measurement import Caveat
 from agent.operations.advice import Advice
 from agent.operations.caveats import HOW_TO_SETTLE, caveats_in
 from agent.operations.overview import Overview, Problem
 from agent.operations.wording.fit import signals_in_short
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import cell, exposures, night_title, why
+from agent.operations.wording.queue import award_words, cell, exposures, night_title, why
 from agent.store.snapshot import Arrival
+from planner.model.queue import Queue
 
 # The most lines of problems, timeline, ranking, excluded stars and arrivals, where there is no screen to fit.
 _PRINTED = (16, 12, 60, 12, 5)
@@ -31,6 +32,9 @@ def status_lines(
     """The whole screen, from what to observe now. To fit a `height`, the lists are cut."""
     title, *health = _header(overview, width)
     now = _now_and_next(overview.advice, width, 1 if height else inf) if overview.advice else []
+    award = award_words(overview.queue.award) if overview.queue and overview.queue.award else ""
+    if award not in (overview.advice.message if overview.advice else ""):
+        now += hanging(Text.assemble(("Hours ", "bold")), award, width)
     top = [title, *now, *health]
     if height:
         return _fitted(top, overview, width, height)
@@ -73,20 +77,20 @@ def _fitted(top: list[Text], overview: Overview, width: int, height: int) -> lis
     return screen
 
 
-def queue_lines(queue: Document | None, width: int, most: float = inf) -> list[Text]:
-    if not queue or not queue["ranking"]:
+def queue_lines(queue: Queue | None, width: int, most: float = inf) -> list[Text]:
+    if not queue or not queue.ranking:
         return []
-    headings, entries = ranking_lines(queue, _at_most(queue["ranking"], most), width)
-    return [Text(), headings, *first_few(entries, len(queue["ranking"]), most - 2)]
+    headings, entries = ranking_lines(queue, _at_most(queue.ranking, most), width)
+    return [Text(), headings, *first_few(entries, len(queue.ranking), most - 2)]
 
 
-def excluded_lines(queue: Document | None, width: int, most: float = inf) -> list[Text]:
-    if not queue or not queue["excluded"]:
+def excluded_lines(queue: Queue | None, width: int, most: float = inf) -> list[Text]:
+    if not queue or not queue.excluded:
         return []
-    rows = _at_most(queue["excluded"], most)
-    names = name_width([row["target"] for row in rows])
-    entries = [hanging(Text(f"    {cell(row['target'], names)}  "), why(row), width, "dim") for row in rows]
-    return [*heading("Not in the queue"), *first_few(entries, len(queue["excluded"]), most)]
+    rows = _at_most(queue.excluded, most)
+    names = name_width([row.target for row in rows])
+    entries = [hanging(Text(f"    {cell(row.target, names)}  "), why(row), width, "dim") for row in rows]
+    return [*heading("Not in the queue"), *first_few(entries, len(queue.excluded), most)]
 
 
 def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]:
@@ -103,7 +107,7 @@ def caveat_lines(caveats: list[tuple[str | None, Caveat]], width: int, most: flo
     return [*heading("How the files were read"), *first_few(entries, len(notes), most), *how]
 
 
-def _at_most(rows: list, most: float) -> list:
+def _at_most(rows: Sequence, most: float) -> Sequence:
     return rows[: max(int(min(most, len(rows))), 1)]
 
 
@@ -111,7 +115,7 @@ def _header(overview: Overview, width: int) -> list[Text]:
     queue, time = overview.queue, f"{clock(overview.now)} UTC"
     title = Text(night_title(queue) if queue else "rvqueue", "bold")
     if queue:
-        local = f", {overview.now.astimezone(ZoneInfo(queue['timezone'])):%H:%M} local"
+        local = f", {overview.now.astimezone(ZoneInfo(queue.timezone)):%H:%M} local"
         time += local * (title.cell_len + len(f"  now {time}{local}") <= width)
     state, daemon = health_words(overview), overview.snapshot.daemon
     style = "bold red" if daemon.stalled else "green" if daemon.running else "yellow"
@@ -127,7 +131,7 @@ def _problems(problems: tuple[Problem, ...], width: int, most: float) -> list[Te
     if not problems:
         return []
     longest = max(most - (len(problems) > 1), 1)
-    entries = [problem_lines(problem, width, longest) for problem in _at_most([*problems], most)]
+    entries = [problem_lines(problem, width, longest) for problem in _at_most(problems, most)]
     return [*heading("Problems"), *first_few(entries, len(problems), most)]
 
 
@@ -151,16 +155,16 @@ def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
 def _timeline(overview: Overview, most: float) -> list[Text]:
     if not (slots := _at_most(overview.timeline, most)):
         return []
-    names = name_width([slot["target"] for slot in slots])
+    names = name_width([slot.target for slot in slots])
     entries = [
         [
             Text.assemble(
-                f"  {clock(slot['start'])}–{clock(slot['end'])}  ",
-                (cell(slot["target"], names), "bold"),
-                f"  {exposures(slot['exposure_s'], slot['n_exp']):>10}  ",
-                f"{'sequence':>9}" if slot["kind"] == "sequence" else f"{slot['gain_bits']:4.2f} bits",
-                f"  {slot['airmass']:7.2f}",
-                (f"  visit {slot['visit']}" if slot["visit"] > 1 else "", "dim"),
+                f"  {clock(slot.start)}–{clock(slot.end)}  ",
+                (cell(slot.target, names), "bold"),
+                f"  {exposures(slot.exposure_s, slot.n_exp):>10}  ",
+                f"{'sequence':>9}" if slot.kind == "sequence" else f"{slot.gain_bits:4.2f} bits",
+                f"  {slot.airmass:7.2f}",
+                (f"  visit {slot.visit}" if slot.visit > 1 else "", "dim"),
             )
         ]
         for slot in slots
@@ -182,7 +186,7 @@ def _signals(overview: Overview, width: int, most: float) -> list[Text]:
 
 def _arrivals(overview: Overview, width: int, most: float) -> list[Text]:
     arrivals = overview.snapshot.arrivals
-    lines = [_arrival(arrival, overview.now, width) for arrival in _at_most([*arrivals], most)]
+    lines = [_arrival(arrival, overview.now, width) for arrival in _at_most(arrivals, most)]
     return [*heading("Recent arrivals"), *lines] if lines else []
 
 

@@ -1,13 +1,14 @@
 """A published queue and its rows in words."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from statistics import fmean
 
 from rich.cells import cell_len, set_cell_size
 
 from agent.base.safe_text import printable
 from agent.base.words import clock
-from agent.export.queue_files import Document
+from planner.model.queue import AwardStatus, Excluded, Queue, Ranked
 
 _BARS, _DOWN = "▁▂▃▄▅▆▇", "·"
 # The bars span at least this share of the peak, so that noise in a flat curve does not look like a hill.
@@ -16,27 +17,42 @@ _LEAST_SPAN = 0.5
 _CLEARLY_BETTER_BITS = 0.5
 
 
-def night_title(queue: Document) -> str:
-    """The site, the night's date and its dark hours."""
-    dark = f"{clock(queue['start'])}–{clock(queue['end'])} UTC" if queue["start"] else "no darkness"
-    return f"{place(queue)}, night of {queue['night']}, {dark}"
+def night_title(queue: Queue) -> str:
+    """The telescope, the site, the night's date and its dark hours."""
+    return title_words(place(queue.site, queue.telescope), queue.night, queue.start, queue.end)
 
 
-def place(queue: Document) -> str:
+def title_words(where: str, night: object, start: datetime | str | None, end: datetime | str | None) -> str:
+    dark = f"{clock(start)}–{clock(end)} UTC" if start and end else "no darkness"
+    return f"{where}, night of {night}, {dark}"
+
+
+def place(site: str, telescope: str) -> str:
     """The site, after the telescope's name if it has one."""
-    telescope = queue["provenance"].get("telescope")
-    return printable(f"{telescope} at {queue['site']}" if telescope else queue["site"])
+    return printable(f"{telescope} at {site}" if telescope else site)
 
 
-def why(row: Document) -> str:
+def award_words(award: AwardStatus) -> str:
+    """Sentences on an award of hours: whether tonight is idle, what is left, and what is wanted next."""
+    idle = "Nothing is worth the hours tonight. " * award.idle
+    left = f"{round(award.hours_left, 1):g} of {award.hours:g} hours are left, until {award.last}."
+    if not (award.next_target and award.next_window):
+        return f"{idle}{left}" + " No further visit is planned." * award.idle
+    start, end = (time.astimezone(UTC) for time in award.next_window)
+    until = clock(end) if end - start < timedelta(days=1) else f"{end:%Y-%m-%d %H:%M}"
+    when = f"from {start:%Y-%m-%d %H:%M} to {until} UTC"
+    return printable(f"{idle}{left} {award.next_target} is wanted next, {when}.")
+
+
+def why(row: Ranked | Excluded) -> str:
     """The reason of a ranked or an excluded star, and a coming night if that is clearly better."""
-    if not row["best_night"]:
-        return row["reason"]
-    if "rank" not in row:
-        return f"{row['reason']}; best on {row['best_night']}"
-    if row["best_night_bits"] > row["gain_bits"] + _CLEARLY_BETTER_BITS:
-        return f"{row['reason']}; better on {row['best_night']} ({row['best_night_bits']:.1f} bits)"
-    return row["reason"]
+    if not row.best_night:
+        return row.reason
+    if isinstance(row, Excluded):
+        return f"{row.reason}; best on {row.best_night}"
+    if row.best_night_bits and row.best_night_bits > row.gain_bits + _CLEARLY_BETTER_BITS:
+        return f"{row.reason}; better on {row.best_night} ({row.best_night_bits:.1f} bits)"
+    return row.reason
 
 
 def sparkline(curve: Sequence[float | None], width: int) -> str:
@@ -53,28 +69,24 @@ def sparkline(curve: Sequence[float | None], width: int) -> str:
     return marks
 
 
-def night_facts(queue: Document, row: Document) -> list[tuple[str, str]]:
+def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
     """Labels and texts on one star's part in the night."""
-    if "rank" not in row:
+    if isinstance(row, Excluded):
         return [
-            ("Excluded", row["reason"]),
-            *([("Best night", row["best_night"])] if row["best_night"] else []),
+            ("Excluded", row.reason),
+            *([("Best night", str(row.best_night))] if row.best_night else []),
         ]
-    visits = [slot for slot in queue["timeline"] if slot["target"] == row["target"]]
-    planned = (
-        f"{clock(slot['start'])}–{clock(slot['end'])} ({slot['gain_bits']:.2f} bits)" for slot in visits
-    )
-    taken = exposures(row["one_exposure_s"], row["n_exp"])
+    visits = [slot for slot in queue.timeline if slot.target == row.target]
+    planned = (f"{clock(slot.start)}–{clock(slot.end)} ({slot.gain_bits:.2f} bits)" for slot in visits)
+    taken = exposures(row.one_exposure_s, row.n_exp)
     facts = [
-        ("Exposure", f"{taken} for {row['error']:.1f} m/s, at airmass {row['airmass']:.2f}"),
+        ("Exposure", f"{taken} for {row.error:.1f} m/s, at airmass {row.airmass:.2f}"),
         ("Timeline", ", ".join(planned) or "not on it"),
     ]
-    if row["comment"]:
-        facts.append(("Comment", row["comment"]))
-    if row["best_night"]:
-        facts.append(
-            ("Best night", f"{row['best_night']} ({row['best_night_bits']:.2f} bits), after this one")
-        )
+    if row.comment:
+        facts.append(("Comment", row.comment))
+    if row.best_night:
+        facts.append(("Best night", f"{row.best_night} ({row.best_night_bits:.2f} bits), after this one"))
     return facts
 
 

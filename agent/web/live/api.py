@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.security import HTTPBearer
@@ -22,7 +21,9 @@ from agent.operations.times import time_at_telescope
 from agent.store.marks import StoredMark
 from agent.web.live.recent import RecentAnswers
 from planner.model.marks import Kind
+from planner.model.queue import to_json
 
+Published = TypeVar("Published")
 Telescope = Annotated[str | None, Query(description="Its name, if the observatory has several.")]
 asked_telescope = partial(chosen_telescope, option="?telescope=")
 # This only describes the token in OpenAPI. The guard checks it, before any route is reached.
@@ -71,10 +72,10 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
         """What to observe, as `rvqueue next --json` prints it."""
         name = asked_telescope(folder, telescope)
         if at is None:
-            return shared("next", name, lambda now: asdict(advise(folder, name, now, now)))
+            return shared("next", name, lambda now: to_json(advise(folder, name, now, now)))
         # A bare + in a URL arrives as a space.
         time = time_at_telescope(folder, name, re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", at), "at")
-        return json_response(json_text(asdict(advise(folder, name, time, datetime.now(UTC)))))
+        return json_response(json_text(to_json(advise(folder, name, time, datetime.now(UTC)))))
 
     @routes.get("/status", response_model=dict)
     def status(telescope: Telescope = None) -> Response:
@@ -86,7 +87,9 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
     def queue(telescope: Telescope = None) -> Response:
         """The latest queue, as in queue/latest.json; 404 until there is one."""
         name = asked_telescope(folder, telescope)
-        return shared("queue", name, lambda now: _published(read_queue(folder.queue / name), "queue"))
+        return shared(
+            "queue", name, lambda now: _published(read_queue(folder.queue / name), "queue").as_json()
+        )
 
     @routes.get("/semester", response_model=dict)
     def semester(telescope: Telescope = None) -> Response:
@@ -126,7 +129,7 @@ def json_response(text: str | bytes, status: int = 200) -> Response:
     return Response(text, status, media_type="application/json")
 
 
-def _published(document: dict | None, what: str) -> dict:
+def _published(document: Published | None, what: str) -> Published:
     if document is None:
         raise HTTPException(404, f"there is no {what} yet: the daemon, or `rvqueue run --once`, makes one")
     return document

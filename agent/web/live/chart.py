@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from math import ceil
 
 from agent.base.words import clock
-from agent.export.queue_files import Document
 from agent.operations.wording.queue import cell
+from planner.model.queue import Exposure, Queue
 from planner.model.spans import outside, overlap
 
 # Whole tracks are drawn for only the first few stars to come.
@@ -40,11 +40,11 @@ class Chart:
     present: float | None
 
 
-def night_chart(queue: Document, timeline: Sequence[Document], current: str | None, now: datetime) -> Chart:
+def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None, now: datetime) -> Chart:
     """The rest of the night, with these exposures still to come. The `current` star stands out."""
-    grid, minute = [*map(_seconds, queue["times"])], now.timestamp() // 60 * 60
+    grid, minute = [time.timestamp() for time in queue.times], now.timestamp() // 60 * 60
     start, end = max(grid[0], min(minute, grid[-1] - 3600) // 3600 * 3600 - 1800), grid[-1]
-    curves = {row["target"]: row["altitude_curve"] for row in queue["ranking"]}
+    curves = {row.target: row.altitude_curve for row in queue.ranking}
 
     def x(seconds: float) -> float:
         return round(100 * (seconds - start) / (end - start), 2)
@@ -55,15 +55,13 @@ def night_chart(queue: Document, timeline: Sequence[Document], current: str | No
     def style(kind: str, name: str) -> str:
         return f"{kind} current" if name == current else kind
 
-    tracked = list(dict.fromkeys([*filter(None, [current]), *(slot["target"] for slot in timeline)]))[
-        :_TRACKS
-    ]
-    lines = [line(grid, queue["moon_altitude"], "moon")]
+    tracked = list(dict.fromkeys([*filter(None, [current]), *(slot.target for slot in timeline)]))[:_TRACKS]
+    lines = [line(grid, queue.moon_altitude, "moon")]
     lines += [line(grid, curves[name], style("track", name)) for name in tracked]
     names = []
     for slot in timeline:
-        name, opens = slot["target"], _seconds(slot["start"])
-        span = opens, max(_seconds(slot["end"]), opens + (end - start) / 250)  # or it would not be seen
+        name, opens = slot.target, slot.start.timestamp()
+        span = opens, max(slot.end.timestamp(), opens + (end - start) / 250)  # or it would not be seen
         along = [span[0], *(time for time in grid if span[0] < time < span[1]), span[1]]
         lines.append(line(along, curves[name], style("exposure", name)))
         top, text = (
@@ -74,8 +72,8 @@ def night_chart(queue: Document, timeline: Sequence[Document], current: str | No
         names.append(Label(min(max(x(sum(span) / 2), margin), 100 - margin), top, text, style("name", name)))
     step = 3600 * ceil((end - start) / 3600 / _MOST_HOURS)
     ticks = range(ceil(start / step) * step, int(end), step)
-    ours = [*queue["open"], *((slot["start"], slot["end"]) for slot in timeline)]
-    free = overlap([(_seconds(a), _seconds(b)) for a, b in ours], [(minute, end)])
+    ours = [*queue.open, *((slot.start, slot.end) for slot in timeline)]
+    free = overlap([(a.timestamp(), b.timestamp()) for a, b in ours], [(minute, end)])
     return Chart(
         lines=lines,
         names=_uncrowded(names),
@@ -105,7 +103,3 @@ def _height(grid: Sequence[float], altitudes: Sequence[float], time: float) -> f
     place = min(max((time - grid[0]) / (grid[-1] - grid[0]), 0), 1) * (len(grid) - 1)
     before, after = altitudes[int(place)], altitudes[ceil(place)]
     return round(100 - (before + (after - before) * (place % 1)) / 0.9, 1)
-
-
-def _seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()

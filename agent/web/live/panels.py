@@ -11,7 +11,6 @@ from agent.export.starlist import coordinates
 from agent.operations.advice import NOT_REPLANNED, advise
 from agent.operations.marking import clock_warnings, what_happened
 from agent.operations.overview import Overview, take_overview
-from agent.operations.rest_of_night import RestOfNight
 from agent.operations.wording.health import arrival_words, health_words
 from agent.operations.wording.queue import exposures, place
 from agent.web.live.chart import night_chart
@@ -35,7 +34,7 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
     overview = take_overview(folder, now, telescope)
     queue, advice = overview.queue, overview.advice or advise(folder, telescope, now, now)
     current = advice.best.target if advice.best and not advice.message else None
-    drawn = queue and queue["ranking"] and queue["night"] == advice.night
+    drawn = queue and queue.ranking and str(queue.night) == advice.night
 
     def page_of(star: str) -> str | None:
         link = f"report/stars/{file_stem(star)}/index.html"
@@ -49,8 +48,8 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
             "advice": advice,
             "current": current,
             "replanning": NOT_REPLANNED in advice.warnings and overview.snapshot.daemon.running,
-            "local": queue and now.astimezone(ZoneInfo(queue["timezone"])).strftime("%H:%M"),
-            "closed": queue and RestOfNight(queue, overview.marks).closed_until(now),
+            "local": queue and now.astimezone(ZoneInfo(queue.timezone)).strftime("%H:%M"),
+            "closed": overview.marked and overview.marked.is_closed(now),
             "cautions": [*(text for text in advice.warnings if text != NOT_REPLANNED), *_cautions(overview)],
             "chart": night_chart(queue, overview.timeline, current, now) if queue and drawn else None,
             "page_of": page_of,
@@ -70,5 +69,5 @@ def _cautions(overview: Overview) -> list[str]:
     return [
         *(clock_warnings(overview.all_marks, overview.now) if overview.advice else []),
         *[problem.message for problem in overview.problems if problem.message.startswith(tonight)][:2],
-        *(overview.queue or {}).get("warnings", [])[:2],
+        *(overview.queue.warnings[:2] if overview.queue else []),
     ]

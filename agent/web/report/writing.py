@@ -52,13 +52,13 @@ def write_report(folder: Observatory, now: datetime, show: ShowProgress | None =
         read_semester(folder.queue),
     )
     for night in nights:
-        if night.queue and night.queue["ranking"]:
+        if night.queue and night.queue.ranking:
             write_atomically(folder.report / night_image(night.telescope), night_plot(night.queue))
     if plan and any(row["visits"] for row in plan["targets"]):
         write_atomically(folder.report / "semester.png", semester_plot(plan))
 
     def rank(night: Overview, star: StarStatus) -> float:
-        return night.rows.get(star.target, {}).get("rank", math.inf)
+        return getattr(night.rows.get(star.target), "rank", math.inf)
 
     stars = [star for star in overview.snapshot.stars if star.summary]
     stars.sort(key=lambda star: min(rank(night, star) for night in nights))
@@ -81,9 +81,13 @@ def _write_star(
     folder: Observatory, page: Path, overview: Overview, star: StarStatus, target: Target | None
 ) -> None:
     page.parent.mkdir(exist_ok=True)
-    row, rng = overview.rows.get(star.target, {}), generator(0, star.fingerprint)
-    night = overview.queue["day"][0] if overview.queue else overview.now.date().isoformat()
-    best_time, goal = datetime.fromisoformat(row.get("best_time", night)), target.goal if target else "all"
+    row, rng = overview.rows.get(star.target), generator(0, star.fingerprint)
+    night = (
+        overview.queue.day[0]
+        if overview.queue
+        else overview.now.replace(hour=0, minute=0, second=0, microsecond=0)
+    )
+    best_time, goal = getattr(row, "best_time", night), target.goal if target else "all"
     bjd = float(orbit_time(target or Target(name="", ra=0, dec=0), best_time.timestamp()))
 
     @cache
@@ -104,8 +108,8 @@ def _write_star(
         files += _draw(
             page.parent,
             "tonight",
-            (star.fingerprint, bjd, row.get("error"), goal),
-            lambda: _as_png(tonight_plots(posterior(), bjd, row.get("error"), goal, rng)),
+            (star.fingerprint, bjd, getattr(row, "error", None), goal),
+            lambda: _as_png(tonight_plots(posterior(), bjd, getattr(row, "error", None), goal, rng)),
         )
         files += _draw(page.parent, "posterior", (star.fingerprint, star.summary), figures)
         files += _draw(page.parent, "tables", (star.fingerprint, star.summary, star.target, doubts), tables)

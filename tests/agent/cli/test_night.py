@@ -62,7 +62,7 @@ def test_status_shows_what_is_left_of_the_timeline(planned, rvqueue):
     now = datetime.fromisoformat(slots[0]["end"])
     mark(rvqueue, planned, "skip", slots[1]["target"], "--at", slots[0]["end"])
     left = [slot for slot in slots[1:] if slot["target"] != slots[1]["target"]]
-    assert take_overview(planned, now).timeline == left != []
+    assert take_overview(planned, now).as_json()["timeline"] == left != []
 
 
 def test_next_values_a_repeat_visit_as_the_timeline_does(folder, rvqueue):

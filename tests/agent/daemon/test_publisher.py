@@ -42,7 +42,7 @@ def test_after_dawn_the_night_s_files_stay_and_news_brings_the_next_queue_forwar
         settle(service, MORNING)
     assert (latest_queue(folder)["night"], files(), len(before)) == ("2026-08-21", before, 4)
     assert has_published(folder, 1)
-    assert [is_up_to_date(folder.queue, latest_queue(folder), time) for time in (MIDNIGHT, MORNING)] == [
+    assert [is_up_to_date(folder.queue, read_queue(folder.queue), time) for time in (MIDNIGHT, MORNING)] == [
         False,
         True,
     ]
@@ -51,7 +51,7 @@ def test_after_dawn_the_night_s_files_stay_and_news_brings_the_next_queue_forwar
 def test_each_telescope_has_its_own_queue_and_dome_and_shares_posteriors_and_visits(folder, service):
     def queues(now=NOW):
         settle(service, now)
-        return [read_queue(folder.queue / name) for name in ("west", "east")]
+        return [read_queue(folder.queue / name).as_json() for name in ("west", "east")]
 
     def visits_left(queue):
         return {row["target"]: row["visits_left"] for row in queue["ranking"]}

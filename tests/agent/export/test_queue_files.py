@@ -1,7 +1,12 @@
 """The files in queue/."""
 
-import pandas
+import json
+from datetime import UTC
 
+import pandas
+import pytest
+
+from agent.base.errors import ServiceError
 from agent.export.queue_files import STANDBY, read_queue
 from agent.settings.targets import read_targets
 from benchmarks.observatories import latest_queue
@@ -17,12 +22,24 @@ def test_when_the_dome_reopens_next_has_the_standby_queue_until_the_night_is_rep
     first, ranking = best(), latest_queue(folder)["ranking"]
     assert read_queue(folder.queue, STANDBY) is None
     rvqueue("mark", "closed", "--at", "2026-08-21T01:00Z", "--dir", folder.root)
-    for _ in range(2):  # an empty queue must not replace the standby
-        rvqueue("run", folder.root, *ONCE)
+    rvqueue("run", folder.root, *ONCE)
     assert (latest_queue(folder)["ranking"], best()) == ([], None)
-    assert read_queue(folder.queue, STANDBY)["ranking"] == ranking
+    assert read_queue(folder.queue, STANDBY).as_json()["ranking"] == ranking
     rvqueue("mark", "open", "--at", "2026-08-21T09:00Z", "--dir", folder.root)
     assert best()["target"] == first["target"]
+    for _ in range(2):  # first the opening, and then the closure
+        rvqueue("mark", "undo", "--dir", folder.root)
+    assert best()["target"] == first["target"]
+
+
+def test_a_queue_is_read_back_as_it_was_written_and_a_damaged_one_is_named(planned):
+    written = latest_queue(planned)
+    queue = read_queue(planned.queue)
+    assert (queue.as_json(), queue.timeline[0].start.tzinfo) == (written, UTC)
+    del written["ranking"][0]["windows"]
+    planned.latest_queue.write_text(json.dumps(written))
+    with pytest.raises(ServiceError, match="is damaged"):
+        read_queue(planned.queue)
 
 
 def test_the_timeline_is_a_table_and_the_starlist_has_exposure_times(folder, rvqueue):

@@ -6,8 +6,6 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from agent.operations.rest_of_night import RestOfNight, moment
-from agent.store.marks import StoredMark
 from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit
 from inference.model.priors import LogNormal
 from planner.model.marks import Mark
@@ -16,6 +14,7 @@ from planner.model.target import StoppingRule, Target, Transit
 from planner.model.telescope import Instrument, Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.prices import Price, Prices
+from planner.tonight.following import PlanReader, with_marks
 from planner.tonight.planning import plan_night
 from planner.valuation.appraise import appraise
 
@@ -101,16 +100,16 @@ def test_a_pair_is_booked_whole_or_not_at_all(fast_and_spotted):
 
 
 def test_next_keeps_time_for_the_second_of_a_pair(fast_and_spotted):
-    queue = night_of(*fast_and_spotted).as_json() | {"provenance": {}}
-    [row], (first, second) = queue["ranking"], queue["timeline"]
-    last_chance = moment(row["windows"][-1][1]) - timedelta(seconds=row["exposure_s"])
-    rival = row | {"target": "b", "priority": 100, "windows": [[queue["start"], queue["day"][1]]]}
-    queue["ranking"].append(rival)
-    made = StoredMark(kind="observed", time=first["end"], target="a")
-    assert RestOfNight(queue, []).choices(last_chance + timedelta(seconds=1))[0].target == "b"
+    queue = night_of(*fast_and_spotted)
+    [row], (first, second) = queue.ranking, queue.timeline
+    last_chance = row.windows[-1][1] - timedelta(seconds=row.exposure_s)
+    rival = replace(row, target="b", priority=100, windows=((queue.start, queue.day[1]),))
+    queue, made = replace(queue, ranking=(row, rival)), [Mark("observed", first.end, "a")]
+    assert PlanReader(queue).choices(last_chance + timedelta(seconds=1))[0].target == "b"
+    plan = PlanReader(with_marks(queue, made, made))
     for time in (last_chance - timedelta(minutes=5), last_chance):
-        assert RestOfNight(queue, [made]).choices(time)[0].target == "a"
-    assert RestOfNight(queue, [made]).choices(moment(second["start"]) - timedelta(hours=1))[0].target == "b"
+        assert plan.choices(time)[0].target == "a"
+    assert plan.choices(second.start - timedelta(hours=1))[0].target == "b"
 
 
 @pytest.mark.parametrize(("k", "radius"), [(50, 2.5), (15, 1.5)])

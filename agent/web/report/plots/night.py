@@ -7,29 +7,29 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from agent.base.words import clock
-from agent.export.queue_files import Document
 from agent.operations.wording.queue import cell
 from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, ORANGE, PINK, SKY, WIDE, canvas, png
+from planner.model.queue import Queue
 
 # With more stars than this, only their exposures are drawn, and not their tracks.
 _MOST_TRACKS = 24
 _NAME_COLUMNS = 14
 
 
-def night_plot(queue: Document) -> bytes:
-    hours, rows = _hours(*queue["times"]), {row["target"]: row for row in queue["ranking"]}
-    planned = dict.fromkeys(slot["target"] for slot in queue["timeline"])
+def night_plot(queue: Queue) -> bytes:
+    hours, rows = _hours(*queue.times), queue.ranked
+    planned = dict.fromkeys(slot.target for slot in queue.timeline)
     colours = dict(zip(planned, cycle((BLUE, ORANGE, GREEN, PINK, SKY, AMBER))))
     with canvas(WIDE, 4) as figure:
         axes = figure.subplots()
         for name in list(planned | rows)[:_MOST_TRACKS] if len(planned) <= _MOST_TRACKS else ():
-            axes.plot(hours, rows[name]["altitude_curve"], color=colours.get(name, GREY), lw=0.8, alpha=0.5)
-        if max(queue["moon_altitude"]) > 0:
-            axes.plot(hours, queue["moon_altitude"], "--", color=GREY, label="Moon")
+            axes.plot(hours, rows[name].altitude_curve, color=colours.get(name, GREY), lw=0.8, alpha=0.5)
+        if max(queue.moon_altitude) > 0:
+            axes.plot(hours, queue.moon_altitude, "--", color=GREY, label="Moon")
             axes.legend(loc="lower right")
-        for slot in queue["timeline"]:
-            name, span = slot["target"], _hours(slot["start"], slot["end"])
-            altitude = np.interp(span, hours, rows[name]["altitude_curve"])
+        for slot in queue.timeline:
+            name, span = slot.target, _hours(slot.start, slot.end)
+            altitude = np.interp(span, hours, rows[name].altitude_curve)
             axes.axvspan(span[0], span[1], color=colours[name], alpha=0.1, linewidth=0)
             axes.plot(span, altitude, color=colours[name], linewidth=5, solid_capstyle="butt")
             label = cell(name, _NAME_COLUMNS).rstrip()
@@ -43,5 +43,5 @@ def night_plot(queue: Document) -> bytes:
         return png(figure)
 
 
-def _hours(*times: str) -> np.ndarray:
-    return np.array([datetime.fromisoformat(time).timestamp() / 3600 for time in times])
+def _hours(*times: datetime) -> np.ndarray:
+    return np.array([time.timestamp() / 3600 for time in times])
