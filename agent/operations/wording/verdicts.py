@@ -39,7 +39,7 @@ def _reason(ground: dict[str, str], signal: dict[str, Any], summary: dict[str, A
     if ground["test"] == "improbable":
         rival = "the star's activity, other noise" if noise["amplitude"] else "white noise"
         return (
-            f"its probability of {probability(chance)} is short of the 99% that would be secure: in the other "
+            f"its probability of {probability(chance)} is short of the 99% that is secure: in the other "
             f"{probability(1 - chance)}, {rival} or an orbit of another period explains the same velocities"
         )
     if ground["test"] == "secure":

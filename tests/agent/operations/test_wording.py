@@ -1,6 +1,13 @@
 """Only a secure signal is called a planet, on any screen."""
 
+import numpy as np
+import pytest
+
+from agent.operations.results_table import results_table
 from agent.operations.wording.fit import noise_sentences, orbit_name, signal_cells, signals_in_short, verdict
+from agent.web.report.plots.paper import COLUMN, paper_figure
+from benchmarks.made_posteriors import DRAWS, model, points, posterior
+from inference import summarize
 
 
 def around(value, half=0.01):
@@ -46,3 +53,19 @@ def test_a_transiting_planet_that_the_velocities_do_not_detect_is_a_transit_cand
     assert signal_cells(transit)[2:] == ("-", "transit candidate")
     transit["confirmed"] = True
     assert (verdict(fit), orbit_name(fit, 1)) == ("1 secure planet.", "planet 1")
+
+
+def test_an_orbit_with_a_second_mode_is_shown_by_its_favoured_one():
+    days = 1000 * np.linspace(0, 1, 30) ** 1.2
+    period = np.where(np.arange(DRAWS) % 4, np.linspace(19.99, 20.01, DRAWS), np.geomspace(2000, 9000, DRAWS))
+    star = posterior(points(days, 10 * np.cos(2 * np.pi * days / 20)), model(period=period, k=10, jitter=1))
+    [(title, rows), *_] = results_table("HD 1", star, summarize(star)).sections
+    assert title == "orbit 1 (candidate; favoured mode, 75%)"
+    assert [rows[0].value[end] for end in ("low", "high")] == pytest.approx([20, 20], abs=0.01)
+
+
+def test_an_open_period_is_rounded_by_its_error_in_a_figure_s_title():
+    days, period = 1000 * np.linspace(0, 1, 30), np.geomspace(5000, 30000, DRAWS)
+    star = posterior(points(days), model(period=period, k=10, jitter=1), planets=1)
+    titles = [axes.get_title("left") for axes in paper_figure(star, summarize(star), COLUMN).axes]
+    assert "P = 12200 +10300 −5600 d" in " ".join(titles)
