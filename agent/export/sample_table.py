@@ -24,6 +24,8 @@ def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, 
     columns = {f"{name}_{j + 1}": orbits[name][:, j] for j in range(samples.n_planets) for name in orbits}
     for j, name in enumerate(instruments):
         columns |= {f"offset_{name}": samples.offset[:, j], f"jitter_{name}": samples.jitter[:, j]}
+    if samples.steps is not None:
+        columns |= {f"step_{j}": values for j, values in enumerate(samples.steps.T, start=1)}
     columns |= {"parallax": sky.parallax} if sky else {}
     columns |= {f"trend_{power}": values for power, values in enumerate(samples.trend.T, start=1)}
     if samples.noise and (drift := samples.noise.model.drift):

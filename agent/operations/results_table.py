@@ -15,6 +15,7 @@ from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, Pl
 from inference.model.indicators import indicator_name
 from inference.model.priors import StellarJitter
 from inference.model.sky_rows import SkyRows
+from inference.model.steps import slab_interval
 from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
 from inference.results.noise_parameters import drift_priors, noise_parameters
@@ -53,8 +54,13 @@ def results_table(
         (title, _of_an_orbit(posterior, summary, j, own)) for j, (title, own) in enumerate(blocks[:count])
     ]
     laws, notes = _other_priors(posterior), _drift_notes(summary)
+    steps = (step for step in posterior.data.steps if step.rows.any())
     for index, (title, own) in enumerate(blocks[count:]):
-        if own[0].key == "slope":
+        if own[0].key == "step_probability":
+            step = next(steps)
+            laws |= {"step_probability": f"{step.probability:.0%}", "step": _between(*slab_interval(step))}
+            extra = _of_an_instrument(parts, step.rows)
+        elif own[0].key == "slope":
             epoch = round((summary.get("drift") or summary)["epoch"], 5)
             extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(epoch))]
         elif own[0].key == "parallax":

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from inference.orbits.kernel import Floats
 
@@ -37,6 +38,14 @@ def component_probabilities(steps: Sequence[Step]) -> Floats:
     """Steps × components: the prior probability of each of STEP_SIGMAS."""
     rows = [[1 - p, *np.multiply(p, _SLAB_WEIGHTS[cause])] for _, p, _, cause in steps]
     return np.reshape(rows, (len(steps), len(STEP_SIGMAS)))
+
+
+def slab_interval(step: Step) -> tuple[float, float]:
+    """The central 68% interval of the prior on a step's size, if it is present, in m/s."""
+    sizes = np.geomspace(1, 1e4, 200)
+    below = ndtr(sizes[:, None] / STEP_SIGMAS[1:]) @ _SLAB_WEIGHTS[step.cause]
+    high = float(np.interp(ndtr(1), below, sizes))
+    return -high, high
 
 
 def step_sizes(linear: Floats) -> Floats | None:

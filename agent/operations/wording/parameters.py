@@ -31,6 +31,8 @@ _QUANTITIES = {
     "density": Quantity("density", "g/cm^3", r"$\rho$"),
     "offset": Quantity("offset", "m/s"),
     "jitter": Quantity("jitter", "m/s"),
+    "step_probability": Quantity("probability", "%"),
+    "step": Quantity("size, if present", "m/s"),
     "slope": Quantity("slope", "m/s/d"),
     "curvature": Quantity("curvature", "m/s/d^2"),
     "parallax": Quantity("parallax", "mas"),
@@ -61,12 +63,18 @@ Block = tuple[str, list[Parameter]]
 
 
 def parameters(summary: dict[str, Any]) -> list[Block]:
-    """A titled block for each orbit, then for each instrument, and for any trend, drift and astrometry."""
+    """A titled block for each orbit, instrument and step, and for any trend, drift and astrometry."""
     blocks = [
         (orbit_name(summary, number), _of_an_orbit(shown_orbit(summary, number), summary))
         for number in range(1, len(summary["planets"]) + 1)
     ]
-    blocks += [(printable(name) or "instrument", _known(own)) for name, own in summary["instruments"].items()]
+    steps = {step["name"]: step for step in summary.get("steps", ())}
+    instruments = {name: own for name, own in summary["instruments"].items() if name not in steps}
+    blocks += [(printable(name) or "instrument", _known(own)) for name, own in instruments.items()]
+    for name, step in steps.items():
+        percent = dict.fromkeys(("low", "median", "high"), round(100 * step["probability"]))
+        estimates = {"step_probability": percent, "step": step["size"]}
+        blocks.append((f"step for {printable(name)}", _known(estimates)))
     trend, sky = dict(zip(("slope", "curvature"), summary["trend"], strict=False)), summary.get("astrometry")
     if trend:
         blocks.append(("trend", _known(trend)))

@@ -103,8 +103,10 @@ def _zero_point(posterior: Posterior, instrument: str | None = None) -> float:
 
 
 def _centred(posterior: Posterior) -> Floats:
-    zero_points = np.array([_zero_point(posterior, name) for name in posterior.data.instruments])
-    return posterior.data.rv - zero_points[posterior.data.instrument_index] - indicated(posterior)
+    data, samples = posterior.data, posterior.best.samples
+    zero_points = np.array([_zero_point(posterior, name) for name in data.instruments])
+    steps = 0 if samples.steps is None else data.step_columns @ np.median(samples.steps, axis=0)
+    return data.rv - zero_points[data.instrument_index] - steps - indicated(posterior)
 
 
 def _curves(posterior: Posterior, bjd: Floats) -> Floats:

@@ -116,7 +116,7 @@ def _draw_model(
         look: dict[str, Any] = {"fc": "none", "ec": "0.45", "lw": 0.4} if active else {"fc": "0.85", "lw": 0}
         axes.fill_between(x, line + low, line + high, label="short orbits", **look)
     elif not active:
-        offsets = draws.offset[:, posterior.data.instrument_index].mean(axis=1)
+        offsets = draws.offsets_at(posterior.data).mean(axis=0)
         curves = orbits + activity[:, None] + offsets - offsets.mean()
         axes.fill_between(x, *np.percentile(curves, [15.87, 84.13], axis=1), **BAND)
     if active:
