@@ -5,6 +5,7 @@ messages, and some senders are killed after it has taken one.
 """
 
 import subprocess
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -31,6 +32,13 @@ EXPECTED = Counter(
     ["planet_secure", "star_finished", "standard_jumped", "velocities_overdue", "sequence_refused"]
     + ["file_refused"] * KILLS * JUNK
 )
+
+RETRYING_AT_ONCE = """
+from agent.cli.app import main
+from agent.operations import notifying
+notifying.RETRY_HOURS = (0,) * 50
+main()
+"""
 
 
 def run(*words):
@@ -81,7 +89,7 @@ def send_all(folder, rng):
     with mock_server(accepts) as (url, taken):
         (folder.root / "notify.urls").write_text(url)
         for _ in range(50):
-            command = [*COMMAND, "notify", folder.root]
+            command = [sys.executable, "-c", RETRYING_AT_ONCE, "notify", folder.root]
             sender = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
             printed += sender.communicate()[0]
             if sender.returncode == 0:

@@ -1,9 +1,10 @@
-"""A server on loopback that takes apprise's JSON messages, or refuses them."""
+"""Servers on loopback that take apprise's JSON messages or mails, or refuse them."""
 
 import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 SECRET = "s3cret-token"
 
@@ -28,4 +29,29 @@ def mock_server(accepts=lambda message: True):
         server.handle_error = lambda *_: None  # a sender may be killed in mid-send
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield f"json://user:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}", taken
+        server.shutdown()
+
+
+@contextmanager
+def mock_smtp(refused):
+    """Yields its address for apprise, without `to`, and the recipient of each mail that it took."""
+    taken = []
+
+    class Handler(StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                reply = b"550 unknown" if refused.encode() in line else b"250 ok"
+                if line.lower().startswith(b"rcpt"):
+                    recipient = line.decode().partition("<")[2].partition(">")[0]
+                elif line.lower().startswith(b"data"):
+                    self.wfile.write(b"354 go on\r\n")
+                    while self.rfile.readline() not in (b".\r\n", b""):
+                        pass
+                    taken.append(recipient)
+                self.wfile.write(reply + b"\r\n")
+
+    with ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield f"mailto://127.0.0.1:{server.server_address[1]}?from=rvqueue@example.org", taken
         server.shutdown()

@@ -48,6 +48,7 @@ class Announcer:
         }
         for look, state in parts.items():
             if self._seen.get(look.__name__) != state:
+                self._news.aliases = {star.name: star.aliases for star in self._roster.stars}
                 look(tonight, now)
                 self._seen[look.__name__] = state
 

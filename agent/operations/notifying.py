@@ -4,14 +4,17 @@ A delivery is recorded after it is made, so only a kill between the two can repe
 a secret: it is never printed, logged or stored.
 """
 
+import copy
 import fcntl
 import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,56 +23,101 @@ from agent.base.folder import Observatory
 from agent.store.lines import append_line, read_lines
 from agent.store.news import Event, read_events
 
-# After so many failures in a row an address is taken to be down. One bad event must not hold up the others.
+# The pause after each failure to send an event. After one more failure, a week from the first, it is dropped.
+RETRY_HOURS = (0, 0.2, 1, 4, 12, 24, 48, 96)
+# After so many failures in a row, a recipient is taken to be down for the rest of the run.
 _MOST_FAILURES = 3
+# More events of one kind than the first number are one message, which quotes at most the second.
+_FLOOD, _QUOTED = 3, 20
 _ALL = "all"
 
 
 @dataclass
 class Sent:
-    events: int = 0  # that have now reached every address
+    events: int = 0  # that have now reached every recipient
     waiting: int = 0
-    failures: list[str] = field(default_factory=list)  # each address that failed, by its line and service
+    dropped: int = 0  # whose last retry has now failed
+    failures: list[str] = field(default_factory=list)  # each recipient that lacks some, by line and service
 
 
 @dataclass(frozen=True)
-class _Address:
+class _Recipient:
     key: str
+    address_key: str
     label: str
     service: Any = field(repr=False)
 
 
-def send_events(folder: Observatory, urls: Path, record: Path) -> Sent:
-    """Send each event to each address in the file `urls` that has not had it, as the `record` tells."""
-    addresses, sent = _addresses(urls), Sent()
+class _Deliveries:
+    """The record of what has been sent, and of the times at which sending failed."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.done = path, set[tuple[str, str]]()
+        self.failures: dict[tuple[str, str], list[float]] = defaultdict(list)  # by event and recipient
+        for entry in read_lines(path):
+            self._apply(entry)
+
+    def add(self, events: Iterable[str], to: str, **failed: float) -> None:
+        if entries := [{"event": event, "to": to, **failed} for event in events]:
+            append_line(self._path, "\n".join(map(json.dumps, entries)))
+        for entry in entries:
+            self._apply(entry)
+
+    def has_reached(self, event: str, to: _Recipient) -> bool:
+        return (event, to.key) in self.done or (event, to.address_key) in self.done
+
+    def is_waiting(self, event: str, to: _Recipient) -> bool:
+        return not self.has_reached(event, to) and len(self.failures[event, to.key]) <= len(RETRY_HOURS)
+
+    def is_due(self, event: str, to: _Recipient, now: float) -> bool:
+        times = self.failures[event, to.key]
+        return not times or abs(now - times[-1]) >= 3600 * RETRY_HOURS[len(times) - 1]
+
+    def _apply(self, entry: dict) -> None:
+        pair = str(entry.get("event")), str(entry.get("to"))
+        if isinstance(entry.get("failed"), float):
+            self.failures[pair].append(entry["failed"])
+        else:
+            self.done.add(pair)
+
+
+def send_events(folder: Observatory, urls: Path, record: Path, now: datetime) -> Sent:
+    """Send each event to each recipient in the file `urls` that has not had it, as the `record` tells."""
+    recipients = _recipients(urls)
     with _alone(record):
-        had = {(str(line.get("event")), str(line.get("to"))) for line in read_lines(record)}
-
-        def note(event: str, to: str) -> None:
-            append_line(record, json.dumps({"event": event, "to": to}))
-            had.add((event, to))
-
+        log = _Deliveries(record)
         events = {_key(json.dumps(event)): event for event in read_events(folder)}
         # An address that is added later is not sent all history.
-        events = {key: event for key, event in events.items() if (key, _ALL) not in had}
-        for address in addresses:
-            failures = 0
-            for key, event in events.items():
-                if (key, address.key) not in had and failures < _MOST_FAILURES:
-                    failures = 0 if _send(address, event) else failures + 1
-                    if not failures:
-                        note(key, address.key)
-            if any((key, address.key) not in had for key in events):
-                sent.failures.append(address.label)
-        for key in events:
-            if all((key, address.key) in had for address in addresses):
-                note(key, _ALL)
-                sent.events += 1
-        sent.waiting = len(events) - sent.events
-    return sent
+        events = {key: event for key, event in events.items() if (key, _ALL) not in log.done}
+        for to in recipients:
+            _deliver(
+                {key: e for key, e in events.items() if log.is_waiting(key, to)}, to, log, now.timestamp()
+            )
+        ended = [key for key in events if not any(log.is_waiting(key, to) for to in recipients)]
+        log.add(ended, _ALL)
+    reached = sum(all(log.has_reached(key, to) for to in recipients) for key in ended)
+    failures = [to.label for to in recipients if not all(log.has_reached(key, to) for key in events)]
+    return Sent(reached, len(events) - len(ended), len(ended) - reached, failures)
 
 
-def _addresses(urls: Path) -> list[_Address]:
+def _deliver(events: Mapping[str, Event], to: _Recipient, log: _Deliveries, now: float) -> None:
+    """Send the messages that are due, those tried least first. Once one has gone, all are due."""
+    groups = defaultdict(list)
+    for key, event in events.items():
+        groups[len(log.failures[key, to.key]), event.kind].append(key)
+    messages = [part for g in groups.values() for part in ([g] if len(g) > _FLOOD else [[key] for key in g])]
+    failures, is_up = 0, False
+    for keys in sorted(messages, key=lambda keys: (len(log.failures[keys[0], to.key]), events[keys[0]].time)):
+        if failures < _MOST_FAILURES and (is_up or log.is_due(keys[0], to, now)):
+            if _send(to, [events[key] for key in keys]):
+                failures, is_up = 0, True
+                log.add(keys, to.key)
+            else:
+                failures += 1
+                log.add(keys, to.key, failed=now)
+
+
+def _recipients(urls: Path) -> list[_Recipient]:
     try:
         import apprise
     except ImportError:
@@ -86,16 +134,34 @@ def _addresses(urls: Path) -> list[_Address]:
             service = apprise.Apprise()
             if not service.add(line):
                 raise InputError(f"{urls}, line {number} is no address that apprise knows: {how}")
-            found[line] = _Address(_key(line), f"line {number} ({service[0].service_name})", service)
+            parts = [part for plugin in service for part in _one_for_each_target(plugin)]
+            for index, part in enumerate(parts, start=1):
+                which = f", recipient {index}" * (len(parts) > 1)
+                label = f"line {number} ({part.service_name}{which})"
+                found[line + which] = _Recipient(_key(line + which), _key(line), label, apprise.Apprise(part))
     if not found:
         raise InputError(f"{urls} has no address: {how}")
     return list(found.values())
 
 
-def _send(address: _Address, event: Event) -> bool:
-    title = f"rvqueue: {event.kind.replace('_', ' ')}"
+def _one_for_each_target(plugin: Any) -> list[Any]:
+    """Copies of a plugin with one target each, as apprise reports only whether all took a message."""
+    targets = vars(plugin).get("targets")
+    has_others = any(getattr(plugin, name, None) for name in ("cc", "bcc"))
+    if not (isinstance(targets, list) and len(targets) == len(plugin) > 1) or has_others:
+        return [plugin]
+    copies = [copy.copy(plugin) for _ in targets]
+    for each, target in zip(copies, targets, strict=True):
+        each.targets = [target]
+    return copies
+
+
+def _send(to: _Recipient, events: Sequence[Event]) -> bool:
+    title = f"rvqueue: {events[0].kind.replace('_', ' ')}" + f" ({len(events)} times)" * (len(events) > 1)
+    rest = [f"and {len(events) - _QUOTED} more, in queue/events.jsonl"] * (len(events) > _QUOTED)
+    body = "\n".join([event.text for event in events[:_QUOTED]] + rest)
     try:
-        return bool(address.service.notify(title=title, body=event.text, body_format="text"))
+        return bool(to.service.notify(title=title, body=body, body_format="text"))
     except Exception:  # its words could hold the address
         return False
 

@@ -71,6 +71,25 @@ def measurements_of(db: sqlite3.Connection, star: str, targets: TargetList) -> M
     return merged(files_of(db, names_of(star, targets)), targets.find(star))
 
 
+def latest_rows(db: sqlite3.Connection, names: Iterable[str], count: int = 30) -> list[Measurement]:
+    """The star's last `count` rows from each instrument that are not withdrawn, with their main columns only.
+
+    They are not merged, so that their cost does not grow with the store. Of one time, the last counts.
+    """
+    query = (
+        f"select {', '.join(COLUMNS)} from measurements m join arrivals a on a.id = arrival where star = ? "
+        "and instrument = ? and not m.withdrawn and not a.withdrawn order by m.id desc limit ?"
+    )
+    rows: dict[tuple[str, float], Measurement] = {}
+    for star in map(star_key, names):
+        for (instrument,) in db.execute(
+            "select distinct instrument from measurements where star = ?", [star]
+        ):
+            for row in (Measurement(*values) for values in db.execute(query, [star, instrument, count])):
+                rows.setdefault((instrument, round(row.bjd, 3)), row)
+    return list(rows.values())
+
+
 def with_caveats(db: sqlite3.Connection, star: str, targets: TargetList) -> tuple[Merged, Sequence[Caveat]]:
     """A star's merged measurements, and what was guessed or decided in reading and merging them."""
     files = files_of(db, names_of(star, targets))

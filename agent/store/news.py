@@ -6,10 +6,12 @@ writes loses nothing and repeats nothing, and neither does the loss of queue/.
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from agent.base.folder import Observatory
+from agent.base.names import star_key
 from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
 from agent.store.lines import append_line, read_lines
@@ -31,24 +33,26 @@ class News:
 
     def __init__(self, folder: Observatory) -> None:
         self._folder = folder
-        self._keys: dict[tuple[str, str | None], list[str]] = defaultdict(list)
+        self._keys: dict[tuple[str, str], list[str]] = defaultdict(list)  # by kind and the star's key
         self._unwritten: list[Event] = []
+        self.aliases: Mapping[str, Sequence[str]] = {}  # by name; a star may have been told of under these
         written = set(read_events(folder))
         for entry in read_lines(folder.raised):
             if event := _as_event(entry):
-                self._keys[event.kind, event.target].append(str(entry.get("key", "")))
+                self._remember(event, str(entry.get("key", "")))
                 self._unwritten += [] if event in written else [event]
 
     def keys(self, kind: str, target: str | None) -> list[str]:
-        """Those of the events of this kind that have been told of the star."""
-        return self._keys[kind, target]
+        """The keys of the events of this kind that have been told of the star, under any of its names."""
+        names = dict.fromkeys(map(star_key, (target or "", *self.aliases.get(target or "", ()))))
+        return [key for name in names for key in self._keys.get((kind, name), ())]
 
     def tell(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
         """Raise an event, unless one with this kind, target and key ever has been. Its words may differ."""
-        if key not in self._keys[kind, target]:
+        if _without_name(key, target) not in self.keys(kind, target):
             event = Event(timestamp(now), kind, target, printable(text))
             append_line(self._folder.raised, json.dumps(event._asdict() | {"key": key}))
-            self._keys[kind, target].append(key)
+            self._remember(event, key)
             self._unwritten.append(event)
         self.publish()
 
@@ -57,6 +61,13 @@ class News:
         while self._unwritten:
             append_line(self._folder.events, json.dumps(self._unwritten[0]._asdict()))
             del self._unwritten[0]
+
+    def _remember(self, event: Event, key: str) -> None:
+        self._keys[event.kind, star_key(event.target or "")].append(_without_name(key, event.target))
+
+
+def _without_name(key: str, target: str | None) -> str:
+    return key.replace(f" on {target} ", " on ")  # a sequence's key is a sentence that names its star
 
 
 def _as_event(entry: dict) -> Event | None:

@@ -96,3 +96,4 @@ def records_by_content(db: Database) -> None:
     for column in ("sequence", "kind", "sha256"):
         records.create_index([column])
     db.table("arrivals").create_index(["sha256"])
+    db.table("measurements").create_index(["star", "instrument"])

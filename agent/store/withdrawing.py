@@ -75,7 +75,7 @@ def withdraw_truncated(
         "select distinct a.id, a.file from arrivals new join measurements m on m.arrival = new.id "
         "join measurements old on old.star = m.star and old.rv = m.rv and old.arrival < new.id "
         "join arrivals a on a.id = old.arrival where new.file = ? and m.id = (select id from measurements "
-        "where arrival = new.id order by json_extract(details, '$.line') limit 1)",
+        "where arrival = new.id order by json_extract(details, '$.line') limit 1) order by a.id desc limit 3",
         [file],
     )
     for arrival, name in copies.fetchall():

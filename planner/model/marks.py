@@ -63,8 +63,9 @@ def closures(marks: Sequence[Mark], day: Day) -> Spans:
     for index, mark in enumerate(marks):
         for start, stated_end in _spans([mark], "closed", day):
             end = min([stated_end, *(opening[0] for opening in openings if opening > (start, index))])
-            closed = [(a, min(b, start) if a < end else b) for a, b in closed] + [(start, end)]
-    return union((start, end) for start, end in closed if start < end)
+            spans = [(a, min(b, start) if a < end else b) for a, b in closed] + [(start, end)]
+            closed = union((a, b) for a, b in spans if a < b)
+    return closed
 
 
 def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:

@@ -1,5 +1,6 @@
 """`rvqueue notify`."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -25,8 +26,10 @@ def command(
     """Send the events that have not been sent, by mail, chat or any other service of apprise."""
     observatory = Observatory.at(folder)
     root = observatory.root
-    sent = send_events(observatory, urls or root / "notify.urls", record or root / ".notified.jsonl")
+    urls, record = urls or root / "notify.urls", record or root / ".notified.jsonl"
+    sent = send_events(observatory, urls, record, datetime.now(UTC))
     print(f"Sent {counted(sent.events, 'event')}.")
     if sent.failures:
-        kept = f"{counted(sent.waiting, 'event')} kept for the next run"
+        kept = f"{counted(sent.waiting, 'event')} kept for a later run"
+        kept += f", and {sent.dropped} dropped after a week of retries" * bool(sent.dropped)
         raise ServiceError(f"sending failed to {', '.join(sent.failures)}: {kept}. `apprise -vv` can say why")

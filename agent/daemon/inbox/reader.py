@@ -2,9 +2,8 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 
 from sqlite_utils import Database
@@ -14,11 +13,11 @@ from agent.base.file_names import original_name, plain_name
 from agent.measurements.formats.options import Context, options_for
 from agent.measurements.formats.reading import read
 from agent.measurements.formats.unpacking import read_limited
-from agent.measurements.measurement import Measurement, Reading
+from agent.measurements.measurement import Reading
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
 from agent.store.database import transaction
-from agent.store.measurements import measurements_of
+from agent.store.measurements import latest_rows, names_of
 from agent.store.records import add_arrival
 
 log = logging.getLogger(__name__)
@@ -28,17 +27,12 @@ def read_arrival(
     content: bytes, name: str, settings: Settings, targets: TargetList, db: sqlite3.Connection, now: datetime
 ) -> Reading:
     """Read one file. Any failure of its reader becomes an InputError, so that no file stops the inbox."""
-
-    @cache
-    def earlier(star: str) -> Sequence[Measurement]:
-        return [entry.measurement for entry in measurements_of(db, star, targets).used]
-
     context = Context(
         now,
         settings.only_site(),
         lambda star: bool(targets.find(star)),
         targets.key,
-        earlier,
+        lambda star: latest_rows(db, names_of(star, targets)),
         needs_target=True,
         aliases=targets.names,
     )

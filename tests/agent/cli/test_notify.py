@@ -1,11 +1,12 @@
 import logging
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 
 import pytest
 
-from agent.store.news import News
-from benchmarks.mock_server import SECRET, mock_server
+from agent.operations.notifying import send_events
+from agent.store.news import News, read_events
+from benchmarks.mock_server import SECRET, mock_server, mock_smtp
 
 TEXTS = ["<b>one</b> & {app_id} \\n", "two", "three"]
 
@@ -36,6 +37,48 @@ def test_a_refused_event_is_sent_again_to_that_address_alone(notify, folder):
         assert [notify(good, moody).stdout for _ in range(2)] == ["Sent 1 event.\n", "Sent 0 events.\n"]
     assert (first, second[2:]) == (TEXTS, ["two"])
     assert SECRET not in (folder.root / ".notified.jsonl").read_text()
+
+
+def test_retries_back_off_and_end_and_later_events_still_go(notify, folder):
+    tried, start = [], datetime.now(UTC)
+    with mock_server(lambda text: tried.append(text) or text == "later") as (url, taken):
+        assert [notify(url).returncode for _ in range(5)] == [1] * 5
+        assert tried == 2 * TEXTS
+        files = folder.root / "notify.urls", folder.root / ".notified.jsonl"
+        runs = [send_events(folder, *files, start + timedelta(hours=hour)) for hour in range(1, 240)]
+        assert (tried, sum(run.dropped for run in runs), runs[-1].failures) == (9 * TEXTS, 3, [])
+        assert runs[6 * 24].waiting == 3
+        News(folder).tell(start, "star_parked", "HD 1", "later")
+        assert (notify(url).returncode, taken) == (0, ["later"])
+
+
+def test_a_refused_recipient_holds_up_no_other_of_its_url(notify, folder):
+    with mock_smtp(refused="gone@example.org") as (address, taken):
+        url = f"{address}&to=gone@example.org,here@example.org"
+        assert all("line 2 (E-Mail, recipient 1)" in notify(url).stderr for _ in range(3))
+        News(folder).tell(datetime.now(UTC), "star_parked", "HD 1", "later")
+        notify(url)
+    assert taken == ["here@example.org"] * 4
+
+
+def test_a_flood_is_one_message_and_buries_no_other_event(notify, folder):
+    news = News(folder)
+    for number in range(147):
+        news.tell(datetime.now(UTC), "file_refused", None, f"stray {number}", str(number))
+    news.tell(datetime.now(UTC), "planet_secure", "HD 1", "a planet")
+    with mock_server() as (url, taken):
+        assert notify(url).stdout == "Sent 151 events.\n"
+    flood, planet = taken
+    assert (flood.splitlines()[-1], planet) == ("and 130 more, in queue/events.jsonl", "a planet")
+
+
+def test_a_renamed_star_is_not_told_of_again(folder):
+    for name, aliases in (("HD 1", ()), ("Helvetios", ("hd_1",)), ("HD 2", ())):
+        news = News(folder)
+        news.aliases = {name: aliases}
+        news.tell(datetime.now(UTC), "star_parked", name, name)
+        news.tell(datetime.now(UTC), "sequence_refused", name, name, f"the sequence on {name} is refused")
+    assert [event.target for event in read_events(folder)] == ["HD 1", "HD 1", "HD 2", "HD 2"]
 
 
 def test_a_bad_address_is_named_by_its_line(notify):
