@@ -35,11 +35,11 @@ def test_the_periodogram_and_its_false_alarm_level_are_astropy_s(rng):
 
 def test_under_white_noise_both_periodograms_agree_and_spots_lower_only_their_own_peak():
     rv, frequency = 10 * WAVE + 10 * np.sin(2 * np.pi * DAYS / 24), frequency_grid(900, 0.5)
-    starts, white = np.searchsorted(frequency, [0, 1 / 12]), lomb_scargle(DAYS, rv, np.ones(60), frequency)
+    starts, white = np.searchsorted(frequency, [1 / 25, 1 / 23]), lomb_scargle(DAYS, rv, np.ones(60), frequency)
     peaks, power = checks_of(rv).periodogram(rv, frequency, starts)
     assert 1 / peaks == pytest.approx([24, 8], rel=0.01)
     assert power == pytest.approx(np.maximum.reduceat(white, starts), abs=0.01)
-    spots = Priors(activity=Activity(amplitude=40, rotation=24, smoothness=2, decay=100))
+    spots = Priors(activity=Activity(amplitude=10, rotation=24, smoothness=2, decay=100))
     at_rotation, at_planet = checks_of(rv, spots).periodogram(rv, frequency, starts)[1]
     assert at_rotation < 0.1 and at_planet > 0.9
 
