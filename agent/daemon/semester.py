@@ -22,7 +22,7 @@ from agent.export.queue_files import Document, read_queue, read_semester
 from agent.store.database import copy_tables, scratch_database
 from agent.store.health import read_health
 from agent.store.listed import telescope_names
-from agent.store.marks import read_marks
+from agent.store.marks import StoredMark, read_marks
 from agent.store.snapshot import take_snapshot
 from agent.store.stars import StarStore
 from planner.semester.span import semester_span
@@ -55,18 +55,30 @@ def semester_for(
     Nothing is written in the folder: whatever is missing is worked out in a scratch copy of the store.
     Raises InputError for dates that cannot be planned.
     """
-    if waiting := len(scan(folder.inbox).files):
-        log.warning("this plan leaves out %s in the inbox", counted(waiting, "file"))
     if not (first or last) and (kept := _kept_by_daemon(folder)):
+        _warn_of_inbox(folder)
         stars = take_snapshot(folder).stars
         _warn_of_stale(star.target for star in stars if star.behind or star.failed)
         return kept
+    return plan_with_posteriors(folder, now, read_marks(folder), first, last, show)[0]
+
+
+def plan_with_posteriors(
+    folder: Observatory,
+    now: datetime,
+    marks: tuple[StoredMark, ...],
+    first: date | None,
+    last: date | None = None,
+    show: ShowProgress | None = None,
+) -> tuple[Document, dict[str, bytes]]:
+    """A fresh plan as in `semester_for`, and the packed posterior of each star to which it gives a visit."""
+    _warn_of_inbox(folder)
     with scratch_database() as db:
         copy_tables(folder, db, _TABLES)
         files = InputFiles(folder, db)
         for mistake in files.mistakes:
             log.warning("%s", mistake)
-        inputs, marks = files.current, read_marks(folder)
+        inputs = files.current
         reread_all(db, folder, inputs.settings, inputs.targets, now)
         nights = {
             name: CurrentNight(inputs, name, first or telescope.site.night_of(now), marks)
@@ -85,6 +97,11 @@ def _kept_by_daemon(folder: Observatory) -> Document | None:
     return plan
 
 
+def _warn_of_inbox(folder: Observatory) -> None:
+    if waiting := len(scan(folder.inbox).files):
+        log.warning("this plan leaves out %s in the inbox", counted(waiting, "file"))
+
+
 def _warn_of_stale(stars: Iterable[str]) -> None:
     if names := list(stars):
         log.warning(
@@ -100,7 +117,7 @@ def _seed_in_use(folder: Observatory) -> int:
 
 def _plan(
     db: Database, nights: dict[str, CurrentNight], last: date | None, seed: int, show: ShowProgress | None
-) -> Document:
+) -> tuple[Document, dict[str, bytes]]:
     tonight = earliest(nights)
     try:
         semester_span(tonight.inputs.telescopes, tonight.night, last)
@@ -123,4 +140,8 @@ def _plan(
     if planner.problem:
         raise ServiceError(planner.problem)
     _warn_of_stale(star.name for star in roster.stars if star.problem)
-    return planner.latest.plan
+    plan = planner.latest.plan
+    visited = {row["target"] for row in plan["targets"] if row["visits"]}
+    return plan, {
+        one.name: store.packed(one.fingerprint or "") for one in roster.stars if one.name in visited
+    }
