@@ -33,17 +33,20 @@ def made_up_odds(needs):
     finite = needs[np.isfinite(needs)]
     reach = np.unique([*(0.999 * finite), *finite])
     spent, chance = np.minimum(needs, reach[:, None]).mean(axis=1), (needs <= reach[:, None]).mean(axis=1)
-    return (Odds(reach=tuple(reach), spent=tuple(spent), chance=tuple(chance)),)
+    return (Odds(budget=tuple(reach), spent=tuple(spent), chance=tuple(chance), shed=tuple(chance)),)
 
 
 def made_up_season(telescope, progress, hours, visits=1, size=1, sets=PARTS):
     """Each night with any `progress` offers so many visits that each make it, in runs of that `size`."""
     days = np.repeat(np.flatnonzero(progress), visits).tolist()
+    dusk = [int(SITES["keck"].noon(FIRST).timestamp()) + 86400 * day + 36000 for day in days]
     return Season(
         telescope=telescope,
         days=tuple(days),
         rises=(0,) * len(days),
         sets=(sets,) * len(days),
+        starts=tuple(dusk),
+        ends=tuple(time + 3600 for time in dusk),
         sizes=(size,) * (len(days) // size),
         progress=tuple(float(size * progress[day]) for day in days[::size]),
         hours=hours,
@@ -85,8 +88,8 @@ def small_case(rng):
 
 def value_of(problem, taken):
     assert (problem.uses @ taken <= problem.limits + 1e-6).all()
-    made = np.bincount(problem.star, taken * problem.progress, len(problem.worths))
-    return sum(worth.at(progress) for worth, progress in zip(problem.worths, made, strict=True))
+    made = np.bincount(problem.star, taken * problem.progress, len(problem.utilities))
+    return sum(worth.at(progress) for worth, progress in zip(problem.utilities, made, strict=True))
 
 
 def exact_optimum(problem):
@@ -100,7 +103,7 @@ def exact_optimum(problem):
     runs = [variable(1, integer=True) for _ in problem.star]
     for used, limit in zip(problem.uses.toarray(), problem.limits, strict=True):
         rows.append(({runs[i]: used[i] for i in np.flatnonzero(used)}, limit))
-    for star, worth in enumerate(problem.worths):
+    for star, worth in enumerate(problem.utilities):
         widths = np.diff(worth.progress)
         pieces = [variable(1, rise) for rise in np.diff(worth.value)]
         for before, after in pairwise(pieces):

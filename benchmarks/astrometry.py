@@ -228,7 +228,7 @@ def by_planner(posterior, times, rng):
     """As the queue values a visit: by its bits while orbits are rivals, and then toward the goal."""
     star = Standing(posterior, Target(name="star", ra=0, dec=0, stop=StoppingRule(k_precision=0.1)))
     truths = truths_of(star, times[0], TRUTHS)
-    if truths.rivals:
+    if truths.multimodal:
         return times[gain(posterior, times, ERROR, rng=rng, draws=1024).bits.argmax()]
     visits = Visits(times, np.full(len(times), ERROR), np.full(len(times), ""))
     return times[value_of(star, truths, visits, visits.take(slice(0))).values().mean(axis=0).argmax()]

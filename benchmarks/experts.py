@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from inference.results.activity import activity_of
+from planner.information.goal import K, allowed_errors
 from planner.information.truths import expected_draws
 from planner.simulation.baselines import Baseline, quadrature_weight, signal_to_noise, transit_phase_sines
 
@@ -65,7 +66,7 @@ def _visits_left(star):
     if rule and rule.k_precision and any(transit.radius for transit in star.target.transits):
         k = np.median(expected_draws(star, star.posterior.best).k[:, : star.goal.transiting], axis=0).min()
         each = (star.target.error or 0) ** 2 + _USUAL_JITTER**2
-        each = each if count < _FEW_MEASUREMENTS else count * star.knowledge.k_error.max() ** 2
+        each = each if count < _FEW_MEASUREMENTS else count * star.knowledge.errors[K].max() ** 2
         return max(each / (rule.k_precision * k) ** 2 - count, 4 - count, 1)
     if rule is None or not count:
         return points
@@ -78,8 +79,8 @@ def _visits_left(star):
     known = star.knowledge
     # A period narrows with the baseline as well as with the points, and a lost one all at once.
     for errors, asked, power in zip(
-        (known.k_error, known.period_error),
-        star.goal.errors_asked(known.k, known.period),
+        known.errors[:2],
+        allowed_errors(known.rules, known.k, known.period)[:2],
         (2, 2 / 3),
         strict=True,
     ):

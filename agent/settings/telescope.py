@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from agent.settings.facility import RequestsTable
 from agent.settings.table import Count, Number, Positive, Share, Speed, Table, pair, rising, within
 from planner.model.site import SITES, Site
-from planner.model.telescope import LONGEST_PLAN, Instrument, Limits, Schedule
+from planner.model.telescope import Instrument, Limits, Schedule
 
 Altitude = Annotated[Number, Field(ge=0, le=90)]
 Azimuth = Annotated[Number, Field(ge=0, le=360)]
@@ -136,8 +136,8 @@ class AwardTable(Table):
     def _possible(self) -> Self:
         if self.last < self.first:
             raise ValueError("give a last night that is not before the first")
-        if self.last - self.first > LONGEST_PLAN or not 1900 <= self.first.year <= 2900:
-            raise ValueError("give an award of our times, and of at most ten years")
+        if self.first.year < 1900 or self.last.year > min(self.first.year + 50, 2999):
+            raise ValueError("give the award's own first and last nights: none lasts for over 50 years")
         if self.hours > (most := 24 * ((self.last - self.first).days + 1)):
             raise ValueError(f"give hours, not minutes or seconds: those days hold only {most}")
         return self

@@ -40,7 +40,7 @@ class Linearised:
 
     slopes: Floats  # draws × parameters × times
     nuisances: int
-    quantities: Floats  # draws × quantities × parameters: each planet's K, then each one's frequency
+    quantities: Floats  # draws × quantities × parameters: each planet's K, then frequency, then phase
     jitter: Floats  # draws × times, in m/s
     by_lag: Floats  # draws × LAGS: the correlated noise's covariance, at the places that `lag_place` gives
     explained: Floats  # draws × recent points × times: its square is what the data take from that covariance
@@ -88,16 +88,23 @@ def about_each_draw(
     priors: Sequence[PlanetPrior],
     bjd: Floats,
     instrument: Sequence[str],
+    left_out: Sequence[int] = (),
 ) -> Linearised:
-    """Each draw's curve made linear in its own parameters. `priors` are those of the draws' planets."""
+    """Each draw's curve made linear in its own parameters. `priors` are those of the draws' planets.
+
+    The measurements in the rows `left_out` get an offset of their own, so that their level tells nothing.
+    """
     times = np.append(posterior.data.bjd, bjd)
     baselines = baseline_slopes(posterior, samples, times, instrument)
+    if len(left_out):
+        shift = _OFFSET_WIDTH * np.isin(np.arange(len(times)), left_out)
+        baselines = np.concatenate([baselines, np.tile(shift, (len(samples), 1, 1))], axis=1)
     planets = [orbit_slopes(posterior, samples, j, prior, times) for j, prior in enumerate(priors)]
     columns = np.concatenate([baselines, *(slopes[..., : len(times)] for slopes, _ in planets)], axis=1)
-    quantities = np.zeros((len(samples), 2, len(planets), columns.shape[1]))
+    quantities = np.zeros((len(samples), 3, len(planets), columns.shape[1]))
     first = baselines.shape[1]
-    for j, (slopes, widths) in enumerate(planets):
-        quantities[:, 0, j, first], quantities[:, 1, j, first + 1] = widths
+    for j, (slopes, gradients) in enumerate(planets):
+        quantities[:, :, j, first : first + slopes.shape[1]] = gradients
         first += slopes.shape[1]
     star, root = _given_data(posterior, samples, columns, baselines.shape[1], bjd, instrument)
     if (astrometry := posterior.priors.astrometry) and planets:
@@ -231,16 +238,23 @@ def baseline_slopes(
 
 def orbit_slopes(
     posterior: Posterior, samples: Samples, j: int, prior: PlanetPrior, bjd: Floats
-) -> tuple[Floats, tuple[Floats, Floats]]:
-    """Slopes in K, frequency, phase and, unless it is fixed, e and ω; and the first two's prior widths.
+) -> tuple[Floats, Floats]:
+    """Derivatives by K, frequency, phase and, unless it is fixed, e and ω, each in units of a prior width.
 
-    After those of the velocities at `bjd` come those of any astrometry.
+    The first array (draws × parameters × times) is of the velocities at `bjd`, and then of any astrometry.
+    The second (draws × 3 × parameters) is of K, the frequency, and the mean anomaly since conjunction at the
+    epoch.
     """
     orbit, astrometry = one_planet(samples, j), posterior.priors.astrometry
     k, period, transit, law = orbit.k, orbit.period, prior.transit, prior.period_law
 
     def anchor(e: Floats, omega: Floats) -> Floats:
         return mean_anomaly_at_transit(e, omega) if transit else -omega
+
+    def from_conjunction(e: float = 0, omega: float = 0) -> Floats:
+        """exp(i × the anchor's mean anomaly less the conjunction's), for a nearby orbit."""
+        shape = np.abs(orbit.e - e), orbit.omega + omega
+        return np.exp(1j * (anchor(*shape) - mean_anomaly_at_transit(*shape)))
 
     def moved(e: float = 0, omega: float = 0, phase: float = 0, frequency: float = 0) -> Floats:
         """The unit curve of a nearby orbit with the same time of transit, or else the same longitude."""
@@ -266,9 +280,14 @@ def orbit_slopes(
     else:
         by_frequency = by_phase * (2 * np.pi * (bjd - origin))
     slopes = [curve * k_width, by_frequency * frequency_width, by_phase * phase_width]
+    phase = [0 * k, 2 * np.pi * (orbit.epoch - origin) * frequency_width, phase_width + 0 * k]
     if not isinstance(prior.e, Fixed):
         e_width = prior.e.from_hazard(np.ones(1)).item() / 2
         turn = np.minimum(e_width / np.maximum(orbit.e, _STEP), 10 * _ANGLE_WIDTH)
         slopes += [(moved(e=_STEP) - curve) * (k * e_width / _STEP)]
         slopes += [(moved(omega=_STEP) - curve) * (k * turn / _STEP)]
-    return np.stack(slopes, axis=1), (k_width[:, 0], frequency_width[:, 0])
+        phase += [np.angle(from_conjunction(e=_STEP) / from_conjunction()) * e_width / _STEP]
+        phase += [np.angle(from_conjunction(omega=_STEP) / from_conjunction()) * turn / _STEP]
+    gradients = np.zeros((len(samples), 3, len(slopes)))
+    gradients[:, 0, :1], gradients[:, 1, 1:2], gradients[:, 2] = k_width, frequency_width, np.hstack(phase)
+    return np.stack(slopes, axis=1), gradients

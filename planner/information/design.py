@@ -1,7 +1,8 @@
-"""Visits that are made in imagination, and what the next would then teach: the value of any set of visits.
+"""Linear-Gaussian updates of a posterior by planned observations, and the value of one more.
 
-Each visit conditions a draw's noise and its parameters. So a repeat, a visit whose velocity has not come,
-a new instrument's offset and a second telescope need no rules of their own.
+Each visit conditions a draw's noise and its parameters, as in a square-root Kalman filter. So a repeat, a
+visit whose velocity has not come, a new instrument's offset and a second telescope need no rules of their
+own.
 """
 
 from dataclasses import dataclass, replace
@@ -17,10 +18,10 @@ Mask = NDArray[np.bool_]
 
 @dataclass(eq=False, kw_only=True)
 class Design:
-    """Rows are draws, each with its own possible visits on the last axis. Fields are as in `Linearised`.
+    """An experimental design. Rows are draws, and the last axis is possible visits, as in `Linearised`.
 
-    With `weights`, a visit's value is their sum over what it adds to each quantity's 1 / variance. Without,
-    it is its information about the planets, in bits times `scale`.
+    With `weights`, a visit's value is their sum over the logarithm of the factor by which it shrinks each
+    quantity's error, up to the `target_precision`. Without, it is its bits about the planets times `scale`.
     """
 
     bjd: Floats
@@ -34,10 +35,12 @@ class Design:
     by_lag: Floats
     draw: Integers  # each row's place in `by_lag`
     weights: Floats | None = None
+    target_precision: Floats | None = None  # rows × quantities: the 1 / variance at which each is done
     scale: float = 1.0
 
     @classmethod
     def of(cls, star: Linearised, bjd: Floats, error: Floats) -> "Design":
+        """The design of visits at `bjd` with these errors in m/s, none of which is made yet."""
         return cls(
             bjd=np.tile(bjd, (len(star.slopes), 1)),
             slopes=np.ascontiguousarray(star.slopes),
@@ -62,6 +65,9 @@ class Design:
             chosen = np.ascontiguousarray(np.moveaxis(values[..., columns], -2, 0))
             return chosen.reshape(len(columns) * len(self), *chosen.shape[2:])
 
+        def tiled(values: Floats | None) -> Floats | None:
+            return None if values is None else np.tile(values, (len(columns), 1))
+
         explained = np.empty((len(columns) * len(self), self.rank + room, columns.shape[1]))
         explained[:, : self.rank] = picked(self.explained[:, : self.rank])
         return replace(
@@ -73,20 +79,21 @@ class Design:
             correlated=picked(self.correlated),
             explained=explained,
             draw=np.tile(self.draw, len(columns)),
-            weights=None if self.weights is None else np.tile(self.weights, (len(columns), 1)),
+            weights=tiled(self.weights),
+            target_precision=tiled(self.target_precision),
         )
 
     def variances(self) -> Floats:
-        """Rows × quantities."""
+        """Rows × quantities: each quantity's posterior variance."""
         return np.maximum((self.quantities**2).sum(axis=2), 1e-60)
 
     def values(self) -> Floats:
-        """Rows × visits: what each would be worth if it came next."""
+        """Rows × visits: the value of each visit if it came next."""
         out, noise = np.empty(self.white.shape), self.white + self.correlated
-        if self.weights is None:
+        if self.weights is None or self.target_precision is None:
             _leverage(self.slopes, noise, self.nuisances, out)
             return self.scale / 2 * np.log2(1 + out)
-        _narrowing(self.slopes, noise, self.quantities, self.weights, out)
+        _log_error_reduction(self.slopes, noise, self.quantities, self.weights, self.target_precision, out)
         return out
 
     def add(self, visit: Integers | int, made: Mask | bool = True) -> Floats:
@@ -98,7 +105,10 @@ class Design:
         return nats
 
     def informed(self, visits: Integers, count: Floats, planets: bool) -> "Design":
-        """As though each row had had `count` visits like these, far apart: on offsets, and `planets` too."""
+        """The design after `count` independent visits like these in each row.
+
+        They inform the offsets and trends, and the orbits too if `planets` is true.
+        """
         slopes = self.slopes[..., visits] / np.sqrt((self.white + self.correlated)[:, None, visits])
         slopes[:, self.nuisances :] *= planets
         gram = slopes @ slopes.swapaxes(1, 2) * (count / len(visits))[:, None, None]
@@ -110,7 +120,7 @@ class Design:
 
 @kernel
 def _leverage(slopes: Floats, noise: Floats, nuisances: int, out: Floats) -> None:
-    """The variance that the planets give a velocity, over that which it has when they are known."""
+    """Fill `out` with the variance that the orbits give each velocity, over its variance given the orbits."""
     for row in range(len(out)):
         rest, own = noise[row], out[row]
         own[:] = 0.0
@@ -123,7 +133,10 @@ def _leverage(slopes: Floats, noise: Floats, nuisances: int, out: Floats) -> Non
 
 
 @kernel
-def _narrowing(slopes: Floats, noise: Floats, quantities: Floats, weights: Floats, out: Floats) -> None:
+def _log_error_reduction(
+    slopes: Floats, noise: Floats, quantities: Floats, weights: Floats, target_precision: Floats, out: Floats
+) -> None:
+    """Fill `out` with Σ weight × min(−½ ln(1 − ρ²), nats still needed); ρ is a velocity's correlation."""
     link = np.empty(out.shape[1])
     for row in range(len(out)):
         total, own = noise[row], out[row]
@@ -139,9 +152,10 @@ def _narrowing(slopes: Floats, noise: Floats, quantities: Floats, weights: Float
                     variance += along**2
                     for t in range(len(own)):
                         link[t] += along * slopes[row, a, t]
+                least = min(1 / (variance * target_precision[row, q]), 1.0)
                 for t in range(len(own)):
-                    taken = min(link[t] ** 2 / (variance * total[t]), 1 - 1e-12)
-                    own[t] += weights[row, q] / variance * taken / (1 - taken)
+                    left = max(1 - link[t] ** 2 / (variance * total[t]), least, 1e-12)
+                    own[t] -= 0.5 * weights[row, q] * np.log(left)
 
 
 @kernel
@@ -161,10 +175,11 @@ def _observe(
 ) -> None:
     """One step of a Cholesky factorisation of the noise, and one of the parameters' precision.
 
-    The second keeps its factor triangular, so that the nuisances' slopes go on holding the planets fixed.
+    The second keeps its factor triangular, so that the nuisance parameters' slopes stay conditional on the
+    orbits. A row whose `chosen` visit is −1 makes none.
     """
-    times, aims = bjd.shape[1], quantities.shape[1]
-    seen, quantity_seen = np.empty(times), np.empty(aims)
+    times, count = bjd.shape[1], quantities.shape[1]
+    seen, quantity_seen = np.empty(times), np.empty(count)
     for row in range(len(chosen)):
         i, shared, table = chosen[row], explained[row, rank], by_lag[draw[row]]
         shared[:] = 0.0
@@ -188,17 +203,17 @@ def _observe(
                 correlated[row, t] = max(correlated[row, t] - shared[t] ** 2, 0.0)
         seen[:], quantity_seen[:], before = 0.0, 0.0, 1.0
         for a in range(slopes.shape[1]):
-            pull = scale * slopes[row, a, i]
-            after = before + pull**2
-            lean, shrink = pull / before, np.sqrt(before / after)
+            loading = scale * slopes[row, a, i]
+            after = before + loading**2
+            gain, shrink = loading / before, np.sqrt(before / after)
             for t in range(times):
-                slope = slopes[row, a, t] - pull * shared[t]
-                slopes[row, a, t] = shrink * (slope - lean * seen[t])
-                seen[t] += pull * slope
-            for q in range(aims):
+                slope = slopes[row, a, t] - loading * shared[t]
+                slopes[row, a, t] = shrink * (slope - gain * seen[t])
+                seen[t] += loading * slope
+            for q in range(count):
                 slope = quantities[row, q, a]
-                quantities[row, q, a] = shrink * (slope - lean * quantity_seen[q])
-                quantity_seen[q] += pull * slope
+                quantities[row, q, a] = shrink * (slope - gain * quantity_seen[q])
+                quantity_seen[q] += loading * slope
             if a >= nuisances:
                 nats[row] -= np.log(shrink)
             before = after

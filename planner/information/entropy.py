@@ -12,15 +12,15 @@ from inference.orbits.kernel import Floats, Integers, Singles, inlined, kernel
 # Neighbours per √draws, plus two. With this many, roughness and over-smoothing nearly cancel.
 _NEIGHBOURS = 0.5
 # Beyond this many standard deviations a normal holds nothing that matters.
-_REACH = 5.0
+_TAIL_SIGMAS = 5.0
 # The grid is even within this many standard deviations of a normal, and grows geometrically beyond.
-_EVEN = 4.0
+_UNIFORM_GRID_SIGMAS = 4.0
 # Normals within this many standard deviations of each other are as good as one, to 0.003 bit.
-_POOLED = 1.0
+_POOLING_SIGMAS = 1.0
 
 
 def mixture_entropy(mean: Floats, variance: Floats) -> Floats:
-    """In nats, for each row of two arrays of times × draws."""
+    """The entropy in nats of each row's mixture, from means and variances of times × draws."""
     mean, variance = np.ascontiguousarray(mean), np.ascontiguousarray(variance)
     neighbours = min(2 + round(_NEIGHBOURS * np.sqrt(mean.shape[1])), mean.shape[1] - 1)
     out = np.empty(len(mean))
@@ -29,7 +29,7 @@ def mixture_entropy(mean: Floats, variance: Floats) -> Floats:
 
 
 def normal_entropy(variance: Floats) -> Floats:
-    """In nats, the mean over each row's draws."""
+    """The mean entropy in nats of each row's normals, from variances of times × draws."""
     return 0.5 * (np.log(2 * np.pi * np.e) + np.log(variance, dtype=np.float32).mean(axis=1))
 
 
@@ -43,6 +43,7 @@ def _order(mean: Floats) -> Integers:
 
 @kernel
 def _entropies(mean: Floats, variance: Floats, order: Integers, neighbours: int, out: Floats) -> None:
+    """Fill `out` with each row's entropy in nats. `order` sorts each row of `mean`."""
     count = mean.shape[1]
     centre, width = np.empty(count, np.float32), np.empty(count, np.float32)
     merged = np.empty((3, count), np.float32)
@@ -52,7 +53,7 @@ def _entropies(mean: Floats, variance: Floats, order: Integers, neighbours: int,
             centre[i] = mean[row, order[row, i]] - median
             width[i] = variance[row, order[row, i]]
         for i in range(count):
-            width[i] = max(np.sqrt(width[i]), _span(centre, i, neighbours) / 2)
+            width[i] = max(np.sqrt(width[i]), _neighbour_distance(centre, i, neighbours) / 2)
         left = _merge(centre, width, merged)
         out[row] = _integrate(merged[0, :left], merged[1, :left], merged[2, :left])
 
@@ -69,8 +70,8 @@ def _merge(centre: Singles, width: Singles, merged: Singles) -> int:
     pools, left = np.zeros((kinds.max() + 1, 4)), 0  # for each kind: a start, and three moments about it
     for i in range(len(centre)):
         pool = pools[kinds[i]]
-        if pool[1] and centre[i] - pool[0] > _POOLED * width[i]:
-            left = _empty(pool, merged, left, len(centre))
+        if pool[1] and centre[i] - pool[0] > _POOLING_SIGMAS * width[i]:
+            left = _flush_pool(pool, merged, left, len(centre))
         if not pool[1]:
             pool[0] = centre[i]
         distance = centre[i] - pool[0]
@@ -79,12 +80,13 @@ def _merge(centre: Singles, width: Singles, merged: Singles) -> int:
         pool[3] += distance**2 + width[i] ** 2
     for pool in pools:
         if pool[1]:
-            left = _empty(pool, merged, left, len(centre))
+            left = _flush_pool(pool, merged, left, len(centre))
     return left
 
 
 @inlined
-def _empty(pool: Floats, merged: Singles, column: int, draws: int) -> int:
+def _flush_pool(pool: Floats, merged: Singles, column: int, draws: int) -> int:
+    """Write a pool to one column of `merged` as a single normal, clear it, and return the next column."""
     shift = pool[2] / pool[1]
     merged[0, column] = pool[0] + shift
     merged[1, column] = np.sqrt(pool[3] / pool[1] - shift**2)
@@ -94,7 +96,7 @@ def _empty(pool: Floats, merged: Singles, column: int, draws: int) -> int:
 
 
 @inlined
-def _span(centre: Singles, i: int, neighbours: int) -> float:
+def _neighbour_distance(centre: Singles, i: int, neighbours: int) -> float:
     """The shortest of three runs of neighbours through draw i, so that no gap between modes is bridged."""
     last = len(centre) - 1 - neighbours
     left, middle, right = max(i - neighbours, 0), min(max(i - neighbours // 2, 0), last), min(i, last)
@@ -110,7 +112,7 @@ def _integrate(centre: Singles, width: Singles, share: Singles) -> float:
     """−∫ p log p by the trapezium rule, whose error is negligible at steps of one standard deviation."""
     y, end = np.inf, -np.inf
     for i in range(len(centre)):
-        y, end = min(y, centre[i] - _REACH * width[i]), max(end, centre[i] + _REACH * width[i])
+        y, end = min(y, centre[i] - _TAIL_SIGMAS * width[i]), max(end, centre[i] + _TAIL_SIGMAS * width[i])
     mass = entropy = behind = 0.0
     while y < end:
         density, ahead = _density_and_step(np.float32(y), centre, width, share)
@@ -124,20 +126,21 @@ def _integrate(centre: Singles, width: Singles, share: Singles) -> float:
 
 @kernel
 def _density_and_step(y: np.float32, centre: Singles, width: Singles, share: Singles) -> tuple[float, float]:
+    """The mixture's density at y, and the step to the next node of the quadrature."""
     f = np.float32
     total, step = f(0), np.int32(2**31 - 1)
     for i in range(len(centre)):
         distance = abs(y - centre[i])
         inverse = f(1) / width[i]
-        total += share[i] * inverse * _bell(distance * inverse)
+        total += share[i] * inverse * _gaussian(distance * inverse)
         # Positive floats order as their bits do, and only an integer minimum vectorises.
-        own = max(f(width[i]).view(np.int32), f(distance * f(1 / _EVEN)).view(np.int32))
+        own = max(f(width[i]).view(np.int32), f(distance * f(1 / _UNIFORM_GRID_SIGMAS)).view(np.int32))
         step = min(step, own)
     return total / np.sqrt(2 * np.pi), np.float64(np.int32(step).view(np.float32))
 
 
 @inlined
-def _bell(z: np.float32) -> np.float32:
+def _gaussian(z: np.float32) -> np.float32:
     """exp(−z² / 2) to 2e-5 of its peak, as the 16th power of a Taylor series, so that loops vectorise."""
     f = np.float32
     t = z * z * f(1 / 32)

@@ -1,4 +1,4 @@
-"""Runs: visits within a few nights that are worth more together than apart, with nights lost at random.
+"""Greedy design within blocks of nights, and runs: visits that have more value together than apart.
 
 On a quiet star each visit is a run by itself. On a spotted one, visits that are close together share their
 spots, so that their difference measures the planet.
@@ -11,10 +11,10 @@ import numpy as np
 from inference.orbits.kernel import Floats, Integers
 from planner.information.design import Design, Mask
 
-# Visits are planned together within blocks of so many nights: spots have changed by the end of one.
+# Visits are planned together within blocks of at least so many nights: spots have changed by the end of one.
 BLOCK_NIGHTS = 10
 # A visit joins the run before it if it gives this many times that run's mean. Less could be rounding.
-TOGETHER = 1.2
+SYNERGY_FACTOR = 1.2
 # However poor the weather, this share of the draws see each night, or its value would rest on too few.
 _LEAST_CLEAR = 0.25
 
@@ -26,7 +26,8 @@ class Blocks:
     column: Integers
     night: Integers  # counted within the block
     most: Integers  # visits that its night allows
-    clear: Floats  # the chance that its night is
+    clear: Floats  # the chance that its night is clear
+    discount: Floats | float = 1.0  # a factor on its value, for the delay
     gap_days: float  # between two visits
 
 
@@ -36,10 +37,10 @@ def clear_nights(night: Integers, clear: Floats, draws: int) -> Mask:
     return (turns[night] + 0.5) / draws < clear[..., None]
 
 
-def best_order(
+def greedy_order(
     design: Design, blocks: Blocks, steps: int, first: Mask | None = None
 ) -> tuple[Integers, Floats]:
-    """Blocks × steps: the places of the visits in the order of their worth, and what each adds if it is made.
+    """Blocks × steps: the places of the visits in greedy order, and the value that each adds if made.
 
     A block that is full gives −1. The first visit is among those that `first` allows.
     """
@@ -49,13 +50,15 @@ def best_order(
     design, left = design.take(blocks.column, room=steps), np.where(blocks.column >= 0, blocks.most, 0)
     order, values = np.full((count, steps), -1), np.zeros((count, steps))
     for step in range(steps):
-        worth = np.einsum("bdt,bdt->bt", design.values().reshape(count, draws, size), weight)
-        worth[(left <= 0) | (~first if first is not None and not step else False)] = -1
-        best = worth.argmax(axis=1)
-        found = worth[rows, best] >= 0
+        value = (
+            np.einsum("bdt,bdt->bt", design.values().reshape(count, draws, size), weight) * blocks.discount
+        )
+        value[(left <= 0) | (~first if first is not None and not step else False)] = -1
+        best = value.argmax(axis=1)
+        found = value[rows, best] >= 0
         if not found.any():
             break
-        order[found, step], values[found, step] = best[found], worth[rows, best][found]
+        order[found, step], values[found, step] = best[found], value[rows, best][found]
         design.add(np.repeat(best, draws), (seen[rows, :, best] & found[:, None]).ravel())
         left -= blocks.night == blocks.night[rows, best, None]
         left[np.abs(bjd - bjd[rows, best, None]) < blocks.gap_days] = 0
@@ -63,12 +66,12 @@ def best_order(
 
 
 def run_sizes(values: Floats) -> list[int]:
-    """Visits in order, grouped so that no run is worth much more for each visit than the one before."""
+    """The sizes of runs of visits in order, pooled until no run's mean value is well above the one before."""
     sizes: list[int] = []
     totals: list[float] = []
     for value in values.tolist():
         size, total = 1, value
-        while sizes and total / size > TOGETHER * totals[-1] / sizes[-1]:
+        while sizes and total / size > SYNERGY_FACTOR * totals[-1] / sizes[-1]:
             size, total = size + sizes.pop(), total + totals.pop()
         sizes.append(size)
         totals.append(total)
@@ -76,7 +79,7 @@ def run_sizes(values: Floats) -> list[int]:
 
 
 def pair_values(design: Design, columns: Integers) -> Floats:
-    """First × second: what each of these visits adds once another has been made."""
+    """First × second: the value of each of these visits once another has been made."""
     after = design.take(np.tile(columns, (len(columns), 1)), room=1)
     after.add(np.repeat(np.arange(len(columns)), len(design)))
     return after.values().reshape(len(columns), len(design), -1).mean(axis=1)

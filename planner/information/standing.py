@@ -1,35 +1,56 @@
-"""Where a star stands: its posterior, summarised once for all that the planner asks of it."""
+"""A star's posterior measured against its goal: the planets covered, their errors, and whether it is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import logit
 
 from inference.model.samples import Samples
-from inference.orbits.kernel import Floats
+from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of, stellar_companion
-from planner.information.goal import Goal, Knowledge
+from planner.information.goal import (
+    CONJUNCTION,
+    GIVE_UP_PROBABILITY,
+    PERIOD,
+    Goal,
+    K,
+    Knowledge,
+    allowed_errors,
+)
+from planner.information.sensitivity import influential_night, next_conjunction
 from planner.information.unknowns import has_open_period, transiting_draws
-from planner.information.wording import days
+from planner.information.wording import days, figure, percent
 from planner.model.target import StoppingRule, Target
 
 # Data that span an observing season may give a star up without ruling out longer orbits.
 _GIVE_UP_BASELINE_DAYS = 90
-_SWING_TIMES = 32
+_N_RANGE_TIMES, _N_LEAVE_ONE_OUT_DRAWS = 32, 8
+
+
+@dataclass(frozen=True, eq=False)
+class CoveredPlanet:
+    """A planet that the goal asks something of: its rule, and draws of K (m/s) and period (days)."""
+
+    rule: StoppingRule
+    k: Floats
+    period: Floats
+    slot: int | None = None  # its place among the transiting planets
+    is_open: bool = False  # whether its period is open, and its rule has no precision that could settle it
 
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """Each property is worked out when it is first asked for. A standard star never leaves the queue."""
+    """A posterior judged by its target's stopping rule. A standard star never leaves the queue."""
 
     posterior: Posterior
     target: Target
 
     @cached_property
     def goal(self) -> Goal:
-        return Goal(self.target.stop or StoppingRule(), len(self.posterior.priors.transiting))
+        target = self.target
+        return Goal(target.stop or StoppingRule(), len(self.posterior.priors.transiting), target.planet_rules)
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
@@ -37,97 +58,167 @@ class Standing:
 
     @cached_property
     def parked(self) -> str | None:
-        """The stellar companion for which the star is set aside."""
+        """A sentence on the stellar companion for which the star is set aside, or None."""
         return None if self.target.every_days else stellar_companion(self.posterior, self.target.mass)
 
     @cached_property
+    def planets(self) -> tuple[CoveredPlanet, ...]:
+        """The planets that a rule covers, among the transiting, the stated and the sure ones."""
+        posterior, goal = self.posterior, self.goal
+        found: list[tuple[Floats, Floats, int | None]] = []
+        if goal.transiting:
+            draws = (transiting_draws(posterior, field).T for field in ("k", "period"))
+            found = [(k, period, slot) for slot, (k, period) in enumerate(zip(*draws, strict=True))]
+        if posterior.planets is None:
+            others = (signal for signal in self.signals if signal.status != "transiting")
+            sure = (s for s in others if s.is_substellar or (s.sure and s.status in ("companion", "drift")))
+            found += [(signal.k, signal.period, None) for signal in sure]
+        else:
+            stated = posterior.best.in_slots()
+            found += [
+                (stated.k[:, j], stated.period[:, j], None) for j in range(goal.transiting, stated.n_planets)
+            ]
+        return tuple(
+            CoveredPlanet(rule, k, period, slot, slot is None and self._is_open(period, rule))
+            for k, period, slot in found
+            if (rule := goal.rule_for(float(np.median(period)), slot is not None))
+        )
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        """The estimates and errors of the covered planets, before any night is left out."""
+        planets, detected = self.planets, self._detected_planet
+        errors = [
+            (half_width(one.k), half_width(one.period), self._conjunction_error(one)) for one in planets
+        ]
+        return Knowledge(
+            rules=tuple(one.rule for one in planets),
+            k=np.array([np.median(one.k) for one in planets]),
+            period=np.array([np.median(one.period) for one in planets]),
+            errors=np.reshape(errors, (-1, 3)).T,
+            leave_one_out_errors=np.zeros((3, len(planets))),
+            settled=np.array(np.inf if self._is_settled else -np.inf),
+            detected=logit(detected.probability if detected else 0.0),
+            small=np.array(self._probability_under(self.goal.rule.give_up_below)),
+            points=np.array(len(self.posterior.data)),
+        )
+
+    @cached_property
+    def untested(self) -> tuple[Integers, Floats] | None:
+        """If the goal is met only with one night: that night's rows, and the errors without it."""
+        known, posterior = self.knowledge, self.posterior
+        if not (self._can_finish and self.goal.distance(known) <= 1):
+            return None
+        ratios = known.errors / allowed_errors(known.rules, known.k, known.period)
+        samples = posterior.best.in_slots().take(slice(_N_LEAVE_ONE_OUT_DRAWS))
+        columns = self.columns_in(samples)
+        if not ratios.any() or None in columns:
+            return None
+        order = np.array([*columns, *(j for j in range(samples.n_planets) if j not in columns)])
+        priors = [posterior.priors.of_model(samples.n_planets)[j] for j in order]
+        rows, factors = influential_night(posterior, samples.with_planets(order), priors, known.rules, ratios)
+        without = replace(known, leave_one_out_errors=known.errors * factors)
+        return None if self.goal.distance(without) <= 1 else (rows, without.leave_one_out_errors)
+
+    @cached_property
     def met(self) -> bool:
-        """Whether every aim of its rule is met."""
-        return self._can_finish and bool(self.goal.distance(self.knowledge) <= 1)
+        """Whether every aim of the goal is met, and by more than one night's measurements."""
+        return self._can_finish and bool(self.goal.distance(self.knowledge) <= 1) and not self.untested
 
     @cached_property
     def finished(self) -> str | None:
-        """Why the star is finished, in words: its aims are met, or it is given up. None while it is not."""
+        """A sentence on why the star is finished: its goal is met, or it is given up. None until then."""
         if self.met:
-            words = self.goal.precisions_in_words(self.knowledge)
+            words = _precisions_in_words(self.knowledge)
             if planet := self._detected_planet:
                 sure = f"probability {min(planet.probability, 0.999):.1%} or more"
                 words.insert(0, f"a planet is detected at {days(np.median(planet.period))} ({sure})")
             return " and ".join(words)
-        if self._can_finish and self.goal.given_up(self.knowledge):
-            baseline = self.posterior.data.baseline
+        if self._can_finish and not self.untested and self.goal.given_up(self.knowledge):
+            baseline, limit = self.posterior.data.baseline, f"{self.goal.rule.give_up_below:g} m/s"
             limited = not self.goal.transiting and baseline >= _GIVE_UP_BASELINE_DAYS
-            return self.goal.given_up_in_words(baseline if limited else None)
+            scope = f", for orbits within the {days(baseline)} of data" if limited else ""
+            sure = f"with a probability of {GIVE_UP_PROBABILITY:.0%} or more"
+            return f"given up, as K is under {limit} {sure}{scope}"
         return None
-
-    @cached_property
-    def knowledge(self) -> Knowledge:
-        """Of the transiting planets if there are any, and else of those that were asked for or are secure."""
-        k, period = self._draws("k"), self._draws("period")
-        planet = self._detected_planet
-        # A mass needs its period, which two distant transits may leave open.
-        settled = len(k) and not self._mistaken and not has_open_period(self.posterior)
-        return Knowledge(
-            k=np.array([np.median(draws) for draws in k]),
-            k_error=np.array([half_width(draws) for draws in k]),
-            period=np.array([np.median(draws) for draws in period]),
-            period_error=np.array([half_width(draws) for draws in period]),
-            settled=np.array(np.inf if settled else -np.inf),
-            detected=logit(planet.probability if planet else 0.0),
-            small=np.array(self._share_under(self.goal.rule.give_up_below)),
-            points=np.array(len(self.posterior.data)),
-        )
 
     @property
     def planet_probability(self) -> float:
-        """That of some orbit, at any period, besides those that are known from transits."""
+        """The probability of some orbit, at any period, besides those that are known from transits."""
         return sum(m.probability for m in self.posterior.models if m.n_planets > self.goal.transiting)
 
     @property
-    def doubted(self) -> bool:
-        """Whether a likely signal is held back by more than its probability, such as the star's rotation."""
-        held = (s for s in self.signals if not s.secure)
+    def fails_vetting(self) -> bool:
+        """Whether no planet is secure, and a likely signal is held back by more than its probability."""
+        held = (s for s in self.signals if not s.secure and not (s.sure and s.open_period))
         likely = any(s.probability > (SECURE if s.status == "candidate" else 0.5) for s in held)
         return likely and not any(signal.status == "planet" for signal in self.signals)
 
+    def columns_in(self, samples: Samples) -> list[int | None]:
+        """Each covered planet's column in draws that are in the order of their priors, or None."""
+        columns: list[int | None] = [planet.slot for planet in self.planets]
+        logs = np.log(np.median(samples.period, axis=0))
+        distances = [
+            (abs(np.log(np.median(planet.period)) - logs[j]), row, j)
+            for row, planet in enumerate(self.planets)
+            for j in range(self.goal.transiting, samples.n_planets)
+            if planet.slot is None
+        ]
+        for _, row, j in sorted(distances):
+            if columns[row] is None and j not in columns:
+                columns[row] = j
+        return columns
+
     @property
     def _can_finish(self) -> bool:
-        """A fit that has not converged finishes nothing."""
-        asked = self.target.stop and not self.target.every_days and len(self.posterior.data)
-        return bool(asked and self.posterior.best.converged and not self.parked)
+        """Whether a rule applies, to a fit that has converged."""
+        asked = (self.target.stop or self.target.planet_rules) and not self.target.every_days
+        return bool(asked and len(self.posterior.data) and self.posterior.best.converged and not self.parked)
 
     @cached_property
     def _detected_planet(self) -> Signal | None:
-        """The likeliest planet, if the rule asks for one and that one is as sure as it asks."""
+        """The likeliest planet, if the rule asks for a detection and that planet is as sure as it asks."""
         asked = self.goal.rule.detection_probability
         if asked is None:
             return None
         found = self.signals if asked == SECURE else signals_of(self.posterior, self.target.mass, asked)
-        return max(
-            (s for s in found if s.status == "planet" and s.confirmed),
-            key=lambda s: s.probability,
-            default=None,
-        )
+        planets = (signal for signal in found if signal.status == "planet" and signal.confirmed)
+        return max(planets, key=lambda signal: signal.probability, default=None)
 
     @property
-    def _mistaken(self) -> bool:
-        """Whether an orbit may be no planet: only astrometry shows it, or it was stated and is activity."""
-        if self.goal.transiting:
+    def _is_settled(self) -> bool:
+        """Whether every planet that a rule names is found, and is one real orbit with a settled period."""
+        goal, posterior = self.goal, self.posterior
+        matched = {goal.own_rule(float(np.median(planet.period))) for planet in self.planets}
+        missing = any(own.rule.asks_precision and own not in matched for own in goal.planet_rules)
+        if missing or not self.planets or any(planet.is_open for planet in self.planets):
             return False
-        doubts = () if self.posterior.planets is None else ("activity", "candidate")
-        likely = (signal for signal in self.signals if signal.probability >= SECURE)
-        return any(s.status in doubts or s.is_astrometric_candidate for s in likely)
+        if goal.transiting:  # a mass needs its period, which two distant transits may leave open
+            return not has_open_period(posterior)
+        doubts = () if posterior.planets is None else ("activity", "candidate")
+        return not any(s.sure and (s.status in doubts or s.is_astrometric_candidate) for s in self.signals)
 
-    def _draws(self, field: str) -> list[Floats]:
-        """Each planet's draws of `k` or `period`."""
-        if self.goal.transiting:
-            return list(transiting_draws(self.posterior, field).T)
-        if self.posterior.planets is None:
-            return [getattr(signal, field) for signal in self.signals if signal.is_substellar]
-        return list(getattr(self.posterior.best.samples, field).T)
+    def _is_open(self, period: Floats, rule: StoppingRule) -> bool:
+        """Whether draws of a period are of an open orbit. A stated precision can settle any but a drift."""
+        median = np.median(period)
+        same = (s for s in self.signals if s.open_period and s.period.min() <= median <= s.period.max())
+        return any(signal.status == "drift" or not rule.period_precision for signal in same)
 
-    def _share_under(self, limit: float | None) -> float:
-        """The probability that K is under the limit: the transiting planets', or else that of any planet."""
+    def _conjunction_error(self, planet: CoveredPlanet) -> float:
+        """The half-width in days of the conjunction that the planet's rule asks about, or else 0."""
+        if not planet.rule.at:
+            return 0.0
+        samples = self.posterior.best.in_slots()
+        column = self.columns_in(samples)[self.planets.index(planet)]
+        if column is None:
+            return float(np.median(planet.period))
+        times, period = next_conjunction(samples, column, planet.rule.at), samples.period[:, column]
+        # A conjunction close to the date is the first after it in some draws, and the last before in others.
+        nearest = times - period * np.rint((times - np.median(times)) / period)
+        return half_width(nearest if half_width(period) < np.median(period) / 10 else times)
+
+    def _probability_under(self, limit: float | None) -> float:
+        """The probability that K is under a limit in m/s: every transiting planet's, or else any planet's."""
         posterior = self.posterior
         if limit is None:
             return 0.0
@@ -135,18 +226,14 @@ class Standing:
             return float((transiting_draws(posterior, "k") < limit).all(axis=1).mean())
         if posterior.models[-1].n_planets <= len(posterior.priors.planets) * (posterior.planets is None):
             return 0.0  # nothing is ruled out where no planet was sought
-        shares = ((self._swings(model.samples) < limit).all(axis=1).mean() for _, model in posterior.mixture)
-        return float(np.dot([weight for weight, _ in posterior.mixture], list(shares)))
+        under = ((self._observed_k(model.samples) < limit).all(axis=1) for _, model in posterior.mixture)
+        return float(np.dot([weight for weight, _ in posterior.mixture], [each.mean() for each in under]))
 
-    def _swings(self, samples: Samples) -> Floats:
-        """Each K, as far as the data could rule it out.
-
-        No data can rule out an orbit much longer than themselves. So once they span a season, such an orbit
-        counts by half its swing across them.
-        """
+    def _observed_k(self, samples: Samples) -> Floats:
+        """Draws × planets of K in m/s. An orbit longer than the data counts by half its range in them."""
         k, data = samples.k.copy(), self.posterior.data
         if data.baseline >= _GIVE_UP_BASELINE_DAYS:
-            times = np.linspace(data.bjd[0], data.bjd[-1], _SWING_TIMES)
+            times = np.linspace(data.bjd[0], data.bjd[-1], _N_RANGE_TIMES)
             for planet in range(samples.n_planets):
                 long = samples.period[:, planet] > data.baseline
                 k[long, planet] = np.ptp(samples.take(long).velocity(times, planet=planet), axis=0) / 2
@@ -154,6 +241,28 @@ class Standing:
 
 
 def half_width(values: Floats) -> float:
-    """Half the central 68% interval. A rival solution can hide outside it, so the 95% one counts too."""
+    """Half the central 68% interval, or a quarter of the 95% one if a second mode makes that larger."""
     lowest, low, high, highest = np.percentile(values, [2.28, 15.87, 84.13, 97.72])
     return float(max((high - low) / 2, (highest - lowest) / 4))
+
+
+def _precisions_in_words(known: Knowledge) -> list[str]:
+    """A phrase for each kind of precision that is asked, on the planet that is nearest its limit."""
+    words = []
+    for name, label, values, wording in (
+        ("k_precision", "K", known.errors[K] / known.k, percent),
+        ("period_precision", "the period", known.errors[PERIOD] / known.period, percent),
+        ("k_error", "K", known.errors[K], lambda error: f"±{figure(error, 2)} m/s"),
+        (
+            "conjunction_error",
+            "the conjunction",
+            known.errors[CONJUNCTION],
+            lambda error: f"±{days(error, 2)}",
+        ),
+    ):
+        limits = [getattr(rule, name) for rule in known.rules]
+        if pairs := [(value, limit) for value, limit in zip(values, limits, strict=True) if limit]:
+            value, limit = max(pairs, key=lambda pair: pair[0] / pair[1])
+            asked = percent(limit) if wording is percent else f"{limit:g}"
+            words.append(f"{label} is known to {wording(value)} ({asked} was asked)")
+    return words

@@ -1,4 +1,4 @@
-"""What the star may truly be, for planning: posterior draws, with what its planets' radii say of K."""
+"""Posterior draws that stand in for the true orbits in a forecast, reweighted by what radii say of K."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,70 +12,127 @@ from inference.orbits.kernel import Floats
 from inference.results.linearised import jitter_of, noise_covariance
 from inference.results.posterior import Model
 from planner.information.expected_k import expected_e, expected_k
+from planner.information.goal import LEAVE_ONE_OUT_FACTOR, K, allowed_errors
 from planner.information.standing import Standing
+from planner.model.target import StoppingRule
 
-# Truths are picked evenly, from the easiest to the hardest, out of this many draws.
+# The draws are stratified by signal-to-noise ratio, out of this many.
 _POOL = 512
 # The chance that what is expected of a planet is simply wrong, so that velocities can always overrule it.
-_UNEXPECTED = 0.01
-# Periods are rivals while the draws agree less than this on the phase, or differ by this share in the period.
-_AGREEMENT, _LOOSE_PERIOD = 0.5, 0.2
+_OUTLIER_PROBABILITY = 0.01
+# A posterior is multimodal if the mean resultant length of its phases is under the first, or if a period
+# has a relative error over the second.
+_MIN_PHASE_AGREEMENT, _LOOSE_PERIOD = 0.5, 0.2
+# A planet is about secure once its K is known to this fraction.
+_DETECTION_PRECISION = 1 / 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Truths:
-    """Draws of one model, whose first `wanted` planets are those that the goal is about.
+    """Draws of the smallest model that could meet the goal. Its first planets have one of `rules` each.
 
-    The model is the smallest that could meet the goal. A planet that nobody has seen counts as noise in it,
-    as it will in the coming fits.
+    A planet that nobody has seen counts as noise in that model, as it will in the coming fits.
     """
 
     samples: Samples
     priors: tuple[PlanetPrior, ...]
-    wanted: int
+    rules: tuple[StoppingRule, ...]
+    covered: tuple[int | None, ...]  # each one's place in `Standing.planets`; None if it is yet to be found
+    k: Floats  # the fit's own estimate for each, and
+    errors: Floats  # its errors, 3 × planets; NaN where the fit has no single orbit to give them
+    left_out: tuple[int, ...]  # the rows of a night that the result rests on, and that others must confirm
     probability: float  # that the star has so many planets
     mode_share: Floats  # for each draw, the share of the posterior that has much the same periods
-    rivals: bool  # whether the periods are still open, so that no curve is linear in its parameters
+    multimodal: bool  # whether several periods still compete, so that no curve is linear in its parameters
+
+    @property
+    def wanted(self) -> int:
+        """The number of planets that the goal is about."""
+        return len(self.rules)
+
+    @property
+    def target_errors(self) -> Floats:
+        """Draws × 3 × planets: the errors that meet the rules, and detect the planets that do not transit."""
+        k, period = self.samples.k[:, : self.wanted], self.samples.period[:, : self.wanted]
+        errors = allowed_errors(self.rules, k, period)
+        detection = [
+            np.inf if prior.transit else _DETECTION_PRECISION for prior in self.priors[: self.wanted]
+        ]
+        errors[:, K] = np.minimum(errors[:, K], np.maximum(k, 1e-100) * detection)
+        return np.maximum(errors, 1e-30)
+
+    @property
+    def timescale(self) -> float:
+        """Days in which the velocity changes much, for the fastest planet that is short of its goal."""
+        period, e = self.samples.period[:, : self.wanted], self.samples.e[:, : self.wanted]
+        passage = np.median(period * (1 - e) ** 1.5, axis=0) / np.pi
+        done = (self.errors <= np.median(self.target_errors, axis=0)).all(axis=0)
+        return 0.0 if self.multimodal else float(passage[~done | done.all()].min())
 
     def take(self, rows: slice) -> "Truths":
         return replace(self, samples=self.samples.take(rows), mode_share=self.mode_share[rows])
 
 
-def truths_of(star: Standing, bjd: float, count: int, truth: Samples | None = None) -> Truths | None:
-    """The truths as of a date, or None if no model has a planet. A simulation may give the real `truth`."""
-    posterior, transiting = star.posterior, star.goal.transiting
-    secure = sum(signal.is_substellar for signal in star.signals) if posterior.planets is None else 0
-    searching = star.goal.rule.detection_probability is not None
-    wanted = transiting + searching if transiting else max(1 if searching else posterior.planets or secure, 1)
-    size = max(wanted, posterior.planets or posterior.detected.n_planets)
-    larger = [model for model in posterior.models if model.n_planets >= size]
-    if not larger:
+def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
+    """So many draws for a forecast that starts at `bjd`, or None if no model has a planet for the goal."""
+    posterior, goal = star.posterior, star.goal
+    others = sum(planet.slot is None for planet in star.planets)
+    searching = not star.planets or (goal.rule.detection_probability is not None and not others)
+    size = max(goal.transiting + others + searching, posterior.planets or posterior.detected.n_planets)
+    larger = [model for model in posterior.models if model.n_planets >= size] or [posterior.models[-1]]
+    pool = expected_draws(star, larger[0])
+    wanted = _wanted_columns(star, pool, searching)
+    if not wanted:
         return None
-    model = larger[0]
-    pool = expected_draws(star, model)
-    order = np.argsort(
-        np.where(np.arange(size) < transiting, -np.inf, -np.median(pool.k, axis=0)), kind="stable"
-    )
-    pool, priors = pool.with_planets(order), posterior.priors.of_model(model.n_planets)
-    if truth:
-        samples, wanted = truth.take(np.zeros(count, dtype=int)), min(wanted, truth.n_planets)
-        priors, order = posterior.priors.of_model(truth.n_planets), np.arange(truth.n_planets)
-    else:
-        few = pool.take(slice(_POOL))
-        ease = few.k[:, :wanted].min(axis=1) ** 2 / (nightly_variance(star, few) + 1)
-        samples = few.take(np.argsort(ease)[((np.arange(count) + 0.5) / count * len(few)).astype(int)])
+    order = np.array([*wanted, *(j for j in range(pool.n_planets) if j not in wanted)])
+    pool, priors = pool.with_planets(order), posterior.priors.of_model(pool.n_planets)
+    few = pool.take(slice(_POOL))
+    signal_to_noise = few.k[:, : len(wanted)].min(axis=1) ** 2 / (nightly_variance(star, few) + 1)
+    samples = few.take(np.argsort(signal_to_noise)[((np.arange(count) + 0.5) / count * len(few)).astype(int)])
+    covered, rules = zip(*wanted.values(), strict=True)
+    multimodal = _is_multimodal(star, few, len(wanted), bjd)
+    left_out, errors = star.untested or ((), star.knowledge.errors * LEAVE_ONE_OUT_FACTOR)
+    table = np.vstack([star.knowledge.k, errors / LEAVE_ONE_OUT_FACTOR])
+    unknown = multimodal or not len(posterior.data)
+    real = np.transpose([np.full(4, np.nan) if row is None or unknown else table[:, row] for row in covered])
     return Truths(
         samples=samples,
         priors=tuple(priors[j] for j in order),
-        wanted=wanted,
-        probability=1.0 if truth or wanted <= transiting else _chance_of(star, larger),
-        mode_share=_mode_shares(pool, samples, wanted, posterior.data.baseline),
-        rivals=_are_rivals(pool.take(slice(_POOL)), wanted, bjd),
+        rules=rules,
+        covered=covered,
+        k=real[0],
+        errors=real[1:],
+        left_out=tuple(left_out),
+        probability=_probability_of(star, larger) if searching else 1.0,
+        mode_share=_mode_shares(pool, samples, len(wanted), posterior.data.baseline),
+        multimodal=multimodal,
     )
 
 
+def _wanted_columns(
+    star: Standing, pool: Samples, searching: bool
+) -> dict[int, tuple[int | None, StoppingRule]]:
+    """For each column that the goal is about: its place in `star.planets`, and its rule.
+
+    A planet that is still sought is the strongest of the rest that no rule of its own excuses. It comes last.
+    """
+    wanted: dict[int, tuple[int | None, StoppingRule]] = {
+        column: (row, star.planets[row].rule)
+        for row, column in enumerate(star.columns_in(pool))
+        if column is not None
+    }
+    goal, periods = star.goal, np.median(pool.period, axis=0).tolist()
+    for column in np.argsort(-np.median(pool.k, axis=0)).tolist():
+        own = goal.own_rule(periods[column])
+        is_free = column >= goal.transiting and column not in wanted
+        if is_free and (own.rule.asks_precision if own else searching):
+            wanted[column] = None, goal.rule_for(periods[column], False) or StoppingRule()
+            searching = False
+    return wanted
+
+
 def expected_draws(star: Standing, model: Model) -> Samples:
-    """The model's draws in the order of their priors, weighed by the K and e that a candidate may have."""
+    """The model's draws in the order of their priors, reweighted by a transit candidate's likely K and e."""
     samples, target = model.in_slots(), star.target
     if not target.transits:
         return samples
@@ -84,49 +141,58 @@ def expected_draws(star: Standing, model: Model) -> Samples:
         zip(target.transits, star.posterior.priors.transiting, strict=False)
     ):
         if law := expected_k(transit, target.likely_mass):
-            k[:, j] = _weighed(k[:, j], law.cdf, prior.k)
+            k[:, j] = _with_other_prior(k[:, j], law.cdf, prior.k)
             if isinstance(prior.e, Uniform):
-                e[:, j] = _weighed(e[:, j], expected_e(transit), prior.e)
+                e[:, j] = _with_other_prior(e[:, j], expected_e(transit), prior.e)
     before, after = (mean_anomaly_at_transit(each, samples.omega) for each in (samples.e, e))
     return replace(samples, k=k, e=e, mean_anomaly=samples.mean_anomaly + (after - before))
 
 
-def _weighed(
-    draws: Floats, expected: Callable[[Floats], Floats], prior: ModifiedJeffreys | Uniform
+def _with_other_prior(
+    draws: Floats, cdf: Callable[[Floats], Floats], prior: ModifiedJeffreys | Uniform
 ) -> Floats:
-    """The draws as they would be with the `expected` cumulative law in place of the `prior`.
+    """The draws, moved by quantile mapping to the posterior that the prior `cdf` gives in place of `prior`.
 
-    Each keeps its rank, so that all survive however many planets there are. Each stands for the stretch
-    around it, so that no narrow law falls between them.
+    Each keeps its rank, so that all survive however many planets there are. Each stands for the interval
+    around it, so that no narrow distribution falls between them.
     """
     values = np.sort(draws)
     edges = np.concatenate([[max(2 * values[0] - values[1], 0)], (values[1:] + values[:-1]) / 2, values[-1:]])
     before = np.diff(edges) * np.exp(prior.log_density(values))
-    total = np.cumsum([0, *(np.diff(expected(edges)) / (before + 1e-300) + _UNEXPECTED)])
+    total = np.cumsum([0, *(np.diff(cdf(edges)) / (before + 1e-300) + _OUTLIER_PROBABILITY)])
     return np.interp((draws.argsort().argsort() + 0.5) / len(draws) * total[-1], total, edges)
 
 
 def nightly_variance(star: Standing, samples: Samples) -> Floats:
-    """Each draw's variance from jitter, and from what its own noise does from one night to the next."""
+    """Each draw's variance in (m/s)² from jitter, and from the change of its noise in one night."""
     same, next_night = noise_covariance(star.posterior, samples, np.array([0, 1.0])).T
     return jitter_of(star.posterior, samples, [""])[:, 0] ** 2 + same - next_night
 
 
-def _chance_of(star: Standing, models: list[Model]) -> float:
+def _probability_of(star: Standing, models: list[Model]) -> float:
+    """The posterior probability of these models together, or 1 if the planets were stated."""
     stated = star.posterior.planets is not None and star.goal.rule.detection_probability is None
     return 1.0 if stated else min(sum(model.probability for model in models), 1.0)
 
 
 def _mode_shares(pool: Samples, samples: Samples, wanted: int, baseline: float) -> Floats:
-    """Frequencies that drift apart by half a cycle in the data are different peaks of the periodogram."""
-    rivals, frequency = np.sort(1 / pool.period.ravel()), 1 / samples.period[:, :wanted]
-    near = np.minimum(0.5 / max(baseline, 1), frequency / 2)
-    below, above = (np.searchsorted(rivals, frequency + side * near) for side in (-1, 1))
+    """For each draw, the fraction of the pool whose frequencies drift under half a cycle from its own."""
+    others, frequency = np.sort(1 / pool.period.ravel()), 1 / samples.period[:, :wanted]
+    near = 0.5 / max(baseline, 1)
+    below, above = (np.searchsorted(others, frequency + side * near) for side in (-1, 1))
     return np.clip((above - below).min(axis=1), 1, len(pool)) / len(pool)
 
 
-def _are_rivals(pool: Samples, wanted: int, bjd: float) -> bool:
+def _is_multimodal(star: Standing, pool: Samples, wanted: int, bjd: float) -> bool:
+    """Whether the draws disagree on a wanted planet's period, or on its phase at `bjd`.
+
+    A sure orbit that is longer than the data is one mode, however broad.
+    """
     longitude = pool.mean_anomaly + pool.omega + 2 * np.pi * (bjd - pool.epoch) / pool.period
     low, middle, high = np.percentile(pool.period[:, :wanted], [16, 50, 84], axis=0)
     agreement = np.abs(np.exp(1j * longitude[:, :wanted]).mean(axis=0))
-    return bool((agreement < _AGREEMENT).any() or (high - low > 2 * _LOOSE_PERIOD * middle).any())
+    doubtful = (agreement < _MIN_PHASE_AGREEMENT) | (high - low > 2 * _LOOSE_PERIOD * middle)
+    is_open = any(
+        signal.sure and signal.open_period and signal.status != "transiting" for signal in star.signals
+    )
+    return bool((doubtful & ~(is_open & (low > star.posterior.data.baseline / 2))).any())

@@ -1,7 +1,8 @@
-"""What visits to one star are worth: toward its goal if it has one, and else in bits about its planets.
+"""The value of visits to one star: progress toward its goal if it has one, and else bits about its planets.
 
-Toward a goal the unit is *progress*: 1 is what a lone visit at a random time gives. A visit at quadrature
-gives about 2, and one that shares a spotted star's noise with its neighbours may give many more.
+Progress is the fall in the logarithm of the errors that the goal limits (Bayesian A-optimal design; Chaloner
+& Verdinelli 1995), capped in each draw at what the goal still needs. Its unit is a lone visit at a random
+time. A visit at quadrature gives about 2, and one at an unseen periastron tens.
 """
 
 from dataclasses import dataclass, replace
@@ -10,22 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inference.orbits.kernel import Floats, Integers
-from inference.results.linearised import about_each_draw, among_draws
+from inference.results.linearised import among_draws
 from planner.information.design import Design
+from planner.information.sensitivity import linearise
 from planner.information.standing import Standing
 from planner.information.truths import Truths, expected_draws
 from planner.information.unknowns import draws_by_weight
 
-# Truths that a campaign is rehearsed with. Every other one serves to value its visits.
+# Draws in a forecast. Every other one serves to value visits.
 TRUTHS = 32
-# While periods are rivals: so many curves, under so many draws of the noise. The wildest tenth of the
-# curves are scaled down to the rest, or they would be all of the variance.
-_RIVALS, _RIVAL_NOISES, _WILD = 48, 4, 90
+# While the posterior is multimodal: so many curves, under so many draws of the noise. Curves beyond this
+# percentile in size are scaled down to it, or they would be all of the variance.
+_N_CURVES, _N_NOISE_DRAWS, _CLIP_PERCENTILE = 48, 4, 90
 # Random times are so many, spread over a season or over one and a half orbits, up to ten years.
-_RANDOM_TIMES, _RANDOM_SPAN_DAYS, _ORBITS, _LONGEST_DAYS = 48, 180, 1.5, 3650
-# A visit is valued as it will count half way to the goal, when offsets and the like are better known than
-# now. That is taken to be after no fewer and no more visits than these.
-_FEWEST_AHEAD, _MOST_AHEAD = 2, 32
+_N_RANDOM_TIMES, _RANDOM_SPAN_DAYS, _RANDOM_ORBITS = 48, (180, 3650), 1.5
+# A visit is valued as it will count half way to the goal, when the other parameters are better known than
+# now. That is after at most this many visits. The first number fixes a new instrument's offset.
+_OFFSET_VISITS, _MAX_VISITS_AHEAD = 2, 32
+# The cap lies this many nats beyond the goal, as a forecast error is only good to about a factor of two.
+_MARGIN_NATS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,50 +54,56 @@ class Visits:
 def value_of(star: Standing, truths: Truths | None, visits: Visits, pending: Visits) -> Design:
     """The design of these possible `visits`, given the `pending` ones that have no velocity yet.
 
-    With no `truths` the star has no goal. Values are means over the design's rows.
+    A visit's value is the mean of `values()` over the design's rows. With no `truths` the star has no goal.
     """
     random = random_visits(truths, visits)
     every, own = Visits.joined(visits, random, pending), np.arange(len(visits))
-    usual = len(visits) + np.arange(len(random))
-    if truths is None or truths.rivals:
-        design = _given(_rival_design(star, every), len(pending))
-        design = design.informed(usual, np.full(len(design), _FEWEST_AHEAD), planets=False)
-        unit = float(design.values()[:, usual].mean()) if truths else 1.0
+    reference = len(visits) + np.arange(len(random))
+    if truths is None or truths.multimodal:
+        design = _after_last(_ensemble_design(star, every), len(pending))
+        design = design.informed(reference, np.full(len(design), _OFFSET_VISITS), planets=False)
+        unit = float(design.values()[:, reference].mean()) if truths else 1.0
         return replace(design, scale=1 / max(unit, 1e-9)).take(own)
-    truths = truths.take(slice(None, None, 2))
-    now = linear_design(star, truths, every, len(pending))
-    samples = truths.samples
-    of_k, of_period = star.goal.errors_needed(samples.k, samples.period)
-    allowed = np.hstack([of_k, of_period / samples.period**2])
-    allowed[:, np.tile(np.arange(samples.n_planets) >= truths.wanted, 2)] = np.inf
-    short = np.maximum(np.maximum(allowed, 1e-30) ** -2.0 - 1 / now.variances(), 0)
-    ahead = np.full(len(now), float(_FEWEST_AHEAD))
-    for _ in range(2):
-        design = now.informed(usual, ahead, planets=True)
-        rates = _rates(design.take(usual))
-        needs = np.where(np.isfinite(allowed), np.clip(short / rates, 1e-3, 1e6), 0)
-        ahead = np.clip(needs.max(axis=1) / 2, _FEWEST_AHEAD, _MOST_AHEAD)
-    # The aim that is furthest off counts most.
-    shares = needs**2 / (needs**2).sum(axis=1, keepdims=True)
-    return replace(design, weights=shares / rates).take(own)
+    now = linear_design(star, truths.take(slice(None, None, 2)), every, len(pending))
+    if not {*star.posterior.data.instrument, *pending.instrument} >= set(visits.instrument):
+        now = now.informed(reference, np.full(len(now), _OFFSET_VISITS), planets=False)
+    assert now.target_precision is not None
+    needed = np.log(np.maximum(now.target_precision * now.variances(), 1)) / 2
+    needed += np.maximum(_MARGIN_NATS - needed.max(axis=1, keepdims=True), 0) * (now.target_precision > 0)
+    design = now.informed(reference, _visits_ahead(now, reference, needed - _MARGIN_NATS), planets=True)
+    # The error that is furthest from its limit counts most.
+    weights = np.maximum(needed - _MARGIN_NATS, needed / 20) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    design = replace(design, weights=weights, target_precision=np.exp(2 * needed) / design.variances())
+    unit = float(design.take(reference).values().mean())
+    return replace(design, weights=weights / max(unit, 1e-12)).take(own)
 
 
 def linear_design(star: Standing, truths: Truths, visits: Visits, made: int) -> Design:
-    """The normal posterior about each truth, once the last `made` of the visits have been made."""
-    linear = about_each_draw(
-        star.posterior, truths.samples, truths.priors, visits.bjd, visits.instrument.tolist()
+    """The normal approximation about each draw, once the last `made` of the visits have been made.
+
+    Its target precisions are the goal's, with a margin. Where the fit has errors of its own, those say
+    by what factor the linear ones must shrink.
+    """
+    instruments, draws = visits.instrument.tolist(), truths.samples
+    linear = linearise(
+        star.posterior, draws, truths.priors, truths.rules, visits.bjd, instruments, truths.left_out
     )
-    return _given(Design.of(linear, visits.bjd, visits.error), made)
+    design, real = Design.of(linear, visits.bjd, visits.error), truths.errors.ravel()
+    present = np.where(np.isnan(real), design.variances(), real**2)
+    factor = present / truths.target_errors.reshape(len(draws), -1) ** 2 * np.exp(2 * _MARGIN_NATS)
+    aimed = replace(design, weights=(factor > 0) * 1.0, target_precision=factor / design.variances())
+    return _after_last(aimed, made)
 
 
 def random_visits(truths: Truths | None, like: Visits) -> Visits:
-    """Lone visits at all phases, in a scattered order, with the instruments and usual errors of others.
+    """Lone visits at all phases, in a scattered order, with the instruments and usual errors of `like`.
 
     Their times are fixed to the calendar, so that a unit of progress is the same from one night to the next.
     """
     period = np.median(truths.samples.period[:, : truths.wanted].max(axis=1)) if truths else 0
-    step = np.clip(_ORBITS * period, _RANDOM_SPAN_DAYS, _LONGEST_DAYS) / _RANDOM_TIMES
-    numbers = np.ceil(like.bjd.min() / step) + 1 + np.arange(_RANDOM_TIMES)
+    step = np.clip(_RANDOM_ORBITS * period, *_RANDOM_SPAN_DAYS) / _N_RANDOM_TIMES
+    numbers = np.ceil(like.bjd.min() / step) + 1 + np.arange(_N_RANDOM_TIMES)
     scatter = (numbers**2 * (np.sqrt(5) - 1) / 2) % 1
     bjd = (step * (numbers + scatter))[np.argsort((numbers * np.sqrt(2)) % 1)]
     names = np.unique(like.instrument)
@@ -101,36 +111,49 @@ def random_visits(truths: Truths | None, like: Visits) -> Visits:
     return Visits(bjd, np.resize(errors, len(bjd)), np.resize(names, len(bjd)))
 
 
-def _given(design: Design, made: int) -> Design:
-    if not made:
+def _after_last(design: Design, count: int) -> Design:
+    """The design once its last `count` visits are made."""
+    if not count:
         return design
-    count = design.bjd.shape[1]
-    design = design.take(np.arange(count), room=made)
-    for visit in range(count - made, count):
+    size = design.bjd.shape[1]
+    design = design.take(np.arange(size), room=count)
+    for visit in range(size - count, size):
         design.add(visit)
     return design
 
 
-def _rates(design: Design) -> Floats:
-    """Rows × quantities: what one of the design's visits adds to its 1 / variance, on average."""
-    alone = np.eye(design.quantities.shape[1])
-    rates = [replace(design, weights=np.tile(one, (len(design), 1))).values().mean(axis=1) for one in alone]
-    return np.maximum(np.transpose(rates), 1e-30)
+def _visits_ahead(design: Design, reference: Integers, needed: Floats) -> Floats:
+    """For each row, the random visits that lead about half way to a goal that is `needed` nats off.
+
+    One well-timed visit counts as two at random. A goal that a few of those would meet is valued as of now.
+    """
+    shortfall = np.expm1(2 * np.maximum(needed, 0)) / design.variances()
+    ahead = np.full(len(design), float(_OFFSET_VISITS))
+    for _ in range(2):
+        later = design.informed(reference, np.maximum(ahead, _OFFSET_VISITS), planets=True).take(reference)
+        variance, shared = later.variances()[..., None], (later.quantities @ later.slopes) ** 2
+        total = (later.white + later.correlated + (later.slopes**2).sum(axis=1))[:, None]
+        added = shared / variance / np.maximum(variance * total - shared, 1e-12 * variance * total)
+        visits = (shortfall / np.maximum(added.max(axis=2), 1e-60)).max(axis=1)
+        ahead = np.clip(visits - _OFFSET_VISITS, 0, _MAX_VISITS_AHEAD)
+    return ahead
 
 
-def _rival_design(star: Standing, visits: Visits) -> Design:
+def _ensemble_design(star: Standing, visits: Visits) -> Design:
+    """The design whose unknowns are the weights of posterior curves, as in an ensemble Kalman filter."""
     posterior = star.posterior
     times = np.append(posterior.data.bjd, visits.bjd)
     parts = [
         expected_draws(star, model).take(np.arange(count) % len(model.samples))
-        for model, count in draws_by_weight(posterior.mixture, _RIVALS)
+        for model, count in draws_by_weight(posterior.mixture, _N_CURVES)
     ]
     curves = np.hstack([part.velocity(times) for part in parts]).T
     curves -= curves[:, : len(posterior.data) or None].mean(axis=1, keepdims=True)
     curves -= np.median(curves, axis=0)
     sizes = np.sqrt((curves**2).mean(axis=1)) + 1e-30
-    curves *= np.minimum(np.percentile(sizes, _WILD) / sizes, 1)[:, None]
-    noises = max(parts, key=len).take(np.arange(_RIVAL_NOISES))
-    rivals = curves - curves.mean(axis=0)
-    linear = among_draws(posterior, noises, rivals, visits.bjd, visits.instrument.tolist())
+    curves *= np.minimum(np.percentile(sizes, _CLIP_PERCENTILE) / sizes, 1)[:, None]
+    noises = max(parts, key=len).take(np.arange(_N_NOISE_DRAWS))
+    linear = among_draws(
+        posterior, noises, curves - curves.mean(axis=0), visits.bjd, visits.instrument.tolist()
+    )
     return Design.of(linear, visits.bjd, visits.error)

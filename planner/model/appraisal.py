@@ -23,7 +23,6 @@ class Appraisal:
     warning: str | None = None  # what a standard star says against the instrument
     has_goal: bool = False  # whether values are progress toward a goal, or else bits about planets
     value: tuple[float, ...] = ()  # of a visit at each of `times`; if there is none, its bits stand for it
-    peak_value: float | None = None  # the most among the times that can be observed
     nodes: tuple[float, ...] = ()  # some of the times, and
     second: tuple[float, ...] = ()  # after a visit at each in turn, the value of one at each
     visits_to_goal: int | None = None  # about how many should meet it: no more are booked in one night
@@ -44,14 +43,6 @@ class Appraisal:
     @property
     def date(self) -> date:
         return date.fromisoformat(self.night)
-
-    @property
-    def best_bits(self) -> float:
-        return max(self.bits, default=0) if self.peak_bits is None else self.peak_bits
-
-    @property
-    def best_value(self) -> float:
-        return self.best_bits if self.peak_value is None else self.peak_value
 
     def applied_to(self, target: Target) -> Target:
         """The star with the periods that are settled, and the exposure that was chosen for it."""

@@ -2,13 +2,11 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
 from planner.model.booking import Booking
 from planner.model.site import Site
 from planner.model.target import Target
-
-LONGEST_PLAN = timedelta(days=3653)  # ten years
 
 # What pipelines and papers also call a spectrograph, as keys.
 _OTHER_NAMES = {
@@ -114,6 +112,14 @@ class Schedule:
     def clear_on(self, night: date) -> float:
         """The chance that a night is usable."""
         return self.clear[night.month - 1]
+
+    def expected_use(self, night: date) -> float:
+        """The share of a night's planned visits that are expected to be made.
+
+        Under an award it is all of them, as one that the weather takes costs nothing and is made later.
+        """
+        clear = self.clear_on(night)
+        return float(clear > 0) if self.award_on(night) else clear
 
     def award_on(self, night: date) -> Award | None:
         """The award that pays for visits on a night, or None if the night is owned or not ours."""

@@ -6,20 +6,24 @@ import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
 from planner.information.design import Design
-from planner.information.runs import BLOCK_NIGHTS, Blocks, best_order, run_sizes
+from planner.information.runs import BLOCK_NIGHTS, Blocks, greedy_order, run_sizes
 from planner.information.wording import counted
 from planner.model.target import Target
 from planner.sky.ephemeris import DAY_S
 from planner.valuation.visits import least_gap, nights_apart
 
-# Other stars want the best nights too, so a campaign takes runs down to this share of the best that is left.
+# Other stars want the best owned nights too, so a campaign takes them down to this share of the best left.
 _COMPETITION = 0.6
+# The longest block is a season, and a longer one than the shortest is tried on at most so many nights.
+_LONGEST_BLOCK_NIGHTS, _NIGHTS_TRIED = 320, 12
 _VISITS_A_NIGHT = {1: "one visit", 2: "two visits", 3: "three visits"}
 
-# A visit: its column in the design, its night and what that allows, and the telescope's number.
+# A possible visit: its column in the design, the telescope's number, its night and what that allows. `clear`
+# is 1 under an award, where a visit that the weather takes is not charged, and is made at another time.
 SLOT = np.dtype(
-    [(name, np.int64) for name in ("column", "telescope", "day", "most", "rises", "sets")]
-    + [(name, float) for name in ("clear", "hours")]
+    [(name, np.int64) for name in ("column", "telescope", "day", "most", "rises", "sets", "start", "end")]
+    + [(name, float) for name in ("clear", "hours", "discount")]
+    + [("awarded", bool)]
 )
 
 
@@ -36,7 +40,7 @@ class Runs:
         return np.cumsum(self.sizes) - self.sizes
 
     def totals(self, values: Floats) -> Floats:
-        """Each run's sum of a value of its visits, in the usual weather."""
+        """Each run's expected sum of a value of its visits, in the usual weather."""
         return np.add.reduceat(values * self.slots["clear"], self.starts)
 
     def take(self, runs: Integers) -> "Runs":
@@ -45,32 +49,64 @@ class Runs:
         return Runs(self.slots[rows], self.progress[rows], sizes)
 
 
-def find_runs(design: Design, slots: np.ndarray, target: Target) -> Runs:
-    """The runs of each block of nights at each telescope. `slots` are in order of telescope and time."""
+def find_runs(design: Design, slots: np.ndarray, target: Target, timescale: float, first_day: int) -> Runs:
+    """The runs of each block of nights at each telescope. `slots` are in order of telescope and time.
+
+    Visits within the orbit's `timescale` (days) tell much the same, so a block is about that long, and each
+    of its visits is valued given the better ones. `first_day` is the ordinal of day 0: blocks keep to the
+    calendar.
+    """
+    doublings = int(np.log2(np.clip(timescale, BLOCK_NIGHTS, _LONGEST_BLOCK_NIGHTS) / BLOCK_NIGHTS))
     # A star that must rest between nights has no runs, and the allocation keeps its gaps.
-    nights = BLOCK_NIGHTS if nights_apart(target) == 1 else 1
-    changes = np.diff(slots["telescope"], prepend=-1) | np.diff(slots["day"] // nights, prepend=-1)
-    block, firsts = np.cumsum(changes != 0) - 1, np.flatnonzero(changes)
-    rows = np.full((len(firsts), np.bincount(block).max()), -1)
-    rows[block, np.arange(len(slots)) - firsts[block]] = np.arange(len(slots))
-    own = slots[rows]
-    blocks = Blocks(
-        column=np.where(rows >= 0, own["column"], -1),
-        night=own["day"] % nights,
-        most=own["most"],
-        clear=own["clear"],
-        gap_days=max(least_gap(target), 1) / DAY_S,
+    nights = BLOCK_NIGHTS << doublings if doublings or nights_apart(target) == 1 else 1
+    changes = np.diff(slots["telescope"], prepend=-1) | np.diff(
+        (first_day + slots["day"]) // nights, prepend=-1
     )
-    order, values = best_order(design, blocks, min(rows.shape[1], nights * int(slots["most"].max())))
+    blocks = [_thinned(block) for block in np.split(slots, np.flatnonzero(changes)[1:])]
+    # Blocks are padded to one size, so the sparse ones of far years are worked out apart.
+    largest = max(map(len, blocks))
+    groups = ([block for block in blocks if (4 * len(block) > largest) == dense] for dense in (True, False))
+    parts = [_runs_in(design, group, target) for group in groups if group]
+    return Runs(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def _thinned(block: np.ndarray) -> np.ndarray:
+    """The block's slots on at most a dozen of its nights, evenly from its first to its last."""
+    if len(days := np.unique(block["day"])) <= _NIGHTS_TRIED:
+        return block
+    return block[np.isin(block["day"], days[np.linspace(0, len(days) - 1, _NIGHTS_TRIED).astype(int)])]
+
+
+def _runs_in(design: Design, blocks: list[np.ndarray], target: Target) -> tuple[np.ndarray, Floats, Integers]:
+    """The fields of `Runs`, for blocks of slots."""
+    slots = np.zeros((len(blocks), max(map(len, blocks))), SLOT)
+    slots["column"] = -1
+    for row, block in zip(slots, blocks, strict=True):
+        row[: len(block)] = block
+    night = np.cumsum(np.diff(slots["day"], prepend=slots["day"][:, :1]) > 0, axis=1, dtype=np.int64)
+    steps = min(slots.shape[1], int((night.max() + 1) * slots["most"].max()))
+    order, values = greedy_order(
+        design,
+        Blocks(
+            column=slots["column"],
+            night=night,
+            most=slots["most"],
+            clear=slots["clear"],
+            discount=slots["discount"],
+            gap_days=max(least_gap(target), 1) / DAY_S,
+        ),
+        steps,
+    )
     made = order >= 0
     sizes = [size for row, kept in zip(values, made, strict=True) for size in run_sizes(row[kept])]
-    return Runs(np.take_along_axis(own, order, 1)[made], values[made], np.array(sizes))
+    return np.take_along_axis(slots, order, 1)[made], values[made], np.array(sizes, dtype=np.int64)
 
 
 def in_order(runs: Runs, rng: np.random.Generator) -> Runs:
     """The runs as a campaign would take them: the most progress an hour first, as far as others allow."""
     rate = runs.totals(runs.progress) / (runs.totals(runs.slots["hours"]) + 1e-12)
-    return runs.take(np.argsort(-rate * rng.uniform(_COMPETITION, 1, len(rate))))
+    luck = np.where(runs.slots["awarded"][runs.starts], 1, rng.uniform(_COMPETITION, 1, len(rate)))
+    return runs.take(np.argsort(-rate * luck, kind="stable"))
 
 
 def cadence(campaign: Runs, visits: float) -> str:
@@ -84,5 +120,6 @@ def cadence(campaign: Runs, visits: float) -> str:
 
 
 def pattern(each: int, nights: float) -> str:
+    """A cadence of `each` visits a night on so many nights, in words."""
     visits = _VISITS_A_NIGHT.get(each, f"{each} visits")
     return f"{visits} a night, on about {counted(max(round(nights), 1), 'night')}"

@@ -1,4 +1,4 @@
-"""From one star's posterior to its prospect. Stars can be forecast in parallel."""
+"""From one star's posterior to its forecast for the semester. Stars can be forecast in parallel."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from inference.model.samples import Samples
 from inference.results.posterior import Posterior
+from planner.information.goal import PERIOD, K
 from planner.information.standing import Standing
 from planner.information.truths import Truths, expected_draws, truths_of
 from planner.information.value import TRUTHS, Visits, value_of
@@ -16,10 +16,10 @@ from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.campaign import SLOT, Runs, cadence, find_runs, in_order
 from planner.semester.history import earlier_visits, latest_visits
-from planner.semester.openings import Openings, find_openings
-from planner.semester.prospect import HOPELESS, SERVES_NIGHTS, Need, Odds, Prospect, Season
-from planner.semester.rehearsal import Rehearsal, rehearse
-from planner.semester.span import semester_span
+from planner.semester.monte_carlo import SimulatedCampaign, simulate_campaign
+from planner.semester.openings import find_openings
+from planner.semester.prospect import MIN_CHANCE, VALID_NIGHTS, ErrorForecast, Need, Odds, Prospect, Season
+from planner.semester.span import Span, semester_span
 from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import DAY_S
 from planner.valuation.exposure import as_exposed
@@ -30,7 +30,10 @@ from planner.valuation.visits import least_gap, most_visits
 # Observers who drop a star once it seems to need this many more visits; the last never does.
 _PATIENCE = (8, 20, 50, 125, np.inf)
 # A night is tried at three times, or at as many as give eight in the fastest orbit, up to seven.
-_FEWEST_TIMES, _TIMES_AN_ORBIT, _MOST_TIMES = 3, 8, 7
+_MIN_TIMES, _TIMES_AN_ORBIT, _MAX_TIMES = 3, 8, 7
+# Under an award, progress counts for 1 / (1 + this × the share of the span that passes first). A late visit
+# leaves less time to act on its result, or to make it up.
+_DISCOUNT_RATE = 0.7
 
 
 def forecast_star(
@@ -41,19 +44,17 @@ def forecast_star(
     *,
     last: date | None = None,
     marks: Sequence[Mark] = (),
-    truth: Samples | None = None,
     rng: np.random.Generator,
 ) -> Prospect:
     """Forecast what runs of visits from `night` on would give, and what the star's goal still needs.
 
-    `last` overrules the end of the semester. Visits in `marks` count as made. A simulation may give the
-    `truth`, which then takes the place of the posterior's draws.
+    `last` overrules the end of the semester. Visits in `marks` count as made.
     """
     target = target.with_periods(settled_periods(posterior, target))
     star, span = Standing(posterior, target), semester_span(telescopes, night, last)
     first = next(iter(telescopes.values()))
     today = float(orbit_time(target, first.site.noon(night).timestamp()))
-    truths = truths_of(star, today, TRUTHS, truth) if target.has_goal else None
+    truths = truths_of(star, today, TRUTHS) if target.has_goal else None
     exposed = [as_exposed(star, truths, telescope) for telescope in telescopes.values()]
     made, pending = latest_visits(posterior, exposed[0], first, span, marks)
     visited = earlier_visits(posterior, exposed, telescopes, span, pending)
@@ -66,70 +67,92 @@ def forecast_star(
         )
         for (name, scope), own, days in zip(telescopes.items(), exposed, visited, strict=True)
     ]
-    prospect = Prospect(night=night.isoformat(), seasons=tuple(seasons), expected_k=_expected_k(star))
+    prospect = Prospect(
+        night=night.isoformat(), seasons=tuple(seasons), planets=_errors(star), expected_k=_expected_k(star)
+    )
     if star.parked or star.finished:
         left = f"parked: {star.parked}" if star.parked else f"finished: {star.finished}"
         return replace(prospect, left=left, met=star.met)
     if not target.active:
         return prospect
-    rest = max(
-        least_gap(target), ((target.min_gap_nights or 0) - 0.5) * DAY_S * ((target.min_gap_nights or 0) > 1)
-    )
-    after = -np.inf if target.every_days else max(made, default=-np.inf) + rest
-    end = span.last + timedelta(days=SERVES_NIGHTS * span.rolling)
+    resting_nights = gap - 0.5 if (gap := target.min_gap_nights or 0) > 1 else 0
+    after = max(made, default=-np.inf) + max(least_gap(target), resting_nights * DAY_S)
     scopes = list(zip(exposed, telescopes.values(), strict=True))
-    openings = [find_openings(own, telescope, night, end, after) for own, telescope in scopes]
-    slots, visits = _slots(star, scopes, openings, night)
+    slots, visits = _slots(star, scopes, span, -np.inf if target.every_days else after)
     if not len(slots):
         return prospect
     if target.every_days:
         return _with_runs(prospect, _every_night(slots))
-    exposed_first, telescope = scopes[slots["telescope"][0]]
-    waiting = as_pending(posterior.data, exposed_first, telescope, pending, marks)
-    runs = find_runs(value_of(star, truths, visits, waiting), slots, target)
-    prospect = _with_runs(prospect, runs)
+    own, telescope = scopes[int(slots["telescope"][0])]
+    waiting = as_pending(posterior.data, own, telescope, pending, marks)
+    design = value_of(star, truths, visits, waiting)
+    campaign = in_order(
+        find_runs(design, slots, target, truths.timescale if truths else 0, night.toordinal()), rng
+    )
+    prospect = _with_runs(prospect, campaign)
     if truths is None:
-        return replace(prospect, odds=(Odds(reach=(1,), spent=(1,), chance=(0,)),) * target.has_goal)
-    campaign = in_order(runs, rng)
-    rehearsal = rehearse(star, truths, visits, campaign, waiting, rng)
-    exposure = seasons[campaign.slots["telescope"][0]].exposure_s
+        return replace(
+            prospect, odds=(Odds(budget=(1,), spent=(1,), chance=(0,), shed=(0,)),) * target.has_goal
+        )
+    simulated = simulate_campaign(star, truths, visits, campaign, waiting, rng)
     return replace(
         prospect,
-        odds=_odds(rehearsal, truths, span.rolling),
-        need=_need(rehearsal, truths, campaign, exposure),
+        valid_nights=_valid_nights(campaign),
+        odds=_odds(simulated, truths, span.rolling),
+        need=_need(simulated, truths, campaign, seasons[campaign.slots["telescope"][0]].exposure_s),
+        planets=_errors(star, truths, simulated),
     )
 
 
 def _expected_k(star: Standing) -> tuple[tuple[float, ...], ...]:
-    """Each transiting planet's K from all that is known, shortest period first."""
+    """Each transiting planet's K in m/s (16, 50 and 84%) from all that is known, shortest period first."""
     if not star.goal.transiting:
         return ()
     draws = expected_draws(star, star.posterior.best)
     order = np.argsort(np.median(draws.period[:, : star.goal.transiting], axis=0))
     estimates = np.percentile(draws.k[:, order], [15.87, 50, 84.13], axis=0).T
-    return tuple(tuple(float(f"{value:.4g}") for value in estimate) for estimate in estimates)
+    return tuple(map(_rounded, estimates))
+
+
+def _errors(
+    star: Standing, truths: Truths | None = None, simulated: SimulatedCampaign | None = None
+) -> tuple[ErrorForecast, ...]:
+    """Each covered planet's present errors, and the median ones through the `simulated` campaign."""
+    found = []
+    for row in np.argsort(star.knowledge.period).tolist() if star.target.has_goal else ():
+        progress, errors = np.zeros(1), star.knowledge.errors[None, :, row]
+        if truths and simulated and row in truths.covered:
+            later = np.median(simulated.errors[1:, ..., truths.covered.index(row)], axis=1)
+            progress, errors = simulated.progress, np.minimum.accumulate(np.vstack([errors, later]))
+        curves = {"progress": progress, "k_error": errors[:, K], "period_error": errors[:, PERIOD]}
+        rounded = {name: _rounded(curve) for name, curve in curves.items()}
+        found.append(ErrorForecast(period=float(star.knowledge.period[row]), **rounded))
+    return tuple(found)
+
+
+def _rounded(values: np.ndarray) -> tuple[float, ...]:
+    return tuple(float(f"{value:.5g}") for value in values.tolist())
 
 
 def _slots(
-    star: Standing, scopes: list[tuple[Target, Telescope]], openings: list[Openings], night: date
+    star: Standing, scopes: list[tuple[Target, Telescope]], span: Span, after: float
 ) -> tuple[np.ndarray, Visits]:
-    """The visits that are tried, at all telescopes."""
+    """The possible visits at all telescopes after a POSIX time, as SLOT records and as measurements."""
     fastest = np.median(star.posterior.best.samples.period.min(axis=1, initial=np.inf))
-    slots, visits = [], []
-    for number, ((target, telescope), own) in enumerate(zip(scopes, openings, strict=True)):
+    last, slots, visits = span.last + timedelta(days=VALID_NIGHTS * span.rolling), [], []
+    for number, (target, telescope) in enumerate(scopes):
+        own, schedule = find_openings(target, telescope, span.first, last, after), telescope.schedule
         wanted = max(1 + _TIMES_AN_ORBIT * own.longest_days / fastest, most_visits(target, telescope))
-        rows, times = own.spread(int(np.clip(np.ceil(wanted), _FEWEST_TIMES, _MOST_TIMES)))
-        part = np.zeros(len(rows), SLOT)
+        rows, times, earliest, latest = own.spread(int(np.clip(np.ceil(wanted), _MIN_TIMES, _MAX_TIMES)))
+        part, half = np.zeros(len(rows), SLOT), telescope.instrument.exposure_for(target) / 2
         part["telescope"], part["hours"] = number, telescope.instrument.visit_s(target) / 3600
-        for name, values in (
-            ("day", own.days),
-            ("most", own.visits),
-            ("rises", own.rises),
-            ("sets", own.sets),
-        ):
-            part[name] = values[rows]
-        clear = [telescope.schedule.clear_on(night + timedelta(days=day)) for day in own.days.tolist()]
-        part["clear"] = np.array(clear)[rows]
+        part["day"], part["most"] = own.days[rows], own.visits[rows]
+        part["rises"], part["sets"] = own.rises[rows], own.sets[rows]
+        part["start"], part["end"] = np.rint(earliest - half), np.rint(latest + half)
+        nights = [span.first + timedelta(days=day) for day in own.days.tolist()]
+        part["awarded"] = np.array([bool(schedule.award_on(night)) for night in nights], dtype=bool)[rows]
+        part["clear"] = np.array([schedule.expected_use(night) for night in nights])[rows]
+        part["discount"] = 1 / (1 + _DISCOUNT_RATE * part["awarded"] * part["day"] / span.days)
         slots.append(part)
         visits.append(as_measured(star.posterior.data, target, telescope, times))
     every = np.concatenate(slots)
@@ -145,53 +168,63 @@ def _every_night(slots: np.ndarray) -> Runs:
 
 
 def _with_runs(prospect: Prospect, runs: Runs) -> Prospect:
+    """The forecast, with each telescope's runs in its season."""
     seasons = []
     for number, season in enumerate(prospect.seasons):
         own = runs.take(np.flatnonzero(runs.slots["telescope"][runs.starts] == number))
-        seasons.append(
-            replace(
-                season,
-                days=tuple(own.slots["day"].tolist()),
-                rises=tuple(own.slots["rises"].tolist()),
-                sets=tuple(own.slots["sets"].tolist()),
-                sizes=tuple(own.sizes.tolist()),
-                progress=tuple(np.round(own.totals(own.progress), 4).tolist()),
-            )
-        )
+        fields = {"days": "day", "rises": "rises", "sets": "sets", "starts": "start", "ends": "end"}
+        columns = {name: tuple(own.slots[field].tolist()) for name, field in fields.items()}
+        progress = tuple(np.round(own.totals(own.progress), 4).tolist())
+        seasons.append(replace(season, sizes=tuple(own.sizes.tolist()), progress=progress, **columns))  # type: ignore[arg-type]
     return replace(prospect, seasons=tuple(seasons))
 
 
-def _odds(rehearsal: Rehearsal, truths: Truths, rolling: bool) -> tuple[Odds, ...]:
-    """A star without the planet is observed for as long as the truths that never finish."""
-    finished = rehearsal.finished & (rehearsal.in_time | rolling)
-    made, odds = np.diff(rehearsal.progress, prepend=0), []
+def _valid_nights(campaign: Runs) -> int:
+    """The nights for which a forecast holds. Under an award it ends with the first of its best visits.
+
+    Each visit is valued given the better ones of its block, which is wrong once one of those has been missed.
+    """
+    best = campaign.slots[: 2 * VALID_NIGHTS]
+    return int(best["day"][best["awarded"]].min(initial=VALID_NIGHTS - 1)) + 1
+
+
+def _odds(simulated: SimulatedCampaign, truths: Truths, rolling: bool) -> tuple[Odds, ...]:
+    """The campaign's results for each patience. A star without the planet is observed like one that fails."""
+    finished = (simulated.finished & (simulated.in_time | rolling))[1:]
+    made, shed, odds = np.diff(simulated.progress), np.diff(simulated.shed, axis=0), []
+    several = np.diff(simulated.visits) > 1
     for patience in _PATIENCE:
-        hopeless = rehearsal.dropped | (rehearsal.visits_left > patience)
-        stopped = np.logical_or.accumulate(finished | hopeless)
+        stopped = np.logical_or.accumulate(
+            finished | (simulated.dropped | (simulated.visits_left > patience))[1:]
+        )
         observed = np.vstack([np.ones_like(stopped[:1]), ~stopped[:-1]])
-        # A truth that stops within a step does so half way through, on average.
-        going = (observed.mean(axis=1) + (~stopped).mean(axis=1)) / 2
-        lost = observed & ~(finished & observed).any(axis=0)
-        empty = lost.sum(axis=1) / lost[0].sum() if lost[0].any() else going
-        spent = np.cumsum(made * (truths.probability * going + (1 - truths.probability) * empty))
-        chance = truths.probability * np.logical_or.accumulate(finished & observed).mean(axis=1)
-        steps = observed.any(axis=1).sum()
-        curves = {"reach": rehearsal.progress, "spent": spent, "chance": chance}
-        odds.append(Odds(**{name: tuple(curve[:steps].round(4).tolist()) for name, curve in curves.items()}))
+        # A trial that stops within a step of several visits does so half way through, on average.
+        going = observed.mean(axis=1) - several * (observed & stopped).mean(axis=1) / 2
+        failing = observed & ~(finished & observed).any(axis=0)
+        empty = failing.sum(axis=1) / failing[0].sum() if failing[0].any() else going
+        done = np.logical_or.accumulate(finished & observed)
+        curves = {
+            "budget": simulated.progress[1:],
+            "spent": np.cumsum(made * (truths.probability * going + (1 - truths.probability) * empty)),
+            "chance": truths.probability * done.mean(axis=1),
+            "shed": truths.probability * np.where(done, 1, np.cumsum(shed * observed, axis=0)).mean(axis=1),
+        }
+        odds.append(Odds(**{name: _rounded(curve[observed.any(axis=1)]) for name, curve in curves.items()}))
     return tuple(dict.fromkeys(odds))
 
 
-def _need(rehearsal: Rehearsal, truths: Truths, campaign: Runs, exposure_s: float) -> Need | None:
-    chance = np.append(0, truths.probability * rehearsal.finished.mean(axis=1))
-    if chance[-1] < HOPELESS:
+def _need(simulated: SimulatedCampaign, truths: Truths, campaign: Runs, exposure_s: float) -> Need | None:
+    """The hours and the cadence that finish the star, or None if it is out of reach."""
+    chance = truths.probability * simulated.finished.mean(axis=1)
+    if chance[-1] < MIN_CHANCE:
         return None
 
     def taken(share: float, totals: np.ndarray) -> float:
-        rising = chance + 1e-9 * np.arange(len(chance))
-        return float(max(np.interp(share, rising, [0, *totals], right=np.inf), totals[0]))
+        """The total by which this share of the trials that ever finish have done so."""
+        return float(
+            max(np.interp(share * chance[-1], chance + 1e-9 * np.arange(len(chance)), totals), totals[1])
+        )
 
-    hours, available = taken(chance[-1] / 2, rehearsal.hours), campaign.totals(campaign.slots["hours"]).sum()
-    ends = min(taken(0.1587, rehearsal.hours), hours), taken(0.8413, rehearsal.hours)
-    low, high = (round(end, 2) if end <= available else None for end in ends)
-    words = cadence(campaign, taken(chance[-1] / 2, rehearsal.visits))
-    return Need(hours=round(hours, 2), low=low, high=high, cadence=words, exposure_s=exposure_s)
+    low, hours, high = (round(taken(share, simulated.hours), 2) for share in (0.1587, 0.5, 0.8413))
+    words = cadence(campaign, taken(0.5, simulated.visits))
+    return Need(hours=hours, low=low, high=high, cadence=words, exposure_s=exposure_s)

@@ -1,7 +1,7 @@
-"""The visits that a star has had, which count toward its cadence and its programme's share."""
+"""The visits that a star has had, which count toward its cadence, its programme's share and any award."""
 
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from inference.results.posterior import Posterior
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.semester.openings import days_of
 from planner.semester.span import Span
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import noon_to_noon
@@ -34,25 +33,31 @@ def earlier_visits(
     span: Span,
     pending: list[float],
 ) -> list[tuple[int, ...]]:
-    """The days of each telescope's visits: its instrument's, or else any others made on its nights.
+    """For each telescope, the days of its visits: its instrument's, or else any others made on its nights.
 
-    `exposed` is the star as each telescope exposes it.
+    `exposed` is the star as each telescope exposes it. Days count from the span's first night.
     """
     data, scopes = posterior.data, list(telescopes.values())
-    recent = np.flatnonzero(data.bjd >= orbit_time(exposed[0], scopes[0].site.noon(span.began).timestamp()))
+    since = min([span.began, *(award.first for telescope in scopes for award in span.awards(telescope))])
+    recent = np.flatnonzero(data.bjd >= orbit_time(exposed[0], scopes[0].site.noon(since).timestamp()))
     names = [*(data.instrument[row] for row in recent), *[None] * len(pending)]
     times = [*clock_time(exposed[0], data.bjd[recent]).tolist(), *pending]
     found, unclaimed = {}, set(range(len(times)))
     for number, telescope in sorted(enumerate(scopes), key=lambda item: not item[1].instrument.name):
-        own, days = as_in_data(telescope.instrument.name, data), days_of(times, telescope, span.first)
+        own, days = as_in_data(telescope.instrument.name, data), _days_of(times, telescope, span.first)
         rows = {
             row
             for row in unclaimed
-            if (not own or names[row] in (own, None))
+            if (not own or names[row] in (own, None, ""))
             and days[row] <= 0
             and telescope.schedule.parts_of(span.first + timedelta(days=days[row]))
         }
         unclaimed -= rows
         visits = as_visits((times[row] for row in rows), exposed[number], telescope)
-        found[number] = tuple(days_of(visits, telescope, span.first))
+        found[number] = tuple(_days_of(visits, telescope, span.first))
     return [found[number] for number in range(len(scopes))]
+
+
+def _days_of(times: list[float], telescope: Telescope, first: date) -> list[int]:
+    """The night of each POSIX time, in days from `first`."""
+    return [(telescope.site.night_of(datetime.fromtimestamp(time, UTC)) - first).days for time in times]

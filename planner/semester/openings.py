@@ -1,35 +1,36 @@
-"""When one telescope can observe one star in the coming months, and when it already has."""
+"""When one telescope can observe one star, on every night nearby and on a sample of later ones."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from functools import lru_cache
+from math import ceil
+from zlib import crc32
 
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
-from planner.model.marks import Mark, clear_seconds, closures, made_at, slowdowns
-from planner.model.spans import outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prospect import PARTS
 from planner.sky.altitudes import altitudes
 from planner.sky.constraints import Mask
 from planner.sky.ephemeris import DAY_S
-from planner.sky.night import allocated, noon_to_noon
+from planner.sky.night import allocated
 from planner.sky.visibility import within_limits
 from planner.valuation.visits import least_gap, most_visits, once_a_night
 
 # A night's allocated time is tried at the edges and the middle of each of its parts.
 _STEPS = 2 * PARTS
+# So many of the next allocated nights are all tried, and at most so many of the later ones.
+_NEAR_NIGHTS, _FAR_NIGHTS = 200, 220
 
 
 @dataclass(frozen=True, eq=False)
 class Openings:
     """A row for each night on which the star can be observed. `rises` and `sets` are as in a Season.
 
-    `times` (POSIX) run evenly through the night, and the star can be observed at those that are `up`.
+    `times` (POSIX, of mid-exposure) run evenly through the night. The star keeps every limit where it is
+    `up`.
     """
 
     days: Integers
@@ -45,18 +46,27 @@ class Openings:
         spans = (np.ptp(times[up]) for times, up in zip(self.times, self.up, strict=True))
         return max(spans, default=0) / DAY_S
 
-    def spread(self, count: int) -> tuple[Integers, Floats]:
-        """Up to `count` times in each night, from its first to its last, and the row of each."""
-        place = np.cumsum(self.up, axis=1) - 1
+    def spread(self, count: int) -> tuple[Integers, Floats, Floats, Floats]:
+        """Up to `count` times in each night, from its first to its last.
+
+        Returns each one's row, the time, and the first and last times of the unbroken stretch that it is in.
+        """
+        place, steps = np.cumsum(self.up, axis=1) - 1, np.arange(_STEPS + 1)
         wanted = np.rint(place[:, -1:] * np.linspace(0, 1, count))
-        chosen = self.up & (place[..., None] == wanted[:, None]).any(axis=2)
-        return np.nonzero(chosen)[0], self.times[chosen]
+        rows, columns = np.nonzero(self.up & (place[..., None] == wanted[:, None]).any(axis=2))
+        first = np.maximum.accumulate(np.where(self.up, 0, steps + 1), axis=1)
+        last = np.minimum.accumulate(np.where(self.up, _STEPS, steps - 1)[:, ::-1], axis=1)[:, ::-1]
+        times = self.times
+        return rows, times[rows, columns], times[rows, first[rows, columns]], times[rows, last[rows, columns]]
 
 
 def find_openings(target: Target, telescope: Telescope, first: date, last: date, after: float) -> Openings:
     """The star's openings on the nights from `first` to `last`, and later than the POSIX time `after`."""
     days, times = _calendar(telescope, first, last)
-    exposure = telescope.instrument.exposure_for(target)
+    # Each star samples other far nights, so that all are used. Counting from the end keeps its choice steady.
+    stride, number = max(ceil((len(days) - _NEAR_NIGHTS) / _FAR_NIGHTS), 1), np.arange(len(days))
+    tried = (number < _NEAR_NIGHTS) | ((number[::-1] + crc32(target.name.encode())) % stride == 0)
+    days, times, exposure = days[tried], times[tried], telescope.instrument.exposure_for(target)
     earliest, latest = times[:, :1] + exposure / 2, times[:, -1:] - exposure / 2
     times = np.clip(times, earliest, latest)
     height = altitudes(telescope.site, [target], times.ravel())[0].reshape(times.shape)
@@ -74,34 +84,9 @@ def find_openings(target: Target, telescope: Telescope, first: date, last: date,
     return Openings(days, visits.astype(np.int64), rises, sets, times, up)
 
 
-def clear_share(telescope: Telescope, night: date, marks: Sequence[Mark]) -> float:
-    """The share of a night's free time that its closures and conditions leave, counted by the light.
-
-    What a night loses must be found on later ones. A closure with no end holds only for its own night.
-    """
-    day, spans = noon_to_noon(telescope.site, night), allocated(telescope, night)
-    here = [mark for mark in made_at(marks, telescope.name) if mark.until or mark.time.timestamp() < day[1]]
-    clear = clear_seconds(overlap(spans, outside(closures(here, day))), slowdowns(here, day))
-    return min(clear / sum(end - start for start, end in spans), 1) if spans else 1
-
-
-def booked_hours(telescope: Telescope, first: date, last: date) -> dict[str, float]:
-    """Each programme's hours in the telescope's sequences, on the nights from `first` to `last`."""
-    hours: dict[str, float] = defaultdict(float)
-    for booking in telescope.schedule.bookings:
-        if first <= booking.night <= last:
-            hours[booking.program] += booking.hours
-    return dict(hours)
-
-
-def days_of(times: list[float], telescope: Telescope, first: date) -> list[int]:
-    """The night of each POSIX time, in days from `first`."""
-    return [(telescope.site.night_of(datetime.fromtimestamp(time, UTC)) - first).days for time in times]
-
-
 @lru_cache(maxsize=16)
 def _calendar(telescope: Telescope, first: date, last: date) -> tuple[Integers, Floats]:
-    """The allocated nights, and nights × times evenly through each one's allocated time."""
+    """The allocated nights in days from `first`, and nights × POSIX times evenly through each one's time."""
     days, times = [], []
     for day in range((last - first).days + 1):
         if spans := allocated(telescope, first + timedelta(days=day)):

@@ -1,46 +1,63 @@
 """What the semester plan says of one star: its time, its chance of finishing, and why."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from planner.information.wording import figure
 from planner.model.target import Target
 from planner.semester.campaign import pattern
-from planner.semester.plan import Estimate, PlannedTarget
-from planner.semester.prospect import HOPELESS, Prospect
+from planner.semester.plan import Estimate, PlannedPlanet, PlannedTarget, PlannedWindow
+from planner.semester.prospect import MIN_CHANCE, Prospect
 from planner.semester.span import Span
-from planner.semester.worth import Worth
+from planner.semester.utility import Utility
 
 # A forecast is never surer than this: the star may hold what no draw of its posterior does.
-_SUREST = 0.99
+_MAX_CHANCE = 0.99
+_LIKELY = 0.7
 
 
 def planned_target(
-    target: Target, prospect: Prospect, worth: Worth, visits: np.ndarray, span: Span
+    target: Target, prospect: Prospect, utility: Utility, visits: np.ndarray, available: float, span: Span
 ) -> PlannedTarget:
-    """The star's row, from the `visits` that it is given."""
+    """The star's row, from the `visits` that it is given and the progress `available` on all its nights."""
+    progress = float(visits["progress"].sum())
     row = PlannedTarget(
         target=target.name,
         expected_k=tuple(Estimate(*estimate) for estimate in prospect.expected_k),
         exposure_s=prospect.seasons[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
         reason=prospect.left or "",
+        planets=tuple(
+            PlannedPlanet(
+                period=planet.period,
+                k_error=planet.k_error[0],
+                period_error=planet.period_error[0],
+                expected_k_error=_error_after(progress, planet.progress, planet.k_error),
+                expected_period_error=_error_after(progress, planet.progress, planet.period_error),
+            )
+            for planet in prospect.planets
+        ),
     )
     if prospect.left:
         done = replace(row, hours_needed=0, hours_range=(0, 0), finish_probability=1.0)
         return done if prospect.met else row
-    chance = min(float(np.interp(visits["progress"].sum(), worth.progress, worth.chance)), _SUREST)
-    nights = len(np.unique(visits["day"]))
+    chance = min(float(np.interp(progress, utility.progress, utility.chance)), _MAX_CHANCE)
+    nights, first = len(np.unique(visits["day"])), min(visits[["start", "end"]].tolist(), default=None)
+    reason = _reason(target, prospect, chance, float(utility.chance.max()), span)
+    if prospect.need and chance < _LIKELY and progress > 0.9 * available > 0:
+        reason += "; max_visits is the limit, as it has about every visit that its nights allow"
     row = replace(
         row,
         visits=len(visits),
         hours=round(float(visits["hours"].sum()), 2),
+        clear_hours=round(float(visits["hours"] @ visits["clear"]), 2),
         hours_range=(None, None) if prospect.odds else None,
         cadence=pattern(round(len(visits) / nights), nights) if nights else "",
         finish_probability=round(chance, 2),
-        finish_date=span.first + timedelta(days=int(visits["day"].max())) if chance >= HOPELESS else None,
-        reason=_reason(target, prospect, chance, float(worth.chance[-1]), span),
+        finish_date=span.first + timedelta(days=int(visits["day"].max())) if chance >= MIN_CHANCE else None,
+        reason=reason,
+        next_window=first and PlannedWindow(*(datetime.fromtimestamp(time, UTC) for time in first)),
     )
     if need := prospect.need:
         return replace(
@@ -53,18 +70,24 @@ def planned_target(
     return row
 
 
+def _error_after(progress: float, steps: tuple[float, ...], errors: tuple[float, ...]) -> float:
+    """An error after so much progress, from those at the `steps`. Its inverse square grows about linearly."""
+    return float(f"{np.interp(progress, steps, np.maximum(errors, 1e-30) ** -2.0) ** -0.5:.5g}")
+
+
 def unplanned_target(target: Target) -> PlannedTarget:
+    """The row of a star that has no forecast."""
     inactive = None if target.active else target.inactive_reason or "not active in the target list"
     return PlannedTarget(target=target.name, reason=inactive or "not planned: it has no forecast yet")
 
 
 def _reason(target: Target, prospect: Prospect, chance: float, alone: float, span: Span) -> str:
-    """`alone` is the star's chance if it had every night to itself."""
+    """A sentence on whether the star will finish. `alone` is its chance if it had every night to itself."""
     if not target.active:
         return unplanned_target(target).reason
     if target.priority <= 0 and not target.every_days:
         return "not planned: its priority is 0"
-    begun = (span.first - date.fromisoformat(prospect.night)).days
+    begun = prospect.age(span.first)
     if not any(0 <= day - begun < span.days for season in prospect.seasons for day in season.days):
         return f"cannot be observed on any allocated night up to {span.last}"
     if target.every_days:
@@ -76,10 +99,10 @@ def _reason(target: Target, prospect: Prospect, chance: float, alone: float, spa
         cause = f"with K expected near {figure(faintest, 2)} m/s" if faintest else "by its posterior"
         return f"cannot be finished: out of reach, as {cause} no likely number of visits would meet its rule"
     needs = f"it needs about {figure(prospect.need.hours, 2)} h"
-    if alone < HOPELESS:
+    if alone < MIN_CHANCE:
         return f"cannot be finished by {span.last}: out of reach, as {needs}, and its nights are too few"
-    if chance < HOPELESS:
+    if chance < MIN_CHANCE:
         return f"left unfinished: {needs}, which finish more goals on other stars"
     if chance < alone - 0.2:
         return f"may finish: {needs}, and more time would raise its chance to {alone:.0%}"
-    return f"{'should' if chance >= 0.7 else 'may'} finish: {needs}"
+    return f"{'should' if chance >= _LIKELY else 'may'} finish: {needs}"

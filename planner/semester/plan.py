@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 from planner.semester.prices import Prices
@@ -32,18 +32,38 @@ class Estimate:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlannedPlanet:
+    """A planet's errors of K (m/s) and period (days): now, and as expected at the plan's end."""
+
+    period: float
+    k_error: float
+    period_error: float
+    expected_k_error: float
+    expected_period_error: float
+
+
+@dataclass(frozen=True)
+class PlannedWindow:
+    start: datetime
+    end: datetime
+
+
+@dataclass(frozen=True, kw_only=True)
 class PlannedTarget:
     target: str
     visits: int = 0
     hours: float = 0.0  # planned, of which the weather will take some
+    clear_hours: float = 0.0  # those that are expected to be used
     hours_needed: float | None = None  # of clear sky, to meet its stopping rule
-    hours_range: tuple[float | None, float | None] | None = None  # None within it: more than can be had
+    hours_range: tuple[float | None, float | None] | None = None  # None within it: no number would do
     expected_k: tuple[Estimate, ...] = ()
     exposure_s: float | None = None
     cadence: str = ""
     finish_probability: float = 0.0
     finish_date: date | None = None
     reason: str
+    planets: tuple[PlannedPlanet, ...] = ()
+    next_window: PlannedWindow | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,14 +74,24 @@ class PlannedProgram:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlannedAward:
+    telescope: str
+    first: date
+    last: date
+    hours: float  # that are left
+    price: float  # of an hour: the priority-weighted goals that one more would buy
+
+
+@dataclass(frozen=True, kw_only=True)
 class Semester:
-    """`prices` are by telescope and night, for the first few nights."""
+    """The plan. `prices` are by telescope and night, for the first few nights."""
 
     first: date
     last: date
     nights: tuple[PlannedNight, ...]
     targets: tuple[PlannedTarget, ...]
     programs: tuple[PlannedProgram, ...]
+    hours_left: tuple[PlannedAward, ...] = ()
     prices: Mapping[tuple[str, date], Prices] = field(default_factory=dict)
 
     def as_json(self) -> dict[str, Any]:
@@ -71,11 +101,23 @@ class Semester:
             "to": self.last.isoformat(),
             **{
                 name: [asdict(row, dict_factory=_plain) for row in getattr(self, name)]
-                for name in ("nights", "targets", "programs")
+                for name in ("nights", "targets", "programs", "hours_left")
             },
         }
 
 
 def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    lists = {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
-    return {key: value.isoformat() if isinstance(value, date) else value for key, value in lists.items()}
+    """A dataclass's fields as JSON values."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, datetime):
+            return value.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return (
+            value.isoformat()
+            if isinstance(value, date)
+            else list(value)
+            if isinstance(value, tuple)
+            else value
+        )
+
+    return {key: plain(value) for key, value in fields}

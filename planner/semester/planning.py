@@ -1,4 +1,4 @@
-"""From every star's prospect to the semester plan. No posterior is needed."""
+"""From every star's forecast to the semester plan. No posterior is needed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,13 +9,13 @@ import numpy as np
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
+from planner.semester.accounts import Stars, hours_spent
 from planner.semester.outlook import planned_target, unplanned_target
-from planner.semester.plan import PlannedNight, PlannedProgram, PlannedVisits, Semester
-from planner.semester.prices import Prices
+from planner.semester.plan import PlannedAward, PlannedNight, PlannedProgram, PlannedVisits, Semester
 from planner.semester.pricing import night_prices
-from planner.semester.problem import Problem, Stars, build_problem, by_star, hours_spent
+from planner.semester.problem import AllocationProblem, build_problem, by_star
 from planner.semester.prospect import Prospect
-from planner.semester.relaxation import Relaxed, relax
+from planner.semester.relaxation import relax
 from planner.semester.rounding import whole_runs
 from planner.semester.span import Span, semester_span
 
@@ -34,17 +34,17 @@ def plan_semester(
     weather: Sequence[Mark] = (),
     rng: np.random.Generator,
 ) -> Semester:
-    """Allocate runs of visits from `night` on, so as to finish the most priority-weighted goals.
+    """Allocate runs of visits from `night` on, for the most utility: chiefly, priority-weighted goals met.
 
     `prospects` are by target name. `last` overrules the end of the semester, `most_hours` limits the visits
     of each night, and `weather` holds the closures and conditions that were marked. Raises ValueError if
-    `last` is before `night`, or over two years after it.
+    `last` is before `night`, or over ten years after it.
     """
     span = semester_span(telescopes, night, last)
     usable = {
         name: one
         for name, one in prospects.items()
-        if [own.telescope for own in one.seasons] == list(telescopes)
+        if [own.telescope for own in one.seasons] == [*telescopes]
     }
     stars = [(target, usable[target.name]) for target in targets if target.name in usable]
     problem = build_problem(stars, telescopes, span, most_hours, weather)
@@ -54,9 +54,11 @@ def plan_semester(
     )
     visits = visits[np.argsort(visits["star"], kind="stable")]
     planned = {
-        target.name: planned_target(target, prospect, worth, visits[rows], span)
-        for (target, prospect), worth, rows in zip(
-            stars, problem.worths, by_star(visits["star"], len(stars)), strict=True
+        target.name: planned_target(
+            target, prospect, problem.utilities[star], visits[rows], problem.available[star], span
+        )
+        for star, ((target, prospect), rows) in enumerate(
+            zip(stars, by_star(visits["star"], len(stars)), strict=True)
         )
     }
     return Semester(
@@ -65,30 +67,28 @@ def plan_semester(
         nights=_nights(stars, problem, visits),
         targets=tuple(planned.get(target.name) or unplanned_target(target) for target in targets),
         programs=_programs(stars, telescopes, visits, span),
-        prices=_prices(stars, telescopes, problem, relaxed, span),
+        hours_left=tuple(
+            PlannedAward(
+                telescope=name,
+                first=award.first,
+                last=award.last,
+                hours=round(hours, 3),
+                price=round(price, 6),
+            )
+            for ((name, award), hours), price in zip(
+                problem.awards.items(), relaxed.hour_prices.tolist(), strict=True
+            )
+        ),
+        prices={
+            (slot.telescope, slot.night): night_prices(stars, telescopes, problem, relaxed, visits, number)
+            for number, slot in enumerate(problem.slots)
+            if slot.night < span.first + timedelta(days=_PRICED_NIGHTS)
+        },
     )
 
 
-def price_nights(
-    stars: Stars, telescopes: Mapping[str, Telescope], night: date, *, most_hours: float = np.inf
-) -> dict[tuple[str, date], Prices]:
-    """The prices of `plan_semester` alone, which need no whole runs."""
-    span = semester_span(telescopes, night)
-    problem = build_problem(stars, telescopes, span, most_hours)
-    return _prices(stars, telescopes, problem, relax(problem), span)
-
-
-def _prices(
-    stars: Stars, telescopes: Mapping[str, Telescope], problem: Problem, relaxed: Relaxed, span: Span
-) -> dict[tuple[str, date], Prices]:
-    return {
-        (slot.telescope, slot.night): night_prices(stars, telescopes, problem, relaxed, number)
-        for number, slot in enumerate(problem.slots)
-        if slot.night < span.first + timedelta(days=_PRICED_NIGHTS)
-    }
-
-
-def _nights(stars: Stars, problem: Problem, visits: np.ndarray) -> tuple[PlannedNight, ...]:
+def _nights(stars: Stars, problem: AllocationProblem, visits: np.ndarray) -> tuple[PlannedNight, ...]:
+    """Every allocated night, with the count of visits to each star."""
     made = defaultdict(list)
     for (slot, star), count in Counter(visits[["slot", "star"]].tolist()).items():
         made[slot].append(PlannedVisits(stars[star][0].name, count))
@@ -109,7 +109,11 @@ def _programs(
     )
     rows = [(program, 0.0, 0.0) for one in telescopes.values() for program, _ in one.schedule.shares]
     rows += [(target.program, planned[star], clear[star]) for star, (target, _) in enumerate(stars)]
-    rows += [(p, h, h) for name, one in telescopes.items() for p, h in hours_spent(stars, name, one, span)]
+    rows += [
+        (p, h, h)
+        for name, one in telescopes.items()
+        for p, h in hours_spent(stars, name, one, span.began, span.last)
+    ]
     names: dict[str, str] = {}
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for program, *hours in rows:

@@ -1,82 +1,105 @@
-"""From the allocation's duals to what each star's visits are worth on one night."""
+"""From the allocation and its duals (shadow prices) to the price of each star's value on one night.
+
+An owned night is filled by these prices, since its time is lost if it is not used. Under an award a visit
+must also pay for its hours, and the allocation has already chosen those that do.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import timedelta
 
 import numpy as np
 
 from planner.model.shares import Shares
 from planner.model.telescope import Telescope
+from planner.semester.accounts import Stars, hours_spent
 from planner.semester.prices import Price, Prices
-from planner.semester.problem import Problem, Stars
-from planner.semester.relaxation import Relaxed
-from planner.semester.worth import BIT
+from planner.semester.problem import AllocationProblem, by_star
+from planner.semester.relaxation import Relaxation
+from planner.semester.utility import BIT
 
-# The duals leave all funded stars tied, as though later nights were sure. They are not, and a star that
-# is tried early frees its time early. So a price is moved this far, in logarithm, to the star's own rate,
+# The duals leave all funded stars tied, as though later nights were sure. They are not, and a star that is
+# tried early frees its time early. So a price is moved this far, in logarithm, to the star's Gittins index,
 # and all the way for a star that needs every night that it has. Any further, and the nearest goal would
 # take visits at poor phases from stars that are at their best.
-_HASTE = 0.3
-# With time to spare a dual is 0, and this share of the star's own rate stands in for it.
-_LEAST_MARGINAL = 0.03
-# The least that a visit toward a goal is worth: enough to fill time that no other star wants.
-_SPARE_VISIT = 0.01
-_BALANCING_ROUNDS = 200
+_GITTINS_WEIGHT = 0.3
+# With time to spare a dual is 0, and this share of the star's Gittins index stands in for it.
+_MIN_MARGINAL = 0.03
+# The least price of a goal: enough to fill owned time that no other star wants.
+_MIN_PRICE = 0.005
+_SINKHORN_ROUNDS = 200
 
 
 def night_prices(
     stars: Stars,
     telescopes: Mapping[str, Telescope],
-    problem: Problem,
-    relaxed: Relaxed,
+    problem: AllocationProblem,
+    relaxed: Relaxation,
+    planned: np.ndarray,
     slot: int,
 ) -> Prices:
-    """The prices for one of the problem's slots."""
-    visits = problem.visits[problem.visits["slot"] == slot]
-    hours = dict(zip(visits["star"].tolist(), visits["hours"].tolist(), strict=True))
-    prices = _goal_prices(stars, problem, relaxed) | _open_ended_prices(stars, relaxed, list(hours))
-    hourly = [
-        prices[star].value * stars[star][0].priority * progress / max(clear * each, 1e-9)
-        for star, progress, each, clear in visits[["star", "progress", "hours", "clear"]].tolist()
-        if stars[star][1].odds
-    ]
-    for star in _starved(stars, problem, slot, hours):
-        visit = max(hourly, default=0) * hours[star] / stars[star][0].priority
-        prices[star] = replace(prices[star], visit=float(f"{visit:.3g}"))
-    prices |= _left_to_others(problem, relaxed, slot)
-    named = {stars[star][0].name: price for star, price in prices.items()}
-    return Prices(named, _night_shares(stars, telescopes, problem, relaxed, slot))
-
-
-def _goal_prices(stars: Stars, problem: Problem, relaxed: Relaxed) -> dict[int, Price]:
-    goals = [star for star, (target, prospect) in enumerate(stars) if prospect.odds and target.priority > 0]
-    prices = {}
-    for star in goals:
-        target, rate = stars[star][0], problem.worths[star].rate
-        marginal = max(relaxed.marginal[star], _LEAST_MARGINAL * rate)
-        tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
-        haste = _HASTE + (1 - _HASTE) * tightness**2
-        worth = marginal ** (1 - haste) * rate**haste / (target.priority * BIT)
-        prices[star] = Price(
-            value=float(f"{worth:.3g}"), visit=0 if problem.set_aside[star] else _SPARE_VISIT
+    """The prices for one of the problem's slots. `planned` are the allocation's visits, in order of star."""
+    visits, night = problem.visits[problem.visits["slot"] == slot], problem.slots[slot]
+    values = _goal_prices(stars, problem, relaxed) | _open_ended_prices(
+        stars, relaxed, visits["star"].tolist()
+    )
+    hourly = visits["progress"] / np.maximum(visits["clear"] * visits["hours"], 1e-9)
+    weights = np.array([values.get(star, 0) * target.priority for star, (target, _) in enumerate(stars)])
+    for star in _overdue(stars, problem, slot, visits):  # its best visit is to outbid all others
+        best = stars[star][0].priority * hourly[visits["star"] == star].max()
+        values[star] += (weights[visits["star"]] * hourly).max() / max(best, 1e-3)
+    prices = [Price(value=float(f"{values.get(star, 1):.3g}")) for star in range(len(stars))]
+    for star, telescope in _left_to_others(problem, relaxed, slot).items():
+        prices[star] = Price(value=0, left_to=telescope)
+    names = [target.name for target, _ in stars]
+    if night.award is None:
+        return Prices(
+            dict(zip(names, prices, strict=True)), _night_shares(stars, telescopes, problem, relaxed, slot)
         )
+    number = list(telescopes).index(night.telescope)
+    coming = planned[(planned["telescope"] == number) & (planned["slot"] >= slot)]
+    for star, rows in enumerate(by_star(coming["star"], len(stars))):
+        own, prospect = coming[rows], stars[star][1]
+        made = prospect.seasons[number].visited.count(prospect.age(night.night))
+        windows = tuple(sorted(set(own[["start", "end"]].tolist()))[:3])
+        prices[star] = replace(prices[star], visits=made + int((own["slot"] == slot).sum()), windows=windows)
+        if (own["slot"] == slot).any():
+            prices[star] = replace(prices[star], value=prices[star].value or 1, left_to=None)
+    eve = night.night - timedelta(days=1)
+    spent = hours_spent(stars, night.telescope, telescopes[night.telescope], night.award.first, eve)
+    left = max(night.award.hours - sum(hours for _, hours in spent), 0)
+    return Prices(dict(zip(names, prices, strict=True)), hours_left=left)
+
+
+def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) -> dict[int, float]:
+    """The price of progress for each star with a goal, by its place in `stars`."""
+    prices = {}
+    for star, (target, prospect) in enumerate(stars):
+        if prospect.odds and target.priority > 0:
+            index = problem.utilities[star].gittins_index
+            marginal = max(relaxed.marginal[star], _MIN_MARGINAL * index)
+            tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
+            weight = _GITTINS_WEIGHT + (1 - _GITTINS_WEIGHT) * tightness**2
+            prices[star] = max(marginal ** (1 - weight) * index**weight / (target.priority * BIT), _MIN_PRICE)
     return prices
 
 
-def _open_ended_prices(stars: Stars, relaxed: Relaxed, tonight: list[int]) -> dict[int, Price]:
-    """The root keeps a star that will get many bits later from yielding to far poorer ones."""
+def _open_ended_prices(stars: Stars, relaxed: Relaxation, tonight: list[int]) -> dict[int, float]:
+    """The price of a bit for those of tonight's stars that have no goal, with a median of 1.
+
+    The root keeps a star that will get many bits later from yielding to far poorer ones.
+    """
     marginals = {
         star: np.sqrt(np.clip(relaxed.marginal[star] / (stars[star][0].priority * BIT), 0.01, 1))
         for star in tonight
         if not stars[star][1].odds
     }
     usual = np.median(list(marginals.values()) or 1)
-    return {star: Price(value=round(float(marginal / usual), 2)) for star, marginal in marginals.items()}
+    return {star: float(marginal / usual) for star, marginal in marginals.items()}
 
 
-def _left_to_others(problem: Problem, relaxed: Relaxed, slot: int) -> dict[int, Price]:
-    """The stars that this night are given to a later telescope, and not to this one.
+def _left_to_others(problem: AllocationProblem, relaxed: Relaxation, slot: int) -> dict[int, str]:
+    """The stars that this night are given to a later telescope and not to this one, with that one's name.
 
     Timelines are made in the telescopes' order, so the first would otherwise take whatever it liked.
     """
@@ -86,26 +109,25 @@ def _left_to_others(problem: Problem, relaxed: Relaxed, slot: int) -> dict[int, 
         return set(np.flatnonzero(np.bincount(visits["star"], relaxed.taken[visits["run"]]) >= 0.5).tolist())
 
     return {
-        star: Price(left_to=other.telescope)
+        star: other.telescope
         for number, other in enumerate(problem.slots)
         if number > slot and other.night == problem.slots[slot].night
         for star in given(number) - given(slot)
     }
 
 
-def _starved(stars: Stars, problem: Problem, slot: int, hours: dict[int, float]) -> list[int]:
-    """The open-ended stars that have waited too long, the longest first, as far as their time goes.
+def _overdue(stars: Stars, problem: AllocationProblem, slot: int, visits: np.ndarray) -> list[int]:
+    """The stars with no goal that have waited past their turn, the longest first, as far as their share goes.
 
     Each new plan could put their visits off again, so their turns are counted from their last visits.
     """
     night, slots = problem.slots[slot].night, problem.slots
     daily = sum(one.clear * one.usable for one in slots) / ((slots[-1].night - slots[0].night).days + 1)
-    turns = {}
+    hours, turns = dict(visits[["star", "hours"]].tolist()), {}
     for star in hours:
         prospect = stars[star][1]
         last = max((day for season in prospect.seasons for day in season.visited), default=-np.inf)
-        waited = (night - date.fromisoformat(prospect.night)).days - last
-        if problem.owed[star] and waited:
+        if problem.owed[star] and (waited := prospect.age(night) - last):
             turns[star] = min(waited, 1e6) * problem.owed[star] * daily / hours[star]
     late = sorted((star for star in turns if turns[star] >= 1), key=lambda star: -turns[star])
     room = 2 * problem.owed.sum() * slots[slot].usable
@@ -113,9 +135,13 @@ def _starved(stars: Stars, problem: Problem, slot: int, hours: dict[int, float])
 
 
 def _night_shares(
-    stars: Stars, telescopes: Mapping[str, Telescope], problem: Problem, relaxed: Relaxed, slot: int
+    stars: Stars,
+    telescopes: Mapping[str, Telescope],
+    problem: AllocationProblem,
+    relaxed: Relaxation,
+    slot: int,
 ) -> tuple[tuple[str, float], ...]:
-    """Each programme's planned hours, spread over the nights as evenly as its stars' seasons allow.
+    """Each programme's fraction of the night: its planned hours, spread as evenly as its stars allow.
 
     The allocation itself may put all of a programme's time late, and so might each later one.
     """
@@ -132,7 +158,7 @@ def _night_shares(
     usable, clear = np.array([(one.usable, one.clear) for one in problem.slots]).T
     hours = np.minimum(possible, usable[:, None])
     nightly, totals = clear * np.minimum(usable, hours.sum(axis=1)), planned.sum(axis=0)
-    for _ in range(_BALANCING_ROUNDS):
+    for _ in range(_SINKHORN_ROUNDS):
         hours *= totals / (hours.sum(axis=0) + 1e-12)
         hours *= (nightly / (hours.sum(axis=1) + 1e-12))[:, None]
     if hours[slot].sum() < 1e-6:

@@ -1,4 +1,7 @@
-"""The semester as a packing problem: the runs on offer, what each uses, and what they are worth."""
+"""The semester as a packing problem: the runs on offer, the time that each uses, and the stars' utilities.
+
+An award of hours is one more row of the constraints. Its dual is the price of an hour.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,51 +11,52 @@ import numpy as np
 from scipy import sparse
 
 from inference.orbits.kernel import Floats, Integers
-from planner.information.design import Mask
-from planner.model.marks import Mark
+from planner.model.marks import Mark, clear_seconds, closures, made_at, slowdowns
 from planner.model.shares import USABLE, Shares
-from planner.model.target import Target
-from planner.model.telescope import Telescope
-from planner.semester.openings import booked_hours, clear_share
-from planner.semester.prospect import HOPELESS, PARTS, Prospect
+from planner.model.spans import outside, overlap
+from planner.model.telescope import Award, Telescope
+from planner.semester.accounts import Stars, hours_left, hours_spent
+from planner.semester.prospect import PARTS
 from planner.semester.span import Span
-from planner.semester.worth import BIT, NO_WORTH, Worth, goal_worth, open_ended_worth
-from planner.sky.night import allocated
+from planner.semester.utility import BIT, Utility, goal_utility, open_ended_utility
+from planner.sky.night import allocated, noon_to_noon
 from planner.valuation.visits import most_visits, nights_apart, once_a_night
 
 # Beside stars with goals, one with no stopping rule is owed this part of its priority's share of the time.
-_OWED = 1 / 3
-# A slot's limits: its whole time, then its first 1 to 5 parts, then its last 5 to 1.
+_OPEN_ENDED_SHARE = 1 / 3
+# A night's limits: its whole time, then its first 1 to 5 parts, then its last 5 to 1.
 _LIMITS = [(0, PARTS), *((0, n) for n in range(1, PARTS)), *((n, PARTS) for n in range(1, PARTS))]
 
 # One visit of one run. `day` counts from the span's first night, and `progress` is its part of the run's.
+# `award` is the place of the award that pays for it, or −1 on an owned night.
 VISIT = np.dtype(
     [(name, np.int64) for name in ("run", "star", "slot", "day", "telescope", "rises", "sets")]
+    + [(name, np.int64) for name in ("start", "end", "award")]
     + [(name, float) for name in ("progress", "hours", "clear")]
 )
-
-Stars = Sequence[tuple[Target, Prospect]]
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One telescope's night: the `hours` allocated, those `usable` by visits, and its chance to be clear."""
+    """One telescope's night: the `hours` allocated, those `usable` by visits, and `expected_use`."""
 
     night: date
     telescope: str
     hours: float
     usable: float
     clear: float
+    award: Award | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Problem:
-    """Take each run or leave it, with `uses` @ taken ≤ `limits`.
+class AllocationProblem:
+    """Take each run or leave it, with `uses` @ taken ≤ `limits`. The last rows are the awards'.
 
-    The aim is the sum of the stars' worths, and `share_rate` for an hour that a programme is `due`.
+    The objective is the sum of the stars' utilities, and `share_rate` for an hour that a programme is `due`.
     """
 
     slots: list[Slot]
+    awards: dict[tuple[str, Award], float]  # the hours left of each
     visits: np.ndarray  # in order of star and run
     standards: np.ndarray  # the visits of standard stars, which `limits` already allows for
     star: Integers  # for each run, as are the next three
@@ -61,8 +65,7 @@ class Problem:
     account: Integers  # its place in `due`; −1 where the telescope has no shares
     uses: sparse.csc_array
     limits: Floats
-    worths: list[Worth]  # for each star, as are the next three
-    set_aside: Mask  # as it is out of reach, and another can be finished
+    utilities: list[Utility]  # for each star, as are the next two
     available: Floats  # the progress that it could make if it had every night to itself
     owed: Floats  # the share of all time that it must not be starved of
     due: Floats  # clear hours, for each telescope's accounts in turn
@@ -75,35 +78,38 @@ def build_problem(
     span: Span,
     most_hours: float = np.inf,
     weather: Sequence[Mark] = (),
-) -> Problem:
-    """No slot is given more than `most_hours` of visits. `weather` holds closures and conditions."""
-    slots = _slots(telescopes, span, most_hours, weather)
-    visits = _visits(stars, list(telescopes), slots, span)
-    uses, limits = _night_limits(visits, slots)
+) -> AllocationProblem:
+    """The problem of one span, with at most `most_hours` a night. `weather` holds closures and cloud."""
+    slots, awards = _slots(telescopes, span, most_hours, weather), hours_left(stars, telescopes, span.first)
+    budgets = {key: hours * _part_within(key[1], span) for key, hours in awards.items()}
+    visits = _visits(stars, list(telescopes), slots, list(awards), span)
+    night_uses, night_limits = _night_limits(visits, slots)
+    uses = sparse.vstack(
+        [night_uses, one_in_each_column(visits["award"], visits["hours"], len(awards))], "csc"
+    )
+    limits = np.append(night_limits, list(budgets.values()))
     standard = np.array([bool(target.every_days) for target, _ in stars], dtype=bool)[visits["star"]]
     due_visits = _standards_due(stars, visits, np.flatnonzero(standard), uses, limits, span)
     standards, limits = visits[due_visits], np.maximum(limits - uses[:, due_visits].sum(axis=1), 0)
     visits, uses = visits[~standard], uses[:, np.flatnonzero(~standard)]
     _, firsts, visits["run"] = np.unique(visits["run"], return_index=True, return_inverse=True)
     cadence_uses, cadence_limits, available = _cadence_limits(stars, list(telescopes.values()), visits)
-    worths, owed, top_rate = _worths(stars, visits, available, slots, span.rolling)
-    set_aside = _out_of_reach(stars, worths, span.rolling)
-    worths = [NO_WORTH if aside else worth for aside, worth in zip(set_aside, worths, strict=True)]
-    account, due = _dues(stars, telescopes, slots, visits[firsts], span)
-    rows = np.arange(len(visits))
-    into_runs = sparse.csc_array((np.ones(len(rows)), (rows, visits["run"])), (len(rows), len(firsts)))
-    return Problem(
+    hours = {name: _hours_to_give(name, slots, budgets) for name in telescopes}
+    utilities, owed, top_rate = _utilities(stars, visits, available, sum(hours.values()))
+    account, due = _dues(stars, telescopes, hours, visits[firsts], span)
+    into_runs = one_in_each_column(visits["run"], 1, len(firsts)).T
+    return AllocationProblem(
         slots=slots,
+        awards=awards,
         visits=visits,
         standards=standards,
         star=visits["star"][firsts],
         progress=visits["progress"] @ into_runs,
         clear_hours=(visits["clear"] * visits["hours"]) @ into_runs,
         account=account,
-        uses=(sparse.vstack([uses, cadence_uses], format="csc") @ into_runs).tocsc(),
-        limits=np.append(limits, cadence_limits),
-        worths=worths,
-        set_aside=set_aside,
+        uses=(sparse.vstack([cadence_uses, uses], format="csc") @ into_runs).tocsc(),
+        limits=np.append(cadence_limits, limits),
+        utilities=utilities,
         available=available,
         owed=owed,
         due=due,
@@ -111,55 +117,92 @@ def build_problem(
     )
 
 
-def hours_spent(stars: Stars, name: str, telescope: Telescope, span: Span) -> list[tuple[str, float]]:
-    """Programmes and their hours at one telescope: visits before the span's first night, and sequences."""
-    spent = list(booked_hours(telescope, span.began, span.last).items())
-    for target, prospect in stars:
-        shift = (span.first - date.fromisoformat(prospect.night)).days
-        since = shift - (span.first - span.began).days
-        for season in prospect.seasons:
-            made = sum(since <= day < shift for day in season.visited) * (season.telescope == name)
-            spent.append((target.program, made * season.hours))
-    return spent
+def one_in_each_column(rows: Integers, values: Floats | float, height: int) -> sparse.csr_array:
+    """A sparse matrix with each column's value in its own row. A column whose row is −1 is empty."""
+    columns = np.flatnonzero(rows >= 0)
+    entries = np.broadcast_to(values, rows.shape)[columns].astype(float)
+    return sparse.csr_array((entries, (rows[columns], columns)), (height, len(rows)))
+
+
+def by_star(owners: Integers, stars: int) -> list[Integers]:
+    """Each star's rows, where their `owners` are in order."""
+    return np.split(np.arange(len(owners)), np.searchsorted(owners, np.arange(1, stars)))[:stars]
+
+
+def share_utility(problem: AllocationProblem) -> tuple[Floats, Floats]:
+    """The pieces of an account's utility: each one's part of the hours due, and its utility an hour.
+
+    The first hours count most, so that a shortfall is divided among the programmes.
+    """
+    return np.array([0.25, 0.25, 0.2, 0.15, 0.1, 0.05]), problem.share_rate * np.array([6, 5, 4, 3, 2, 1.0])
 
 
 def _slots(
     telescopes: Mapping[str, Telescope], span: Span, most_hours: float, weather: Sequence[Mark]
 ) -> list[Slot]:
+    """The span's allocated nights, in order of date and then of telescope."""
     slots = []
     for night in (span.first + timedelta(days=day) for day in range(span.days)):
         for name, telescope in telescopes.items():
             if hours := sum(end - start for start, end in allocated(telescope, night)) / 3600:
-                left = clear_share(telescope, night, weather) if weather else 1
+                left, schedule = _share_left(telescope, night, weather) if weather else 1, telescope.schedule
                 usable = min(USABLE * hours * left, most_hours)
-                slots.append(Slot(night, name, hours, usable, telescope.schedule.clear_on(night)))
+                slots.append(
+                    Slot(night, name, hours, usable, schedule.expected_use(night), schedule.award_on(night))
+                )
     return slots
 
 
-def _visits(stars: Stars, names: list[str], slots: list[Slot], span: Span) -> np.ndarray:
-    """The visits of all runs that still lie ahead. A run that has begun keeps the rest of its worth."""
+def _share_left(telescope: Telescope, night: date, marks: Sequence[Mark]) -> float:
+    """The share of a night's light that closures and cloud leave. One with no end holds for its own night."""
+    day, spans = noon_to_noon(telescope.site, night), allocated(telescope, night)
+    here = [mark for mark in made_at(marks, telescope.name) if mark.until or mark.time.timestamp() < day[1]]
+    clear = clear_seconds(overlap(spans, outside(closures(here, day))), slowdowns(here, day))
+    return min(clear / sum(end - start for start, end in spans), 1)
+
+
+def _part_within(award: Award, span: Span) -> float:
+    """The share of an award's remaining nights that lie in the span, and so of the hours to plan."""
+    first = max(award.first, span.first)
+    return max((min(award.last, span.last) - first).days + 1, 0) / ((award.last - first).days + 1)
+
+
+def _hours_to_give(name: str, slots: list[Slot], budgets: Mapping[tuple[str, Award], float]) -> float:
+    """The clear hours that one telescope has in the span: its owned nights', and its awards'."""
+    hours: dict[Award | None, float] = {}
+    for slot in (slot for slot in slots if slot.telescope == name):
+        hours[slot.award] = hours.get(slot.award, 0) + slot.clear * slot.usable
+    return sum(min(total, budgets[name, award]) if award else total for award, total in hours.items())
+
+
+def _visits(
+    stars: Stars, names: list[str], slots: list[Slot], awards: list[tuple[str, Award]], span: Span
+) -> np.ndarray:
+    """The VISIT records of the runs ahead. A run that has begun keeps the rest of its progress."""
     parts, runs = [np.empty(0, VISIT)], 0
     numbers = np.full((len(names), span.days + 1), -1)
     for number, slot in enumerate(slots):
         numbers[names.index(slot.telescope), (slot.night - span.first).days] = number
     usable, clear = np.array([*((slot.usable, slot.clear) for slot in slots), (0, 0)]).T
+    paying = np.array([*(awards.index((one.telescope, one.award)) if one.award else -1 for one in slots), -1])
     for star, (target, prospect) in enumerate(stars):
         wanted = target.active and not prospect.left and (target.priority > 0 or target.every_days)
         for season in prospect.seasons if wanted else ():
             part, sizes = np.empty(len(season.days), VISIT), np.array(season.sizes, dtype=np.int64)
             part["star"], part["telescope"] = star, names.index(season.telescope)
             part["run"], runs = runs + np.repeat(np.arange(len(sizes)), sizes), runs + len(sizes)
-            part["day"] = np.array(season.days) - (span.first - date.fromisoformat(prospect.night)).days
+            part["day"] = np.array(season.days) - prospect.age(span.first)
             part["rises"], part["sets"], part["hours"] = season.rises, season.sets, season.hours
+            part["start"], part["end"] = season.starts, season.ends
             part["progress"] = np.repeat(season.progress / sizes, sizes)
             part["slot"] = numbers[part["telescope"], np.clip(part["day"], -1, span.days)]
-            part["clear"] = clear[part["slot"]]
+            part["clear"], part["award"] = clear[part["slot"]], paying[part["slot"]]
             parts.append(part[part["hours"] <= usable[part["slot"]] + 1e-9])
     return np.concatenate(parts)
 
 
 def _night_limits(visits: np.ndarray, slots: list[Slot]) -> tuple[sparse.csc_array, Floats]:
-    """A slot's visits must fit in it, and those of stars that set early or rise late in their part of it."""
+    """The constraints that visits fit in their night, and in the part of it when their stars are up."""
     starts, ends = np.array(_LIMITS).T
     hours, usable = np.reshape([(slot.hours, slot.usable) for slot in slots], (-1, 2)).T
     limits = np.minimum(USABLE * hours[:, None] * (ends - starts) / PARTS, usable[:, None])
@@ -178,12 +221,12 @@ def _night_limits(visits: np.ndarray, slots: list[Slot]) -> tuple[sparse.csc_arr
 def _standards_due(
     stars: Stars, visits: np.ndarray, rows: Integers, uses: sparse.csc_array, limits: Floats, span: Span
 ) -> Integers:
-    """The standard stars' visits that are due at their telescopes, as far as the nights have room."""
+    """The rows of the standard stars' visits that are due at their telescopes, as far as there is room."""
     room, taken, latest = limits + 1e-9, [], {}
     for row, visit in zip(rows.tolist(), visits[rows], strict=True):
         (target, prospect), key = stars[visit["star"]], (visit["star"], visit["telescope"])
         if key not in latest:
-            shift = (span.first - date.fromisoformat(prospect.night)).days
+            shift = prospect.age(span.first)
             earlier = (day - shift for day in prospect.seasons[key[1]].visited if day < shift)
             latest[key] = max(earlier, default=-np.inf)
         used, waited = uses.indices[uses.indptr[row] : uses.indptr[row + 1]], visit["day"] - latest[key]
@@ -197,11 +240,13 @@ def _standards_due(
 def _cadence_limits(
     stars: Stars, telescopes: list[Telescope], visits: np.ndarray
 ) -> tuple[sparse.csc_array, Floats, Floats]:
-    """A limit for each stretch of nights in which a star's runs could break its gaps or its `max_visits`.
+    """The constraints of each star's gaps and `max_visits`, and about the most progress that they leave it.
 
-    Those hold at all telescopes together. Also returns about the most progress that they leave each star.
+    Those hold at all telescopes together.
     """
     columns, limits, available = [np.empty(0, np.int64)], [], np.zeros(len(stars))
+    clear = np.array([np.mean(telescope.schedule.clear) for telescope in telescopes])[visits["telescope"]]
+    progress = visits["progress"] * np.where(visits["award"] < 0, 1, clear)
     for star, rows in enumerate(by_star(visits["star"], len(stars))):
         target, rows = stars[star][0], rows[np.argsort(visits["day"][rows], kind="stable")]
         if not len(rows):
@@ -216,81 +261,60 @@ def _cadence_limits(
         columns += [rows[start:end] for start, end in zip(starts[binding], ends[binding], strict=True)]
         limits += allowed[binding].tolist()
         stretch = days // nights
-        best_first = np.lexsort((-visits["progress"][rows], stretch))
+        best_first = np.lexsort((-progress[rows], stretch))
         place = np.arange(len(rows)) - np.searchsorted(stretch, stretch)
-        available[star] = visits["progress"][rows][best_first][place < most.max()].sum()
+        available[star] = progress[rows][best_first][place < most.max()].sum()
     numbers = np.repeat(np.arange(len(limits)), [len(run) for run in columns[1:]]).astype(np.int64)
     entries = (np.ones(len(numbers)), (numbers, np.concatenate(columns)))
     return sparse.csc_array(entries, (len(limits), len(visits))), np.array(limits, dtype=float), available
 
 
-def by_star(owners: Integers, stars: int) -> list[Integers]:
-    """Each star's rows, where their `owners` are in order."""
-    return np.split(np.arange(len(owners)), np.searchsorted(owners, np.arange(1, stars)))[:stars]
-
-
-def _worths(
-    stars: Stars, visits: np.ndarray, available: Floats, slots: list[Slot], rolling: bool
-) -> tuple[list[Worth], Floats, float]:
-    """Each star's worth, the share of time that it is owed, and an hourly worth above every goal's."""
-    hourly = visits["progress"] / (visits["clear"] * visits["hours"] + 1e-12)
-    speeds = np.array(
-        [np.median(hourly[rows]) if len(rows) else 0 for rows in by_star(visits["star"], len(stars))]
+def _utilities(
+    stars: Stars, visits: np.ndarray, available: Floats, clear_hours: float
+) -> tuple[list[Utility], Floats, float]:
+    """Each star's utility, the share of time that it is owed, and a utility an hour above every goal's."""
+    hourly, own = (
+        visits["progress"] / (visits["clear"] * visits["hours"] + 1e-12),
+        by_star(visits["star"], len(stars)),
     )
-    worths = [
-        goal_worth(prospect.odds, most, target.priority, rolling)
+    speeds = np.array([np.median(hourly[rows]) if len(rows) else 0 for rows in own])
+    utilities = [
+        goal_utility(prospect.odds, most, target.priority)
         if prospect.odds
-        else open_ended_worth(most, target.priority, 0, 0)
+        else open_ended_utility(most, target.priority)
         for (target, prospect), most in zip(stars, available, strict=True)
     ]
-    rates = (worth.rate * speed for worth, speed in zip(worths, speeds, strict=True))
+    rates = (utility.gittins_index * speed for utility, speed in zip(utilities, speeds, strict=True))
     top_rate = 2 * max(
         [BIT, *rates, *(target.priority / visits["hours"].min(initial=1) for target, _ in stars)]
     )
     priorities = np.array([target.priority for target, _ in stars]) * (speeds > 0)
     goals = np.array([bool(prospect.odds) for _, prospect in stars], dtype=bool)
-    owed = _OWED * priorities * ~goals / priorities.sum() if priorities[goals].any() else np.zeros(len(stars))
-    clear_hours = sum(slot.clear * slot.usable for slot in slots)
-    for star in np.flatnonzero(owed):
-        floor = owed[star] * clear_hours * speeds[star]
-        worths[star] = open_ended_worth(available[star], priorities[star], floor, top_rate / speeds[star])
-    return worths, owed, top_rate
-
-
-def _out_of_reach(stars: Stars, worths: list[Worth], rolling: bool) -> Mask:
-    """The transit candidates that cannot be weighed, if any star can be finished."""
-    possible = np.array(
-        [
-            bool(one.need) and (rolling or worth.chance[-1] >= HOPELESS)
-            for (_, one), worth in zip(stars, worths, strict=True)
-        ],
-        dtype=bool,
+    owed = (
+        _OPEN_ENDED_SHARE * priorities * ~goals / priorities.sum() if priorities[goals].any() else 0 * speeds
     )
-    candidates = np.array([bool(one.odds and one.expected_k) for _, one in stars], dtype=bool)
-    return candidates & ~possible & possible.any()
+    for star in np.flatnonzero(owed):
+        # Under an award the star takes its best visits, and on owned nights those that its turns bring.
+        speed = hourly[own[star]].max() if (visits["award"][own[star]] >= 0).all() else speeds[star]
+        floor = owed[star] * clear_hours * speed
+        utilities[star] = open_ended_utility(available[star], priorities[star], floor, top_rate / speed)
+    return utilities, owed, top_rate
 
 
 def _dues(
-    stars: Stars, telescopes: Mapping[str, Telescope], slots: list[Slot], firsts: np.ndarray, span: Span
+    stars: Stars,
+    telescopes: Mapping[str, Telescope],
+    hours: Mapping[str, float],
+    firsts: np.ndarray,
+    span: Span,
 ) -> tuple[Integers, Floats]:
     """The account of each run, by its first visit, and the clear hours that each account is due."""
     account = np.full(len(firsts), -1)
     due: list[float] = []
     for number, (name, telescope) in enumerate(telescopes.items()):
         if shares := Shares(telescope.schedule.shares):
-            accounts, here = (
-                [shares.account(target.program) for target, _ in stars],
-                firsts["telescope"] == number,
-            )
-            account[here] = len(due) + np.array(accounts, dtype=np.int64)[firsts["star"][here]]
-            left = sum(slot.clear * slot.usable for slot in slots if slot.telescope == name)
-            due += shares.due(hours_spent(stars, name, telescope, span), left)
+            accounts = np.array([shares.account(target.program) for target, _ in stars], dtype=np.int64)
+            here = firsts["telescope"] == number
+            account[here] = len(due) + accounts[firsts["star"][here]]
+            due += shares.due(hours_spent(stars, name, telescope, span.began, span.last), hours[name])
     return account, np.array(due)
-
-
-def share_worth(problem: Problem) -> tuple[Floats, Floats]:
-    """The pieces of an account's worth: each one's part of the hours due, and its worth an hour.
-
-    The first hours count most, so that a shortfall is divided among the programmes.
-    """
-    return np.array([0.25, 0.25, 0.2, 0.15, 0.1, 0.05]), problem.share_rate * np.array([6, 5, 4, 3, 2, 1.0])

@@ -1,4 +1,4 @@
-"""One star's forecast: all that the semester plan needs to know of its posterior.
+"""One star's forecast: all that the allocation needs to know of its posterior.
 
 Visits are counted in the *progress* of `planner.information.value`, or with no stopping rule in bits.
 """
@@ -7,27 +7,29 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
-# Part of the key of a stored prospect: raise it when forecasts change.
-VERSION = 2
-# A prospect is good for this many nights, if its star gets no new measurement.
-SERVES_NIGHTS = 14
+# Part of the key of a stored forecast: raise it when forecasts change.
+VERSION = 3
+# A forecast is good for at most this many nights, if its star gets no new measurement.
+VALID_NIGHTS = 14
 # Stars that are up in the same part of a night compete for it. A night's time has this many parts.
 PARTS = 6
-# A star that finishes under fewer of its truths than this is out of reach.
-HOPELESS = 0.05
+# A star whose chance of finishing is under this is out of reach.
+MIN_CHANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
 class Season:
     """The runs that one telescope could give the star. A run is taken whole or not at all.
 
-    The first three have a value for each visit, run after run. Days count from the prospect's night.
+    The first five have a value for each visit, run after run. Days count from the forecast's night.
     """
 
     telescope: str
     days: tuple[int, ...] = ()
     rises: tuple[int, ...] = ()  # the parts of the night that pass before the star can be observed
     sets: tuple[int, ...] = ()  # and before it no longer can
+    starts: tuple[int, ...] = ()  # the POSIX times between which the visit can be made,
+    ends: tuple[int, ...] = ()  # within every limit
     sizes: tuple[int, ...] = ()  # the visits of each run
     progress: tuple[float, ...] = ()  # that each run is expected to make, in the usual weather
     exposure_s: float = 0
@@ -37,41 +39,60 @@ class Season:
 
 @dataclass(frozen=True, kw_only=True)
 class Odds:
-    """What comes of observing a star until it finishes, looks hopeless, or has made each `reach` of progress.
+    """The result of observing a star until it finishes, looks hopeless, or has had each `budget` of progress.
 
-    `spent` is the progress that this uses on average, and `chance` the probability of finishing.
+    On average that uses the progress `spent`, finishes with a probability `chance`, and removes the fraction
+    `shed` of the logarithm of the errors that stand between the star and its goal.
     """
 
-    reach: tuple[float, ...]
+    budget: tuple[float, ...]
     spent: tuple[float, ...]
     chance: tuple[float, ...]
+    shed: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Need:
-    """What the goal takes, in clear hours. `hours` is the median, if it can be finished at all."""
+    """The clear hours that a goal takes: the median, if it can be finished at all, and a 68% interval."""
 
     hours: float
-    low: float | None  # the 16th percentile, or None for more than its nights hold
+    low: float | None  # None: more than any campaign that was simulated
     high: float | None
     cadence: str
     exposure_s: float
 
 
 @dataclass(frozen=True, kw_only=True)
+class ErrorForecast:
+    """One planet's errors of K (m/s) and period (days) after each `progress`, of which the first is 0."""
+
+    period: float
+    progress: tuple[float, ...]
+    k_error: tuple[float, ...]
+    period_error: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prospect:
-    """Small and plain, so that it can be stored. `night` is an ISO date."""
+    """A star's forecast, small and plain so that it can be stored. `night` is an ISO date."""
 
     night: str
+    valid_nights: int = VALID_NIGHTS
     seasons: tuple[Season, ...] = ()
     left: str | None = None  # why the star has left the queue
     met: bool = False  # whether it left by meeting its goal
     odds: tuple[Odds, ...] = ()  # from the least patient observer to the most; none without a stopping rule
     need: Need | None = None  # None if no likely number of visits would meet the goal
+    planets: tuple[ErrorForecast, ...] = ()  # those that its goal covers
     expected_k: tuple[tuple[float, ...], ...] = ()  # each transiting planet's: low, median and high
 
     def serves(self, night: date) -> bool:
-        return 0 <= (night - date.fromisoformat(self.night)).days < SERVES_NIGHTS
+        """Whether a plan from this night can use it."""
+        return 0 <= self.age(night) < self.valid_nights
+
+    def age(self, night: date) -> int:
+        """Days from the forecast's own night to this one."""
+        return (night - date.fromisoformat(self.night)).days
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -79,11 +100,11 @@ class Prospect:
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Prospect":
         parts: dict[str, Any] = {
-            "seasons": tuple(Season(**_with_tuples(season)) for season in document["seasons"]),
-            "odds": tuple(Odds(**_with_tuples(one)) for one in document["odds"]),
-            "need": document["need"] and Need(**document["need"]),
-            "expected_k": tuple(map(tuple, document["expected_k"])),
+            name: tuple(kind(**_with_tuples(one)) for one in document[name])
+            for name, kind in (("seasons", Season), ("odds", Odds), ("planets", ErrorForecast))
         }
+        parts["need"] = document["need"] and Need(**document["need"])
+        parts["expected_k"] = tuple(map(tuple, document["expected_k"]))
         return cls(**document | parts)
 
 

@@ -1,4 +1,4 @@
-"""The allocation as a linear programme, with fractions of runs allowed. Its duals are the prices."""
+"""The allocation's linear relaxation, with fractions of runs allowed. Its duals are the shadow prices."""
 
 from dataclasses import dataclass
 
@@ -7,47 +7,56 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from inference.orbits.kernel import Floats
-from planner.semester.problem import Problem, share_worth
-from planner.semester.worth import BIT
+from planner.semester.problem import AllocationProblem, one_in_each_column, share_utility
+from planner.semester.utility import BIT
 
-# In goals an hour: enough to leave out useless visits, and of two equal nights to take the earlier.
+# In goals an hour: enough to leave out useless visits, and to choose between plans of equal utility.
 _TIE_BREAK = 1e-3 * BIT
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """`value` is a bound: no allocation of whole runs is worth more."""
+class Relaxation:
+    """The solution. Its `value` is a bound: no allocation of whole runs has more utility."""
 
     taken: Floats  # of each run
     cost: Floats  # of each run, to the other stars
-    marginal: Floats  # the worth of one more unit of each star's progress
+    marginal: Floats  # the utility of one more unit of each star's progress
     progress: Floats  # that each star is given
     value: float
+    hour_prices: Floats  # the price of an hour of each award: the utility that one more would buy
 
 
-def tie_break_costs(problem: Problem) -> Floats:
-    """What each run costs even when time is to spare."""
-    visits = problem.visits
-    each = _TIE_BREAK * visits["hours"] * (1 + visits["day"] / (1 + visits["day"].max(initial=0)))
+def tie_break_costs(problem: AllocationProblem) -> Floats:
+    """Each run's cost when time is to spare: least on an early owned night, or the best awarded one."""
+    visits, best = problem.visits, np.full(len(problem.utilities), 1e-12)
+    np.maximum.at(best, visits["star"], visits["progress"])
+    lateness, shortfall = (
+        visits["day"] / (1 + visits["day"].max(initial=0)),
+        1 - visits["progress"] / best[visits["star"]],
+    )
+    each = _TIE_BREAK * visits["hours"] * (1 + np.where(visits["award"] < 0, lateness, shortfall))
     return np.bincount(visits["run"], each, len(problem.star)).astype(float)
 
 
-def relax(problem: Problem) -> Relaxed:
-    """Columns: the runs, the pieces of the stars' outlines, and the pieces of the accounts."""
-    runs, stars, accounts = len(problem.star), len(problem.worths), len(problem.due)
+def relax(problem: AllocationProblem) -> Relaxation:
+    """Solve the linear programme. Its columns are the runs, and the linear pieces of each utility."""
+    runs, stars, accounts = len(problem.star), len(problem.utilities), len(problem.due)
     if not runs:
-        return Relaxed(np.zeros(0), np.zeros(0), np.zeros(stars), np.zeros(stars), 0)
+        return Relaxation(
+            np.zeros(0), np.zeros(0), np.zeros(stars), np.zeros(stars), 0, np.zeros(len(problem.awards))
+        )
     widths, slopes = (
-        np.concatenate(part) for part in zip(*(worth.outline for worth in problem.worths), strict=True)
+        np.concatenate(part)
+        for part in zip(*(utility.envelope for utility in problem.utilities), strict=True)
     )
-    piece_owner = np.repeat(np.arange(stars), [len(worth.outline[0]) for worth in problem.worths])
-    parts, rates = share_worth(problem)
+    piece_owner = np.repeat(np.arange(stars), [len(utility.envelope[0]) for utility in problem.utilities])
+    parts, rates = share_utility(problem)
     binding = np.flatnonzero(problem.uses.sum(axis=1) > problem.limits)
-    uses, made = problem.uses.tocsr()[binding], _one_in_each_column(problem.star, -problem.progress, stars)
-    paid = _one_in_each_column(problem.account, -problem.clear_hours, accounts)
-    shares = _one_in_each_column(np.repeat(np.arange(accounts), len(parts)), 1, accounts)
+    uses, made = problem.uses.tocsr()[binding], one_in_each_column(problem.star, -problem.progress, stars)
+    paid = one_in_each_column(problem.account, -problem.clear_hours, accounts)
+    shares = one_in_each_column(np.repeat(np.arange(accounts), len(parts)), 1, accounts)
     rows = sparse.block_array(
-        [[made, _one_in_each_column(piece_owner, 1, stars), None], [uses, None, None], [paid, None, shares]],
+        [[made, one_in_each_column(piece_owner, 1, stars), None], [uses, None, None], [paid, None, shares]],
         format="csr",
     )
     gains = np.concatenate([-tie_break_costs(problem), slopes, np.tile(rates, accounts)])
@@ -65,18 +74,15 @@ def relax(problem: Problem) -> Relaxed:
     )
     if result.x is None:
         raise ValueError(f"the semester could not be planned: {result.message}")
-    time_prices = -BIT * result.ineqlin.marginals[: len(binding)]
-    return Relaxed(
+    time_prices = np.zeros(len(problem.limits))
+    time_prices[binding] = -BIT * result.ineqlin.marginals[: len(binding)]
+    return Relaxation(
         taken=result.x[:runs],
-        cost=uses.T @ time_prices + tie_break_costs(problem),
-        marginal=np.clip(-BIT * result.eqlin.marginals, 0, [worth.rate for worth in problem.worths]),
+        cost=problem.uses.T @ time_prices + tie_break_costs(problem),
+        marginal=np.clip(
+            -BIT * result.eqlin.marginals, 0, [utility.gittins_index for utility in problem.utilities]
+        ),
         progress=-made @ result.x[:runs],
         value=-BIT * result.fun,
+        hour_prices=time_prices[len(time_prices) - len(problem.awards) :],
     )
-
-
-def _one_in_each_column(rows: np.ndarray, values: Floats | float, height: int) -> sparse.csr_array:
-    """Columns whose row is −1 are empty."""
-    columns = np.flatnonzero(rows >= 0)
-    entries = np.broadcast_to(values, rows.shape)[columns].astype(float)
-    return sparse.csr_array((entries, (rows[columns], columns)), (height, len(rows)))

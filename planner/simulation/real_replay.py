@@ -12,7 +12,7 @@ import numpy as np
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Posterior
-from planner.information.runs import Blocks, best_order
+from planner.information.runs import Blocks, greedy_order
 from planner.information.standing import Standing
 from planner.information.truths import truths_of
 from planner.information.value import TRUTHS, Visits, value_of
@@ -82,7 +82,7 @@ def by_value(known: Posterior, ahead: Visits, count: int) -> Integers:
     blocks = Blocks(
         column=every, night=every, most=np.ones_like(every), clear=np.ones(every.shape), gap_days=0
     )
-    return best_order(design, blocks, count)[0][0]
+    return greedy_order(design, blocks, count)[0][0]
 
 
 def at_quadrature(known: Posterior, ahead: Visits, count: int) -> Integers:

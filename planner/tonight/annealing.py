@@ -7,21 +7,21 @@ whole night. The effort is a count of trials and never a time, so that a seed gi
 import numpy as np
 
 from inference.orbits.kernel import Floats, inlined, kernel
-from planner.tonight.sequence import COLUMNS, RELEASE, STAR, START, Problem, capacity, lay_out
+from planner.tonight.sequence import COLUMNS, RELEASE, STAR, START, NightProblem, capacity, lay_out
 
 # Trials in one run, for each pair of visits that the night can hold: ten times as many gain under 1%.
 _TRIALS_A_PAIR = 100
 # A trial costs in proportion to the plan's length, and trials × length is held to this: about a second.
-_WORK = 4e7
+_MAX_WORK = 4e7
 # Each visit is weighed against the star's earlier ones, which tells once a star has more than this many.
 _FREE_REPEATS = 5
 # A short night can afford fresh runs, which find an awkward packing more surely than a longer run does.
 _RUNS, _TRIALS_IN_ALL = 48, 600_000
-# Temperatures, as shares of a typical visit's worth. The last trials only climb.
-_HOT, _COLD, _CLIMBING = 0.3, 1e-3, 0.1
+# Temperatures, as shares of a typical visit's value. The last trials only climb.
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _GREEDY_SHARE = 0.3, 1e-3, 0.1
 _STAGES = 50
-# Half of a pair at first has this share of its worth, so that pairs can form. That is gone by this stage.
-_CREDIT, _WHOLE_PAIRS = 0.45, 30
+# Half of a pair at first has this share of its value, so that pairs can form. That is gone by this stage.
+_HALF_PAIR_CREDIT, _WHOLE_PAIRS = 0.45, 30
 # A trial uses eight uniform numbers: the first picks the kind of move, and the last accepts or rejects it.
 _DRAWS = 8
 
@@ -37,33 +37,37 @@ _CLOSE_UP, _MOST_CLOSED_UP = 0.75, 8
 _DROP, _SWAP, _REVERSE, _RETIME, _MOST_STEPS = 0.05, 0.4, 0.65, 0.75, 3
 
 
-def best_plan(problem: Problem, typical_worth: float, rng: np.random.Generator) -> Floats:
+def best_plan(problem: NightProblem, typical_value: float, rng: np.random.Generator) -> Floats:
     """The best plan found, as a table with a row for each visit (see `sequence`)."""
     room = capacity(problem)
     slowing = max(1, min(problem.visits.max(), room) / _FREE_REPEATS)
-    trials = max(int(min(_TRIALS_A_PAIR * room**2, _WORK / room / slowing)), _STAGES)
-    cooling = typical_worth * np.geomspace(_HOT, _COLD, round(_STAGES * (1 - _CLIMBING)))
-    credits = _CREDIT * problem.pair.any() * np.clip(3 - 3 * np.arange(_STAGES) / _WHOLE_PAIRS, 0, 1)
-    best, best_worth = np.empty((0, COLUMNS)), 0.0
+    trials = max(int(min(_TRIALS_A_PAIR * room**2, _MAX_WORK / room / slowing)), _STAGES)
+    cooling = typical_value * np.geomspace(
+        _FIRST_TEMPERATURE, _LAST_TEMPERATURE, round(_STAGES * (1 - _GREEDY_SHARE))
+    )
+    credits = (
+        _HALF_PAIR_CREDIT * problem.pair.any() * np.clip(3 - 3 * np.arange(_STAGES) / _WHOLE_PAIRS, 0, 1)
+    )
+    best, best_objective = np.empty((0, COLUMNS)), 0.0
     for _ in range(np.clip(int(_TRIALS_IN_ALL / slowing) // trials, 1, _RUNS)):
         plan, count = np.zeros((room + 1, COLUMNS)), 0
         for temperature, credit in zip(np.pad(cooling, (0, _STAGES - len(cooling))), credits, strict=True):
             draws = rng.random((trials // _STAGES, _DRAWS))
-            count, worth = _walk(problem, plan, count, temperature, credit, draws)
-            if worth > best_worth and not credit:
-                best, best_worth = plan[:count].copy(), worth
+            count, objective = _metropolis(problem, plan, count, temperature, credit, draws)
+            if objective > best_objective and not credit:
+                best, best_objective = plan[:count].copy(), objective
     stars = best[:, STAR].astype(np.int64)
     return best[(problem.pair[stars] == 0) | (np.bincount(stars)[stars] > 1)]
 
 
 @kernel
-def _walk(
-    problem: Problem, plan: Floats, count: int, temperature: float, credit: float, draws: Floats
+def _metropolis(
+    problem: NightProblem, plan: Floats, count: int, temperature: float, credit: float, draws: Floats
 ) -> tuple[int, float]:
-    """Metropolis steps at one temperature, changing `plan` in place. Returns its new length and worth."""
+    """Metropolis steps at one temperature, changing `plan` in place. Returns its new length and objective."""
     seen, used = np.zeros(len(problem.exposure), np.int64), np.zeros(len(problem.quota))
     trial = np.zeros(plan.shape)
-    count, worth = lay_out(problem, plan, count, credit, seen, used)
+    count, objective = lay_out(problem, plan, count, credit, seen, used)
     for index in range(len(draws)):
         move, choices, acceptance = draws[index, 0], draws[index, 1:-1], draws[index, -1]
         _copy(plan, trial, count)
@@ -72,14 +76,15 @@ def _walk(
         else:
             length = _rearrange(problem, trial, count, choices)
         length, proposed = lay_out(problem, trial, length, credit, seen, used)
-        if proposed >= worth + temperature * np.log1p(-acceptance):
+        if proposed >= objective + temperature * np.log1p(-acceptance):
             _copy(trial, plan, length)
-            count, worth = length, proposed
-    return count, worth
+            count, objective = length, proposed
+    return count, objective
 
 
 @kernel
 def _copy(source: Floats, to: Floats, count: int) -> None:
+    """Copy the first `count` rows of a plan."""
     for row in range(count):
         for column in range(COLUMNS):
             to[row, column] = source[row, column]
@@ -87,6 +92,7 @@ def _copy(source: Floats, to: Floats, count: int) -> None:
 
 @kernel
 def _remove(plan: Floats, count: int, place: int) -> int:
+    """Delete one row of a plan, and return its new length."""
     for row in range(place, count - 1):
         for column in range(COLUMNS):
             plan[row, column] = plan[row + 1, column]
@@ -94,7 +100,7 @@ def _remove(plan: Floats, count: int, place: int) -> int:
 
 
 @kernel
-def _insert(problem: Problem, plan: Floats, count: int, choices: Floats) -> int:
+def _insert(problem: NightProblem, plan: Floats, count: int, choices: Floats) -> int:
     """Put a star at some time in its windows: moved from elsewhere, added, or in another's place.
 
     `choices` are six uniform numbers. Returns the plan's new length.
@@ -129,8 +135,8 @@ def _insert(problem: Problem, plan: Floats, count: int, choices: Floats) -> int:
 
 
 @inlined
-def _start_to_try(problem: Problem, star: int, uniform: float, visit: int) -> float:
-    """The star's best start, or any between the opening of its first window and the close of its last."""
+def _start_to_try(problem: NightProblem, star: int, uniform: float, visit: int) -> float:
+    """A start time to propose: the star's best, or any from its first window to its last."""
     if uniform < _AT_BEST_TIME:
         return problem.best[star, visit]
     first, last = problem.earliest[star, 0], problem.latest[star].max()
@@ -144,7 +150,7 @@ def _rescaled(uniform: float, low: float, high: float) -> float:
 
 
 @kernel
-def _rearrange(problem: Problem, plan: Floats, count: int, choices: Floats) -> int:
+def _rearrange(problem: NightProblem, plan: Floats, count: int, choices: Floats) -> int:
     """Drop a visit, swap two, reverse a run, retime a visit or shift a run. Returns the plan's new length."""
     where, how_far, move, when, run_or_one, _ = choices
     first = int(where * count)

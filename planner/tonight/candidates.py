@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
-from planner.information.runs import TOGETHER
+from planner.information.runs import SYNERGY_FACTOR
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
 from planner.model.queue import NOT_APPRAISED
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope
-from planner.semester.prices import Price, Prices
+from planner.semester.prices import Prices
 from planner.sky.altitudes import airmass
 from planner.sky.night import Night, noon_to_noon
-from planner.tonight.repeats import after_all, bits_after, second_values
+from planner.tonight.repeats import bits_after, value_after
 from planner.tonight.visit import Visit, usual_visit
 from planner.valuation.noise import expected_error
 from planner.valuation.visits import least_gap, most_visits, pending_visits
@@ -29,6 +29,7 @@ from planner.valuation.visits import least_gap, most_visits, pending_visits
 _AIRMASS_PREFERENCE = 0.01
 # A star that seems to teach nothing about planets is still better than an idle telescope.
 _LEAST_SHARE = 0.01
+NOT_WORTH_THE_HOURS = "not worth the award's hours tonight"
 _OBSERVED, _TOO_SOON = "already observed tonight", "too soon after its last visit"
 
 
@@ -46,8 +47,7 @@ class Candidate:
     bits: Floats
     altitude: Floats
     value: Floats
-    rate: float  # the worth of each unit of its value, besides its priority
-    urgency: float  # the same for each bit of its best visit
+    price: float  # the utility of each unit of its value, before its priority
     light: Floats | float = 1.0  # the share of its value that tonight's conditions leave
     airmass_cost: float = _AIRMASS_PREFERENCE
     why: str = ""  # for a star whose time is fixed
@@ -69,14 +69,14 @@ class Candidate:
         )
 
     def starts_to_try(self, grid: Floats) -> Floats:
-        """A curve is straight between the grid's times, so it peaks at one or at a window's edge."""
+        """The POSIX start times at which a curve may peak: on the grid, or at a window's edge."""
         centred = np.round(grid - self.exposure_s / 2)
         return np.concatenate([np.clip(centred, a, b - self.exposure_s) for a, b in self.windows])
 
     @cached_property
     def second(self) -> Floats:
         """Grid × grid: the value of a visit at the second time, after one at the first."""
-        return second_values(self.appraisal, self.value, self.grid)
+        return _second_values(self.appraisal, self.value, self.grid)
 
     @cached_property
     def pair(self) -> tuple[float, float, float] | None:
@@ -88,23 +88,28 @@ class Candidate:
         apart = starts - starts[:, None] >= self.exposure_s + least_gap(self.target)
         both = apart * (self.value[node, None] + self.second[np.ix_(node, node)])
         first, second = np.unravel_index(both.argmax(), both.shape)
-        if both[first, second] <= 2 * TOGETHER * self.value[node].max():
+        if both[first, second] <= 2 * SYNERGY_FACTOR * self.value[node].max():
             return None
         return float(starts[first]), float(starts[second]), float(both[first, second])
 
     @property
     def weight(self) -> Floats:
-        """What a unit of its value counts for, through the night."""
-        return self.target.priority * self.rate * self.preference * self.light
+        """The utility of a unit of its value at each time of the night's grid, with its priority."""
+        return self.target.priority * self.price * self.preference * self.light
 
     @property
-    def worth(self) -> Floats:
-        """That of a visit through the night, or of half its pair."""
-        return self.weight * (self.pair[2] / 2 if self.pair else self.value)
+    def priced_value(self) -> Floats:
+        """Price × value of one visit at each time of the night's grid; in a pair, half the pair's."""
+        return self.price * self.light * (self.pair[2] / 2 + 0 * self.value if self.pair else self.value)
+
+    @property
+    def utility(self) -> Floats:
+        """The priced value with the star's priority, and the preference for low airmass."""
+        return self.target.priority * self.preference * self.priced_value
 
     @cached_property
     def preference(self) -> Floats:
-        """A factor of at most 1 on the star's bits, which favours low airmass."""
+        """A factor of at most 1 on the star's value, which favours low airmass."""
         return np.maximum(1 - self.airmass_cost * (airmass(self.altitude) - 1), 0.5)
 
 
@@ -139,6 +144,15 @@ class Tonight:
             spans = overlap(spans, allowed)
         return spans
 
+    def most_visits(self, target: Target) -> int:
+        """The most visits that a star may have tonight: under an award, those that the plan gives it."""
+        most = most_visits(target, self.telescope)
+        return (
+            min(most, self.prices.of(target.name).visits)
+            if self.telescope.schedule.award_on(self.date)
+            else most
+        )
+
     def visits(self, target: Target, appraisal: Appraisal | None, marks: Sequence[Mark]) -> list[float]:
         """The star's recent visits, measured or only marked, in order."""
         measured = appraisal.measured if appraisal else ()
@@ -166,7 +180,7 @@ def as_candidate(
     earlier = [time for time in visits if time < tonight.day[0]]
     if (due := _next_due(earlier, target.min_gap_nights, tonight)) > tonight.date:
         return f"{_TOO_SOON}: next due on {due} ({target.min_gap_nights} nights apart)"
-    if other := tonight.prices.stars.get(target.name, Price()).left_to:
+    if other := tonight.prices.of(target.name).left_to:
         return f"the semester plan gives it to {other} tonight"
     visit = usual_visit(target, tonight.telescope.instrument)
     windows = open_windows([*sky, *_own_restrictions(target, visits, marks, tonight)], visit, tonight)
@@ -174,6 +188,11 @@ def as_candidate(
         return windows
     if appraisal is None or appraisal.night != tonight.date.isoformat() or not appraisal.times:
         return NOT_APPRAISED
+    if tonight.most_visits(target) <= len(made):
+        if made:
+            return f"{_OBSERVED}, and another visit is not worth its hours"
+        planned = tonight.prices.hours_left is not None and target.name in tonight.prices.stars
+        return NOT_WORTH_THE_HOURS if planned else NOT_APPRAISED
     return valued(target, appraisal, marks, visit, windows, altitude, tonight)
 
 
@@ -196,12 +215,15 @@ def valued(
     value = np.maximum(value, _LEAST_SHARE * bits * (not appraisal.has_goal))
     unvalued = np.array([time for time in made if time not in (*appraisal.measured, *appraisal.pending)])
     if len(unvalued):
-        after = second_values(appraisal, value, grid)[np.abs(grid - unvalued[:, None]).argmin(axis=1)]
+        after = _second_values(appraisal, value, grid)[np.abs(grid - unvalued[:, None]).argmin(axis=1)]
         value = np.array(
-            [after_all(alone, each) for alone, each in zip(value, after.T.tolist(), strict=True)]
+            [value_after(alone, each) for alone, each in zip(value, after.T.tolist(), strict=True)]
         )
         bits = np.array(
-            [bits_after(appraisal, one, time - unvalued) for one, time in zip(bits, grid, strict=True)]
+            [
+                bits_after(one, repeat_shares(appraisal, time - unvalued))
+                for one, time in zip(bits, grid, strict=True)
+            ]
         )
     return Candidate(
         target=target,
@@ -209,14 +231,27 @@ def valued(
         visit=visit,
         windows=windows,
         visits_made=len(made),
-        visits_left=max(most_visits(target, tonight.telescope) - len(made), 1),
+        visits_left=max(tonight.most_visits(target) - len(made), 1),
         grid=grid,
         bits=bits,
         altitude=altitude,
         value=value,
-        rate=tonight.prices.rate(target.name, appraisal),
-        urgency=tonight.prices.urgency(target.name, appraisal),
+        price=tonight.prices.of(target.name).value,
     )
+
+
+def _second_values(appraisal: Appraisal, value: Floats, grid: Floats) -> Floats:
+    """Grid × grid: the value of a visit at the second time, after one at the first."""
+    if not appraisal.nodes:
+        return value * repeat_shares(appraisal, grid[:, None] - grid)
+    count = len(appraisal.nodes)
+    spread = np.array([np.interp(grid, appraisal.nodes, node) for node in np.eye(count)])
+    return spread.T @ np.reshape(appraisal.second, (count, count)) @ spread
+
+
+def repeat_shares(appraisal: Appraisal, lags: Floats) -> Floats:
+    """The share of its bits that a visit keeps, so many seconds from another; 0 if that is unknown."""
+    return np.interp(np.abs(lags), appraisal.lags or [0], appraisal.repeat_share or [0])
 
 
 def visited(reason: str) -> bool:

@@ -26,16 +26,16 @@ def under_conditions(stars: Sequence[Candidate], tonight: Tonight) -> list[Candi
     if not stars or not any(end > tonight.begin for _, end, _ in tonight.slowdowns):
         return list(stars)
     options = [_options(star, tonight) for star in stars]
-    worth = np.array([[_best_worth(option, tonight) for option in row] for row in options])
+    utility = np.array([[_best_utility(option, tonight) for option in row] for row in options])
     cost = np.array([[option.exposure_s for option in row] for row in options], dtype=float)
     cost += tonight.telescope.instrument.overhead_s
-    chosen = _best_buys(worth, cost, sum(end - start for start, end in tonight.open))
+    chosen = _clearing_options(utility, cost, sum(end - start for start, end in tonight.open))
     # A standard star is there for its precision, which no gain measures.
     return [row[-1 if row[0].target.every_days else i] for row, i in zip(options, chosen, strict=True)]
 
 
 def in_light(star: Candidate, tonight: Tonight) -> Candidate:
-    """The star with the worth of its present visit in tonight's light, from that of its usual one."""
+    """The star with the value of its present visit in tonight's light, from that of its usual one."""
     instrument, through = tonight.telescope.instrument, airmass(star.altitude)
     # A time that has passed has the light of the present, or the curves would smear its light into ours.
     light = tonight.light(np.maximum(tonight.dark.grid, tonight.begin))
@@ -65,16 +65,17 @@ def _options(star: Candidate, tonight: Tonight) -> list[Candidate]:
     return options
 
 
-def _best_worth(star: Candidate, tonight: Tonight) -> float:
+def _best_utility(star: Candidate, tonight: Tonight) -> float:
+    """The utility of the star's visit at its best time."""
     middles = star.starts_to_try(tonight.dark.grid) + star.exposure_s / 2
-    return float(np.interp(middles, tonight.dark.grid, star.worth).max())
+    return float(np.interp(middles, tonight.dark.grid, star.utility).max())
 
 
-def _best_buys(worth: Floats, cost: Floats, seconds: float) -> list[int]:
+def _clearing_options(utility: Floats, cost: Floats, seconds: float) -> list[int]:
     """Each star's option, at the lowest price of a second at which those that pay fit in so many."""
-    rates, stars = worth / cost, np.arange(len(worth))
+    rates, stars = utility / cost, np.arange(len(utility))
     for price in rates.max() * np.append(0, np.geomspace(1e-3, 1, _PRICES)):
-        surplus = worth - price * cost
+        surplus = utility - price * cost
         best = surplus.argmax(axis=1)
         pays = surplus[stars, best] > 0
         if cost[stars, best][pays].sum() <= seconds:

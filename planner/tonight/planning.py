@@ -19,7 +19,7 @@ from planner.model.marks import (
     wanted_next,
     without_failed,
 )
-from planner.model.queue import Excluded, Queue
+from planner.model.queue import NOT_APPRAISED, AwardStatus, Excluded, Queue
 from planner.model.spans import Restriction, outside
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -27,7 +27,7 @@ from planner.semester.prices import Prices
 from planner.sky.ephemeris import julian_date, moon_altitude
 from planner.sky.night import Night, find_night, noon_to_noon, ours
 from planner.sky.timing import stale_ephemerides
-from planner.tonight.candidates import Tonight, visited, why_retired
+from planner.tonight.candidates import NOT_WORTH_THE_HOURS, Tonight, visited, why_retired
 from planner.tonight.fixed import Fixed, sequences
 from planner.tonight.ranking import as_windows, rank
 from planner.tonight.stars import BOOKED, Stars
@@ -52,7 +52,8 @@ def plan_night(
     """Rank the targets and fill the night, or the rest of it if `now` is within it.
 
     `appraisals` and `flags` (sentences on what to distrust) are by target name. `marks` are those of all
-    telescopes. `prices` are the semester plan's for this night; without them all stars' bits are alike.
+    telescopes. `prices` are the semester plan's for this night. Without them all stars' values are alike, and
+    no hour of an award is spent.
     `booked_elsewhere` are the visits on other telescopes' timelines, which count as made. The timeline's
     visits take at most `most_hours`. Every target ends in the ranking or among the excluded.
     """
@@ -106,7 +107,7 @@ def plan_night(
     ranking = rank([*held.values(), *free], tonight, flags)
     elsewhere = {mark.target: f"booked tonight at {mark.telescope}" for mark in booked_elsewhere}
     spent = _seconds_spent(targets, appraisals, _by_target(past), booked, tonight)
-    return replace(
+    queue = replace(
         queue,
         start=datetime.fromtimestamp(dark.start, UTC),
         end=datetime.fromtimestamp(dark.end, UTC),
@@ -124,6 +125,43 @@ def plan_night(
         times=tuple(datetime.fromtimestamp(round(time), UTC) for time in dark.grid),
         moon_altitude=tuple(moon_altitude(site, julian_date(dark.grid)).round(1).tolist()),
     )
+    return _with_award(queue, tonight, sum(spent.values()) / 3600)
+
+
+def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
+    """The queue with the state of any award, and the nights on which its stars are wanted."""
+    award, prices = tonight.telescope.schedule.award_on(tonight.date), tonight.prices
+    if award is None or prices.hours_left is None:
+        return queue
+    ranked = {row.target for row in queue.ranking}
+    coming = {
+        name: min(windows)
+        for name, price in prices.stars.items()
+        if (
+            windows := [
+                w
+                for w in price.windows
+                if w[0] >= tonight.dark.end or (name in ranked and w[1] > tonight.begin)
+            ]
+        )
+    }
+    wanted = {name: as_windows([window])[0] for name, window in coming.items()}
+    first = min(wanted, key=wanted.__getitem__, default=None)
+    excluded = []
+    for row in queue.excluded:
+        night = tonight.telescope.site.night_of(wanted[row.target][0]) if row.target in wanted else None
+        later = f": it is wanted on {night}" if night else ", nor on a later night"
+        reason = row.reason + later * (row.reason == NOT_WORTH_THE_HOURS)
+        excluded.append(replace(row, reason=reason, best_night=night))
+    status = AwardStatus(
+        hours=award.hours,
+        hours_left=round(max(prices.hours_left - hours_tonight, 0), 3),
+        last=award.last,
+        next_target=first,
+        next_window=wanted[first] if first else None,
+        idle=not queue.ranking and all(row.reason != NOT_APPRAISED for row in excluded),
+    )
+    return replace(queue, award=status, excluded=tuple(excluded))
 
 
 def _flags(

@@ -1,11 +1,10 @@
-"""Stars in order of priority × bits an hour, each at its best time."""
+"""Stars in order of the utility an hour of a visit, each at its best time."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 
 import numpy as np
 
-from inference.orbits.kernel import Floats
 from planner.model.queue import Ranked, Window, score
 from planner.model.spans import Spans
 from planner.sky.altitudes import airmass, altitudes
@@ -20,7 +19,7 @@ def rank(
 ) -> tuple[Ranked, ...]:
     """The ranking's rows, best first. `flags` are by target name."""
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    starts = np.array([best_start(star, star.bits) for star in candidates])
+    starts = np.array([best_start(star) for star in candidates])
     targets = [star.target for star in candidates]
     airmasses = airmass(altitudes(tonight.telescope.site, targets, starts[:, None]))[:, 0]
     seconds = [star.exposure_s + instrument.overhead_s for star in candidates]
@@ -29,9 +28,15 @@ def rank(
         for star, t in zip(candidates, starts, strict=True)
     ]
     light = tonight.light(starts)
-    order = sorted(
-        range(len(targets)), key=lambda i: (-score(bits[i], seconds[i], targets[i].priority), targets[i].name)
-    )
+    # Urgency is what turns a star's bits into its utility, so that programs can order the rows as we do.
+    urgencies = [
+        float(f"{np.interp(t + star.exposure_s / 2, grid, star.priced_value) / max(own, 1e-6):.4g}")
+        for star, t, own in zip(candidates, starts, bits, strict=True)
+    ]
+    scores = [
+        score(max(bits[i], 1e-6), seconds[i], targets[i].priority, urgencies[i]) for i in range(len(bits))
+    ]
+    order = sorted(range(len(targets)), key=lambda i: (-scores[i], targets[i].name))
     rows = []
     for place, i in enumerate(order, start=1):
         star, target, appraisal = candidates[i], targets[i], candidates[i].appraisal
@@ -64,7 +69,7 @@ def rank(
             best_night=date.fromisoformat(appraisal.best_night) if appraisal.best_night else None,
             best_night_bits=appraisal.best_night_bits,
             rare=appraisal.rare,
-            urgency=star.urgency,
+            urgency=urgencies[i],
             flags=(*flags.get(target.name, ()), *([_SATURATED] if appraisal.saturated else [])),
             gain_curve=tuple(
                 b if up else None for b, up in zip(star.bits.round(3).tolist(), visible, strict=True)
@@ -75,11 +80,15 @@ def rank(
     return tuple(rows)
 
 
-def best_start(star: Candidate, curve: Floats) -> float:
-    """The POSIX time at which to start the star's exposure, for the most of its bits or its value."""
+def best_start(star: Candidate) -> float:
+    """The POSIX time at which to start the star's exposure, for the most value."""
     half, starts = star.exposure_s / 2, star.starts_to_try(star.grid)
     # The small constant lets the airmass decide for a star with nothing to teach.
-    return float(starts[np.argmax(np.interp(starts + half, star.grid, (curve + 1e-9) * star.preference))])
+    return float(
+        starts[
+            np.argmax(np.interp(starts + half, star.grid, (star.value + 1e-9) * star.light * star.preference))
+        ]
+    )
 
 
 def as_windows(spans: Spans) -> tuple[Window, ...]:

@@ -1,4 +1,4 @@
-"""The timeline as a problem in plain arrays, and the worth of any order of visits.
+"""The night's scheduling problem in plain arrays, and the objective of any order of visits.
 
 Times are seconds from the start of the night. A plan is a table with a row for each visit: the star, the
 time before which it is not to start, and (filled in by `lay_out`) its start.
@@ -14,16 +14,16 @@ from planner.tonight.repeats import with_another
 STAR, RELEASE, START, COLUMNS = range(4)
 
 
-class Problem(NamedTuple):
+class NightProblem(NamedTuple):
     """A night to fill, one row a star. Curves are sampled every `step` seconds, of mid-exposure."""
 
     step: float
     value: Floats
-    weight: Floats  # what a unit of value is worth, as a curve
+    weight: Floats  # the objective's gain for each unit of value, as a curve
     second: Floats  # star × time × time: a visit's value at the second, after one at the first
     least_repeat: Floats  # the least value for which a repeat visit is made
     pair: Floats  # the value of the star's best pair, if it is to have two visits or none; else 0
-    bonus: Floats  # the worth of a visit whatever it teaches
+    bonus: Floats  # added to the objective for a visit, whatever it teaches
     exposure: Floats
     change: Floats  # star × star: slew and overhead
     earliest: Floats  # star × window: when an exposure may start; spare windows are empty
@@ -34,7 +34,7 @@ class Problem(NamedTuple):
     program: Integers
     cost: Floats  # seconds charged to the programme for a visit
     quota: Floats  # one entry a programme: seconds that are its due
-    quota_rate: float  # the worth of each such second that it gets
+    quota_rate: float  # added to the objective for each such second that it gets
     most_seconds: float  # for all visits together
 
 
@@ -55,14 +55,14 @@ def _after(second: Floats, star: int, earlier: float, steps: float) -> float:
 
 @kernel
 def lay_out(
-    problem: Problem, plan: Floats, count: int, credit: float, seen: Integers, used: Floats
+    problem: NightProblem, plan: Floats, count: int, credit: float, seen: Integers, used: Floats
 ) -> tuple[int, float]:
-    """Start each visit as soon as it may, and drop those that do not fit. Returns their count and worth.
+    """Start each visit as soon as it may, and drop those that do not fit. Returns the count and objective.
 
-    Half of a pair is worth only the share `credit` of the whole. `seen` (one entry a star) and `used` (one
+    Half of a pair counts only for the share `credit` of the whole. `seen` (one entry a star) and `used` (one
     a programme) are zeros to work in, and are left as zeros.
     """
-    kept, worth, previous, free, spent, per_second = 0, 0.0, -1, 0.0, 0.0, 1 / problem.step
+    kept, objective, previous, free, spent, per_second = 0, 0.0, -1, 0.0, 0.0, 1 / problem.step
     for row in range(count):
         star, release = int(plan[row, STAR]), plan[row, RELEASE]
         if seen[star] >= problem.visits[star] or spent + problem.cost[star] > problem.most_seconds:
@@ -89,10 +89,10 @@ def lay_out(
                     value = with_another(alone, value, _after(problem.second, star, first, middle))
             if value < problem.least_repeat[star] and problem.bonus[star] == 0:
                 continue
-        worth += value * _at(problem.weight, star, middle) + problem.bonus[star]
-        if problem.pair[star] > 0 and seen[star] < 2:  # the first visit's own worth waits for the second
+        objective += value * _at(problem.weight, star, middle) + problem.bonus[star]
+        if problem.pair[star] > 0 and seen[star] < 2:  # the first visit counts only with the second
             held = _at(problem.value, star, first) - credit * problem.pair[star]
-            worth += (1 if seen[star] else -1) * held * _at(problem.weight, star, first)
+            objective += (1 if seen[star] else -1) * held * _at(problem.weight, star, first)
         spent += problem.cost[star]
         used[problem.program[star]] += problem.cost[star]
         seen[star] += 1
@@ -102,13 +102,13 @@ def lay_out(
     for row in range(kept):
         seen[int(plan[row, STAR])] = 0
     for program in range(len(used)):
-        worth += problem.quota_rate * min(used[program], problem.quota[program])
+        objective += problem.quota_rate * min(used[program], problem.quota[program])
         used[program] = 0
-    return kept, worth
+    return kept, objective
 
 
-def capacity(problem: Problem) -> int:
-    """More visits than any plan can hold."""
+def capacity(problem: NightProblem) -> int:
+    """An upper bound on the number of visits in a plan."""
     lengths = np.sort(np.repeat(problem.exposure + problem.change.min(), problem.visits))
     seconds = min(problem.latest.max() - problem.earliest.min(), problem.most_seconds)
     return int(np.searchsorted(np.cumsum(lengths), seconds)) + 2

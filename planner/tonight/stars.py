@@ -88,7 +88,7 @@ class Stars:
     def _visit(self, target: Target) -> Visit:
         """The star's visit under tonight's conditions. If only the observer values it, it gets its light."""
         usual, now = usual_visit(target, self._tonight.telescope.instrument), np.array([self._tonight.begin])
-        chosen = (star.visit for star in self.candidates if star.target is target and star.worth.any())
+        chosen = (star.visit for star in self.candidates if star.target is target and star.utility.any())
         return next(chosen, usual.stretched(most_stretch(usual, now, self._tonight)))
 
     def _after(self, exposure: Fixed, sequence: Fixed) -> Fixed | None:

@@ -1,4 +1,4 @@
-"""The night's exposures in order: the most priority-weighted information that the telescope can gather."""
+"""The night's exposures in order: the most utility that the telescope can gather."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,11 +15,11 @@ from planner.model.spans import Spans, at_least, overlap
 from planner.model.target import Target
 from planner.sky.altitudes import airmass, altitudes, slews
 from planner.tonight.annealing import best_plan
-from planner.tonight.candidates import Candidate, Tonight
+from planner.tonight.candidates import Candidate, Tonight, repeat_shares
 from planner.tonight.fixed import Fixed, around
 from planner.tonight.ranking import best_start
 from planner.tonight.repeats import bits_after
-from planner.tonight.sequence import Problem
+from planner.tonight.sequence import NightProblem
 from planner.valuation.visits import least_gap
 
 # Only stars that are at some moment among the best this many nights' worth (and a few more) are tried.
@@ -27,7 +27,7 @@ _SHORTLIST_NIGHTS, _SHORTLIST_SPARE = 1.25, 12
 # A repeat visit that is worth less than this, or than so many bits, is not worth the observer's trouble.
 _LEAST_REPEAT = 0.05
 # There is time to spare if one visit to each star fills less than this share of the night. Each airmass
-# then costs this share of a visit's worth, for the errors that no formal error holds (tellurics, dispersion).
+# then costs this share of a visit's value, for the errors that no formal error holds (tellurics, dispersion).
 _SPARE_BELOW, _SPARE_AIRMASS_COST = 0.75, 0.15
 
 
@@ -49,7 +49,7 @@ def build_timeline(
     `spent` is each programme's seconds so far tonight; `pointing`, the last exposure that has ended.
     """
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    stars = [star for star in candidates if star.target.priority * star.rate > 0 or star.target.every_days]
+    stars = [star for star in candidates if star.target.priority * star.price > 0 or star.target.every_days]
     targets = [star.target for star in stars]
     # An exposure that has overrun is taken to end now.
     busy = [replace(one, end=max(one.end, tonight.begin)) for _, one in fixed]
@@ -75,7 +75,7 @@ def _search(
     most_s: float,
     rng: np.random.Generator,
 ) -> list[Row]:
-    """The visits that are worth most."""
+    """The visits of the greatest total utility."""
     open_s = sum(end - start for start, end in tonight.open)
     if (
         sum(star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars)
@@ -87,14 +87,13 @@ def _search(
     quota = USABLE * np.array(shares.due(spent.items(), min(open_s, most_s)) or [0.0])
     chosen = _shortlist(stars, program, min(open_s, most_s), tonight)
     stars = [stars[i] for i in chosen]
-    problem, typical_worth = _as_problem(stars, program[chosen], quota, open_s, most_s, tonight)
+    problem, typical_value = _as_problem(stars, program[chosen], quota, open_s, most_s, tonight)
     rows: list[Row] = []
-    for number, _, start in best_plan(problem, typical_worth, rng).tolist():
+    for number, _, start in best_plan(problem, typical_value, rng).tolist():
         star, start = stars[int(number)], tonight.dark.start + start
         lags = start - np.array([one.start for other, one, *_ in rows if other is star])
-        bits = bits_after(
-            star.appraisal, float(np.interp(start + star.exposure_s / 2, star.grid, star.bits)), lags
-        )
+        alone = float(np.interp(start + star.exposure_s / 2, star.grid, star.bits))
+        bits = bits_after(alone, repeat_shares(star.appraisal, lags))
         paired = bool(star.pair) or (star.appraisal.completes_pair and not len(lags))
         rows.append((star, Fixed(star.target, start, start + star.exposure_s, star.visit), bits, paired))
     return rows
@@ -110,14 +109,14 @@ def _within(stars: Sequence[Candidate], times: Sequence[Spans]) -> list[Candidat
 
 
 def _rates(stars: Sequence[Candidate], tonight: Tonight) -> tuple[Floats, Floats]:
-    """Worth a second through the night (−1 away from a star's windows), and the seconds of a visit."""
+    """Utility a second through the night (−1 away from a star's windows), and the seconds of a visit."""
     grid = tonight.dark.grid
     cost = np.array([star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars], float)
     rates = np.full((len(stars), len(grid)), -1.0)
     for row, star, seconds in zip(rates, stars, cost, strict=True):
         for start, end in star.windows:
             near = slice(max(np.searchsorted(grid, start, "right") - 1, 0), np.searchsorted(grid, end) + 1)
-            row[near] = star.worth[near] / seconds
+            row[near] = star.utility[near] / seconds
     return rates, cost
 
 
@@ -140,8 +139,8 @@ def _as_problem(
     open_s: float,
     most_s: float,
     tonight: Tonight,
-) -> tuple[Problem, float]:
-    """The night as arrays for the search, and the worth of a typical visit in its solution."""
+) -> tuple[NightProblem, float]:
+    """The night as arrays for the search, and the utility of a typical visit in its solution."""
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
     targets = [star.target for star in stars]
     rates, cost = _rates(stars, tonight)
@@ -155,20 +154,19 @@ def _as_problem(
     edges[0] = grid[-1] - grid[0]
     for row, star in enumerate(stars):
         edges[:, row, : len(star.windows)] = (np.array(star.windows) - grid[0] - [0, star.exposure_s]).T
-    problem = Problem(
+    problem = NightProblem(
         step=float(grid[1] - grid[0]),
         value=np.array([star.value for star in stars]),
         weight=np.array([star.weight for star in stars]),
         second=np.array([star.second for star in stars]),
-        least_repeat=np.array([_LEAST_REPEAT / max(star.rate, 1) for star in stars]),
+        least_repeat=np.array([_LEAST_REPEAT / max(star.price, 1) for star in stars]),
         pair=np.array([star.pair[2] if star.pair else 0.0 for star in stars]),
         bonus=standard * 2 * quota_rate * (cost + 2 * cost.max()),
         exposure=np.array([star.exposure_s for star in stars], dtype=float),
         change=slews(targets, targets, instrument) + np.ceil(instrument.overhead_s),
         earliest=edges[0],
         latest=edges[1],
-        best=np.array([star.pair[:2] if star.pair else [best_start(star, star.value)] * 2 for star in stars])
-        - grid[0],
+        best=np.array([star.pair[:2] if star.pair else [best_start(star)] * 2 for star in stars]) - grid[0],
         visits=np.array(
             [min(star.visits_wanted, ceil(open_s / star.exposure_s)) for star in stars], np.int64
         ),

@@ -1,21 +1,29 @@
 """How long to expose: the time at which a star's goal costs least, within the instrument's range."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
 from inference.orbits.kernel import Floats
-from planner.information.goal import FEWEST_IN_PHASE
+from planner.information.goal import MIN_POINTS_TRANSITING, K
 from planner.information.standing import Standing
 from planner.information.truths import Truths, nightly_variance
 from planner.model.target import SOLAR_LOGG, Target
-from planner.model.telescope import Instrument, Telescope
+from planner.model.telescope import Telescope
+from planner.sky.altitudes import altitudes
+from planner.sky.ephemeris import posix_seconds
+from planner.sky.night import allocated
 from planner.valuation.noise import expected_error, known_error, saturating_s
+from planner.valuation.visits import most_visits
 
 _TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
 # The cost is flat about its least. So a star that needs more visits than a season easily holds gets longer
 # exposures, as far as they cost no more than this.
 _SEASON_VISITS, _AS_CHEAP = 50, 1.04
+# A star whose allocated nights hold under this many times the visits that it needs gets longer ones at any
+# cost.
+_SAFETY_FACTOR = 2
 # The Sun's oscillations: their period, and its temperature (Kjeldsen & Bedding 1995).
 _SOLAR_OSCILLATION_S, _SOLAR_TEFF = 324, 5772
 
@@ -27,17 +35,20 @@ def as_exposed(star: Standing, truths: Truths | None, telescope: Telescope) -> T
         return replace(target, error=known_error(target, data, telescope))
     if not target.error:
         # Files do not say how long their exposures were: about as long as its magnitude alone would ask.
-        target = _cheapest(star, truths, target, instrument)
+        target = _cheapest(star, truths, target, telescope)
         target = replace(
             target, error=known_error(replace(target, error=None), data, telescope) or target.error
         )
-    return _cheapest(star, truths, target, instrument)
+    return _cheapest(star, truths, target, telescope)
 
 
-def _cheapest(star: Standing, truths: Truths | None, target: Target, instrument: Instrument) -> Target:
+def _cheapest(star: Standing, truths: Truths | None, target: Target, telescope: Telescope) -> Target:
+    """The target with the exposure that meets its goal in the least time, given its nights."""
+    instrument = telescope.instrument
     assert instrument.exposure_range_s
     least, most = instrument.exposure_range_s
-    shortest = np.clip(_oscillation_s(target), least, most)
+    # Under half an oscillation averages little of it away, and is then not worth the time.
+    shortest = np.clip(_oscillation_s(target), least, most) if _oscillation_s(target) <= 2 * most else least
     tried = np.geomspace(shortest, most, _TRIED)
     seconds = np.clip(_ROUNDED_S * np.round(tried / _ROUNDED_S), least, most)
     light, splits = (
@@ -52,6 +63,11 @@ def _cheapest(star: Standing, truths: Truths | None, target: Target, instrument:
     best = int(
         np.argmin(np.where(wanted, np.maximum(visits, _SEASON_VISITS if truths else visits.max()), np.inf))
     )
+    if truths:
+        too_few = _SAFETY_FACTOR * visits > _possible_visits(star, telescope)
+        best = max(
+            best, int(np.argmax(visits <= max(visits[~too_few].max(initial=0), _AS_CHEAP * visits.min())))
+        )
     at_zenith = float(expected_error(instrument, target, 1, light=light[best]))
     return replace(target, exposure_s=float(seconds[best]), n_exp=int(splits[best]), error=at_zenith)
 
@@ -62,11 +78,33 @@ def _visits(star: Standing, truths: Truths | None, error: Floats) -> Floats:
     variance = nightly_variance(star, samples)[:, None] + error**2
     if truths is None:
         return variance
-    allowed = star.goal.errors_needed(samples.k, samples.period)[0][:, : truths.wanted].min(axis=1)
+    allowed = truths.target_errors[:, K].min(axis=1)
     return (
-        FEWEST_IN_PHASE
+        MIN_POINTS_TRANSITING
         + variance / np.clip(allowed, 1e-9, samples.k[:, : truths.wanted].min(axis=1) + 1)[:, None] ** 2
     )
+
+
+def _possible_visits(star: Standing, telescope: Telescope) -> float:
+    """About the most velocities that the star can have by the end of the allocation, in the usual weather.
+
+    The whole allocation counts, past nights too, so that the star's exposure stays the same throughout.
+    """
+    runs = telescope.schedule.allocations or telescope.schedule.awards
+    if not runs or sum((run.last - run.first).days + 1 for run in runs) > 366:
+        return np.inf
+    nights = sorted(
+        {run.first + timedelta(days=d) for run in runs for d in range((run.last - run.first).days + 1)}
+    )
+    spans = [(night, span) for night in nights for span in allocated(telescope, night)[:1]]
+    times = np.array([np.linspace(*span, 7) for _, span in spans]).ravel()
+    up = (
+        altitudes(telescope.site, [star.target], times).reshape(-1, 7).max(axis=1)
+        > telescope.limits.min_altitude
+    )
+    clear = up @ [telescope.schedule.clear_on(night) for night, _ in spans]
+    earlier = np.count_nonzero(posix_seconds(star.posterior.data.bjd) < times.min(initial=np.inf))
+    return float(clear * most_visits(star.target, telescope) + earlier)
 
 
 def _oscillation_s(target: Target) -> float:

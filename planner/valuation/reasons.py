@@ -242,6 +242,7 @@ def _refinement(
     standing = "not a secure planet"
     if signal and signal.secure:
         standing = "a secure planet" if signal.confirmed else "a transit candidate"
+        standing = "a planet, by the user's verdict" if signal.by_user else standing
     spread = _spread(samples.velocity(bjd))
     if spread > _noise(posterior, samples):
         return f"{name} predicts this velocity only to ±{figure(spread, 2)} m/s ({standing})"

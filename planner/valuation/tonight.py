@@ -9,10 +9,10 @@ from inference.orbits.kernel import Floats, Integers
 from planner.information.design import Design
 from planner.information.runs import (
     BLOCK_NIGHTS,
-    TOGETHER,
+    SYNERGY_FACTOR,
     Blocks,
-    best_order,
     clear_nights,
+    greedy_order,
     pair_values,
     run_sizes,
 )
@@ -51,7 +51,7 @@ def with_values(
     """The appraisal, which has its gain curve, with the value of its visits."""
     times, bits = np.array(appraisal.times), np.array(appraisal.bits)
     among = chances.tonight if len(chances.tonight) else times
-    linear = truths is not None and not truths.rivals
+    linear = truths is not None and not truths.multimodal
     soon = chances.days[chances.days < BLOCK_NIGHTS * (linear and nights_apart(target) == 1)]
     later = np.linspace(among[0], among[-1], _LATER_TIMES) + _SIDEREAL_DAY_S * soon[:, None]
     visits = as_measured(star.posterior.data, target, telescope, np.append(times, later))
@@ -67,7 +67,8 @@ def with_values(
             mine + share * more for mine, more in zip((first, second), _values(rest, own, nodes), strict=True)
         )
     if not linear:
-        # Rival curves stood in for the posterior as a normal law, which sees more in them than is there.
+        # An ensemble of curves stood in for the posterior as a normal law, which sees more in them than is
+        # there.
         real = (
             first.max() * (bits + _FEW_BITS) / (bits.max() + _FEW_BITS) if truths else np.minimum(first, bits)
         )
@@ -79,21 +80,24 @@ def with_values(
         for time in (*appraisal.measured, *appraisal.pending)
     )
     apart = np.median(design.by_lag[:, 0]) + jitter + visits.error[best] ** 2
-    shares_noise = apart > TOGETHER**2 * (jitter + noise[best] + visits.error[best] ** 2)
+    shares_noise = apart > SYNERGY_FACTOR**2 * (jitter + noise[best] + visits.error[best] ** 2)
     return replace(
         appraisal,
         value=tuple(first.round(6).tolist()),
-        peak_value=round(float(np.interp(among, times, first).max()), 6),
         nodes=tuple(times[nodes].tolist()),
         second=tuple(second.round(4).ravel().tolist()),
         scatter=round(float(np.sqrt(max(jitter + noise[best], 0))), 3),
         visits_to_goal=_visits_to_goal(star, len(pending)) if truths else None,
-        completes_pair=bool(linear and again and shares_noise and first[best] > _AT_QUADRATURE * TOGETHER),
+        completes_pair=bool(
+            linear and again and shares_noise and first[best] > _AT_QUADRATURE * SYNERGY_FACTOR
+        ),
     )
 
 
 def _visits_to_goal(star: Standing, pending: int) -> int:
     """A star that lacks more than a number of measurements may always have a pair."""
+    if star.untested:
+        return 1
     precise = star.goal.distance(replace(star.knowledge, points=np.array(np.inf))) <= 1
     return max(ceil(star.goal.visits_left(star.knowledge) - 1e-9) - pending, 1 if precise else 2)
 
@@ -117,7 +121,7 @@ def _rest_of_run(
         clear=clear[None],
         gap_days=max(least_gap(target), 1) / DAY_S,
     )
-    [order], [values] = best_order(design, blocks, _LONGEST_RUN, first=days[None] == 0)
+    [order], [values] = greedy_order(design, blocks, _LONGEST_RUN, first=days[None] == 0)
     run = order[: next(iter(run_sizes(values[order >= 0])), 0)]
     later = run[days[run] > 0]
     rest, seen = design.take(np.arange(len(days)), room=len(later)), clear_nights(days, clear, len(design))

@@ -1,0 +1,40 @@
+"""The hours that have been spent, and that are left: of each award, and by each programme."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from planner.model.target import Target
+from planner.model.telescope import Award, Telescope
+from planner.semester.prospect import Prospect
+
+Stars = Sequence[tuple[Target, Prospect]]
+
+
+def hours_spent(
+    stars: Stars, name: str, telescope: Telescope, first: date, last: date
+) -> list[tuple[str, float]]:
+    """Programmes and their hours at one telescope, in visits and sequences from `first` to `last`."""
+    spent = [(one.program, one.hours) for one in telescope.schedule.bookings if first <= one.night <= last]
+    for target, prospect in stars:
+        since, until = prospect.age(first), prospect.age(last)
+        for season in (season for season in prospect.seasons if season.telescope == name):
+            spent.append(
+                (target.program, season.hours * sum(since <= day <= until for day in season.visited))
+            )
+    return spent
+
+
+def hours_left(
+    stars: Stars, telescopes: Mapping[str, Telescope], night: date
+) -> dict[tuple[str, Award], float]:
+    """The unspent hours of each award that lasts until `night`, by telescope name and award."""
+    return {
+        (name, award): max(
+            award.hours
+            - sum(hours for _, hours in hours_spent(stars, name, telescope, award.first, award.last)),
+            0,
+        )
+        for name, telescope in telescopes.items()
+        for award in telescope.schedule.awards
+        if award.last >= night
+    }
