@@ -23,6 +23,7 @@ from agent.store.awaiting import Awaiting, awaiting, names_by_key, overdue_words
 from agent.store.connection import reading
 from agent.store.listed import velocity_delay_h
 from agent.store.marks import StoredMark, marks_and_warnings, marks_at
+from agent.store.rejected import refusal_times
 from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
 from planner.model.queue import Excluded, Exposure, Queue, Ranked, to_json
 
@@ -216,7 +217,7 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
         unapplied.append(f"{counted(waiting, 'file')} in the inbox, and no daemon to read it")
         problems.append(Problem("warning", unapplied[-1]))
     problems += [Problem("warning", warning) for warning in (*damage, *clock_warnings(marks, now))]
-    problems += [*_file_problems(snapshot), *_star_problems(snapshot, now)]
+    problems += [*_file_problems(folder, snapshot), *_star_problems(snapshot, now)]
     return Overview(
         now=now,
         snapshot=snapshot,
@@ -271,8 +272,10 @@ def _unapplied(folder: Observatory, queue: Queue, snapshot: Snapshot) -> Iterato
         yield "the stored measurements have changed since the queue was made"
 
 
-def _file_problems(snapshot: Snapshot) -> Iterator[Problem]:
-    for file in snapshot.rejected:
+def _file_problems(folder: Observatory, snapshot: Snapshot) -> Iterator[Problem]:
+    """Rejected files, the newest first, and measured stars that are not listed."""
+    times = refusal_times(folder)
+    for file in sorted(snapshot.rejected, key=lambda file: times.get(file.file, 0))[::-1]:
         yield Problem("warning", f"rejected/{file.file}: {file.reason.removeprefix(f'{file.file}: ')}")
     for star in snapshot.unknown:
         nearest = f" (nearest: {star.nearest})" if star.nearest else ""

@@ -5,15 +5,16 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
+from fastapi import APIRouter, Body, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
-from agent.operations.marking import NoSuchMark
+from agent.operations.marking import NoSuchMark, add_note
 from agent.web.live.access import COOKIE, Access
 from agent.web.live.api import api_routes, asked_telescope, json_response
 from agent.web.live.guard import Guard
@@ -61,6 +62,10 @@ def _page_routes(folder: Observatory, access: Access, recent: RecentAnswers) -> 
         response, secure = Response(status_code=204), request.headers.get("origin", "").startswith("https:")
         response.set_cookie(COOKIE, access.reader_key, httponly=True, samesite="strict", secure=secure)
         return response
+
+    @routes.put("/notes/{mark_id}")
+    def note(mark_id: str, note: Annotated[str, Body(embed=True)]) -> dict[str, str]:
+        return {"note": add_note(folder, mark_id, note).note}
 
     @routes.get("/report/{name:path}")
     def report(name: str) -> Response:

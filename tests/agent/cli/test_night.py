@@ -1,16 +1,19 @@
 """`next`, `mark` and `status` through a night, with the daemon down."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
+from agent.export.queue_files import publish, read_queue
 from agent.operations.advice import advise
 from agent.operations.overview import take_overview
 from agent.store.health import hold_folder
 from benchmarks.observatories import add_settings, drop, latest_queue
 from benchmarks.simulated_stars import Orbit, as_csv, measure
+from planner.model.queue import BEING_FITTED, AwardStatus, Excluded
 
 ONCE = ("--once", "--night", "2026-08-20")
 
@@ -94,6 +97,55 @@ def test_next_during_the_first_fits_says_to_wait(folder, rvqueue, daemon):
         announce("fitting 3 stars", (), ())
         said = rvqueue("next", folder.root).stdout
     assert ("being made (fitting 3 stars)" in said, "start the daemon" in said) == (True, False)
+
+
+def test_a_queue_that_lacks_stars_only_for_their_first_fits_says_so(planned):
+    queue = read_queue(planned.queue)
+    fitting = replace(queue, excluded=(Excluded(target="55 Cnc", reason=BEING_FITTED),))
+    publish(planned.queue, fitting)
+    assert (
+        "Being fitted, and not yet in the queue: 55 Cnc."
+        in advise(planned, "", queue.start, queue.start).warnings
+    )
+    publish(planned.queue, replace(fitting, ranking=(), timeline=()))
+    assert "waits for the fit of 55 Cnc" in advise(planned, "", queue.start, queue.start).message
+
+
+def award_of(queue, *, idle):
+    window = (queue.start + timedelta(days=40), queue.start + timedelta(days=43))
+    last = queue.night + timedelta(days=100)
+    return AwardStatus(
+        hours=20, hours_left=12.5, last=last, next_target="star 3", next_window=window, idle=idle
+    )
+
+
+def test_an_empty_night_under_an_award_is_an_answer_and_no_warning(planned, rvqueue):
+    queue = read_queue(planned.queue)
+    publish(planned.queue, replace(queue, timeline=(), award=award_of(queue, idle=True)))
+    words = "Nothing is worth the hours tonight. 12.5 of 20 hours are left, until 2026-11-28. star 3 is"
+    asked = ("next", planned.root, "--at", "2026-08-21T10:00")
+    advice = rvqueue(*asked, "--json").json()
+    assert (advice["best"], advice["fallbacks"], advice["warnings"]) == (None, [], [])
+    assert (
+        advice["award"]
+        == latest_queue(planned)["award"]
+        == rvqueue("status", planned.root, "--json").json()["queue"]["award"]
+    )
+    for finished in (rvqueue(*asked), rvqueue("status", planned.root)):
+        assert (finished.returncode, words in " ".join(finished.stdout.split())) == (0, True)
+    with hold_folder(planned, daemon=True):
+        overview = take_overview(planned, queue.start)
+    assert (overview.healthy, overview.problems) == (True, ())
+
+
+def test_under_an_award_next_spends_no_hour_before_a_visit_is_due_or_after_the_last(planned):
+    queue = read_queue(planned.queue)
+    visit = queue.timeline[len(queue.timeline) // 2]
+    publish(planned.queue, replace(queue, timeline=(visit,), award=award_of(queue, idle=False)))
+    early, late = (advise(planned, "", time, time) for time in (queue.start, visit.end))
+    assert (early.best.target, early.best.start) == (visit.target, visit.start)
+    assert early.message == f"Nothing is worth the hours until {visit.start:%H:%M} UTC."
+    assert (late.best, late.message.startswith("Nothing more is worth the hours")) == (None, True)
 
 
 def test_each_telescope_has_its_own_advice_marks_and_report(folder, rvqueue):

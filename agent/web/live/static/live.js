@@ -109,12 +109,17 @@ function tick() {
 
 function toast(text, style, undoId) {
   const [words, undo] = byId("toast").children;
-  words.textContent = text.replace(/\d{4}-\d\d-\d\dT(\d\d:\d\d):\d\dZ/g, "$1");
+  words.textContent = text.replace(/\d{4}-\d\d-\d\dT(\d\d:\d\d):\d\dZ/g, "$1").replace(/\?\.$/, "?");
   undo.hidden = !undoId;
   undo.dataset.undo = undoId ?? "";
   Object.assign(byId("toast"), { hidden: false, className: style });
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS * (style ? 3 : 1));
+}
+
+// The server's errors speak of files, which an observer with a phone does not have.
+function inPlainWords(reason) {
+  return reason.replace("is not in targets.csv", "is not on the list of stars");
 }
 
 // Makes or undoes a mark, and says what came of it.
@@ -125,7 +130,7 @@ async function write(path, options, done) {
     let response = await send(path, options);
     if (response.status === 401 && (await unlock())) response = await send(path, options);
     if (response.ok) done(await response.json());
-    else toast(`Nothing was changed: ${response.status === 401 ? "no token" : await reasonOf(response)}.`, "error");
+    else toast(`Nothing was changed: ${response.status === 401 ? "no token" : inPlainWords(await reasonOf(response))}.`, "error");
   } catch {
     toast("No answer from the server. Look under Marks before you try again.", "error");
   }
@@ -142,23 +147,35 @@ function mark(told) {
   });
 }
 
+function annotate(id, text) {
+  const dialog = byId("annotate");
+  [byId("remark").value, dialog.returnValue] = [text, ""];
+  dialog.onclose = () => {
+    const options = { method: "PUT", body: JSON.stringify({ note: byId("remark").value }) };
+    if (dialog.returnValue) write(`notes/${encodeURIComponent(id)}`, options, () => toast("The note is saved.", ""));
+  };
+  dialog.showModal();
+}
+
 document.addEventListener("click", ({ target }) => {
-  const { kind, star, undo, sky, slowdown } = target.closest("button")?.dataset ?? {};
+  const { kind, star, other, undo, note, text, sky, slowdown } = target.closest("button")?.dataset ?? {};
+  const named = byId("star").value.trim();
   if (kind) mark({ kind, target: star });
-  if (sky !== undefined && !busy) byId("sky").showModal();
+  if (other) named ? mark({ kind: other, target: named }) : toast("Type the star's name first.", "warning");
+  if (note && !busy) annotate(note, text);
+  if (sky !== undefined && !busy) {
+    byId("unmeasured").hidden = true;
+    byId("sky").showModal();
+  }
   if (slowdown) mark({ kind: "conditions", slowdown: Number(slowdown) });
   if (undo) write(`api/marks/${encodeURIComponent(undo)}`, { method: "DELETE" }, (old) => toast(`Undone: ${old.text}.`, ""));
-});
-
-byId("other").addEventListener("submit", (event) => {
-  event.preventDefault();
-  mark({ kind: event.submitter.value, target: byId("star").value });
 });
 
 byId("measured").addEventListener("submit", (event) => {
   event.preventDefault();
   const [seeing, extinction] = ["seeing", "extinction"].map((id) => (byId(id).value ? Number(byId(id).value) : null));
-  mark({ kind: "conditions", seeing, extinction });
+  if (seeing === null && extinction === null) byId("unmeasured").hidden = false;
+  else mark({ kind: "conditions", seeing, extinction });
 });
 
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
