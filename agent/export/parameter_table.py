@@ -14,7 +14,7 @@ from agent.export.queue_files import spreadsheet_cell
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """`symbol` stands for the name in LaTeX. `note` is a footnote on the value."""
+    """One parameter. `symbol` stands for its name in LaTeX, and `note` is a footnote on its value."""
 
     name: str
     value: Estimate
@@ -41,7 +41,7 @@ _HEADINGS = ("Parameter", "Prior", "Posterior")
 
 
 def as_csv(table: ParameterTable) -> str:
-    """The table's own notes are its last rows, in the section `note`."""
+    """Return the table as CSV. Its own notes are the last rows, in the section `note`."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(("star", "section", "parameter", "unit", "prior", "median", "low", "high", "note"))
@@ -118,6 +118,7 @@ def as_tex(table: ParameterTable) -> str:
 
 
 def _pages(table: ParameterTable, note_lines: int) -> Iterator[list[str]]:
+    """Yield the LaTeX rows of each page. The last leaves room for the notes."""
     page: list[str] = []
     for index, (title, rows) in enumerate(table.sections, start=1):
         needed = 1 + len(rows) + note_lines * (index == len(table.sections))
@@ -139,7 +140,7 @@ def _tex_row(row: Row, footnote: str | None) -> str:
 
 
 def _tex(text: str) -> str:
-    """Any text as plain ASCII that LaTeX prints as it is."""
+    """Return any text as plain ASCII that LaTeX prints as it is."""
 
     def spelt(char: str) -> str:
         if greek := re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(char, "")):

@@ -11,7 +11,7 @@ from agent.measurements.merging import Merged
 
 
 def radvel_table(measurements: Merged) -> str:
-    """CSV of the rows that count, unbinned, with times as they are fitted and one `tel` a zero point.
+    """Return CSV of the rows in use, unbinned, with times as they are fitted and a `tel` for each offset.
 
     Each indicator that some row has follows as NAME, and its error as NAME_err. A missing one is blank.
     """
@@ -32,7 +32,7 @@ def radvel_table(measurements: Merged) -> str:
 
 
 def _labels(zero_points: Iterable[str]) -> dict[str, str]:
-    """A plain, distinct word for each zero point, as RadVel builds parameters' names from them."""
+    """Return a plain, distinct word for each zero point, as RadVel builds parameters' names from them."""
     labels: dict[str, str] = {}
     for zero_point in sorted(set(zero_points)):
         label = re.sub(r"\W+", "_", to_ascii(zero_point)).strip("_") or "unnamed"

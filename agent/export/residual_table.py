@@ -9,7 +9,7 @@ from inference.results.decomposition import decomposed
 
 
 def residual_table(posterior: Posterior) -> str:
-    """CSV in m/s, in which `rv` is the sum of the columns from `offset` to `residual`."""
+    """Return CSV in m/s, in which `rv` is the sum of the columns from `offset` to `residual`."""
     data, parts = posterior.data, decomposed(posterior)
     model = parts.draws.velocity(data.bjd).mean(axis=1)
     orbits = {

@@ -10,7 +10,7 @@ from inference.orbits.kernel import Floats
 
 
 def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, Floats]:
-    """Draws by column, in days, m/s and degrees. `periastron` is nearest `epoch`, the trend's zero."""
+    """Return the draws by column, in days, m/s and degrees. `periastron` is the one nearest to `epoch`."""
     turns = samples.mean_anomaly / (2 * np.pi)
     orbits = {
         "period": samples.period,

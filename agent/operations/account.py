@@ -13,7 +13,7 @@ from agent.base.strict_json import timestamp
 from agent.export.queue_files import Document, queue_at, read_plan, read_queue
 from agent.operations.marking import mark_json
 from agent.operations.telescopes import known_telescopes
-from agent.operations.wording.fit import signals_in_short, verdict
+from agent.operations.wording.fit import headline, signals_in_short
 from agent.store.awaiting import marked_visits, names_by_key, velocity_times
 from agent.store.connection import reading
 from agent.store.marks import StoredMark, read_marks
@@ -215,7 +215,7 @@ def _learned(star: StarStatus | None) -> str | None:
     """What the star's fit now says."""
     if star is None or not star.fit:
         return None
-    words = signals_in_short(star.fit) if star.fit.get("signals") else verdict(star.fit)
+    words = signals_in_short(star.fit) if star.fit.get("signals") else headline(star.fit)
     return words + " (before its latest velocities)" * star.behind
 
 

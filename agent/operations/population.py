@@ -39,7 +39,7 @@ _FEW_STARS = 0.01
 def survey_population(
     folder: Path, periods: Sequence[float], sizes: Sequence[float], *, by_mass: bool, seed: int
 ) -> dict[str, Any]:
-    """The population in the cells with these edges, from the survey of `folder` or in it."""
+    """Return the population in the cells with these edges, from the survey of `folder` or in it."""
     root = folder if (folder / "stars.csv").exists() and (folder / "fits").is_dir() else folder / "survey"
     if not (root / "stars.csv").exists():
         raise InputError(
@@ -73,7 +73,7 @@ def survey_population(
 
 
 def prior_lines(population: dict[str, Any]) -> list[str]:
-    """The lines of rvqueue.toml with which to adopt what `survey_population` has learned."""
+    """Return the lines of rvqueue.toml that adopt a learned population as the priors."""
     lines = ["[priors]", f"planets_per_star = {population['planets_per_star']:.2g}"]
     if law := population["eccentricity"]:
         lines.append(f"e = {{beta = [{law['a']:.3g}, {law['b']:.3g}]}}")
@@ -83,7 +83,7 @@ def prior_lines(population: dict[str, Any]) -> list[str]:
 
 
 def _stars(root: Path, masses: TargetList | None) -> tuple[list[SurveyStar], list[str]]:
-    """The stars that can be used, with their masses if these are given, and flags on the rest."""
+    """Return the usable stars, with their masses if these are given, and flags on the rest."""
     stars, left_out, unconverged = [], defaultdict(list), []
     for row in survey_rows(root / "stars.csv"):
         star = read_star(root, row)
@@ -103,6 +103,7 @@ def _stars(root: Path, masses: TargetList | None) -> tuple[list[SurveyStar], lis
 
 
 def _cell(learned: LearnedPopulation, row: int, column: int) -> dict[str, Any]:
+    """Return one cell's `rate`, `upper_limit` and `effective_stars`."""
     rates, is_informed = learned.rates[:, row, column], learned.informed[row, column]
     rate = estimate(rates)
     is_empty = is_informed and rate["low"] < _EMPTY * rate["median"]
@@ -118,6 +119,7 @@ def _cell(learned: LearnedPopulation, row: int, column: int) -> dict[str, Any]:
 def _flags(
     learned: LearnedPopulation, stars: list[SurveyStar], cells: list[dict[str, Any]], size: str
 ) -> Iterator[str]:
+    """Yield a sentence on each part of the result that the data do not support."""
     unit = "m/s" if size == "k" else "Earths"
     if blind := [cell for cell in cells if not cell["effective_stars"]]:
         spans = ("{:g}–{:g} d at {:g}–{:g} ".format(*cell["period"], *cell[size]) + unit for cell in blind)

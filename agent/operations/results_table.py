@@ -48,18 +48,21 @@ _SHARED_DRIFT = (
 def results_table(
     star: str, posterior: Posterior, summary: dict[str, Any], doubts: Sequence[str] = ()
 ) -> ParameterTable:
-    """`summary` is the posterior's. `doubts` are sentences on the fit, besides its own flags."""
+    """Return each parameter's prior and posterior. `doubts` are warnings besides the fit's own flags."""
     parts, blocks, count = decomposed(posterior), parameters(summary), posterior.best.n_planets
     sections = [
-        (title, _of_an_orbit(posterior, summary, j, own)) for j, (title, own) in enumerate(blocks[:count])
+        (title, _orbit_rows(posterior, summary, j, own)) for j, (title, own) in enumerate(blocks[:count])
     ]
     laws, notes = _other_priors(posterior), _drift_notes(summary)
     steps = (step for step in posterior.data.steps if step.rows.any())
     for index, (title, own) in enumerate(blocks[count:]):
         if own[0].key == "step_probability":
             step = next(steps)
-            laws |= {"step_probability": f"{step.probability:.0%}", "step": _between(*slab_interval(step))}
-            extra = _of_an_instrument(parts, step.rows)
+            laws |= {
+                "step_probability": f"{step.probability:.0%}",
+                "step": _interval_text(*slab_interval(step)),
+            }
+            extra = _residual_rows(parts, step.rows)
         elif own[0].key == "slope":
             epoch = round((summary.get("drift") or summary)["epoch"], 5)
             extra = [Row(name="epoch", unit="BJD", prior=_FIXED, value=_exactly(epoch))]
@@ -67,53 +70,62 @@ def results_table(
             transits = summary["astrometry"]["n_transits"]
             extra = [Row(name="Gaia's transits used", value=_exactly(transits))] * bool(transits)
         else:
-            extra = _of_an_instrument(parts, posterior.data.instrument_index == index)
+            extra = _residual_rows(parts, posterior.data.instrument_index == index)
         sections.append((title, [*_rows(own, laws, notes), *extra]))
-    whole = _of_an_instrument(parts, parts.used) * (len(posterior.data.instruments) > 1)
-    sections += [("activity", list(_activity(posterior, summary))), ("star", [*_star(summary), *whole])]
+    whole = _residual_rows(parts, parts.used) * (len(posterior.data.instruments) > 1)
+    sections += [
+        ("activity", list(_activity_rows(posterior, summary))),
+        ("star", [*_star_rows(summary), *whole]),
+    ]
     sections = [(title, rows) for title, rows in sections if rows]
     warnings = [f"Warning: {each.rstrip('.')}." for each in dict.fromkeys([*doubts, *summary["flags"]])]
     return ParameterTable(star=star, sections=sections, notes=[*_notes(sections, summary, parts), *warnings])
 
 
 def _rows(own: list[Parameter], laws: dict[str, str], notes: dict[str, str]) -> Iterator[Row]:
+    """Yield the parameters' rows, with the priors and footnotes that are given by their keys."""
     for each in own:
         (name, unit, symbol), prior = each.quantity, laws.get(each.key, _DERIVED)
         note = notes.get(each.key, each.caveat)
         yield Row(name=name, unit=unit, symbol=symbol, prior=prior, value=each.estimate, note=note)
 
 
-def _of_an_orbit(
+def _orbit_rows(
     posterior: Posterior, summary: dict[str, Any], planet: int, own: list[Parameter]
 ) -> list[Row]:
+    """Return the rows of one orbit, with upper limits if it is not detected."""
     best, notes = posterior.best, {}
     prior = posterior.priors.of_model(best.n_planets)[best.slots[planet] if best.slots else planet]
     if (sky := best.samples.sky) and np.mean(half_turns(sky.node[:, planet]) == 0) < SECURE:
         notes = dict.fromkeys(("conjunction", "omega", "node"), _OPEN_SIGN)
-    return [*_rows(own, _orbit_priors(prior), notes), *_limits(posterior, summary, planet, own)]
+    return [*_rows(own, _orbit_priors(prior), notes), *_upper_limit_rows(posterior, summary, planet, own)]
 
 
 def _drift_notes(summary: dict[str, Any]) -> dict[str, str]:
+    """Return a footnote for the slope and the curvature, if an open orbit shares them."""
     kinds = (orbit_kind(summary, 1 + planet) for planet in range(summary["n_planets"]))
     return dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT) if {"drift", "companion"} & set(kinds) else {}
 
 
 def _other_priors(posterior: Posterior) -> dict[str, str]:
-    """Those of the instruments, the trend or drift, and the astrometry."""
+    """Return, as text by key, the priors of the instruments, the trend or drift, and the astrometry."""
     priors, noise = posterior.priors, posterior.noise_model
     widths = zip(("offset", "slope", "curvature"), (priors.offset_width, *priors.trend_width), strict=True)
-    laws = {key: f"flat, {_number(width)} wide" for key, width in widths} | {"jitter": _law(priors.jitter)}
+    laws = {key: f"flat, {_number(width)} wide" for key, width in widths} | {
+        "jitter": _prior_text(priors.jitter)
+    }
     if noise and noise.drift:
-        laws["slope"], laws["curvature"] = map(_like, drift_priors(noise))
+        laws["slope"], laws["curvature"] = map(_interval_of_draws, drift_priors(noise))
     if priors.astrometry:
         parallax, jitter = SkyRows(priors.astrometry, 0).values(np.tile([-1.0, 1.0], (2, 1)))
-        laws |= {"parallax": _between(*parallax), "astrometric_jitter": _between(*jitter)}
+        laws |= {"parallax": _interval_text(*parallax), "astrometric_jitter": _interval_text(*jitter)}
     return laws
 
 
 def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
-    laws = {key: _law(getattr(prior, key)) for key in ("period", "k", "e")}
-    laws["conjunction"] = _law(prior.transit) if prior.transit else "any phase"
+    """Return the priors of an orbit's elements, as text by key."""
+    laws = {key: _prior_text(getattr(prior, key)) for key in ("period", "k", "e")}
+    laws["conjunction"] = _prior_text(prior.transit) if prior.transit else "any phase"
     return laws | {
         "radius": "given",
         "omega": "U(0, 360)",
@@ -122,40 +134,44 @@ def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
     }
 
 
-def _law(law: Any) -> str:
+def _prior_text(law: Any) -> str:
+    """Return a prior in short, such as `LU(1, 100)`."""
     if isinstance(law, Fixed):
         return _FIXED
     if isinstance(law, Uniform):
         return f"U(0, {_number(law.max)})"
     if isinstance(law, StellarJitter):
-        return _like(law.draw(100_000, np.random.default_rng(0)))
+        return _interval_of_draws(law.draw(100_000, np.random.default_rng(0)))
     return f"{_SHORT_NAMES.get(type(law), type(law).__name__)}({', '.join(map(_number, astuple(law)))})"
 
 
-def _like(draws: Floats) -> str:
+def _interval_of_draws(draws: Floats) -> str:
+    """Return the 68% interval of these draws of a prior, as text."""
     low, _, high = estimate(draws).values()
-    return _between(low, high)
+    return _interval_text(low, high)
 
 
-def _between(low: float, high: float) -> str:
+def _interval_text(low: float, high: float) -> str:
+    """Return a prior's 68% interval as text, rounded by its width."""
     places = error_places({"low": low, "median": low, "high": high}) or 0
     ends = (to_places(end, places) if abs(end) > high - low else to_figures(end, 2) for end in (low, high))
     return f"68% in {' to '.join(ends)}".replace("-", "−")
 
 
 def _number(value: float) -> str:
-    """As the user wrote it."""
+    """Return the number in full, with no exponent and no trailing zeros."""
     return np.format_float_positional(value, precision=13, fractional=False, trim="-")
 
 
 def _exactly(value: float) -> Estimate:
+    """Return an estimate whose interval has no width."""
     return dict.fromkeys(("low", "median", "high"), value)
 
 
-def _limits(
+def _upper_limit_rows(
     posterior: Posterior, summary: dict[str, Any], planet: int, own: list[Parameter]
 ) -> Iterator[Row]:
-    """For a planet that the velocities do not detect, what they rule out. Only the prior limits a drift."""
+    """Yield 95% upper limits on the K and mass of a closed orbit that the velocities do not detect."""
     k = shown_orbit(summary, planet + 1)["k"]
     if k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"]) or orbit_kind(summary, planet + 1) in (
         "drift",
@@ -170,7 +186,8 @@ def _limits(
             yield Row(name=name, unit=unit, symbol=symbol, prior=_DERIVED, value=value, note=each.caveat)
 
 
-def _of_an_instrument(parts: Decomposition, own: np.ndarray) -> list[Row]:
+def _residual_rows(parts: Decomposition, own: np.ndarray) -> list[Row]:
+    """Return rows with the number and the rms residual of the measurements in the mask `own`."""
     residual = parts.residual[own & parts.used]
     if not len(residual):
         return []
@@ -181,7 +198,8 @@ def _of_an_instrument(parts: Decomposition, own: np.ndarray) -> list[Row]:
     ]
 
 
-def _activity(posterior: Posterior, summary: dict[str, Any]) -> Iterator[Row]:
+def _activity_rows(posterior: Posterior, summary: dict[str, Any]) -> Iterator[Row]:
+    """Yield a row for each parameter of the given or learned activity."""
     if given := posterior.priors.activity:
         for name, unit in (("amplitude", "m/s"), ("rotation", "d"), ("smoothness", ""), ("decay", "d")):
             yield Row(name=name, unit=unit, prior=_FIXED, value=_exactly(getattr(given, name)))
@@ -189,15 +207,16 @@ def _activity(posterior: Posterior, summary: dict[str, Any]) -> Iterator[Row]:
         return
     yield Row(name="all activity", unit="m/s", prior=_DERIVED, value=summary["noise"]["amplitude"])
     for each in noise_parameters(posterior):
-        prior, note = _like(each.prior), ""
+        prior, note = _interval_of_draws(each.prior), ""
         if each.name == "rotation" and model.rotation.seen_in:
             note = f"its prior comes from the {' and '.join(map(indicator_name, model.rotation.seen_in))}"
         elif each.name == "rotation" and posterior.priors.rotation:
-            prior = _law(posterior.priors.rotation)
+            prior = _prior_text(posterior.priors.rotation)
         yield Row(name=each.name, unit=each.unit, prior=prior, value=estimate(each.posterior), note=note)
 
 
-def _star(summary: dict[str, Any]) -> list[Row]:
+def _star_rows(summary: dict[str, Any]) -> list[Row]:
+    """Return the row of the star's mass, if it was given."""
     mass, error = summary.get("star_mass"), summary.get("star_mass_error") or 0
     if not mass:
         return []
@@ -208,6 +227,7 @@ def _star(summary: dict[str, Any]) -> list[Row]:
 def _notes(
     sections: list[tuple[str, list[Row]]], summary: dict[str, Any], parts: Decomposition
 ) -> Iterator[str]:
+    """Yield the sentences under the table: convergence, unused points, and the key to the priors."""
     orbits, shown = counted(summary["n_planets"], "orbit"), f"R-hat {summary['rhat']:.3f}"
     state = "converged" if summary["converged"] else "NOT converged"
     yield f"Medians and 68% intervals of the model with {orbits}; {state} ({shown})."

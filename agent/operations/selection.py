@@ -12,7 +12,7 @@ from planner.model.telescope import instrument_key
 
 
 def selected(data: Velocities, without: Sequence[str], since: float, before: float) -> Velocities:
-    """The rows from BJD `since` to `before` that no instrument in `without` measured.
+    """Return the rows from BJD `since` to `before` that no instrument in `without` measured.
 
     `HARPS` names all of its zero points, such as `HARPS (until 2015-05-22)`. Raises InputError for a name
     that matches none, or if no row is left.

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Files:
-    """`stars` has each star's merged rows, under "" for files that name none."""
+    """The content of some files. `stars` has each star's merged rows, under "" if the files name none."""
 
     stars: dict[str, Merged]
     skipped: list[tuple[Path, int, str]]  # file, line, reason
@@ -52,7 +52,7 @@ def load_star(
     now: datetime,
     hgca: tuple[Path, int] | None = None,
 ) -> StarData:
-    """The one star that the files are about. Its notes include the rows that were left out.
+    """Return the one star that the files are about. Its notes include the rows that were left out.
 
     `hgca` is a Hipparcos–Gaia catalogue, and the star's number in it.
     """
@@ -81,7 +81,7 @@ def load_star(
 
 
 def _names(files: Files) -> list[str]:
-    """The stars that the files name. One source of Gaia's may be any star by another name."""
+    """Return the stars that the files name. A lone Gaia source may be any of them by another name."""
     names = {
         star_key(name): name for name in (*(each.target for each in files.astrometry), *files.stars) if name
     }
@@ -100,7 +100,7 @@ def _proper_motions(path: Path, number: int, now: datetime) -> Reading:
 def read_files(
     paths: Sequence[Path], options: ReadOptions, settings: Settings, targets: TargetList, *, now: datetime
 ) -> Files:
-    """The files count as having arrived in this order."""
+    """Return the files' rows, merged by star as if they had arrived in this order."""
     by_star: dict[str, dict[int, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
 
     def earlier(star: str) -> list[Measurement]:
@@ -142,7 +142,7 @@ def read_files(
 
 
 def _each_note_once(paths: Sequence[Path], readings: Sequence[Reading]) -> list[str]:
-    """A pipeline writes a file for each exposure, and the same is noted of them all."""
+    """Return the readers' notes, each once, with the files that it is about."""
     files = defaultdict(list)
     for path, reading in zip(paths, readings, strict=True):
         for note in reading.notes:

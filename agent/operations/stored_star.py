@@ -16,7 +16,7 @@ from inference.results.packing import unpack
 
 
 def stored_request(folder: Observatory, star: str, settings: Settings) -> tuple[str, FitRequest]:
-    """The star's listed name, and the data and priors with which the daemon would fit it."""
+    """Return the star's listed name, and the data and priors with which the daemon would fit it."""
     targets = listed_targets(folder)
     names = names_of(star, targets)
     with reading(folder.database) as db:
@@ -36,7 +36,7 @@ def stored_request(folder: Observatory, star: str, settings: Settings) -> tuple[
 
 
 def latest_posterior(folder: Observatory, star: str) -> tuple[Posterior, bool]:
-    """The daemon's last posterior of a listed star, and whether newer data or priors await a fit."""
+    """Return the daemon's last posterior of a listed star, and whether newer data or priors await a fit."""
     name = listed_name(folder, star)
     status = next((each for each in take_snapshot(folder).stars if each.target == name), None)
     if not status or not (packed := read_posterior(folder, status.fingerprint)):

@@ -1,1 +1,1 @@
-"""A survey's planets, learned by reweighting the fits of all its stars. Start at `learning`."""
+"""Hierarchical inference of a survey's planets, by reweighting its fits. Start at `learning`."""

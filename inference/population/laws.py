@@ -1,4 +1,4 @@
-"""The most probable laws of a survey's eccentricities and jitters."""
+"""Maximum a posteriori distributions of a survey's eccentricities and jitters (Hogg et al. 2010)."""
 
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -9,7 +9,7 @@ from scipy.special import betainc, betaln, logsumexp, ndtr, ndtri
 
 from inference.model.priors import MAX_ECCENTRICITY, Beta, JitterLaw, LogNormal
 from inference.orbits.kernel import Floats
-from inference.population.cells import PlacedDraws
+from inference.population.cells import BinnedDraws
 
 # What a survey falls back on where its own stars say little: Kipping's (2013) law, and a Sun-like jitter.
 # Each parameter is log-normal about its value here, with a sigma of one e-fold.
@@ -24,22 +24,25 @@ _VAGUE_JITTER = 20
 _NEGLIGIBLE = 1e-7
 
 
-def log_beta_density(law: Beta, top: float, count: Floats | int, log_e: Floats, log_rest: Floats) -> Floats:
-    """ln of the density of `count` eccentricities with these sums, under the law cut off at `top`."""
+def log_beta_density(
+    law: Beta, top: float, count: Floats | int, log_e: Floats, log_one_minus_e: Floats
+) -> Floats:
+    """Return ln p of `count` eccentricities, from Σ ln e and Σ ln (1 − e), with the law cut at `top`."""
     kept = betainc(law.a, law.b, np.clip(top / MAX_ECCENTRICITY, 1e-6, 1))
     norm = betaln(law.a, law.b) + np.log(MAX_ECCENTRICITY * kept)
-    return (law.a - 1) * log_e + (law.b - 1) * log_rest - count * norm
+    return (law.a - 1) * log_e + (law.b - 1) * log_one_minus_e - count * norm
 
 
 def eccentricity_law(
-    stars: Sequence[Sequence[PlacedDraws]], weights: Sequence[Sequence[Floats]], top: float
+    stars: Sequence[Sequence[BinnedDraws]], weights: Sequence[Sequence[Floats]], top: float
 ) -> Beta:
-    """The law, from each draw's share of its star's likelihood under USUAL_ECCENTRICITIES."""
+    """Return the most probable beta law of e. `weights` are the draws' under USUAL_ECCENTRICITIES."""
     parts, sizes = [], []
     for star, of_star in zip(stars, weights, strict=True):
         rows = [
             np.array(
-                [weight, np.full(len(weight), model.n_eccentric), model.log_e, model.log_rest], np.float32
+                [weight, np.full(len(weight), model.n_eccentric), model.log_e, model.log_one_minus_e],
+                np.float32,
             )
             for model, weight in zip(star, of_star, strict=True)
         ]
@@ -86,7 +89,7 @@ def _most_probable(
     usual: tuple[float, float],
     bounds: Sequence[Sequence[float]],
 ) -> list[float]:
-    """Two positive parameters, each log-normal about its usual value beforehand."""
+    """Return the posterior mode of two positive parameters, with log-normal priors about `usual`."""
     centre = np.log(usual)
     best = minimize(
         lambda x: 0.5 * (x - centre) @ (x - centre) - log_likelihood(*np.exp(x)),

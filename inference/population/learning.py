@@ -1,4 +1,4 @@
-"""From all the fits of a survey to its population of planets."""
+"""Occurrence rates from all the fits of a survey, by importance reweighting (Loredo et al. 2012)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.model.priors import Beta, JitterLaw, LogNormal
 from inference.orbits.kernel import Floats
-from inference.population.cells import Grid, placed
+from inference.population.cells import Grid, binned_draws
 from inference.population.completeness import cell_completeness
 from inference.population.laws import USUAL_ECCENTRICITIES, eccentricity_law, jitter_law, log_beta_density
 from inference.population.likelihood import Star, SurveyLikelihood
@@ -16,15 +16,15 @@ from inference.population.stars import SurveyStar
 
 # Where fewer than this share of the stars would show a planet, the small errors of the others' evidences
 # would outweigh them.
-_LEAST_COMPLETENESS = 0.05
-_FIRST_RATE = 0.05
+_LEAST_EXPOSURE = 0.05
+_INITIAL_RATE = 0.05
 # A model that holds this share of a star's likelihood needs this many effective draws.
-_MATTERS, _FEWEST_DRAWS = 0.2, 10
+_RELEVANT_SHARE, _FEWEST_DRAWS = 0.2, 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LearnedPopulation:
-    """What a survey says. Arrays of cells are periods × sizes."""
+    """A survey's occurrence rates and laws of e and jitter. Arrays of cells are periods × sizes."""
 
     rates: Floats  # draws × cells: the mean number of planets a star
     effective_stars: Floats  # in how many stars a planet of each cell would have been secure
@@ -45,15 +45,15 @@ def learn_population(
     jitter_prior: JitterLaw,
     rng: np.random.Generator,
 ) -> LearnedPopulation:
-    """The population in the cells with these rising edges: days, and m/s or `by_mass` Earth masses.
+    """Return the population in the cells with these edges: days, and m/s or `by_mass` Earth masses.
 
     Each star needs a model without planets and at least one with, and `by_mass` a mass. `jitter_prior` stands
     in for a star's own, where that is not known.
     """
     grid = Grid.around(periods, sizes, stars, by_mass)
-    draws = [[placed(model, grid, star.mass) for model in star.models] for star in stars]
+    draws = [[binned_draws(model, grid, star.mass) for model in star.models] for star in stars]
     top = max(float(model.e.max()) for star in stars for model in star.models[1:])
-    law, rates = USUAL_ECCENTRICITIES, np.full(np.prod(grid.shape), _FIRST_RATE)
+    law, rates = USUAL_ECCENTRICITIES, np.full(np.prod(grid.shape), _INITIAL_RATE)
     # A first pass finds rough rates, and with them the law of e. The second one weighs the draws by both.
     rates = np.maximum(_posterior(draws, _weights(draws, rates, law, top), rates, grid).mode(), HELD_RATE)
     if is_eccentric := any(model.n_eccentric for star in draws for model in star):
@@ -76,7 +76,11 @@ def learn_population(
         jitter=jitter_law(
             jitters, [star.jitter_prior or jitter_prior for star in stars for _ in star.jitters]
         ),
-        few_draws=tuple(star.name for star, of_star in zip(stars, weights, strict=True) if _has_few(of_star)),
+        few_draws=tuple(
+            star.name
+            for star, of_star in zip(stars, weights, strict=True)
+            if _has_few_effective_draws(of_star)
+        ),
     )
 
 
@@ -89,13 +93,13 @@ def _effective_stars(stars: Sequence[SurveyStar], grid: Grid, posterior: RatePos
 
 
 def _weights(stars: Sequence[Star], rates: Floats, law: Beta, top: float) -> list[list[Floats]]:
-    """Each draw's share of its star's likelihood, by star and model, under this population."""
+    """Return each draw's share of its star's likelihood, by star and model, under this population."""
     log_rates, weights = np.log(rates), []
     for star in stars:
         logs = [
             model.log_base
             + log_rates[model.cells].sum(axis=1)
-            + log_beta_density(law, top, model.n_eccentric, model.log_e, model.log_rest)
+            + log_beta_density(law, top, model.n_eccentric, model.log_e, model.log_one_minus_e)
             for model in star
         ]
         total = np.logaddexp.reduce([part.max() + np.log(np.exp(part - part.max()).sum()) for part in logs])
@@ -106,17 +110,20 @@ def _weights(stars: Sequence[Star], rates: Floats, law: Beta, top: float) -> lis
 def _posterior(
     stars: Sequence[Star], weights: list[list[Floats]], rates: Floats, grid: Grid
 ) -> RatePosterior:
+    """Return the rates' posterior, in which only the cells that the data constrain are free."""
     likelihood = SurveyLikelihood.of(stars, weights, rates)
-    complete = likelihood.exposure.reshape(grid.shape) >= _LEAST_COMPLETENESS * len(stars)
+    complete = likelihood.exposure.reshape(grid.shape) >= _LEAST_EXPOSURE * len(stars)
     return RatePosterior(likelihood, (complete & _is_searched(grid)).ravel())
 
 
 def _is_searched(grid: Grid) -> np.ndarray:
-    """For each range of period, as a column: whether the fits tried any of it."""
+    """Return a column with, for each range of period, whether the fits searched any of it."""
     return np.diff(grid.log_periods)[:, None] > 0
 
 
-def _has_few(weights: Sequence[Floats]) -> bool:
+def _has_few_effective_draws(weights: Sequence[Floats]) -> bool:
+    """Return whether a model that matters to a star has too small an effective sample size."""
     return any(
-        part.sum() > _MATTERS and part.sum() ** 2 < _FEWEST_DRAWS * (part @ part) for part in weights[1:]
+        part.sum() > _RELEVANT_SHARE and part.sum() ** 2 < _FEWEST_DRAWS * (part @ part)
+        for part in weights[1:]
     )

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from scipy.special import gammainc
 
 from inference.orbits.kernel import Floats, Integers
-from inference.population.cells import STRIPS, PlacedDraws
+from inference.population.cells import STRIPS, BinnedDraws
 
 # Where a star is blind, one more planet's likelihood ratio is 1, but its estimate may reach this.
 _CHANCE_PEAK = 2.0
@@ -26,7 +26,7 @@ _OCCUPIED = 0.25
 # A combination of cells with less than this share of its star's likelihood is left out.
 _NEGLIGIBLE = 1e-6
 
-Star = Sequence[PlacedDraws]  # by number of planets
+Star = Sequence[BinnedDraws]  # by number of planets
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class SurveyLikelihood:
     def of(
         cls, stars: Sequence[Star], weights: Sequence[Sequence[Floats]], rates: Floats
     ) -> "SurveyLikelihood":
-        """`weights` are each draw's share of its star's likelihood at these `rates`, all above 0."""
+        """Return the likelihood. `weights` are each draw's share of its star's at these positive `rates`."""
         most = np.array([len(star) - 1 for star in stars])
         width = int(most.max()) + 1
         # Summed over a draw's planets, these give one key to each combination, in whatever order.
@@ -79,19 +79,19 @@ class SurveyLikelihood:
         return self.counts.T.tocsr()
 
     def __call__(self, rates: Floats) -> tuple[float, Floats]:
-        """The log likelihood, but for a constant, and its gradient in the logarithms of the rates."""
+        """Return the log likelihood, up to a constant, and its gradient in the logarithms of the rates."""
         terms = np.exp(self.log_weights + self.counts @ np.log(rates))
         shape = len(self.most), int(self.most.max()) + 1
         fitted = np.bincount(self.slots, terms, shape[0] * shape[1]).reshape(shape).astype(float)
         hidden = self.unseen @ rates
-        total, by_fitted, by_hidden = _all_numbers(fitted, hidden, self.most)
+        total, by_fitted, by_hidden = _sum_over_planet_counts(fitted, hidden, self.most)
         gradient = self._by_cell @ (terms * (by_fitted / total[:, None]).ravel()[self.slots])
         gradient += rates * ((by_hidden / total + 1) @ self.unseen - len(total))
         return float((np.log(total) + hidden).sum() - len(total) * rates.sum()), gradient
 
 
 def _likelihood_ratios(star: Star, weights: Sequence[Floats], rates: Floats) -> Floats:
-    """Cells × strips: the factor by which one more planet would change the likelihood. NaN where one is."""
+    """Return cells × strips of the likelihood ratio of one more planet; NaN where there already is one."""
     fewer, more = (
         np.bincount(model.strips.ravel(), np.repeat(weight, model.strips.shape[1]), STRIPS * len(rates))
         / max(weights[-2].sum(), 1e-100)
@@ -101,13 +101,13 @@ def _likelihood_ratios(star: Star, weights: Sequence[Floats], rates: Floats) -> 
 
 
 def _mean_without_peaks(ratios: Floats, peak: float) -> Floats:
-    """Each cell's mean ratio, in which one that is above `peak` counts the less the higher it is."""
+    """Return each cell's mean ratio, in which one above `peak` counts the less the higher it is."""
     even = np.minimum(ratios, peak**2 / np.maximum(ratios, peak))
     return np.nansum(even, axis=-1) / np.maximum(np.isfinite(even).sum(axis=-1), 1)
 
 
-def _all_numbers(fitted: Floats, hidden: Floats, most: Integers) -> tuple[Floats, Floats, Floats]:
-    """e^−g Σ Aₙ over every n, for each star, and its derivatives in the fitted Aₙ and in g (`hidden`)."""
+def _sum_over_planet_counts(fitted: Floats, hidden: Floats, most: Integers) -> tuple[Floats, Floats, Floats]:
+    """Return each star's e^−g Σ Aₙ over every n, and its derivatives in the fitted Aₙ and in g (`hidden`)."""
     numbers = np.arange(fitted.shape[1])
     room = np.maximum(most[:, None] - numbers, 0)
     g, none_hidden = hidden[:, None], np.exp(-hidden)

@@ -19,7 +19,7 @@ HELD_RATE = 0.01
 # In a cell whose planets fewer than this share of the stars would show, their number is largely the prior's.
 _MEASURABLE = 1 / 3
 _DRAWS, _WARM_UP = 1200, 100
-_LEAPS = 4
+_LEAPFROG_STEPS = 4
 _ACCEPTANCE = 0.75
 
 
@@ -31,20 +31,20 @@ class RatePosterior:
     free: NDArray[np.bool_]
 
     def mode(self) -> Floats:
-        """The most probable rates of all cells."""
-        return self._rates(self._best_roots())
+        """Return the most probable rate of each cell, in planets a star."""
+        return self._rates(self._mode_of_roots())
 
     def planets_per_star(self, rates: Floats) -> float:
-        """The mean number of measurable planets that the survey's own stars have, given these rates."""
+        """Return the mean number of planets, in well-measured cells, that the survey's own stars have."""
         stars, (_, gradient) = len(self.likelihood.most), self.likelihood(rates)
         measurable = self.free & (self.likelihood.exposure >= _MEASURABLE * stars)
         return float((gradient / stars + rates)[measurable].sum())
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Draws × cells. The cells that are not free are drawn from the prior."""
+        """Return draws × cells of the rates, in planets a star. Cells that are not free follow the prior."""
         roots = rng.standard_normal((_DRAWS, len(self.free)))
         if self.free.any():
-            trial = self._chain(self._best_roots(), self._scale, _WARM_UP, rng)
+            trial = self._chain(self._mode_of_roots(), self._scale, _WARM_UP, rng)
             roots[:, self.free] = self._chain(
                 trial[-1], np.maximum(trial.std(axis=0), self._scale), _DRAWS, rng
             )
@@ -52,20 +52,22 @@ class RatePosterior:
 
     @property
     def _scale(self) -> Floats:
-        """The width of each root's posterior, if planets were either plainly seen or not at all."""
+        """The approximate posterior sigma of the square root of each free rate."""
         return (1 + 4 * self.likelihood.exposure[self.free]) ** -0.5
 
     def _rates(self, roots: Floats) -> Floats:
+        """Return every cell's rate, from the square roots of the free ones."""
         rates = np.full(len(self.free), HELD_RATE)
         rates[self.free] = roots**2
         return rates
 
     def _energy(self, roots: Floats) -> tuple[float, Floats]:
-        """Minus the log posterior, and its gradient."""
+        """Return minus the log posterior at these square roots of the free rates, and its gradient."""
         value, gradient = self.likelihood(self._rates(roots))
         return float(roots @ roots) / 2 - value, roots - 2 * gradient[self.free] / roots
 
-    def _best_roots(self) -> Floats:
+    def _mode_of_roots(self) -> Floats:
+        """Return the square roots of the free rates at the posterior's mode."""
         scale = self._scale
 
         def scaled(x: Floats) -> tuple[float, Floats]:
@@ -78,13 +80,13 @@ class RatePosterior:
         return scale * minimize(scaled, 0.2 / scale, jac=True, bounds=bounds, options={"maxiter": 60}).x
 
     def _chain(self, roots: Floats, scale: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """`count` draws of the roots' sizes, after a few in which the step is tuned."""
+        """Return `count` Hamiltonian draws of the rates' square roots, after tuning the step."""
         chain, step, (energy, gradient) = [], 0.4, self._energy(roots)
         for index in range(-_WARM_UP // 2, count):
             momentum, stride = rng.standard_normal(len(roots)), step * rng.uniform(0.6, 1.4) * scale
             start, there, slope = energy + 0.5 * momentum @ momentum, roots, gradient
             with np.errstate(all="ignore"):
-                for _ in range(_LEAPS):
+                for _ in range(_LEAPFROG_STEPS):
                     momentum = momentum - 0.5 * stride * slope
                     there = there + stride * momentum
                     height, slope = self._energy(there)

@@ -89,7 +89,7 @@ class StarToFit:
         )
 
     def summary(self, posterior: "Posterior", mass: float | None, mass_error: float | None) -> dict[str, Any]:
-        """What `fit --json` prints. A given `mass` and its error overrule the target list's."""
+        """Return what `fit --json` prints. A given `mass` and its error overrule the target list's."""
         from inference import summarize
 
         if mass is None:
@@ -97,7 +97,7 @@ class StarToFit:
         return summarize(posterior, star_mass=mass, star_mass_error=mass_error, radii=self.radii)
 
     def noise_notes(self) -> list[str]:
-        """A sentence if some other setting than `noise` keeps the noise from being learned."""
+        """Return a sentence if some other setting than `noise` keeps the noise from being learned."""
         from inference.model.noise import learns_noise
 
         if self.priors.activity:
@@ -120,7 +120,7 @@ def read_star(
     hgca: Path | None = None,
     hip: int | None = None,
 ) -> StarToFit:
-    """Reads one star's files and settings, and prints on standard error how they were understood."""
+    """Return one star's files and settings, and print on standard error how they were understood."""
     from agent.operations.star_files import load_star
     from agent.settings.loading import load_config
     from agent.settings.priors import planet_radii, star_priors
@@ -162,7 +162,7 @@ def stored_star(
     max_planets: int | None,
     noise: str | None,
 ) -> StarToFit:
-    """An observatory's star as the daemon fits it, but for what is given. `config` replaces rvqueue.toml."""
+    """Return an observatory's star as the daemon fits it. `config` replaces its rvqueue.toml."""
     from agent.base.folder import Observatory
     from agent.operations.stored_star import stored_request
     from agent.settings.loading import load_config
@@ -223,13 +223,14 @@ def check_mass(mass: float | None, error: float | None) -> None:
 
 
 def plot_format(plots: Path | None, asked: str | None) -> str:
+    """Return the plots' file format. Raises InputError if one is asked for without plots."""
     if asked and not plots:
         raise InputError(f"--plot-format {asked} is that of the plots: give --plots DIR too")
     return asked or "png"
 
 
 def require_writable(inputs: Sequence[Path | None], **outputs: Path | None) -> None:
-    """Raises InputError, before any work is done, for an output that cannot be written or is an input."""
+    """Raise InputError, before any work is done, for an output that cannot be written or is an input."""
     taken = [path.resolve() for path in inputs if path]
     for name, path in outputs.items():
         if path is None:
@@ -249,6 +250,7 @@ def save_samples(path: Path, posterior: "Posterior") -> None:
 
 
 def parse_planets(text: str) -> int | None:
+    """Return the number of planets that `--planets` states, or None for auto."""
     from inference.fitting import MOST_PLANETS
 
     word = text.strip().lower()

@@ -52,6 +52,7 @@ def command(
 
 
 def _edges(text: str, option: str) -> list[float]:
+    """Return the rising numbers of an option such as `1,10,100`. Raises InputError otherwise."""
     try:
         edges = [float(edge) for edge in text.split(",")]
     except ValueError:

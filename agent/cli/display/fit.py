@@ -29,7 +29,7 @@ def fit_view(name: str, summary: dict[str, Any]) -> RenderableType:
 
 
 def _parts(summary: dict[str, Any]) -> Iterator[RenderableType]:
-    yield Text(words.verdict(summary), "bold")
+    yield Text(words.headline(summary), "bold")
     if signals := words.signals(summary):
         yield _signals(signals)
     if sentences := words.noise_sentences(summary):

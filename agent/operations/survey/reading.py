@@ -16,7 +16,7 @@ from agent.base.errors import InputError
 from agent.base.safe_text import printable
 from inference.model.priors import JitterLaw
 from inference.orbits.kernel import Floats
-from inference.population.stars import Draws, SurveyStar, transit_times, without_transiting
+from inference.population.stars import ModelDraws, SurveyStar, transit_times, without_transiting
 from inference.results.detection_limits import DetectionLimits
 
 _ORBIT = ("period", "k", "e")
@@ -60,7 +60,7 @@ def _star(fit: dict, samples: str) -> SurveyStar | str:
     for count in range(transiting, max(evidences) + 1):
         log_prior, orbits = tables[count][:, 0], tables[count][:, 1:]
         period, k, e, *phase = np.hsplit(orbits, 5 if transiting else 3)
-        models.append(Draws(log_evidence=evidences[count], log_prior=log_prior, period=period, k=k, e=e))
+        models.append(ModelDraws(log_evidence=evidences[count], log_prior=log_prior, period=period, k=k, e=e))
         if transiting:
             transits.append(transit_times(period, e, np.radians(phase[0]), phase[1]))
     if (unknown := without_transiting(models, transits) if transiting else models) is None:
@@ -91,7 +91,7 @@ def _tables(samples: str, with_transits: bool) -> Iterator[tuple[int, Floats]]:
         yield count, table
 
 
-def _compact(model: Draws) -> Draws:
+def _compact(model: ModelDraws) -> ModelDraws:
     """In single precision, so that thousands of stars fit in memory."""
     return replace(
         model, **{name: getattr(model, name).astype(np.float32) for name in ("log_prior", *_ORBIT)}

@@ -20,13 +20,13 @@ _SAME_PERIOD = 0.005
 
 
 def with_interval(estimate: Estimate) -> tuple[str, str]:
-    """The median and its interval, rounded as the errors allow."""
+    """Return the median and its interval as two texts, rounded as the errors allow."""
     median, below, above = rounded(estimate)
     return median, f"-{below} +{above}" * bool(above)
 
 
 def kind(signal: dict[str, Any]) -> str:
-    """Its status, but a planet from transits or astrometry is a candidate until velocities show it."""
+    """Return the status to show: a planet from transits or astrometry is a candidate until confirmed."""
     if signal["status"] == "planet" and signal.get("confirmed") is False:
         return _ASTROMETRIC_CANDIDATE
     unconfirmed = signal["status"] == "transiting" and not signal.get("confirmed")
@@ -34,22 +34,24 @@ def kind(signal: dict[str, Any]) -> str:
 
 
 def is_planet(signal: dict[str, Any]) -> bool:
+    """Return whether the velocities, or the user, confirm the signal as a planet."""
     return kind(signal) in _PLANETS
 
 
 def secure_planets(summary: dict[str, Any]) -> int:
-    """How many planets the velocities show. `n_detected` counts the unconfirmed too."""
+    """Return how many planets are confirmed. `n_detected` counts the unconfirmed too."""
     return summary["n_detected"] - _unconfirmed(summary).total()
 
 
 def _unconfirmed(summary: dict[str, Any]) -> Counter[str]:
+    """Return how many transit candidates and astrometric candidates there are."""
     return Counter(
         kind(each) for each in signals(summary) if each["status"] in _PLANETS and not is_planet(each)
     )
 
 
-def verdict(summary: dict[str, Any]) -> str:
-    """A sentence on how many planets are secure."""
+def headline(summary: dict[str, Any]) -> str:
+    """Return a sentence that counts the secure planets and the other signals."""
     secure, candidates = secure_planets(summary), _unconfirmed(summary)
     others = sum(signal["status"] not in _PLANETS for signal in signals(summary))
     if not secure:
@@ -66,12 +68,12 @@ def verdict(summary: dict[str, Any]) -> str:
 
 
 def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
-    """The fit's signals. A summary that was stored by version 0.1 has none until the star is fitted again."""
+    """Return the fit's signals. A summary stored by version 0.1 has none until it is fitted again."""
     return summary.get("signals", [])
 
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
-    """A signal's row, under SIGNAL_HEADINGS."""
+    """Return the texts of a signal's row, under SIGNAL_HEADINGS."""
     status = kind(signal) + (f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal))
     # The probability of a transiting planet is 1 by assumption, and no finding.
     chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
@@ -83,7 +85,7 @@ def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
 
 
 def signals_in_short(summary: dict[str, Any]) -> str:
-    """All the signals on one line, such as `3.7 d secure planet; 23.1 d activity`."""
+    """Return all the signals on one line, such as `3.7 d secure planet; 23.1 d activity`."""
 
     def short(signal: dict[str, Any]) -> str:
         period = f"{float(format(_period(signal)['median'], '.3g')):g} d"
@@ -97,7 +99,7 @@ def signals_in_short(summary: dict[str, Any]) -> str:
 
 
 def noise_sentences(summary: dict[str, Any]) -> list[str]:
-    """What was learned of the star's activity, and which measurements are taken to be bad."""
+    """Return sentences on the noise model, the residuals' rms and the outliers."""
     noise, outliers, sentences = summary.get("noise") or {}, summary.get("outliers", []), []
     if noise.get("model") == "white":
         sentences.append('Noise: white, so activity can pass for a planet; noise = "auto" would learn it.')
@@ -179,6 +181,7 @@ def _signal_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
 
 
 def _roughly(estimate: Estimate) -> str:
+    """Return an estimate as text with a symmetric error, such as `7.2 ± 1.3`."""
     median, half = estimate["median"], (estimate["high"] - estimate["low"]) / 2
     places = max(-math.floor(math.log10(half / 2)), 0) if half > 0 else None
     return f"{median:g}" if places is None else f"{median:.{places}f} ± {half:.{places}f}"

@@ -43,7 +43,7 @@ _FROM_THE_STAR_MASS = ("m_sin_i", "mass", "a", "density")
 
 @dataclass(frozen=True)
 class Parameter:
-    """`caveat` names the errors that its interval leaves out."""
+    """One estimate, by its key in the summary. `caveat` names the errors that its interval leaves out."""
 
     key: str
     estimate: Estimate
@@ -63,7 +63,7 @@ Block = tuple[str, list[Parameter]]
 
 
 def parameters(summary: dict[str, Any]) -> list[Block]:
-    """A titled block for each orbit, instrument and step, and for any trend, drift and astrometry."""
+    """Return a titled block for each orbit, then each instrument, and any trend, drift and astrometry."""
     blocks = [
         (orbit_name(summary, number), _of_an_orbit(shown_orbit(summary, number), summary))
         for number in range(1, len(summary["planets"]) + 1)
@@ -88,10 +88,13 @@ def parameters(summary: dict[str, Any]) -> list[Block]:
 
 
 def _known(estimates: dict[str, Any]) -> list[Parameter]:
+    """Return the estimates that are present as parameters, in the order in which they are shown."""
     return [Parameter(key, estimates[key]) for key in _QUANTITIES if estimates.get(key)]
 
 
 def _of_an_orbit(planet: dict[str, Estimate], summary: dict[str, Any]) -> list[Parameter]:
+    """Return an orbit's parameters with their caveats. A circular one has no ω or periastron."""
+
     def caveat(key: str) -> str:
         missing = ["the star's mass"] * (key in _FROM_THE_STAR_MASS and not summary.get("star_mass_error"))
         missing += ["the radius"] * (key == "density" and planet["radius"]["low"] == planet["radius"]["high"])

@@ -29,7 +29,7 @@ _CAPTIONS = {
 
 
 def index_page(nights: Sequence[Overview], plan: Document | None, with_pages: Collection[str]) -> str:
-    """The front page: each telescope's night, and the semester. Stars in `with_pages` are links."""
+    """Return the HTML of the front page: each night, and the semester. Stars in `with_pages` are links."""
     queue = nights[0].queue
     title = "All telescopes" if len(nights) > 1 else night_title(queue) if queue else "No queue yet"
     page = _templates.get_template("index.html")
@@ -45,12 +45,12 @@ def index_page(nights: Sequence[Overview], plan: Document | None, with_pages: Co
 
 
 def night_image(telescope: str) -> str:
-    """The file name of a telescope's altitude chart."""
+    """Return the file name of a telescope's altitude chart."""
     return f"night-{file_stem(telescope)}.png" if telescope else "night.png"
 
 
 def star_page(overview: Overview, star: StarStatus, files: Sequence[str], trouble: str | None) -> str:
-    """`files` lie beside the page. It shows those that are PNG images, and links to the others."""
+    """Return the HTML of a star's page, which shows the PNG images among `files` and links to the others."""
     assert star.fit
     row = overview.rows.get(star.target)
     plots = [name.removesuffix(".png") for name in files if name.endswith(".png")]

@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 def write_report(folder: Observatory, now: datetime, show: ShowProgress | None = None) -> Path:
-    """Writes report/ and returns its index, which is written first, as many stars' plots take minutes."""
+    """Write report/ and return its index, which is written first, as many stars' plots take minutes."""
     overview, targets = take_overview(folder, now), listed_targets(folder)
     index, stars_folder = folder.report / "index.html", folder.report / "stars"
     stars_folder.mkdir(parents=True, exist_ok=True)
@@ -80,6 +80,7 @@ def write_report(folder: Observatory, now: datetime, show: ShowProgress | None =
 def _write_star(
     folder: Observatory, page: Path, overview: Overview, star: StarStatus, target: Target | None
 ) -> None:
+    """Write one star's page, and those of its plots and tables that are out of date."""
     page.parent.mkdir(exist_ok=True)
     row, rng = overview.rows.get(star.target), generator(0, star.fingerprint)
     night = (
@@ -105,14 +106,16 @@ def _write_star(
 
     files, trouble, fit, doubts = [], None, star.fit or {}, [*map(str, overview.problems_of(star))]
     try:
-        files += _draw(
+        files += _write_if_stale(
             page.parent,
             "tonight",
             (star.fingerprint, bjd, getattr(row, "error", None), goal),
             lambda: _as_png(tonight_plots(posterior(), bjd, getattr(row, "error", None), goal, rng)),
         )
-        files += _draw(page.parent, "posterior", (star.fingerprint, star.summary), figures)
-        files += _draw(page.parent, "tables", (star.fingerprint, star.summary, star.target, doubts), tables)
+        files += _write_if_stale(page.parent, "posterior", (star.fingerprint, star.summary), figures)
+        files += _write_if_stale(
+            page.parent, "tables", (star.fingerprint, star.summary, star.target, doubts), tables
+        )
     except OSError:
         raise
     except Exception as error:  # one star's plots must not cost the others theirs
@@ -125,8 +128,8 @@ def _as_png(plots: Plots) -> Files:
     return ((f"{name}.png", png(figure)) for name, figure in plots)
 
 
-def _draw(folder: Path, kind: str, inputs: object, files: Callable[[], Files]) -> list[str]:
-    """Writes one set of files, unless it was already made from these `inputs`. Returns their names."""
+def _write_if_stale(folder: Path, kind: str, inputs: object, files: Callable[[], Files]) -> list[str]:
+    """Write one set of files, unless it was already made from these `inputs`, and return their names."""
     record, made_from = {}, digest(inputs, version("rvqueue"))
     with suppress(FileNotFoundError, ValueError):
         record = json.loads((folder / _RECORD).read_bytes())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agent.operations.results_table import results_table
-from agent.operations.wording.fit import noise_sentences, orbit_name, signal_cells, signals_in_short, verdict
+from agent.operations.wording.fit import headline, noise_sentences, orbit_name, signal_cells, signals_in_short
 from agent.web.report.plots.paper import COLUMN, paper_figure
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from inference import summarize
@@ -30,7 +30,7 @@ FIT = {
 def test_each_orbit_is_named_after_its_signal():
     names = [orbit_name(FIT, number) for number in (1, 2, 3, 4)]
     assert names == ["planet 1", "orbit 2 (candidate)", "orbit 3 (activity)", "orbit 4 (no signal)"]
-    assert verdict(FIT) == "1 secure planet, and 2 other signals."
+    assert headline(FIT) == "1 secure planet, and 2 other signals."
     assert signals_in_short(FIT) == "3.7 d secure planet; 8.9 d candidate (57.0%); 23.1 d activity"
     assert noise_sentences(FIT) == [
         "Noise: activity of 7.2 ± 1.3 m/s, rotation in 23.0 ± 0.4 d (probability > 99.9%)."
@@ -45,14 +45,14 @@ def test_a_fit_that_was_stored_without_signals_can_be_shown():
 def test_a_transiting_planet_that_the_velocities_do_not_detect_is_a_transit_candidate():
     transit = signal(3.7, "transiting") | {"k": around(5, 4), "confirmed": False}
     fit = FIT | {"signals": [transit]}
-    assert verdict(fit) == "No secure planet; 1 transit candidate."
+    assert headline(fit) == "No secure planet; 1 transit candidate."
     assert (orbit_name(fit, 1), signals_in_short(fit)) == (
         "orbit 1 (transit candidate)",
         "3.7 d transit candidate",
     )
     assert signal_cells(transit)[2:] == ("-", "transit candidate")
     transit["confirmed"] = True
-    assert (verdict(fit), orbit_name(fit, 1)) == ("1 secure planet.", "planet 1")
+    assert (headline(fit), orbit_name(fit, 1)) == ("1 secure planet.", "planet 1")
 
 
 def test_an_orbit_with_a_second_mode_is_shown_by_its_favoured_one():

@@ -12,7 +12,7 @@ from scipy.stats import gamma, norm
 from inference import Beta, LogNormal, ModifiedJeffreys, Uniform
 from inference.population.laws import jitter_law
 from inference.population.learning import learn_population
-from inference.population.stars import Draws, SurveyStar
+from inference.population.stars import ModelDraws, SurveyStar
 
 JITTER = ModifiedJeffreys(1, 1000)
 WIDTH = 0.01  # of a seen planet's likelihood, in ln P and ln K
@@ -36,12 +36,12 @@ def toy_star(seen, threshold, rng, *, knee=1.0, draws=1500):
         planets = np.reshape(seen, (-1, 3)).T[:, None] * spread
         period, k, e = np.concatenate([planets, np.array(ghosts)[:, :, None][:, :, :extra]], axis=2)
         evidence = factorial(len(seen) + extra) * hidden**extra
-        return Draws(
+        return ModelDraws(
             log_evidence=np.log(evidence), log_prior=log_prior(period, k, e), period=period, k=k, e=e
         )
 
     ruled_out = [toy_star(seen[:-1], threshold, rng, knee=knee, draws=20).models[0]] if seen else []
-    ruled_out = [Draws(**vars(each) | {"log_evidence": -100.0}) for each in ruled_out]
+    ruled_out = [ModelDraws(**vars(each) | {"log_evidence": -100.0}) for each in ruled_out]
     return SurveyStar(name="toy", models=(*ruled_out, model(0), model(1)), mass=1.0)
 
 

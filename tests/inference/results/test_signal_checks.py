@@ -35,7 +35,10 @@ def test_the_periodogram_and_its_false_alarm_level_are_astropy_s(rng):
 
 def test_under_white_noise_both_periodograms_agree_and_spots_lower_only_their_own_peak():
     rv, frequency = 10 * WAVE + 10 * np.sin(2 * np.pi * DAYS / 24), frequency_grid(900, 0.5)
-    starts, white = np.searchsorted(frequency, [1 / 25, 1 / 23]), lomb_scargle(DAYS, rv, np.ones(60), frequency)
+    starts, white = (
+        np.searchsorted(frequency, [1 / 25, 1 / 23]),
+        lomb_scargle(DAYS, rv, np.ones(60), frequency),
+    )
     peaks, power = checks_of(rv).periodogram(rv, frequency, starts)
     assert 1 / peaks == pytest.approx([24, 8], rel=0.01)
     assert power == pytest.approx(np.maximum.reduceat(white, starts), abs=0.01)

@@ -41,7 +41,7 @@ def save_plots(
     image_format: str,
     curve: GainCurve | None = None,
 ) -> None:
-    """Saves all of a star's plots. The gain `curve` is by default that of a measurement like the latest."""
+    """Save all of a star's plots. The gain `curve` is by default for a measurement like the latest."""
     folder.mkdir(parents=True, exist_ok=True)
     of_velocities = _velocity_plots(posterior, summary, rng, curve) if len(posterior.data) else ()
     for name, figure in (*of_velocities, *posterior_plots(posterior, summary, rng)):
@@ -51,6 +51,7 @@ def save_plots(
 def _velocity_plots(
     posterior: Posterior, summary: dict, rng: np.random.Generator, curve: GainCurve | None
 ) -> Plots:
+    """Yield the named plots that `fit` and `gain` make in place of `tonight_plots`."""
     data = posterior.data
     curve = curve or _gain_around(posterior, data.bjd[-1], float(data.error[-1]), "all", rng)
     best = curve.bjd[np.where(curve.bjd >= min(data.bjd[-1], curve.bjd[-1]), curve.bits, -1).argmax()]
@@ -62,7 +63,7 @@ def _velocity_plots(
 def tonight_plots(
     posterior: Posterior, bjd: float, error: float | None, goal: str, rng: np.random.Generator
 ) -> Plots:
-    """The plots about a measurement at `bjd`, whose error is by default that of the latest."""
+    """Yield the named plots about a measurement at `bjd`, whose `error` is by default the latest's."""
     if not len(posterior.data):
         return
     error = error or float(posterior.data.error[-1])
@@ -71,7 +72,7 @@ def tonight_plots(
 
 
 def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generator) -> Plots:
-    """The plots that do not depend on the night. `summary` is the posterior's, and names its signals."""
+    """Yield the named plots that do not depend on the night. `summary` is the posterior's."""
     planets = range(posterior.best.n_planets)
     if len(posterior.data):
         yield "evidence", evidence_plot(posterior, summary)
@@ -94,7 +95,7 @@ def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generato
 def _gain_around(
     posterior: Posterior, bjd: float, error: float, goal: str, rng: np.random.Generator
 ) -> GainCurve:
-    """The gain from the first measurement to well after `bjd`, or over a few cycles of a short orbit."""
+    """Return the gain from the first measurement to well after `bjd`, or over a few short orbits."""
     data, periods = posterior.data, typical_periods(posterior)
     ahead = np.clip(1.2 * max(periods, default=np.inf), 10, max(0.6 * data.baseline, 30))
     start, end = min(data.bjd[0], bjd), bjd + ahead

@@ -1,4 +1,4 @@
-"""The star's own noise: its model through the velocities, with all orbits taken out, and the indicators."""
+"""The plot of a star's activity: its model through the velocities less all orbits, and the indicators."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +25,7 @@ Curve = Callable[[Floats], tuple[Floats, Floats]]  # times to a mean and its sta
 
 
 def activity_plot(posterior: Posterior) -> Figure:
-    """For a posterior whose activity was learned or given."""
+    """Return the plot of the activity against time, for a posterior in which it was learned or given."""
     data, model, draws = posterior.data, posterior.noise_model, mixed_draws(posterior, _DRAWS)
     left = np.hstack([residuals(data, samples) for samples in draws]).mean(axis=1)
     left = np.where(outliers(posterior), np.nan, left - indicated(posterior))
@@ -59,7 +59,7 @@ def activity_plot(posterior: Posterior) -> Figure:
 
 
 def activity_curve(posterior: Posterior, draws: list[Samples], bjd: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of what is predicted beyond each draw's orbits, offset and jitter."""
+    """Return the activity's predicted mean and standard deviation at each time, in m/s."""
     latest, means, variances = posterior.data.instrument_index[-1], [], []
     for samples in draws:
         prediction = predict(posterior, samples, bjd)
@@ -69,7 +69,7 @@ def activity_curve(posterior: Posterior, draws: list[Samples], bjd: Floats) -> t
 
 
 def _spans(posterior: Posterior) -> list[tuple[float, float]]:
-    """The times that each column shows: all the data and, if that is many turns, a close-up."""
+    """Return the first and last BJD of each column: all the data and, after many rotations, a close-up."""
     bjd, learned, given = posterior.data.bjd, activity_of(posterior), posterior.priors.activity
     rotation = given.rotation if given else _USUAL_ROTATION
     if learned and learned.rotation is not None:

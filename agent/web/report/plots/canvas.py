@@ -53,13 +53,13 @@ def _styled(changes: dict[str, Any] | None = None) -> Iterator[None]:
 
 @contextmanager
 def canvas(width: float, height: float, style: dict[str, Any] | None = None) -> Iterator[Figure]:
-    """Yields a figure in the shared style, with any changes in `style`. Draw on it inside the block."""
+    """Yield a figure of this size in inches, in the shared style. Draw on it inside the block."""
     with _styled(style):
         yield Figure(figsize=(width, height), layout="constrained")
 
 
 def rendered(figure: Figure, image_format: str) -> bytes:
-    """The figure as a png, pdf or svg file."""
+    """Return the figure as the content of a png, pdf or svg file."""
     content = io.BytesIO()
     with _styled():
         figure.savefig(content, format=image_format, dpi="figure", metadata=_UNDATED.get(image_format))
@@ -71,14 +71,14 @@ def png(figure: Figure) -> bytes:
 
 
 def instrument_mark(index: int) -> dict[str, Any]:
-    """Each instrument has its own shape, and every other one is open, so that they stay apart in grey."""
+    """Return matplotlib's marker options for an instrument. Shapes differ, so that they print in grey."""
     colour = _COLOURS[index % len(_COLOURS)]
     face = "white" if index % 2 else colour
     return {"marker": _MARKERS[index % len(_MARKERS)], "color": colour, "mfc": face, "mew": 0.6}
 
 
 def label_decades(axis: Axis) -> None:
-    """Plain numbers on a logarithmic axis."""
+    """Label a logarithmic axis with plain numbers."""
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: np.format_float_positional(value, 3, trim="-")))

@@ -68,7 +68,7 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any]) -> Figure:
     }
     with canvas(WIDE, 1) as figure:
         page = _Page(figure)
-        page.text(words.verdict(summary), weight="bold")
+        page.text(words.headline(summary), weight="bold")
         page.text(" ".join(words.noise_sentences(summary)))
         for index, signal in enumerate(signals):
             period, k, chance, status = words.signal_cells(signal)

@@ -17,6 +17,7 @@ _NAME_COLUMNS = 14
 
 
 def night_plot(queue: Queue) -> bytes:
+    """Return a PNG of the stars' altitudes through the night, with the planned exposures."""
     hours, rows = _hours(*queue.times), queue.ranked
     planned = dict.fromkeys(slot.target for slot in queue.timeline)
     colours = dict(zip(planned, cycle((BLUE, ORANGE, GREEN, PINK, SKY, AMBER))))
@@ -44,4 +45,5 @@ def night_plot(queue: Queue) -> bytes:
 
 
 def _hours(*times: datetime) -> np.ndarray:
+    """Return the times as hours since 1970."""
     return np.array([time.timestamp() / 3600 for time in times])

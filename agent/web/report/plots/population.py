@@ -15,7 +15,7 @@ _MOST_LABELLED = 8
 
 
 def save_population_map(folder: Path, population: dict[str, Any]) -> None:
-    """Saves population.png, from what `population --json` prints."""
+    """Save population.png, from what `population --json` prints."""
     cells = population["cells"]
     size, label = ("k", "K (m/s)") if "k" in cells[0] else ("m_sin_i", "m sin i (Earth masses)")
     periods, sizes = (np.unique([cell[name] for cell in cells]) for name in ("period", size))

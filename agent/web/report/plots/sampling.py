@@ -1,4 +1,4 @@
-"""The posterior's draws, and how well the chains that made them mix."""
+"""Corner plots of the posterior, and traces of the chains that sampled it."""
 
 from itertools import combinations
 
@@ -17,7 +17,7 @@ _CHAIN_COLOURS = (BLUE, AMBER, GREEN, PINK)
 
 
 def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
-    """A corner plot of one planet's elements, or else of the offset, with the latest jitter."""
+    """Return a corner plot of one planet's elements, or else of the offset, with the latest jitter."""
     columns = _corner_columns(posterior, planet)
     labels, values, size = list(columns), list(columns.values()), len(columns)
     ranges = [tuple(np.percentile(column, [0.2, 99.8])) for column in values]
@@ -47,6 +47,7 @@ def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
 
 
 def traces_plot(posterior: Posterior, rng: np.random.Generator) -> Figure:
+    """Return the plot of four chains continued from the posterior, with their autocorrelations."""
     traces = dict(_scaled(*trace) for trace in chain_traces(posterior, rng=rng).items() if np.ptp(trace[1]))
     height = 0.6 + 0.85 * len(traces)
     with canvas(WIDE, height) as figure:
@@ -71,13 +72,14 @@ def traces_plot(posterior: Posterior, rng: np.random.Generator) -> Figure:
 
 
 def autocorrelation(chains: Floats) -> Floats:
-    """The autocorrelation of steps × chains, about their common mean so that stuck chains look stuck."""
+    """Return the autocorrelation by lag of steps × chains, about their common mean."""
     centred = chains - chains.mean()
     covariance = sum(np.correlate(chain, chain, "full")[len(chain) - 1 :] for chain in centred.T)
     return covariance / np.sum(centred**2)
 
 
 def _corner_columns(posterior: Posterior, planet: int | None) -> dict[str, Floats]:
+    """Return the draws of each parameter that varies, by its axis label."""
     samples, latest = posterior.best.samples, posterior.data.instrument_index[-1:]
     if planet is None:
         columns = {"offset (m/s)": samples.offset[:, latest].ravel()}
@@ -99,7 +101,7 @@ def _corner_columns(posterior: Posterior, planet: int | None) -> dict[str, Float
 
 
 def _scaled(label: str, values: Floats) -> tuple[str, Floats]:
-    """A period or an amplitude that spans more than a decade is shown by its logarithm."""
+    """Return the label and values, as logarithms if they are a period or a K that spans over a decade."""
     if label[0] in "PK" and np.percentile(values, 99) > 10 * np.percentile(values, 1) > 0:
         return f"log₁₀ {label}", np.log10(values)
     return label, values

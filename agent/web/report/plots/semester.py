@@ -16,7 +16,7 @@ _COLOURS = (BLUE, GREEN, PINK, AMBER, SKY)
 
 
 def semester_plot(plan: Document) -> bytes:
-    """For a plan with at least one visit."""
+    """Return a PNG of each star's planned visits by date, for a plan with at least one visit."""
     planned = sorted((row for row in plan["targets"] if row["visits"]), key=lambda row: -row["hours"])
     stars = sorted(planned[:_MOST_STARS], key=lambda row: (row["finish_date"] or "9999", -row["hours"]))
     line = {row["target"]: index for index, row in enumerate(stars)}

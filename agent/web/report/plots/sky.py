@@ -16,7 +16,7 @@ _ARROW = 0.02
 
 
 def sky_plot(posterior: Posterior, planet: int) -> Figure:
-    """One orbit about the barycentre: some draws, and the transits about the draw that fits them best."""
+    """Return the plot of one orbit about the barycentre, with Gaia's transits about the best draw."""
     astrometry, draws = posterior.priors.astrometry, posterior.best.samples.take(slice(_DRAWS))
     assert astrometry
     each = [draws.take([row]) for row in range(len(draws))]
@@ -42,7 +42,7 @@ def sky_plot(posterior: Posterior, planet: int) -> Figure:
 
 
 def _draw_transits(axes: Axes, astrometry: Astrometry, draw: Samples, planet: int) -> None:
-    """Gaia measures only along its scan, so each transit lies off the orbit in that direction alone."""
+    """Draw each transit off the orbit along its scan, the only direction in which Gaia measures."""
     (bjd, _, _, angle, _), (miss, sigma) = astrometry.columns, transit_misses(astrometry, draw)
     along = np.array([np.sin(angle), np.cos(angle)])
     place = _places(draw, planet, bjd) + miss * along
@@ -53,15 +53,17 @@ def _draw_transits(axes: Axes, astrometry: Astrometry, draw: Samples, planet: in
 
 
 def _misfit(astrometry: Astrometry, draw: Samples) -> float:
+    """Return the sum of the squared along-scan residuals of one draw, in mas²."""
     return float((transit_misses(astrometry, draw)[0] ** 2).sum()) if astrometry.n_transits else 0.0
 
 
 def _track(draw: Samples, planet: int) -> np.ndarray:
-    """One turn from periastron, in even steps of the eccentric anomaly."""
+    """Return (east, north) × points of one orbit from periastron, in mas."""
     anomaly = np.linspace(0, 2 * np.pi, 200)
     mean = anomaly - draw.e[0, planet] * np.sin(anomaly) - draw.mean_anomaly[0, planet]
     return _places(draw, planet, draw.epoch + draw.period[0, planet] * mean / (2 * np.pi))
 
 
 def _places(draw: Samples, planet: int, bjd: np.ndarray) -> np.ndarray:
+    """Return (east, north) × times of the star's displacement by one companion, in mas."""
     return np.array([wobble(draw, planet, bjd, angle)[:, 0] for angle in (np.pi / 2, 0.0)])

@@ -1,4 +1,4 @@
-"""Velocities against time, and what the next one is expected to be."""
+"""Plots of the velocities against time, and of the predictive distribution of the next one."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ class GainCurve:
 
 
 def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) -> Figure:
-    """The measurements, posterior curves and gain against time, with a close-up if the orbits are short."""
+    """Return the plot of measurements, posterior curves and gain, with a close-up of short orbits."""
     data = posterior.data
     start, end = min(data.bjd[0], curve.bjd[0]), max(data.bjd[-1], curve.bjd[-1])
     shortest = min(typical_periods(posterior), default=np.inf)
@@ -41,14 +41,14 @@ def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) 
     with canvas(WIDE, 3.6) as figure:
         if one_panel:
             left = right = figure.subplots()
-            _history(posterior, left, start, end)
+            _draw_history(posterior, left, start, end)
         else:
             left, right = figure.subplots(1, 2, sharey=True)
-            _history(posterior, left, data.bjd[0], data.bjd[-1])
-            _history(posterior, right, curve.bjd[0], curve.bjd[-1])
+            _draw_history(posterior, left, data.bjd[0], data.bjd[-1])
+            _draw_history(posterior, right, curve.bjd[0], curve.bjd[-1])
         left.set_ylabel(_VELOCITY)
         left.set_ylim(_velocity_range(posterior, np.linspace(start, end, _CURVE_POINTS)))
-        _gain(right.twinx(), curve, now)
+        _draw_gain(right.twinx(), curve, now)
         if any(data.instruments):
             handles = [container[0] for container in left.containers]
             figure.legend(handles, [*map(printable, data.instruments)], loc="outside upper left", ncols=6)
@@ -56,6 +56,7 @@ def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) 
 
 
 def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: str | None) -> Figure:
+    """Return the plot of the predictive density of one measurement, beside that of its noise alone."""
     parts = [predict(posterior, samples, bjd, instrument) for samples in mixed_draws(posterior, _DRAWS)]
     mean = np.concatenate([part.mean[0] for part in parts]) - _zero_point(posterior, instrument)
     noise = np.sqrt(np.concatenate([part.variance[0] for part in parts]) + error**2)
@@ -76,16 +77,17 @@ def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: 
 
 
 def typical_periods(posterior: Posterior) -> Floats:
+    """Return the median period of each orbit of the model shown, in days."""
     return np.median(posterior.best.samples.period, axis=0)
 
 
 def outliers(posterior: Posterior) -> NDArray[np.bool_]:
-    """Which measurements are more likely bad than not."""
+    """Return a mask of the measurements that are more likely bad than not."""
     return bad_probabilities(posterior) > 0.5
 
 
 def indicated(posterior: Posterior) -> Floats:
-    """The part of each velocity that its indicators account for, averaged over the posterior."""
+    """Return the posterior mean of the part of each velocity that its indicators explain, in m/s."""
     parts = [
         samples.noise.indicated(posterior.data)
         for samples in mixed_draws(posterior, _CURVES)
@@ -95,7 +97,7 @@ def indicated(posterior: Posterior) -> Floats:
 
 
 def _zero_point(posterior: Posterior, instrument: str | None = None) -> float:
-    """An instrument's offset, from its difference to the latest one's, which is known far better."""
+    """Return an instrument's offset in m/s, by its difference from the latest's, which is better known."""
     data, offset = posterior.data, posterior.best.samples.offset
     latest = offset[:, data.instrument_index[-1]]
     own = offset[:, data.instruments.index(instrument)] if instrument in data.instruments else latest
@@ -103,6 +105,7 @@ def _zero_point(posterior: Posterior, instrument: str | None = None) -> float:
 
 
 def _centred(posterior: Posterior) -> Floats:
+    """Return the velocities in m/s, less their offsets and what the indicators explain."""
     data, samples = posterior.data, posterior.best.samples
     zero_points = np.array([_zero_point(posterior, name) for name in data.instruments])
     steps = 0 if samples.steps is None else data.step_columns @ np.median(samples.steps, axis=0)
@@ -110,19 +113,21 @@ def _centred(posterior: Posterior) -> Floats:
 
 
 def _curves(posterior: Posterior, bjd: Floats) -> Floats:
+    """Return times × draws of the predicted velocity in m/s, less the latest instrument's offset."""
     means = [predict(posterior, samples, bjd).mean for samples in mixed_draws(posterior, _CURVES)]
     return np.hstack(means) - _zero_point(posterior)
 
 
 def _velocity_range(posterior: Posterior, bjd: Floats) -> tuple[float, float]:
-    """Limits that hold all the data and most curves, as the wildest would flatten everything else."""
+    """Return axis limits in m/s that hold all the data and most posterior curves."""
     curves, rv, error = _curves(posterior, bjd), _centred(posterior), posterior.data.error
     low = min((rv - error).min(), np.percentile(curves.min(axis=0), 25))
     high = max((rv + error).max(), np.percentile(curves.max(axis=0), 75))
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
-def _history(posterior: Posterior, axes: Axes, start: float, end: float) -> None:
+def _draw_history(posterior: Posterior, axes: Axes, start: float, end: float) -> None:
+    """Draw the measurements and some posterior curves between two Julian dates."""
     margin = 0.02 * (end - start) or 1
     bjd = np.linspace(start - margin, end + margin, _CURVE_POINTS)
     curves = _curves(posterior, bjd)
@@ -143,7 +148,7 @@ def _history(posterior: Posterior, axes: Axes, start: float, end: float) -> None
 def draw_points(
     axes: Axes, data: Velocities, x: Floats, y: Floats, error: Floats, *, size: float = 3, faint: bool = False
 ) -> None:
-    """A point for each measurement, with its instrument's mark. The instrument with fewest lies on top."""
+    """Draw each measurement with its instrument's marker. The instrument with fewest lies on top."""
     for index, count in enumerate(np.bincount(data.instrument_index)):
         own, mark = data.instrument_index == index, instrument_mark(index)
         layer, alpha = 3 + 1 / (count + 1), 0.7 if faint else 1
@@ -152,7 +157,8 @@ def draw_points(
         drawn.lines[2][0].set_alpha(0.6 * alpha)
 
 
-def _gain(axes: Axes, curve: GainCurve, now: float | None) -> None:
+def _draw_gain(axes: Axes, curve: GainCurve, now: float | None) -> None:
+    """Draw the gain in bits against time, with a line at the BJD `now`."""
     axes.plot(curve.bjd, curve.bits, color=ORANGE, linewidth=1.4, marker="o" if len(curve.bjd) == 1 else "")
     axes.set_ylim(0, 1.1 * max(curve.bits.max(), 0.1))
     axes.set_ylabel(f"Gain for an error of {curve.error:.3g} m/s (bits)", color=ORANGE)

@@ -28,7 +28,7 @@ _ENTRY_WIDTH, _LETTER_WIDTH, _LONGEST_NAME = 0.35, 0.062, 40
 
 
 def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) -> Figure:
-    """The figure at its printed size, for a `width` of COLUMN or PAGE. `summary` is the posterior's."""
+    """Return the figure at its printed size, for a `width` of COLUMN or PAGE."""
     # The evidence may ask for an orbit that has no period to fold on, or that has not closed.
     folded = [
         planet
@@ -57,7 +57,7 @@ def paper_figure(posterior: Posterior, summary: dict[str, Any], width: float) ->
 
 
 def _legend(figure: Figure, instruments: tuple[str, ...], panels: list[Axes]) -> None:
-    """One legend above all panels, where it hides no point. The figure grows to hold it."""
+    """Add one legend above all panels, where it hides no point. The figure grows to hold it."""
     entries: list[tuple[Any, str]] = [
         (Line2D([], [], linestyle="", markersize=4, **instrument_mark(index)), printable(name) or "unnamed")
         for index, name in enumerate(instruments)

@@ -35,7 +35,7 @@ _CLEAR = 10  # an orbit's range, in errors of one point
 def draw_fold(
     axes: Axes, posterior: Posterior, parts: Decomposition, planet: int, summary: dict[str, Any], letter: str
 ) -> None:
-    """The line is one typical draw, as the medians of a broad posterior may together fit nothing."""
+    """Draw one orbit against phase. The line is a typical draw, as medians together may fit nothing."""
     data, every = posterior.data, posterior.best.samples.take(slice(_DRAWS))
     draws = every.take(densest_draws(every.period[:, planet], data.baseline))
     if len(draws) < len(every):  # the other modes of the period leave other residuals
@@ -88,7 +88,7 @@ def draw_fold(
 
 
 def binned(phase: Floats, values: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
-    """The weighted mean phase and value in each bin of several points, and the value's error."""
+    """Return the weighted mean phase and value in each bin of several points, and the value's error."""
     count = min(len(phase) // _POINTS_A_BIN, _MOST_BINS)
     if count < _FEWEST_BINS:
         return np.empty(0), np.empty(0), np.empty(0)
@@ -118,7 +118,7 @@ def _title(letter: str, summary: dict[str, Any], planet: int) -> str:
 
 
 def _conjunction(draws: Samples, row: int, planet: int) -> float:
-    """The one nearest to the middle of the data, where the phase is best known."""
+    """Return the BJD of one draw's conjunction that is nearest to the middle of the data."""
     angle = (
         mean_anomaly_at_transit(draws.e[:, planet], draws.omega[:, planet]) - draws.mean_anomaly[:, planet]
     )
@@ -127,6 +127,6 @@ def _conjunction(draws: Samples, row: int, planet: int) -> float:
 
 
 def _typical_draw(curves: Floats, k: Floats) -> int:
-    """Of the draws with a middling K, the one whose curve is nearest to the mean at the measurements."""
+    """Return the index of the draw, among those of middling K, whose curve is nearest to the mean."""
     middling = np.argsort(k)[2 * len(k) // 5 : 3 * len(k) // 5 + 1]
     return int(middling[(curves[:, middling] - curves.mean(axis=1, keepdims=True)).var(axis=0).argmin()])

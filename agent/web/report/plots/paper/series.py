@@ -37,6 +37,7 @@ _NARROWEST = 0.22
 
 
 def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -> list[Axes]:
+    """Draw the velocities and the model above the residuals, and return the upper panels."""
     data, inches = posterior.data, figure.figure.get_figwidth() - 0.6
     learned = activity_of(posterior)
     active = learned.probability > 0.5 if learned else posterior.priors.activity is not None
@@ -80,7 +81,7 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
 
 
 def stretches(bjd: Floats, most_breaks: int) -> Floats:
-    """Rows of the first and last day to show: all the data, less gaps that would waste the axis."""
+    """Return rows of the first and last BJD to show: all the data, less gaps that would waste the axis."""
     gaps = np.diff(bjd)
     longest = np.argsort(-gaps)[:most_breaks]
     shown = bjd[-1] - bjd[0] - np.cumsum(gaps[longest])
@@ -104,7 +105,7 @@ def _draw_model(
     *,
     active: bool,
 ) -> Floats:
-    """Draws the model, with the `fast` orbits as the range that they span. Returns its line."""
+    """Draw the model, with the `fast` orbits as the range that they span, and return its line in m/s."""
     draws, x = parts.draws, bjd - zero
     activity, sigma = activity_curve(posterior, [draws], bjd)
     orbits = draws.velocity(bjd) - sum(draws.velocity(bjd, planet=planet) for planet in fast)
@@ -145,7 +146,7 @@ def _draw_measurements(
 
 
 def _open_between(panels: np.ndarray) -> None:
-    """Marks each break of the time axis with dotted edges."""
+    """Mark each break of the time axis with dotted edges."""
     for left, right in pairwise(panels):
         for axes, side in ((left, "right"), (right, "left")):
             axes.spines[side].set(linestyle=":", color="0.5")
@@ -153,6 +154,7 @@ def _open_between(panels: np.ndarray) -> None:
 
 
 def _years(axes: Axes, zero: float) -> None:
+    """Add an upper axis of calendar years to a panel whose days count from the BJD `zero`."""
     start = 2000 + (zero - julian_date_of_year(2000)) / YEAR
     years = axes.secondary_xaxis(
         "top", functions=(lambda x: start + np.asarray(x) / YEAR, lambda y: (np.asarray(y) - start) * YEAR)

@@ -27,7 +27,7 @@ VELOCITY = "RV (m s⁻¹)"
 
 
 def frame(axes: Axes, low: Floats, high: Floats, ticks: int = 5) -> None:
-    """Inward ticks, and vertical limits that hold all of `low` and `high`."""
+    """Set inward ticks, and vertical limits that hold all of `low` and `high`."""
     bottom, top = low.min(), high.max()
     axes.set_ylim(bottom - 0.06 * (top - bottom), top + 0.06 * (top - bottom))
     axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
@@ -45,7 +45,7 @@ def frame(axes: Axes, low: Floats, high: Floats, ticks: int = 5) -> None:
 
 
 def draw_left_out(axes: Axes, x: Floats, y: Floats) -> None:
-    """Measurements that the fit gave no weight, as crosses: at the panel's edge if they lie beyond."""
+    """Draw measurements that have no weight as crosses, at the panel's edge if they lie beyond it."""
     if len(x):
         low, high = axes.get_ylim()
         inside = y.clip(low + 0.03 * (high - low), high - 0.03 * (high - low))
@@ -53,5 +53,5 @@ def draw_left_out(axes: Axes, x: Floats, y: Floats) -> None:
 
 
 def point_size(count: int) -> float:
-    """In points. Many measurements are drawn smaller, so that they hide neither each other nor the model."""
+    """Return the marker size in points for so many measurements: the more, the smaller."""
     return min(max(3.2 * (60 / max(count, 1)) ** 0.25, 1.5), 3.6)
