@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= waiting waiting_real source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation campaigns stopping astrometry calibration extremes mutations population
+BENCHMARKS ?= waiting waiting_real queues source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation campaigns stopping astrometry calibration extremes mutations population
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test test-oldest portal lint bench
 
 demo: $(VENV)/.installed
 	@$(BIN)/rvqueue demo rvqueue-demo
@@ -17,6 +17,16 @@ test-oldest:
 	$(VENV)-oldest/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]' \
 		'astropy==7.0.0' 'numpy==2.0.*'
 	$(VENV)-oldest/bin/pytest $(or $(TESTS),-n auto --maxprocesses 4 --dist loadfile)
+
+# `submit` against the real observation portal, on loopback. It needs PostgreSQL, and gfortran to be built.
+PORTAL ?= $(VENV)-portal
+portal: $(VENV)/.dev $(PORTAL)/bin/gunicorn
+	RVQUEUE_PORTAL=$(PORTAL) $(BIN)/pytest tests/agent/requests/test_portal.py
+
+# The portal runs on Python 3.11 at the latest.
+$(PORTAL)/bin/gunicorn:
+	python3.11 -m venv $(PORTAL)
+	$(PORTAL)/bin/python -m pip install --quiet --disable-pip-version-check django-ocs-observation-portal==4.18.10
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -22,6 +22,8 @@ COMMANDS = (
     "notify",
     "data",
     "semester",
+    "requests",
+    "submit",
     "report",
     "serve",
     "read",

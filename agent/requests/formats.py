@@ -1,0 +1,96 @@
+"""Requests as JSON, as CSV with a row for each window, and as a calendar (RFC 5545)."""
+
+import csv
+import hashlib
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from agent.base.safe_text import printable
+from agent.export.queue_files import spreadsheet_cell
+from planner.model.target import Target
+from planner.requests.request import Request
+from planner.sky.barycentre import orbit_time
+
+
+def utc(posix_s: float, layout: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
+    """A POSIX time as text in UTC."""
+    return datetime.fromtimestamp(posix_s, UTC).strftime(layout)
+
+
+def windows_as(request: Request, start: str, end: str) -> list[dict[str, str]]:
+    """The windows under these keys, in UTC to the minute. They have no `Z`, which Keck drops silently."""
+    return [{start: utc(a, "%Y-%m-%dT%H:%M"), end: utc(b, "%Y-%m-%dT%H:%M")} for a, b in request.windows]
+
+
+def transit_phases(target: Target, window: tuple[float, float]) -> str:
+    """The orbital phases of a window's ends for each transiting planet, with mid-transit at 0."""
+    start, end = orbit_time(target, window)
+    return "; ".join(
+        f"{(start - one.epoch) / one.period % 1:.3f} to {(end - one.epoch) / one.period % 1:.3f} "
+        f"of {one.period:.6g} d"
+        for one in target.transits
+        if not one.is_open
+    )
+
+
+def requests_json(requests: Sequence[Request]) -> dict[str, Any]:
+    """The document of `rvqueue requests --json`."""
+    rows = [
+        _fields(one) | {"windows": [{"start": utc(start), "end": utc(end)} for start, end in one.windows]}
+        for one in requests
+    ]
+    return {"hours": round(sum(one.hours for one in requests), 4), "requests": rows}
+
+
+def _fields(request: Request) -> dict[str, Any]:
+    names = ("target", "visits", "exposure_s", "n_exp", "min_gap_days")
+    return {name: getattr(request, name) for name in names} | {"sent": bool(request.name)}
+
+
+def csv_text(columns: str, rows: Iterable[Iterable[object]]) -> str:
+    """A table under the comma-separated `columns`, in which no text can run as a spreadsheet's formula."""
+    lines = io.StringIO()
+    csv.writer(lines, lineterminator="\n").writerows(map(spreadsheet_cell, row) for row in rows)
+    return f"{columns}\n{lines.getvalue()}"
+
+
+def requests_csv(requests: Sequence[Request], targets: Mapping[str, Target]) -> str:
+    """A row for each window. Rows with the same `request` number share its visits."""
+    rows = (
+        (number, *_fields(one).values(), star.ra, star.dec, *map(utc, window), transit_phases(star, window))
+        for number, one in enumerate(requests, start=1)
+        for star in [targets[one.target]]
+        for window in one.windows
+    )
+    return csv_text("request,target,visits,exposure_s,n_exp,min_gap_days,sent,ra,dec,start,end,phases", rows)
+
+
+def requests_calendar(requests: Sequence[Request], now: datetime) -> str:
+    """An event for each window. Its UID depends on the star and the start, so a new import updates it."""
+    lines, stamp = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//rvqueue//requests//EN"], "%Y%m%dT%H%M%SZ"
+    for number, one in enumerate(requests, start=1):
+        for start, end in one.windows:
+            lines += [
+                "BEGIN:VEVENT",
+                f"UID:{hashlib.sha256(ascii((one.target, start)).encode()).hexdigest()[:32]}",
+                f"DTSTAMP:{utc(now.timestamp(), stamp)}",
+                f"DTSTART:{utc(start, stamp)}",
+                f"DTEND:{utc(end, stamp)}",
+                "SUMMARY:" + re.sub(r"[\\;,]", r"\\\g<0>", printable(one.target)),
+                f"DESCRIPTION:Request {number}: {one.visits} x {one.exposure_s:g} s in any of its windows",
+                "END:VEVENT",
+            ]
+    return "".join(map(_folded, [*lines, "END:VCALENDAR"]))
+
+
+def _folded(line: str) -> str:
+    """A content line in pieces of at most 75 bytes, none of which splits a character."""
+    pieces = [""]
+    for char in line:
+        if len((pieces[-1] + char).encode()) > 75:
+            pieces.append(" ")
+        pieces[-1] += char
+    return "\r\n".join([*pieces, ""])

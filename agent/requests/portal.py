@@ -1,0 +1,103 @@
+"""Las Cumbres and other portals of the Observatory Control System (OCS), with one visit in each group."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from agent.base.errors import InputError
+from agent.base.safe_text import printable
+from agent.requests.connection import Listed, Session, read_template
+from agent.requests.formats import windows_as
+from agent.requests.records import NAME_MARK
+from planner.model.target import Target
+from planner.requests.request import Request
+
+_STATES: dict[str, Any] = {"PENDING": "pending", "COMPLETED": "executed", "CANCELED": "withdrawn"}
+
+
+def portal_template(path: Path | None, proposal: str) -> dict[str, Any]:
+    """The user's request group of one spectrum, for `proposal` if given. With no path, a plain NRES one."""
+    group = read_template(path or Path(__file__).with_name("nres.json"))
+    try:
+        [request] = group["requests"]
+        [spectrum] = (one for one in request["configurations"] if "SPECTRUM" in one["type"])
+        [_] = map(dict, spectrum["instrument_configs"])
+    except (KeyError, TypeError, ValueError):
+        shape = "one request, with one configuration of a SPECTRUM type that has one instrument_config"
+        raise InputError(f"{path}: give a request group as the portal's API view shows it: {shape}") from None
+    return group | ({"proposal": proposal} if proposal else {})
+
+
+def request_group(template: Mapping[str, Any], request: Request, star: Target) -> dict[str, Any]:
+    """The template with the request's name, target, exposure and windows."""
+    group, name = deepcopy(dict(template)), printable(star.name)[:50]
+    [only] = group["requests"]
+    group["name"], only["windows"] = request.name or name, windows_as(request, "start", "end")
+    for configuration in only["configurations"]:  # calibrations too name the star
+        configuration["target"] = {
+            **{"name": name, "type": "ICRS", "ra": star.ra, "dec": star.dec, "epoch": 2000},
+            **{
+                "proper_motion_ra": star.pmra,
+                "proper_motion_dec": star.pmdec,
+                "parallax": star.parallax or 0,
+            },
+        }
+        if "SPECTRUM" in configuration["type"]:
+            one_s = request.exposure_s / request.n_exp
+            configuration["instrument_configs"][0].update(exposure_time=one_s, exposure_count=request.n_exp)
+    return group
+
+
+class Portal:
+    """The Facility of an OCS portal."""
+
+    frozen = ""
+
+    def __init__(self, session: Session, template: dict[str, Any], targets: Mapping[str, Target]) -> None:
+        self._session, self._template, self._targets = session, template, targets
+        if len(session.secrets) != 1:
+            raise InputError("the portal takes an API token: put it alone on one line of the token's file")
+        session.headers["Authorization"] = f"Token {session.secrets[0]}"
+
+    def listed(self) -> list[Listed]:
+        found, query = {}, f"name={NAME_MARK}&limit=100"
+        while query:
+            page = self._call("GET", f"requestgroups/?{query}")
+            for group in page["results"]:
+                state = _STATES.get(group["requests"][0]["state"], "expired")
+                found[group["id"]] = Listed(group["name"], group["id"], state)
+            query = urlsplit(page["next"] or "").query  # the token goes to no address but the user's
+        return list(found.values())
+
+    def execution(self, listed: Listed, request: Request) -> datetime | None:
+        [only] = self._call("GET", f"requestgroups/{listed.id}/")["requests"]
+        summaries = [
+            status["summary"]
+            for observation in self._call("GET", f"requests/{only['id']}/observations/")
+            for status in observation["configuration_statuses"]
+            if status.get("summary")
+        ]
+        if not summaries:
+            return None
+        spectrum = max(summaries, key=lambda summary: summary["time_completed"])
+        start, end = (datetime.fromisoformat(spectrum[edge]) for edge in ("start", "end"))
+        return start + (end - start) / 2
+
+    def validate(self, request: Request) -> float:
+        answer = self._call("POST", "requestgroups/validate/", request)
+        if answer["errors"]:  # the status is 200 even so
+            raise self._session.refusal(answer["errors"])
+        return answer["request_durations"]["duration"]
+
+    def send(self, request: Request) -> None:
+        self._call("POST", "requestgroups/", request)
+
+    def withdraw(self, listed: Listed) -> None:
+        self._call("POST", f"requestgroups/{listed.id}/cancel/")
+
+    def _call(self, method: str, path: str, request: Request | None = None) -> Any:
+        body = request and request_group(self._template, request, self._targets[request.target])
+        return self._session.request(method, f"{self._session.url}/{path}", json=body).json()

@@ -1,0 +1,70 @@
+"""`submit` from start to end: follow what was sent, plan, and change the observatory's queue."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import UTC, datetime
+from math import inf
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from requests import JSONDecodeError
+
+from agent.base.errors import InputError, ServiceError
+from agent.base.words import counted
+from agent.requests.connection import Session
+from agent.requests.eso import Phase2
+from agent.requests.planning import Programme, plan_requests, tonights_requests
+from agent.requests.portal import Portal, portal_template
+from agent.requests.reconciliation import Reconciliation
+from agent.store.records import merge_folder
+
+
+def submit(programme: Programme, token_file: Path, say: Callable[[str], None], *, act: bool) -> None:
+    """Say each change to the queue, and if told to `act` make it. Raises ServiceError if any is refused."""
+    queue, table = _connect(programme, token_file), programme.table
+    with _alone(programme) if act else nullcontext():
+        run = Reconciliation(programme.folder, programme.telescope.name, table.proposal, queue, say, act=act)
+        try:
+            run.follow(programme.targets)
+        except (KeyError, TypeError, JSONDecodeError):
+            raise ServiceError(f"{table.url} gave an answer that cannot be understood: check `url`") from None
+        if queue.frozen:
+            say(f"Nothing can be changed: {queue.frozen}.")
+        elif isinstance(queue, Phase2) and queue.visitor_mode:
+            names = run.change(tonights_requests(programme, run.waiting, datetime.now(UTC)), inf)
+            if act:
+                queue.set_order(names)
+        else:
+            plan = plan_requests(programme, run.records.values(), datetime.now(UTC), unstored=run.unstored)
+            run.change(plan.requests, plan.hours_left)
+            if not plan.hours_left:
+                say("The award is spent.")
+    waiting = f"{counted(len(run.waiting), 'request')} ({sum(one.hours for one in run.waiting):.2f} h)"
+    say(f"In the queue: {waiting}." if act else f"With --send the queue would hold {waiting}.")
+    if run.refusals:
+        raise ServiceError(f"{table.url} refused {counted(run.refusals, 'change')}, for the reasons above")
+
+
+def _connect(programme: Programme, token_file: Path) -> Portal | Phase2:
+    table = programme.table
+    if table.facility == "kpfcc":
+        raise InputError("Keck takes requests by its web form: upload `rvqueue requests --format kpfcc`")
+    if lacking := [key for key in ("facility", "url", "template") if not getattr(table, key)]:
+        raise InputError(f"{programme.folder.settings}: [requests] needs {' and '.join(lacking)}: add it")
+    template = programme.folder.root / table.template
+    if table.facility == "eso":
+        return Phase2(Session(table.url, token_file), template, table.proposal, programme.targets)
+    return Portal(
+        Session(table.url, token_file), portal_template(template, table.proposal), programme.targets
+    )
+
+
+@contextmanager
+def _alone(programme: Programme) -> Iterator[None]:
+    """Keeps a second `submit` out, and takes in a journal that may just have been restored."""
+    try:
+        with FileLock(programme.folder.root / ".submit.lock", timeout=0):
+            merge_folder(programme.folder)
+            yield
+    except Timeout:
+        raise ServiceError("another `rvqueue submit` is at work in this folder: wait for it") from None

@@ -1,0 +1,81 @@
+"""From a star's posterior and planned nights to its requests, and all stars' requests within an award."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+from inference.orbits.kernel import Floats
+from inference.results.posterior import Posterior
+from planner.information.design import Design
+from planner.information.standing import Standing
+from planner.information.truths import truths_of
+from planner.information.value import TRUTHS, value_of
+from planner.model.marks import Mark
+from planner.model.target import Target
+from planner.model.telescope import Telescope
+from planner.requests.request import Request
+from planner.requests.visits import choose_requests
+from planner.requests.windows import NightGrid
+from planner.semester.history import latest_visits
+from planner.semester.span import Span
+from planner.sky.barycentre import orbit_time
+from planner.sky.ephemeris import DAY_S
+from planner.valuation.exposure import as_exposed
+from planner.valuation.noise import as_measured, as_pending
+from planner.valuation.settled_periods import settled_periods
+from planner.valuation.visits import least_gap
+
+
+def star_requests(
+    posterior: Posterior,
+    target: Target,
+    telescope: Telescope,
+    planned: Sequence[date],
+    nights: tuple[date, date],
+    *,
+    now: float,
+    sent: Sequence[Request] = (),
+    marks: Sequence[Mark] = (),
+) -> list[Request]:
+    """A request of one visit for each `planned` night, with windows in `nights` and after the POSIX `now`.
+
+    Each of its `sent` requests that still serves takes the place of one, and the others are left out.
+    """
+    target = target.with_periods(settled_periods(posterior, target))
+    star, (first, last) = Standing(posterior, target), nights
+    today = float(orbit_time(target, telescope.site.noon(first).timestamp()))
+    draws = truths_of(star, today, TRUTHS) if target.has_goal else None
+    target = as_exposed(star, draws, telescope)
+    made, pending = latest_visits(posterior, target, telescope, Span(first, first, last, False), marks)
+    waiting = as_pending(posterior.data, target, telescope, pending, marks)
+    grid = NightGrid.of(target, telescope, first, last, now)
+    grid = replace(grid, up=grid.up & ~grid.too_near([(time, time) for time in made]))
+
+    def design_at(times: Floats) -> Design:
+        return value_of(star, draws, as_measured(posterior.data, target, telescope, times), waiting)
+
+    blank = Request(
+        target=target.name,
+        exposure_s=telescope.instrument.exposure_for(target),
+        n_exp=target.n_exp,
+        duration_s=telescope.instrument.visit_s(target),
+        windows=(),
+        min_gap_days=max(least_gap(target) / DAY_S, (target.min_gap_nights or 1) - 0.5),
+    )
+    midnights = [(telescope.site.noon(night) + timedelta(hours=12)).timestamp() for night in planned]
+    return choose_requests(
+        blank, grid, design_at, midnights, [one for one in sent if one.target == target.name]
+    )
+
+
+def within_hours(requests: Iterable[Request], hours: float) -> list[Request]:
+    """The requests that fit in so many hours, in order of time.
+
+    Those already sent go first, and then the earliest: the hours of any that is missed can be asked again.
+    """
+    kept = []
+    for request in sorted(requests, key=lambda one: (not one.name, one.windows[0])):
+        if request.hours <= hours + 1e-9:
+            kept.append(request)
+            hours -= request.hours
+    return sorted(kept, key=lambda one: one.windows[0])

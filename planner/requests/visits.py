@@ -1,0 +1,167 @@
+"""One star's planned visits as requests, each valued given that the star's other visits are made too.
+
+That leave-one-out value keeps apart the visits that must differ in phase. No two requests share a night or
+come within the star's least gap, so its cadence holds wherever the observatory puts them.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inference.orbits.kernel import Floats, Integers
+from planner.information.design import Design
+from planner.requests.request import Request
+from planner.requests.windows import CELL_S, NightGrid
+from planner.sky.constraints import Mask
+from planner.sky.ephemeris import DAY_S
+
+# A sent request stays while it has this share of the value of the best that could replace it.
+KEEP_SHARE = 0.7
+# Two visits are of one phase group if each would keep this share of its value in the other's windows.
+EXCHANGE_SHARE = 0.85
+# Value is discounted by 1/e at this distance from the plan's time, which weighs what one star's value
+# cannot: the other stars, and what is learned on the way.
+PLAN_SCALE_S = 90 * DAY_S
+
+
+@dataclass(eq=False)
+class _Visit:
+    """A visit whose windows are being chosen."""
+
+    planned: float  # POSIX seconds
+    cells: Mask
+    sent: Request | None = None
+    values: Floats = None  # type: ignore[assignment]  # in each cell, given the star's other visits
+
+
+def choose_requests(
+    blank: Request,
+    grid: NightGrid,
+    design_at: Callable[[Floats], Design],
+    planned: Sequence[float],
+    sent: Sequence[Request],
+) -> list[Request]:
+    """A request like `blank` for each `planned` POSIX time. Any of `sent` that still serve are among them.
+
+    `design_at` gives the star's design for visits at POSIX times.
+    """
+    if not planned or not grid.up.any():
+        return []
+    sampled = _SampledDesign(grid, design_at)
+    visits = _place(grid, sampled, sorted(planned), sent)
+    for visit, values in zip(visits, sampled.leave_one_out([one.cells for one in visits]), strict=True):
+        visit.values = values
+    while len(visits) > len(planned) + len(planned) // 4:  # a small surplus is no clear reason to withdraw
+        visits.remove(min(visits, key=lambda one: grid.expected_value(one.cells, one.values)))
+    for visit in visits:
+        if visit.sent:
+            rival = replace(visit, sent=None)
+            _choose_windows(grid, [rival, *(one for one in visits if one is not visit)], [rival])
+            own, best = (grid.expected_value(one.cells, one.values) for one in (visit, rival))
+            if own < KEEP_SHARE * best:
+                visit.sent = None
+    _choose_windows(grid, visits, [one for one in visits if not one.sent])
+    visits = [one for one in visits if one.cells.any()]
+    return [
+        replace(visit.sent or replace(blank, windows=grid.spans(visit.cells)), phase_group=group)
+        for visit, group in zip(visits, _phase_groups(visits), strict=True)
+    ]
+
+
+class _SampledDesign:
+    """A star's design at the ends of each night's stretch and hourly between, interpolated to all cells."""
+
+    def __init__(self, grid: NightGrid, design_at: Callable[[Floats], Design]) -> None:
+        around = np.pad(grid.up, ((0, 0), (1, 1)))
+        sampled = grid.up & (~around[:, :-2] | ~around[:, 2:] | (grid.starts % 3600 == 0))
+        self._grid, self._times = grid, grid.starts[sampled]
+        self.design = design_at(self._times + CELL_S / 2)
+
+    def values(self, design: Design) -> Floats:
+        """The value of a visit in each cell. It is positive wherever the star is up."""
+        if self.design.target_precision is not None:
+            # Every visit is capped as the first is, or one that the others make needless has no best time.
+            remaining = self.design.target_precision * self.design.variances()
+            design = replace(design, target_precision=remaining / design.variances())
+        values = np.interp(self._grid.starts, self._times, design.values().mean(axis=0))
+        return np.maximum(values, 1e-6 * values.max() or 1) * self._grid.up
+
+    def given(self, design: Design, visits: Sequence[Mask], room: int = 0) -> Design:
+        """A copy of the design after these visits, with `room` for more."""
+        design = design.take(np.arange(len(self._times)), room=len(visits) + room)
+        for number, cells in enumerate(visits):
+            design.add(self.columns(cells, number))
+        return design
+
+    def columns(self, cells: Mask, number: int) -> Integers:
+        """For each draw, a time in the cells, from a low-discrepancy sequence that differs by `number`."""
+        times, draws = self._grid.starts[cells], len(self.design)
+        spread = (np.arange(draws) / draws + number * (np.sqrt(5) - 1) / 2) % 1
+        place = np.interp(times[(spread * len(times)).astype(int)], self._times, np.arange(len(self._times)))
+        return np.rint(place).astype(np.int64)
+
+    def leave_one_out(self, visits: Sequence[Mask], design: Design | None = None) -> Iterator[Floats]:
+        """Each visit's values given all the others, by halving: n log n updates in place of n²."""
+        design, half = design or self.design, len(visits) // 2
+        if half:
+            yield from self.leave_one_out(visits[:half], self.given(design, visits[half:]))
+            yield from self.leave_one_out(visits[half:], self.given(design, visits[:half]))
+        elif visits:
+            yield self.values(design)
+
+
+def _place(
+    grid: NightGrid, sampled: _SampledDesign, planned: list[float], sent: Sequence[Request]
+) -> list[_Visit]:
+    """The sent visits that can still be made, and a first short window for each further planned one."""
+    visits, unmet, free = [], list(planned), grid.up.copy()
+    for request in sent:
+        cells = grid.cells(request.windows) & (grid.starts >= grid.after)
+        if cells.any() and free[cells].all():  # or the star's limits have changed
+            time = float(grid.starts[cells].mean())
+            if unmet:
+                unmet.remove(time := min(unmet, key=lambda one: np.abs(grid.starts[cells] - one).min()))
+            visits.append(_Visit(time, cells, request))
+            free &= ~grid.too_near(grid.spans(cells))
+    design = sampled.given(sampled.design, [one.cells for one in visits], room=len(unmet))
+    for time in unmet:
+        values = sampled.values(design) * _discount(grid, time)
+        if (window := grid.widened(np.zeros_like(free), values, free)) is not None:
+            design.add(sampled.columns(window, len(visits)))
+            visits.append(_Visit(time, window))
+            free &= ~grid.too_near(grid.spans(window))
+    return visits
+
+
+def _choose_windows(grid: NightGrid, visits: Sequence[_Visit], changing: Sequence[_Visit]) -> None:
+    """Choose the `changing` visits' windows anew. They take one each in turn, so that none gets them all."""
+    near = {visit: grid.too_near(grid.spans(visit.cells)) for visit in visits}
+    claims = np.sum(list(near.values()), axis=0)
+    for visit in changing:
+        visit.cells = np.zeros_like(grid.up)
+    turns = list(changing)
+    for visit in turns:  # which grows
+        values = visit.values * _discount(grid, visit.planned)
+        if (cells := grid.widened(visit.cells, values, claims == near[visit])) is not None:
+            claims -= near[visit]
+            visit.cells, near[visit] = cells, grid.too_near(grid.spans(cells))
+            claims += near[visit]
+            turns.append(visit)
+
+
+def _discount(grid: NightGrid, planned: float) -> Floats:
+    return np.exp(-np.abs(grid.starts - planned) / PLAN_SCALE_S)
+
+
+def _phase_groups(visits: Sequence[_Visit]) -> list[int]:
+    """For each visit, the index of the first one with which it could exchange windows."""
+
+    def suits(visit: _Visit, other: _Visit) -> bool:
+        return visit.values[other.cells].mean() >= EXCHANGE_SHARE * visit.values[visit.cells].mean()
+
+    groups: list[int] = []
+    for number, visit in enumerate(visits):
+        alike = (g for g in sorted(set(groups)) if suits(visit, visits[g]) and suits(visits[g], visit))
+        groups.append(next(alike, number))
+    return groups
