@@ -67,6 +67,17 @@ MUTATIONS = {
     ("offset", "agent/measurements/merging/merged.py", "agent/measurements/test_merging.py"): [
         ("key = entry.zero_point, entry.steps", "key = entry.steps"),
     ],
+    ("verdict", "inference/results/detection_limits.py", "inference/results/test_detection_limits.py"): [
+        (
+            "np.logaddexp(noise_odds(np.exp(middle)), alias_odds(np.exp(middle)))",
+            "noise_odds(np.exp(middle))",
+        ),
+        ("np.log(labellings / k)", "np.log(labellings * k)"),
+        ("np.percentile(least, [50, 90], axis=1)", "np.percentile(least, [30, 90], axis=1)"),
+    ],
+    ("verdict", "inference/population/completeness.py", "inference/population/test_completeness.py"): [
+        ("is_covered * ndtr(", "ndtr("),
+    ],
     ("goal", "planner/information/goal.py", GOAL): [
         ("(FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "FEWEST_IN_PHASE"),
         (".max(axis=-1, initial=0)", ".min(axis=-1, initial=1e9)"),

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from scipy.special import logsumexp
 from scipy.stats import poisson
 
@@ -82,7 +83,8 @@ def test_the_command_prints_a_table_a_map_and_settings_that_are_accepted(tiny, r
     (tmp_path / "learned.toml").write_text(shown[shown.index("[priors]") :])
     adopted = load_config(tmp_path / "learned.toml").priors.planets_per_star
     assert adopted == pytest.approx(result["planets_per_star"], rel=0.05)
-    assert (tmp_path / "population.png").read_bytes().startswith(b"\x89PNG")
+    blind_cell = imread(tmp_path / "population.png")[450:550, 100:250, 0]  # 1–10 d, 1–3 m/s
+    assert 0.02 < np.mean(blind_cell < 0.9) < 0.5, "it is hatched"
 
 
 @pytest.mark.parametrize(

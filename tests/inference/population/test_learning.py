@@ -81,6 +81,14 @@ def test_the_law_of_eccentricities_is_recovered(rng):
     assert (law.a, law.b) == pytest.approx((truth.a, truth.b), rel=0.3)
 
 
+def test_each_star_s_own_jitter_prior_is_divided_out(rng):
+    """Each likelihood is as wide as its star's prior, so each posterior lies half-way between them."""
+    priors = [LogNormal(median, 0.2) for median in (1, 2) * 100]
+    medians, sigma = np.sqrt([5 * prior.median for prior in priors]), 0.2 * np.log(10) / 2**0.5
+    law = jitter_law(medians[:, None] * np.exp(sigma * np.array([-1, 0, 1])), priors)
+    assert law.median == pytest.approx(5, rel=0.15)
+
+
 def test_the_spread_of_jitters_is_freed_of_their_errors(rng):
     truth, error = LogNormal(20, 0.15), 0.3
     measured = truth.draw(3000, rng) * np.exp(error * rng.standard_normal(3000))

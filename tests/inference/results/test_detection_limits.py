@@ -74,6 +74,15 @@ def test_a_planet_at_its_limit_has_odds_of_99_to_1_by_brute_force(rng):
     assert np.std(odds) < 1.5
 
 
+def test_half_and_nine_tenths_of_the_injections_near_a_row_are_secure_at_its_limits(rng):
+    star = quiet_star(1000 * rng.random(40), rng)
+    limits = detection_limits(star)
+    near = np.outer(limits.period, 10 ** (np.array([-3, -1, 1, 3]) / 32)).clip(2, 500)
+    least = secure_amplitudes(star, near.ravel()).reshape(len(near), -1)
+    assert np.mean(least < limits.k_50[:, None]) == pytest.approx(0.5, abs=0.06)  # some are tied
+    assert np.mean(least < limits.k_90[:, None]) == pytest.approx(0.9, abs=0.06)
+
+
 def test_spots_raise_the_limit_at_the_rotation_more_than_elsewhere(rng):
     quiet = quiet_star(400 * rng.random(150), rng)
     spotted = replace(quiet, priors=replace(CIRCULAR, activity=SPOTS))
