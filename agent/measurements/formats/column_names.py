@@ -35,11 +35,13 @@ TARGETS = (
     "target(s|name|catname)?|star(s|name|id)?|host(s|name)?",
     "obj(ects?)?(name|idcatname)?|names?|system",
 )
+PROVENANCE = {"version": "(drs|drp|pipeline)(version|ver|tag)", "era": "(inst|instrument|kpf)?era"}
+PROVENANCE["mode"] = "(ins|inst|instrument|obs)mode"
 CATALOGUES = "hd|hip|hr|gj|toi|tic|koi|kic|epic"
 PASS_FLAGS = "drsqc|(eso|tng)qcsciredcheck|summflag|rvvalidityflag|qc|quality"
 CORRECTIONS = r"(?!e|sig)\w*(drift|nzp|zpoint|zeropoint|offset|correction)"
-# Columns of few values that go with the night, and so part the rows of any star that moves.
-OF_THE_NIGHT = r"\w*(date|night|year|month|day|time|texp|airmass|snr?\d*|file\w*|seeing|counts?|cts)"
+# Columns that may have few values, but describe the observing conditions and no zero point.
+CONDITIONS = r"\w*(date|night|year|month|day|time|texp|airmass|snr?\d*|file\w*|seeing|counts?|cts)"
 ROW_FLAGS = r"\w*(flag|outlier|reject|exclu|bad|good|valid|clip)\w*|mask(ed)?|used?|keep|ok|frv|q(ual(ity)?)?"
 
 

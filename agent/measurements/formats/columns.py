@@ -1,4 +1,4 @@
-"""Which column holds what."""
+"""Identifying the columns of times, velocities, errors, instruments and stars in a table."""
 
 import re
 from collections.abc import Callable
@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from statistics import correlation
 
-from agent.measurements.formats import column_names as spelt
+from agent.measurements.formats import column_names as known
+from agent.measurements.formats.column_names import LONE_ERROR, SPREAD, VELOCITY, errors_of
 from agent.measurements.formats.dates import CLOCK, DATE
 from agent.measurements.formats.designations import DESIGNATION
 from agent.measurements.formats.dialects import DIALECTS, Dialect
@@ -14,12 +15,10 @@ from agent.measurements.formats.indicators import IndicatorColumns, indicator_co
 from agent.measurements.formats.numbers import is_missing, looks_numeric, parse_number
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.table import MAX_LABELS, Column, Row, Table, column_called, column_key
+from agent.measurements.formats.table import MAX_LABELS, Column, Row, Table, column_called
 
-_MAX_LABEL_COLUMNS = 20
 # Two reductions of one star's spectra are at least this well correlated.
-_SAME_STAR = 0.9
-_JULIAN_DATE = re.compile(r"24[4-7]\d{4}[.,]\d+")
+_MIN_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,11 @@ class Roles:
     catalogue: str = ""  # whose numbers `target` holds
     passed: int | None = None
     zero_if_good: int | None = None
-    reduction: tuple[int, ...] = ()
-    version: int | None = None
-    mode: int | None = None
-    era: int | None = None
+    provenance: dict[str, list[int]] = field(default_factory=dict)  # by the keys of Record.provenance
+    time_frame: str = ""  # what a column says on every row: JD, BJD, TDB and the like
     body: int | None = None  # numbers a system's bodies, with 0 for the star
     double_lined: bool = False  # another column of velocities mirrors `rv`, as a binary's other star does
-    labels: tuple[int, ...] = ()  # unused columns that sort the rows into a few groups
+    categorical: tuple[int, ...] = ()  # unused columns that sort the rows into a few groups
     indicators: IndicatorColumns = field(default_factory=dict)
 
     @property
@@ -54,31 +51,28 @@ class Roles:
     def used(self) -> set[int | None]:
         """All columns that are read."""
         of_indicators = (index for pair in self.indicators.values() for index in pair)
-        others = (self.passed, self.zero_if_good, self.version, self.mode, self.era, self.body)
-        return {*self.main, *self.reduction, *of_indicators, *others}
+        of_provenance = (index for indexes in self.provenance.values() for index in indexes)
+        return {*self.main, *of_indicators, *of_provenance, self.passed, self.zero_if_good, self.body}
 
 
 def header_test(options: ReadOptions) -> Callable[[list[Column]], int]:
     """A function that counts a line's known labels: 0 unless two of time, velocity and error are there."""
     given = (options.time_column, options.rv_column, options.error_column)
     surveys = "|".join(dialect.rv for dialect in DIALECTS if dialect.rv)
-    velocity = rf"{spelt.VELOCITY}|{surveys}|avc|[a-z]{{1,4}}rv|rv[a-z]"
+    velocity = rf"{VELOCITY}|{surveys}|avc|[a-z]{{1,4}}rv|rv[a-z]"
+    usual = ("|".join(known.TIMES), rf"({velocity})\d?", rf"{errors_of(velocity)}|{LONE_ERROR}")
     patterns = [
         re.compile(f"{pattern}|{re.escape(Column(label).name)}" if label and not label.isdigit() else pattern)
-        for pattern, label in zip(
-            ("|".join(spelt.TIMES), rf"({velocity})\d?", rf"{spelt.errors_of(velocity)}|{spelt.LONE_ERROR}"),
-            given,
-            strict=True,
-        )
+        for pattern, label in zip(usual, given, strict=True)
     ]
-    others = re.compile("|".join((*spelt.INSTRUMENTS, *spelt.TARGETS)))
+    others = re.compile("|".join((*known.INSTRUMENTS, *known.TARGETS)))
 
-    def known(columns: list[Column]) -> int:
+    def count(columns: list[Column]) -> int:
         names = [column.name for column in columns if column.name]
         counts = [sum(1 for name in names if pattern.fullmatch(name)) for pattern in patterns]
         return sum(counts) + sum(1 for name in names if others.fullmatch(name)) if counts.count(0) < 2 else 0
 
-    return known
+    return count
 
 
 def find_roles(table: Table, sample: list[Row], dialect: Dialect, options: ReadOptions) -> Roles:
@@ -92,80 +86,78 @@ def find_roles(table: Table, sample: list[Row], dialect: Dialect, options: ReadO
     if is_exposure:
         roles = Roles(0, 1, 2)
     elif any(column.label for column in columns):
-        roles = _by_label(columns, sample, dialect, given)
+        roles = _by_label(table, sample, dialect, given)
     else:
         roles = _by_position(len(columns), sample, {**dialect.places, **given})
     indicators = indicator_columns(columns, roles.main, dialect.indicators, options.indicators)
     roles = replace(roles, indicators=indicators)
-    labels = (
-        i for i, column in enumerate(columns) if i not in roles.used and _is_label(column, _values(sample, i))
-    )
-    return roles if is_exposure else replace(roles, labels=tuple(labels)[:_MAX_LABEL_COLUMNS])
+    unused = () if is_exposure else sorted(set(range(len(columns))) - roles.used)
+    categorical = [index for index in unused if _is_categorical(columns[index], _values(sample, index))]
+    return replace(roles, categorical=tuple(categorical[:20]))
 
 
-def _by_label(columns: list[Column], sample: list[Row], dialect: Dialect, given: dict[str, int]) -> Roles:
+def _by_label(table: Table, sample: list[Row], dialect: Dialect, given: dict[str, int]) -> Roles:
+    columns = table.columns
     for role in ("time", "rv", "error"):
         if role not in given and (found := _named(columns, getattr(dialect, role))):
             given[role] = found[0]
     time, clock = (given["time"], None) if "time" in given else _time(columns, sample)
-    rv = given["rv"] if "rv" in given else _velocity(columns, sample)
+    rv = given["rv"] if "rv" in given else _velocity(table, sample)
     error = given["error"] if "error" in given else _error(columns, rv)
     if error is None:
         raise _missing("errors", columns, error_column="NAME")
-    patterns = (*spelt.TARGETS, spelt.CATALOGUES, dialect.target_column)
+    patterns = (*known.TARGETS, known.CATALOGUES, dialect.target_column)
     stars = [index for pattern in patterns for index in _named(columns, pattern)]
     target = given.get("target", next((i for i in stars if _could_be_stars(_values(sample, i))), None))
     instrument = given.get("instrument", _first(columns, dialect.instrument_column))
-    numbered = target is not None and re.fullmatch(spelt.CATALOGUES, columns[target].name)
+    numbered = target is not None and re.fullmatch(known.CATALOGUES, columns[target].name)
+    provenance = {key: _named(columns, pattern)[:1] for key, pattern in known.PROVENANCE.items()}
+    provenance["reduction"] = [index for name in dialect.reduction for index in _named(columns, name)]
+    frames = {
+        cell for index in _named(columns, "|".join(known.TIME_FRAMES)) for cell in _values(sample, index)
+    }
+    components = _named(columns, "(rv|v|vrad).")
     return Roles(
         time,
         rv,
         error,
-        clock=clock,
+        clock,
         instrument=_instrument(columns, sample) if instrument is None else instrument,
         target=target,
         catalogue=numbered[0].upper() if numbered else "",
-        passed=_first(columns, spelt.PASS_FLAGS),
+        passed=_first(columns, known.PASS_FLAGS),
         zero_if_good=_first(columns, dialect.zero_if_good),
-        reduction=tuple(index for name in dialect.reduction for index in _named(columns, name)),
-        version=_first(columns, "(drs|drp|pipeline)(version|ver|tag)"),
-        mode=_first(columns, "(ins|inst|instrument|obs)mode"),
-        era=_first(columns, "(inst|instrument|kpf)?era"),
+        provenance={key: indexes for key, indexes in provenance.items() if indexes},
+        time_frame=frames.pop() if len(frames) == 1 else "",
         body=_first(columns, dialect.body),
-        double_lined=any(_correlation(sample, rv, i) < -_SAME_STAR for i in _named(columns, "(rv|v|vrad).")),
+        double_lined=any(_correlation(sample, rv, i) < -_MIN_CORRELATION for i in components),
     )
 
 
-def unused_columns(table: Table, used: set[int | None], width: int) -> list[str]:
-    """Notes that name every column that is not `used`, in rows of `width` cells."""
+def unused_columns(table: Table, roles: Roles, width: int) -> list[str]:
+    """Notes that name every column that is not read, in rows of `width` cells."""
     columns = table.columns
-    used = used | {
-        index
-        for index, column in enumerate(columns)
-        if column.name in table.keywords.keys() & spelt.TIME_FRAMES
-    }
-    unused = [index for index in range(max(width, len(columns))) if index not in used]
-    names = {index: table.describe(index) for index in unused}
-    loose = set(_named(columns, f"{spelt.VELOCITY}|{spelt.LOOSE_VELOCITY}"))
-    errors = {*_named(columns, r"\w*(err|sig|unc|std)\w*"), *(_own_error(columns, index) for index in loose)}
+    used = {*roles.used, *_named(columns, roles.time_frame and "|".join(known.TIME_FRAMES))}
+    names = {index: table.describe(index) for index in range(max(width, len(columns))) if index not in used}
+    velocities = set(_named(columns, f"{VELOCITY}|{known.LOOSE_VELOCITY}"))
+    velocities -= {_own_error(columns, index) for index in velocities}
+    velocities -= set(_named(columns, rf"\w*(err|sig|unc|std)\w*|{known.NOT_VELOCITY}"))
+    corrections = set(_named(columns, known.CORRECTIONS))
     kinds = {
-        "other velocities, one of which rv_column would pick": loose
-        - {*errors, *_named(columns, spelt.NOT_VELOCITY)},
-        "corrections that are not applied, as the velocities should have them already": set(
-            _named(columns, spelt.CORRECTIONS)
-        ),
-        "columns that are not used": set(unused),
+        "other velocities, one of which rv_column would pick": velocities,
+        "corrections that are not applied, as the velocities should have them already": corrections,
+        "columns that are not used": set(names),
     }
     listed = {kind: [names.pop(i) for i in sorted(found & names.keys())] for kind, found in kinds.items()}
     return [f"{kind}: {', '.join(labels)}" for kind, labels in listed.items() if labels]
 
 
-def _is_label(column: Column, values: list[str]) -> bool:
+def _is_categorical(column: Column, values: list[str]) -> bool:
     """Whether a column's values sort the rows into a few groups, or name stars."""
     distinct = set(values)
     measured = any(re.fullmatch(r"[-+]?\d*[.,]\d*[1-9].*", value) or DATE.match(value) for value in distinct)
     few = (len(distinct) <= MAX_LABELS and not measured) or all(map(DESIGNATION.fullmatch, distinct))
-    return bool(distinct) and few and not re.fullmatch(spelt.OF_THE_NIGHT, column.name)
+    return bool(distinct) and few and not re.fullmatch(known.CONDITIONS, column.name)
 
 
 def _could_be_stars(values: list[str]) -> bool:
@@ -174,6 +166,7 @@ def _could_be_stars(values: list[str]) -> bool:
 
 
 def _named(columns: list[Column], pattern: str | None) -> list[int]:
+    """The indexes of the columns whose names match a pattern."""
     return [index for index, column in enumerate(columns) if pattern and re.fullmatch(pattern, column.name)]
 
 
@@ -201,16 +194,12 @@ def _chosen(columns: list[Column], role: str, label: str) -> int:
 
 
 def _time(columns: list[Column], sample: list[Row]) -> tuple[int, int | None]:
-    """The column of times, or those of dates and times of day."""
-    candidates = [index for pattern in spelt.TIMES for index in _named(columns, pattern)]
+    """The index of the times or dates, and the index of the times of day if they stand apart."""
+    candidates = [index for pattern in known.TIMES for index in _named(columns, pattern)]
     candidates += _described(columns, r".{0,30}(julian da|\b[bh]jd)")
-    if not candidates and _named(
-        columns, spelt.VELOCITY
-    ):  # then a column of Julian dates needs no known name
-        cells_of = (_values(sample, index) for index in range(len(columns)))
-        candidates = [
-            i for i, cells in enumerate(cells_of) if cells and all(map(_JULIAN_DATE.fullmatch, cells))
-        ]
+    if not candidates and _named(columns, VELOCITY):  # then a column of Julian dates needs no known name
+        texts = (" ".join(_values(sample, index)) for index in range(len(columns)))
+        candidates = [i for i, text in enumerate(texts) if re.fullmatch(r"(24[4-7]\d{4}[.,]\d+( |$))+", text)]
     if not candidates:
         raise _missing("times", columns, time_column="NAME")
     firsts = {index: values[0] for index in candidates if (values := _values(sample, index))}
@@ -220,30 +209,30 @@ def _time(columns: list[Column], sample: list[Row]) -> tuple[int, int | None]:
     return best, clocks[0] if clocks and DATE.match(value) and not CLOCK.search(value) else None
 
 
-def _velocity(columns: list[Column], sample: list[Row]) -> int:
-    for pattern in spelt.CORRECTED:
+def _velocity(table: Table, sample: list[Row]) -> int:
+    """The index of the column of velocities. Refuses several that do not vary together."""
+    columns = table.columns
+    for pattern in known.CORRECTED:
         if found := [index for index in _named(columns, pattern) if _own_error(columns, index) is not None]:
             return found[0]
-    rivals = _named(columns, spelt.VELOCITY)
-    if not rivals:
-        loose = {*_named(columns, spelt.LOOSE_VELOCITY), *_described(columns, r"(\w+ ){0,2}radial velocit")}
+    candidates = _named(columns, VELOCITY)
+    if not candidates:
+        loose = {*_named(columns, known.LOOSE_VELOCITY), *_described(columns, r"(\w+ ){0,2}radial velocit")}
         errors = {_error(columns, index) for index in loose}
-        errors.update(_named(columns, spelt.errors_of(spelt.VELOCITY)), _named(columns, spelt.NOT_VELOCITY))
-        rivals = sorted(loose - errors - set(_described(columns, ".*(error|uncertaint)")))
-        rivals = [index for index in rivals if _error(columns, index) is not None] or rivals
-        rivals = rivals or [
-            index for index in _named(columns, "drv") if _own_error(columns, index) is not None
-        ]
-    if not rivals:
+        errors.update(_named(columns, errors_of(VELOCITY)), _named(columns, known.NOT_VELOCITY))
+        candidates = sorted(loose - errors - set(_described(columns, ".*(error|uncertaint)")))
+        candidates = [index for index in candidates if _error(columns, index) is not None] or candidates
+        candidates = candidates or [i for i in _named(columns, "drv") if _own_error(columns, i) is not None]
+    if not candidates:
         raise _missing("velocities", columns, rv_column="NAME")
-    if not all(_correlation(sample, rivals[0], other) > _SAME_STAR for other in rivals[1:]):
-        labels = [columns[index].label for index in rivals]
+    if not all(_correlation(sample, candidates[0], other) > _MIN_CORRELATION for other in candidates[1:]):
+        labels = [columns[index].label for index in candidates]
         raise Refusal(
-            f"there are {'two' if len(rivals) == 2 else len(rivals)} velocity columns,"
+            f"there are {'two' if len(candidates) == 2 else len(candidates)} velocity columns,"
             f" {' and '.join(map(quoted, labels[:6]))}, and nothing says which is this star's",
-            rv_column=column_key(columns, rivals[0]),
+            rv_column=table.key(candidates[0]),
         )
-    return rivals[0]
+    return candidates[0]
 
 
 def _correlation(sample: list[Row], first: int, second: int) -> float:
@@ -258,25 +247,22 @@ def _correlation(sample: list[Row], first: int, second: int) -> float:
 
 
 def _own_error(columns: list[Column], rv: int) -> int | None:
-    """The error that is named after this very column."""
+    """The index of the errors whose label is made from that of column `rv`, or None."""
     name = re.escape(columns[rv].name)
-    own = f"({spelt.SPREAD}){name}|{name}({spelt.SPREAD})"
-    if parts := re.fullmatch(
-        rf"({spelt.VELOCITY})(\w+)", columns[rv].name
-    ):  # rv_A goes with rv_err_A or sigma_A
-        own += f"|{parts[1]}({spelt.SPREAD}){parts[2]}|({spelt.LONE_ERROR}){parts[2]}"
-    if parts := re.fullmatch(rf"(\w+?)({spelt.VELOCITY})", columns[rv].name):  # CCF_RV goes with CCF_err
-        own += f"|{parts[1]}({spelt.SPREAD}){parts[2]}|{parts[1]}({spelt.LONE_ERROR})"
+    own = f"({SPREAD}){name}|{name}({SPREAD})"
+    if parts := re.fullmatch(rf"({VELOCITY})(\w+)", columns[rv].name):  # rv_A goes with rv_err_A or sigma_A
+        own += f"|{parts[1]}({SPREAD}){parts[2]}|({LONE_ERROR}){parts[2]}"
+    if parts := re.fullmatch(rf"(\w+?)({VELOCITY})", columns[rv].name):  # CCF_RV goes with CCF_err
+        own += f"|{parts[1]}({SPREAD}){parts[2]}|{parts[1]}({LONE_ERROR})"
     return _next_to(columns, rv, f"(?!drv$)({own})")
 
 
 def _error(columns: list[Column], rv: int) -> int | None:
+    """The index of the errors of the velocities in column `rv`, or None."""
     # `drv` is as often a differential velocity as an error, so it comes last.
-    general = f"(?!drv)(({spelt.SPREAD})({spelt.VELOCITY}|v)|({spelt.VELOCITY}|v)({spelt.SPREAD}))"
-    suffixed = (
-        f"({spelt.VELOCITY})(err|error|sig|sigma){columns[rv].name[-3:]}"  # RVC_DRS goes with RV_err_DRS
-    )
-    found = (_next_to(columns, rv, pattern) for pattern in (general, spelt.LONE_ERROR, suffixed, "drv"))
+    general = f"(?!drv)(({SPREAD})({VELOCITY}|v)|({VELOCITY}|v)({SPREAD}))"
+    suffixed = f"({VELOCITY})(err|error|sig|sigma){columns[rv].name[-3:]}"  # RVC_DRS goes with RV_err_DRS
+    found = (_next_to(columns, rv, pattern) for pattern in (general, LONE_ERROR, suffixed, "drv"))
     described = rv + 1 if rv + 1 in _described(columns, ".{0,30}(error|uncertaint)") else None
     return next((index for index in (_own_error(columns, rv), *found) if index is not None), described)
 
@@ -288,10 +274,10 @@ def _next_to(columns: list[Column], rv: int, pattern: str) -> int | None:
 
 
 def _instrument(columns: list[Column], sample: list[Row]) -> int | None:
-    if (sure := _first(columns, *spelt.INSTRUMENTS)) is not None:
+    if (sure := _first(columns, *known.INSTRUMENTS)) is not None:
         return sure
     described = _described(columns, r"(\S+ ){0,2}(instrument|spectrograph|telescope|observatory)\b(?! zero)")
-    candidates = [*_named(columns, spelt.PERHAPS_INSTRUMENT), *described]
+    candidates = [*_named(columns, known.PERHAPS_INSTRUMENT), *described]
     return next((index for index in candidates if _could_be_instruments(_values(sample, index))), None)
 
 
@@ -307,9 +293,7 @@ def _by_position(width: int, sample: list[Row], given: dict[str, int]) -> Roles:
     named = width > 3 and not any(looks_numeric(cell) or DATE.match(cell) for cell in leading)
     start = int(named)
     if width < 3:
-        raise Refusal(
-            "no table of times, velocities and errors was found. The plainest header is bjd,rv,error"
-        )
+        raise Refusal("no table of times, velocities and errors was found. A plain header is bjd,rv,error")
     after = _values(sample, start + 3) if width > start + 3 else []
     words = not any(map(looks_numeric, after))
     codes = width == start + 4 and all(re.fullmatch(r"\d\d?", cell) for cell in after)

@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, takewhile
+from statistics import mode
 
 from agent.measurements.formats.dates import DATE
 from agent.measurements.formats.numbers import is_missing, looks_numeric
@@ -24,7 +24,6 @@ _COMMENT_MARKS = ("#", "%", "!", "\\", "//", '"#', "; ")
 _RULER = re.compile(
     r"\s*\(1\)[\s,;&]+\(2\).*|[-=_+:|,;\s\"]*|\d{0,3}[NSns](?:[\s,;]+\d{0,3}[NSns]){2,}[\s,;]*"
 )
-_LATEX_ENDING = re.compile(r"\\\\\s*$")
 # A label, with the unit or time offset that follows it after a space.
 _SPACED_LABEL = re.compile(
     r"\"[^\"]*\"|(?:[^\s(\[]+|[(\[][^()\[\]]{0,60}[)\]]| ?[-−] ?(?=2,?4\d)| {1,2}(?=[(\[]))+", re.I
@@ -33,13 +32,8 @@ _DATE_THEN_CLOCK = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d?:\d\d)")
 _ANGLE_UNIT = re.compile(r"(?i)\W?(deg\w*|h:m:s)\W?")
 _OTHER_UNIT = re.compile(r"(?i)\W?(s|sec|min|mag|mas/yr)\W?")
 _SAMPLE_ROWS = 50
-_ENOUGH_LABELS = 3
-# Notes below a table may give its unit or its time offset.
-_FOOTER_LINES = 20
 # A quoted cell may hold line ends, but a stray quote must not swallow the file.
 _MAX_LINES_IN_CELL = 20
-# Nothing that is said about a table needs more than this, and it bounds the searches through comments.
-_COMMENT_CHARACTERS = 500
 
 
 def read_delimited(lines: list[str], known: HeaderTest) -> Table:
@@ -49,8 +43,8 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
     start = header_at + 1
     if not columns:
         start, delimiter = _first_row(head)
-        widths = Counter(len(row.cells) for row in _sample(lines, start, delimiter, 0))
-        columns = _header_above(head[:start], delimiter, max(widths, key=widths.__getitem__), known)
+        width = mode(len(row.cells) for row in _sample(lines, start, delimiter, 0))
+        columns = _header_above(head[:start], delimiter, width, known)
         if delimiter == "\t" and not known(columns):  # spaces may lie within its cells
             tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), known)
             columns = tabbed if known(tabbed) else columns
@@ -65,7 +59,8 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
     rows = _rows(lines, start, delimiter, len(columns))
     preamble = head[: header_at if header_at >= 0 else start]
     above = [row for number, line in enumerate(preamble, 1) for row in excluded_row(number, line)]
-    footer = takewhile(lambda line: not _row_delimiter(line), reversed(lines[start:][-_FOOTER_LINES:]))
+    # Notes below a table may give its unit or its time offset.
+    footer = takewhile(lambda line: not _row_delimiter(line), reversed(lines[start:][-20:]))
     notes = [line for line in footer if is_comment(line) or re.match(r"(?i)\W*notes?\b", line)]
     comments = comments_in(preamble + notes[::-1])
     return Table(columns, chain(above, rows), comments, keywords_in(comments))
@@ -76,7 +71,8 @@ def is_comment(line: str) -> bool:
 
 
 def comments_in(lines: list[str]) -> list[str]:
-    return [text for line in lines if (text := _uncommented(line[:_COMMENT_CHARACTERS]).rstrip(',;\t" '))]
+    """The text of these lines without comment marks, cut to a length that bounds the searches through it."""
+    return [text for line in lines if (text := _uncommented(line[:500]).rstrip(',;\t" '))]
 
 
 def excluded_row(number: int, line: str) -> Iterator[Row]:
@@ -92,17 +88,16 @@ def excluded_row(number: int, line: str) -> Iterator[Row]:
 
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == "&":
-        line = _LATEX_ENDING.sub("", line).replace(r"\pm", "&")
+        line = re.sub(r"\\\\\s*$", "", line).replace(r"\pm", "&")
     if delimiter == "|":
         line = line.strip().removeprefix("|")
     if '"' in line:
         text = line.strip().replace("\t", " ") if delimiter == " " else line
         try:
-            return [
-                cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            ]
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             return [line]
+        return [cell.strip() for cell in cells]
     if delimiter == " ":
         return [cell for cell in line.split() if cell not in ("±", "+/-", "+-")]
     return [cell.strip() for cell in line.split(delimiter)]
@@ -147,7 +142,7 @@ def _best_split(line: str, known: HeaderTest) -> tuple[list[Column], str]:
     order = [delimiter for delimiter in _DELIMITERS if delimiter in line and delimiter != " "]
     splits = [(_labels(line, delimiter), delimiter) for delimiter in [*order, " "]]
     # The first split that finds enough wins, since spaces also cut labels such as "ESO QC BJD" into words.
-    columns, delimiter = max(splits, key=lambda split: min(known(split[0]), _ENOUGH_LABELS))
+    columns, delimiter = max(splits, key=lambda split: min(known(split[0]), 3))
     return columns if known(columns) else [], delimiter
 
 
@@ -186,14 +181,14 @@ def _row_delimiter(line: str) -> str | None:
 
 
 def _first_row(head: list[str]) -> tuple[int, str]:
+    """The index and the delimiter of the first line of data."""
     for index, line in enumerate(head):
         if not is_comment(line) and not _RULER.fullmatch(line) and (delimiter := _row_delimiter(line)):
             return index, delimiter
     for index, line in enumerate(head):  # rows that hold few numbers, below a header that is a comment
         if not is_comment(line) and not _RULER.fullmatch(line):
-            return index, max(
-                _DELIMITERS, key=lambda mark: (mark != " " and line.count(mark) > 1, mark == " ")
-            )
+            marks = (mark for mark in _DELIMITERS if mark != " " and line.count(mark) > 1)
+            return index, next(marks, " ")
     raise Refusal("the file holds no rows, only comments or empty lines")
 
 
@@ -214,7 +209,7 @@ def _header_above(above: list[str], delimiter: str, width: int, known: HeaderTes
     last = next((line for line in reversed(above) if not _RULER.fullmatch(line)), "#")
     for mark in (delimiter, " "):
         columns = _labels(_uncommented(last), mark)
-        # A comment or a phrase is more often a remark than a header, unless it begins by naming a kind of time.
+        # A comment or a phrase is seldom a header, unless it begins by naming a kind of time.
         is_prose = is_comment(last) or re.search(" (of|for|from|the) ", last)
         plausible = not is_prose or re.match(r"(?i)(\w?jd|time)", _uncommented(last))
         if len(columns) == width and plausible and not any(looks_numeric(c.label) for c in columns):
@@ -240,6 +235,7 @@ def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
 
 
 def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[Row]:
+    """Yields the rows from index `start` on, joining the lines of a quoted cell."""
     index = start
     sample = (line for line in lines[start : start + _SAMPLE_ROWS] if line.strip() and not is_comment(line))
     is_tsv = delimiter == "\t" and all(line.count("\t") == width - 1 for line in sample)
@@ -251,9 +247,8 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
         if is_comment(line) and not _is_full_row(line, delimiter, width):
             cells = split_cells(_uncommented(line), delimiter)
             is_row = len(cells) == width and sum(bool(re.match(r"[-+−]?\d", cell)) for cell in cells) > 1
-            yield from (
-                [Row(number, [], fault=COMMENTED_OUT, lost=False)] if is_row else excluded_row(number, line)
-            )
+            commented = [Row(number, [], fault=COMMENTED_OUT, lost=False)]
+            yield from commented if is_row else excluded_row(number, line)
             continue
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             following = lines[index : index + _MAX_LINES_IN_CELL]
@@ -276,12 +271,8 @@ def _row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Ro
     # People mix tabs with spaces, so tabs are trusted only where they give the row its full width.
     if "\t" in line:
         cells = split_cells(line, "\t")
-        spaced = line.split()
-        if (
-            len(cells) >= width > 0
-            and not any(cells[width:])
-            and (is_tsv or len(spaced) != width or all(cells[:width]))
-        ):
+        fits = len(cells) >= width > 0 and not any(cells[width:])
+        if fits and (is_tsv or len(line.split()) != width or all(cells[:width])):
             return Row(number, cells)
     if " #" in line:
         line = line.partition(" #")[0]

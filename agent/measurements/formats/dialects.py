@@ -11,7 +11,7 @@ GAIA_ZERO = 2455197.5  # the Julian date from which Gaia's archive counts time
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """What a format settles that its files do not state. Columns go by `Column.name`."""
+    """The conventions of a format, which its files do not state. Columns go by `Column.name`."""
 
     name: str
     marks: tuple[str, ...] = ()  # patterns of the columns that together identify it

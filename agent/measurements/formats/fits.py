@@ -114,7 +114,7 @@ def _value(cards: Cards, *keywords: str | None) -> str:
 
 
 def _header(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
-    """What the file states of its star, instrument and zero point, under the names that tables use."""
+    """The star, instrument and provenance in a header, under the keywords that text tables use."""
     product = _value(cards, pipeline.product).upper()
     correction = re.search("TELL_?CORR|SKYSUB", product)
     version = re.search(r"\d+(?:\.\d+)*", _value(cards, pipeline.version))

@@ -31,8 +31,8 @@ _ERROR = (
 # Only these words are long enough for a misspelling of them to be recognised.
 _LONG_WORDS = {"contrast": "contrast", "bisector": "bis", "halpha": "h_alpha", "sindex": "s_index"}
 _MISSPELT = 0.87
-# What files write for a missing value. It is believed only where it is rare, and amid the other values.
-_STAND_INS = frozenset({0, -1, -9, -9.9, -9.99, -9.999, -99, -99.9, -99.99, 99.9, 99.99, 99.999, -999})
+# What files write for a missing value. It counts as real only where it is rare, and amid the other values.
+_SENTINELS = frozenset({0, -1, -9, -9.9, -9.99, -9.999, -99, -99.9, -99.99, 99.9, 99.99, 99.999, -999})
 _RARE = 0.1
 # log R'HK lies in this range, and no S index does.
 _LOG_RHK = (-6.5, -3)
@@ -84,23 +84,23 @@ def indicator_columns(
 
 
 def clean_indicators(rows: Sequence[dict[str, Indicator]]) -> list[str]:
-    """Removes stand-ins for missing values from one instrument's rows, in place. Returns notes."""
+    """Removes sentinels for missing values from one instrument's rows, in place. Returns notes."""
     for name in {name for row in rows for name in row}:
         having = [row for row in rows if name in row]
-        real = [row[name].value for row in having if row[name].value not in _STAND_INS]
+        real = [row[name].value for row in having if row[name].value not in _SENTINELS]
         low, high = min(real, default=0), max(real, default=0)
-        amid = [row for row in having if row[name].value in _STAND_INS and low < row[name].value < high]
+        amid = [row for row in having if row[name].value in _SENTINELS and low < row[name].value < high]
         rare = len(amid) <= max(1, _RARE * len(having))
         for row in having:
-            if row[name].value in _STAND_INS and not (rare and low < row[name].value < high):
+            if row[name].value in _SENTINELS and not (rare and low < row[name].value < high):
                 del row[name]
     notes = []
-    if _LOG_RHK[0] < _typical(rows, "s_index") < _LOG_RHK[1]:
+    if _LOG_RHK[0] < _median(rows, "s_index") < _LOG_RHK[1]:
         notes.append("the S index is taken for log R'HK, as its values show")
         for row in rows:
             if "s_index" in row:
                 row.setdefault("log_rhk", row.pop("s_index"))
-    elif 0 < _typical(rows, "log_rhk") < 10 ** _LOG_RHK[1]:
+    elif 0 < _median(rows, "log_rhk") < 10 ** _LOG_RHK[1]:
         notes.append("R'HK is turned into its logarithm")
         for row in rows:
             value, error = row.pop("log_rhk", (0, None))
@@ -116,6 +116,7 @@ def _names(label: str) -> tuple[str, str]:
 
 
 def _picked(columns: list[Column], found: dict[str, int], name: str, label: str) -> tuple[str, int] | None:
+    """The indicator and the column's index for one entry of the `indicators` option."""
     if not label:
         return (name, found[name]) if name in found else None
     index = column_called(columns, label)
@@ -131,7 +132,7 @@ def _picked(columns: list[Column], found: dict[str, int], name: str, label: str)
 
 
 def _error_column(columns: list[Column], value: int, taken: Collection[int | None]) -> int | None:
-    """The error that bears the column's own name, or else another spelling of it that no column has."""
+    """The index of an indicator's errors: named after its column, or else after another of its spellings."""
     own, named = set(_names(columns[value].label)) - {""}, indicator_named(columns[value].label)
     others = {column.name for column in columns} - own
     stems = [
@@ -151,5 +152,5 @@ def _error_column(columns: list[Column], value: int, taken: Collection[int | Non
     return next(exact, next(alike, None))
 
 
-def _typical(rows: Sequence[dict[str, Indicator]], name: str) -> float:
+def _median(rows: Sequence[dict[str, Indicator]], name: str) -> float:
     return median([row[name].value for row in rows if name in row] or [0])

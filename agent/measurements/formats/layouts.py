@@ -1,7 +1,7 @@
 """Text layouts that describe their own columns. Each reader returns None for a file that is not its own."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -27,7 +27,7 @@ def read_table(lines: list[str], known: HeaderTest) -> Table:
     start = next(line for line in lines if line.strip()).lstrip()
     if start.startswith(("<?xml", "<!", "<html", "<VOTABLE", "{")):
         raise Refusal("this is XML, HTML or JSON, not a table in text. Export it as CSV")
-    for layout in LAYOUTS:
+    for layout in (_ecsv, _byte_by_byte, _vizier_text, _vizier_separated, _ipac, latex_table):
         if table := layout(lines, known):
             return table
     return read_delimited(lines, known)
@@ -134,16 +134,6 @@ def _ecsv(lines: list[str], known: HeaderTest) -> Table | None:
     remarks = meta.get("comments")
     comments = comments_in([r for r in remarks if isinstance(r, str)]) if isinstance(remarks, list) else []
     return Table(columns, table.rows, comments, keywords_in(comments) | keywords, "ECSV")
-
-
-LAYOUTS: tuple[Callable[[list[str], HeaderTest], Table | None], ...] = (
-    _ecsv,
-    _byte_by_byte,
-    _vizier_text,
-    _vizier_separated,
-    _ipac,
-    latex_table,
-)
 
 
 def _without_ucd(description: str) -> str:

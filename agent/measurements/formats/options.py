@@ -17,7 +17,7 @@ from planner.model.site import Site
 
 @dataclass(frozen=True)
 class Context:
-    """What the observatory knows, against which a file is read."""
+    """The time, the site, the target list and the stored measurements, against which a file is read."""
 
     now: datetime
     site: Site | None = None

@@ -2,18 +2,16 @@
 
 import re
 import sys
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 
-from agent.measurements.formats.columns import Roles
 from agent.measurements.formats.dates import DATE, day_comes_first, parse_date
 from agent.measurements.formats.numbers import decimal_mark, is_missing, looks_numeric, parse_number
+from agent.measurements.formats.parsed_file import ParsedFile, Record
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.table import FAILED, Column, Row, Table
-from agent.measurements.formats.unpacking import MAX_ROWS, TOO_MANY_ROWS
-from agent.measurements.measurement import Indicator, Skipped
+from agent.measurements.formats.table import FAILED, Column, Row, usual_width
+from agent.measurements.measurement import DRS, Caveat, Indicator, Skipped
 
 _PLACEHOLDER = re.compile(r"(-9{3,}|9{4,})([.,](0*|9+))?")
 _WHOLE = re.compile(r"-?\d{1,4}\.0+(e\+00)?", re.A)
@@ -22,83 +20,45 @@ _SUMMARY = re.compile(r"(total|sum|mean|average|median|rms)\W*", re.I)
 _ROUNDED = re.compile(r"\d[.,]\d{0,6}e\+?0*6", re.I)
 # Far above any velocity or error in any unit, and far below where sums would overflow.
 _LARGEST = 1e12
-# This many rows written to the same decimals show that a shorter last one was cut.
-_EVEN_ROWS = 5
-
-
-@dataclass(slots=True)
-class Record:
-    """A usable row, still in the file's own units."""
-
-    line: int
-    time: float
-    rv: float
-    error: float
-    instrument: str
-    target: str
-    reduction: str
-    indicators: dict[str, Indicator]
-    version: str = ""
-    mode: str = ""
-    era: str = ""
-    labels: dict[int, str] = field(default_factory=dict)  # its cells in the columns `Roles.labels`
-
-
-@dataclass(frozen=True)
-class Rows:
-    records: list[Record]
-    skipped: list[Skipped]
-    calendar: bool  # the times were dates, and are now full Julian dates
-    flagged: int  # how many of the skipped were failed by their pipeline
-    lost: list[Skipped]  # those of the skipped that were meant as measurements
 
 
 class _Flagged(ValueError):
-    pass
+    """The pipeline itself failed the exposure."""
 
 
-def read_rows(table: Table, sample: list[Row], roles: Roles, date_format: str | None) -> Rows:
-    """Parses every row. `sample` is the first rows, already taken from `table.rows`."""
-    rows: Iterable[Row] = chain(sample, _limited(table.rows, MAX_ROWS - len(sample)))
-    parser = _Parser(table, sample, roles, date_format)
-    if parser.calendar and not date_format:
+def parse_rows(file: ParsedFile, sample: list[Row]) -> None:
+    """Fills the file's records and skipped rows. `sample` is the first rows, already taken from its table."""
+    passed, columns = file.roles.passed, file.table.columns
+    # Gaia's flag is known only from a draft of its data model.
+    is_draft = passed is not None and columns[passed].name == "rvvalidityflag"
+    if is_draft and all(_cell(row.cells, passed).lower() in {*FAILED, ""} for row in sample):
+        text = "rv_validity_flag marks no row as valid, so its meaning is in doubt, and all rows are used"
+        file.roles, file.notes = replace(file.roles, passed=None), [Caveat(text, warning=True)]
+    rows: Iterable[Row] = chain(sample, file.table.rows)
+    parser, any_flagged = _RowParser(file, sample), file.table.layout == "FITS" and bool(sample[0].fault)
+    file.has_calendar_dates = parser.calendar
+    if parser.calendar and not parser.date_format:
         rows = list(rows)
         parser.day_first = day_comes_first(parser.time_text(row.cells) for row in rows)
-    records: list[Record] = []
-    skipped, lost, flagged = [], [], 0
     for row in rows:
         try:
             record = parser.record(row)
-            if row.line == table.last_line and parser.is_cut(row, records):
+            if row.line == file.table.last_line and parser.is_cut(row, file.records):
                 raise ValueError("the file ends in the middle of this row; if it is whole, add a line end")
-            records.append(record)
+            file.records.append(record)
         except ValueError as reason:
             if parser.is_second_header(row):
-                raise Refusal(
-                    f"line {row.line} begins a table with other columns. Save each table as a file of its own"
-                ) from None
-            flagged += isinstance(reason, _Flagged)
-            skipped.append(Skipped(row.line, str(reason)))
-            if parser.is_meant(row):
-                lost.append(skipped[-1])
-    if parser.negative_errors > max(1, len(records) / 10):
-        raise Refusal(
-            f"column {roles.error + 1} is often negative, so it holds no errors", error_column="NAME"
-        )
-    return Rows(records, skipped, parser.calendar, flagged, lost)
-
-
-def usual_width(sample: list[Row]) -> int:
-    """The commonest number of cells in a row, not counting empty ones at its end."""
-    widths = Counter(len("\n".join(row.cells).rstrip("\n").split("\n")) for row in sample if row.cells)
-    return max(widths, key=widths.__getitem__, default=0)
-
-
-def _limited(rows: Iterator[Row], limit: int) -> Iterator[Row]:
-    for count, row in enumerate(rows):
-        if count == limit:
-            raise Refusal(TOO_MANY_ROWS)
-        yield row
+                cure = "Save each table as a file of its own"
+                raise Refusal(f"line {row.line} begins a table with other columns. {cure}") from None
+            any_flagged |= isinstance(reason, _Flagged)
+            file.skipped.append(Skipped(row.line, str(reason)))
+            file.lost += file.skipped[-1:] * parser.is_measurement(row)
+    if parser.negative_errors > max(1, len(file.records) / 10):
+        column = file.roles.error + 1
+        raise Refusal(f"column {column} is often negative, so it holds no errors", error_column="NAME")
+    if not file.records and not any_flagged:
+        first = (file.lost or file.skipped)[0]
+        raise Refusal(f"no row holds a usable time, velocity and error: on line {first.line}, {first.reason}")
 
 
 def _cell(cells: list[str], index: int | None) -> str:
@@ -109,12 +69,12 @@ def _decimals(cell: str) -> int:
     return len(re.split("[.,]", cell + ".")[1])
 
 
-class _Parser:
+class _RowParser:
     """Parses rows, with the decimal mark and the kind of time that the first rows show."""
 
-    def __init__(self, table: Table, sample: list[Row], roles: Roles, date_format: str | None) -> None:
-        self.columns, self.last_line = table.columns, table.last_line
-        self.roles, self.date_format = roles, date_format
+    def __init__(self, file: ParsedFile, sample: list[Row]) -> None:
+        self.columns, self.last_line, roles = file.table.columns, file.table.last_line, file.roles
+        self.roles, self.date_format, self.is_geneva = roles, file.options.date_format, file.dialect.reduction
         self.sample = [row for row in sample if not row.fault]
         self.headed = any(column.label for column in self.columns)
         self.last_used = max(roles.main)
@@ -122,7 +82,7 @@ class _Parser:
         self.usual_width = usual_width(sample)
         times = [self.time_text(row.cells) for row in self.sample]
         dates = sum(1 for time in times if DATE.match(time))
-        self.calendar = bool(date_format) or dates > sum(map(looks_numeric, times))
+        self.calendar = bool(self.date_format) or dates > sum(map(looks_numeric, times))
         self.day_first = False
         numeric = (roles.time, roles.rv, roles.error)
         self.mark = decimal_mark(_cell(row.cells, index) for row in self.sample for index in numeric)
@@ -136,34 +96,37 @@ class _Parser:
         if row.fault:
             raise ValueError(row.fault)
         roles = self.roles
-        cells = row.cells if len(row.cells) == len(self.columns) else self._fitted(row)
+        cells = row.cells if len(row.cells) == len(self.columns) else self._aligned(row)
         if roles.body is not None and self._is_other_body(cells):
             raise ValueError(f"it is of body {_cell(cells, roles.body)}, not of the star")
         self._check_flags(cells)
         time = self._time(self.time_text(cells))
         rv = self._number("velocity", _cell(cells, roles.rv))
-        error = self._number(
-            "error", _cell(cells, roles.error).strip("()±")
-        )  # an error in brackets is not negative
+        error = self._number("error", _cell(cells, roles.error).strip("()±"))  # here brackets are no minus
         if error < 1 / _LARGEST:
             self.negative_errors += error not in (0, -1)
             raise ValueError(f"the error {quoted(cells[roles.error])} is not above 0")
         instrument, target = _code(_cell(cells, roles.instrument)), _name(_cell(cells, roles.target))
         if roles.catalogue and target[:1].isdigit():
             target = f"{roles.catalogue} {target}"
-        reduction = _name(" ".join(_cell(cells, index) for index in roles.reduction))
         # Where spaces part a row of another width, nothing says which of its further cells is which.
-        placed = len(cells) == len(self.columns) or not row.spaced
-        indicators = self._indicators(cells, row.line) if placed and roles.indicators else {}
-        record = Record(row.line, time, rv, error, instrument, target, reduction, indicators)
-        if placed and (roles.version, roles.mode, roles.era) != (None, None, None):
-            record.version = _name(_cell(cells, roles.version))
-            record.mode, record.era = _name(_cell(cells, roles.mode)).upper(), _name(_cell(cells, roles.era))
-        if roles.labels:
-            record.labels = {index: _code(_cell(cells, index)) if placed else "" for index in roles.labels}
-        return record
+        further = cells if len(cells) == len(self.columns) or not row.spaced else []
+        indicators = self._indicators(further, row.line) if further and roles.indicators else {}
+        codes = {index: _code(_cell(further, index)) for index in roles.categorical}
+        provenance = self._provenance(further) if roles.provenance else {}
+        return Record(row.line, time, rv, error, instrument, target, indicators, provenance, codes)
 
-    def is_meant(self, row: Row) -> bool:
+    def _provenance(self, cells: list[str]) -> dict[str, str]:
+        """The row's reduction, version, mode and era, in the words of the same pipeline's FITS files."""
+        found = {
+            key: _name(" ".join(_cell(cells, i) for i in at)) for key, at in self.roles.provenance.items()
+        }
+        found["mode"], reduction = found.get("mode", "").upper(), found.get("reduction", "").lower()
+        if self.is_geneva and (reduction or found.get("version")):
+            found["reduction"] = f"{DRS} {reduction.removeprefix(f'{DRS} ')}".strip()
+        return {key: text for key, text in found.items() if text}
+
+    def is_measurement(self, row: Row) -> bool:
         """Whether a row was meant as a measurement of the star, and is not a remark or a repeated header."""
         time = _cell(row.cells, self.roles.time)
         numeric = row.fault or re.search(r"\d", time) or sum(map(looks_numeric, row.cells)) > 1
@@ -174,7 +137,7 @@ class _Parser:
         return _cell(cells, self.roles.body) not in ("", "0")
 
     def is_cut(self, row: Row, earlier: list[Record]) -> bool:
-        """Whether a last line with no line end is shorter than those before it say it should be."""
+        """Whether a last line with no line end has fewer cells or digits than the lines before it."""
         last = len(row.cells) - 1
         before = [other.cells for other in self.sample if other.line != row.line]
         if not before or last > self.last_used:
@@ -187,19 +150,17 @@ class _Parser:
             whole = {_cell(cells, last) for cells in before}
             return cell not in names | whole and any(name.startswith(cell) for name in whole)
         decimals = {_decimals(_cell(cells, last)) for cells in before}
-        return len(before) >= _EVEN_ROWS and len(decimals) == 1 and _decimals(cell) < decimals.pop()
+        return len(before) >= 5 and len(decimals) == 1 and _decimals(cell) < decimals.pop()
 
     def is_second_header(self, row: Row) -> bool:
         """Whether the row is a header with other columns. Joined files may repeat the same header."""
         if not self.headed or any(map(looks_numeric, row.cells)) or len(row.cells) != len(self.columns):
             return False
-        again = [Column(cell) for cell in row.cells]
-        shared = {column.name for column in again} & {column.name for column in self.columns}
-        return len(shared - {""}) > 1 and [c.label.lower() for c in again] != [
-            c.label.lower() for c in self.columns
-        ]
+        shared = {Column(cell).name for cell in row.cells} & {column.name for column in self.columns}
+        labels = [column.label.lower() for column in self.columns]
+        return len(shared - {""}) > 1 and [cell.lower() for cell in row.cells] != labels
 
-    def _fitted(self, row: Row) -> list[str]:
+    def _aligned(self, row: Row) -> list[str]:
         """The cells of a row of another width, if it is still certain which column each belongs to."""
         cells, surplus, target = row.cells, len(row.cells) - len(self.columns), self.roles.target
         if not row.spaced:

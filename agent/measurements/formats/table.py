@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import mode
 from typing import NamedTuple
 
 from agent.measurements.formats.refusal import quoted
@@ -28,7 +29,6 @@ class Column:
 
     @cached_property
     def name(self) -> str:
-        """The label in lower case, without its unit, time offset and punctuation."""
         return bare_name(self.label)
 
 
@@ -37,7 +37,7 @@ class Row(NamedTuple):
     cells: list[str]
     spaced: bool = False  # split at spaces, so an empty cell leaves no trace and a name may fill two
     fault: str = ""  # why the layout already knows it to be unusable
-    lost: bool = True  # if it is skipped, a measurement is lost that the user meant to give
+    lost: bool = True  # whether skipping it loses a measurement that the user meant to give
 
 
 @dataclass(frozen=True)
@@ -63,15 +63,18 @@ class Table:
 
     def key(self, index: int) -> str:
         """A column, as a reading option names it."""
-        return column_key(self.columns, index)
+        label = self.columns[index].label
+        return label if column_called(self.columns, label) == index else str(index + 1)
 
 
-def column_key(columns: list[Column], index: int) -> str:
-    """The column's label if that picks it out, and otherwise its number."""
-    return columns[index].label if column_called(columns, columns[index].label) == index else str(index + 1)
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells in a row, not counting empty ones at its end."""
+    widths = (max((n for n, cell in enumerate(row.cells, 1) if cell), default=0) for row in rows if row.cells)
+    return mode([*widths] or [0])
 
 
 def keyword_name(text: str) -> str:
+    """A header keyword in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]+", "", text.lower()).removeprefix("hierarch")
 
 

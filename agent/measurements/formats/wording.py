@@ -3,8 +3,6 @@
 import re
 from functools import lru_cache
 
-METRES_A_SECOND = {"m/s": 1.0, "km/s": 1000.0, "cm/s": 0.01}
-
 _PER_SECOND = r"(?: ?/ ?| per )s(?:ec(?:ond)?)?|[ .*·]?s(?:ec)?[$^{(* ]{0,4}[-−⁻][1¹]"
 _PLAIN_UNIT = rf"(?<![a-z])(k|kilo|c|centi|)m(?:eters?|etres?)?(?:{_PER_SECOND})(?![a-z/])"
 # In a column's label even `rv_kms`, `rv_m_s` and `rv_mps` can only be units.
@@ -28,6 +26,7 @@ _BRACKETS = re.compile(r"[(\[{].*")
 
 
 def unit_in_label(text: str) -> str | None:
+    """The unit of velocity that a label names: "m/s", "km/s", "cm/s" or None."""
     match = _LABEL_UNIT.search(text)
     return _unit(match[1] or match[2] or "") if match else None
 
@@ -39,6 +38,7 @@ def unit_in_comments(comments: list[str], quantity: str) -> str | None:
 
 
 def offset_in_label(text: str) -> float | None:
+    """The time offset in days that a label such as `BJD - 2450000` names, or None."""
     match = _OFFSET.search(text)
     return float(re.sub("[, ]", "", match["days"])) if match else None
 
@@ -57,6 +57,7 @@ def offset_in_comments(comments: list[str]) -> float | None:
 
 @lru_cache(maxsize=4096)
 def bare_name(label: str) -> str:
+    """A label in lower case, without its unit, time offset and punctuation."""
     text = label[:200].lower().replace("σ", "sigma").replace("±", "error").replace("+/-", "error")
     text = re.sub(r"(sigma|err|error|e)\s?\((rv|vrad|v)\)|_\{(\w+)\}", r"\1\2\3", text)
     text = _OFFSET.sub("", _BRACKETS.sub("", text))

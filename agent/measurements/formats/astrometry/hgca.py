@@ -28,7 +28,7 @@ def rows_of(columns: Columns, wanted: Callable[[str], bool]) -> dict[str, int]:
 
 
 def proper_motions(columns: Columns, row: int) -> dict[str, Any]:
-    """The fields of `ProperMotions`."""
+    """The fields of `ProperMotions` in one row of the catalogue."""
     values = {field: [_number(columns[name][row]) for name in names] for field, names in _FIELDS.items()}
     values["bjd"] = list(map(julian_date_of_year, values["bjd"]))
     return {field: each if len(each) > 1 else each[0] for field, each in values.items()}
@@ -41,5 +41,5 @@ def excerpt(columns: Columns, rows: Iterable[int]) -> bytes:
 
 
 def _number(cell: Any) -> float:
-    """By way of its text, so that a single-precision number is the same in FITS and in CSV."""
+    """A cell's number, read from its text so that single precision gives the same in FITS and in CSV."""
     return float(numbers(str(cell))[0])

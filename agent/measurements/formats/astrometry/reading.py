@@ -1,4 +1,4 @@
-"""Telling astrometry from velocities, and giving it to its stars."""
+"""Recognising a file of astrometry, and matching its sources to stars."""
 
 import re
 
@@ -25,9 +25,9 @@ def read_astrometry(content: bytes, name: str, options: ReadOptions, context: Co
     head = content[:_HEAD].lower()
     if hgca.KEY.encode() in head:
         return read_catalogue(content, name, options, context)
-    if _POSITION.encode() in head and not _begins_bare(head):
+    if _POSITION.encode() in head and not _starts_headerless(head):
         sources, unused = transits.named_scans(read_columns(content, name, _POSITION))
-    elif _begins_bare(head) and (scans := _bare(content, name)):
+    elif _starts_headerless(head) and (scans := _headerless(content, name)):
         sources, unused = {"": scans}, []
     else:
         return None
@@ -46,8 +46,8 @@ def read_astrometry(content: bytes, name: str, options: ReadOptions, context: Co
     return Reading((), (), tuple(map(str, notes)), caveats, tuple(records))
 
 
-def _begins_bare(head: bytes) -> bool:
-    """Whether the first row could be one of a table for `bare_scans`."""
+def _starts_headerless(head: bytes) -> bool:
+    """Whether the first row could be one of a table for `headerless_scans`."""
     lines = [] if is_fits(head) else head.decode("latin-1").removeprefix("ï»¿").splitlines()[:200]
     lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     cells = next((line.replace(",", " ").split() for line in lines[:3] if _NUMBER.match(line)), [])
@@ -62,18 +62,17 @@ def _begins_bare(head: bytes) -> bool:
     return transits.MISSION[0] < row[0] % 2400000 + 2400000 < transits.MISSION[1] and abs(row[4]) < 1.1
 
 
-def _bare(content: bytes, name: str) -> transits.Scans | None:
+def _headerless(content: bytes, name: str) -> transits.Scans | None:
+    """The scans in a table of numbers, or None if its five columns may as well be velocities."""
     lines = decode(content, name).splitlines()
     rows = [line.replace(",", " ").split() for line in lines if _NUMBER.match(line)]
     certain = len(rows[0]) == 8 or any(re.search(r"\bpsi\b.*\bpf\b", line.lower()) for line in lines[:3])
     try:
-        scans = transits.bare_scans(np.array(rows, dtype=float))
+        scans = transits.headerless_scans(np.array(rows, dtype=float))
     except ValueError:
         if not certain:
             return None
-        raise Refusal(
-            f"not every row of this astrometry holds {len(rows[0])} numbers. Copy it again"
-        ) from None
+        raise Refusal(f"not each row of this astrometry has {len(rows[0])} numbers. Copy it again") from None
     return scans if certain or transits.moves_like_a_star(scans) else None
 
 

@@ -57,8 +57,8 @@ def named_scans(columns: Columns) -> tuple[dict[str, Scans], list[str]]:
     return found, sorted(columns.keys() - {*main, *defaults, "source_id", ""})
 
 
-def bare_scans(rows: np.ndarray) -> Scans:
-    """Those of a table without names: the Gaia BH3 paper's eight columns, or kima's five."""
+def headerless_scans(rows: np.ndarray) -> Scans:
+    """The scans in a table with no header: the Gaia BH3 paper's eight columns, or kima's five."""
     if rows.shape[1] == 8:
         _, _, time, position, error, parallax_factor, angle, outlier = rows.T
         return Scans(time, position, error, angle, parallax_factor, outlier == 0)
@@ -68,7 +68,7 @@ def bare_scans(rows: np.ndarray) -> Scans:
 
 
 def moves_like_a_star(scans: Scans) -> bool:
-    """Whether it was scanned from all sides, and a place, a motion and a parallax account for it."""
+    """Whether the scans come from all sides, and a five-parameter solution fits 90% of their variance."""
     usable = _usable(scans)
     position, years = scans.position[usable], (scans.time[usable] - np.mean(MISSION)) / JULIAN_YEAR
     factor = scans.parallax_factor[usable]
@@ -84,7 +84,7 @@ def moves_like_a_star(scans: Scans) -> bool:
 
 
 def average_ccds(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float]], str]:
-    """The columns of `Astrometry`, and a note. A transit's CCDs share their errors, so they are averaged."""
+    """The fields of `Astrometry`, as weighted means over each transit's CCDs, and a note."""
     rows = np.flatnonzero(_usable(scans))
     if not len(rows):
         raise Refusal(
@@ -113,13 +113,14 @@ def average_ccds(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[f
 
 
 def _usable(scans: Scans) -> np.ndarray:
+    """A mask of the rows that are unflagged, complete and from Gaia's years."""
     values = np.array([scans.position, scans.error, scans.angle, scans.parallax_factor])
     dated = (scans.time > MISSION[0]) & (scans.time < MISSION[1])
     return scans.good & dated & (np.abs(values) < 1e9).all(axis=0) & (scans.error > 1e-9)
 
 
 def _unit(angle: np.ndarray, given: str | None) -> str:
-    """Gaia scans a star from all sides, so the angles' range shows their unit, whatever the format."""
+    """The unit of the scan angles, "deg" or "rad". Gaia scans from all sides, so their range shows it."""
     largest, span = np.abs(angle).max(), np.ptp(angle)
     turns = {"rad": 2 * np.pi, "deg": 360}
     shown = next((unit for unit, turn in turns.items() if largest < 1.01 * turn and span > turn / 4), None)
