@@ -31,7 +31,8 @@ def simulated_star(number):
     """
     rng, boundary = np.random.default_rng([SEED, number]), BOUNDARIES[number // 2 % 3]
     count, error, jitter = rng.integers(25, 60), rng.uniform(1, 2.5), rng.uniform(0.5, 2.5)
-    bjd = HARPS_UPGRADE + np.sort(rng.uniform(0, 1500, count)) - rng.uniform(400, 1100)
+    days, before = np.sort(rng.uniform(0, 1500, count)), rng.integers(5, count - 4)
+    bjd = HARPS_UPGRADE + days - days[before - 1 : before + 1].mean()
     shifted = rng.permutation(bjd < HARPS_UPGRADE) if boundary == "code" else bjd < HARPS_UPGRADE
     period, k, step = np.exp(rng.uniform(np.log([3, 4, 3]), np.log([1000, 40, 30])))
     step *= rng.choice([-1, 1]) * (number % 2)
