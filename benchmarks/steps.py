@@ -18,9 +18,9 @@ from benchmarks.figures import figure, finish
 from benchmarks.real_planets import answers, archive_star, is_among, secure, velocities
 from benchmarks.real_stars import DATA
 from inference import Velocities, fit, summarize
-from inference.results.steps import step_results
+from inference.results.steps import FOUND, step_results
 
-SEED, HARPS_UPGRADE = 3002, 2457168.5
+SEED, HARPS_UPGRADE = 3003, 2457168.5
 BOUNDARIES = ("upgrade", "file", "code")
 
 
@@ -49,19 +49,30 @@ def simulated_star(number):
 
 
 def simulated_result(number):
-    """The true step in its errors, whether a step is found, and the share of K's draws below the truth."""
-    data, k, step, error = simulated_star(number)
+    """The true step in the fit's error and in the ideal one, its probability, and the true K's rank."""
+    data, k, step, ideal_error = simulated_star(number)
     posterior = fit(data, planets=1, noise="auto", samples=512, rng=np.random.default_rng(number))
-    found = len(data.instruments) > 1 or any(each.status == "found" for each in step_results(posterior))
-    return abs(step) / error, found, np.mean(posterior.best.samples.k < k)
+    [result] = step_results(posterior)
+    error = result.sizes.std() if len(result.sizes) > 1 else ideal_error
+    return (
+        abs(step) / error,
+        abs(step) / ideal_error,
+        result.probability,
+        np.mean(posterior.best.samples.k < k),
+    )
 
 
 def simulated(executor, words):
     count = int(words[0]) if words else 200
-    sigmas, found, rank = np.array([*executor.map(simulated_result, range(count))]).T
-    clear, none, miss = sigmas > 5, sigmas == 0, np.abs(rank - 0.5)
-    figure(f"{clear.sum()} steps over five times their error: found", found[clear].mean(), at_least=0.95)
-    figure(f"{none.sum()} stars with no step: one is claimed", found[none].mean(), at_most=0.02)
+    sigmas, ideal_sigmas, probability, rank = np.array([*executor.map(simulated_result, range(count))]).T
+    found, none, miss = probability >= FOUND, sigmas == 0, np.abs(rank - 0.5)
+    for clear, error in ((sigmas > 5, "the fit's error"), (ideal_sigmas > 5, "the error under white noise")):
+        likely = f"{np.mean(probability[clear] > 0.5):.0%} are more likely than not"
+        figure(
+            f"{clear.sum()} steps over 5 × {error}: found", found[clear].mean(), at_least=0.95, note=likely
+        )
+    likely = f"{np.mean(probability[none] > 0.5):.0%} are more likely than not"
+    figure(f"{none.sum()} stars with no step: one is claimed", found[none].mean(), at_most=0.02, note=likely)
     for share in (0.6827, 0.95):
         reach = 2.5 * np.sqrt(share * (1 - share) / count)
         label = f"K's {share:.0%} interval covers"
