@@ -96,6 +96,7 @@ def command(
     instrument, error = _instrument_and_error(star, instrument, error)
     observable = observable_times(star, bjd, site, ra, dec)
     candidates = _candidates(bjd, observable, plan)
+    fitting.print_remarks("note", star.noise_notes())
     rng = np.random.default_rng(seed)
     with progress(star.name) as show:
         posterior = star.fit(rng, show)
