@@ -1,9 +1,11 @@
 """The demo's folder. It is made afresh each time, but never at the cost of anything of a user's own."""
 
 import hashlib
+import os
+import re
 import shutil
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +14,16 @@ from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
 from agent.base.file_names import files_on
 from agent.base.folder import Observatory
-from agent.cli.demo.stars import ERROR, STARS, DemoStar, measure, past_visits, target_list
+from agent.cli.demo.stars import AWARD_BEGAN, ERROR, STARS, DemoStar, measure, past_visits
 from agent.operations.new_observatory import create_observatory
-from agent.settings.template import settings_text
 from agent.store.health import hold_folder
 from inference.orbits.kernel import Floats
+from planner.model.queue import Queue
 from planner.model.site import SITES
 from planner.sky.ephemeris import julian_date
 
 SITE = SITES["keck"]
-HISTORY, ARRIVAL = "simulated-history.csv", "simulated-last-night.csv"
+_OWN_FILE = re.compile(r"simulated-(history|last-night|\d{4}-\d\d-\d\d)\.csv")
 # This file holds the digest of the settings and stars as the demo wrote them. Version 0.1 left no such file.
 _RECORD = ".demo"
 _DIGEST_0_1 = "0c1b5bdf0ae60cfa14a06d1c5de1dfafdd393b961491129fe316c0bdb0f92f01"
@@ -36,12 +38,12 @@ def is_free(root: Path) -> bool:
     with suppress(OSError):
         digest = _digest(folder)
         unedited = digest == _DIGEST_0_1 or digest.encode() == (root / _RECORD).read_bytes()
-        return unedited and files <= {HISTORY, ARRIVAL} and not folder.planets.exists()
+        return unedited and all(map(_OWN_FILE.fullmatch, files)) and not folder.planets.exists()
     return False
 
 
-def set_up(root: Path, night: date, rng: np.random.Generator) -> Observatory:
-    """Makes the demo's observatory, with every star's past measurements in its inbox."""
+def set_up(root: Path, tonight: date, rng: np.random.Generator) -> Observatory:
+    """Make the demo's observatory, with every star's past measurements in its inbox."""
     if not is_free(root):
         raise InputError(f"{root} holds files that are not the demo's: name a new or an empty folder")
     folder = Observatory(root.absolute())
@@ -49,46 +51,45 @@ def set_up(root: Path, night: date, rng: np.random.Generator) -> Observatory:
         _clear(folder)
     else:
         create_observatory(root, SITE)
-    write_atomically(folder.settings, _settings())
-    write_atomically(folder.targets, target_list())
+    rows = (f"{star.name},{star.ra},{star.dec},{star.vmag},1\n" for star in STARS)
+    write_atomically(folder.targets, "name,ra,dec,vmag,planets\n" + "".join(rows))
+    write_atomically(folder.settings, _settings(tonight + timedelta(days=AWARD_BEGAN)))
     write_atomically(folder.root / _RECORD, _digest(folder))
-    _deliver(folder.inbox / HISTORY, [(star, past_visits(star, rng)) for star in STARS], night, rng)
+    _deliver(folder, "history", [(s, past_visits(s, tonight, rng)) for s in STARS], tonight, rng)
     return folder
 
 
-def measure_last_night(
-    folder: Observatory, name: str, time: datetime, night: date, rng: np.random.Generator
-) -> None:
-    """Puts into the inbox one velocity of the star, simulated for a day before `time`."""
-    [star] = [star for star in STARS if star.name == name]
-    days = np.array([(time - _midnight(night)) / timedelta(days=1) - 1])
-    _deliver(folder.inbox / ARRIVAL, [(star, days)], night, rng)
+def observe(folder: Observatory, queue: Queue, tonight: date, rng: np.random.Generator) -> None:
+    """Put into the inbox a simulated velocity for each visit of an earlier night's timeline."""
+    stars, day = {star.name: star for star in STARS}, timedelta(days=1)
+    visits = [(stars[row.target], np.array([(row.end - SITE.noon(tonight)) / day])) for row in queue.timeline]
+    _deliver(folder, str(queue.night), visits, tonight, rng)
 
 
-def _settings() -> str:
-    """The usual settings. Learning the noise of only the spotted star keeps the demo quick."""
-    quiet = "".join(f'"{star.name}".noise = "white"\n' for star in STARS if not star.spots)
-    return f"{settings_text(SITE)}\n# These stars are simulated with white noise.\n[targets]\n{quiet}"
+def _settings(first: date) -> str:
+    award = f"first = {first}, last = {first + timedelta(days=2 * 365)}, hours = 6"
+    return (
+        f'[site]\nname = "{SITE.name}"\n\n[schedule]\nhours = [{{{award}}}]\n\n'
+        "[stop]\nk_precision = 0.05\nperiod_precision = 0.005\n\n[priors]\nperiod = [10, 10000]\n"
+    )
 
 
 def _digest(folder: Observatory) -> str:
     return hashlib.sha256(folder.settings.read_bytes() + folder.targets.read_bytes()).hexdigest()
 
 
-def _midnight(night: date) -> datetime:
-    return SITE.noon(night) + timedelta(hours=12)
-
-
 def _deliver(
-    path: Path, visits: list[tuple[DemoStar, Floats]], night: date, rng: np.random.Generator
+    folder: Observatory, label: str, visits: list[tuple[DemoStar, Floats]], tonight: date, rng: np.random.Generator
 ) -> None:
-    midnight = julian_date(_midnight(night).timestamp())
+    noon = julian_date(SITE.noon(tonight).timestamp())
     rows = (
-        f"{star.name},{midnight + day:.5f},{rv:.2f},{ERROR},simulated,{index:.3f}\n".replace(",nan", ",")
+        f"{star.name},{noon + day:.5f},{rv:.2f},{ERROR},simulated\n"
         for star, days in visits
-        for day, rv, index in zip(days, *measure(star, days, rng), strict=True)
+        for day, rv in zip(days, measure(star, days, tonight, rng), strict=True)
     )
-    write_atomically(path, "target,bjd,rv,error,instrument,s_index\n" + "".join(rows))
+    path = folder.inbox / f"simulated-{label}.csv"
+    write_atomically(path, "target,bjd,rv,error,instrument\n" + "".join(rows))
+    os.utime(path, (path.stat().st_mtime - 60,) * 2)  # so that the inbox need not wait for it to settle
 
 
 def _clear(folder: Observatory) -> None:

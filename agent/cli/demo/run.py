@@ -1,9 +1,9 @@
-"""The demo from start to end: a queue, an arrival, and the queue that follows."""
+"""The demo: an award's first night, which is not worth the hours; the visits that are; and tonight."""
 
 import shlex
 import shutil
 import sys
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,76 +12,68 @@ from rich.text import Text
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.demo.observatory import ARRIVAL, SITE, measure_last_night, set_up
-from agent.cli.demo.stars import STARS
+from agent.cli.demo.observatory import SITE, observe, set_up
+from agent.cli.demo.stars import AWARD_BEGAN, PAST_VISITS, STARS
 from agent.cli.display.lines import console, hanging, joined
 from agent.cli.display.progress import progress
-from agent.cli.display.ranking import name_width
-from agent.cli.display.status import queue_lines
-from agent.daemon.once import run_once
-from agent.operations.wording.fit import noise_sentences, signals_in_short
-from agent.operations.wording.queue import cell, night_title
+from agent.cli.display.status import excluded_lines, queue_lines
+from agent.daemon.once import finish
+from agent.daemon.service import Service, open_service
+from agent.operations.wording.queue import award_words, night_title
+from agent.store.health import hold_folder
 from agent.store.snapshot import take_snapshot
 from planner.model.queue import Queue
 
 
 def run_demo(root: Path, now: datetime, seed: int) -> None:
-    screen, rng, night = console(), np.random.default_rng(seed), SITE.night_of(now)
-    folder = set_up(root, night, rng)
-    # The clock stands at noon, so that the whole night is still to be planned.
-    noon = SITE.noon(night)
-
-    before = _run(folder, noon, seed, f"Fitting {len(STARS)} stars")
-    screen.print(joined([*_first_queue(before, screen.width), *_active_stars(folder, screen.width)]))
-
-    first = before.ranking[0]
-    measure_last_night(folder, first.target, first.best_time, night, rng)
-    after = _run(folder, noon, seed, f"Updating {first.target}")
-    screen.print(joined(_second_queue(folder, before, after, screen.width)))
-
+    """Make an observatory whose award began some months ago, and follow its plan up to tonight."""
+    rng, tonight = np.random.default_rng(seed), SITE.night_of(now)
+    folder = set_up(root, tonight, rng)
+    _say(f"{len(STARS)} real stars with eccentric giants, and {PAST_VISITS} simulated velocities of each.")
+    _say("K is wanted to 5% and the period to 0.5%. The time is an award of hours, so waiting is free.")
+    with hold_folder(folder), open_service(folder, seed=seed, once=True) as service:
+        queue = _plan(service, tonight + timedelta(days=AWARD_BEGAN))
+        _show(queue)
+        _say("The observer comes only when the plan asks, and each velocity arrives in inbox/:", "bold")
+        while queue.night < tonight:
+            night = queue.night + timedelta(days=1)
+            if visits := [row.target for row in queue.timeline]:
+                before, visited = _k_estimates(folder), queue.night
+                observe(folder, queue, tonight, rng)
+                queue, after = _plan(service, night), _k_estimates(folder)
+                for name in visits:
+                    _say(f"  {visited}  {name:<10} K from {before[name]} to {after[name]} m/s")
+            else:
+                window = queue.award and queue.award.next_window
+                queue = _plan(service, min(max(night, SITE.night_of(window[0])), tonight) if window else tonight)
+        _show(queue)
     where = printable(shlex.quote(str(root)))
     program = "rvqueue" if shutil.which("rvqueue") else sys.argv[0]
-    screen.print(f"\nNow try: {program} status {where}   (or next, or report)", soft_wrap=True)
+    console().print(f"Now try: {program} status {where}   (or semester, or report)", soft_wrap=True)
 
 
-def _run(folder: Observatory, now: datetime, seed: int, title: str) -> Queue:
-    with progress(title) as show:
-        outcome = run_once(folder, seed=seed, show=show, now=now)
-    if outcome.problems:
-        raise ServiceError("; ".join(outcome.problems))
-    return outcome.queue
+def _plan(service: Service, night: date) -> Queue:
+    """The night's queue, made with the clock at the noon before it."""
+    with progress(f"Planning {night}") as show:
+        finish(service, lambda: SITE.noon(night), lambda: show(service.activity))
+    queue, problems = service.publishers[""].queue, [star.problem for star in service.roster.stars]
+    if any(problems := [*service.failures, *problems]) or queue is None:
+        raise ServiceError("; ".join(filter(None, problems)))
+    return queue
 
 
-def _first_queue(queue: Queue, width: int) -> list[Text]:
-    count = sum(star.visits for star in STARS)
-    lines = [Text(f"{len(STARS)} real stars, with {count} measurements simulated from their orbits."), Text()]
-    lines += [Text(night_title(queue), "bold"), *queue_lines(queue, width)[1:]]
-    names = name_width([*queue.ranked, *(row.target for row in queue.excluded)])
-    for row in queue.excluded:
-        lines += hanging(Text(f" –  {cell(row.target, names)}   "), row.reason, width, "dim")
-    return lines
+def _show(queue: Queue) -> None:
+    width = console().width
+    lines = [Text(), Text(night_title(queue), "bold")]
+    lines += hanging(Text(), award_words(queue.award), width) if queue.award else []
+    console().print(joined([*lines, *queue_lines(queue, width), *excluded_lines(queue, width), Text()]))
 
 
-def _active_stars(folder: Observatory, width: int) -> list[Text]:
-    spotted, lines = {star.name for star in STARS if star.spots}, []
-    for star in take_snapshot(folder).stars:
-        if star.target in spotted and star.fit:
-            found = signals_in_short(star.fit) or "none"
-            story = (
-                f"{star.target} has simulated spots. {' '.join(noise_sentences(star.fit))} Signals: {found}."
-            )
-            lines += [Text(), *hanging(Text(), story, width)]
-    return lines
+def _say(text: str, style: str = "") -> None:
+    console().print(Text(text, style))
 
 
-def _second_queue(folder: Observatory, before: Queue, after: Queue, width: int) -> list[Text]:
-    old = before.ranking[0]
-    name = old.target
-    [new] = [row for row in after.ranking if row.target == name]
-    [update] = [star.last_update for star in take_snapshot(folder).stars if star.target == name]
-    assert update
-    news = (
-        f"A velocity of {name} arrives in inbox/{ARRIVAL}. After a {update['kind']} update, "
-        f"another is worth {new.gain_bits:.2f} bits, not {old.gain_bits:.2f}:"
-    )
-    return [Text(), *hanging(Text(), news, width, "bold"), *queue_lines(after, width)]
+def _k_estimates(folder: Observatory) -> dict[str, str]:
+    """Each star's K with its error, as text in m/s."""
+    estimates = {star.target: star.fit["planets"][0]["k"] for star in take_snapshot(folder).stars if star.fit}
+    return {name: f"{k['median']:.0f} ± {(k['high'] - k['low']) / 2:.1f}" for name, k in estimates.items()}
