@@ -79,7 +79,11 @@ def _digest(folder: Observatory) -> str:
 
 
 def _deliver(
-    folder: Observatory, label: str, visits: list[tuple[DemoStar, Floats]], tonight: date, rng: np.random.Generator
+    folder: Observatory,
+    label: str,
+    visits: list[tuple[DemoStar, Floats]],
+    tonight: date,
+    rng: np.random.Generator,
 ) -> None:
     noon = julian_date(SITE.noon(tonight).timestamp())
     rows = (

@@ -32,24 +32,33 @@ def run_demo(root: Path, now: datetime, seed: int) -> None:
     _say(f"{len(STARS)} real stars with eccentric giants, and {PAST_VISITS} simulated velocities of each.")
     _say("K is wanted to 5% and the period to 0.5%. The time is an award of hours, so waiting is free.")
     with hold_folder(folder), open_service(folder, seed=seed, once=True) as service:
-        queue = _plan(service, tonight + timedelta(days=AWARD_BEGAN))
-        _show(queue)
-        _say("The observer comes only when the plan asks, and each velocity arrives in inbox/:", "bold")
-        while queue.night < tonight:
-            night = queue.night + timedelta(days=1)
-            if visits := [row.target for row in queue.timeline]:
-                before, visited = _k_estimates(folder), queue.night
-                observe(folder, queue, tonight, rng)
-                queue, after = _plan(service, night), _k_estimates(folder)
-                for name in visits:
-                    _say(f"  {visited}  {name:<10} K from {before[name]} to {after[name]} m/s")
-            else:
-                window = queue.award and queue.award.next_window
-                queue = _plan(service, min(max(night, SITE.night_of(window[0])), tonight) if window else tonight)
-        _show(queue)
+        _follow(service, tonight, rng)
     where = printable(shlex.quote(str(root)))
     program = "rvqueue" if shutil.which("rvqueue") else sys.argv[0]
-    console().print(f"Now try: {program} status {where}   (or semester, or report)", soft_wrap=True)
+    console().print(f"\nNow try: {program} status {where}   (or semester, or report)", soft_wrap=True)
+
+
+def _follow(service: Service, tonight: date, rng: np.random.Generator) -> None:
+    """Observe on the nights that the plan wants. Show the first night, the first visit's, and tonight."""
+    queue, shown = _plan(service, tonight + timedelta(days=AWARD_BEGAN)), False
+    _show(queue)
+    while queue.night < tonight:
+        night, visits = queue.night + timedelta(days=1), queue.timeline
+        if not visits:
+            window = queue.award and queue.award.next_window
+            queue = _plan(service, min(max(night, SITE.night_of(window[0])), tonight) if window else tonight)
+            continue
+        if not shown:
+            _show(queue)
+            _say("\nThe observer comes only when the plan asks, and each velocity arrives in inbox/:", "bold")
+        before, shown = _k_estimates(service.folder), True
+        observe(service.folder, queue, tonight, rng)
+        queue, after = _plan(service, night), _k_estimates(service.folder)
+        for row in visits:
+            _say(
+                f"  {row.start:%Y-%m-%d}  {row.target:<10} K from {before[row.target]} to {after[row.target]}"
+            )
+    _show(queue)
 
 
 def _plan(service: Service, night: date) -> Queue:
@@ -66,7 +75,7 @@ def _show(queue: Queue) -> None:
     width = console().width
     lines = [Text(), Text(night_title(queue), "bold")]
     lines += hanging(Text(), award_words(queue.award), width) if queue.award else []
-    console().print(joined([*lines, *queue_lines(queue, width), *excluded_lines(queue, width), Text()]))
+    console().print(joined([*lines, *queue_lines(queue, width), *excluded_lines(queue, width)]))
 
 
 def _say(text: str, style: str = "") -> None:
@@ -74,6 +83,8 @@ def _say(text: str, style: str = "") -> None:
 
 
 def _k_estimates(folder: Observatory) -> dict[str, str]:
-    """Each star's K with its error, as text in m/s."""
+    """Each star's K with its error, as text."""
     estimates = {star.target: star.fit["planets"][0]["k"] for star in take_snapshot(folder).stars if star.fit}
-    return {name: f"{k['median']:.0f} ± {(k['high'] - k['low']) / 2:.1f}" for name, k in estimates.items()}
+    return {
+        name: f"{k['median']:.0f} ± {(k['high'] - k['low']) / 2:.0f} m/s" for name, k in estimates.items()
+    }

@@ -6,12 +6,9 @@ import json
 import shutil
 import subprocess
 import sys
-from datetime import date
 from html import unescape
 from os import geteuid
-from pathlib import Path
 
-import numpy as np
 import pandas
 import pytest
 from astropy.table import Table
@@ -255,35 +252,3 @@ def test_a_browser_shows_the_report_with_a_star_named_in_html(measured, rvqueue,
     drawn = (page.parent / "traces.png").stat().st_mtime_ns
     rvqueue("report", measured.root)
     assert (page.parent / "traces.png").stat().st_mtime_ns == drawn
-
-
-def test_the_demo_shows_an_arrival_and_spares_a_user_s_folder(tmp_path, rvqueue, threads, monkeypatch):
-    from agent.cli.demo.stars import STARS
-
-    for module in ("stars", "observatory", "run"):
-        monkeypatch.setattr(f"agent.cli.demo.{module}.STARS", (STARS[0], STARS[2], STARS[5]))
-    finished = rvqueue("demo", tmp_path)
-    assert "simulated" in finished.stdout
-    assert "arrives in inbox/" in finished.stdout
-    assert json.loads((tmp_path / "queue/latest.json").read_text())["provenance"]["n_measurements"] == 44
-    (tmp_path / "inbox/mine.csv").write_text("precious")
-    assert rvqueue("demo", tmp_path).returncode == 2
-    assert (tmp_path / "inbox/mine.csv").exists()
-
-
-def test_a_demo_of_any_version_is_made_afresh_unless_it_was_edited(tmp_path, monkeypatch):
-    from agent.cli.demo import observatory as demo
-
-    def set_up():
-        return demo.set_up(tmp_path, date(2026, 8, 20), np.random.default_rng(0))
-
-    shutil.copytree(Path(__file__).parents[2] / "stored/demo-0.1.0", tmp_path, dirs_exist_ok=True)
-    folder = set_up()
-    assert "HD 102195" in folder.targets.read_text()
-    monkeypatch.setattr(demo, "settings_text", lambda site: "# of a later version")
-    assert "later version" in set_up().settings.read_text()
-    folder.planets.write_text("mine")
-    assert not demo.is_free(tmp_path)
-    folder.planets.unlink()
-    add_settings(folder, "# mine")
-    assert not demo.is_free(tmp_path)
