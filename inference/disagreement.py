@@ -24,12 +24,12 @@ from inference.sampling.mixture import log_sum
 
 _DRAWS = 512
 # The transits have an orbit to test if it is secure, and its period is known to this share.
-_SURE_PERIOD = 0.3
+_MAX_PERIOD_SPREAD = 0.3
 # The factors on K that a luminous companion may give, equally probable: blended lines, or one star's.
-_FACTORS = np.concatenate([np.linspace(0, 0.5, 60), np.geomspace(2, 300, 60)])
+_K_FACTORS = np.concatenate([np.linspace(0, 0.5, 60), np.geomspace(2, 300, 60)])
 # The Bayes factor over a dark companion at which the orbit is contradicted. About half of Gaia's first
 # candidates were false, so this is also the odds.
-_CONTRADICTED = 10.0
+_MIN_BAYES_FACTOR = 10.0
 # All else that moves the velocities, each with the share of stars that have about so much. A jitter in m/s
 # stands for activity, and from 50 up for an inner giant, which about one star in six has.
 _JITTERS = {
@@ -48,13 +48,13 @@ _JITTERS = {
 _SLOPES = {0: 0.85, 0.1: 0.12, 1: 0.03}
 # The curve's uncertainty keeps this many principal components.
 _COMPONENTS = 12
-_ANY_OFFSET = 1e6
+_OFFSET_SIGMA = 1e6
 
 
 def contradiction(
     data: Velocities, priors: Priors, rng: np.random.Generator, tick: Callable[[], None]
 ) -> str | None:
-    """A flag with both values of K if the velocities contradict the astrometric orbit, and else None."""
+    """A warning with both values of K if the velocities contradict the astrometric orbit, or None."""
     if not (priors.astrometry and priors.astrometry.n_transits) or len(data) <= len(data.instruments):
         return None
     orbit = orbit_of_transits(priors, rng, tick)
@@ -62,24 +62,27 @@ def contradiction(
 
 
 def contradiction_of(orbit: Samples, data: Velocities) -> str | None:
-    """The same, for the draws that `orbit_of_transits` gave."""
-    log_dark, *log_luminous = _log_likelihoods(data, orbit, np.append(1, _FACTORS))
+    """A warning with both values of K if the velocities contradict these draws of an orbit, or None."""
+    log_dark, *log_luminous = _log_likelihoods(data, orbit, np.append(1, _K_FACTORS))
     weights = np.exp(log_luminous - np.max(log_luminous))
-    if np.log(weights.mean()) + np.max(log_luminous) - log_dark < np.log(_CONTRADICTED):
+    if np.log(weights.mean()) + np.max(log_luminous) - log_dark < np.log(_MIN_BAYES_FACTOR):
         return None
-    factor, k = _FACTORS[np.searchsorted(np.cumsum(weights), weights.sum() / 2)], float(np.median(orbit.k))
+    factor, k = _K_FACTORS[np.searchsorted(np.cumsum(weights), weights.sum() / 2)], float(np.median(orbit.k))
     return contradiction_flag(float(np.median(orbit.period)), k, factor * k)
 
 
 def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[], None]) -> Samples | None:
-    """Draws of the strongest orbit, all with one sign, or None if the transits have no sure one."""
+    """Draws of the strongest orbit in Gaia's transits alone, with one sign. None if none is secure."""
     assert priors.astrometry
     alone = Priors(planet=priors.planet, astrometry=replace(priors.astrometry, proper_motions=None))
     likelihood = Likelihood(Velocities([], [], []), alone)
     single = fit_cold(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick, in_passing=True)
     model = fit_cold(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick, in_passing=True).model
     draws, (low, high) = model.samples, np.percentile(model.samples.period, [5, 95])
-    if model.log_evidence - single.model.log_evidence < logit(SECURE) or high > (1 + _SURE_PERIOD) * low:
+    if (
+        model.log_evidence - single.model.log_evidence < logit(SECURE)
+        or high > (1 + _MAX_PERIOD_SPREAD) * low
+    ):
         return None
     curves = draws.velocity(priors.astrometry.columns[0]) / draws.k.T
     opposite = np.linalg.svd(curves, full_matrices=False)[2][0] < 0
@@ -87,20 +90,20 @@ def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[
 
 
 def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Floats:
-    """For each factor on the orbit's curve, of either sign. The curve is taken to have normal errors."""
+    """ln p(velocities) for each factor on the orbit's K, over its sign, a jitter and a slope."""
     curves = orbit.velocity(data.bjd)
     mean = curves.mean(axis=1)
     shapes, sizes, _ = np.linalg.svd((curves - mean[:, None]) / np.sqrt(len(orbit)), full_matrices=False)
-    doubt = (shapes * sizes)[:, :_COMPONENTS]
+    curve_components = (shapes * sizes)[:, :_COMPONENTS]
     member = np.equal.outer(data.instrument_index, np.arange(len(data.instruments)))
     rv = data.rv - member @ (data.rv @ member / member.sum(axis=0))
-    zero_points, parts = _ANY_OFFSET * np.column_stack([member, data.step_columns]), []
+    zero_points, parts = _OFFSET_SIGMA * np.column_stack([member, data.step_columns]), []
     for slope, slope_share in _SLOPES.items():
         fixed = np.column_stack([zero_points, slope * (data.bjd - data.middle)])
         for jitter, jitter_share in _JITTERS.items():
             sigma = np.hypot(data.error, jitter)[:, None]
             # With the priors as further rows, the factor R of a QR decomposition holds the integrals.
-            rows = np.column_stack([fixed, doubt, mean, rv]) / sigma
+            rows = np.column_stack([fixed, curve_components, mean, rv]) / sigma
             rows = np.vstack([rows, np.eye(fixed.shape[1], rows.shape[1])])
             root = np.asarray(np.linalg.qr(rows, mode="r"))
             constant = np.log(sigma).sum() + np.log(np.abs(np.diag(root)[: fixed.shape[1]])).sum()

@@ -25,7 +25,7 @@ class SkyRecord(NamedTuple):
 
 
 def astrometry_of(records: Iterable[SkyRecord]) -> "Astrometry | None":
-    """From one star's records, oldest first. The last of each kind counts.
+    """The `Astrometry` of one star's records, given oldest first, or None. The last of each kind counts.
 
     Two files of transits are never joined: each holds the whole mission, measured from a point of its own.
     """

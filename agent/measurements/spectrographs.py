@@ -79,6 +79,7 @@ def instrument_in(text: str) -> str | None:
 
 
 def _mentions(text: str) -> list[tuple[Spectrograph, str]]:
+    """Each spectrograph that a text names, or else whose telescope it names, with its name and era."""
     for by_telescope in (False, True):
         found, rest = [], text
         for known in SPECTROGRAPHS:

@@ -12,7 +12,7 @@ HOW_TO_SETTLE = (
 
 
 def caveats_in(snapshot: Snapshot) -> list[tuple[str | None, Caveat]]:
-    """Each caveat with its star. A recent file that gave no measurement at all has no star."""
+    """Each stored caveat with its star's name, which is None for a file that gave no measurement."""
     of_files = [
         (None, caveat._replace(text=f"{arrival.file}: {caveat.text}"))
         for arrival in snapshot.arrivals
@@ -23,7 +23,7 @@ def caveats_in(snapshot: Snapshot) -> list[tuple[str | None, Caveat]]:
 
 
 def warning_words(caveat: Caveat) -> str:
-    """A caveat that stands alone among the problems, and so says where its setting goes."""
+    """A caveat's text for the list of problems, with where to put the setting that overrules it."""
     cure = f". Put {caveat.setting} in a [[files]] rule, and copy the file from archive/ to inbox/"
     return caveat.text + cure * bool(caveat.setting)
 

@@ -10,7 +10,7 @@ from planner.model.site import Site
 
 
 def create_observatory(root: Path, site: Site, targets: str = "name,ra,dec,vmag,priority\n") -> Observatory:
-    """Writes the folders, the settings and the target list. Raises InputError rather than overwrite."""
+    """Write an observatory's folders, settings and target list, and return it. Never overwrites."""
     folder = Observatory(root.absolute())
     if root.exists() and not root.is_dir():
         raise InputError(f"{root} is a file: name a folder")

@@ -1,4 +1,4 @@
-"""An observatory's stars as a simulated programme, with truths drawn from their posteriors."""
+"""An observatory's stars as a simulated programme, with true orbits drawn from their posteriors."""
 
 from datetime import datetime
 
@@ -15,13 +15,11 @@ from inference.results.packing import unpack
 from planner.information.standing import Standing
 from planner.simulation.programme import Programme, star_from_posterior
 
-_DAYS, _EVERY, _VISITS = 365, 3, 3
-
 
 def own_programme(
     folder: Observatory, settings: Settings, now: datetime, rng: np.random.Generator
 ) -> Programme:
-    """Of the active stars that have yet to meet their stopping rules, standard stars aside."""
+    """A year's simulated programme of the active stars that are not finished and are not standards."""
     fitted, stars = {star.target: star.fingerprint for star in take_snapshot(folder).stars}, []
     listed = listed_targets(folder)
     settings = settings.with_catalogue(listed)
@@ -44,7 +42,7 @@ def own_programme(
         stars=tuple(stars),
         telescope=scope,
         first_night=scope.site.night_of(now),
-        days=_DAYS,
-        every=1 if scope.schedule.allocations else _EVERY,
-        visits=_VISITS,
+        days=365,
+        every=1 if scope.schedule.allocations else 3,
+        visits=3,
     )

@@ -1,4 +1,4 @@
-"""Which of an observatory's telescopes is meant. Its name is "" where there is no [telescopes] table."""
+"""Choosing one of an observatory's telescopes. Its name is "" where there is no [telescopes] table."""
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
@@ -8,7 +8,7 @@ from agent.store.listed import telescope_names
 def chosen_telescope(
     folder: Observatory, name: str | None, *, or_first: bool = False, option: str = "--telescope "
 ) -> str:
-    """The telescope of this name. With no name, the only one; among several, the first if `or_first`.
+    """The configured name that matches `name`; with none given, the only one, or the first if `or_first`.
 
     An error offers the names after `option`.
     """
@@ -24,7 +24,7 @@ def chosen_telescope(
 
 
 def known_telescopes(folder: Observatory) -> tuple[str, ...]:
-    """Their names. Settings that have never been readable name none, and must not hide the status."""
+    """The telescopes' names, or ("",) if the settings cannot be read, which must not hide the status."""
     try:
         return telescope_names(folder)
     except (InputError, OSError):

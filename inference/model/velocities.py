@@ -90,19 +90,22 @@ class Velocities:
 
     @property
     def middle(self) -> float:
+        """The BJD half way between the first and last measurements; 0 if there are none."""
         return float(self.bjd[0] + self.bjd[-1]) / 2 if len(self) else 0.0
 
     @property
     def baseline(self) -> float:
+        """The days from the first measurement to the last."""
         return float(self.bjd[-1] - self.bjd[0]) if len(self) else 0.0
 
     @property
     def spread(self) -> float:
-        """The widest range of one instrument's velocities."""
+        """The widest range of one instrument's velocities, in m/s."""
         own = (self.rv[self.instrument_index == i] for i in range(len(self.instruments)))
         return float(max(map(np.ptp, own), default=0.0))
 
     def take(self, rows: ArrayLike) -> "Velocities":
+        """The measurements at these indices, with their indicators and steps."""
         index = np.asarray(rows, dtype=np.int64)
         names = [self.instrument[row] for row in index]
         indicators = {name: values[index] for name, values in self.indicators.items()}

@@ -1,4 +1,4 @@
-"""From an orbit to its companion's mass and density."""
+"""A companion's mass, semi-major axis and density, from its orbit and Kepler's third law."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -37,7 +37,7 @@ def jacobi_masses(period: Floats, k: Floats, e: Floats, star_mass: float | Float
 
 
 def density(mass: Floats, radius: Floats) -> Floats:
-    """In g/cm³, from Earth masses and Earth radii."""
+    """The mean density in g/cm³, from Earth masses and Earth radii."""
     return _EARTH_DENSITY * mass / radius**3
 
 

@@ -1,4 +1,4 @@
-"""What several commands take and print in the same way."""
+"""Arguments and options that several commands share, and their JSON output."""
 
 from pathlib import Path
 from typing import Annotated

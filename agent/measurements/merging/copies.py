@@ -1,4 +1,4 @@
-"""Measurements with their times in barycentric TDB, so that files can be compared."""
+"""A star's rows with their times in barycentric TDB, so that files can be compared."""
 
 from bisect import bisect
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ SAME_SECONDS = 30
 
 @dataclass(eq=False, slots=True)
 class Copy:
-    """One file's measurement of an exposure, and what merging has found out about it."""
+    """One file's row for an exposure, with its state in the merge. `arrival` is the file's index."""
 
     arrival: int
     measurement: Measurement  # barycentric, if it could be made so
@@ -24,7 +24,7 @@ class Copy:
     source: int = 0  # rows of a series with one source surely share a zero point; those of two may not
 
     @property
-    def counts(self) -> bool:
+    def is_used(self) -> bool:
         return self.superseded_by is None and not self.withdrawn
 
 
@@ -39,7 +39,7 @@ def spans_nights(copies: list[Copy]) -> bool:
 def copies_of(
     arrivals: Sequence[Sequence[Measurement]], star: Target | None
 ) -> tuple[list[list[Copy]], list[Caveat]]:
-    """Each file's rows with their times corrected, and a caveat if some needed no correction after all."""
+    """Each file's rows with times in barycentric TDB, and a caveat if some called JD were barycentric."""
     files = [
         [Copy(index, m, file_time=m.bjd, tdb=m.bjd, withdrawn=m.withdrawn) for m in arrival]
         for index, arrival in enumerate(arrivals)

@@ -1,4 +1,4 @@
-"""Recognising an exposure that arrives again."""
+"""Matching a file's rows to earlier rows of the same exposures, by their numbers or their times."""
 
 from collections import defaultdict
 from functools import lru_cache
@@ -20,7 +20,7 @@ _MOST_IN_BUCKET = 30
 
 
 class Exposures:
-    """The latest copy of every exposure so far."""
+    """An index of the latest row of every exposure so far."""
 
     def __init__(self) -> None:
         self._by_time: dict[int, dict[Copy, None]] = defaultdict(dict)
@@ -28,36 +28,36 @@ class Exposures:
         self._unindexed: list[Copy] = []  # the last file, which is indexed only if another follows
 
     def match(self, arrival: list[Copy]) -> list[Pair]:
-        """Takes in one file's rows, and pairs those seen before, one to one, with the copies they replace."""
+        """Add one file's rows. Returns (new, old) pairs, one to one, for the exposures seen before."""
         for copy in self._unindexed:
             self._by_time[_bucket(copy)][copy] = None
-            for numbers in _numbers(copy):
+            for numbers in _value_keys(copy):
                 self._by_numbers[numbers][copy] = None
         self._unindexed = arrival
         if not self._by_time:
             return []
-        repeats = {new: old for new in arrival if (old := self._take_repeat(new))}
-        moved = self._moved([copy for copy in arrival if copy not in repeats])
+        repeats = {new: old for new in arrival if (old := self._pop_identical(new))}
+        moved = self._match_by_time([copy for copy in arrival if copy not in repeats])
         for _, old in moved:
             self._remove(old)
         return [*repeats.items(), *moved]
 
     def _remove(self, old: Copy) -> None:
         del self._by_time[_bucket(old)][old]
-        for numbers in _numbers(old):
+        for numbers in _value_keys(old):
             del self._by_numbers[numbers][old]
 
-    def _take_repeat(self, new: Copy) -> Copy | None:
-        """Removes and returns an earlier copy with the very same numbers, as in a cumulative export."""
-        for numbers in _numbers(new):
+    def _pop_identical(self, new: Copy) -> Copy | None:
+        """Remove and return an earlier row with the very same numbers, as in a cumulative export."""
+        for numbers in _value_keys(new):
             for old in islice(self._by_numbers.get(numbers, ()), _MOST_IN_BUCKET):
                 if _may_be_same(new, old):
                     self._remove(old)
                     return old
         return None
 
-    def _moved(self, arrival: list[Copy]) -> list[Pair]:
-        """Pairs rows with earlier ones close in time. Where a scale is not stated, both are tried."""
+    def _match_by_time(self, arrival: list[Copy]) -> list[Pair]:
+        """(new, old) pairs of rows close in time. Where a time scale is not stated, UTC and TDB are tried."""
         near = [
             (new, old)
             for new in arrival
@@ -68,7 +68,7 @@ class Exposures:
         best = _one_to_one(near, 0)
         for shift in (_SCALE_SECONDS, -_SCALE_SECONDS):
             pairs = _one_to_one(near, shift)
-            if len(pairs) > len(best) and _shift_is_real(pairs, shift):
+            if len(pairs) > len(best) and _differ_in_time_scale(pairs, shift):
                 best = pairs
         return best
 
@@ -77,13 +77,14 @@ def _bucket(copy: Copy) -> int:
     return int(copy.measurement.bjd * _DAY // _BUCKET_SECONDS)
 
 
-def _numbers(copy: Copy) -> set[tuple[float, ...]]:
-    """The row's numbers, with its time both with and without the offset that was added to it."""
+def _value_keys(copy: Copy) -> set[tuple[float, ...]]:
+    """The row's (time, velocity, error), with its time both with and without the offset added to it."""
     m = copy.measurement
     return {(round(time, 6), m.rv, m.error) for time in (copy.file_time, copy.file_time - m.time_offset)}
 
 
 def _gap(pair: Pair, shift: float) -> float:
+    """The seconds between two rows, less `shift` unless both state their time scale."""
     new, old = pair
     if new.measurement.scale and old.measurement.scale:
         return abs(new.tdb - old.tdb) * _DAY
@@ -127,8 +128,8 @@ def _one_to_one(near: list[Pair], shift: float) -> list[Pair]:
     return max(greedily(nearest), greedily(in_order), key=len)
 
 
-def _shift_is_real(pairs: list[Pair], shift: float) -> bool:
-    """Whether these are the same exposures on another scale, and not just the next ones of a burst."""
+def _differ_in_time_scale(pairs: list[Pair], shift: float) -> bool:
+    """Whether pairs `shift` seconds apart are one exposure in UTC and TDB, and not two of a burst."""
     if max(new.tdb for new, _ in pairs) - min(new.tdb for new, _ in pairs) > 0.5:  # on several nights
         return median(_gap(pair, shift) for pair in pairs) <= SAME_SECONDS / 2
     return all(

@@ -16,7 +16,7 @@ _LOOSE, _TIGHT, _SEVERAL = 3, 1.25, 3
 
 
 def align_units(copies: Iterable[Copy]) -> None:
-    """Brings each source's indicators to the unit of their instrument's fullest source, in place."""
+    """Rescale each file's indicators, in place, to the unit of their instrument's largest file."""
     sources: dict[tuple[str, str], dict[str | int, list[Copy]]] = defaultdict(lambda: defaultdict(list))
     for copy in copies:
         m = copy.measurement
@@ -24,22 +24,22 @@ def align_units(copies: Iterable[Copy]) -> None:
             source = m.reduction if m.exposure else copy.arrival  # a pipeline writes a file an exposure
             sources[instrument_key(m.instrument), name][source].append(copy)
     for (_, name), groups in sources.items():
-        usual = _size(max(groups.values(), key=len), name)
+        usual = _median_magnitude(max(groups.values(), key=len), name)
         for group in groups.values():
             slack = _LOOSE if len(group) >= _SEVERAL else _TIGHT
             for factor in (_UNIT_RATIOS[name], 1 / _UNIT_RATIOS[name]):
-                if usual / slack < factor * _size(group, name) < usual * slack:
+                if usual / slack < factor * _median_magnitude(group, name) < usual * slack:
                     _rescale(group, name, factor)
 
 
-def fill_in(copy: Copy, other: Copy) -> None:
-    """Gives `copy` the indicators that only the other copy of its exposure has."""
+def inherit_indicators(copy: Copy, other: Copy) -> None:
+    """Give `copy`, in place, the indicators that only the `other` row of its exposure has."""
     own, others = copy.measurement.indicators, other.measurement.indicators
     if others.keys() - own.keys() and not other.withdrawn:
         copy.measurement = replace(copy.measurement, indicators={**others, **own})
 
 
-def _size(copies: list[Copy], name: str) -> float:
+def _median_magnitude(copies: list[Copy], name: str) -> float:
     return median(abs(copy.measurement.indicators[name].value) for copy in copies)
 
 

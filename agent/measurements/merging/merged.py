@@ -1,4 +1,4 @@
-"""The merge itself, and its result."""
+"""Merging a star's files into one row for each exposure, with its zero point and possible steps."""
 
 import math
 from collections import defaultdict
@@ -12,9 +12,9 @@ from agent.measurements.measurement import Caveat, Measurement
 from agent.measurements.merging.boundaries import Boundary
 from agent.measurements.merging.copies import Copy, copies_of
 from agent.measurements.merging.exposures import Exposures
-from agent.measurements.merging.indicators import align_units, fill_in
-from agent.measurements.merging.misdated import misdated
-from agent.measurements.merging.perspective import perspective
+from agent.measurements.merging.indicators import align_units, inherit_indicators
+from agent.measurements.merging.misdated import misdating_warnings
+from agent.measurements.merging.perspective import perspective_caveats
 from agent.measurements.merging.products import product_caveats, spare_products
 from agent.measurements.merging.series import SeriesSorter
 from agent.measurements.merging.zero_points import zero_points_of
@@ -28,7 +28,7 @@ Status = Literal["used", "superseded", "withdrawn"]
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """What became of one row. `arrival` and `superseded_by` count the files given to `merge`."""
+    """One row and its status after the merge. `arrival` and `superseded_by` are indices of files."""
 
     arrival: int
     measurement: Measurement  # with its time made barycentric, where the star's position is known
@@ -62,7 +62,7 @@ class Merged:
         return (*of_files, *self.caveats)
 
     def velocities(self, bin_minutes: float = 0) -> "Velocities":
-        """The rows to fit. Exposures within `bin_minutes` of a bin's first become their weighted mean."""
+        """The used rows as data to fit. Those within `bin_minutes` of a bin's first are averaged."""
         import numpy as np
 
         from inference.model.steps import Step
@@ -100,7 +100,7 @@ class Merged:
 
 
 def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None) -> Merged:
-    """Merges one star's files, given earliest first. Of an exposure's copies, the last to arrive counts.
+    """Merge one star's files, given earliest first. Of an exposure's rows, the last to arrive is used.
 
     A withdrawn exposure stays out until it arrives with other values.
     """
@@ -110,24 +110,24 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
     spare = spare_products(everything)
     for copy, best in spare.items():
         copy.superseded_by, best.withdrawn = best.arrival, best.withdrawn or copy.withdrawn
-        fill_in(best, copy)
+        inherit_indicators(best, copy)
     exposures, sorter = Exposures(), SeriesSorter()
     for copies in (part for file in files for part in _reductions([c for c in file if c not in spare])):
         pairs = exposures.match(copies)
         for new, old in pairs:
             old.superseded_by = new.arrival
-            fill_in(new, old)
+            inherit_indicators(new, old)
             new.withdrawn |= old.withdrawn and new.measurement.rv == old.measurement.rv
         sorter.place(copies, pairs)
     zero_points, boundaries, decisions = zero_points_of(sorter.series)
     entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)], boundaries) for copy in everything)
-    drift = perspective(star, ((copy, zero_points[copy]) for copy in everything if copy.counts))
-    caveats += [*misdated(everything), *product_caveats(spare), *decisions, *drift]
+    drift = perspective_caveats(star, ((copy, zero_points[copy]) for copy in everything if copy.is_used))
+    caveats += [*misdating_warnings(everything), *product_caveats(spare), *decisions, *drift]
     return Merged(entries, tuple(caveats), tuple(boundaries))
 
 
 def _reductions(file: list[Copy]) -> list[list[Copy]]:
-    """A file's rows by reduction, as an archive's export can hold several. The fullest is last, and wins."""
+    """A file's rows grouped by reduction, as an export can hold several. The largest is last, and wins."""
     parts = defaultdict(list)
     for copy in file:
         parts[copy.measurement.reduction, copy.measurement.version].append(copy)
@@ -135,6 +135,6 @@ def _reductions(file: list[Copy]) -> list[list[Copy]]:
 
 
 def _entry(copy: Copy, zero_point: str, boundaries: list[Boundary]) -> Entry:
-    status: Status = "withdrawn" if copy.withdrawn else "used" if copy.counts else "superseded"
+    status: Status = "withdrawn" if copy.withdrawn else "used" if copy.is_used else "superseded"
     steps = tuple(place for place, boundary in enumerate(boundaries) if copy in boundary.rows)
     return Entry(copy.arrival, copy.measurement, status, zero_point, copy.superseded_by, copy.tdb, steps)

@@ -10,16 +10,16 @@ from agent.measurements.merging.copies import Copy
 from planner.model.target import Target
 
 # 1 au/yr in m/s, times 1 mas in radians: μ² / ϖ in mas is then m/s a year.
-_YEARLY = 4740.47 * 4.848137e-9
+_ACCELERATION_UNIT = 4740.47 * 4.848137e-9
 # The velocities seem to hold it if their slope is within this share of it.
-_ALIKE = 0.5
+_SLOPE_TOLERANCE = 0.5
 
 
-def perspective(star: Target | None, rows: Iterable[tuple[Copy, Hashable]]) -> Iterator[Caveat]:
-    """Its size, if it is more than an error over the data. `rows` have their zero points."""
+def perspective_caveats(star: Target | None, rows: Iterable[tuple[Copy, Hashable]]) -> Iterator[Caveat]:
+    """A caveat with the acceleration, if it exceeds an error over the data. `rows` are (row, zero point)."""
     if not star or not star.parallax or star.parallax < 0:
         return
-    yearly = _YEARLY * (star.pmra**2 + star.pmdec**2) / star.parallax
+    yearly = _ACCELERATION_UNIT * (star.pmra**2 + star.pmdec**2) / star.parallax
     series = defaultdict(list)
     for copy, zero_point in rows:
         series[zero_point].append((copy.tdb / JULIAN_YEAR, copy.measurement.rv, copy.measurement.error))
@@ -32,7 +32,7 @@ def perspective(star: Target | None, rows: Iterable[tuple[Copy, Hashable]]) -> I
         covariance += sum((year - middle) * rv for year, rv, _ in own)
         variance += sum((year - middle) ** 2 for year, *_ in own)
     slope = covariance / variance
-    left_in = abs(slope - yearly) < _ALIKE * yearly
+    left_in = abs(slope - yearly) < _SLOPE_TOLERANCE * yearly
     finding = f"its velocities rise by {slope:.3g}, so it seems to be left in them: take it out of the files"
     yield Caveat(
         f"its proper motion and parallax give a perspective acceleration of {yearly:.3g} m/s a year; "

@@ -11,7 +11,7 @@ from planner.model.telescope import instrument_key
 
 
 def spare_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
-    """Each copy that is set aside, with the copy of its exposure that counts in its place.
+    """A map from each row of an unused pipeline product to the row of its exposure that is used.
 
     The product that covers most exposures counts, whichever arrives first, since products differ in
     zero point. One that the user has given a `zero_point` comes before it.

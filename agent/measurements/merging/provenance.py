@@ -23,15 +23,15 @@ class Provenance(NamedTuple):
     mode: str
 
     def conflict(self, other: "Provenance") -> str:
-        """In words, why the two cannot share a zero point. Empty if nothing stated is against it."""
+        """The reason why the two cannot share a zero point, or "" if nothing stated is against it."""
         kinds = ("reductions", "products", "pipeline versions", "modes")
         for kind, a, b in zip(kinds, other, self, strict=True):
-            if a and b and a != b and not (kind == "reductions" and _one_drs(a, b)):
+            if a and b and a != b and not (kind == "reductions" and _same_geneva_reduction(a, b)):
                 return f"they are of different {kind}, {a} and {b}"
         return ""
 
     def joined(self, other: "Provenance") -> "Provenance":
-        """All that either states, of two that share a zero point."""
+        """The union of what the two state, for rows that share a zero point."""
         return Provenance(*(max(pair, key=len) for pair in zip(self, other, strict=True)))
 
 
@@ -40,7 +40,7 @@ def provenance_of(m: Measurement) -> Provenance:
 
 
 def era_of(m: Measurement) -> str:
-    """The stated era, as far as it marks a zero point: the first numeral of the EPRV standard's 15.1.6.
+    """The part of the stated era that marks a zero point: "15" for the EPRV standard's 15.1.6.
 
     KPF's 2.5 and 2.6 are eras of their own, and so may be those of an instrument with no name.
     """
@@ -62,7 +62,7 @@ def _provenance(instrument: str, reduction: str, product: str, version: str, mod
 
 
 def _major_version(version: str, instrument: str, reduction: str) -> str:
-    """A version's first two numbers, as later ones mark small repairs. For two pipelines, the first alone.
+    """A version's first two numbers, as later ones mark patches; for two pipelines, the first alone.
 
     KPF's second number changes every few weeks. HARPS's old DRS, whose versions have just two numbers,
     went from 3.5 to 3.8 with the new fibres, which are an upgrade already.
@@ -76,7 +76,7 @@ def _major_version(version: str, instrument: str, reduction: str) -> str:
     return ".".join(numbers[: 1 if name == "KPF" or (old_drs and len(numbers) == 2) else 2])
 
 
-def _one_drs(a: str, b: str) -> bool:
+def _same_geneva_reduction(a: str, b: str) -> bool:
     """Whether one name of a Geneva reduction only says more than the other: `espresso drs g2` and `drs`."""
     fewer, more = sorted((set(re.split(r"[-_ ]+", name)) for name in (a, b)), key=len)
     return DRS in fewer and fewer <= more

@@ -40,7 +40,7 @@ class SeriesSorter:
 
     def place(self, arrival: list[Copy], pairs: list[Pair]) -> None:
         """Put a file's rows in series, by what it states and how they compare with the rows they replace."""
-        replaced = {new: old for new, old in pairs if _comparable(new, old)}
+        replaced = {new: old for new, old in pairs if _same_unit_and_not_withdrawn(new, old)}
         groups = defaultdict(list)
         for copy in arrival:
             m = copy.measurement
@@ -90,14 +90,14 @@ class SeriesSorter:
         pairs = [(new, old) for new, old in changed if self._series_of[old] is home]
         shift, tolerance, proved = shifts.shared_shift(pairs)
         level = home.levels.setdefault(home, 0.0) + shift
-        related = [series for series in self._continuable(fresh) if series in home.levels]
+        related = [series for series in self._compatible_series(fresh) if series in home.levels]
         nearest = min(related, key=lambda series: abs(home.levels[series] - level), default=home)
         if nearest is not home and abs(home.levels[nearest] - level) <= tolerance:
             return nearest
         if conflict := fresh.stated.conflict(home.stated):
             fresh.reason = conflict
             return next(
-                (series for series in self._continuable(fresh) if series.stated == fresh.stated), fresh
+                (series for series in self._compatible_series(fresh) if series.stated == fresh.stated), fresh
             )
         # Rows that were only assumed to be of a new reduction, and then move by its shift, were of the old.
         assumed = (
@@ -112,8 +112,8 @@ class SeriesSorter:
     def _by_name(self, fresh: Series, copies: list[Copy]) -> Series:
         """The series that new exposures continue: of their instrument and level, and nearest in time."""
         new, distances = shifts.subsample(copies), {}
-        for order, series in enumerate(self._continuable(fresh)):
-            old = [copy for copy in shifts.subsample(series.copies) if copy.counts]
+        for order, series in enumerate(self._compatible_series(fresh)):
+            old = [copy for copy in shifts.subsample(series.copies) if copy.is_used]
             if old and shifts.far_apart(new, old):
                 fresh.reason = f"their velocities lie {shifts.gap(new, old):,.0f} m/s apart"
             else:
@@ -123,12 +123,12 @@ class SeriesSorter:
         series.doubtful |= bool(distances) and distances[series][0] and shifts.is_steady(new)
         return series
 
-    def _continuable(self, fresh: Series) -> list[Series]:
+    def _compatible_series(self, fresh: Series) -> list[Series]:
         """The instrument's series that state nothing against `fresh`."""
         own = (series for series in self.series if series.instrument == fresh.instrument)
         return [series for series in own if not fresh.stated.conflict(series.stated)]
 
 
-def _comparable(new: Copy, old: Copy) -> bool:
+def _same_unit_and_not_withdrawn(new: Copy, old: Copy) -> bool:
     errors = sorted((new.measurement.error, old.measurement.error))
     return not old.withdrawn and errors[1] < _OTHER_UNIT * errors[0]

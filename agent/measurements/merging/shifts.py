@@ -42,10 +42,10 @@ def far_apart(new: list[Copy], old: list[Copy]) -> bool:
     steady = [is_steady(side) for side in sides]
     if not (all(steady) if new[0].measurement.reduction == old[0].measurement.reduction else any(steady)):
         return False
-    jump, spread, unnamed = gap(new, old), max(map(_spread, sides)), not new[0].measurement.instrument
+    jump, spread, unnamed = gap(new, old), max(map(_rv_range, sides)), not new[0].measurement.instrument
     if unnamed and all(steady):
         days = abs(median(copy.tdb for copy in new) - median(copy.tdb for copy in old))
-        drift = days * min(_spread(side) / _range([copy.tdb for copy in side]) for side in sides)
+        drift = days * min(_rv_range(side) / _range([copy.tdb for copy in side]) for side in sides)
         error = median(copy.measurement.error for copy in new + old)
         if jump > max(_UNNAMED_FACTOR * spread, _BEYOND_DRIFT * drift, _STEADY_FACTOR * error):
             return True
@@ -55,7 +55,7 @@ def far_apart(new: list[Copy], old: list[Copy]) -> bool:
 
 def out_of_range(new: list[Copy], old: list[Copy]) -> bool:
     """Whether new rows lie further from the old ones than twice the range that those have shown."""
-    return gap(new, old) > (min(_FAR, 2 * _spread(old)) if is_steady(old) else _FAR)
+    return gap(new, old) > (min(_FAR, 2 * _rv_range(old)) if is_steady(old) else _FAR)
 
 
 def gap(new: list[Copy], old: list[Copy]) -> float:
@@ -73,7 +73,7 @@ def subsample(copies: list[Copy], most: int = 100) -> list[Copy]:
     return copies[:: -1 - len(copies) // most]
 
 
-def _spread(copies: list[Copy]) -> float:
+def _rv_range(copies: list[Copy]) -> float:
     return _range([copy.measurement.rv for copy in copies])
 
 

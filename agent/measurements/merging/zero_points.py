@@ -1,4 +1,4 @@
-"""The offsets of the fit: each series split at upgrades and named, with what the user should know of them."""
+"""The fit's offsets: each series split at its spectrograph's upgrades, named, and explained in caveats."""
 
 import re
 from bisect import bisect
@@ -23,14 +23,14 @@ _NAMED_ERA = re.compile(r"(\d\d|pre|post|\+)$", re.I)
 
 @dataclass(eq=False)
 class _Era:
-    """The rows of a series between two upgrades, those that count, and the name of their zero point."""
+    """A series' rows between two upgrades, and the name of their zero point. `end` is the last BJD used."""
 
     series: Series
     copies: list[Copy]
     label: str = UNNAMED
 
     def __post_init__(self) -> None:
-        self.used = [copy for copy in self.copies if copy.counts]
+        self.used = [copy for copy in self.copies if copy.is_used]
         self.end = max((copy.tdb for copy in self.used), default=0)
 
 
@@ -38,35 +38,35 @@ def zero_points_of(all_series: list[Series]) -> tuple[dict[Copy, str], list[Boun
     """Each row's zero point by name, the doubtful boundaries within them, and a caveat for each decision."""
     found: dict[Copy, str] = {}
     boundaries: list[Boundary] = []
-    caveats = list(_unnamed(all_series))
+    caveats = list(_unnamed_instrument_caveats(all_series))
     for key in dict.fromkeys(series.instrument for series in all_series):
         own = [series for series in all_series if series.instrument == key]
         name = own[0].copies[0].measurement.instrument if key else UNNAMED
-        eras = [era for series in own for era in _eras(series, name)]
-        _label(eras, name)
+        eras = [era for series in own for era in _split_into_eras(series, name)]
+        _name_eras(eras, name)
         found |= {copy: era.label for era in eras for copy in era.copies}
-        caveats += _splits([era for era in eras if era.used])
+        caveats += _split_caveats([era for era in eras if era.used])
         for era in eras:
             if era.used and not era.series.named:
                 settled = any(copy.measurement.era or copy.measurement.across_upgrades for copy in era.used)
-                upgrades = () if settled else _upgrades(era.series, name)
+                upgrades = () if settled else _upgrade_dates(era.series, name)
                 boundaries += boundaries_of(era.label, era.used, upgrades, era.series.doubtful)
-                caveats += _merges(era)
+                caveats += _merge_caveats(era)
     return found, boundaries, caveats + [boundary.caveat for boundary in boundaries]
 
 
-def _upgrades(series: Series, instrument: str) -> tuple[float, ...]:
+def _upgrade_dates(series: Series, instrument: str) -> tuple[float, ...]:
     known = spectrograph_named(instrument)
     return known.upgrades if known and not (series.named or _NAMED_ERA.search(instrument)) else ()
 
 
-def _eras(series: Series, instrument: str) -> list[_Era]:
-    """The rows by the era that they state, or else by known upgrades.
+def _split_into_eras(series: Series, instrument: str) -> list[_Era]:
+    """A series' rows grouped by the era that they state, or else by the dates of known upgrades.
 
     A table that spans an upgrade may be corrected for it, so its series' tables stay whole for the fit to
     judge. No table is corrected for an upgrade that came after it.
     """
-    copies, upgrades = series.copies, _upgrades(series, instrument)
+    copies, upgrades = series.copies, _upgrade_dates(series, instrument)
     tables = defaultdict(list)
     for copy in copies:
         if not copy.measurement.raw:
@@ -85,8 +85,8 @@ def _eras(series: Series, instrument: str) -> list[_Era]:
     return sorted((_Era(series, group) for group in eras.values()), key=lambda era: era.end)
 
 
-def _label(eras: list[_Era], instrument: str) -> None:
-    """The latest zero point has the plain name, and older ones say when they end. A rarer mode is named."""
+def _name_eras(eras: list[_Era], instrument: str) -> None:
+    """Name the eras in place. The latest has the plain name; others add their last day or rarer mode."""
     modes = Counter(era.series.stated.mode for era in eras for _ in era.used)
     usual = max(modes, key=lambda mode: (mode in USUAL_MODES, modes[mode]), default="")
     taken: set[str] = set()
@@ -99,7 +99,7 @@ def _label(eras: list[_Era], instrument: str) -> None:
         taken.add(era.label)
 
 
-def _splits(eras: list[_Era]) -> Iterator[Caveat]:
+def _split_caveats(eras: list[_Era]) -> Iterator[Caveat]:
     for one, other in pairwise(eras):
         split = f"{one.label} has its own zero point, apart from {other.label}, because"
         if one.series is other.series:
@@ -113,7 +113,7 @@ def _splits(eras: list[_Era]) -> Iterator[Caveat]:
             )
 
 
-def _merges(era: _Era) -> Iterator[Caveat]:
+def _merge_caveats(era: _Era) -> Iterator[Caveat]:
     """A caveat for each way in which rows of one zero point differ, though not so as to split them."""
     kept = f"{era.label} keeps one zero point"
     if era.series.revised:
@@ -127,9 +127,9 @@ def _merges(era: _Era) -> Iterator[Caveat]:
             yield Caveat(text, 'zero_point = "new" for the later files')
 
 
-def _unnamed(all_series: list[Series]) -> Iterator[Caveat]:
+def _unnamed_instrument_caveats(all_series: list[Series]) -> Iterator[Caveat]:
     """A caveat for rows with no instrument beside named ones: a warning if the star has only one other."""
-    used = [(series, copy) for series in all_series for copy in series.copies if copy.counts]
+    used = [(series, copy) for series in all_series for copy in series.copies if copy.is_used]
     named = [*{s.instrument: s.copies[0].measurement.instrument for s, _ in used if s.instrument}.values()]
     rows = [copy for series, copy in used if not series.instrument]
     if rows and named:
