@@ -87,7 +87,8 @@ class _Run:
         return self.first.priority == Priority.REPORT or self.age_s > SLOW_S
 
     def yields_to(self, job: Job) -> bool:
-        return job.priority < self.first.priority or job.size < self.first.size
+        """Whether the job is of a more urgent kind, or is a smaller fit."""
+        return job.priority < self.first.priority or 0 < job.size < self.first.size
 
 
 class JobTable:
@@ -201,17 +202,16 @@ class JobTable:
         """Whether a job may have a worker: a free one, the spare, or that of a slow run, which is stopped."""
         if len(self._runs) < self.workers:
             return True
-        yielding = [run for run in self._runs if run.yields_to(entry.job)]
+        job, (_, *later) = entry.job, self._runs
         if len(self._runs) == self.workers:
-            return bool(yielding) or all(run.age_s > HUNG_S for run in self._runs)
-        # The oldest run is never stopped, so that slow jobs all end in their turn.
-        yielding = [
-            run for run in yielding if run is not self._runs[0] or run.first.priority == Priority.REPORT
-        ]
-        if entry.interrupted or not yielding:
-            return False
-        self._stop(max(yielding, key=lambda run: (run.first.priority, run.started)))
-        return True
+            is_quicker = any(run.yields_to(job) or job.size < run.first.size for run in self._runs)
+            return is_quicker or all(run.age_s > HUNG_S for run in self._runs)
+        # A report keeps the pages that it has finished. Of the others, the oldest run is never stopped, and
+        # a job that has been stopped stops no other, so that slow jobs all end in their turn.
+        reports = [run for run in self._runs if run.first.priority == Priority.REPORT]
+        if yielding := [run for run in reports or later * (not entry.interrupted) if run.yields_to(job)]:
+            self._stop(max(yielding, key=lambda run: (run.first.priority, run.started)))
+        return bool(yielding)
 
     def _take_batch(self, first: _Entry, line: deque[tuple[Hashable, _Entry]]) -> dict[Hashable, Job]:
         """Remove from the line and return the jobs that share a call with `first`: its worker's share."""

@@ -82,6 +82,15 @@ def test_a_slow_run_on_the_spare_worker_is_stopped_for_a_quick_one_and_ends_late
     assert (bench.results, bench.failures) == (["quick", "b", "a"], [])
 
 
+def test_a_report_may_use_the_spare_worker_but_stops_nothing_and_gives_way_at_once(bench):
+    bench.want("a", size=879)
+    bench.step()
+    bench.want("report", Priority.REPORT)
+    assert bench.step(5) == ["a", "report"]
+    bench.want("quick", Priority.UPDATE, size=20)
+    assert (bench.step(), bench.step(60), bench.finish()) == (["a", "quick"], ["a", "quick"], ["a", "report"])
+
+
 def test_a_run_whose_key_has_gone_is_cancelled_and_its_result_is_never_used(bench):
     bench.want("a")
     bench.want("b")
