@@ -21,8 +21,9 @@ from agent.store.measurements import (
     with_caveats,
 )
 from agent.store.snapshot import UnknownStar
-from agent.store.stars import StarState, StarStore
+from agent.store.stars import StarState, StarStore, Valuation
 from planner.model.target import Target
+from planner.semester.prospect import Prospect
 
 
 class Roster:
@@ -43,6 +44,14 @@ class Roster:
     @property
     def stars(self) -> list[StarState]:
         return [self._store[key] for key in self.listed]
+
+    @property
+    def removed(self) -> dict[str, Valuation[Prospect]]:
+        """The last forecasts, by key, of the stars that have left the list: they hold hours spent."""
+        find = self._inputs.targets.find if self._inputs else lambda name: None
+        return {
+            key: one for key, one in self._store.forecasts.items() if key not in self.listed and not find(key)
+        }
 
     def follow(self, inputs: Inputs) -> dict[str, int]:
         """Catch up with the target list, the settings and the store.

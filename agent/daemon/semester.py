@@ -1,7 +1,8 @@
 """The semester plan on request, for any dates, with the daemon up or down."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 from sqlite_utils import Database
@@ -19,12 +20,14 @@ from agent.daemon.service import IDLE, open_jobs
 from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight, earliest
 from agent.export.queue_files import Document, read_queue, read_semester
+from agent.jobs.update import allocate, forecast_packed
 from agent.store.database import copy_tables, scratch_database
 from agent.store.health import read_health
 from agent.store.listed import telescope_names
 from agent.store.marks import StoredMark, read_marks
 from agent.store.snapshot import take_snapshot
 from agent.store.stars import StarStore
+from planner.model.telescope import Award, Telescope
 from planner.semester.span import semester_span
 
 _TABLES = (
@@ -48,19 +51,21 @@ def semester_for(
     *,
     first: date | None = None,
     last: date | None = None,
+    hours: Sequence[float] = (),
     show: ShowProgress | None = None,
 ) -> Document:
     """The plan, as in semester.json, from the night `first` (by default tonight) to `last`.
 
+    With `hours` it also has `awards`: what each of those would buy in the same span.
     Nothing is written in the folder: whatever is missing is worked out in a scratch copy of the store.
     Raises InputError for dates that cannot be planned.
     """
-    if not (first or last) and (kept := _kept_by_daemon(folder)):
+    if not (first or last or hours) and (kept := _kept_by_daemon(folder)):
         _warn_of_inbox(folder)
         stars = take_snapshot(folder).stars
         _warn_of_stale(star.target for star in stars if star.behind or star.failed)
         return kept
-    return plan_with_posteriors(folder, now, read_marks(folder), first, last, show)[0]
+    return plan_with_posteriors(folder, now, read_marks(folder), first, last, show, hours)[0]
 
 
 def plan_with_posteriors(
@@ -70,6 +75,7 @@ def plan_with_posteriors(
     first: date | None,
     last: date | None = None,
     show: ShowProgress | None = None,
+    hours: Sequence[float] = (),
 ) -> tuple[Document, dict[str, bytes]]:
     """A fresh plan as in `semester_for`, and the packed posterior of each star to which it gives a visit."""
     _warn_of_inbox(folder)
@@ -84,7 +90,7 @@ def plan_with_posteriors(
             name: CurrentNight(inputs, name, first or telescope.site.night_of(now), marks)
             for name, telescope in inputs.telescopes.items()
         }
-        return _plan(db, nights, last, _seed_in_use(folder), show)
+        return _plan(db, nights, last, _seed_in_use(folder), show, hours)
 
 
 def _kept_by_daemon(folder: Observatory) -> Document | None:
@@ -116,7 +122,12 @@ def _seed_in_use(folder: Observatory) -> int:
 
 
 def _plan(
-    db: Database, nights: dict[str, CurrentNight], last: date | None, seed: int, show: ShowProgress | None
+    db: Database,
+    nights: dict[str, CurrentNight],
+    last: date | None,
+    seed: int,
+    show: ShowProgress | None,
+    hours: Sequence[float],
 ) -> tuple[Document, dict[str, bytes]]:
     tonight = earliest(nights)
     try:
@@ -141,7 +152,50 @@ def _plan(
         raise ServiceError(planner.problem)
     _warn_of_stale(star.name for star in roster.stars if star.problem)
     plan = planner.latest.plan
+    if hours:
+        plan = plan | {
+            "awards": _what_hours_buy(hours, date.fromisoformat(plan["to"]), tonight, roster, store, seed)
+        }
     visited = {row["target"] for row in plan["targets"] if row["visits"]}
     return plan, {
         one.name: store.packed(one.fingerprint or "") for one in roster.stars if one.name in visited
     }
+
+
+def _what_hours_buy(
+    hours: Sequence[float], last: date, tonight: CurrentNight, roster: Roster, store: StarStore, seed: int
+) -> list[Document]:
+    """For each number of hours, the plan of an award of them at the first telescope, on any night."""
+    (name, telescope), night = next(iter(tonight.inputs.telescopes.items())), tonight.night
+
+    def awarded(total: float) -> dict[str, Telescope]:
+        schedule = replace(
+            telescope.schedule, allocations=(), awards=(Award(first=night, last=last, hours=total),)
+        )
+        return {name: replace(telescope, schedule=schedule)}
+
+    targets = {key: target for key, target in roster.targets[name].items() if store[key].fingerprint}
+    forecasts = {
+        target.name: forecast_packed(
+            store.packed(store[key].fingerprint or ""),
+            target,
+            awarded(1),
+            night,
+            last,
+            tonight.visits_to(target.name),
+            seed,
+        )
+        for key, target in targets.items()
+    }
+    plans = (
+        allocate([*targets.values()], forecasts, awarded(total), night, last, (), seed) for total in hours
+    )
+    shown = ("target", "hours", "finish_probability", "planets")
+    return [
+        {
+            "hours": total,
+            "expected_finished": round(sum(row.finish_probability for row in plan.targets), 2),
+            "targets": [{key: row[key] for key in shown} for row in plan.as_json()["targets"]],
+        }
+        for total, plan in zip(hours, plans, strict=True)
+    ]

@@ -41,7 +41,7 @@ class SemesterJob:
         targets = list((self._roster.listed | sound).values())
         made = {
             star.name: star.prospect for star in self._roster.stars if star.prospect and star.key in sound
-        }
+        } | self._roster.removed
         question = (tonight.inputs.telescopes, tonight.night, self._last, tonight.weather, self._seed)
         if tonight is not self._tonight:
             self._tonight, self._basis = tonight, digest(targets, question, VERSION)

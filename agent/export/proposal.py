@@ -1,4 +1,4 @@
-"""The table for an observing proposal: what each star's goal will take, and the total to ask for."""
+"""The table for an observing proposal. Its hours, chances and totals all come from one plan."""
 
 import csv
 import io
@@ -12,13 +12,9 @@ COLUMNS = (
 )
 
 
-def hours_to_ask(row: Document) -> float | None:
-    """The clear hours that a star needs, unless no plan could finish it."""
-    return None if row["reason"].startswith("cannot be") else row["hours_needed"]
-
-
-def total_to_ask(plan: Document) -> float:
-    return round(sum(hours_to_ask(row) or 0 for row in plan["targets"]), 2)
+def total(plan: Document, key: str) -> float:
+    """The sum over the plan's stars of `clear_hours`, `hours`, `visits` or `finish_probability`."""
+    return round(sum(row.get(key, 0) for row in plan["targets"]), 2)
 
 
 def likeliest_first(plan: Document) -> list[Document]:
@@ -27,21 +23,21 @@ def likeliest_first(plan: Document) -> list[Document]:
 
 
 def proposal_csv(plan: Document) -> str:
-    """A row for each star, and a last one with the totals. K is that of the star's faintest signal."""
-    stars, lines = likeliest_first(plan), io.StringIO()
-    writer = csv.DictWriter(lines, COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: spreadsheet_cell(cell) for name, cell in _row(row).items()} for row in stars)
-    writer.writerow(
-        {
-            "target": "total",
-            "hours_needed": total_to_ask(plan),
-            "visits_planned": sum(row["visits"] for row in stars),
-            "hours_planned": round(sum(row["hours"] for row in stars), 2),
-            "reason": "hours_needed are of clear sky, with overheads: add your site's weather",
-        }
-    )
-    return lines.getvalue()
+    """A row for each star, and a last one with the totals. With `awards`, such rows for each award."""
+    if "awards" in plan:
+        rows = [
+            {"award_hours": award["hours"], **row}
+            for award in plan["awards"]
+            for row in (*likeliest_first(award), _totals(award))
+        ]
+        return _as_csv(("award_hours", "target", "hours", "finish_probability"), rows)
+    sums = _totals(plan) | {
+        "hours_needed": total(plan, "clear_hours"),
+        "visits_planned": total(plan, "visits"),
+        "hours_planned": total(plan, "hours"),
+        "reason": "hours_needed are the clear hours, with overheads, that buy these chances",
+    }
+    return _as_csv(COLUMNS, [*map(_row, likeliest_first(plan)), sums])
 
 
 def faintest_k(row: Document) -> Document | None:
@@ -49,16 +45,28 @@ def faintest_k(row: Document) -> Document | None:
     return min(row["expected_k"], key=lambda k: k["median"], default=None)
 
 
+def _totals(plan: Document) -> Document:
+    """The last row: the hours planned, and the number of stars that are expected to be finished."""
+    return {"target": "total", **{key: total(plan, key) for key in ("hours", "finish_probability")}}
+
+
 def _row(row: Document) -> Document:
-    k, hours = faintest_k(row) or {}, hours_to_ask(row)
-    low, high = row["hours_range"] if hours is not None else (None, None)
-    same = ("target", "exposure_s", "cadence", "finish_probability", "finish_date", "reason")
-    return {
-        **{name: row[name] for name in same},
+    """A star's cells, with the 68% interval of the clear hours that it uses under this plan."""
+    k, hours, chance = faintest_k(row) or {}, row["clear_hours"], row["finish_probability"]
+    low, high = (hours if end is None else end for end in row["hours_range"] or (None, None))
+    return row | {
         **{name: k.get(key) for name, key in _K.items()},
         "hours_needed": hours,
-        "hours_low": low,
-        "hours_high": high,
+        "hours_low": min(low, hours) if chance > 0.16 else hours,
+        "hours_high": max(high, hours) if chance > 0.84 else hours,
         "visits_planned": row["visits"],
         "hours_planned": row["hours"],
     }
+
+
+def _as_csv(columns: tuple[str, ...], rows: list[Document]) -> str:
+    lines = io.StringIO()
+    writer = csv.DictWriter(lines, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: spreadsheet_cell(row[name]) for name in columns if name in row} for row in rows)
+    return lines.getvalue()

@@ -94,6 +94,11 @@ class StarStore:
     def __getitem__(self, key: str) -> StarState:
         return self._stars[key]
 
+    @property
+    def forecasts(self) -> dict[str, Valuation[Prospect]]:
+        """Each star's latest forecast by its key, whether or not the star is still listed."""
+        return {key: star.prospect for key, star in self._stars.items() if star.prospect}
+
     def set_list(self, targets: Mapping[str, Target]) -> None:
         """Record the target list. A star that leaves it keeps its posterior, in case it comes back."""
         for position, (key, target) in enumerate(targets.items()):

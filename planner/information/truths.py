@@ -23,6 +23,7 @@ _OUTLIER_PROBABILITY = 0.01
 # A posterior is multimodal if the mean resultant length of its phases is under the first, or if a period
 # has a relative error over the second.
 _MIN_PHASE_AGREEMENT, _LOOSE_PERIOD = 0.5, 0.2
+_CYCLES = 0.5
 # A planet is about secure once its K is known to this fraction.
 _DETECTION_PRECISION = 1 / 6
 
@@ -90,6 +91,7 @@ def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
     signal_to_noise = few.k[:, : len(wanted)].min(axis=1) ** 2 / (nightly_variance(star, few) + 1)
     samples = few.take(np.argsort(signal_to_noise)[((np.arange(count) + 0.5) / count * len(few)).astype(int)])
     covered, rules = zip(*wanted.values(), strict=True)
+    shares = _mode_shares(pool, samples, len(wanted), posterior.data.baseline)
     multimodal = _is_multimodal(star, few, len(wanted), bjd)
     left_out, errors = star.untested or ((), star.knowledge.errors * LEAVE_ONE_OUT_FACTOR)
     table = np.vstack([star.knowledge.k, errors / LEAVE_ONE_OUT_FACTOR])
@@ -104,7 +106,7 @@ def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
         errors=real[1:],
         left_out=tuple(left_out),
         probability=_probability_of(star, larger) if searching else 1.0,
-        mode_share=_mode_shares(pool, samples, len(wanted), posterior.data.baseline),
+        mode_share=shares,
         multimodal=multimodal,
     )
 
@@ -189,9 +191,10 @@ def _is_multimodal(star: Standing, pool: Samples, wanted: int, bjd: float) -> bo
     A sure orbit that is longer than the data is one mode, however broad.
     """
     longitude = pool.mean_anomaly + pool.omega + 2 * np.pi * (bjd - pool.epoch) / pool.period
-    low, middle, high = np.percentile(pool.period[:, :wanted], [16, 50, 84], axis=0)
+    shortest, low, middle, high, longest = np.percentile(pool.period[:, :wanted], [2.28, 16, 50, 84, 97.72], axis=0)
     agreement = np.abs(np.exp(1j * longitude[:, :wanted]).mean(axis=0))
     doubtful = (agreement < _MIN_PHASE_AGREEMENT) | (high - low > 2 * _LOOSE_PERIOD * middle)
+    doubtful |= (1 / shortest - 1 / longest) * star.posterior.data.baseline > _CYCLES
     is_open = any(
         signal.sure and signal.open_period and signal.status != "transiting" for signal in star.signals
     )

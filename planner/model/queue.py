@@ -19,7 +19,7 @@ Window = tuple[datetime, datetime]
 def score(bits: float, visit_s: float, priority: float = 1, urgency: float = 1) -> float:
     """Weighted bits an hour, for a visit whose exposure and overhead take `visit_s` seconds.
 
-    The ranking is in order of it with the priority alone. What to observe next takes the urgency too.
+    With a star's priority and urgency this is the utility an hour, by which the ranking is ordered.
     """
     return priority * urgency * bits / (visit_s / 3600)
 
@@ -54,10 +54,11 @@ class Ranked:
     best_night: date | None  # after this one
     best_night_bits: float | None
     rare: str | None  # why tonight's chance will not come again soon
-    urgency: float
+    urgency: float  # the priced value of a visit at the best time, over its bits
     flags: tuple[str, ...]
     gain_curve: tuple[float | None, ...]  # at the queue's `times`; None where the star cannot be observed
     altitude_curve: tuple[float, ...]
+    value_curve: tuple[float, ...] = ()  # the priced value of a visit at the queue's `times`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,9 +155,15 @@ class Queue:
         """Whether the time lies between the local noons before and after the night."""
         return self.day[0] <= time < self.day[1]
 
-    def worth(self, row: Ranked, bits: float) -> float:
-        """The score, urgency included, of a visit to a ranked star that gives these bits."""
-        return score(bits, row.exposure_s + self.overhead_s, row.priority, row.urgency)
+    def utility_rate(self, row: Ranked, start: datetime, bits: float) -> float:
+        """The utility an hour of a visit to a ranked star that starts at this time and gives these bits."""
+        value = row.urgency * bits
+        if row.value_curve:
+            middle = start.timestamp() + row.exposure_s / 2
+            _, value = min(
+                zip((abs(t.timestamp() - middle) for t in self.times), row.value_curve, strict=True)
+            )
+        return score(value, row.exposure_s + self.overhead_s, row.priority)
 
     def as_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **to_json(self)}

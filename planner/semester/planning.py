@@ -36,9 +36,10 @@ def plan_semester(
 ) -> Semester:
     """Allocate runs of visits from `night` on, for the most utility: chiefly, priority-weighted goals met.
 
-    `prospects` are by target name. `last` overrules the end of the semester, `most_hours` limits the visits
-    of each night, and `weather` holds the closures and conditions that were marked. Raises ValueError if
-    `last` is before `night`, or over ten years after it.
+    `prospects` are by target name; one whose star has left the list is still charged to an award. `last`
+    overrules the end of the semester, `most_hours` limits the visits of each night, and `weather` holds the
+    closures and conditions that were marked. Raises ValueError if `last` is before `night`, or over ten years
+    after it.
     """
     span = semester_span(telescopes, night, last)
     usable = {
@@ -47,6 +48,9 @@ def plan_semester(
         if [own.telescope for own in one.seasons] == [*telescopes]
     }
     stars = [(target, usable[target.name]) for target in targets if target.name in usable]
+    if any(telescope.schedule.awards for telescope in telescopes.values()):
+        removed = sorted(usable.keys() - {target.name for target in targets})
+        stars += [(Target(name=name, ra=0, dec=0, active=False), usable[name]) for name in removed]
     problem = build_problem(stars, telescopes, span, most_hours, weather)
     relaxed = relax(problem)
     visits = np.append(

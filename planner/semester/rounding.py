@@ -10,7 +10,7 @@ from planner.information.design import Mask
 from planner.semester.problem import AllocationProblem, by_star, share_utility
 from planner.semester.relaxation import Relaxation, tie_break_costs
 
-_ROUNDS = 1500
+_ROUNDS, _ROUNDS_A_STAR = 1500, 10
 # The search also ends after looking at this many runs times the root of the number of stars.
 _MAX_WORK = 250_000
 # With no more runs than this, one goal is a large share of the whole, and a search can be stuck a whole
@@ -26,7 +26,9 @@ def whole_runs(problem: AllocationProblem, relaxed: Relaxation, rng: np.random.G
     """A mask of the runs that are taken."""
     enough = np.inf if len(problem.due) else _NEAR_ENOUGH * relaxed.value
     if len(problem.star) > _FEW_RUNS:
-        return _search(problem, relaxed, _ROUNDS, _MAX_WORK, enough, rng)[1]
+        compete = len(problem.due) or (relaxed.cost > 2 * tie_break_costs(problem)).any()
+        rounds = min(_ROUNDS, _ROUNDS_A_STAR * len(np.unique(problem.star))) if compete else 0
+        return _search(problem, relaxed, rounds, _MAX_WORK, enough, rng)[1]
     found: list[tuple[float, Mask]] = []
     while len(found) < _SEARCHES and not (found and found[-1][0] >= enough):
         found.append(_search(problem, relaxed, _SHORT_ROUNDS, np.inf, enough, rng))

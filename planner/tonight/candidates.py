@@ -13,7 +13,7 @@ from inference.orbits.kernel import Floats
 from planner.information.runs import SYNERGY_FACTOR
 from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
-from planner.model.queue import NOT_APPRAISED
+from planner.model.queue import NOT_APPRAISED, NOT_PRICED
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope
@@ -192,7 +192,7 @@ def as_candidate(
         if made:
             return f"{_OBSERVED}, and another visit is not worth its hours"
         planned = tonight.prices.hours_left is not None and target.name in tonight.prices.stars
-        return NOT_WORTH_THE_HOURS if planned else NOT_APPRAISED
+        return NOT_WORTH_THE_HOURS if planned else NOT_PRICED
     return valued(target, appraisal, marks, visit, windows, altitude, tonight)
 
 

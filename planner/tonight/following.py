@@ -74,7 +74,9 @@ def _after_visits(row: Ranked, slots: list[Exposure], marks: Sequence[Mark]) -> 
             made, *slots = slots
             earliest, bits = (mark.time + (slots[0].start - made.end)).timestamp(), slots[0].gain_bits
             curve = tuple(each and min(each, bits) for each in row.gain_curve)
-            row = replace(row, gain_curve=curve, reason=_REPEAT + row.reason.removeprefix(_REPEAT))
+            row = replace(
+                row, gain_curve=curve, value_curve=(), reason=_REPEAT + row.reason.removeprefix(_REPEAT)
+            )
     return _within(row, [(earliest, inf)]), slots
 
 
@@ -98,7 +100,7 @@ class PlanReader:
         return next((time for time in sorted(times) if time >= at and self.choices(time)), None)
 
     def choices(self, start: datetime) -> list[Choice]:
-        """Return the star that is wanted or due, and then the fall-backs in order of their worth.
+        """Return the star that is wanted or due, and then the fall-backs in order of utility an hour.
 
         Hours of an award are spent only when a visit is due. A visit that spoils a pair comes last.
         """
@@ -175,8 +177,8 @@ class PlanReader:
         )
 
     def _fallback_order(self, choice: Choice) -> tuple[bool, float]:
-        return self._spoils_pair(choice), -self.queue.worth(
-            self.queue.ranked[choice.target], choice.gain_bits
+        return self._spoils_pair(choice), -self.queue.utility_rate(
+            self.queue.ranked[choice.target], choice.start, choice.gain_bits
         )
 
     def _free(self, choice: Choice) -> datetime:

@@ -19,7 +19,7 @@ from planner.model.marks import (
     wanted_next,
     without_failed,
 )
-from planner.model.queue import NOT_APPRAISED, AwardStatus, Excluded, Queue
+from planner.model.queue import NOT_APPRAISED, NOT_PRICED, AwardStatus, Excluded, Queue
 from planner.model.spans import Restriction, outside
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -131,7 +131,7 @@ def plan_night(
 def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
     """The queue with the state of any award, and the nights on which its stars are wanted."""
     award, prices = tonight.telescope.schedule.award_on(tonight.date), tonight.prices
-    if award is None or prices.hours_left is None:
+    if award is None:
         return queue
     ranked = {row.target for row in queue.ranking}
     coming = {
@@ -153,13 +153,14 @@ def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
         later = f": it is wanted on {night}" if night else ", nor on a later night"
         reason = row.reason + later * (row.reason == NOT_WORTH_THE_HOURS)
         excluded.append(replace(row, reason=reason, best_night=night))
+    left = award.hours if prices.hours_left is None else prices.hours_left
     status = AwardStatus(
         hours=award.hours,
-        hours_left=round(max(prices.hours_left - hours_tonight, 0), 3),
+        hours_left=round(max(left - hours_tonight, 0), 3),
         last=award.last,
         next_target=first,
         next_window=wanted[first] if first else None,
-        idle=not queue.ranking and all(row.reason != NOT_APPRAISED for row in excluded),
+        idle=not queue.ranking and not {row.reason for row in excluded} & {NOT_APPRAISED, NOT_PRICED},
     )
     return replace(queue, award=status, excluded=tuple(excluded))
 

@@ -74,6 +74,7 @@ def rank(
             gain_curve=tuple(
                 b if up else None for b, up in zip(star.bits.round(3).tolist(), visible, strict=True)
             ),
+            value_curve=tuple(star.priced_value.round(5).tolist()),
             altitude_curve=tuple(star.altitude.round(1).tolist()),
         )
         rows.append(row)

@@ -1,15 +1,17 @@
 """A semester's plan in words, from what `semester --json` prints."""
 
+from agent.base.rounding import to_figures
 from agent.base.safe_text import printable
 from agent.base.words import counted
-from agent.export.proposal import faintest_k, hours_to_ask, total_to_ask
+from agent.export.proposal import faintest_k, total
 from agent.export.queue_files import Document
 
 STAR_HEADINGS = ("Star", "Visits", "Hours", "Needs", "Chance", "Done by", "Why")
 PROPOSAL_HEADINGS = ("Expected K (m/s)", "Exposure (s)")
+ERROR_HEADINGS = ("Star", "Period (d)", "σ(K) now (m/s)", "at the end", "σ(P) now (d)", "at the end")
 KEY = (
-    "Hours are those planned. Needs is the clear hours still needed to finish, as a proposal would ask for "
-    "them; two times in three they lie in the range given, and + is more than the star's nights hold."
+    "Hours are those planned, and give the chance beside them. Needs is the clear hours that finishing would "
+    "take, whatever is planned; two times in three they lie in the range given."
 )
 
 
@@ -23,19 +25,58 @@ def semester_totals(plan: Document) -> list[str]:
     for name in dict.fromkeys(row["telescope"] for row in plan["nights"]):
         nights = [row for row in plan["nights"] if row["telescope"] == name]
         visits = sum(visit["count"] for row in nights for visit in row["visits"])
-        time = f"{counted(len(nights), 'night')}, {sum(row['hours'] for row in nights):.0f} hours"
+        awarded = any(award["telescope"] == name for award in plan.get("hours_left", ()))
+        time = counted(len(nights), "night") + f", {sum(row['hours'] for row in nights):.0f} hours" * (
+            not awarded
+        )
         lines.append(printable(f"{name}: " * bool(name) + f"{time}, {counted(visits, 'visit')}."))
-    goals = sum(row["finish_probability"] for row in plan["targets"])
-    outlook = [f"Stars expected to be finished by then: {goals:.1f}."] if goals else []
-    if total := total_to_ask(plan):
-        outlook.append(f"The stars that are within reach need {total:.1f} clear hours in all.")
-    return [*(lines or ["No night is allocated."]), *outlook]
+    for award in plan.get("hours_left", ()):
+        where = printable(f"{award['telescope']}: " * bool(award["telescope"]))
+        lines.append(f"{where}{award['hours']:.1f} hours are left of the award that ends on {award['last']}.")
+    if goals := total(plan, "finish_probability"):
+        lines.append(
+            f"Stars expected to be finished by then: {goals:.1f}, "
+            f"in {total(plan, 'clear_hours'):.1f} clear hours."
+        )
+    return lines if plan["nights"] else ["No night is allocated.", *lines]
+
+
+def error_cells(plan: Document) -> list[tuple[str, ...]]:
+    """A row under ERROR_HEADINGS for each planet of the unfinished stars."""
+    keys = ("k_error", "expected_k_error", "period_error", "expected_period_error")
+    return [
+        (
+            printable(row["target"]),
+            to_figures(planet["period"], 4),
+            *(to_figures(planet[key], 2) for key in keys),
+        )
+        for row in plan["targets"]
+        for planet in row["planets"]
+        if row["finish_probability"] < 1
+    ]
+
+
+def award_cells(awards: list[Document]) -> list[tuple[str, ...]]:
+    """Headings, a row for each star with its hours and chance under each award, and the numbers finished."""
+    stars = zip(*(award["targets"] for award in awards), strict=True)
+    return [
+        ("With an award of", *(f"{award['hours']:g} h" for award in awards)),
+        *(
+            (
+                printable(rows[0]["target"]),
+                *(f"{row['hours']:.1f} h, {row['finish_probability']:.0%}" for row in rows),
+            )
+            for rows in stars
+        ),
+        ("Expected to finish", *(f"{award['expected_finished']:.1f}" for award in awards)),
+    ]
 
 
 def star_cells(row: Document) -> tuple[str, ...]:
     """A star's row, under STAR_HEADINGS."""
     chance, needed = row["finish_probability"], row["hours_needed"]
     pattern = f"; {row['cadence']}" if row["cadence"] and row["visits"] else ""
+    pattern += f"; next on {window['start'][:10]} (UTC)" if (window := row.get("next_window")) else ""
     return (
         printable(row["target"]),
         f"{row['visits']:g}",
@@ -57,7 +98,7 @@ def proposal_cells(row: Document) -> tuple[str, str]:
 
 
 def _needs(row: Document) -> str:
-    hours = hours_to_ask(row)
+    hours = row["hours_needed"]
     if hours is None:
         return "–"
     low, high = row["hours_range"] or (None, None)

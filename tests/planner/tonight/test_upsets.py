@@ -15,7 +15,8 @@ from planner.model.marks import Mark, slowdowns, without_failed
 from planner.model.site import SITES
 from planner.model.target import Target, Transit
 from planner.model.telescope import Instrument, Limits, Schedule, Telescope
-from planner.semester.openings import booked_hours, clear_share
+from planner.semester.accounts import hours_spent
+from planner.semester.problem import _share_left as clear_share
 from planner.sky.barycentre import orbit_time
 from planner.sky.booking import book
 from planner.sky.night import allocated, noon_to_noon
@@ -79,7 +80,7 @@ def test_the_semester_hears_of_time_that_is_lost_or_booked():
     assert clear_share(KECK, NIGHT + timedelta(days=1), [Mark("closed", MIDNIGHT)]) == 1
     assert clear_share(KECK, NIGHT - timedelta(days=1), [Mark("closed", MIDNIGHT)]) == 1
     assert sum(b - a for a, b in allocated(telescope, NIGHT)) == pytest.approx(dawn - dusk - 4 * 3600, abs=5)
-    assert booked_hours(telescope, NIGHT, NIGHT) == {"transits": pytest.approx(4, abs=0.01)}
+    assert hours_spent([], "", telescope, NIGHT, NIGHT) == [("transits", pytest.approx(4, abs=0.01))]
 
 
 @pytest.mark.parametrize(("minutes", "held"), [(5, True), (25, True), (35, False)])
