@@ -198,11 +198,12 @@ def target_list(stars):
     return "name,ra,dec,error,planets\n" + "".join(rows)
 
 
-def follow_queue(folder, site, stars, nights, measure, most_visits, verbose=False):
+def follow_queue(folder, site, stars, nights, measure, most_visits, verbose=False, longest_gap=None):
     """Each star's `Result` when an observer does what `run --once` publishes, and nothing else.
 
     `nights` are the usable ones, in order. A night that the plan wants and the weather takes is planned
-    again on the next of them. `measure` turns a star and a row of the timeline into a velocity.
+    again on the next of them. `measure` turns a star and a row of the timeline into a velocity. With
+    `longest_gap`, idle nights are planned too, at least once in so many days, as a running daemon would.
     """
     by_name = {star.target.name: star for star in stars}
     taken, finished = {name: [] for name in by_name}, set()
@@ -219,10 +220,11 @@ def follow_queue(folder, site, stars, nights, measure, most_visits, verbose=Fals
         visits = queue["timeline"][:left]
         for row in visits:
             name, left = row["target"], left - 1
-            if (velocity := measure(by_name[name], night, row)) is not None:
-                taken[name].append(velocity.bjd[0])
-                drop(folder, f"{name} {len(taken[name])}.csv", as_csv(name, velocity))
+            velocity = measure(by_name[name], night, row)
+            taken[name].append(velocity.bjd[0])
+            drop(folder, f"{name} {len(taken[name])}.csv", as_csv(name, velocity))
         wanted = night + timedelta(days=1) if visits else _next_wanted(folder, site, night)
+        wanted = min(wanted, night + timedelta(days=longest_gap)) if longest_gap else wanted
         if verbose:
             names = ", ".join(row["target"] for row in visits) or f"empty, until {wanted}"
             seconds = time.process_time() - started

@@ -107,7 +107,7 @@ def programme(seed):
     return [night for night, usable in zip(NIGHTS, clear, strict=True) if usable], *zip(*drawn, strict=True)
 
 
-def run_rvqueue(seed, keep=None, verbose=False):
+def run_rvqueue(seed, keep=None, **options):
     nights, stars, orbits, noises = programme(seed)
 
     def observe(star, night, row):
@@ -119,7 +119,7 @@ def run_rvqueue(seed, keep=None, verbose=False):
     with tempfile.TemporaryDirectory() as scratch:
         folder = make_observatory(Path(keep or scratch, f"seed-{seed}"), awards.target_list(stars))
         folder.settings.write_text(SETTINGS)
-        return awards.follow_queue(folder, TELESCOPE.site, stars, nights, observe, VISITS, verbose)
+        return awards.follow_queue(folder, TELESCOPE.site, stars, nights, observe, VISITS, **options)
 
 
 def run_rival(name, settings, stop, seed):
@@ -152,6 +152,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=[OURS, *RIVALS], default=[OURS, *RIVALS])
     parser.add_argument("--tune", action="store_true", help="try each rival's settings")
     parser.add_argument("--untested", action="store_true", help="rivals stop at the precision alone")
+    parser.add_argument("--daily", type=int, metavar="N", help="plan idle nights too, once in N days")
     parser.add_argument("--keep", help="a folder in which to leave the observatories")
     parser.add_argument("--verbose", action="store_true")
     asked = parser.parse_args()
@@ -161,7 +162,9 @@ def main():
         for settings in RIVALS[name][1][: None if asked.tune else 1]:
             _, costs[name] = score(f"{name} {settings}", seeds, partial(run_rival, name, settings, stop))
     if OURS in asked.only and not asked.tune:
-        finished, each = score(OURS, seeds, partial(run_rvqueue, keep=asked.keep, verbose=asked.verbose))
+        finished, each = score(
+            OURS, seeds, partial(run_rvqueue, keep=asked.keep, verbose=asked.verbose, longest_gap=asked.daily)
+        )
         figure(f"stars finished, of {STARS}", finished, at_least=11)
         for name, cost in costs.items():
             aim = 0.5 if name == "fixed cadence" else 1

@@ -4,27 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.experts import CURVES_NEAREST_FIRST, PAIRS_AND_RUNS, second_visits
-from inference import Fixed, Normal, PlanetPrior, Priors, Velocities, fit
+from benchmarks.made_posteriors import DRAWS, model, points, posterior
+from benchmarks.simulated_stars import START
+from inference import Fixed, Normal, PlanetPrior, Priors
 from planner.information.standing import Standing
 from planner.model.target import StoppingRule, Target, Transit
 from planner.simulation.baselines import BASELINES
+from tests.statistical import assert_share
 
-START, PERIOD = 2461000.0, 10.0
+PERIOD = 10.0
 STAR = Target(
     name="a", ra=0, dec=0, transits=(Transit(period=PERIOD, epoch=START),), stop=StoppingRule(k_precision=0.1)
 )
 PHASES = np.linspace(0, 1, 21)
 
 
+def linear_posterior(days):
+    """The exact posterior of K and the offset, for a planet that transits at START, and errors of 2 m/s."""
+    design = np.column_stack([-np.sin(2 * np.pi * days / PERIOD), np.ones(len(days))])
+    normal = stats.norm.ppf(stats.qmc.Halton(2, scramble=False).random(DRAWS + 1)[1:])
+    k, offset = ([10, 0] + normal @ np.linalg.cholesky(4 * np.linalg.inv(design.T @ design)).T).T
+    planet = PlanetPrior(period=Normal(PERIOD, 1e-5), transit=Normal(START, 1e-3), e=Fixed(0))
+    orbit = replace(model(period=PERIOD, k=np.abs(k), offset=offset, mean_anomaly=np.pi / 2), slots=(0,))
+    return posterior(points(days, design @ [10, 0], 2), orbit, planets=1, priors=Priors(planets=(planet,)))
+
+
 @pytest.fixture(scope="module")
 def transiting():
-    """A 10 d planet that transits at START, measured at phases 0.1, 0.2 and 0.3."""
-    planet = PlanetPrior(period=Normal(PERIOD, 1e-5), transit=Normal(START, 1e-3), e=Fixed(0))
-    bjd = START + np.array([1.0, 12, 23])
-    data = Velocities(bjd, -5 * np.sin(2 * np.pi * (bjd - START) / PERIOD), np.ones(3))
-    return fit(data, Priors(planets=(planet,)), planets=1, samples=256, rng=np.random.default_rng(0))
+    """Measured at phases 0.1, 0.2 and 0.3."""
+    return linear_posterior(np.array([1.0, 12, 23]))
 
 
 def test_fixed_cadence_prefers_the_star_that_has_waited_longest(transiting, rng):
@@ -49,18 +60,14 @@ def test_random_times_favour_no_star_and_no_time(transiting, rng):
             for _ in range(900)
         ]
     )
-    assert np.bincount(scores.argmax(axis=1)) / 900 == pytest.approx([1 / 4] * 4, abs=0.05)
-    assert np.bincount(scores.max(axis=1).reshape(-1, 3).argmax(axis=1)) == pytest.approx([100] * 3, abs=25)
+    assert_share(scores.argmax(axis=1) == 0, 1 / 4)
+    assert_share(scores.max(axis=1).reshape(-1, 3).argmax(axis=1) == 0, 1 / 3)
 
 
 @pytest.fixture(scope="module")
-def well_measured(transiting):
-    """The same planet, with 24 points at all phases."""
-    rng, bjd = np.random.default_rng(0), START + 1.3 * np.arange(24)
-    data = Velocities(
-        bjd, -5 * np.sin(2 * np.pi * (bjd - START) / PERIOD) + rng.normal(0, 2, 24), np.full(24, 2)
-    )
-    return fit(data, transiting.priors, planets=1, samples=256, rng=rng)
+def well_measured():
+    """With 24 points at all phases."""
+    return linear_posterior(1.3 * np.arange(24))
 
 
 def test_quadrature_prefers_the_extremes_and_the_least_observed_star(transiting, well_measured, rng):

@@ -5,14 +5,18 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.experts import PAIRS_AND_RUNS
+from benchmarks.made_posteriors import DRAWS, model, posterior
+from benchmarks.simulated_stars import START, measure
 from inference import Velocities
 from planner.simulation.baselines import BASELINES
 from planner.simulation.campaign import StarHistory, first_fit, run_strategy
 from planner.simulation.cases import CASES
 from planner.simulation.comparison import OURS, compare
 from planner.simulation.nightly import Visit
+from planner.simulation.truth import Orbit, Truth, as_draw
 
 NIGHT = date(2027, 1, 1)
 
@@ -61,14 +65,15 @@ def test_fixed_cadence_takes_the_stars_in_turn_on_the_clear_nights(short_semeste
 
 
 def test_a_result_is_wrong_if_it_excludes_the_truth_or_its_planet_is_false(rng):
-    star = measured(with_k(CASES["small"].programme(1, rng).stars[0], 10), 40, rng)
-    posterior = star.fit(star.data, None, rng)
-    other_period = replace(star.truth, draw=replace(star.truth.draw, period=1.2 * star.truth.draw.period))
-    wrong, k_error = star.truth.compare(posterior)
-    assert not wrong and abs(k_error) < 0.15
-    assert all(
-        truth.compare(posterior)[0] for truth in (with_k(star, 5).truth, with_k(star, 0).truth, other_period)
-    )
+    spread = stats.norm.ppf((np.arange(DRAWS) + 0.5) / DRAWS)
+    data = measure([Orbit(20, 11, 0, 0, 0)], 40, rng, days=200, instrument="A")
+    fitted = posterior(data, model(period=20 + 0.01 * spread, k=11 + 0.5 * spread), planets=1)
+
+    def compared(period, k):
+        return Truth(as_draw([Orbit(period, k, 0, 0, 0)], START, 0), ()).compare(fitted)
+
+    assert compared(20.02, 10) == (False, pytest.approx(0.1))
+    assert all(compared(*truth)[0] for truth in ((20, 9.4), (20, 12.6), (20.04, 11), (20, 0)))
 
 
 def test_the_mixed_case_has_every_kind_of_star(rng):
