@@ -25,7 +25,7 @@ from agent.store.measurements import COLUMNS, READING_VERSION, awaiting_rereadin
 from agent.store.records import add_record
 from agent.store.snapshot import load_caveats
 
-GAINED = ("indicators", "product", "reduction", "version", "mode", "era", "across_upgrades")
+GAINED = ("indicators", "product", "reduction", "version", "mode", "era", "across_upgrades", "codes")
 # Ways to know a row again, the surest first. The last holds even if another column is read as the velocity.
 _IDENTITIES: tuple[Callable[[Measurement], Hashable], ...] = (
     lambda row: (row.line, row.bjd, row.rv),

@@ -19,8 +19,8 @@ COLUMNS = ("target", "bjd", "rv", "error", "instrument")
 # Those that a record of an arrival holds.
 ROW_FIELDS = [field.name for field in fields(Measurement) if field.name != "withdrawn"]
 # Readings of version 1 have no indicators or caveats. Some of version 2 lack part of what their files state
-# of the zero point. A record `reread` adds these.
-READING_VERSION = 3
+# of the zero point, and tables up to version 3 lack their columns of codes. A record `reread` adds these.
+READING_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -106,11 +106,11 @@ def measured_stars(db: sqlite3.Connection) -> dict[str, str]:
 def awaiting_rereading(db: sqlite3.Connection) -> list[int]:
     """The arrivals that an earlier version stored with less than is read of them today.
 
-    Of format 2 that leaves out a pipeline's own files, which are many and large, and were read in full.
+    From format 2 that leaves out a pipeline's own files, which are many and large, and were read in full.
     """
     rows = db.execute(
-        "select id from arrivals a where format < 2 or format = 2 and (notes like '%(EPRV standard)%' "
-        "or notes not like '%read as FITS (%' or exists (select 1 from measurements "
+        "select id from arrivals a where format < 2 or format < 4 and notes not like '%read as FITS (%' "
+        "or format = 2 and (notes like '%(EPRV standard)%' or exists (select 1 from measurements "
         "where arrival = a.id and not json_extract(details, '$.raw'))) order by id"
     )
     return [arrival for (arrival,) in rows]

@@ -3,15 +3,22 @@
 import csv
 import io
 import json
+import sqlite3
 import tarfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from agent.base.folder import Observatory
 from agent.daemon.service import open_service
+from agent.measurements.measurement import Measurement
+from agent.operations.new_observatory import create_observatory
+from agent.settings.targets import TargetList
+from agent.store.measurements import measurements_of
 from agent.store.snapshot import take_snapshot
-from benchmarks.observatories import add_settings, latest_queue, query
+from benchmarks.observatories import add_settings, drop, latest_queue, query
+from planner.model.site import SITES
 from tests.agent.daemon.stepping import NOW, ONCE, one_row, settle
 
 
@@ -142,3 +149,31 @@ def test_a_released_folder_keeps_its_rows_and_has_its_offsets_regrouped(tmp_path
             assert not any(caveat["warning"] for caveat in listed["caveats"])
         for file in (tmp_path / "archive").glob("*simulated*"):
             file.write_text("lost")
+
+
+def test_a_stored_table_gains_its_codes_and_keeps_a_stated_offset(tmp_path, monkeypatch, threads):
+    folder = create_observatory(tmp_path, SITES["keck"])
+    with folder.settings.open("a") as settings:
+        settings.write('\n[[files]]\npattern = "HD2*"\nzero_point = "one"\n')
+
+    def steps():
+        with closing(sqlite3.connect(folder.database)) as db:
+            merged = [measurements_of(db, star, TargetList()) for star in ("HD 1", "HD 2")]
+        return [(len(each.used), len(each.boundaries)) for each in merged]
+
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("agent.store.records.READING_VERSION", 3)
+        earlier_release.setattr("agent.measurements.formats.reading.Measurement", without_codes)
+        for star in (1, 2):
+            rows = [f"HD {star},{2460000.7 + day},{day},1,{day % 2}" for day in range(12)]
+            drop(folder, f"HD{star}.csv", "\n".join(["target,bjd,rv,error,setup", *rows]) + "\n")
+        with open_service(folder, seed=0) as service:
+            service.take_files(NOW)
+    assert steps() == [(12, 0), (12, 0)]
+    with open_service(folder, seed=0) as service:
+        service.take_files(NOW)
+    assert steps() == [(12, 1), (12, 0)]
+
+
+def without_codes(**fields):
+    return Measurement(**fields | {"codes": ()})
