@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from agent.base.atomic import give_to_folder_owner
 from agent.base.errors import ServiceError
 from agent.base.file_names import free_name
 from agent.base.folder import Observatory
@@ -43,6 +44,7 @@ def rebuild_store(folder: Observatory, now: datetime) -> tuple[int, Path | None]
     """Make state.db again. Returns how many files it holds, and where the old one was moved."""
     kept = _old_path(folder) if folder.database.exists() else None
     with hold_folder(folder), _draft(folder) as db:
+        give_to_folder_owner(folder.lock)
         archive, inputs = Archive(folder, db), InputFiles(folder, db).current
         archive.take(inputs, now)
         while archive.waiting:

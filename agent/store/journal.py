@@ -69,11 +69,6 @@ def check_format(record: Record, path: Path) -> None:
         raise NewerStoreError(f"{path} was written by a newer rvqueue: upgrade rvqueue")
 
 
-def with_replaced(path: Path) -> list[Path]:
-    """The path, and the files that `rsync --backup` or `cp --backup` set aside in replacing it."""
-    return [path, *sorted(path.parent.glob(f"{path.name}*~"))]
-
-
 def copied_keys(folder: Observatory) -> set[str]:
     """The keys of the records that have a file in .records/."""
     with suppress(FileNotFoundError):
@@ -97,9 +92,11 @@ def write_copies(folder: Observatory, lines: Iterable[str]) -> None:
 
 
 def append_records(folder: Observatory, lines: Collection[str]) -> None:
+    """Append records to the journal, durably, and make their copies."""
     if lines:
         append_line(folder.journal, "\n".join(lines))
-        write_copies(folder, lines)
+        with suppress(OSError):  # the next merge makes them, or reports why it cannot
+            write_copies(folder, lines)
 
 
 def _with_key(rest: str) -> str:

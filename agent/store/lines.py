@@ -40,6 +40,11 @@ def read_lines(path: Path) -> Iterator[dict]:
                 yield entry
 
 
+def with_replaced(path: Path) -> list[Path]:
+    """The path, and the files that `rsync --backup` or `cp --backup` set aside in replacing it."""
+    return [path, *sorted(path.parent.glob(f"{path.name}*~"))]
+
+
 def damage_warning(path: Path, numbers: Sequence[int], noun: str, cure: str) -> list[str]:
     """A warning that names a file's damaged lines, or none if `numbers` is empty."""
     if not numbers:

@@ -8,13 +8,14 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import chain
 from typing import NamedTuple
 
 from agent.base.folder import Observatory
 from agent.base.names import star_key
 from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
-from agent.store.lines import append_line, read_lines
+from agent.store.lines import append_line, read_lines, with_replaced
 
 
 class Event(NamedTuple):
@@ -37,10 +38,11 @@ class News:
         self._unwritten: list[Event] = []
         self.aliases: Mapping[str, Sequence[str]] = {}  # by name; a star may have been told of under these
         written = set(read_events(folder))
-        for entry in read_lines(folder.raised):
+        for entry in chain.from_iterable(map(read_lines, with_replaced(folder.raised))):
             if event := _as_event(entry):
                 self._remember(event, str(entry.get("key", "")))
                 self._unwritten += [] if event in written else [event]
+                written.add(event)
 
     def keys(self, kind: str, target: str | None) -> list[str]:
         """The keys of the events of this kind that have been told of the star, under any of its names."""

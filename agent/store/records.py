@@ -23,7 +23,7 @@ from agent.store.connection import has_table, read_records
 from agent.store.database import open_database, transaction
 from agent.store.events import EVENT_KINDS, apply_event, replay_events
 from agent.store.journal import Record, append_records, key_of, record_line
-from agent.store.lines import append_line, damage_warning, numbered_lines
+from agent.store.lines import append_line, damage_warning, numbered_lines, with_replaced
 from agent.store.marks import create_marks_file, parse_mark_line
 from agent.store.measurements import READING_VERSION, ROW_FIELDS, row_values
 from agent.store.numbered_events import convert_journal, convert_store
@@ -85,7 +85,7 @@ def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | N
     Returns warnings about damaged lines, and about a journal that cannot be written.
     """
     records, numbered, warnings = {}, [], []
-    for path in journal.with_replaced(folder.journal):
+    for path in with_replaced(folder.journal):
         file = journal.read_journal(path)
         converted, failed = convert_journal(file.numbered)
         records[path] = file.records | converted
@@ -102,7 +102,8 @@ def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | N
         append_records(folder, sorted(found - records[folder.journal], key=_sequence))
         journal.write_copies(folder, [line for line in found if key_of(line) not in copied])
     except OSError as error:
-        warnings.append(f"archive/ lacks records that only state.db has, as it cannot be written: {error}")
+        cure = ": give archive/ to the daemon's user, with `chown -R`" * isinstance(error, PermissionError)
+        warnings.append(f"the journal or its copy cannot be brought up to date ({error}){cure}")
     return warnings
 
 
@@ -113,7 +114,7 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
         return {line.partition(",")[0]: line for line in lines}
 
     journalled = by_id(line for record in read_records(db.conn, "marks") for line in record["lines"])
-    files = [by_id(line for _, line in numbered_lines(path)) for path in journal.with_replaced(folder.marks)]
+    files = [by_id(line for _, line in numbered_lines(path)) for path in with_replaced(folder.marks)]
     new = {
         k: line for file in files for k, line in file.items() if k not in journalled and parse_mark_line(line)
     }
@@ -121,7 +122,8 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
         with transaction(db):
             record = add_record(db, "marks", {"lines": list(new.values())}, now)
         append_records(folder, [record])
-    if lacking := [line for key, line in (journalled | new).items() if key not in files[0]]:
+    present = {key for key, line in files[0].items() if line == journalled.get(key) or parse_mark_line(line)}
+    if lacking := [line for key, line in (journalled | new).items() if key not in present]:
         create_marks_file(folder)
         append_line(folder.marks, "\n".join(lacking))
 

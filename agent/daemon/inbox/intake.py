@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from collections import deque
 from contextlib import suppress
 from datetime import datetime
 
@@ -23,6 +24,8 @@ from agent.store.rejected import reject
 
 # A flood of files is taken in turns of this length, between which marks and the queue are served.
 TURN_S = 2.0
+# Files are stored in batches of about this size, as every transaction waits for the disk several times.
+BATCH_BYTES = 2**24
 # How soon a file that could not be opened or moved is tried again.
 RETRY_S = 3.0
 # A file that stays open for writing, and unchanged, for this long has been forgotten by its writer.
@@ -41,12 +44,12 @@ class Intake:
         self._filing_errors: list[Exception] = []
         self._next_filing = 0.0
         self.problems: list[str] = []
-        self.ready: list[Entry] = []  # finished, but left for the next turn
+        self.ready: deque[Entry] = deque()  # finished, but left for the next turn
         self.settling: list[Entry] = []
         self.open: list[Entry] = []
 
     def take(self, settings: Settings, targets: TargetList, now: datetime) -> None:
-        self.ready = []
+        self.ready.clear()
         if time.monotonic() >= self._next_filing:
             self._file_stored(targets, now)
         unfiled = unfiled_names(self._db)
@@ -57,14 +60,13 @@ class Intake:
         self._troubles = {key: trouble for key, trouble in self._troubles.items() if key in present}
         found = self._watch.classify(entries, settle_s=settings.service.settle_s)
         self.settling, self.open = found.settling, found.open
-        if due := list(filter(self._due, found.finished)):
-            deadline = time.monotonic() + TURN_S
-            with transaction(self._db):  # one for the turn, as each waits for the disk several times
-                for entry in due:
-                    if time.monotonic() < deadline:
-                        self._take(entry, settings, targets, now)
-                    else:
-                        self.ready.append(entry)
+        self.ready, deadline = deque(filter(self._due, found.finished)), time.monotonic() + TURN_S
+        while self.ready and time.monotonic() < deadline:
+            with transaction(self._db):
+                size = 0
+                while self.ready and size < BATCH_BYTES and time.monotonic() < deadline:
+                    size += self.ready[0].size
+                    self._take(self.ready.popleft(), settings, targets, now)
             self._file_stored(targets, now)
         if not listing.files:  # or rsync, which gives new folders their old dates, may be at work
             self._remove_idle(listing.folders)

@@ -24,6 +24,7 @@ from agent.daemon.inputs import InputFiles
 from agent.daemon.rebuilding import open_store, rebuild_store
 from agent.operations.stored_data import star_history, withdraw
 from agent.store.connection import StoreLostError, read_records, reading
+from agent.store.lines import append_line
 from agent.store.marks import StoredMark, add_mark, read_marks, undo_mark
 from agent.store.records import write_record
 from benchmarks.observatories import drop, make_observatory, query
@@ -300,7 +301,9 @@ def test_what_root_makes_or_restores_stays_writable_by_the_daemon():
             os.chown(path, 65534, 65534)
         (folder.archive / "a.csv").write_text(velocities(1))
         rebuild_store(folder, NOW)
-        assert {path.stat().st_uid for path in (folder.database, folder.journal, folder.records)} == {65534}
+        assert {
+            path.stat().st_uid for path in (folder.database, folder.journal, folder.records, folder.lock)
+        } == {65534}
         os.chown(folder.database, 0, 0)
         os.setresuid(65534, 65534, 0)
         try:
@@ -320,6 +323,35 @@ def test_a_file_sent_again_after_a_cut_copy_leaves_no_phantom(tmp_path, name, ke
         take_files(folder)
     used = [row.entry.measurement.bjd for row in star_history(folder, "HD 1") if row.entry.status == "used"]
     assert used == [2459001.625, 2459002.625, 2459003.625]
+
+
+def test_a_damaged_mark_comes_back_from_the_journal(old):
+    add_mark(old, mark := StoredMark(kind="closed", time=timestamp(NOW)))
+    take_files(old)
+    old.marks.write_text(old.marks.read_text()[:40])
+    take_files(old)
+    assert read_marks(old) == (mark,)
+
+
+def test_a_flood_of_files_merges_nothing_and_shares_its_transactions(old):
+    for value in range(10, 110):
+        drop(old, f"{value}.csv", velocities(value))
+    with (
+        patch("agent.store.measurements.merge", side_effect=AssertionError),
+        patch("agent.daemon.inbox.intake.TURN_S", 600),
+        patch("agent.store.journal.append_line", wraps=append_line) as appends,
+    ):
+        take_files(old)
+    assert (len(statuses(old)), appends.call_count) == (103, 1)
+
+
+def test_a_file_in_another_unit_than_the_stored_rows_is_refused_until_they_are_withdrawn(old):
+    for name in ("refused.csv", "taken.csv"):
+        drop(old, name, "target,bjd,rv (m/s),error (m/s)\nHD 1,2459100.5,4000,2000\n")
+        take_files(old)
+        withdraw(old, "night.csv", undo=False, now=NOW)
+    assert "contradicts earlier data" in (old.rejected / "refused.csv.reason.txt").read_text()
+    assert (old.archive / "taken.csv").exists()
 
 
 def released(stored, root):
