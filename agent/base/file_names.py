@@ -39,6 +39,7 @@ def files_on(folder: Path) -> list[str]:
 
 
 def _first(path: PurePosixPath, free: Callable[[PurePosixPath], bool]) -> PurePosixPath:
+    """The first of `path`, `stem~2.suffix`, `stem~3.suffix` and so on that is free."""
     candidate, number = path, 1
     while not free(candidate):
         number += 1

@@ -12,7 +12,7 @@ class Observatory:
 
     @classmethod
     def at(cls, root: Path) -> "Observatory":
-        """An existing folder, so that a mistyped path does not quietly become a new observatory."""
+        """The observatory in an existing folder. Raises InputError for a folder that is none."""
         folder = cls(root.absolute())
         if not folder.settings.exists() and not folder.database.exists():
             raise InputError(
@@ -93,4 +93,5 @@ class Observatory:
 
     @property
     def raised(self) -> Path:
+        """The record of raised events with their keys, from which `events` is written."""
         return self.archive / ".events.jsonl"

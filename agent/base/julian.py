@@ -13,13 +13,15 @@ def julian_date(moment: datetime) -> float:
 
 
 def moment_of(jd: float) -> datetime:
+    """The UTC datetime of a Julian date."""
     return _J2000 + timedelta(days=jd - _J2000_JD)
 
 
 def julian_date_of_year(year: float) -> float:
-    """Of a Julian epoch, such as 2015.5."""
+    """The Julian date of a Julian epoch, such as 2015.5."""
     return _J2000_JD + JULIAN_YEAR * (year - 2000)
 
 
 def calendar_day(jd: float) -> str:
+    """A Julian date as YYYY-MM-DD, or as `JD ...` if it is out of range."""
     return f"{moment_of(jd):%Y-%m-%d}" if 2e6 < jd < 5e6 else f"JD {jd:.10g}"

@@ -15,7 +15,7 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
 
 
 def plus_minus(estimate: Estimate) -> str:
-    """Such as `6.5 ± 1.5`, or `7.3 +2.1 −1.9`."""
+    """An estimate as text, such as `6.5 ± 1.5` or `7.3 +2.1 −1.9`."""
     median, below, above = rounded(estimate)
     return f"{median} +{above} −{below}" if above != below else median + f" ± {above}" * bool(above)
 
@@ -27,7 +27,7 @@ def error_places(estimate: Estimate) -> int | None:
 
 
 def to_places(value: float, places: int) -> str:
-    """Negative places round to tens, hundreds and so on."""
+    """The value as text with so many decimal places. Negative places round to tens, hundreds and so on."""
     return f"{round(value, places):z.{max(places, 0)}f}"
 
 

@@ -17,6 +17,7 @@ class ShowProgress(Protocol):
 
 
 def prepare_numerics() -> None:
+    """Set the environment so that BLAS uses one thread and numba has a writable cache."""
     # Stars run side by side, one to a core; threads inside BLAS would only fight over those cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

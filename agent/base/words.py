@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 
 
 def clock(time: datetime | str) -> str:
-    """Hours and minutes, UTC."""
+    """The time as HH:MM, in UTC."""
     return time[11:16] if isinstance(time, str) else time.astimezone(UTC).strftime("%H:%M")
 
 
 def duration(seconds: float) -> str:
+    """A length of time as text, rounded down in the largest unit of which it holds two: `3 h`, `90 s`."""
     for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds // length:.0f} {unit}"
@@ -17,6 +18,7 @@ def duration(seconds: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, in the plural unless it is 1: `3 files`."""
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
@@ -26,5 +28,5 @@ def some_of(names: Sequence[str]) -> str:
 
 
 def probability(value: float) -> str:
-    """Never 0% or 100%, which no finite data can give."""
+    """A probability as a percentage, never 0% or 100%, which no finite data can give."""
     return "< 0.1%" if value < 0.001 else "> 99.9%" if value > 0.999 else f"{value:.1%}"

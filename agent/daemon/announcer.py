@@ -25,7 +25,7 @@ _SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
 
 
 class Announcer:
-    """Looks at the state of things, and not at its changes: so what happened before a kill is still found."""
+    """The stage that raises events. It inspects states and not their changes, so a kill loses none."""
 
     def __init__(self, folder: Observatory, db: Database, roster: Roster, jobs: StarJobs) -> None:
         self._folder, self._db, self._roster, self._jobs = folder, db, roster, jobs
@@ -37,7 +37,7 @@ class Announcer:
         return News(self._folder)
 
     def announce(self, tonight: CurrentNight, changes: int, now: datetime) -> None:
-        """`changes` is the store's count of them."""
+        """Raise any new events. `changes` is the count of changes to the stars' states."""
         minute = now.timestamp() // 60
         self._news.publish()
         parts = {
@@ -67,7 +67,7 @@ class Announcer:
             self._fits_seen.add((star.key, star.fingerprint or ""))
 
     def _fitted(self, star: str, fit: dict[str, Any], now: datetime) -> None:
-        """The events of a star's latest fit, from its summary."""
+        """Raise the events of a star's latest fit, from its summary."""
         for flag in (flag for flag in fit.get("flags", ()) if flag.startswith(CONTRADICTION)):
             self._news.tell(now, "astrometry_contradicted", star, f"{star}: {flag}")
         secure = [
@@ -83,6 +83,7 @@ class Announcer:
                 self._news.tell(now, "planet_secure", star, text, repr(period))
 
     def _appraised(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
+        """Raise the events of a star that is finished or parked, or of a standard star that has jumped."""
         for telescope, made in star.appraisals.items():
             if not (made.value.finished or made.value.parked or made.value.warning):
                 continue
@@ -116,7 +117,7 @@ class Announcer:
             self._news.tell(now, "file_refused", None, text, f"{file.file} {times[file.file]}")
 
     def _velocities(self, tonight: CurrentNight, now: datetime) -> None:
-        """Once for each night that has overdue visits, so that a dead pipeline is not forgotten."""
+        """Raise an event once for each night that has overdue visits."""
         delay_h = tonight.inputs.settings.service.velocity_delay_h
         names = names_by_key((star.name, star.aliases) for star in self._roster.stars)
         missing = awaiting(self._db.conn, tonight.all_marks, names, now, delay_h)

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 class Archive:
-    """Takes in the archived files that the store lacks, or has without their indicators."""
+    """The stage that merges the journal, and reads archived files that are missing from the store."""
 
     def __init__(self, folder: Observatory, db: Database) -> None:
         self._folder, self._db = folder, db
@@ -52,7 +52,7 @@ class Archive:
         return [*self._damage, *self._troubles.values(), *self._catalogue.warnings]
 
     def take(self, inputs: Inputs, now: datetime) -> None:
-        """Work for one turn. Files that could not be read are tried again when the settings change."""
+        """Store waiting files for about TURN_S seconds. Unreadable ones are retried on new settings."""
         self._check_store()
         if file_state(self._folder.marks)[-1:] != self._marks_inode:  # it was made, replaced or deleted
             create_marks_file(self._folder)
@@ -76,6 +76,7 @@ class Archive:
             self._store_state = state
 
     def _look(self, inputs: Inputs, now: datetime) -> None:
+        """Merge the journal and the marks if they have changed, and list the files to read in `waiting`."""
         folder, afresh, started = self._folder, inputs is not self._inputs, time.thread_time()
         state = [file_state(path) for path in (folder.journal, folder.records, folder.marks)]
         state += self._db.execute("pragma data_version")  # which changes when another process writes

@@ -80,6 +80,7 @@ def _draft(folder: Observatory) -> Iterator[Database]:
 
 
 def _is_sound(folder: Observatory) -> bool:
+    """Whether state.db is readable and passes SQLite's integrity check. A busy one counts as sound."""
     try:
         with explained(folder.database), closing(connect(folder.database, "rw")) as connection:
             return connection.execute("pragma integrity_check(1)").fetchone() == ("ok",)

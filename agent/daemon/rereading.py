@@ -88,7 +88,7 @@ def reread_all(
 
 
 def _gains(stored: Measurement, read: Measurement) -> dict[str, object]:
-    """What today's reading states otherwise. An instrument is only given to a row that had none."""
+    """The fields in which a new reading of a row differs. An instrument is given only to a row with none."""
     names = (*GAINED, *["instrument"] * (not stored.instrument))
     return {name: new for name in names if (new := getattr(read, name)) and new != getattr(stored, name)}
 

@@ -37,7 +37,7 @@ _PAUSE_S = 2700
 
 @dataclass
 class Tally:
-    """Visits, and their hours with overheads. A sequence is one visit. `lost` were planned, and not made."""
+    """Counts of visits, and their hours with overheads. A sequence is one; `lost` were due, and not made."""
 
     planned: int = 0
     observed: int = 0
@@ -90,6 +90,8 @@ def night_account(folder: Observatory, telescope: str, night: date | None, now: 
 
 
 class _Night:
+    """One night's plan, marks and velocities, from which its hours and visits are counted."""
+
     def __init__(
         self,
         queue: Queue,
@@ -111,7 +113,7 @@ class _Night:
         self._now = max([now.timestamp(), *(mark.time.timestamp() for mark in self._marks)])
 
     def hours(self) -> dict[str, float]:
-        """The allocated time, and what the closed dome and the cloud have taken of it so far."""
+        """The allocated hours, and the hours lost so far to the closed dome and to cloud."""
         ours: Spans = [(start, end) for start, end in self._plan["allocated"]]
         past = overlap(ours, [(0, self._now)])
         opened = overlap(past, self._open)
@@ -124,7 +126,7 @@ class _Night:
         return {name: round(value / 3600, 2) for name, value in seconds.items()}
 
     def tallies(self, marks: Sequence[StoredMark]) -> dict[str, Tally]:
-        """By star: the planned ones in their order, and then the others."""
+        """Each star's Tally: the planned stars in their order, and then the others."""
         tallies: dict[str, Tally] = defaultdict(Tally)
         overhead, due = self._queue.overhead_s, defaultdict[str, int](int)
         for slot in self._plan["timeline"]:
@@ -180,6 +182,7 @@ class _Night:
                 started.pop(name, None)
 
     def _usual_s(self, name: str) -> float:
+        """The length of the star's visit in seconds, as planned or ranked that night."""
         visits = (s for s in self._plan["timeline"] if s.target == name and s.kind == "visit")
         lengths = [
             *(slot.end.timestamp() - slot.start.timestamp() for slot in visits),
@@ -189,6 +192,7 @@ class _Night:
 
 
 def _queue_of(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Queue:
+    """The queue of the given night, or else of the one under way or just ended. Raises InputError."""
     queues = folder.queue / telescope
     if night:
         found = read_queue(queues, night.isoformat())
@@ -212,7 +216,7 @@ def _is_of(event: tuple, queue: Queue, velocities: Mapping[str, Sequence[float]]
 
 
 def _learned(star: StarStatus | None) -> str | None:
-    """What the star's fit now says."""
+    """A one-line summary of the star's present fit, or None if it has none."""
     if star is None or not star.fit:
         return None
     words = signals_in_short(star.fit) if star.fit.get("signals") else headline(star.fit)

@@ -77,6 +77,7 @@ def record_mark(folder: Observatory, telescope: str, told: Told, dashes: str = "
 
 
 def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> float | None:
+    """The factor by which a `conditions` mark lengthens exposures; None for other kinds."""
     given = {name: value for name in _RANGES if (value := getattr(told, name)) is not None}
     if told.kind != "conditions":
         if given:
@@ -95,7 +96,7 @@ def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> f
 
 
 def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datetime) -> float | None:
-    """The visit's length as the observer was told it, which a later plan may change."""
+    """The visit's length in seconds in the queue at that time, or None if the star is not ranked there."""
     with suppress(ServiceError):
         queue = queue_at(folder.queue / telescope, at)
         return queue.ranked[star].exposure_s if queue and star and star in queue.ranked else None
@@ -190,7 +191,7 @@ def doubts_about(folder: Observatory, mark: StoredMark, now: datetime) -> list[s
 
 
 def _why_not_next(mark: StoredMark, queue: Queue) -> list[str]:
-    """What the queue knows against a star that is wanted next."""
+    """A warning if the queue excludes a star that is marked `now`, or has no window for it yet."""
     for row in queue.excluded:
         if row.target == mark.target:
             unless = "it goes next only if the sky and its time windows allow"

@@ -49,7 +49,7 @@ class _Recipient:
 
 
 class _Deliveries:
-    """The record of what has been sent, and of the times at which sending failed."""
+    """The log of delivered events, and of the times at which a delivery failed."""
 
     def __init__(self, path: Path) -> None:
         self._path, self.done = path, set[tuple[str, str]]()
@@ -67,9 +67,11 @@ class _Deliveries:
         return (event, to.key) in self.done or (event, to.address_key) in self.done
 
     def is_waiting(self, event: str, to: _Recipient) -> bool:
+        """Whether the event has not reached the recipient, and has retries left."""
         return not self.has_reached(event, to) and len(self.failures[event, to.key]) <= len(RETRY_HOURS)
 
     def is_due(self, event: str, to: _Recipient, now: float) -> bool:
+        """Whether the pause after the latest failure is over at `now`, in POSIX seconds."""
         times = self.failures[event, to.key]
         return not times or abs(now - times[-1]) >= 3600 * RETRY_HOURS[len(times) - 1]
 
@@ -118,6 +120,7 @@ def _deliver(events: Mapping[str, Event], to: _Recipient, log: _Deliveries, now:
 
 
 def _recipients(urls: Path) -> list[_Recipient]:
+    """The recipients in a file of apprise URLs. Raises InputError for a line that is no URL."""
     try:
         import apprise
     except ImportError:
@@ -157,6 +160,7 @@ def _one_for_each_target(plugin: Any) -> list[Any]:
 
 
 def _send(to: _Recipient, events: Sequence[Event]) -> bool:
+    """Send events of one kind as one message. Returns whether it was accepted."""
     title = f"rvqueue: {events[0].kind.replace('_', ' ')}" + f" ({len(events)} times)" * (len(events) > 1)
     rest = [f"and {len(events) - _QUOTED} more, in queue/events.jsonl"] * (len(events) > _QUOTED)
     body = "\n".join([event.text for event in events[:_QUOTED]] + rest)
@@ -172,7 +176,7 @@ def _key(text: str) -> str:
 
 @contextmanager
 def _alone(record: Path) -> Iterator[None]:
-    """Keeps two senders from sending the same event, and the record from other users."""
+    """Hold a lock that keeps two senders from sending the same event. The log is made private."""
     os.close(os.open(record, os.O_WRONLY | os.O_CREAT, 0o600))
     with record.with_name(f"{record.name}.lock").open("a") as lock:
         try:

@@ -42,7 +42,7 @@ def star_history(folder: Observatory, name: str) -> list[Row]:
 
 
 def stored_caveats(folder: Observatory, name: str = "") -> list[tuple[str | None, Caveat]]:
-    """What was guessed or decided about one star's measurements, or with no name about all."""
+    """The caveats on one star's measurements, or with no name on all, each after its star's name."""
     if not name:
         return caveats_in(take_snapshot(folder))
     targets = listed_targets(folder)
@@ -79,7 +79,7 @@ def withdraw(folder: Observatory, what: Sequence[int] | str, *, undo: bool, now:
 
 @contextmanager
 def _with_indicators(folder: Observatory, now: datetime) -> Iterator[sqlite3.Connection | None]:
-    """The store; or, until the files of version 0.1 have been read again, a copy in which they have."""
+    """Yield the store; or, while old files await rereading, a scratch copy in which they have been reread."""
     with reading(folder.database) as db:
         if db is None or not awaiting_rereading(db):
             yield db

@@ -21,7 +21,7 @@ class StoredRecord(NamedTuple):
 
 
 def records_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredRecord]:
-    """Those of the star with these names, in order of arrival."""
+    """The stored astrometric records of the star with these names, in order of arrival."""
     if not has_table(db, "astrometry"):
         return []
     rows = db.execute(
@@ -36,16 +36,17 @@ def records_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredRecor
 
 
 def in_use(records: Iterable[StoredRecord]) -> list[StoredRecord]:
-    """The last of each kind that is not withdrawn."""
+    """The latest record of each kind that is not withdrawn."""
     return list({each.record.kind: each for each in records if not each.withdrawn}.values())
 
 
 def stored_astrometry(db: sqlite3.Connection, names: Iterable[str]) -> "Astrometry | None":
+    """The star's astrometry as the fit takes it, or None if it has none."""
     return astrometry_of(each.record for each in in_use(records_of(db, names)))
 
 
 def astrometry_notes(db: sqlite3.Connection, names: Iterable[str]) -> list[Caveat]:
-    """Which files the star's astrometry comes from, and a warning if one replaced a fuller file."""
+    """Notes that name the source files of the star's astrometry, and warn if one replaced a fuller file."""
     records = [each for each in records_of(db, names) if not each.withdrawn]
     notes = []
     for used in in_use(records):

@@ -20,7 +20,7 @@ _LOST_S = 14 * 86400
 
 @dataclass(frozen=True)
 class MarkedVisit:
-    """From the opening of the shutter to the last mark, in POSIX seconds."""
+    """A visit, from the opening of the shutter to its last mark, in POSIX seconds."""
 
     target: str
     start: float
@@ -56,7 +56,7 @@ def names_by_key(stars: Iterable[tuple[str, Sequence[str]]]) -> dict[str, str]:
 def velocity_times(
     db: sqlite3.Connection | None, names: Mapping[str, str], since: float
 ) -> dict[str, list[float]]:
-    """By listed star, the POSIX time of each stored velocity. Light's few minutes of travel are left in."""
+    """The POSIX times of each listed star's velocities after `since`, still barycentric."""
     times = defaultdict(list)
     query = "select distinct star, bjd from measurements where bjd >= ? order by bjd"
     for key, bjd in db.execute(query, [julian_date(datetime.fromtimestamp(since, UTC))]) if db else ():
@@ -68,7 +68,7 @@ def velocity_times(
 def marked_visits(
     marks: Sequence[StoredMark], names: Mapping[str, str], velocities: Mapping[str, Sequence[float]]
 ) -> list[MarkedVisit]:
-    """The visits to listed stars that did not fail, in order. Each velocity goes to the nearest."""
+    """The marked visits that did not fail, in time order, each with its number of velocities."""
     spellings = {name: names.get(star_key(name)) for name in {mark.target for mark in marks if mark.target}}
     listed = [mark.for_planner(name) for mark in marks if (name := spellings.get(mark.target or ""))]
     visits: dict[str, list[MarkedVisit]] = defaultdict(list)
@@ -94,7 +94,7 @@ def awaiting(
     now: datetime,
     delay_h: float,
 ) -> Awaiting:
-    """The visits that lack a velocity. A withdrawn one has come all the same."""
+    """The marked visits that have no stored velocity, and those of them that are over `delay_h` hours old."""
     if not (first := min((mark.time for mark in marks if mark.kind == "observed"), default=None)):
         return Awaiting()
     velocities = velocity_times(db, names, datetime.fromisoformat(first).timestamp() - 86400)
@@ -106,6 +106,7 @@ def awaiting(
 
 
 def overdue_words(missing: Awaiting, delay_h: float) -> str:
+    """The warning about overdue velocities, with the command that marks the oldest visit as failed."""
     stars = list(dict.fromkeys(visit.target for visit in missing.overdue))
     count, first = len(missing.overdue), missing.overdue[0]
     where = ["--telescope", first.telescope] if first.telescope else []

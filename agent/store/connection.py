@@ -19,7 +19,7 @@ BUSY_S = 60
 
 
 class NewerStoreError(ServiceError):
-    pass
+    """The store or the journal was written by a later version."""
 
 
 class StoreLostError(ServiceError):
@@ -33,7 +33,7 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def applied_migrations(connection: sqlite3.Connection, path: Path) -> int:
-    """How many migrations the store has had. Raises NewerStoreError if one of them is unknown."""
+    """The number of migrations that the store has had. Raises NewerStoreError if one is unknown."""
     if not has_table(connection, "_sqlite_migrations"):
         return 0
     applied = {name for (name,) in connection.execute("select name from _sqlite_migrations")}
@@ -62,7 +62,7 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """One consistent view of the store, or None if there is none yet. Writers wait, so be quick."""
+    """Yield a read-only connection in one transaction, or None if there is no store. Writers wait for it."""
     if not path.exists():
         yield None
         return
@@ -76,7 +76,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
 
 
 def _begin_reading(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
-    """A writer that was killed leaves a journal, which must be rolled back before anyone can read.
+    """A connection in a read transaction, after rolling back any transaction of a killed writer.
 
     A reader who may not write does that in a copy of its own.
     """

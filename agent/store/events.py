@@ -20,6 +20,7 @@ EVENT_KINDS = ("arrive", "withdraw", "restore", "reread")
 
 
 def last_event(db: Database) -> int:
+    """The number of the store's latest event, which grows whenever measurements change; 0 if none."""
     return db.execute("select coalesce(max(id), 0) from events").fetchone()[0]
 
 
@@ -84,16 +85,19 @@ def replay_events(db: Database) -> list[str]:
 
 
 def _last_taken_id(db: Database, first: int, count: int) -> int | None:
+    """The highest measurement id in use among the `count` ids from `first`, or None if all are free."""
     query = "select max(id) from measurements where id >= ? and id < ?"
     return db.execute(query, [first, first + count]).fetchone()[0]
 
 
 def _find_arrival(db: Database, record: Record) -> int | None:
+    """The id of the stored arrival of the file that a record names, or None."""
     query = "select min(id) from arrivals where sha256 = ?1 and file in (?2, ?2 || '#' || substr(?1, 1, 8))"
     return db.execute(query, [record["sha256"], record["file"]]).fetchone()[0]
 
 
 def _insert_arrival(db: Database, event: int, record: Record, first_id: int) -> None:
+    """Insert an arrival's rows with ids from `first_id`, and apply every stored amendment of its file."""
     stars: dict[str, str] = {}
     for number, values in enumerate(record["rows"], start=first_id):
         details = dict(zip(record["columns"], values, strict=True))
@@ -120,6 +124,7 @@ def _insert_arrival(db: Database, event: int, record: Record, first_id: int) -> 
 
 
 def _amend(db: Database, record: Record) -> None:
+    """Apply a withdrawal, a restoration or a rereading to its file's rows."""
     if (arrival := _find_arrival(db, record)) is None:  # it applies when the file's arrival is found
         return
     ids = {name: number for number, name in stored_row_names(db.conn, arrival).items()}

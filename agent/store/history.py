@@ -14,6 +14,8 @@ _SAME_EXPOSURE_DAYS = 0.01
 
 @dataclass(frozen=True)
 class Row:
+    """A stored measurement with its id, its source file, and its status after merging."""
+
     id: int
     file: str  # in archive/
     entry: Entry
@@ -57,5 +59,6 @@ def with_copies(rows: Sequence[Row], ids: Iterable[int]) -> list[int]:
 
 
 def _is_repeat(one: Entry, other: Entry) -> bool:
+    """Whether two rows are the same row, or copies of one measurement in different files."""
     same = one.measurement.rv == other.measurement.rv and abs(one.tdb - other.tdb) < _SAME_EXPOSURE_DAYS
     return one is other or (same and one.arrival != other.arrival)

@@ -29,6 +29,7 @@ def record_line(fields: Record) -> str:
 
 
 def key_of(line: str) -> str:
+    """The key, or content hash, of a record's line."""
     return line.split('"', 4)[3]
 
 
@@ -65,6 +66,7 @@ def read_journal(path: Path) -> JournalFile:
 
 
 def check_format(record: Record, path: Path) -> None:
+    """Raise NewerStoreError if the record's format is later than this version's."""
     if record["format"] > JOURNAL_FORMAT:
         raise NewerStoreError(f"{path} was written by a newer rvqueue: upgrade rvqueue")
 
@@ -100,4 +102,5 @@ def append_records(folder: Observatory, lines: Collection[str]) -> None:
 
 
 def _with_key(rest: str) -> str:
+    """A record's line, from its JSON text after the opening brace."""
     return f'{{"key": "{hashlib.sha256(rest.encode()).hexdigest()[:32]}", {rest}'

@@ -12,6 +12,7 @@ from agent.base.words import counted
 
 
 def append_line(path: Path, line: str) -> None:
+    """Append text and a line end under a lock, and sync it. A torn last line is ended first."""
     path.parent.mkdir(exist_ok=True)
     with path.open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)

@@ -22,7 +22,7 @@ Value = TypeVar("Value")
 
 
 def listed_targets(folder: Observatory) -> "TargetList":
-    """targets.csv with planets.csv. Of a file that an edit has broken, the last good version is used."""
+    """The stars of targets.csv with planets.csv, from the last valid version of a file that is broken."""
     from agent.settings.targets import read_planets, read_targets, with_planets
 
     targets = _good_version(folder, folder.targets, read_targets)
@@ -59,7 +59,7 @@ def telescope_names(folder: Observatory) -> tuple[str, ...]:
 
 
 def velocity_delay_h(folder: Observatory) -> float:
-    """That setting; or its default, if it cannot be read."""
+    """The hours after which a visit's velocity is overdue: the setting, or else its default."""
     with suppress(InputError, OSError, AttributeError, KeyError, TypeError, ValueError):
         service = {key.lower(): value for key, value in _written(folder)["service"].items()}
         if 0 < (hours := float(service["velocity_delay_h"])) <= 1e5:
@@ -78,11 +78,12 @@ def listed_telescope(folder: Observatory, name: str) -> "Telescope":
 
 
 def no_such_star(name: str, lack: str, nearest: str | None) -> InputError:
+    """The error for an unknown star's name, which says what it `lack`s and suggests the `nearest` name."""
     return InputError(printable(f"{name!r} {lack}" + (f": did you mean {nearest!r}?" if nearest else "")))
 
 
 def _written(folder: Observatory) -> dict[str, Any]:
-    """The settings' tables, unchecked: to validate them would take longer than all of `next`."""
+    """The settings' TOML tables, not validated, as that would take longer than all of `next`."""
     # A running daemon has done it.
     kept = _last_good(folder, folder.settings) if read_health(folder).running else None
     return _tables(kept, folder.settings.name) if kept else _good_version(folder, folder.settings, _tables)
@@ -102,6 +103,7 @@ def _last_good(folder: Observatory, path: Path) -> bytes | None:
 
 
 def _good_version(folder: Observatory, path: Path, parse: Callable[[bytes, str], Value]) -> Value:
+    """The parsed file, or its last valid version in the store if it cannot be parsed."""
     try:
         return parse(path.read_bytes(), path.name)
     except (InputError, OSError):

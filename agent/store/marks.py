@@ -25,7 +25,7 @@ _CURE = "Delete the line, and make the mark again if it still matters"
 
 @dataclass(frozen=True, kw_only=True)
 class StoredMark:
-    """As the planner's Mark, with times in ISO 8601 UTC. `target` is spelt as in the target list."""
+    """A mark as the file holds it, with times in ISO 8601 UTC and `target` spelt as in the target list."""
 
     id: str = field(default_factory=lambda: os.urandom(6).hex())
     kind: Kind
@@ -89,7 +89,7 @@ def read_marks(folder: Observatory, since: str | None = None, before: str = "9")
 def marks_and_warnings(
     folder: Observatory, since: str | None = None, before: str = "9"
 ) -> tuple[tuple[StoredMark, ...], list[str]]:
-    """What `read_marks` gives, and a warning that names any damaged lines, which must stop nothing."""
+    """The marks that `read_marks` returns, and a warning that names any damaged lines."""
     lines = numbered_lines(folder.marks)
     # To parse years of marks would be slow, so their times are first picked out of the text.
     times = [found[1] if (found := _TIME.search(line)) else "" for _, line in lines]
@@ -115,7 +115,7 @@ def marks_and_warnings(
 
 
 def parse_mark_line(line: str) -> StoredMark | tuple[str, str | None] | None:
-    """A mark; or a mark's id with its new note, or with None if it is undone; or None if damaged."""
+    """The line's mark; (id, note) for a note; (id, None) for an undo; or None if the line is damaged."""
     with suppress(TypeError, ValueError, RecursionError):
         match entry := json.loads(line):
             case {"undo": str(mark_id)}:

@@ -35,6 +35,7 @@ class StoredFile:
 
 
 def row_values(row: Measurement) -> list:
+    """A measurement's values in the order of ROW_FIELDS."""
     return [getattr(row, name) for name in ROW_FIELDS]
 
 
@@ -68,6 +69,7 @@ def merged(files: Iterable[StoredFile], star: Target | None) -> Merged:
 
 
 def measurements_of(db: sqlite3.Connection, star: str, targets: TargetList) -> Merged:
+    """A star's stored measurements under all its names, merged."""
     return merged(files_of(db, names_of(star, targets)), targets.find(star))
 
 
@@ -104,7 +106,7 @@ def measured_stars(db: sqlite3.Connection) -> dict[str, str]:
 
 
 def awaiting_rereading(db: sqlite3.Connection) -> list[int]:
-    """The arrivals that an earlier version stored with less than is read of them today.
+    """The ids of the arrivals that an earlier reader stored with fewer fields than today's reads.
 
     From format 2 that leaves out a pipeline's own files, which are many and large, and were read in full.
     """
@@ -117,7 +119,7 @@ def awaiting_rereading(db: sqlite3.Connection) -> list[int]:
 
 
 def stars_changed(db: sqlite3.Connection, *, since: int) -> dict[str, str] | None:
-    """The stars in the arrivals after an event, by key. None after a withdrawal, which may touch any."""
+    """The names, by key, of the stars in arrivals after event `since`; None if any star may have changed."""
     if db.execute("select 1 from events where id > ? and kind != 'arrive'", [since]).fetchone():
         return None
     query = " union ".join(

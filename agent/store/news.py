@@ -26,11 +26,12 @@ class Event(NamedTuple):
 
 
 def read_events(folder: Observatory) -> list[Event]:
+    """The events in queue/events.jsonl, oldest first."""
     return [event for entry in read_lines(folder.events) if (event := _as_event(entry))]
 
 
 class News:
-    """The one writer of events, for the holder of the folder's lock."""
+    """The writer of events, which raises each only once. For the holder of the folder's lock."""
 
     def __init__(self, folder: Observatory) -> None:
         self._folder = folder
@@ -45,12 +46,12 @@ class News:
                 written.add(event)
 
     def keys(self, kind: str, target: str | None) -> list[str]:
-        """The keys of the events of this kind that have been told of the star, under any of its names."""
+        """The keys of the events of this kind that were raised for the star, under any of its names."""
         names = dict.fromkeys(map(star_key, (target or "", *self.aliases.get(target or "", ()))))
         return [key for name in names for key in self._keys.get((kind, name), ())]
 
     def tell(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
-        """Raise an event, unless one with this kind, target and key ever has been. Its words may differ."""
+        """Write an event, unless one with this kind, target and key has ever been written."""
         if _without_name(key, target) not in self.keys(kind, target):
             event = Event(timestamp(now), kind, target, printable(text))
             append_line(self._folder.raised, json.dumps(event._asdict() | {"key": key}))

@@ -58,6 +58,7 @@ class _Converter:
         self._seconds = 0
 
     def convert(self, event: Record) -> list[str]:
+        """The record lines of one event. Raises KeyError, TypeError or ValueError if it is malformed."""
         if event["kind"] not in EVENT_KINDS:
             raise ValueError(event["kind"])
         self._seconds = max(self._seconds, int(datetime.fromisoformat(event["time"]).timestamp()))
@@ -84,6 +85,7 @@ class _Converter:
 
 
 def _stored_arrival(db: sqlite3.Connection, number: int) -> Record:
+    """The fields of an arrival's event, recovered from the store's tables."""
     query = "select file, sha256, format, notes, skipped, caveats from arrivals where id = ?"
     file, sha256, reading, *lists = db.execute(query, [number]).fetchone()
     query = f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ? order by id"
@@ -105,7 +107,7 @@ def _stored_arrival(db: sqlite3.Connection, number: int) -> Record:
 
 
 def _stored_withdrawal(db: sqlite3.Connection, number: int, kind: str) -> Record:
-    """The store does not say what one event changed, so this names all that is now in that state."""
+    """The ids of all earlier rows and files now in the state that this event set; its own are not stored."""
     found = {}
     for table, arrival in (("measurements", "arrival"), ("arrivals", "id")):
         query = f"select id from {table} where {arrival} < ? and withdrawn = ?"

@@ -129,6 +129,7 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
 
 
 def _store_missing(db: Database, folder: Observatory, lines: Iterable[str], *, announce: bool) -> None:
+    """Insert records, and derive the measurements afresh if any of them is an event."""
     events = 0
     for record in (_insert(db, line) for line in lines):
         journal.check_format(record, folder.journal)
@@ -148,12 +149,13 @@ def _insert(db: Database, line: str) -> Record:
 
 
 def _stored_lines(db: sqlite3.Connection) -> set[str]:
+    """The intact lines of the store's table of records."""
     rows = db.execute("select cast(line as blob) from records") if has_table(db, "records") else ()
     return set(filter(journal.is_intact, (line.decode(errors="replace") for (line,) in rows)))
 
 
 def _salvaged(db: sqlite3.Connection, numbered: list[Record]) -> set[str]:
-    """A store's records. A released version's has none, and gives those that its journal lacks."""
+    """A store's record lines; for a store from before format 4, the records that its journal lacks."""
     return _stored_lines(db) or set(convert_store(db, numbered))
 
 

@@ -22,7 +22,7 @@ class Rejected:
 
 
 def refusal_times(folder: Observatory) -> dict[str, int]:
-    """When each file was refused, in POSIX seconds, which tells it from an earlier one of its name."""
+    """The POSIX time in seconds at which each file in rejected/ was refused, by its name."""
     states = ((plain_name(name), file_state(_reason(folder, name))) for name in files_on(folder.rejected))
     return {name: state[0] // 10**9 for name, state in states if state}
 
@@ -41,6 +41,7 @@ def reject(folder: Observatory, source: Path, name: str, reason: str) -> str:
 
 
 def list_rejected(folder: Observatory) -> tuple[Rejected, ...]:
+    """The files in rejected/, each with the reason for its refusal."""
     found = []
     for name in files_on(folder.rejected):
         with suppress(OSError):  # a reason has no reason of its own

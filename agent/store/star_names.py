@@ -16,17 +16,18 @@ States = Sequence[Sequence[int]]
 
 
 def list_states(folder: Observatory) -> States:
+    """The `file_state` of targets.csv and of planets.csv."""
     return [list(file_state(path)) for path in (folder.targets, folder.planets)]
 
 
 def keep_names(folder: Observatory, listed: "TargetList", states: States) -> None:
-    """`states` are those of the two lists before they were read. It is only a cache, so it may fail."""
+    """Cache the stars' names, if possible. `states` are the lists' `list_states` before they were read."""
     with suppress(OSError):
         write_atomically(folder.names, json.dumps({"states": states, "names": listed.names_by_key}))
 
 
 def kept_names(folder: Observatory) -> dict[str, str] | None:
-    """Each star's name by the key of each of its names, or None if a list has changed since."""
+    """The cached name of each star, by the key of each of its names; None if a list has changed since."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         kept = json.loads(folder.names.read_bytes())
         if kept["states"] == list_states(folder):

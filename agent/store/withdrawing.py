@@ -94,6 +94,7 @@ def withdraw_truncated(
 
 
 def _record_rows(db: Database, folder: Observatory, kind: str, ids: Iterable[int], now: datetime) -> None:
+    """Store and journal the withdrawal or restoration of these measurements, as one record for each file."""
     by_arrival, lines = defaultdict(list), []
     with transaction(db):
         for number in ids:

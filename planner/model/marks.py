@@ -49,12 +49,12 @@ class Mark:
 
 
 def made_at(marks: Iterable[Mark], telescope: str) -> list[Mark]:
-    """The marks that speak of this telescope. Of the others, only the visits matter to it."""
+    """The marks made at this telescope or for all telescopes; every mark, if the name is empty."""
     return [mark for mark in marks if not telescope or mark.telescope in ("", telescope)]
 
 
 def closures(marks: Sequence[Mark], day: Day) -> Spans:
-    """When the dome is closed: from each `closed` mark to its stated end, the next opening, or else noon.
+    """The spans in which the dome is closed: from each `closed` mark to its end, the next opening, or noon.
 
     The marks are in the order in which they were made. A closure that overlaps an earlier one sets its end.
     """
@@ -69,7 +69,7 @@ def closures(marks: Sequence[Mark], day: Day) -> Spans:
 
 
 def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:
-    """When the light is not the usual: from each `conditions` mark to its end, or to the next such mark."""
+    """The spans with a slowdown other than 1: from each `conditions` mark to its end, or to the next one."""
     told = [mark for mark in _in_order(marks) if mark.kind == "conditions"]
     nexts = [*(floor(mark.time.timestamp()) for mark in told[1:]), inf]
     return [
@@ -81,7 +81,7 @@ def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:
 
 
 def slowdown_of(seeing_ratio: float, extinction: float) -> float:
-    """The slowdown in so many times the usual seeing, and through so many magnitudes of cloud.
+    """The factor on exposure time for seeing `seeing_ratio` times the usual, and `extinction` magnitudes.
 
     The light in a slit falls as the seeing grows, and no seeing can more than double it.
     """
@@ -164,7 +164,7 @@ def without_failed(marks: Sequence[Mark]) -> list[Mark]:
 
 
 def _in_order(marks: Iterable[Mark]) -> list[Mark]:
-    """By time; those of one second stay in the order in which they were made."""
+    """The marks sorted by time. Those of one second stay in the order in which they were made."""
     return sorted(marks, key=lambda mark: mark.time)
 
 
@@ -173,7 +173,7 @@ def _tonight(marks: Iterable[Mark], day: Day) -> list[Mark]:
 
 
 def _spans(marks: Iterable[Mark], kind: str, day: Day) -> Spans:
-    """When each mark of one kind holds. One with no stated end lapses at noon."""
+    """The start and end of each mark of one kind, in POSIX seconds. With no stated end it lapses at noon."""
     return [
         (floor(mark.time.timestamp()), ceil(mark.until.timestamp()) if mark.until else day[1])
         for mark in marks

@@ -34,7 +34,7 @@ class Readiness:
 
 
 class Watch:
-    """Remembers how long each file has been unchanged."""
+    """A record of how long each file in the inbox has been unchanged."""
 
     def __init__(self, inbox: Path) -> None:
         self.inbox = inbox
@@ -105,6 +105,7 @@ def _is_ragged(descriptor: int, size: int) -> bool:
 
 @lru_cache(maxsize=16)
 def _is_remote(device: int) -> bool:
+    """Whether the device holds a network file system."""
     number = f"{os.major(device)}:{os.minor(device)}"
     with suppress(OSError):
         for mount in Path("/proc/self/mountinfo").read_text(errors="replace").splitlines():

@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
+    """The stage that stores and archives the inbox's finished files, and rejects unreadable ones."""
+
     def __init__(self, folder: Observatory, db: Database) -> None:
         self._folder, self._db = folder, db
         self._watch = Watch(folder.inbox)
@@ -49,6 +51,7 @@ class Intake:
         self.open: list[Entry] = []
 
     def take(self, settings: Settings, targets: TargetList, now: datetime) -> None:
+        """Take finished files, oldest first, for about TURN_S seconds. The rest are left in `ready`."""
         self.ready.clear()
         if time.monotonic() >= self._next_filing:
             self._file_stored(targets, now)
@@ -85,6 +88,7 @@ class Intake:
                     (self._folder.inbox / entry.name).rmdir()
 
     def _due(self, key: Entry) -> bool:
+        """Whether the file has not failed, or its pause before a retry is over."""
         return key not in self._troubles or time.monotonic() > self._troubles[key][0]
 
     def _take(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:

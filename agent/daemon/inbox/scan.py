@@ -36,6 +36,7 @@ class Listing:
 
 
 def scan(inbox: Path) -> Listing:
+    """The inbox's files in order of arrival, its subfolders, and the entries that cannot be taken."""
     listing, folders = Listing(), [""]
     while folders:
         parent = folders.pop()
