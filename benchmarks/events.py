@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.store.news import read_events
+from agent.store.event_log import read_events
 from benchmarks.figures import figure, finish
 from benchmarks.mock_server import SECRET, mock_server
 from benchmarks.observatories import COMMAND, add_settings, daemon, drop, make_observatory, wait_for

@@ -94,6 +94,18 @@ MUTATIONS = {
         ("number > slot and", "number < slot and"),
         ("if turns[star] >= 1", "if turns[star] >= 0"),
     ],
+    ("journal", "agent/store/replay.py", "agent/store/test_journal.py"): [
+        ("{EVENT_KINDS} order by sequence, key", "{EVENT_KINDS} order by rowid"),
+        ("kind != 'arrive' order by sequence, key", "kind != 'arrive' order by key"),
+    ],
+    ("journal", "agent/store/records.py", "agent/store/test_journal.py"): [
+        ("copied - set(map(key_of, found))", "()"),
+        ("coalesce(max(sequence), 0) + 1", "0"),
+    ],
+    ("mark", "planner/model/marks.py", "planner/model/test_marks.py"): [
+        ("if a < end else b", "if a < start else b"),
+        (" or mark.replaces_visit", ""),
+    ],
 }
 
 

@@ -29,7 +29,7 @@ def original_name(name: str) -> str:
     return str(path.with_name(re.sub(r"(?<=.)~\d+$", "", path.stem) + path.suffix))
 
 
-def files_on(folder: Path) -> list[str]:
+def files_under(folder: Path) -> list[str]:
     """The sorted relative paths of all files under `folder`, except hidden ones."""
     names = []
     for parent, folders, files in os.walk(folder):

@@ -10,7 +10,7 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from agent.base.errors import InputError
-from agent.base.file_names import files_on, plain_name
+from agent.base.file_names import files_under, plain_name
 from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import TURN_S
 from agent.daemon.inbox.reader import oldest_first, store_file
@@ -44,12 +44,12 @@ class Archive:
         self._merged_state: object = None
         self._marks_inode = file_state(folder.marks)[-1:]
         self._damage: list[str] = []
-        self._troubles: dict[str | int, str] = {}
+        self._failures: dict[str | int, str] = {}
         self.waiting: deque[str | int] = deque()  # files that the store lacks, and arrivals to read again
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._damage, *self._troubles.values(), *self._catalogue.warnings]
+        return [*self._damage, *self._failures.values(), *self._catalogue.warnings]
 
     def take(self, inputs: Inputs, now: datetime) -> None:
         """Store waiting files for about TURN_S seconds. Unreadable ones are retried on new settings."""
@@ -89,14 +89,14 @@ class Archive:
                 self._damage.append(f"the marks cannot be merged with their copy in the journal: {error}")
         known = {file for (file,) in self._db.execute("select file from arrivals")}
         # The inbox takes no name that ends in "~": a restore has set that file aside.
-        files = [f for f in files_on(folder.archive) if plain_name(f) not in known and not f.endswith("~")]
+        files = [f for f in files_under(folder.archive) if plain_name(f) not in known and not f.endswith("~")]
         strays = {file: file_state(folder.archive / file) for file in files}
         # One that has changed since the last look may still be being copied.
         settled = {file for file in files if afresh or strays[file] == self._strays.get(file)}
-        self._troubles = {
-            file: text for file, text in self._troubles.items() if file in settled and not afresh
+        self._failures = {
+            file: text for file, text in self._failures.items() if file in settled and not afresh
         }
-        untried = (file for file in files if file in settled and file not in self._troubles)
+        untried = (file for file in files if file in settled and file not in self._failures)
         self.waiting = deque([*awaiting_rereading(self._db.conn), *oldest_first(folder.archive, untried)])
         self._inputs, self._strays = inputs, strays
         self._next_look = time.monotonic() + max(LOOK_S, (time.thread_time() - started) / LOOK_SHARE)
@@ -110,7 +110,7 @@ class Archive:
                 record = store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
                 log.warning("archive/%s was not in the journal, and has been read again", plain_name(item))
         except (InputError, OSError) as error:
-            self._troubles[item] = (
+            self._failures[item] = (
                 f"an archived file cannot be read again: {error}: restore it from a back-up"
                 if isinstance(item, int)
                 else f"archive/{plain_name(item)} is in no fit, as it cannot be read: "

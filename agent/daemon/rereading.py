@@ -20,9 +20,9 @@ from agent.measurements.measurement import Caveat, Measurement
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
 from agent.store.database import transaction
-from agent.store.events import file_identity, stored_row_names
 from agent.store.measurements import COLUMNS, READING_VERSION, awaiting_rereading
 from agent.store.records import add_record
+from agent.store.replay import file_identity, stored_row_names
 from agent.store.snapshot import load_caveats
 
 GAINED = ("indicators", "product", "reduction", "version", "mode", "era", "across_upgrades", "codes")

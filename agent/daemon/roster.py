@@ -10,7 +10,6 @@ from agent.jobs.update import FitRequest, failure_text, fit_request
 from agent.measurements.merging import Merged
 from agent.settings.planning import with_settings
 from agent.store.astrometry import stored_astrometry
-from agent.store.events import last_event
 from agent.store.measurements import (
     files_of,
     measured_stars,
@@ -20,6 +19,7 @@ from agent.store.measurements import (
     stars_changed,
     with_caveats,
 )
+from agent.store.replay import last_event
 from agent.store.snapshot import UnknownStar
 from agent.store.stars import StarState, StarStore, Valuation
 from planner.model.target import Target

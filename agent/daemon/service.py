@@ -13,8 +13,8 @@ from sqlite_utils import Database
 from agent.base.atomic import sweep_drafts
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
-from agent.daemon.announcer import Announcer
 from agent.daemon.archive import Archive
+from agent.daemon.event_detector import EventDetector
 from agent.daemon.inbox.intake import Intake
 from agent.daemon.inputs import InputFiles, Inputs
 from agent.daemon.publisher import Publisher
@@ -101,7 +101,7 @@ class Service:
         self.roster = Roster(db, self.store, seed=seed)
         self.stars = StarJobs(self.roster, self.store, jobs, seed=seed)
         self.semester = SemesterJob(db, self.roster, jobs, seed=seed)
-        self.announcer = Announcer(folder, db, self.roster, self.stars)
+        self.event_detector = EventDetector(folder, db, self.roster, self.stars)
         self.publishers: dict[str, Publisher] = {}  # by telescope
         self._failures: dict[str, str] = {}  # by stage
         self.has_lost_store = False  # only a service that is opened afresh can go on
@@ -246,7 +246,7 @@ class Service:
                 retire_others(self.folder.queue, self.publishers)
 
     def _announce(self, now: datetime) -> None:
-        self.announcer.announce(self._tonight, self.store.changes, now)
+        self.event_detector.announce(self._tonight, self.store.changes, now)
 
     @property
     def _tonight(self) -> CurrentNight:

@@ -14,10 +14,10 @@ from agent.export.queue_files import Document, queue_at, read_plan, read_queue
 from agent.operations.marking import mark_json
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import headline, signals_in_short
-from agent.store.awaiting import marked_visits, names_by_key, velocity_times
 from agent.store.connection import reading
+from agent.store.event_log import read_events
+from agent.store.marked_visits import marked_visits, names_by_key, velocity_times
 from agent.store.marks import StoredMark, read_marks
-from agent.store.news import read_events
 from agent.store.snapshot import StarStatus, take_snapshot
 from planner.model.marks import (
     USUAL_VISIT_S,

@@ -32,7 +32,7 @@ class NoSuchMark(InputError):
 
 
 @dataclass(frozen=True)
-class Told:
+class MarkInput:
     """A mark as the observer gives it. Times are text, as `time_at_telescope` reads it."""
 
     kind: Kind
@@ -45,23 +45,23 @@ class Told:
     extinction: float | None = None
 
 
-def record_mark(folder: Observatory, telescope: str, told: Told, dashes: str = "--") -> StoredMark:
+def record_mark(folder: Observatory, telescope: str, entered: MarkInput, dashes: str = "--") -> StoredMark:
     """Stores a mark. Raises InputError for a mistake in it, naming each option after these `dashes`."""
-    kind, note = told.kind, _checked_note(told.note, dashes)
-    if bool(told.target) != (kind in STAR_KINDS):
-        raise InputError(f"a mark of the kind {kind!r} {'takes no' if told.target else 'needs a'} target")
-    if told.until is not None and kind not in LASTING_KINDS:
+    kind, note = entered.kind, _checked_note(entered.note, dashes)
+    if bool(entered.target) != (kind in STAR_KINDS):
+        raise InputError(f"a mark of the kind {kind!r} {'takes no' if entered.target else 'needs a'} target")
+    if entered.until is not None and kind not in LASTING_KINDS:
         raise InputError(f"a mark of the kind {kind!r} has no end: leave out `until`")
-    at, end = time_at_telescope(folder, telescope, told.at, f"{dashes}at"), None
+    at, end = time_at_telescope(folder, telescope, entered.at, f"{dashes}at"), None
     if at.year not in YEARS:
         raise InputError(
             f"{dashes}at {at.date()} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}"
         )
-    if told.until is not None:
-        end = timestamp(time_at_telescope(folder, telescope, told.until, f"{dashes}until", at))
+    if entered.until is not None:
+        end = timestamp(time_at_telescope(folder, telescope, entered.until, f"{dashes}until", at))
         if end <= timestamp(at):
             raise InputError(f"{dashes}until {end} is not after {timestamp(at)}: give a later time, in UTC")
-    name = listed_name(folder, told.target) if told.target else None
+    name = listed_name(folder, entered.target) if entered.target else None
     mark = StoredMark(
         kind=kind,
         time=timestamp(at),
@@ -69,17 +69,17 @@ def record_mark(folder: Observatory, telescope: str, told: Told, dashes: str = "
         until=end,
         telescope=telescope,
         note=note,
-        slowdown=_slowdown(folder, telescope, told, dashes),
+        slowdown=_slowdown(folder, telescope, entered, dashes),
         duration_s=_duration_s(folder, telescope, name, at) if kind in EXPOSURE_KINDS else None,
     )
     add_mark(folder, mark)
     return mark
 
 
-def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> float | None:
+def _slowdown(folder: Observatory, telescope: str, entered: MarkInput, dashes: str) -> float | None:
     """The factor by which a `conditions` mark lengthens exposures; None for other kinds."""
-    given = {name: value for name in _RANGES if (value := getattr(told, name)) is not None}
-    if told.kind != "conditions":
+    given = {name: value for name in _RANGES if (value := getattr(entered, name)) is not None}
+    if entered.kind != "conditions":
         if given:
             raise InputError(f"{dashes}{next(iter(given))} is for a mark of the kind 'conditions'")
         return None
@@ -91,8 +91,8 @@ def _slowdown(folder: Observatory, telescope: str, told: Told, dashes: str) -> f
         if not low <= value <= high:
             worse = "; if nothing can be observed, mark the dome closed" * (value > high)
             raise InputError(f"{dashes}{name} {value:g} is out of range: give {low:g} to {high:g}{worse}")
-    seeing = told.seeing / listed_telescope(folder, telescope).instrument.seeing if told.seeing else 1
-    return told.slowdown or round(slowdown_of(seeing, told.extinction or 0), 2)
+    seeing = entered.seeing / listed_telescope(folder, telescope).instrument.seeing if entered.seeing else 1
+    return entered.slowdown or round(slowdown_of(seeing, entered.extinction or 0), 2)
 
 
 def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datetime) -> float | None:
@@ -145,10 +145,10 @@ def describe(mark: StoredMark) -> str:
     """A mark in words, such as `51 Peg skipped at 2026-08-21T09:30:00Z`."""
     end = f" until {mark.until}" if mark.until else ""
     note = f" ({mark.note})" if mark.note else ""
-    return printable(f"{what_happened(mark)} at {mark.time}{end}{note}")
+    return printable(f"{describe_briefly(mark)} at {mark.time}{end}{note}")
 
 
-def what_happened(mark: StoredMark) -> str:
+def describe_briefly(mark: StoredMark) -> str:
     """A mark in words, without its times."""
     where = f" ({mark.telescope})" if mark.telescope else ""
     if mark.kind == "conditions":
@@ -177,7 +177,7 @@ def clock_warnings(marks: Sequence[StoredMark], now: datetime) -> list[str]:
     ]
 
 
-def doubts_about(folder: Observatory, mark: StoredMark, now: datetime) -> list[str]:
+def mark_warnings(folder: Observatory, mark: StoredMark, now: datetime) -> list[str]:
     """Warnings for whoever has just made a mark whose time looks like a slip."""
     doubts = clock_warnings([mark], now)
     with suppress(ServiceError):  # the mark is made, whatever the state of the queue

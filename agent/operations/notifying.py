@@ -20,8 +20,8 @@ from typing import Any
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
+from agent.store.event_log import Event, read_events
 from agent.store.lines import append_line, read_lines
-from agent.store.news import Event, read_events
 
 # The pause after each failure to send an event. After one more failure, a week from the first, it is dropped.
 RETRY_HOURS = (0, 0.2, 1, 4, 12, 24, 48, 96)

@@ -19,9 +19,9 @@ from agent.operations.caveats import caveats_in, caveats_json, warning_words
 from agent.operations.marking import clock_warnings
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import secure_planets
-from agent.store.awaiting import Awaiting, awaiting, names_by_key, overdue_words
 from agent.store.connection import reading
 from agent.store.listed import velocity_delay_h
+from agent.store.marked_visits import MissingVelocities, missing_velocities, names_by_key, overdue_warning
 from agent.store.marks import StoredMark, marks_and_warnings, marks_at
 from agent.store.rejected import refusal_times
 from agent.store.snapshot import BEHIND, Snapshot, StarStatus, take_snapshot
@@ -53,7 +53,7 @@ class Overview:
     queues: dict[str, MarkedQueue | None]  # the latest of each telescope
     all_marks: tuple[StoredMark, ...]
     waiting: int  # files in the inbox
-    awaiting: Awaiting
+    awaiting: MissingVelocities
     problems: tuple[Problem, ...]  # errors first
     unapplied: tuple[str, ...] = ()  # changes that no fit has yet, and that may bear on any star
 
@@ -198,9 +198,9 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     names = names_by_key((star.target, star.aliases) for star in snapshot.stars)
     delay_h = velocity_delay_h(folder)
     with reading(folder.database) as db:
-        missing = awaiting(db, marks, names, now, delay_h)
+        missing = missing_velocities(db, marks, names, now, delay_h)
     if missing.overdue:
-        problems.append(Problem("warning", overdue_words(missing, delay_h)))
+        problems.append(Problem("warning", overdue_warning(missing, delay_h)))
     for name in queues:
         try:
             queue = read_queue(folder.queue / name)

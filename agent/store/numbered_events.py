@@ -8,9 +8,9 @@ from datetime import datetime
 
 from agent.measurements.measurement import Caveat, Measurement
 from agent.store.connection import has_table
-from agent.store.events import EVENT_KINDS, row_names
 from agent.store.journal import Record, record_line
 from agent.store.measurements import COLUMNS, ROW_FIELDS, row_values
+from agent.store.replay import EVENT_KINDS, row_names
 
 
 def convert_journal(events: Mapping[int, Record]) -> tuple[set[str], set[int]]:

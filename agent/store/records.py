@@ -21,12 +21,12 @@ from agent.measurements.measurement import Reading
 from agent.store import journal
 from agent.store.connection import has_table, read_records
 from agent.store.database import open_database, transaction
-from agent.store.events import EVENT_KINDS, apply_event, replay_events
 from agent.store.journal import Record, append_records, key_of, record_line
 from agent.store.lines import append_line, damage_warning, numbered_lines, with_replaced
 from agent.store.marks import create_marks_file, parse_mark_line
 from agent.store.measurements import READING_VERSION, ROW_FIELDS, row_values
 from agent.store.numbered_events import convert_journal, convert_store
+from agent.store.replay import EVENT_KINDS, apply_event, replay_events
 
 _CURE = (
     "Unless state.db or archive/.records/ has its record, an arrival is read again from its file, and a "

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
-from agent.base.file_names import files_on, free_name, original_name, plain_name
+from agent.base.file_names import files_under, free_name, original_name, plain_name
 from agent.base.folder import Observatory
 from agent.store.connection import file_state
 
@@ -23,7 +23,7 @@ class Rejected:
 
 def refusal_times(folder: Observatory) -> dict[str, int]:
     """The POSIX time in seconds at which each file in rejected/ was refused, by its name."""
-    states = ((plain_name(name), file_state(_reason(folder, name))) for name in files_on(folder.rejected))
+    states = ((plain_name(name), file_state(_reason(folder, name))) for name in files_under(folder.rejected))
     return {name: state[0] // 10**9 for name, state in states if state}
 
 
@@ -43,7 +43,7 @@ def reject(folder: Observatory, source: Path, name: str, reason: str) -> str:
 def list_rejected(folder: Observatory) -> tuple[Rejected, ...]:
     """The files in rejected/, each with the reason for its refusal."""
     found = []
-    for name in files_on(folder.rejected):
+    for name in files_under(folder.rejected):
         with suppress(OSError):  # a reason has no reason of its own
             reason = _reason(folder, name).read_text(encoding="utf-8", errors="replace")
             found.append(Rejected(plain_name(name), reason.strip()))
@@ -52,7 +52,9 @@ def list_rejected(folder: Observatory) -> tuple[Rejected, ...]:
 
 def retry(folder: Observatory, names: Sequence[str] | None) -> list[str]:
     """Move these rejected files, or all, back into the inbox in the order in which they came."""
-    known = {plain_name(name): name for name in files_on(folder.rejected) if _reason(folder, name).exists()}
+    known = {
+        plain_name(name): name for name in files_under(folder.rejected) if _reason(folder, name).exists()
+    }
     chosen = {_find(name, known) for name in names} if names else known.values()
     ordered = sorted(chosen, key=lambda name: (_reason(folder, name).stat().st_mtime_ns, name))
     return [_move_back(folder, name) for name in ordered]

@@ -13,10 +13,10 @@ from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.settings.targets import TargetList
 from agent.store.database import transaction
-from agent.store.events import file_identity, stored_row_names
 from agent.store.history import Row, history, with_copies
 from agent.store.journal import append_records
 from agent.store.records import add_record, merge_journal
+from agent.store.replay import file_identity, stored_row_names
 
 log = logging.getLogger(__name__)
 

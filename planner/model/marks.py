@@ -70,11 +70,11 @@ def closures(marks: Sequence[Mark], day: Day) -> Spans:
 
 def slowdowns(marks: Iterable[Mark], day: Day) -> Slowdowns:
     """The spans with a slowdown other than 1: from each `conditions` mark to its end, or to the next one."""
-    told = [mark for mark in _in_order(marks) if mark.kind == "conditions"]
-    nexts = [*(floor(mark.time.timestamp()) for mark in told[1:]), inf]
+    relevant = [mark for mark in _in_order(marks) if mark.kind == "conditions"]
+    nexts = [*(floor(mark.time.timestamp()) for mark in relevant[1:]), inf]
     return [
         (start, min(end, following), mark.slowdown)
-        for mark, following in zip(told, nexts, strict=False)
+        for mark, following in zip(relevant, nexts, strict=False)
         for start, end in _spans([mark], "conditions", day)
         if mark.slowdown != 1 and max(start, day[0]) < min(end, following)
     ]
@@ -100,9 +100,11 @@ def skipped_until(marks: Iterable[Mark], day: Day) -> float:
     A skip is meant for the whole night until then, whenever it was typed. Of several the last made holds,
     and a later `now` lifts it.
     """
-    told = [(mark, (mark.time, index)) for index, mark in enumerate(marks) if mark.time.timestamp() < day[1]]
-    lifts = [place for mark, place in told if mark.kind == "now"]
-    skips = _spans((mark for mark, place in told if all(place > lift for lift in lifts)), "skip", day)
+    relevant = [
+        (mark, (mark.time, index)) for index, mark in enumerate(marks) if mark.time.timestamp() < day[1]
+    ]
+    lifts = [place for mark, place in relevant if mark.kind == "now"]
+    skips = _spans((mark for mark, place in relevant if all(place > lift for lift in lifts)), "skip", day)
     return max(day[0], skips[-1][1]) if skips else day[0]
 
 

@@ -11,11 +11,11 @@ from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.cli.commands.options import HERE, AsJson, FolderOption, TelescopeName, print_json
 from agent.operations.marking import (
-    Told,
+    MarkInput,
     clock_warnings,
     describe,
-    doubts_about,
     mark_json,
+    mark_warnings,
     marks_made,
     record_mark,
     take_back,
@@ -50,7 +50,7 @@ def _of_a_star(kind: Kind, meaning: str) -> None:
         telescope: TelescopeName = None,
         note: Note = None,
     ) -> None:
-        _record(folder, telescope, Told(kind, " ".join(star), at, note=note))
+        _record(folder, telescope, MarkInput(kind, " ".join(star), at, note=note))
 
 
 _of_a_star("started", "An exposure has begun. Its star stays first until it is marked again.")
@@ -69,7 +69,7 @@ def skip(
     note: Note = None,
 ) -> None:
     """Leave a star out, with any sequence that it has."""
-    _record(folder, telescope, Told("skip", " ".join(star), at, until, note))
+    _record(folder, telescope, MarkInput("skip", " ".join(star), at, until, note))
 
 
 @command.command()
@@ -86,7 +86,7 @@ def conditions(
     note: Note = None,
 ) -> None:
     """There is cloud or poor seeing. A slowdown of 1 says that it has passed."""
-    _record(folder, telescope, Told("conditions", None, at, until, note, slowdown, seeing, extinction))
+    _record(folder, telescope, MarkInput("conditions", None, at, until, note, slowdown, seeing, extinction))
 
 
 @command.command()
@@ -98,7 +98,7 @@ def closed(
     note: Note = None,
 ) -> None:
     """The dome has closed."""
-    _record(folder, telescope, Told("closed", None, at, until, note))
+    _record(folder, telescope, MarkInput("closed", None, at, until, note))
 
 
 @command.command("open")
@@ -106,7 +106,7 @@ def reopened(
     at: At = None, folder: FolderOption = HERE, telescope: TelescopeName = None, note: Note = None
 ) -> None:
     """The dome is open again."""
-    _record(folder, telescope, Told("open", None, at, note=note))
+    _record(folder, telescope, MarkInput("open", None, at, note=note))
 
 
 @command.command()
@@ -149,12 +149,12 @@ def list_(
         print("There are no marks.")
 
 
-def _record(root: Path, telescope: str | None, told: Told) -> None:
+def _record(root: Path, telescope: str | None, entered: MarkInput) -> None:
     folder = Observatory.at(root)
-    mark = record_mark(folder, chosen_telescope(folder, telescope), told)
+    mark = record_mark(folder, chosen_telescope(folder, telescope), entered)
     print(f"Marked: {describe(mark)}. {_outlook(folder)}")
-    for doubt in doubts_about(folder, mark, datetime.now(UTC)):
-        print(f"warning: {doubt}", file=sys.stderr)
+    for warning in mark_warnings(folder, mark, datetime.now(UTC)):
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _outlook(folder: Observatory) -> str:

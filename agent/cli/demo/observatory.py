@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
-from agent.base.file_names import files_on
+from agent.base.file_names import files_under
 from agent.base.folder import Observatory
 from agent.cli.demo.stars import AWARD_BEGAN, ERROR, STARS, DemoStar, measure, past_visits
 from agent.operations.new_observatory import create_observatory
@@ -34,7 +34,7 @@ def is_free(root: Path) -> bool:
     if not root.exists() or (root.is_dir() and not any(root.iterdir())):
         return True
     folder = Observatory(root)
-    files = {name for place in (folder.inbox, folder.archive, folder.rejected) for name in files_on(place)}
+    files = {name for place in (folder.inbox, folder.archive, folder.rejected) for name in files_under(place)}
     with suppress(OSError):
         digest = _digest(folder)
         unedited = digest == _DIGEST_0_1 or digest.encode() == (root / _RECORD).read_bytes()

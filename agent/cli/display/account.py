@@ -8,7 +8,7 @@ from agent.base.words import clock
 from agent.cli.display.lines import hanging, heading
 from agent.cli.display.ranking import name_width
 from agent.export.queue_files import Document
-from agent.operations.marking import what_happened
+from agent.operations.marking import describe_briefly
 from agent.operations.wording.queue import cell, place, title_words
 from agent.store.marks import StoredMark
 
@@ -59,4 +59,4 @@ def _mark_words(mark: Document) -> str:
         kind=mark["kind"], time=mark["at"], target=mark["target"], slowdown=mark.get("slowdown")
     )
     until = f" until {clock(mark['until'])}" if mark["until"] else ""
-    return what_happened(stored) + until + (f": {mark['note']}" if "note" in mark else "")
+    return describe_briefly(stored) + until + (f": {mark['note']}" if "note" in mark else "")

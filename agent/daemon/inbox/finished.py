@@ -33,7 +33,7 @@ class Readiness:
     open: list[Entry] = field(default_factory=list)  # someone has them open for writing
 
 
-class Watch:
+class WriteMonitor:
     """A record of how long each file in the inbox has been unchanged."""
 
     def __init__(self, inbox: Path) -> None:

@@ -13,7 +13,7 @@ from agent.base.errors import InputError
 from agent.base.file_names import plain_name
 from agent.base.folder import Observatory
 from agent.daemon.inbox.filing import file_stored, store_unfiled, unfiled_names
-from agent.daemon.inbox.finished import Watch, open_plain
+from agent.daemon.inbox.finished import WriteMonitor, open_plain
 from agent.daemon.inbox.reader import read_arrival
 from agent.daemon.inbox.scan import Entry, scan
 from agent.measurements.formats.unpacking import MAX_FILE_BYTES
@@ -41,8 +41,8 @@ class Intake:
 
     def __init__(self, folder: Observatory, db: Database) -> None:
         self._folder, self._db = folder, db
-        self._watch = Watch(folder.inbox)
-        self._troubles: dict[Entry, tuple[float, str]] = {}  # when to try each again, and why
+        self._monitor = WriteMonitor(folder.inbox)
+        self._failures: dict[Entry, tuple[float, str]] = {}  # when to try each again, and why
         self._filing_errors: list[Exception] = []
         self._next_filing = 0.0
         self.problems: list[str] = []
@@ -60,8 +60,8 @@ class Intake:
         # A stored file that could not be removed must not be stored again.
         entries = [entry for entry in listing.files if entry.name not in unfiled]
         present = set(entries)
-        self._troubles = {key: trouble for key, trouble in self._troubles.items() if key in present}
-        found = self._watch.classify(entries, settle_s=settings.service.settle_s)
+        self._failures = {key: failure for key, failure in self._failures.items() if key in present}
+        found = self._monitor.classify(entries, settle_s=settings.service.settle_s)
         self.settling, self.open = found.settling, found.open
         self.ready, deadline = deque(filter(self._due, found.finished)), time.monotonic() + TURN_S
         while self.ready and time.monotonic() < deadline:
@@ -73,10 +73,10 @@ class Intake:
             self._file_stored(targets, now)
         if not listing.files:  # or rsync, which gives new folders their old dates, may be at work
             self._remove_idle(listing.folders)
-        forgotten = [entry for entry in found.open if self._watch.unchanged_s(entry) > FORGOTTEN_S]
+        forgotten = [entry for entry in found.open if self._monitor.unchanged_s(entry) > FORGOTTEN_S]
         self.problems = [
             *listing.problems,
-            *(problem for _, problem in self._troubles.values()),
+            *(problem for _, problem in self._failures.values()),
             *(f"a stored file cannot be moved from inbox/ to archive/: {e}" for e in self._filing_errors),
             *(f"inbox/{plain_name(entry.name)} waits for its writer to close it" for entry in forgotten),
         ]
@@ -89,10 +89,10 @@ class Intake:
 
     def _due(self, key: Entry) -> bool:
         """Whether the file has not failed, or its pause before a retry is over."""
-        return key not in self._troubles or time.monotonic() > self._troubles[key][0]
+        return key not in self._failures or time.monotonic() > self._failures[key][0]
 
     def _take(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:
-        self._troubles.pop(entry, None)
+        self._failures.pop(entry, None)
         try:
             try:
                 self._store(entry, settings, targets, now)
@@ -103,7 +103,7 @@ class Intake:
                 log.warning("rejected %s: %s", name, str(error).removeprefix(f"{name}: "))
         except OSError as error:
             problem = f"inbox/{plain_name(entry.name)} cannot be taken: {error}"
-            self._troubles[entry] = (time.monotonic() + RETRY_S, problem)
+            self._failures[entry] = (time.monotonic() + RETRY_S, problem)
 
     def _store(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:
         try:

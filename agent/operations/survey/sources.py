@@ -11,7 +11,7 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from agent.base.errors import InputError
-from agent.base.file_names import files_on
+from agent.base.file_names import files_under
 from agent.base.folder import Observatory
 from agent.daemon.inbox.reader import store_in_place
 from agent.daemon.inbox.scan import scan
@@ -57,7 +57,7 @@ def open_source(root: Path, settings: Settings, *, out: Path, now: datetime) -> 
         else:
             ours = (folder.settings.name, folder.targets.name, folder.planets.name)
             files = [
-                f for f in files_on(root) if f not in ours and not (root / f).resolve().is_relative_to(out)
+                f for f in files_under(root) if f not in ours and not (root / f).resolve().is_relative_to(out)
             ]
             stored = store_in_place(db, root, files, settings, targets, now)
             yield Source(db.conn, settings, targets, refused=len(files) - len(stored))

@@ -114,8 +114,10 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
     def add_mark(new: NewMark, telescope: Telescope = None) -> Response:
         """Record what happened at the telescope. The mark is on disk before the answer is sent."""
         name = asked_telescope(folder, new.telescope or telescope)
-        mark = marking.record_mark(folder, name, marking.Told(**new.model_dump(exclude={"telescope"})), "")
-        return _changed(mark, marking.doubts_about(folder, mark, datetime.now(UTC)), 201)
+        mark = marking.record_mark(
+            folder, name, marking.MarkInput(**new.model_dump(exclude={"telescope"})), ""
+        )
+        return _changed(mark, marking.mark_warnings(folder, mark, datetime.now(UTC)), 201)
 
     @routes.delete("/marks/{id}", response_model=ChangedMark, dependencies=_NEEDS_TOKEN)
     def undo_mark(id: str) -> Response:

@@ -12,7 +12,7 @@ from agent.base.strict_json import timestamp
 from agent.base.words import clock, counted
 from agent.export.starlist import coordinates
 from agent.operations.advice import NOT_REPLANNED, Advice, advise
-from agent.operations.marking import clock_warnings, what_happened
+from agent.operations.marking import clock_warnings, describe_briefly
 from agent.operations.overview import Overview, Problem, take_overview
 from agent.operations.wording.health import arrival_words, health_words
 from agent.operations.wording.queue import award_words, exposures, place
@@ -34,7 +34,7 @@ _templates = templates(
     exposures,
     health_words,
     place,
-    what_happened,
+    describe_briefly,
 )
 
 

@@ -5,7 +5,7 @@ from importlib.metadata import version
 import pytest
 
 from agent.operations.notifying import send_events
-from agent.store.news import News, read_events
+from agent.store.event_log import EventLog, read_events
 from benchmarks.mock_server import SECRET, mock_server, mock_smtp
 
 TEXTS = ["<b>one</b> & {app_id} \\n", "two", "three"]
@@ -15,7 +15,7 @@ TEXTS = ["<b>one</b> & {app_id} \\n", "two", "three"]
 def notify(folder, rvqueue):
     pytest.importorskip("apprise", reason="the extra `notify` is not installed")
     for text in TEXTS:
-        News(folder).tell(datetime.now(UTC), "file_refused", None, text, text)
+        EventLog(folder).raise_once(datetime.now(UTC), "file_refused", None, text, text)
 
     def run(*urls):
         (folder.root / "notify.urls").write_text("# a comment\n" + "\n".join(urls))
@@ -48,7 +48,7 @@ def test_retries_back_off_and_end_and_later_events_still_go(notify, folder):
         runs = [send_events(folder, *files, start + timedelta(hours=hour)) for hour in range(1, 240)]
         assert (tried, sum(run.dropped for run in runs), runs[-1].failures) == (9 * TEXTS, 3, [])
         assert runs[6 * 24].waiting == 3
-        News(folder).tell(start, "star_parked", "HD 1", "later")
+        EventLog(folder).raise_once(start, "star_parked", "HD 1", "later")
         assert (notify(url).returncode, taken) == (0, ["later"])
 
 
@@ -56,16 +56,16 @@ def test_a_refused_recipient_holds_up_no_other_of_its_url(notify, folder):
     with mock_smtp(refused="gone@example.org") as (address, taken):
         url = f"{address}&to=gone@example.org,here@example.org"
         assert all("line 2 (E-Mail, recipient 1)" in notify(url).stderr for _ in range(3))
-        News(folder).tell(datetime.now(UTC), "star_parked", "HD 1", "later")
+        EventLog(folder).raise_once(datetime.now(UTC), "star_parked", "HD 1", "later")
         notify(url)
     assert taken == ["here@example.org"] * 4
 
 
 def test_a_flood_is_one_message_and_buries_no_other_event(notify, folder):
-    news = News(folder)
+    log = EventLog(folder)
     for number in range(147):
-        news.tell(datetime.now(UTC), "file_refused", None, f"stray {number}", str(number))
-    news.tell(datetime.now(UTC), "planet_secure", "HD 1", "a planet")
+        log.raise_once(datetime.now(UTC), "file_refused", None, f"stray {number}", str(number))
+    log.raise_once(datetime.now(UTC), "planet_secure", "HD 1", "a planet")
     with mock_server() as (url, taken):
         assert notify(url).stdout == "Sent 151 events.\n"
     flood, planet = taken
@@ -74,10 +74,12 @@ def test_a_flood_is_one_message_and_buries_no_other_event(notify, folder):
 
 def test_a_renamed_star_is_not_told_of_again(folder):
     for name, aliases in (("HD 1", ()), ("Helvetios", ("hd_1",)), ("HD 2", ())):
-        news = News(folder)
-        news.aliases = {name: aliases}
-        news.tell(datetime.now(UTC), "star_parked", name, name)
-        news.tell(datetime.now(UTC), "sequence_refused", name, name, f"the sequence on {name} is refused")
+        log = EventLog(folder)
+        log.aliases = {name: aliases}
+        log.raise_once(datetime.now(UTC), "star_parked", name, name)
+        log.raise_once(
+            datetime.now(UTC), "sequence_refused", name, name, f"the sequence on {name} is refused"
+        )
     assert [event.target for event in read_events(folder)] == ["HD 1", "HD 1", "HD 2", "HD 2"]
 
 

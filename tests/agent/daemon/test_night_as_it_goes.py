@@ -11,7 +11,7 @@ from agent.daemon.service import open_service
 from agent.operations.account import night_account
 from agent.operations.overview import take_overview
 from agent.operations.times import time_at_telescope
-from agent.store.news import News, read_events
+from agent.store.event_log import EventLog, read_events
 from benchmarks.observatories import add_settings, drop, latest_queue
 from benchmarks.simulated_stars import Orbit, as_csv, measure
 from planner.sky.ephemeris import julian_date
@@ -123,9 +123,9 @@ def test_each_event_comes_once_through_restarts_and_new_fits(folder):
 
 def test_an_event_that_a_kill_left_half_written_is_completed(folder):
     for key in ("a", "b"):
-        News(folder).tell(NOW, "file_refused", None, key, key)
+        EventLog(folder).raise_once(NOW, "file_refused", None, key, key)
     folder.events.write_bytes(folder.events.read_bytes()[:-20])
-    News(folder).tell(NOW + HOUR, "file_refused", None, "b again", "b")
+    EventLog(folder).raise_once(NOW + HOUR, "file_refused", None, "b again", "b")
     assert [event.text for event in read_events(folder)] == ["a", "b"]
 
 

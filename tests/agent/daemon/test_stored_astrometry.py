@@ -8,7 +8,7 @@ from agent.daemon.once import run_once
 from agent.daemon.rebuilding import rebuild_store
 from agent.daemon.semester import semester_for
 from agent.operations.stored_data import withdraw
-from agent.store.news import read_events
+from agent.store.event_log import read_events
 from agent.web.report.writing import write_report
 from benchmarks.observatories import drop, latest_queue, make_observatory, query
 from benchmarks.simulated_astrometry import Companion, as_octofitter, transits

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from agent.operations.stored_data import withdraw
+from agent.store.event_log import EventLog, read_events
 from agent.store.marks import StoredMark, add_mark, read_marks
-from agent.store.news import News, read_events
 from benchmarks.observatories import make_observatory
 from benchmarks.systemd import documented
 from tests.agent.store.test_journal import NOW, TARGETS, arrive, ids, statuses, take_files
@@ -26,7 +26,7 @@ def test_the_documented_restore_keeps_all_that_came_before_and_after_the_back_up
         arrive(folder, "night.csv", kept, withdrawn)
         withdraw(folder, [ids(folder)[withdrawn]], undo=False, now=NOW)
         add_mark(folder, StoredMark(id=str(kept), kind="open", time="2026-08-21T09:00:00Z"))
-        News(folder).tell(NOW, "star_parked", str(kept), "parked")
+        EventLog(folder).raise_once(NOW, "star_parked", str(kept), "parked")
 
     back_up, restore = documented("deployment.md", "Back up and restore")
     observe(1, 2)
@@ -38,5 +38,5 @@ def test_the_documented_restore_keeps_all_that_came_before_and_after_the_back_up
     run(restore)
     assert take_files(folder) == []
     assert statuses(folder) == {1: "used", 2: "withdrawn", 33: "used", 44: "withdrawn"}
-    News(folder).publish()
+    EventLog(folder).publish()
     assert [mark.id for mark in read_marks(folder)] == [e.target for e in read_events(folder)] == ["1", "33"]

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 from agent.base.strict_json import timestamp
 from agent.operations.marking import add_note
-from agent.store.awaiting import awaiting, overdue_words
 from agent.store.health import hold_folder
 from agent.store.lines import append_line
+from agent.store.marked_visits import missing_velocities, overdue_warning
 from agent.store.marks import StoredMark, add_mark, marks_at, read_marks, undo_mark
 from benchmarks.observatories import make_observatory
 
@@ -94,7 +94,9 @@ def test_the_command_in_the_overdue_warning_works_with_two_telescopes(tmp_path, 
     assert rvqueue("mark", "observed", "HD 1", "--at", TIME, "--telescope", "b").returncode == 0
 
     def missing():
-        return awaiting(None, read_marks(folder), {"hd1": "HD 1"}, datetime(2026, 9, 1, tzinfo=UTC), 36)
+        return missing_velocities(
+            None, read_marks(folder), {"hd1": "HD 1"}, datetime(2026, 9, 1, tzinfo=UTC), 36
+        )
 
-    command = shlex.split(overdue_words(missing(), 36).partition("lost: rvqueue ")[2])
+    command = shlex.split(overdue_warning(missing(), 36).partition("lost: rvqueue ")[2])
     assert (rvqueue(*command).returncode, missing().visits) == (0, ())

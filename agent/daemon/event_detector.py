@@ -1,4 +1,4 @@
-"""Noticing what a person would want to hear of. To add a kind of event, call `News.tell` from here."""
+"""Detecting the events that people should hear of. To add a kind, call `EventLog.raise_once` from here."""
 
 import json
 import re
@@ -13,9 +13,9 @@ from agent.base.folder import Observatory
 from agent.daemon.roster import Roster
 from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight
-from agent.store.awaiting import awaiting, names_by_key, overdue_words
 from agent.store.connection import file_state
-from agent.store.news import News
+from agent.store.event_log import EventLog
+from agent.store.marked_visits import missing_velocities, names_by_key, overdue_warning
 from agent.store.rejected import list_rejected, refusal_times
 from agent.store.stars import StarState
 from inference.results.flags import CONTRADICTION
@@ -24,7 +24,7 @@ from inference.results.flags import CONTRADICTION
 _SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
 
 
-class Announcer:
+class EventDetector:
     """The stage that raises events. It inspects states and not their changes, so a kill loses none."""
 
     def __init__(self, folder: Observatory, db: Database, roster: Roster, jobs: StarJobs) -> None:
@@ -33,13 +33,13 @@ class Announcer:
         self._fits_seen: set[tuple[str, str]] = set()
 
     @cached_property
-    def _news(self) -> News:
-        return News(self._folder)
+    def _log(self) -> EventLog:
+        return EventLog(self._folder)
 
     def announce(self, tonight: CurrentNight, changes: int, now: datetime) -> None:
         """Raise any new events. `changes` is the count of changes to the stars' states."""
         minute = now.timestamp() // 60
-        self._news.publish()
+        self._log.publish()
         parts = {
             self._stars: (tonight, changes),
             self._files: (file_state(self._folder.rejected), minute),
@@ -48,7 +48,7 @@ class Announcer:
         }
         for look, state in parts.items():
             if self._seen.get(look.__name__) != state:
-                self._news.aliases = {star.name: star.aliases for star in self._roster.stars}
+                self._log.aliases = {star.name: star.aliases for star in self._roster.stars}
                 look(tonight, now)
                 self._seen[look.__name__] = state
 
@@ -69,18 +69,20 @@ class Announcer:
     def _fitted(self, star: str, fit: dict[str, Any], now: datetime) -> None:
         """Raise the events of a star's latest fit, from its summary."""
         for flag in (flag for flag in fit.get("flags", ()) if flag.startswith(CONTRADICTION)):
-            self._news.tell(now, "astrometry_contradicted", star, f"{star}: {flag}")
+            self._log.raise_once(now, "astrometry_contradicted", star, f"{star}: {flag}")
         secure = [
             s
             for s in fit.get("signals", ())
             if s["status"] in ("planet", "transiting") and s.get("confirmed")
         ]
         for signal in secure:
-            period, k, told = signal["period"]["median"], signal["k"], self._news.keys("planet_secure", star)
-            if len(told) < len(secure) and all(abs(period / float(key) - 1) > _SAME_PERIOD for key in told):
+            period, k, raised = signal["period"]["median"], signal["k"], self._log.keys("planet_secure", star)
+            if len(raised) < len(secure) and all(
+                abs(period / float(key) - 1) > _SAME_PERIOD for key in raised
+            ):
                 amplitude = f"K = {k['median']:.3g} ± {(k['high'] - k['low']) / 2:.2g} m/s"
                 text = f"{star} has a secure planet: P = {period:.5g} d, {amplitude}"
-                self._news.tell(now, "planet_secure", star, text, repr(period))
+                self._log.raise_once(now, "planet_secure", star, text, repr(period))
 
     def _appraised(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
         """Raise the events of a star that is finished or parked, or of a standard star that has jumped."""
@@ -97,16 +99,18 @@ class Announcer:
                 rule = (
                     {key: value for key, value in asdict(target.stop).items() if value} if target.stop else {}
                 )
-                self._news.tell(
+                self._log.raise_once(
                     now, kind, name, f"{name} is finished: {appraisal.finished}", json.dumps(rule)
                 )
             if appraisal.parked:
-                self._news.tell(now, "star_parked", name, f"{name} is parked: {appraisal.parked}")
+                self._log.raise_once(now, "star_parked", name, f"{name} is parked: {appraisal.parked}")
             if appraisal.warning and (found := re.search(r"\d{4}-\d\d-\d\d", appraisal.warning)):
                 day = date.fromisoformat(found[0]).toordinal()
-                told = (key.partition(" ") for key in self._news.keys("standard_jumped", name))
-                if all(abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in told if where == telescope):
-                    self._news.tell(
+                raised = (key.partition(" ") for key in self._log.keys("standard_jumped", name))
+                if all(
+                    abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in raised if where == telescope
+                ):
+                    self._log.raise_once(
                         now, "standard_jumped", name, f"{name}: {appraisal.warning}", f"{day} {telescope}"
                     )
 
@@ -114,19 +118,21 @@ class Announcer:
         files, times = list_rejected(self._folder), refusal_times(self._folder)
         for file in (file for file in files if file.file in times):
             text = f"{file.file} was refused: {file.reason.removeprefix(f'{file.file}: ')}"
-            self._news.tell(now, "file_refused", None, text, f"{file.file} {times[file.file]}")
+            self._log.raise_once(now, "file_refused", None, text, f"{file.file} {times[file.file]}")
 
     def _velocities(self, tonight: CurrentNight, now: datetime) -> None:
         """Raise an event once for each night that has overdue visits."""
         delay_h = tonight.inputs.settings.service.velocity_delay_h
         names = names_by_key((star.name, star.aliases) for star in self._roster.stars)
-        missing = awaiting(self._db.conn, tonight.all_marks, names, now, delay_h)
+        missing = missing_velocities(self._db.conn, tonight.all_marks, names, now, delay_h)
         if missing.overdue:
             night = tonight.telescope.site.night_of(missing.overdue[-1].time).isoformat()
-            if night > max(self._news.keys("velocities_overdue", None), default=""):
-                self._news.tell(now, "velocities_overdue", None, overdue_words(missing, delay_h), night)
+            if night > max(self._log.keys("velocities_overdue", None), default=""):
+                self._log.raise_once(
+                    now, "velocities_overdue", None, overdue_warning(missing, delay_h), night
+                )
 
     def _sequences(self, tonight: CurrentNight, now: datetime) -> None:
         for refusal in tonight.inputs.refusals:
             if refusal.refused and refusal.last >= tonight.night:
-                self._news.tell(now, "sequence_refused", refusal.target, refusal.text, refusal.text)
+                self._log.raise_once(now, "sequence_refused", refusal.target, refusal.text, refusal.text)

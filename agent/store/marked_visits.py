@@ -34,7 +34,7 @@ class MarkedVisit:
 
 
 @dataclass(frozen=True)
-class Awaiting:
+class MissingVelocities:
     """The marked visits that have brought no velocity, oldest first."""
 
     visits: tuple[MarkedVisit, ...] = ()
@@ -87,25 +87,27 @@ def marked_visits(
     return sorted((visit for own in visits.values() for visit in own), key=lambda visit: visit.end)
 
 
-def awaiting(
+def missing_velocities(
     db: sqlite3.Connection | None,
     marks: Sequence[StoredMark],
     names: Mapping[str, str],
     now: datetime,
     delay_h: float,
-) -> Awaiting:
+) -> MissingVelocities:
     """The marked visits that have no stored velocity, and those of them that are over `delay_h` hours old."""
     if not (first := min((mark.time for mark in marks if mark.kind == "observed"), default=None)):
-        return Awaiting()
+        return MissingVelocities()
     velocities = velocity_times(db, names, datetime.fromisoformat(first).timestamp() - 86400)
     latest = max((time for own in velocities.values() for time in own if time <= now.timestamp()), default=0)
     visits = [
         v for v in marked_visits(marks, names, velocities) if not v.velocities and v.end > latest - _LOST_S
     ]
-    return Awaiting(tuple(visits), tuple(v for v in visits if v.time < now - timedelta(hours=delay_h)))
+    return MissingVelocities(
+        tuple(visits), tuple(v for v in visits if v.time < now - timedelta(hours=delay_h))
+    )
 
 
-def overdue_words(missing: Awaiting, delay_h: float) -> str:
+def overdue_warning(missing: MissingVelocities, delay_h: float) -> str:
     """The warning about overdue velocities, with the command that marks the oldest visit as failed."""
     stars = list(dict.fromkeys(visit.target for visit in missing.overdue))
     count, first = len(missing.overdue), missing.overdue[0]

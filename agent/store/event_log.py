@@ -30,14 +30,14 @@ def read_events(folder: Observatory) -> list[Event]:
     return [event for entry in read_lines(folder.events) if (event := _as_event(entry))]
 
 
-class News:
+class EventLog:
     """The writer of events, which raises each only once. For the holder of the folder's lock."""
 
     def __init__(self, folder: Observatory) -> None:
         self._folder = folder
         self._keys: dict[tuple[str, str], list[str]] = defaultdict(list)  # by kind and the star's key
         self._unwritten: list[Event] = []
-        self.aliases: Mapping[str, Sequence[str]] = {}  # by name; a star may have been told of under these
+        self.aliases: Mapping[str, Sequence[str]] = {}  # by name; a star may have had events under these
         written = set(read_events(folder))
         for entry in chain.from_iterable(map(read_lines, with_replaced(folder.raised))):
             if event := _as_event(entry):
@@ -50,7 +50,7 @@ class News:
         names = dict.fromkeys(map(star_key, (target or "", *self.aliases.get(target or "", ()))))
         return [key for name in names for key in self._keys.get((kind, name), ())]
 
-    def tell(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
+    def raise_once(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
         """Write an event, unless one with this kind, target and key has ever been written."""
         if _without_name(key, target) not in self.keys(kind, target):
             event = Event(timestamp(now), kind, target, printable(text))
