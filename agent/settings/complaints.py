@@ -72,6 +72,7 @@ def complaint(error: Mapping[str, Any], schema: type[BaseModel], tables: dict[st
 
 
 def _advice_on_unknown_key(schema: type[BaseModel], location: Place) -> str:
+    """Advice that names the key that was likely meant, or the table in which this one belongs."""
     *table, key = location
     key = str(key).lower()
     known = known_keys(schema, table)

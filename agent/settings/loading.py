@@ -58,7 +58,7 @@ def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
         except ValidationError as failure:
             errors = failure.errors()
         unknown = [error for error in errors if error["type"] == "extra_forbidden"]
-        if not [error for error in unknown if _mend_case(error["loc"], schema, tables)]:
+        if not [error for error in unknown if _lower_unknown_key(error["loc"], schema, tables)]:
             break
     # A key that is missing is most often the one that was misspelt.
     errors = [error for error in errors if not (unknown and error["type"] == "missing")]
@@ -71,7 +71,9 @@ def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
     raise InputError("\n".join(printable(f"{name}, line {line}: {text}") for line, text in mistakes))
 
 
-def _mend_case(location: tuple[str | int, ...], schema: type[Settings], tables: dict[str, Any]) -> bool:
+def _lower_unknown_key(
+    location: tuple[str | int, ...], schema: type[Settings], tables: dict[str, Any]
+) -> bool:
     """Put an unknown key in lower case if that makes it a known one. Returns whether it did."""
     table: Any = tables
     for step in written_place(location[:-1], tables):

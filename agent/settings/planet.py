@@ -41,7 +41,7 @@ class OpenPeriod(Table):
         return max(int(self.longest / self.shortest + 1e-6), 1)
 
     @model_validator(mode="after")
-    def _apart(self) -> Self:
+    def _resolvable(self) -> Self:
         if self.count < 2:
             raise ValueError(f"give a shortest of at most half the longest: it is {self.shortest:g}")
         if self.count > 10_000 or 10 * self.count * self.sigma >= self.longest:
@@ -63,7 +63,7 @@ class Eccentricity(Table):
     fixed: Annotated[Number, Field(ge=0, le=0.999)] | None = None
 
     @model_validator(mode="after")
-    def _one_law(self) -> Self:
+    def _one_distribution(self) -> Self:
         if len(self.model_fields_set) > 1:
             raise ValueError("give just one of max, beta, rayleigh and fixed")
         return self
@@ -87,10 +87,9 @@ def _full_bjd(transit: Normal) -> Normal:
 
 def _form(value: object) -> str:
     """The tag of the form in which a period is written. No tag is a key that a table could have."""
-    if isinstance(value, FixedPeriod) or (isinstance(value, dict) and "fixed" in map(str.lower, value)):
-        return "{fixed}"
-    if isinstance(value, OpenPeriod) or (isinstance(value, dict) and "longest" in map(str.lower, value)):
-        return "{longest}"
+    for key, form in (("fixed", FixedPeriod), ("longest", OpenPeriod)):
+        if isinstance(value, form) or (isinstance(value, dict) and key in map(str.lower, value)):
+            return f"{{{key}}}"
     return "{}" if isinstance(value, dict | Normal) else "[]"
 
 
@@ -112,7 +111,7 @@ class Orbit(Table):
 
 
 class Radius(Table):
-    """A planet's, in Earths. A plain number stands for the mean."""
+    """A planet's radius in Earths. A plain number stands for the mean."""
 
     mean: Annotated[Positive, within(*PLANET_RADII)]
     sigma: Annotated[Number, Field(ge=0, le=1e6)] = 0

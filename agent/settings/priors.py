@@ -1,6 +1,5 @@
 """Turning settings into one star's priors."""
 
-from dataclasses import replace
 from typing import TypeVar
 
 import inference.model.priors as laws
@@ -24,7 +23,7 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
     priors = _inherit(settings.priors, star.priors)
     return laws.Priors(
         planet=_planet(priors),
-        planets=tuple(_listed_planet(priors, planet) for planet in star.planets),
+        planets=tuple(_planet(priors, planet) for planet in star.planets),
         jitter=_jitter(settings.priors.jitter, star.priors.jitter),
         offset_width=priors.offset_width,
         trend=star.trend,
@@ -33,36 +32,36 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
         rotation=_measured_or_range(star.rotation) if star.rotation else None,
         planets_per_star=settings.priors.planets_per_star,
         verdicts=tuple(laws.UserVerdict(signal.period, signal.status) for signal in star.signals),
-        star=_facts(settings.listed(*names)),
+        star=_stellar_parameters(settings.listed(*names)),
     )
 
 
 def planet_radii(settings: Settings, *names: str) -> Radii:
-    """The radius and its error for each transiting planet of these priors, as `summarize` takes them."""
+    """The radius and its error (Earths) of each transiting planet, in the order of `star_priors`."""
     radii = (planet.radius for planet in settings.star(*names).planets if planet.transit)
     return tuple((radius.mean, radius.sigma) if radius else None for radius in radii)
 
 
-def _facts(target: Target | None) -> Star:
+def _stellar_parameters(target: Target | None) -> Star:
     if target is None:
         return Star()
     return Star(teff=target.teff, logg=target.logg, log_rhk=target.log_rhk, vsini=target.vsini)
 
 
 def _inherit(general: AnOrbit, particular: tables.Orbit) -> AnOrbit:
+    """`general` with the keys that `particular` sets. The two keys of `k` are inherited apart."""
     return general.under(particular).model_copy(update={"k": general.k.under(particular.k)})
 
 
-def _listed_planet(priors: tables.Orbit, planet: tables.Planet) -> laws.PlanetPrior:
-    transit = laws.Normal(**dict(planet.transit)) if planet.transit else None
-    return replace(_planet(_inherit(priors, planet)), transit=transit, duration_hours=planet.duration_hours)
-
-
-def _planet(orbit: tables.Orbit) -> laws.PlanetPrior:
+def _planet(orbit: tables.Orbit, planet: tables.Planet | None = None) -> laws.PlanetPrior:
+    """The prior of a listed planet, which inherits from `orbit`, or without one of any unknown planet."""
+    orbit, transit = (_inherit(orbit, planet), planet.transit) if planet else (orbit, None)
     return laws.PlanetPrior(
         period=_period(orbit.period),
         k=laws.ModifiedJeffreys(**dict(orbit.k)),
         e=_eccentricity(orbit.e),
+        transit=laws.Normal(**dict(transit)) if transit else None,
+        duration_hours=planet.duration_hours if planet else None,
     )
 
 

@@ -67,7 +67,7 @@ class Settings(Table):
     @field_validator("telescopes", mode="before")
     @classmethod
     def _inherit_from_top_level(cls, telescopes: Any, info: ValidationInfo) -> Any:
-        """Done before the tables are checked, since a rule may bind an inherited key to an overruled one."""
+        """Fills the telescopes' tables before they are validated, as a check may span inherited keys."""
         if not isinstance(telescopes, dict):
             return telescopes
         return {
@@ -105,11 +105,11 @@ class Settings(Table):
         return settings
 
     def listed(self, *names: str) -> Target | None:
-        """What the target list says of the star with these names."""
+        """The target list's entry for the star with these names, or None."""
         return next(filter(None, map(self._listed.find, names)), None)
 
     def star(self, *names: str) -> StarTable:
-        """The settings of the star with these names, over what a catalogue says of its planets."""
+        """The settings of the star with these names, with the planets that its list or catalogue adds."""
         star = self._written(names)
         known = self._listed.planets.get(target.name, ()) if (target := self.listed(*names)) else ()
         if not known or ("planets" in star.model_fields_set and not star.planets):
@@ -117,7 +117,7 @@ class Settings(Table):
         return star.model_copy(update={"planets": combined_planets(known, star.planets)})
 
     def _written(self, names: tuple[str, ...]) -> StarTable:
-        """What the file sets for a star. The first name's table overrules the others'."""
+        """The star's table as the file has it. The first name's table overrules the others'."""
         star = StarTable()
         for key in map(star_key, reversed(names)):
             if key in self._stars:

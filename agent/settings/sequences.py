@@ -6,29 +6,19 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from agent.base.julian import YEARS
-from agent.settings.table import Number, Positive, Table, within
+from agent.settings.table import Number, Positive, Table, date_or_time, within
 
 
 def _night(value: object) -> date:
-    try:
-        night = date.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
-    except ValueError:
-        night = None
-    if night is None or night.year not in YEARS:
+    if not (night := date_or_time(value)) or isinstance(night, datetime) or night.year not in YEARS:
         raise ValueError("give the local date on which the night starts, like 2027-01-08")
     return night
 
 
 def _time(value: object) -> datetime:
-    """UTC, unless it names its offset."""
-    text = value.isoformat() if isinstance(value, date) else str(value).strip()
-    try:
-        time = datetime.fromisoformat(text) if ":" in text else None
-    except ValueError:
-        time = None
-    if time is None or time.year not in YEARS:
+    if not isinstance(time := date_or_time(value), datetime) or time.year not in YEARS:
         raise ValueError("give a date and a time, like 2027-01-09T08:00:00Z")
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    return time.astimezone(UTC)
 
 
 class SequenceTable(Table):

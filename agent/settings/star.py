@@ -1,12 +1,12 @@
 """The tables that say what is known of a star, or of all stars, before it is measured."""
 
-from datetime import date, datetime
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from agent.settings.planet import Fraction, Orbit, Planet, PlanetStop, Rotation, Scatter, Shape
-from agent.settings.table import Count, Days, Positive, Speed, Table, pair, within
+from agent.settings.table import Count, Days, Positive, Speed, Table, date_or_time, pair, within
 
 Noise = Literal["auto", "white"]
 
@@ -18,7 +18,7 @@ class Jitter(Table):
     sigma_dex: Annotated[Positive, within(1e-4, 3)] | None = None
 
     @model_validator(mode="after")
-    def _one_law(self) -> Self:
+    def _one_distribution(self) -> Self:
         given = self.model_fields_set
         if not (given <= {"knee", "max"} or given == {"median", "sigma_dex"}):
             raise ValueError("give either {knee = 1, max = 1000} or {median = 3.5, sigma_dex = 0.25}")
@@ -54,15 +54,10 @@ class ActivityTable(Table):
 
 
 def _moment(value: object) -> date:
-    """Read one end of a window: a date, which names a whole night, or a time, which is UTC by default."""
-    try:
-        text = value.isoformat() if isinstance(value, date) else str(value).strip()
-        if len(text) == len("2026-08-20"):
-            return date.fromisoformat(text)
-        moment = datetime.fromisoformat(text)
-        return moment if moment.tzinfo else datetime.fromisoformat(f"{moment.isoformat()}Z")
-    except ValueError:
-        raise ValueError("give a night like 2026-08-20, or a time like 2026-08-21T08:00:00Z") from None
+    """One end of a window: a date, which names a whole night, or a time."""
+    if not (moment := date_or_time(value)):
+        raise ValueError("give a night like 2026-08-20, or a time like 2026-08-21T08:00:00Z")
+    return moment
 
 
 def _in_order(window: tuple[date, date]) -> tuple[date, date]:

@@ -1,5 +1,6 @@
-"""What every table of settings has in common."""
+"""The base class of the settings' tables, and the types of their values."""
 
+from datetime import UTC, date, datetime
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -14,20 +15,20 @@ class Table(BaseModel):
         return self.model_copy(update={key: getattr(particular, key) for key in keys})
 
 
-def _not_a_switch(value: object) -> object:
+def _not_a_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("give a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, BeforeValidator(_not_a_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_not_a_boolean), Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 def within(low: float, high: float) -> AfterValidator:
-    """A range that no real value leaves, and beyond which sums would overflow or never end."""
+    """A validator of a range that no real value leaves, and beyond which sums overflow or never end."""
 
     def check(value: float) -> float:
         if not low <= value <= high:
@@ -42,6 +43,8 @@ Speed = Annotated[Positive, within(1e-6, 1e9)]
 
 
 def pair(example: str) -> BeforeValidator:
+    """A validator that asks for a list of two values, with an example in its message."""
+
     def check(value: object) -> object:
         if isinstance(value, list | tuple) and len(value) == 2:
             return value
@@ -58,3 +61,13 @@ def _lower_first(values: tuple[float, float]) -> tuple[float, float]:
 
 
 rising = AfterValidator(_lower_first)
+
+
+def date_or_time(value: object) -> date | None:
+    """A date, or a datetime (in UTC unless it gives an offset), from TOML or ISO text. Or else None."""
+    text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    try:
+        moment = date.fromisoformat(text) if len(text) <= len("2026-08-20") else datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC) if isinstance(moment, datetime) else moment

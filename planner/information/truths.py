@@ -139,10 +139,9 @@ def expected_draws(star: Standing, model: Model) -> Samples:
     if not target.transits:
         return samples
     k, e = samples.k.copy(), samples.e.copy()
-    for j, (transit, prior) in enumerate(
-        zip(target.transits, star.posterior.priors.transiting, strict=False)
-    ):
-        if law := expected_k(transit, target.likely_mass):
+    for j, prior in enumerate(star.posterior.priors.transiting):
+        transit = prior.transit and target.transit_of(prior.transit.mean, np.median(samples.period[:, j]))
+        if transit and (law := expected_k(transit, target.likely_mass)):
             k[:, j] = _with_other_prior(k[:, j], law.cdf, prior.k)
             if isinstance(prior.e, Uniform):
                 e[:, j] = _with_other_prior(e[:, j], expected_e(transit), prior.e)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from math import log10, sqrt
+from math import log10, remainder, sqrt
 from statistics import fmean, pstdev
 
 SOLAR_LOGG = 4.438
@@ -128,6 +128,15 @@ class Target:
         if self.logg is None:
             return min(self.radius, 1.3)  # a dwarf's goes as its radius, and a larger star is evolved
         return min(max(10 ** (self.logg - SOLAR_LOGG) * self.radius**2, 0.08), 3)
+
+    def transit_of(self, epoch: float, period: float) -> Transit | None:
+        """The listed planet that has a transit at `epoch` and allows `period` (days), or None.
+
+        The ephemeris is a planet's identity. Its place in a list is not: a fit may be older than an edit.
+        """
+        in_phase = (one for one in self.transits if abs(remainder(one.epoch - epoch, period)) < 0.1 * period)
+        allowed = (one for one in in_phase if one.is_open or abs(one.period / period - 1) < 0.05)
+        return min(allowed, key=lambda one: (abs(one.epoch - epoch), abs(one.period - period)), default=None)
 
     def with_periods(self, settled: Iterable[Sequence[float]]) -> "Target":
         """With open periods as the velocities have settled them: each an epoch, a period and its error."""

@@ -11,15 +11,15 @@ _USEFUL_TIMING = 0.25
 
 
 def settled_periods(posterior: Posterior, target: Target) -> tuple[tuple[float, float, float], ...]:
-    """The epoch, the period and its error, of each such planet."""
+    """The reference transit (BJD), the period and its error (days) of each such planet."""
     priors, found = posterior.priors.transiting, []
-    epochs = {planet.epoch for planet in target.transits if planet.is_open}
-    if not epochs or not priors or not len(posterior.data) or not posterior.best.converged:
+    is_open = any(planet.is_open for planet in target.transits)
+    if not is_open or not priors or not len(posterior.data) or not posterior.best.converged:
         return ()
     for prior, draws in zip(priors, transiting_draws(posterior, "period").T, strict=True):
-        if prior.transit and (epoch := prior.transit.mean) in epochs:
-            low, median, high = np.percentile(draws, [15.87, 50, 84.13]).tolist()
-            orbits = abs(posterior.data.bjd[-1] - epoch) / median + 1
+        low, median, high = np.percentile(draws, [15.87, 50, 84.13]).tolist()
+        if prior.transit and (planet := target.transit_of(prior.transit.mean, median)) and planet.is_open:
+            orbits = abs(posterior.data.bjd[-1] - planet.epoch) / median + 1
             if orbits * (high - low) / 2 < _USEFUL_TIMING:
-                found.append((epoch, median, (high - low) / 2))
+                found.append((planet.epoch, median, (high - low) / 2))
     return tuple(found)

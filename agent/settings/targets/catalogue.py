@@ -13,8 +13,8 @@ from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
 from agent.settings.planet import Planet
-from agent.settings.targets.fields import FACTS, field_places
-from agent.settings.targets.known_planets import false_positive, known_planet, strength
+from agent.settings.targets.fields import STAR_FIELDS, field_places
+from agent.settings.targets.known_planets import false_positive, known_planet, semi_amplitude
 from agent.settings.targets.notes import notes_on, unused_columns
 from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, PlanetTable, planet_places
 from agent.settings.targets.requests import one_target_a_star
@@ -28,7 +28,7 @@ _COLOURS = (5.0, 3.9, 2.75, 2.15, 1.6, 1.15, 0.87, 0.62, 0.35, 0.0)
 _EXOPLANET_EU = {"name": "pl_name", "starname": "hostname", "mass": "pl_bmassj", "radius": "pl_radj"}
 _EXOPLANET_EU |= {"radiuserrormax": "pl_radjerr1", "radiuserrormin": "pl_radjerr2"}
 # The fields that come with a download. Any other was added by its user.
-_OF_THE_STAR = frozenset({"name", "aliases", "ra", "dec", "pmra", "pmdec", "epoch", *FACTS})
+_DOWNLOADED = frozenset({"name", "aliases", "ra", "dec", "pmra", "pmdec", "epoch", *STAR_FIELDS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class Host:
 
     line: int
     values: dict[str, Any]
-    planets: tuple[Planet, ...]  # those with the strongest signals first
+    planets: tuple[Planet, ...]  # in order of falling K
     false_positive: str  # why, if every one of its candidates is one
     remarks: tuple[tuple[str, str], ...]  # each with the planet or star that it is about
 
@@ -76,13 +76,13 @@ def is_catalogue(columns: list[Column]) -> bool:
 
 
 def read_catalogue(header: Header, rows: list[Row]) -> Catalogue:
-    """A catalogue beside one's own list. It says what is known of the stars, and asks for nothing."""
-    fields = {field: index for field, index in header.places.items() if field.attribute in _OF_THE_STAR}
+    """The stars of a planets.csv. Columns that ask for observations, such as priority, are not read."""
+    fields = {field: index for field, index in header.places.items() if field.attribute in _DOWNLOADED}
     return _catalogue(replace(header, places=fields), rows)
 
 
 def catalogue_as_list(header: Header, rows: list[Row]) -> TargetList:
-    """A download is not its user's to correct, so a star without a position is only left out, with a note."""
+    """A catalogue's stars as targets. One without a position is left out with a note, and refuses nothing."""
     catalogue, numbered = _catalogue(header, rows), []
     remarks = [remark for host in catalogue.hosts if host.is_placed for remark in host.remarks]
     for host in catalogue.hosts:
@@ -108,7 +108,7 @@ def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
     # In a catalogue, a column called epoch is that of a transit.
     epochs = {place.value for place in places.get("epoch", ())}
     fields = {field: index for field, index in header.places.items() if index not in epochs}
-    table = PlanetTable(replace(header, places=fields), places, _OF_THE_STAR)
+    table = PlanetTable(replace(header, places=fields), places, _DOWNLOADED)
     stars: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     rows, nameless = list(map(header.complete, rows)), []
     for row in rows:
@@ -146,6 +146,8 @@ def _tic(table: PlanetTable, row: Row) -> str:
 
 
 def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
+    """A star with its planets, from each planet's rows."""
+
     def is_not_default(row: Row) -> bool:
         return table.number(row, "default") != 1
 
@@ -154,9 +156,8 @@ def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
     rows = sorted((row for papers in planets.values() for row in papers), key=lambda row: row.line)
     values = _star_values(table, sorted(rows, key=is_not_default))
     verdicts = {name: false_positive(table, papers[0]) for name, papers in planets.items()}
-    real = sorted(
-        (name for name in planets if not verdicts[name]), key=lambda n: -strength(table, planets[n][0])
-    )
+    real = [name for name in planets if not verdicts[name]]
+    real.sort(key=lambda name: -semi_amplitude(table, planets[name][0]))
     known = [known_planet(table, name, planets[name], values) for name in real]
     false = [name for name in planets if verdicts[name]]
     table.remarks.extend(("left out as a false positive", name) for name in false if real)
@@ -186,7 +187,7 @@ def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
         values |= own
     name, *aliases = dict.fromkeys(filter(None, names))
     if "vmag" not in values and (tmag := table.number(rows[0], "tmag")) is not None and abs(tmag) < 25:
-        values["vmag"] = round(tmag + _colour(values.get("teff", 5772)), 1)
+        values["vmag"] = round(tmag + _v_minus_t(values.get("teff", 5772)), 1)
     return values | {"name": name, "aliases": tuple(aliases)}
 
 
@@ -195,8 +196,8 @@ def _position_epoch(header: Header) -> float:
     return 2000 if any(column.name == "planetstatus" for column in header.columns) else 2015.5
 
 
-def _colour(teff: float) -> float:
-    """V − T, interpolated in temperature."""
+def _v_minus_t(teff: float) -> float:
+    """The V − T colour of a dwarf, interpolated in effective temperature."""
     above = min(max(bisect(_TEMPERATURES, teff), 1), len(_TEMPERATURES) - 1)
     cool, hot = _TEMPERATURES[above - 1 : above + 1]
     share = min(max((teff - cool) / (hot - cool), 0), 1)

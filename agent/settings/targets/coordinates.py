@@ -78,7 +78,7 @@ def _direction(ra: float, dec: float) -> tuple[float, float, float]:
 
 
 def arcseconds_between(ra: float, dec: float, other_ra: float, other_dec: float) -> float:
-    """The distance between two nearby positions in degrees."""
+    """The angle in arcseconds between two nearby positions, which are in degrees."""
     return 3600 * math.degrees(math.dist(_direction(ra, dec), _direction(other_ra, other_dec)))
 
 

@@ -4,24 +4,25 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from agent.measurements.formats.numbers import parse_number
 from agent.measurements.formats.table import Column
 
 REQUIRED = ("name", "ra", "dec")
-# What is known of a star, as against what is asked for it. A catalogue fills those that a list leaves blank.
-FACTS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini", "parallax")
+# A catalogue fills in any of these that a list leaves blank.
+STAR_FIELDS = ("vmag", "mass", "mass_error", "star_radius", "teff", "logg", "log_rhk", "vsini", "parallax")
 # These only refine a forecast, so even in one's own list an impossible one is missing, with a note.
-HINTS = frozenset(FACTS) - {"vmag", "mass"}
+OPTIONAL_FIELDS = frozenset(STAR_FIELDS) - {"vmag", "mass"}
 LONGEST_VISIT_S = 86400
 FASTEST_MAS_A_YEAR = 2e4  # twice Barnard's star
 
 # A mass in these units is not the star's.
 _IN_PLANETS = re.compile(r"[ (\[_](?:m_? ?(?:earth|jup\w*|[ej⊕])|earths?|jupiters?)(?![a-z])", re.I)
 _GOALS = ("all", "detect", "mass", "orbit")
-_SWITCH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "on", "x"), True)
-_SWITCH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "off"), False)
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "on", "x"), True)
+_BOOLEANS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "off"), False)
 
 # Reads a cell, given the file's decimal mark. A ValueError's text ends "the vmag 'x' ...".
 Parse = Callable[[str, str], Any]
@@ -35,6 +36,9 @@ def _between(low: float, high: float, *, whole: bool = False) -> Parse:
         return int(value) if whole else value
 
     return parse
+
+
+_count = partial(_between, whole=True)
 
 
 def _text(cell: str, mark: str) -> str:
@@ -56,7 +60,7 @@ def _aliases(cell: str, mark: str) -> tuple[str, ...]:
 
 
 def _planets(cell: str, mark: str) -> int | None:
-    return None if cell.lower() == "auto" else _between(0, 10, whole=True)(cell, mark)
+    return None if cell.lower() == "auto" else _count(0, 10)(cell, mark)
 
 
 def _goal(cell: str, mark: str) -> str:
@@ -65,10 +69,10 @@ def _goal(cell: str, mark: str) -> str:
     return cell.lower()
 
 
-def _switch(cell: str, mark: str) -> bool:
-    if cell.lower() not in _SWITCH:
+def _boolean(cell: str, mark: str) -> bool:
+    if cell.lower() not in _BOOLEANS:
         raise ValueError("is neither true nor false")
-    return _SWITCH[cell.lower()]
+    return _BOOLEANS[cell.lower()]
 
 
 def _equinox(cell: str, mark: str) -> None:
@@ -106,58 +110,31 @@ class Field:
     """One column that a target list may have."""
 
     attribute: str  # of Target, or one that `target_of` folds into those; empty if it is only checked
-    names: str  # for `Column.name`; where a list has several, the earliest here is used
+    names: str  # patterns for `Column.name`; where a list has several, the earliest here is used
     parse: Parse = _text
 
 
+_NAMES = "name starname targetname target star object(name)? (pl)?hostname mainid targname"
+_NAMES += " identifier typedident id"
+_DATED, _STELLAR = r"(j|ep|epoch|icrs)?20[1-9]\d+", "(st|star|stellar)"
 _motion = _between(-FASTEST_MAS_A_YEAR, FASTEST_MAS_A_YEAR)
 
 FIELDS = (
-    Field(
-        "name",
-        "name starname targetname target star object objectname hostname plhostname mainid"
-        " targname identifier typedident id",
-        _name,
-    ),
-    Field(
-        "ra",
-        "raepoch ra radeg raj2000 ra2000 raicrs rightascension ticrightascension"
-        " rastr rahms rahours rah alpha",
-    ),
-    Field(
-        "dec",
-        "decepoch deepoch dec decdeg decj2000 dej2000 dec2000 decicrs deicrs dedeg declination ticdeclination"
-        " decstr decdms de decl delta",
-    ),
+    Field("name", _NAMES, _name),
+    Field("ra", f"ra{_DATED} ra radeg raj?2000 raicrs (tic)?rightascension ra(str|hms|hours|h) alpha"),
+    Field("dec", f"dec?{_DATED} dec dec?(deg|j?2000|icrs) (tic)?declination dec(str|dms) de decl delta"),
     Field("aliases", "aliases alias othernames", _aliases),
     Field("vmag", "vmag magv v syvmag vmagnitude", _between(-30, 30)),
-    Field("mass", "mstar stmass starmass stellarmass mass", _between(0.001, 300)),
-    Field(
-        "mass_error",
-        "masserror masserr emass mstarerr stmasserr1 stmasserr stellarmasserr stellarmasserror"
-        " starmasserrormax",
-        _between(0, 300),
-    ),
-    Field("star_radius", "starradius stellarradius rstar strad starradiusvalue", _between(0.005, 3000)),
-    Field(
-        "teff",
-        "teff stteff starteff stellarefftemp stellarteff effectivetemperature effectivetemperaturevalue",
-        _between(2000, 60000),
-    ),
-    Field("logg", "logg stlogg stellarlogg surfacegravityvalue", _between(-1, 9)),
+    Field("mass", f"mstar {_STELLAR}mass mass", _between(0.001, 300)),
+    Field("mass_error", f"{_STELLAR}?masserr(1|or|ormax)? emass mstarerr", _between(0, 300)),
+    Field("star_radius", f"{_STELLAR}rad(ius|iusvalue)? rstar", _between(0.005, 3000)),
+    Field("teff", f"{_STELLAR}?(teff|efftemp) effectivetemperature(value)?", _between(2000, 60000)),
+    Field("logg", f"{_STELLAR}?logg surfacegravityvalue", _between(-1, 9)),
     Field("log_rhk", "logrhk", _between(-6.5, -3)),
-    Field("vsini", "vsini vsin stvsin stvsini", _between(0, 600)),
+    Field("vsini", "(st)?vsini?", _between(0, 600)),
     Field("priority", "priority weight", _between(0, 1e9)),
-    Field(
-        "exposure_s",
-        "exposures exposure exptime exptimes texp exposuretime nominalexposuretime",
-        _seconds,
-    ),
-    Field(
-        "n_exp",
-        "nexp nexposures numexposures nobservationspervisit ofexposurespervisit exposurespervisit",
-        _between(1, 1000, whole=True),
-    ),
+    Field("exposure_s", "exposures exposure exptimes? texp (nominal)?exposuretime", _seconds),
+    Field("n_exp", "nexp n(um)?exposures (nobservations|(of)?exposures)pervisit", _count(1, 1000)),
     Field("error", "error", _between(0.001, 1e5)),
     Field("planets", "planets", _planets),
     Field("goal", "goal", _goal),
@@ -168,11 +145,7 @@ FIELDS = (
     Field("min_gap_days", "mingap mingapdays", _between(0, 1e5)),
     Field("min_gap_days", "tauintra intranightcadence minimumintranightcadence", _hours_as_days),
     Field("min_gap_nights", "mingapnights tauinter internightcadence minimuminternightcadence", _nights),
-    Field(
-        "max_visits",
-        "maxvisits nintramax nvisitspernight visitspernight desiredvisitspernight",
-        _between(0, 1000, whole=True),
-    ),
+    Field("max_visits", "maxvisits nintramax (n|desired)?visitspernight", _count(0, 1000)),
     Field("every_days", "every everydays", _between(0.001, 1e5)),
     Field("min_altitude", "minaltitude minimumaltitude minimumelevation minelevation", _between(0, 90)),
     Field("min_altitude", "maxairmass maximumairmass", _airmass_as_altitude),
@@ -181,22 +154,17 @@ FIELDS = (
     Field("pmdec", "pmdec pmde stpmdec sypmdec propermotionindec mudec", _motion),
     Field("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
     Field("epoch", "refepoch pmepoch epoch", _epoch),
-    Field("active", "active", _switch),
-    Field("active", "inactive", lambda cell, mark: not _switch(cell, mark)),
+    Field("active", "active", _boolean),
+    Field("active", "inactive", lambda cell, mark: not _boolean(cell, mark)),
     Field("", "equinox", _equinox),
     Field("", "frame referenceframe coordinatesystem coordsys radesys", _frame),
 )
 
-_UNTIL_FINISHED = "a star is observed until it meets its `stop` in rvqueue.toml"
-_MOTION = "give proper motions as pmra and pmdec, in mas/yr"
-# Columns that other schedulers obey, and what to do about each.
+# Patterns of the columns that other schedulers obey, and what to do about each.
 NOT_APPLIED = {
-    "nintermax": _UNTIL_FINISHED,
-    "nuniquenightspersemester": _UNTIL_FINISHED,
-    "ofnightspersemester": _UNTIL_FINISHED,
+    "nintermax|(nunique|of)nightspersemester": "a star is observed until it meets its `stop` in rvqueue.toml",
     "nintramin": "a further visit in one night is made only where it is worth its time",
-    "rapm": _MOTION,
-    "decpm": _MOTION,
+    "rapm|decpm": "give proper motions as pmra and pmdec, in mas/yr",
     "period": "it needs a transit time beside it, as a full BJD in a column called Tc",
     "ephemerisperiod": "call a transiting planet's ephemeris period and Tc",
 }
@@ -205,6 +173,9 @@ NOT_APPLIED = {
 def field_places(columns: list[Column]) -> dict[Field, int]:
     """The index of the column that holds each field, for the fields that are there."""
     names = ["" if _IN_PLANETS.search(f"{c.label} {c.unit}") else c.name for c in columns]
-    names = [re.sub(r"^(ra|dec?)(?:j|ep|epoch|icrs)?20[1-9]\d+$", r"\1epoch", name) for name in names]
-    found = {field: [names.index(name) for name in field.names.split() if name in names] for field in FIELDS}
-    return {field: indexes[0] for field, indexes in found.items() if indexes}
+    places = {}
+    for field in FIELDS:
+        patterns = map(re.compile, field.names.split())
+        if found := [i for pattern in patterns for i, name in enumerate(names) if pattern.fullmatch(name)]:
+            places[field] = found[0]
+    return places

@@ -1,4 +1,4 @@
-"""One planet of a table: from its row, or its row for each paper, to what is known of its orbit."""
+"""One planet of a table: from its row, or its row for each paper, to the priors of its orbit."""
 
 import math
 import re
@@ -35,7 +35,7 @@ _EPOCH_SIGMA, _TRANSIT_PERIOD_SHARE, _OTHER_PERIOD_SHARE = 0.005, 1e-4, 0.05
 
 
 def false_positive(table: PlanetTable, row: Row) -> str:
-    """The disposition which says that the row is no planet, or else nothing."""
+    """The row's disposition if that says that it is no planet, or else ""."""
     return verdict if (verdict := _disposition(table, row)) in _NO_PLANET else ""
 
 
@@ -77,14 +77,14 @@ def known_planet(table: PlanetTable, name: str, papers: list[Row], star: dict[st
     )
 
 
-def strength(table: PlanetTable, row: Row) -> float:
-    """A planet's K in m/s, or roughly that from its mass, or 0."""
+def semi_amplitude(table: PlanetTable, row: Row) -> float:
+    """A planet's K in m/s: as listed, or else from its mass about a solar-mass star, or 0."""
     earths = table.number(row, "earth_masses") or 318 * (table.number(row, "jupiter_masses") or 0)
     return table.number(row, "k") or 0.64 * earths / (_period(table, row) or 1) ** (1 / 3)
 
 
 def transit_time(table: PlanetTable, row: Row) -> float | None:
-    """As a full BJD in TDB. The cell may count from a zero that its label gives, or from TESS's."""
+    """The mid-transit time as a BJD in TDB, or None. The cell may count from its label's zero, or TESS's."""
     if not (place := table.place(row, "epoch")) or not (bjd := table.number(row, "epoch")):
         return None
     label = f"{table.header.columns[place.value].label} {table.header.columns[place.value].unit}".upper()
@@ -138,18 +138,18 @@ def _most_precise(table: PlanetTable, rows: list[Row], default_period: float) ->
     """The row that best predicts transits ten years after the latest paper's, if its period is no alias."""
     later = max(transit_time(table, row) or 0 for row in rows) + 3652.5
 
-    def doubt(row: Row) -> tuple[bool, float]:
+    def rank(row: Row) -> tuple[bool, float]:
         period = _period(table, row)
         orbits = (later - (transit_time(table, row) or 0)) / period
         sigma = _sigma(table, row, "period") or _TRANSIT_PERIOD_SHARE * period
         is_alias = abs(period / default_period - 1) > SAME_PERIOD
         return is_alias, math.hypot(_epoch_sigma(table, row), orbits * sigma)
 
-    return min(rows, key=doubt)
+    return min(rows, key=rank)
 
 
 def _duration(table: PlanetTable, rows: list[Row], is_range: bool, star: dict[str, Any]) -> float | None:
-    """The hours that are given, or else the longest that the star's radius and the eccentricity allow."""
+    """The transit's duration in hours: as listed, or the longest that the star and the orbit allow."""
     period = _period(table, rows[0])
     longest = min(12 * period or 1000, 1000)
     for row in rows:
@@ -189,7 +189,7 @@ def _disposition(table: PlanetTable, row: Row) -> str:
 
 
 def _period(table: PlanetTable, row: Row) -> float:
-    """In days, or 0 if there is none."""
+    """The listed period in days, or 0 if there is none."""
     return _within(table, row, "period", _SHORTEST_PERIOD, _LONGEST_PERIOD) or 0
 
 
@@ -205,7 +205,7 @@ def _within(table: PlanetTable, row: Row, quantity: str, low: float, high: float
 
 
 def _epoch_sigma(table: PlanetTable, row: Row) -> float:
-    """A plain Julian date may not have been corrected for the Earth's place in its orbit."""
+    """The error of the transit time in days. A plain JD may lack the barycentric correction."""
     is_plain = table.text(row, "time_system").upper().startswith("JD")
     return math.hypot(_sigma(table, row, "epoch") or _EPOCH_SIGMA, _LIGHT_TIME_SIGMA * is_plain)
 

@@ -1,4 +1,4 @@
-"""What a user is told of a list that was read: remarks on its rows, and the columns that were not used."""
+"""Notes on a list that was read: remarks on its rows, doubtful units and epochs, and unused columns."""
 
 import difflib
 import math
@@ -17,8 +17,6 @@ from agent.settings.targets.rows import Header, column_days, is_alias
 from planner.model.target import Target
 
 _IN_SECONDS = re.compile(r"(?i)(?<![a-z])s(?:ecs?|econds?)?(?![a-z])|(?-i:[a-z]Sec)")
-# Most exposures for velocities last under an hour, and over a minute.
-_USUAL_MINUTES = 60
 
 
 def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
@@ -37,7 +35,7 @@ def doubtful_exposures(header: Header, rows: list[Row]) -> list[str]:
         if field.attribute == "exposure_s" and not has_unit:
             bare = (row for row in rows if not _IN_SECONDS.search(row.cells[index]))
             given = [value for row in bare if (value := header.read(row, index, field.parse))]
-            if given and statistics.median(given) <= _USUAL_MINUTES:
+            if given and statistics.median(given) <= 60:  # most last over a minute, and under an hour
                 labels = (quoted(f"{column.label} ({unit})") for unit in ("s", "min"))
                 doubt = f"{quoted(column.label)} has no unit, and is read as seconds, but could be minutes"
                 return [f"{doubt}: call it {' or '.join(labels)}"]
@@ -58,16 +56,15 @@ def unused_columns(table: PlanetTable, rows: list[Row]) -> list[str]:
     header, named = table.header, []
     places = [place for found in table.places.values() for place in found]
     used = {*header.places.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
-    spare = (
-        {field.attribute for field in FIELDS} - {field.attribute for field in header.places} - {"", "epoch"}
-    )
+    spare = {field.attribute for field in FIELDS} - {"", "epoch", *(f.attribute for f in header.places)}
     for index, column in enumerate(header.columns):
         if index in used or is_alias(column) or all(is_missing(row.cells[index]) for row in rows):
             continue
         if column.name in ("", "unnamed0") and all(row.cells[index].isdigit() for row in rows):
             continue  # the rows' numbers, as pandas writes them
         close = difflib.get_close_matches(column.label.lower(), spare, n=1, cutoff=0.85)
-        advice = NOT_APPLIED.get(column.name) or (close and f"did you mean {close[0]}?")
+        cures = (cure for pattern, cure in NOT_APPLIED.items() if re.fullmatch(pattern, column.name))
+        advice = next(cures, close and f"did you mean {close[0]}?")
         label = quoted(column.label) if column.label else f"column {index + 1}"
         if any(other.label == column.label != "" for other in header.columns[:index]):
             advice = f"column {index + 1}, which repeats an earlier label"

@@ -7,7 +7,7 @@ from agent.base.names import star_key
 from agent.measurements.formats.table import Row
 from agent.settings.planet import Planet
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
-from agent.settings.targets.fields import HINTS
+from agent.settings.targets.fields import OPTIONAL_FIELDS
 from agent.settings.targets.known_planets import known_planet, transit_time
 from agent.settings.targets.notes import doubtful_exposures, notes_on, undated_positions, unused_columns
 from agent.settings.targets.planet_columns import ORBIT_COLUMNS, PlanetTable, planet_places
@@ -22,7 +22,9 @@ _PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
 
 def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
     rows = list(map(header.complete, rows))
-    table = PlanetTable(header, {}, HINTS) if layout == "starlist" else _with_ephemerides(header, rows)
+    table = (
+        PlanetTable(header, {}, OPTIONAL_FIELDS) if layout == "starlist" else _with_ephemerides(header, rows)
+    )
     numbered, found, remarks = [], [], list[tuple[str, str]]()
     for row in rows:
         values = {"epoch": header.epoch or 2000} | table.values(row)
@@ -58,11 +60,13 @@ def _with_ephemerides(header: Header, rows: list[Row]) -> PlanetTable:
     """A period alone may be a rotation's or a cadence, so it counts only beside a transit time."""
     places = {name: found[:1] for name, found in planet_places(header.columns, ORBIT_COLUMNS).items()}
     if not places.keys() >= {"period", "epoch"}:
-        return PlanetTable(header, {}, HINTS)
+        return PlanetTable(header, {}, OPTIONAL_FIELDS)
     # Beside a period, a column called epoch is that of a transit, unless another is.
     header = replace(header, places={f: i for f, i in header.places.items() if i != places["epoch"][0].value})
-    trial = PlanetTable(header, places, HINTS)
-    return PlanetTable(header, places if any(transit_time(trial, row) for row in rows) else {}, HINTS)
+    trial = PlanetTable(header, places, OPTIONAL_FIELDS)
+    return PlanetTable(
+        header, places if any(transit_time(trial, row) for row in rows) else {}, OPTIONAL_FIELDS
+    )
 
 
 def _one_row_a_system(

@@ -83,7 +83,7 @@ class PlanetTable:
 
     header: Header
     places: dict[str, list[Place]]  # by the keys of CATALOGUE_COLUMNS
-    doubted: frozenset[str]  # the fields whose impossible values are missing. Any other refuses the file
+    lenient: frozenset[str]  # the fields whose impossible values are missing. Any other refuses the file
     remarks: list[tuple[str, str]] = field(default_factory=list)  # each with its planet's name
     impossible: dict[int, None] = field(default_factory=dict)  # columns' indexes, in order
 
@@ -114,7 +114,7 @@ class PlanetTable:
 
     def values(self, row: Row) -> dict[str, Any]:
         """The row's value of each field of a target."""
-        return self.header.values(row, self.doubted, self.impossible)
+        return self.header.values(row, self.lenient, self.impossible)
 
     def remark(self, planet: str, text: str, archive: str = "", exofop: str = "") -> None:
         """Records a remark, which ends with whichever of a column's two names belongs in this table."""

@@ -3,20 +3,18 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from agent.base.names import star_key
 from agent.base.words import some_of
 from agent.settings.targets.catalogue import Catalogue, Host
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between, at_epoch_2000
-from agent.settings.targets.fields import FACTS
+from agent.settings.targets.fields import STAR_FIELDS
 from agent.settings.targets.notes import notes_on
 from agent.settings.targets.planet_columns import IMPOSSIBLE
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
-
-# No star has moved further between the list's epoch and the catalogue's.
-_FURTHEST_MOVE_DEG = 0.05
 
 
 def with_planets(listed: TargetList, catalogue: Catalogue) -> TargetList:
@@ -48,8 +46,8 @@ def with_planets(listed: TargetList, catalogue: Catalogue) -> TargetList:
 
 
 def _blanks_filled(target: Target, host: Host) -> dict[str, Any]:
-    """What the catalogue knows of a star and the list does not. Its error is of its own mass alone."""
-    facts = {name.removeprefix("star_"): host.values[name] for name in FACTS if name in host.values}
+    """The stellar parameters that only the catalogue has. Its mass_error goes only with its own mass."""
+    facts = {name.removeprefix("star_"): host.values[name] for name in STAR_FIELDS if name in host.values}
     if target.mass not in (None, facts.get("mass")):
         facts.pop("mass_error", None)
     return {name: value for name, value in facts.items() if getattr(target, name) is None}
@@ -61,17 +59,13 @@ def _matches(listed: TargetList, hosts: Sequence[Host]) -> dict[str, Host]:
     matched: dict[str, Host] = {}
     used: set[int] = set()
     placed = sorted((host for host in hosts if host.is_placed), key=_declination)
-    for by_name in (True, False):
-        for target in listed.targets:
-            if by_name:
-                found = [
-                    by_key[key] for key in map(star_key, (target.name, *target.aliases)) if key in by_key
-                ][:1]
-            else:
-                found = [] if target.name in matched else _hosts_at(target, placed)
-            if len(found) == 1 and found[0].line not in used:
-                matched[target.name] = found[0]
-                used.add(found[0].line)
+    keys = ((target, map(star_key, (target.name, *target.aliases))) for target in listed.targets)
+    named = ((target, [by_key[key] for key in own if key in by_key][:1]) for target, own in keys)
+    nearby = ((target, _hosts_at(target, placed)) for target in listed.targets if target.name not in matched)
+    for target, found in chain(named, nearby):
+        if len(found) == 1 and found[0].line not in used:
+            matched[target.name] = found[0]
+            used.add(found[0].line)
     return matched
 
 
@@ -80,10 +74,8 @@ def _declination(host: Host) -> float:
 
 
 def _hosts_at(target: Target, hosts: list[Host]) -> list[Host]:
-    """Those of the hosts, sorted by declination, that stand where the target does, then or in 2000."""
-    first, last = (
-        bisect_left(hosts, target.dec + way * _FURTHEST_MOVE_DEG, key=_declination) for way in (-1, 1)
-    )
+    """The hosts at the target's position, at their own epoch or in 2000. `hosts` is sorted by dec."""
+    first, last = (bisect_left(hosts, target.dec + side, key=_declination) for side in (-0.05, 0.05))
     found = []
     for host in hosts[first:last]:
         then = host.values["ra"], host.values["dec"]

@@ -52,7 +52,7 @@ def _replaced(
 
 
 def _joined(*parts: str) -> list[str]:
-    """A spreadsheet loses the sign of −0 degrees, so people put it on the minutes or the seconds."""
+    """The parts as one sexagesimal cell. A spreadsheet loses the sign of −0°, so any part may hold it."""
     is_south = any(part.startswith(("-", "−", "–")) for part in parts)
     numbers = [part.lstrip("+-−–") for part in parts]
     if len(numbers) > 2 and not numbers[0]:  # the sign's own column
@@ -62,6 +62,7 @@ def _joined(*parts: str) -> list[str]:
 
 
 def _halves(both: str) -> list[str]:
+    """A cell that holds both angles, as a cell for each."""
     if signed := re.fullmatch(r"(.*[^\s,])[\s,]*([-+−–].*)", both):
         return list(signed.groups())
     words = both.replace(", ", " ").split()

@@ -27,7 +27,7 @@ from agent.settings.targets.own_list import read_list
 from agent.settings.targets.planet_file import with_planets
 from agent.settings.targets.positions import with_two_angles
 from agent.settings.targets.rows import Header
-from agent.settings.targets.starlist import STARLIST_COLUMNS, read_positions, read_starlist
+from agent.settings.targets.starlist import STARLIST_COLUMNS, read_starlist
 from agent.settings.targets.target_list import TargetList
 
 
@@ -74,10 +74,8 @@ def is_target_list(content: bytes, name: str) -> bool:
         columns = _table(unpack(content), name)[0].columns
     except (Refusal, InputError):
         return False
-    names = [column.name for column in columns]
-    has_velocities = all(
-        any(re.fullmatch(kind, name) for name in names) for kind in (r"\w*jd\w*|time", VELOCITY)
-    )
+    names = " ".join(column.name for column in columns)
+    has_velocities = re.search(r"jd|\btime\b", names) and re.search(rf"\b({VELOCITY})\b", names)
     return bool(_header_score(columns)) and (is_catalogue(columns) or not has_velocities)
 
 
@@ -92,9 +90,9 @@ def _refusing(name: str) -> Iterator[None]:
 def _table(content: bytes, name: str) -> tuple[Header, list[Row], str, list[str]]:
     """A file's header, its rows, the name of its layout, and notes that name the rows left out."""
     lines = split_lines(decode(content, name))
-    table = read_starlist(lines) or read_table(lines, _header_score)
+    table = read_starlist(lines, strict=True) or read_table(lines, _header_score)
     if not _header_score(table.columns):
-        table = read_positions(lines) or table
+        table = read_starlist(lines, strict=False) or table
     rows, left_out = [], defaultdict(list)
     for row in table.rows:
         if reason := _why_left_out(row, table.columns):
@@ -140,9 +138,8 @@ def _header_score(columns: list[Column]) -> int:
     """How many fields a would-be header names: 0 without two of name, ra and dec, or a catalogue's."""
     found = field_places(with_two_angles(columns, [])[0])
     if is_catalogue(columns) and len(columns) > 1:
-        return len(found) + sum(
-            column.name.startswith(("toi", "ctoi", "tic", "pl", "period")) for column in columns
-        )
+        prefixes = ("toi", "ctoi", "tic", "pl", "period")
+        return len(found) + sum(column.name.startswith(prefixes) for column in columns)
     return len(found) if sum(field.attribute in REQUIRED for field in found) > 1 else 0
 
 

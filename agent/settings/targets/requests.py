@@ -13,6 +13,7 @@ _SAME_STAR_ARCSEC = 300
 _LARGER = ["priority", "max_visits", "min_altitude", "moon_separation", "planets"]
 _LARGER += ["vmag", "mass", "mass_error", "radius", "teff", "logg", "log_rhk", "vsini"]
 _SMALLER = ("min_gap_days", "min_gap_nights", "every_days", "error")
+_AIMS = ("k_precision", "k_error")
 _NOT_SEARCHED = ". One of them makes it a standard star, so it is NOT searched for planets: give it `planets`"
 
 
@@ -65,6 +66,8 @@ def _joined(requests: list[Target]) -> Target:
     star = requests[0].name
     names = dict.fromkeys(name for request in requests for name in (request.name, *request.aliases))
     goals = {request.goal for request in active}
+    rules = [vars(request.stop) for request in active if request.stop]
+    aims: dict = {aim: min(filter(None, (rule[aim] for rule in rules)), default=None) for aim in _AIMS}
     longest = max(active, key=lambda request: request.exposure_s or 0)
     return replace(
         active[0],
@@ -74,15 +77,6 @@ def _joined(requests: list[Target]) -> Target:
         exposure_s=longest.exposure_s,
         n_exp=longest.n_exp,
         comment="; ".join(dict.fromkeys(request.comment for request in active if request.comment)),
-        stop=_strictest([request.stop for request in active if request.stop]),
+        stop=StoppingRule(**aims) if rules else None,
         **values,
-    )
-
-
-def _strictest(rules: list[StoppingRule]) -> StoppingRule | None:
-    if not rules:
-        return None
-    return StoppingRule(
-        k_precision=min((rule.k_precision for rule in rules if rule.k_precision), default=None),
-        k_error=min((rule.k_error for rule in rules if rule.k_error), default=None),
     )

@@ -13,11 +13,8 @@ from agent.settings.targets.coordinates import at_epoch_2000, declination, right
 from agent.settings.targets.fields import LONGEST_VISIT_S, REQUIRED, Field, Parse
 from planner.model.target import StoppingRule, Target
 
-_SECONDS = {
-    word: seconds
-    for seconds, words in ((60, "min mins minutes"), (3600, "h hr hrs hours"), (86400, "d day days"))
-    for word in words.split()
-}
+_SECONDS = dict.fromkeys(("min", "mins", "minutes"), 60) | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600)
+_SECONDS |= dict.fromkeys(("d", "day", "days"), 86400)
 _OTHER_FRAME = re.compile(r"(?i)\((?:gal|ecl)|fk4|1950")
 
 Value = TypeVar("Value")
@@ -53,10 +50,10 @@ class Header:
                 f"line {row.line}: the {self.columns[index].label} {quoted(cell)} {reason}"
             ) from None
 
-    def values(self, row: Row, doubted: frozenset[str], impossible: dict[int, None]) -> dict[str, Any]:
-        """What the row gives for each field, by attribute and in Target's units.
+    def values(self, row: Row, lenient: frozenset[str], impossible: dict[int, None]) -> dict[str, Any]:
+        """The row's value of each field, by attribute and in Target's units.
 
-        A bad cell of a `doubted` field counts as blank, and its column is added to `impossible`.
+        A bad cell of a `lenient` field counts as blank, and its column is added to `impossible`.
         """
         values = {}
         for field, index, parse in self._parsers:
@@ -64,7 +61,7 @@ class Header:
                 if (value := self.read(row, index, parse)) is not None:
                     values[field.attribute] = value
             except Refusal:
-                if field.attribute not in doubted:
+                if field.attribute not in lenient:
                     raise
                 impossible[index] = None
         numbered = filter(None, (row.cells[index] for index in self._alias_places))
@@ -122,14 +119,14 @@ def _parser(field: Field, column: Column) -> Parse:
     """How to read the field's cells, given the unit that the column's label states."""
     words = set(re.findall("[a-z]+", f"{column.label} {column.unit}".lower()))
     if field.attribute in ("ra", "dec") and _OTHER_FRAME.search(f"{column.label} {column.description}"):
-        return _wrong_frame
+        return _refuse("is not for J2000, by its column's label: give ICRS coordinates")
     if field.attribute == "ra":
         hours = bool(words & {"h", "hr", "hrs", "hour", "hours", "rah"})
         return lambda cell, mark: right_ascension(cell, hours=hours)
     if field.attribute == "dec":
         return lambda cell, mark: declination(cell)
     if field.attribute in ("error", "k_error") and words & {"km", "kms", "cm"}:
-        return _wrong_unit
+        return _refuse("is not in m/s")
     if field.attribute == "exposure_s":
         return lambda cell, mark: field.parse(cell, mark) * max(_SECONDS.get(word, 1) for word in words)
     if field.attribute in ("pmra", "pmdec") and words & {"arcsec", "arcseconds"}:
@@ -137,9 +134,8 @@ def _parser(field: Field, column: Column) -> Parse:
     return field.parse
 
 
-def _wrong_unit(cell: str, mark: str) -> None:
-    raise ValueError("is not in m/s")
+def _refuse(reason: str) -> Parse:
+    def parse(cell: str, mark: str) -> None:
+        raise ValueError(reason)
 
-
-def _wrong_frame(cell: str, mark: str) -> None:
-    raise ValueError("is not for J2000, by its column's label: give ICRS coordinates")
+    return parse

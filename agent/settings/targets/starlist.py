@@ -2,7 +2,6 @@
 
 import math
 import re
-from itertools import chain
 from typing import Any
 
 from agent.measurements.formats.delimited import is_comment
@@ -26,7 +25,6 @@ _LATER_EQUINOX = re.compile(r"(?i)(?<![\w.])(?:[JB](?:19|20)\d\d|19[05]0)(?:\.\d
 _KEYS = ("vmag", "exptime", "pmra", "pmdec", "pmepoch")
 STARLIST_COLUMNS = ("name", "ra", "dec", "equinox", *_KEYS)
 _PAIR = re.compile(r"(?<!\S)(\w+)=(\S+)")
-_MOST_KEYS = 50
 # What follows the equinox in a catalogue for Magellan, whose lines begin with a number. The units are Keck's.
 _MAGELLAN = re.compile(
     r"\s+(?P<pmra>\S+)\s+(?P<pmdec>\S+)\s+\S+\s+(?:OFF|EQU|GRV|HRZ)(?:\s+\S+){6}\s+(?P<pmepoch>\S+)", re.I
@@ -34,29 +32,24 @@ _MAGELLAN = re.compile(
 _UNNAMED = "values after the position"
 
 
-def read_starlist(lines: list[str]) -> Table | None:
-    """The starlist as a table, or None if its first entry does not have a starlist's form."""
-    entries = _entries(lines)
-    if not entries or not _POSITION.search(entries[0][1]):
+def read_starlist(lines: list[str], *, strict: bool) -> Table | None:
+    """A starlist as a table, or None if its first entry is not a name and a position.
+
+    Unless `strict`, the equinox may be absent. Each telescope then has its own order and units for what
+    follows the position, so that is only named as unused.
+    """
+    pattern = _POSITION if strict else _BARE_POSITION
+    entries = {number: line for number, line in enumerate(lines, 1) if line.strip() and not is_comment(line)}
+    if not pattern.search(next(iter(entries.values()), "")):
         return None
     # Any other keys follow, only so that they can be named as unused.
-    keys = [*dict.fromkeys([*_KEYS, _UNNAMED, *(key for _, line in entries for key in _pairs(line))])][
-        :_MOST_KEYS
-    ]
-    columns = [Column(label) for label in (*STARLIST_COLUMNS, *keys[len(_KEYS) :])]
-    return Table(columns, chain((_row(*e, keys) for e in entries), _commented(lines)), layout="starlist")
-
-
-def read_positions(lines: list[str]) -> Table | None:
-    """A list with no header, whose lines begin with a name and a position. None if the first does not.
-
-    Each telescope has its own order and units for what follows, so that is only named as unused.
-    """
-    entries = _entries(lines)
-    if not entries or not _BARE_POSITION.search(entries[0][1]):
-        return None
-    columns = [Column(label) for label in ("name", "ra", "dec", "equinox", _UNNAMED)]
-    return Table(columns, chain((_bare_row(*entry) for entry in entries), _commented(lines)))
+    others = (key for line in entries.values() for key in _pairs(line))
+    keys = [*dict.fromkeys([*_KEYS, _UNNAMED, *others])][:50] if strict else [_UNNAMED]
+    rows = [_row(*entry, keys) if strict else _bare_row(*entry) for entry in entries.items()]
+    commented = (n for n, line in enumerate(lines, 1) if n not in entries and pattern.search(line))
+    rows += [Row(number, [], fault=COMMENTED_OUT) for number in commented]
+    columns = [Column(label) for label in ("name", "ra", "dec", "equinox", *keys)]
+    return Table(columns, iter(rows), layout="starlist" if strict else "text table")
 
 
 def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
@@ -69,15 +62,6 @@ def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
             " and pmdec in arcseconds a year"
         )
     return values | {"pmra": round(pmra, 3), "pmdec": round(pmdec, 3)}
-
-
-def _entries(lines: list[str]) -> list[tuple[int, str]]:
-    return [(number, line) for number, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
-
-
-def _commented(lines: list[str]) -> list[Row]:
-    found = (n for n, line in enumerate(lines, 1) if is_comment(line) and _BARE_POSITION.search(line))
-    return [Row(number, [], fault=COMMENTED_OUT) for number in found]
 
 
 def _bare_row(number: int, line: str) -> Row:

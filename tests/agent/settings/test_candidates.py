@@ -80,6 +80,15 @@ def test_a_fit_and_a_verdict_do_not_change_with_the_radius():
     assert "K is known to" in found[0][2]
 
 
+def test_a_fitted_planet_is_found_in_an_edited_list_by_its_ephemeris_and_not_by_its_place():
+    inner, outer = f"1.01,90,20,{EPOCH},0.001,5,1e-6,2,\n", f"1.02,90,20,{EPOCH + 1},0.001,21,1e-6,9,\n"
+    newer = outer.replace(str(EPOCH + 1), str(EPOCH + 1.002 + 40 * 21))
+    for rows, radii in ((inner + outer, [2, 9]), (newer + inner, [2, 9]), (outer, [None, 9])):
+        target, _, _ = star(TOI + rows)
+        found = [target.transit_of(EPOCH, 5.0001), target.transit_of(EPOCH + 1, 21.0001)]
+        assert [planet and planet.radius for planet in found] == radii
+
+
 def test_the_settings_may_open_a_period_or_close_it():
     written = '[[targets."TOI-1".planets]]\nperiod = '
     plain = DUO.replace("period likely shorter", "")
