@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logit
 
-from inference.cold import fit_cold
+from inference.cold import ColdFit
 from inference.model.density import ModelDensity
 from inference.model.likelihood import Likelihood
 from inference.model.priors import Priors
@@ -76,8 +76,8 @@ def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[
     assert priors.astrometry
     alone = Priors(planet=priors.planet, astrometry=replace(priors.astrometry, proper_motions=None))
     likelihood = Likelihood(Velocities([], [], []), alone)
-    single = fit_cold(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick, in_passing=True)
-    model = fit_cold(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick, in_passing=True).model
+    single = ColdFit(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick).refine()
+    model = ColdFit(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick).refine().model
     draws, (low, high) = model.samples, np.percentile(model.samples.period, [5, 95])
     if (
         model.log_evidence - single.model.log_evidence < logit(SECURE)

@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from inference.cold import FULL_SAMPLES, fit_cold
+from inference.cold import FULL_SAMPLES, ColdFit
 from inference.disagreement import contradiction
-from inference.model import kalman
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.likelihood import Likelihood
@@ -18,6 +17,8 @@ from inference.model.velocities import Velocities
 from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag, with_contradiction
 from inference.results.labels import labelled
 from inference.results.posterior import USUAL_MOST_PLANETS, Model, Posterior
+from inference.results.signals import signals_of
+from inference.results.vetting import SECURE
 from inference.rotation import noise_model, with_lasting_spots
 from inference.sampling.diagnostics import FAMILIES
 from inference.sampling.proposals import SystemProposal, prior_proposals
@@ -37,8 +38,6 @@ _FEW_SAMPLES = 256
 _MOST_UNSEARCHED_GAIN = 7.0
 # A search is also repeated once the data have grown by this factor, plus a few points.
 _MOST_GROWTH = 1.5
-# A system is rich with this many planets, and surely has a cycle if this share of the draws have one.
-_RICH, _SURE_CYCLE = 3, 0.95
 # In m/s: velocities that span this much may be a binary's, whose K is at most about that.
 _BINARY_SPREAD, _BINARY_K = 2000, 300_000
 
@@ -151,24 +150,38 @@ def _room_for_astrometry(priors: Priors) -> Priors:
 def _cold(
     asked: Posterior, noise: NoiseModel | None, samples: int, rng: np.random.Generator, report: Progress
 ) -> Posterior:
-    """Fit one model after another, each building on the last."""
+    """Return the posterior of a fresh search. Each model builds on the last; probable ones are refined."""
     data, priors, suspects = asked.data, asked.priors, NO_SUSPECTS
-    posterior, latest = replace(asked, searched=len(data)), None
-    while _wants_more(posterior):
-        n_planets = len(priors.transiting) + len(posterior.models)
-        likelihood = LearnedLikelihood(data, priors, noise, suspects) if noise else Likelihood(data, priors)
-        density = ModelDensity(likelihood, priors, n_planets)
-        tick = partial(report, f"fitting {_count(n_planets)}")
-        in_passing = 0 < n_planets < (asked.planets or 0)
-        latest = fit_cold(density, latest, samples, rng, tick, in_passing=in_passing)
-        model = latest.model
-        posterior = _with_models(posterior, [*posterior.models, model])
-        if noise and (transits := transit_runs(data, model.samples)):
-            runs = tuple(run for run in noise.runs if run not in transits)
-            noise = replace(noise, runs=runs, transits=tuple(sorted(noise.transits + transits)))
-            return _cold(asked, noise, samples, rng, report)
-        if isinstance(likelihood, LearnedLikelihood):
-            suspects = still_suspect(likelihood, model.samples)
+    posterior, fits = replace(asked, searched=len(data)), list[ColdFit]()
+    while True:
+        if _wants_more(posterior):
+            n_planets = len(priors.transiting) + len(fits)
+            likelihood = (
+                LearnedLikelihood(data, priors, noise, suspects) if noise else Likelihood(data, priors)
+            )
+            density, tick = (
+                ModelDensity(likelihood, priors, n_planets),
+                partial(report, f"fitting {_count(n_planets)}"),
+            )
+            in_passing = n_planets < (asked.planets or 0)
+            fits.append(
+                ColdFit(density, fits[-1] if fits else None, samples, rng, tick, in_passing=in_passing)
+            )
+            draws = (fits[-1] if noise else fits[-1].refine()).model.samples
+            if noise and (transits := transit_runs(data, draws)):
+                runs = tuple(run for run in noise.runs if run not in transits)
+                noise = replace(noise, runs=runs, transits=tuple(sorted(noise.transits + transits)))
+                return _cold(asked, noise, samples, rng, report)
+            if isinstance(likelihood, LearnedLikelihood):
+                suspects = still_suspect(likelihood, draws)
+        else:
+            pairs = zip(fits[::-1], posterior.mixture[::-1], strict=False)
+            rough = [(weight, one) for one, (weight, _) in pairs if weight >= _NEGLIGIBLE and not one.refined]
+            if not rough:
+                break
+            weight, heaviest = max(rough, key=lambda pair: pair[0])
+            heaviest.refine(repeat=weight > 1 - SECURE)
+        posterior = _with_models(posterior, [each.model for each in fits])
     if priors.transiting and (lasting := with_lasting_spots(data, posterior.best.samples)):
         return _cold(asked, lasting, samples, rng, report)
     return posterior
@@ -194,19 +207,12 @@ def _wants_more(posterior: Posterior) -> bool:
         return True
     if not posterior.learned:
         return last is posterior.best
-    if _earns_its_planet(posterior.models, posterior.priors):
+    # An undetectable planet can raise the evidence up to N times, so the Nth must beat that.
+    places = max(last.n_planets - len(posterior.priors.planets), 1)
+    if all(last.log_evidence - model.log_evidence > np.log(places) for model in posterior.models[:-1]):
         return True
-    # Two far planets can pass for a cycle together, so that neither gains alone. A rich system goes on.
-    noise = last.samples.noise
-    cycles = noise is not None and np.mean(noise.terms[kalman.LONG] > 0) > _SURE_CYCLE
-    return cycles and last.n_planets > _RICH and _earns_its_planet(posterior.models[:-1], posterior.priors)
-
-
-def _earns_its_planet(models: tuple[Model, ...], priors: Priors) -> bool:
-    """An undetectable planet can raise the evidence up to N times, so the Nth must beat that."""
-    *smaller, last = models
-    places = max(last.n_planets - len(priors.planets), 1)
-    return all(last.log_evidence - model.log_evidence > np.log(places) for model in smaller)
+    # Noise can stand in for several planets at once, so that none gains alone. Each still has its period.
+    return sum(not signal.open_period for signal in signals_of(posterior)) >= last.n_planets
 
 
 def _unmeasured(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:

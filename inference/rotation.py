@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from inference.cold import fit_cold
+from inference.cold import ColdFit
+from inference.model.cycle import Cycle
 from inference.model.density import ModelDensity
 from inference.model.drift import Drift
-from inference.model.indicators import Regressor, choose_regressors, series
+from inference.model.indicators import choose_regressors, series
 from inference.model.learned_likelihood import LearnedLikelihood
 from inference.model.noise import (
-    LONG,
     NO_SUSPECTS,
     ROTATION,
     SPOTS,
@@ -25,6 +25,7 @@ from inference.model.noise import (
     NoiseModel,
     RotationLaw,
     dense_runs,
+    has_two_bands,
 )
 from inference.model.priors import Priors
 from inference.model.samples import Samples
@@ -40,20 +41,25 @@ _BLUR = 2.0
 _ONE_MISLEADS, _ALL_MISLEAD = 0.15, 0.03
 # An indicator shows the rotation if it makes the period that is favoured in the end this much more probable.
 _SHOWS_ROTATION = 3.0
-# The velocities' cycle and spots are expected in proportion to their share of an indicator's scatter, this
+# The velocities' spots are expected in proportion to their share of an indicator's scatter, this
 # share being the usual one, and within these factors: an indicator may be too noisy to show them.
 _USUAL_SHARE, _FACTOR_RANGE = 0.6, (0.5, 1.5)
-# The calcium lines give the cycle's true size once they span this many days. The usual star's S index cycles
-# by this share of itself, like the Sun's. The least factor leaves room for a spectrograph's own drifts.
-_CYCLE_DAYS, _USUAL_CYCLE, _LEAST_CYCLE = 730, 0.04, 0.2
 
 
 def noise_model(
     data: Velocities, priors: Priors, rng: np.random.Generator, tick: Callable[[], None]
 ) -> NoiseModel:
-    law, levels = RotationLaw.of(priors.rotation), priors.star.levels
+    """Return the star's noise model, with the rotation and the spots' size that its indicators suggest."""
+    law, regressors = RotationLaw.of(priors.rotation), choose_regressors(data)
+    cycle = Cycle.of(data, regressors)
     model = NoiseModel(
-        law, choose_regressors(data), dense_runs(data), levels=levels, drift=Drift.of(data, priors)
+        law,
+        regressors,
+        dense_runs(data),
+        priors=priors.star.activity_priors(cycle_is_fitted=bool(cycle and cycle.slope[1])),
+        drift=Drift.of(data, priors),
+        cycle=cycle,
+        two_bands=has_two_bands(data),
     )
     fits = {
         name: _fit_indicator(data, values, law, rng, tick)
@@ -62,11 +68,9 @@ def noise_model(
     }
     if not fits:
         return model
-    return replace(
-        model,
-        rotation=law if priors.rotation else _rotation(fits, law),
-        factors=(_cycle_factor(data, model.regressors, fits), _factor(fits, SPOTS)),
-    )
+    spots = model.priors.spots._replace(scale=model.priors.spots.scale * _spot_factor(fits))
+    rotation = law if priors.rotation else _rotation(fits, law)
+    return replace(model, rotation=rotation, priors=model.priors._replace(spots=spots))
 
 
 def with_lasting_spots(data: Velocities, samples: Samples) -> NoiseModel | None:
@@ -91,31 +95,16 @@ def _fit_indicator(
     errors = np.full(len(own), _SCATTER / 20)
     indicator = Velocities(own.bjd, _SCATTER * values[np.isfinite(values)], errors, own.instrument)
     likelihood = LearnedLikelihood(indicator, Priors(), NoiseModel(law), NO_SUSPECTS)
-    draws = fit_cold(ModelDensity(likelihood, Priors(), 0), None, _DRAWS, rng, tick, in_passing=True).model
+    draws = ColdFit(ModelDensity(likelihood, Priors(), 0), None, _DRAWS, rng, tick).model
     assert draws.samples.noise
     return draws.samples.noise
 
 
-def _share(draws: NoiseDraws, term: int) -> float:
-    """How much of an indicator's scatter a term may have: an upper limit, at one sigma."""
-    return float(np.percentile(draws.model.amplitude(draws.coordinates.T, term), 84)) / _SCATTER
-
-
-def _factor(fits: dict[str, NoiseDraws], term: int) -> float:
-    """By the indicator that shows the term most."""
-    return float(np.clip(max(_share(draws, term) for draws in fits.values()) / _USUAL_SHARE, *_FACTOR_RANGE))
-
-
-def _cycle_factor(data: Velocities, regressors: tuple[Regressor, ...], fits: dict[str, NoiseDraws]) -> float:
-    cycles = [
-        _share(fits[each.name], LONG) * each.calcium_scatter
-        for each in regressors
-        if each.calcium_scatter and each.name in fits
-        if np.ptp(data.bjd[np.isfinite(each.values(data))]) > _CYCLE_DAYS
-    ]
-    if not cycles:
-        return _factor(fits, LONG)
-    return float(np.clip(max(cycles) / _USUAL_CYCLE, _LEAST_CYCLE, _FACTOR_RANGE[1]))
+def _spot_factor(fits: dict[str, NoiseDraws]) -> float:
+    """Return the factor on the spots' prior, from the largest share of an indicator's scatter in spots."""
+    amplitudes = (draws.model.amplitude(draws.coordinates.T, SPOTS) for draws in fits.values())
+    share = max(float(np.percentile(each, 84)) for each in amplitudes) / _SCATTER
+    return float(np.clip(share / _USUAL_SHARE, *_FACTOR_RANGE))
 
 
 def _rotation(fits: dict[str, NoiseDraws], law: RotationLaw) -> RotationLaw:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from inference.cold import FEWEST_FAMILIES
 from inference.model.density import ModelDensity
 from inference.model.drift import Drift
 from inference.model.indicators import choose_regressors
 from inference.model.learned_likelihood import likelihood_of
-from inference.model.noise import NoiseModel, dense_runs
+from inference.model.noise import NoiseModel, dense_runs, has_two_bands, within
 from inference.model.priors import Priors
 from inference.model.steps import component_probabilities
 from inference.model.velocities import Velocities
@@ -21,7 +20,7 @@ from inference.results.labels import labelled
 from inference.results.posterior import Model
 from inference.results.prediction import predict_from
 from inference.sampling.demc import STEP_KEEPS, Chains, Sampler
-from inference.sampling.diagnostics import FAMILIES, effective_families
+from inference.sampling.diagnostics import FAMILIES, is_diverse
 from inference.sampling.weights import (
     effective_size,
     log_mean,
@@ -75,7 +74,10 @@ def carried_noise(
     The indicators' scales and the rotation that they show stay as they are until the next search.
     """
     runs = tuple(run for run in dense_runs(new) if run not in model.transits)
-    carried, kept = replace(model, runs=runs), np.delete(np.arange(len(new)), added)
+    carried, kept = (
+        replace(model, runs=runs, two_bands=has_two_bands(new)),
+        np.delete(np.arange(len(new)), added),
+    )
     columns = [
         [(each.name, each.instrument) for each in some] for some in (model.regressors, choose_regressors(new))
     ]
@@ -84,7 +86,7 @@ def carried_noise(
         columns[0] == columns[1]
         and carried.size == model.size
         and reaches[1] <= _MOST_STRETCH * reaches[0]
-        and np.array_equal(carried.in_run(old.bjd), model.in_run(old.bjd))
+        and np.array_equal(within(old.bjd, runs), within(old.bjd, model.runs))
         and np.array_equal(model.columns(old), model.columns(new)[kept])
         and np.array_equal(model.variance(new, priors)[added], new.error[added] ** 2)
     )
@@ -163,7 +165,7 @@ class _Update:
         sampler, chains = self._resample(data)
         chains, diagnosis = sampler.converge(chains, fewest=1, most=4)
         samples, slots = labelled(sampler.density.samples(chains.population), sampler.density.space)
-        diverse = effective_families(chains.family) >= FEWEST_FAMILIES
+        diverse = is_diverse(chains.family)
         return replace(
             self.model,
             samples=samples,

@@ -14,7 +14,7 @@ _FEWEST_VALUES = 8
 # A value this many sigmas from the median is a fault of the indicator, and counts as missing.
 _WILD = 5
 # A calcium index beyond these has had its mean taken off, or is in some unit of its own.
-_LEAST_S_INDEX, _HIGHEST_RHK = 0.1, -3.5
+_LEAST_S_INDEX, _HIGHEST_RHK = 0.07, -3.5
 _DISPLAY_NAMES = {"s_index": "S index", "log_rhk": "log R′HK", "fwhm": "FWHM", "bis": "bisector"}
 _DISPLAY_NAMES |= {"h_alpha": "Hα", "na_d": "Na D", "dlw": "dLW", "crx": "chromatic index"}
 
@@ -29,12 +29,17 @@ class Regressor:
     scale: float
 
     @property
-    def calcium_scatter(self) -> float | None:
-        """The share of itself by which the S index scatters, if this is a calcium index as usually given."""
-        if self.name == "s_index" and self.centre > max(_LEAST_S_INDEX, _WILD * self.scale):
+    def rank(self) -> int:
+        """The place of the indicator's family in order of usefulness, from 0."""
+        return next((i for i, family in enumerate(_FAMILIES) if self.name in family), len(_FAMILIES))
+
+    @property
+    def calcium_scatter(self) -> float:
+        """The relative scatter of the S index, or 0 unless this is a calcium index on its usual scale."""
+        if self.name == "s_index" and self.centre > max(_LEAST_S_INDEX, 2 * self.scale):
             return self.scale / self.centre
         # A change of 0.01 in log R′HK is about 1% of a quiet dwarf's S index.
-        return self.scale if self.name == "log_rhk" and self.centre < _HIGHEST_RHK else None
+        return self.scale if self.name == "log_rhk" and self.centre < _HIGHEST_RHK else 0.0
 
     def values(self, data: Velocities) -> Floats:
         """In sigmas from the median, and NaN for a row that has none."""

@@ -1,17 +1,18 @@
-"""The kernels of correlated stellar noise. Their cost is linear in the number of measurements.
+"""Kalman filter and smoother for correlated stellar noise, at a cost linear in the number of measurements.
 
 At a lag Δ the covariance is
 
-    envelope(Δ) Σₖ aₖ² cos(2π k Δ / rotation) + long² exp(−Δ / τ_long) + short² exp(−Δ / τ_short),
+    long² exp(−Δ / τ_long) + short² exp(−Δ / τ_short) + envelope(Δ) Σₖ aₖ² cos(2π k Δ / rotation),
 
-which is semiseparable (Foreman-Mackey et al. 2017). The velocity is h(t) · s(t), where s holds independent
-processes of unit variance that each forget at their own rate, and h holds the amplitudes times the cosines
-and sines. A Kalman filter over s is then a Cholesky factorisation.
+which is semiseparable (Foreman-Mackey et al. 2017). The velocity is h(t) · s(t), where the state s holds
+independent Ornstein–Uhlenbeck processes of unit variance, and h holds the amplitudes times the cosines and
+sines. A Kalman filter over s is then a Cholesky factorisation. A dense run adds to the short term's
+amplitude, and an infrared measurement scales all the amplitudes by one factor.
 
-Spots that appear at once have the envelope exp(−Δ / decay). Those that take ρ times as long to rise as to
+Spots that appear at once have the envelope exp(−Δ / decay). Spots that take ρ times as long to rise as to
 fade have [exp(−Δ / fade) − ρ exp(−Δ / (ρ fade))] / (1 − ρ), with fade = decay / (1 + ρ). That is smooth, and
 tends to Matérn's 3/2 as ρ nears 1. Its second part needs further states, whose variance is −1: the filter's
-algebra holds for them all the same. They double the cost, and are left out where every ρ is 0.
+algebra holds for them all the same. States that no draw uses are left out.
 """
 
 import numpy as np
@@ -33,13 +34,14 @@ from inference.orbits.simd import (
 )
 
 HARMONICS = 4
-_FADING_STATES = 2 * HARMONICS + 2
-STATES = _FADING_STATES + 2 * HARMONICS
+# The states are the long and the short term's, two for each harmonic, and as many again for the spots' rise.
+_SPOTLESS_STATES, _FADING_STATES, STATES = range(2, 3 + 4 * HARMONICS, 2 * HARMONICS)
 # Rows of `terms` (TERMS × draws). The first HARMONICS are the harmonics' amplitudes. Rates are in 1 / days.
-# IN_RUN is what the short term's amplitude gains for a measurement in a dense run, and RISE is ρ.
-FREQUENCY, RATE, LONG, LONG_RATE, SHORT, SHORT_RATE, IN_RUN, RISE, TERMS = range(HARMONICS, HARMONICS + 9)
-# Columns of `times` (rows × 3): the day, the days since the row before, and 1 in a dense run.
-DAY, GAP, RUN = range(3)
+# IN_RUN is what the short term's amplitude gains in a dense run, RISE is ρ, and each amplitude in the
+# infrared is 1 + IN_INFRARED times the optical one.
+FREQUENCY, RATE, LONG, LONG_RATE, SHORT, SHORT_RATE, IN_RUN, RISE, IN_INFRARED, TERMS = range(4, 14)
+# Columns of `times`: the day, the days since the row before, 1 in a dense run, and 1 in the infrared.
+DAY, GAP, RUN, INFRARED = range(4)
 
 # Places in the filter's memory. H is h(t); FADE is the share of each state that is left since the last row;
 # SPREAD is the states' covariance with the present velocity; GAIN is that over the velocity's variance.
@@ -54,7 +56,7 @@ UNSEEN = 1e100
 
 @inlined
 def _fade(x: Vector) -> Vector:
-    """exp(−x), by Taylor's series at x / 128 and seven squarings. Beyond 30 it is as good as 0."""
+    """Return exp(−x), by Taylor's series at x / 128 and seven squarings. Beyond 30 it is as good as 0."""
     y = smaller(x, 30.0) * (-1 / 128)
     e = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y * (1 / 362880)))
     e = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * e)))))
@@ -64,41 +66,44 @@ def _fade(x: Vector) -> Vector:
 
 
 @inlined
-def _count_states(terms: Floats) -> int:
-    return STATES if terms[RISE].any() else _FADING_STATES
+def _count_states(terms: Floats, lane: int) -> int:
+    """Return how many states the WIDTH draws from `lane` on need."""
+    if not terms[0, lane : lane + WIDTH].any():
+        return _SPOTLESS_STATES
+    return STATES if terms[RISE, lane : lane + WIDTH].any() else _FADING_STATES
 
 
 @inlined
-def _place(
-    memory: Vectors, states: int, terms: Floats, lane: int, day: float, gap: float, run: float
-) -> None:
-    """Set H and FADE for one row. `terms` is TERMS × LANES."""
-    turns = day * load(terms, FREQUENCY * LANES + lane)
+def _observe(memory: Vectors, states: int, terms: Floats, lane: int, times: Floats, i: int) -> None:
+    """Set the observation vector H and the transition FADE for row i. `terms` is TERMS × LANES."""
+    gap, band = times[i, GAP], 1 + times[i, INFRARED] * load(terms, IN_INFRARED * LANES + lane)
+    short = load(terms, SHORT * LANES + lane) + times[i, RUN] * load(terms, IN_RUN * LANES + lane)
+    memory[_H], memory[_H + 1] = band * load(terms, LONG * LANES + lane), band * short
+    memory[_FADE] = _fade(gap * load(terms, LONG_RATE * LANES + lane))
+    memory[_FADE + 1] = _fade(gap * load(terms, SHORT_RATE * LANES + lane))
+    if states == _SPOTLESS_STATES:
+        return
+    turns = times[i, DAY] * load(terms, FREQUENCY * LANES + lane)
     s, c = half_angle((2 * np.pi) * (turns - rint(turns)))
     cosine, sine = (c - s) * (c + s), 2 * s * c
-    rise, real, imaginary = load(terms, RISE * LANES + lane), cosine, sine
+    rise, real, imaginary = load(terms, RISE * LANES + lane), band * cosine, band * sine
     age = gap * load(terms, RATE * LANES + lane) * (1 + rise)
     fade = _fade(age)
     for k in range(HARMONICS):
-        amplitude = load(terms, k * LANES + lane)
-        memory[_H + 2 * k], memory[_H + 2 * k + 1] = amplitude * real, amplitude * imaginary
-        memory[_FADE + 2 * k] = memory[_FADE + 2 * k + 1] = fade
+        amplitude, a = load(terms, k * LANES + lane), _SPOTLESS_STATES + 2 * k
+        memory[_H + a], memory[_H + a + 1] = amplitude * real, amplitude * imaginary
+        memory[_FADE + a] = memory[_FADE + a + 1] = fade
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
-    long, short = 2 * HARMONICS, 2 * HARMONICS + 1
-    memory[_H + long] = load(terms, LONG * LANES + lane)
-    memory[_H + short] = load(terms, SHORT * LANES + lane) + run * load(terms, IN_RUN * LANES + lane)
-    memory[_FADE + long] = _fade(gap * load(terms, LONG_RATE * LANES + lane))
-    memory[_FADE + short] = _fade(gap * load(terms, SHORT_RATE * LANES + lane))
-    if states > _FADING_STATES:
+    if states == STATES:
         fading, rising, fade = 1 / sqrt(1 - rise), sqrt(rise), _fade(age / larger(rise, 1e-12))
-        for a in range(2 * HARMONICS):
+        for a in range(_SPOTLESS_STATES, _FADING_STATES):
             memory[_H + a] = h = memory[_H + a] * fading
-            memory[_H + _FADING_STATES + a], memory[_FADE + _FADING_STATES + a] = h * rising, fade
+            memory[_H + a + 2 * HARMONICS], memory[_FADE + a + 2 * HARMONICS] = h * rising, fade
 
 
 @inlined
 def _advance(memory: Vectors, states: int) -> Vector:
-    """Learn from the last row and move to this one. Returns the activity's variance given the rows before."""
+    """Update by the last row, predict this one, and return the activity's variance given the rows before."""
     for a in range(states):
         memory[_PENDING + a] = memory[_SPREAD + a]
     entry = _KNOWN
@@ -120,14 +125,15 @@ def _advance(memory: Vectors, states: int) -> Vector:
 
 
 @inlined
-def _weigh(memory: Vectors, states: int, inverse_variance: Vector) -> None:
+def _set_gain(memory: Vectors, states: int, inverse_variance: Vector) -> None:
+    """Set the Kalman gain, from the inverse of the innovation's variance."""
     for a in range(states):
         memory[_GAIN + a] = memory[_SPREAD + a] * inverse_variance
 
 
 @inlined
 def _innovation(memory: Vectors, states: int, state: int, value: Vector) -> Vector:
-    """What the earlier rows do not predict of one column's value. Updates that column's mean `state`."""
+    """Return the innovation of one column's value, and update that column's mean, which starts at `state`."""
     even, odd = value, splat(0.0)
     for a in range(0, states, 2):
         even -= memory[_H + a] * (memory[_FADE + a] * memory[state + a])
@@ -140,7 +146,7 @@ def _innovation(memory: Vectors, states: int, state: int, value: Vector) -> Vect
 
 @inlined
 def workspace(columns: int) -> Floats:
-    """The memory that `activity_gram` needs."""
+    """Return the memory that `activity_gram` needs for so many columns."""
     return np.empty((_FILTER + columns * (STATES + _BLOCK + columns) + 1) * WIDTH)
 
 
@@ -159,10 +165,10 @@ def activity_gram(
 ) -> None:
     """Set `gram` to Xᵀ C⁻¹ X and add ln det C to `log_det`, for LANES draws. X is `design`, then `fixed`."""
     moving, size, memory = design.shape[1], len(gram), vectors_in(work)
-    states = _count_states(terms)
-    white = _FILTER + size * states
+    white = _FILTER + size * STATES
     sums, scalars = white + size * _BLOCK, np.empty(WIDTH)
     for lane in range(0, LANES, WIDTH):
+        states = _count_states(terms, lane)
         work.fill(0.0)
         for first in range(0, len(times), _BLOCK):
             product = splat(1.0)
@@ -172,10 +178,10 @@ def activity_gram(
                     for a in range(size):
                         memory[white + a * _BLOCK + row] = splat(0.0)
                     continue
-                _place(memory, states, terms, lane, times[i, DAY], times[i, GAP], times[i, RUN])
+                _observe(memory, states, terms, lane, times, i)
                 total = _advance(memory, states) + (variance[i] + load(jitter2, group[i] * LANES + lane))
                 scale, product = 1 / sqrt(total), product * total
-                _weigh(memory, states, scale * scale)
+                _set_gain(memory, states, scale * scale)
                 for a in range(size):
                     place = (i * moving + a) * LANES + lane
                     value = load(design, place) if a < moving else splat(fixed[i, a - moving])
@@ -198,12 +204,13 @@ def activity_gram(
 
 @kernel
 def _factor(times: Floats, variance: Floats, terms: Floats, work: Floats) -> Floats:
-    memory, states, scalars = vectors_in(work), _count_states(terms), np.empty(WIDTH)
+    """Return the filter's H, FADE, SPREAD and GAIN at each row, and 1 / the innovation's sigma."""
+    memory, states, scalars = vectors_in(work), _count_states(terms, 0), np.empty(WIDTH)
     out = np.zeros((len(times), _PENDING + 1))
     for i in range(len(times)):
-        _place(memory, states, terms, 0, times[i, DAY], times[i, GAP], times[i, RUN])
+        _observe(memory, states, terms, 0, times, i)
         inverse = 1 / (_advance(memory, states) + variance[i])
-        _weigh(memory, states, inverse)
+        _set_gain(memory, states, inverse)
         for a in range(_PENDING + 1):
             store(scalars, 0, memory[a] if a < _PENDING else sqrt(inverse))
             out[i, a] = scalars[0]
@@ -211,7 +218,7 @@ def _factor(times: Floats, variance: Floats, terms: Floats, work: Floats) -> Flo
 
 
 def factor(times: Floats, variance: Floats, terms: Floats) -> Floats:
-    """One draw's covariance, factored for `whiten`. The last column is 1 / each innovation's sigma."""
+    """Return one draw's covariance, factored for `whiten`. The last column is 1 / each innovation's sigma."""
     return _factor(times, variance, np.repeat(terms, LANES, axis=1), np.zeros((_FILTER + 1) * WIDTH))
 
 
@@ -222,7 +229,7 @@ def whiten(factored: Floats, columns: Floats, work: Floats) -> None:
     Its width is a multiple of WIDTH, and `work` holds (width + WIDTH) × STATES zeros.
     """
     memory, width = vectors_in(work), columns.shape[1]
-    states = STATES if factored[0, _FADE + STATES - 1] else _FADING_STATES
+    states = int(factored[0, _FADE : _FADE + STATES].sum() + 0.5)  # at the first row each FADE is 1
     for i in range(len(factored)):
         row = factored[i]
         for start in range(0, width, WIDTH):
@@ -243,7 +250,7 @@ _MISS, _INVERSE, _ROW = range(_GAIN, _GAIN + 3)
 
 @inlined
 def _step_back(memory: Vectors, states: int, row: int) -> tuple[Vector, Vector]:
-    """One row of the backward pass. Returns what later rows add to its mean, and take from its variance."""
+    """Return what later rows add to one row's mean and take from its variance: the backward pass."""
     shift, shrink, inverse = splat(0.0), splat(0.0), memory[row + _INVERSE]
     for a in range(states):
         total = splat(0.0)
@@ -266,18 +273,20 @@ def _step_back(memory: Vectors, states: int, row: int) -> tuple[Vector, Vector]:
 
 @kernel
 def _smooth(times: Floats, values: Floats, noise: Floats, terms: Floats, seen: int, work: Floats) -> Floats:
+    """Return leave-one-out means and variances (2 × rows × draws). No row from `seen` on has a value."""
     memory, (rows, count) = vectors_in(work), values.shape
-    out, own, states = np.empty((2, rows, count)), np.empty((TERMS, LANES)), _count_states(terms)
+    out, own = np.empty((2, rows, count)), np.empty((TERMS, LANES))
     for start in range(0, count, WIDTH):
         if start % LANES == 0:
             load_lanes(terms, start, own)
+        states = _count_states(own, start % LANES)
         work[: (_ROWS + 1) * WIDTH].fill(0.0)
         for i in range(rows):
             place, row = i * count + start, _ROWS + i * _ROW
-            _place(memory, states, own, start % LANES, times[i, DAY], times[i, GAP], times[i, RUN])
+            _observe(memory, states, own, start % LANES, times, i)
             variance, value = _advance(memory, states), load(values, place)
             inverse = 1 / (variance + load(noise, place))
-            _weigh(memory, states, inverse)
+            _set_gain(memory, states, inverse)
             miss = _innovation(memory, states, _MEAN, value)
             store(out, place, value - miss)
             store(out, rows * count + place, variance)
@@ -298,7 +307,7 @@ def _smooth(times: Floats, values: Floats, noise: Floats, terms: Floats, seen: i
 
 
 def smooth(times: Floats, values: Floats, noise: Floats, terms: Floats) -> tuple[Floats, Floats]:
-    """The activity's mean and variance at each row, given the `values` of all other rows (rows × draws).
+    """Return the activity's mean and variance at each row, given all other rows' `values` (rows × draws).
 
     `noise` is each value's white variance, and UNSEEN where there is none. This is the modified
     Bryson–Frazier smoother.
@@ -312,23 +321,24 @@ def smooth(times: Floats, values: Floats, noise: Floats, terms: Floats) -> tuple
     return mean[:, :count], variance[:, :count]
 
 
-def timetable(days: Floats, in_run: Floats) -> Floats:
-    """The kernels' `times`, for rising days."""
-    return np.column_stack([days, np.diff(days, prepend=days[:1]), in_run])
+def timetable(days: Floats, in_run: Floats, infrared: Floats) -> Floats:
+    """Return the kernels' `times`. The filter needs its days to rise."""
+    return np.column_stack([days, np.diff(days, prepend=days[:1]), in_run, infrared])
 
 
-def covariance(lag: Floats, terms: Floats, in_run: Floats, first_in_run: Floats | float) -> Floats:
-    """Lags × draws: the covariance between one time and others, each of which may be in a dense run."""
-    short = (terms[SHORT] + first_in_run * terms[IN_RUN]) * (terms[SHORT] + in_run[:, None] * terms[IN_RUN])
-    lag = np.abs(lag)[:, None]
+def covariance(times: Floats, first: Floats, terms: Floats) -> Floats:
+    """Return rows × draws: the covariance, in (m/s)², of each row of a timetable with the row `first`."""
+    (day, _, run, infrared), rise = times.T[:, :, None], terms[RISE]
+    short = (terms[SHORT] + first[RUN] * terms[IN_RUN]) * (terms[SHORT] + run * terms[IN_RUN])
+    bands = (1 + first[INFRARED] * terms[IN_INFRARED]) * (1 + infrared * terms[IN_INFRARED])
+    lag = np.abs(day - first[DAY])
     cosine = np.cos(2 * np.pi * lag * terms[FREQUENCY])
     turning = np.polynomial.chebyshev.chebval(cosine, [0 * terms[0], *terms[:HARMONICS] ** 2], tensor=False)
-    rise = terms[RISE]
     age = lag * (terms[RATE] * (1 + rise))
     envelope = np.exp(-age)
     if rise.any():
         envelope = (envelope - rise * np.exp(-age / np.maximum(rise, 1e-12))) / (1 - rise)
-    return (
+    return bands * (
         turning * envelope
         + terms[LONG] ** 2 * np.exp(-lag * terms[LONG_RATE])
         + short * np.exp(-lag * terms[SHORT_RATE])

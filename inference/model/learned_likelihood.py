@@ -128,7 +128,8 @@ class LearnedLikelihood(Likelihood):
         self.priors, self.model, self.suspects = priors, model, suspects
         self.noise_size = model.size
         self.variance = model.variance(data, priors)
-        self.times = kalman.timetable(self.days, model.in_run(data.bjd))
+        self.times = model.timetable(data.bjd, data.instrument, self.epoch)
+        self.fixed[:, -1] -= model.expected_cycle(data.bjd)
         covered = suspected(data, suspects)
         self._usual_error = np.sqrt(self.typical_variance[data.instrument_index[covered.argmax(axis=0)]])
         self.extra = np.column_stack([model.columns(data), model.drift_columns(data.bjd), covered])
@@ -156,7 +157,7 @@ class LearnedLikelihood(Likelihood):
     ) -> Floats:
         precision, shape = self._precision(scale, linear), (len(self.suspects), linear.shape[1])
         # Suspects are free while the steps are chosen, so that a bad point cannot force a step.
-        sigmas = np.pad(self.model.linear_sigmas(noise), ((0, shape[0]), (0, 0)), constant_values=1e5)
+        sigmas = np.vstack([self.model.linear_sigmas(noise), np.full(shape, 1e5)])
         precision[2 * len(scale) + len(self.widths) :] = sigmas**-2
         return self._constant + _marginal_likelihoods(
             self.times,
@@ -175,7 +176,7 @@ class LearnedLikelihood(Likelihood):
         )
 
     def noise_draws(self, noise: Floats, extra: Floats) -> NoiseDraws:
-        edges = [len(self.model.regressors), len(extra) - len(self.suspects)]
+        edges = [self.model.n_slopes, len(extra) - len(self.suspects)]
         slopes, drift, shifts = np.split(extra.T, edges, axis=1)
         return NoiseDraws(
             model=self.model,

@@ -5,37 +5,40 @@ level is negative, so half of the usual star's prior is on "none at all": white 
 and the evidence averages over them.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from inference.model import kalman
+from inference.model.cycle import Cycle
 from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.priors import LogNormal, LogUniform, Normal, Priors
-from inference.model.star import Levels
+from inference.model.star import ActivityPriors, Star
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
-# The coordinates that every star has. Those of the regressors' slopes, of a drift and of dense runs
-# follow where they are needed.
+# The coordinates that every star has. Those of the regressors' slopes, of a drift, of the infrared and of
+# dense runs follow where they are needed.
 SHORT, SHORT_TIME, LONG, LONG_TIME, SPOTS, ROTATION, DECAY, SHAPE = range(8)
 _ALWAYS = 8
 Spans = tuple[tuple[float, float], ...]
 BOUNDS = (-7.0, 8.0)
 
-# An amplitude is scale × ((1 + coordinate + level)^power − 1) m/s. At level 0, one that is not 0 has a median
-# of 1.8 m/s. One in twenty passes 10 m/s, and one in a thousand 26; for a cycle, 7 and 13. Heavier tails
-# would let improbable activity stand in for the giant planets of sparsely observed stars.
-AMPLITUDES = {SHORT: (0.7, 2.5), LONG: (1.6, 1.5), SPOTS: (0.7, 2.5)}
-# That is for a star that turns in this many days. The spots' amplitude goes as 1 / period, like v sin i.
+AMPLITUDES = (SHORT, LONG, SPOTS)
+# The spots' amplitude prior is for a star that turns in this many days. It goes as 1 / period, like v sin i.
 _SPOTS_AT = 15.0
 # The regressors' slopes and the noise of dense runs imitate no orbit, and are exp(growth × coordinate) − 1.
 _SLOPE_GROWTH, _RUN_GROWTH = 1.6, 2.6
-# Median days and the sigma of their logarithm: granulation and the like, and the magnetic cycle.
-_SHORT_TIME, _LONG_TIME = (0.25, 1.0), (400, 1.1)
+# Spectrographs that work in the infrared, where spots have less contrast and more Zeeman splitting.
+_INFRARED = re.compile(
+    r"nir|spirou|giano|crires|[ic]shell|parvi|ilocater|(?<![a-z])(hpf|ird|ir)(?![a-z])", re.I
+)
 # Spots last a few turns. If they could last longer, they would swallow planets.
 _FEWEST_TURNS, _MOST_TURNS = 0.7, 5
 # Once the planets have been sought, spots at the rotation that was found may last this many turns, up to
@@ -89,107 +92,130 @@ class RotationLaw:
         top = middles[self.shares.argmax()]
         return float(np.exp(top)) if self.shares[np.abs(middles - top) < NEAR_ROTATION].sum() > 0.5 else None
 
+    @cached_property
+    def _cdf(self) -> Floats:
+        return np.append(0, np.cumsum(self.shares))
+
     def period(self, coordinate: Floats) -> Floats:
-        return np.exp(np.interp(ndtr(coordinate), np.append(0, np.cumsum(self.shares)), self.edges))
+        """Return the period, in days, at a standard normal coordinate."""
+        return np.exp(np.interp(ndtr(coordinate), self._cdf, self.edges))
 
     def coordinate(self, period: Floats) -> Floats:
-        below = np.interp(np.log(period), self.edges, np.append(0, np.cumsum(self.shares)))
-        return np.clip(ndtri(np.minimum(below, 1)), *BOUNDS)
+        """Return the standard normal coordinate of a period in days."""
+        return np.clip(ndtri(np.minimum(np.interp(np.log(period), self.edges, self._cdf), 1)), *BOUNDS)
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """What is fixed about one star's noise.
+    """What is fixed about one star's noise. Its methods take the noise's coordinates × draws as `x`.
 
-    `runs` holds the first and last BJD of each dense run, but for those in `transits`: the runs that were
-    found to lie in a transit that the priors do not know. `factors` are what the indicators make of
-    the size of the cycle and of the spots. Spots that turn in about `lasting` days may live long; with it
-    all spots are smooth.
+    Attributes:
+        runs: The first and last BJD of each dense run that is not in `transits`.
+        transits: The runs that were found to lie in a transit that the priors do not know.
+        lasting: A rotation period, in days, at which spots may live long. With it all spots are smooth.
+        two_bands: Whether both optical and infrared instruments have measured the star.
     """
 
     rotation: RotationLaw
     regressors: tuple[Regressor, ...] = ()
     runs: Spans = ()
     transits: Spans = ()
-    levels: Levels = Levels()  # noqa: RUF009 (frozen)
-    factors: tuple[float, float] = (1.0, 1.0)
+    priors: ActivityPriors = Star().activity_priors()  # noqa: RUF009 (frozen)
     lasting: float | None = None
     drift: Drift | None = None
+    cycle: Cycle | None = None
+    two_bands: bool = False
 
     @property
     def size(self) -> int:
-        return self.drift_row + bool(self.drift) + bool(self.runs)
+        """The number of coordinates."""
+        return self.infrared_row + self.two_bands + bool(self.runs)
 
     @property
     def drift_row(self) -> int:
+        """The index of the drift's coordinate."""
         return _ALWAYS + bool(self.regressors)
 
+    @property
+    def infrared_row(self) -> int:
+        """The index of the coordinate of the infrared activity's size."""
+        return self.drift_row + bool(self.drift)
+
+    @property
+    def n_slopes(self) -> int:
+        """The number of columns of indicators: the regressors, then any cycle."""
+        return len(self.regressors) + bool(self.cycle)
+
     def terms(self, x: Floats) -> Floats:
-        """Coordinates × draws, as the rows that the kernels take."""
+        """Return the covariance's parameters × draws, in the rows that kalman.py defines."""
         terms, power = np.zeros((kalman.TERMS, x.shape[1])), np.ones((kalman.HARMONICS, x.shape[1]))
-        roughness = _SMOOTHEST * (_ROUGHEST / _SMOOTHEST) ** ndtr(x[SHAPE])
+        roughness = _SMOOTHEST * np.exp(np.log(_ROUGHEST / _SMOOTHEST) * ndtr(x[SHAPE]))
         for k in range(1, kalman.HARMONICS):
             power[k] = power[k - 1] * roughness / k
-        terms[: kalman.HARMONICS] = self.amplitude(x, SPOTS) * np.sqrt(power / power.sum(axis=0))
-        terms[kalman.FREQUENCY] = 1 / self.rotation.period(x[ROTATION])
-        most = np.full(x.shape[1], _MOST_TURNS)
+        terms[kalman.FREQUENCY] = frequency = 1 / self.rotation.period(x[ROTATION])
+        spots = self.priors.spots.amplitude(x[SPOTS]) * (_SPOTS_AT * frequency)
+        terms[: kalman.HARMONICS] = spots * np.sqrt(power / power.sum(axis=0))
+        most: Floats | float = _MOST_TURNS
         if self.lasting:
-            near = np.abs(np.log(self.lasting * terms[kalman.FREQUENCY])) < NEAR_ROTATION
+            near = np.abs(np.log(self.lasting * frequency)) < NEAR_ROTATION
             most = np.where(near, np.clip(_LASTING_DAYS / self.lasting, _MOST_TURNS, _LASTING_TURNS), most)
             terms[kalman.RISE] = _RISE
-        turns = _FEWEST_TURNS * (most / _FEWEST_TURNS) ** ndtr(x[DECAY])
-        terms[kalman.RATE] = terms[kalman.FREQUENCY] / turns
+        terms[kalman.RATE] = (
+            frequency / _FEWEST_TURNS * np.exp(-np.log(most / _FEWEST_TURNS) * ndtr(x[DECAY]))
+        )
         terms[kalman.LONG], terms[kalman.SHORT] = self.amplitude(x, LONG), self.amplitude(x, SHORT)
-        terms[kalman.LONG_RATE] = np.exp(-_LONG_TIME[1] * x[LONG_TIME]) / _LONG_TIME[0]
-        terms[kalman.SHORT_RATE] = np.exp(-_SHORT_TIME[1] * x[SHORT_TIME]) / _SHORT_TIME[0]
+        terms[kalman.LONG_RATE] = self.priors.long_time.rate(x[LONG_TIME])
+        terms[kalman.SHORT_RATE] = self.priors.short_time.rate(x[SHORT_TIME])
+        if self.two_bands:  # the ratio is normal about a half, and for one star in six each 0 or above 1
+            terms[kalman.IN_INFRARED] = np.maximum(1 + x[self.infrared_row], 0) / 2 - 1
         if self.runs:
             terms[kalman.IN_RUN] = np.expm1(_RUN_GROWTH * np.maximum(x[-1], 0))
         return terms
 
     def amplitude(self, x: Floats, term: int) -> Floats:
-        """In m/s, for the term SHORT, LONG or SPOTS."""
-        return self._scale(x, term) * ((1 + np.maximum(self.excess(x, term), 0)) ** AMPLITUDES[term][1] - 1)
+        """Return the standard deviation of the term SHORT, LONG or SPOTS, in m/s."""
+        return self.priors[AMPLITUDES.index(term)].amplitude(x[term]) * self._speed(x, term)
 
     def set_amplitude(self, x: Floats, term: int, value: Floats | float) -> None:
-        x[term] = (1 + value / self._scale(x, term)) ** (1 / AMPLITUDES[term][1]) - 1 - self._level(term)
+        """Set a term's coordinate in place, so that its standard deviation is `value` m/s."""
+        x[term] = self.priors[AMPLITUDES.index(term)].coordinate(value / self._speed(x, term))
 
-    def excess(self, x: Floats, term: int) -> Floats:
-        """How far a term's coordinate is above the one at which its amplitude vanishes."""
-        return x[term] + self._level(term)
-
-    def _level(self, term: int) -> float:
-        return {SHORT: self.levels.short, LONG: self.levels.long, SPOTS: self.levels.spots}[term]
-
-    def _scale(self, x: Floats, term: int) -> Floats | float:
-        scale, (cycle, spots) = AMPLITUDES[term][0], self.factors
-        if term == SPOTS:
-            return scale * spots * _SPOTS_AT / self.rotation.period(x[ROTATION])
-        return scale * cycle if term == LONG else scale
+    def _speed(self, x: Floats, term: int) -> Floats | float:
+        """Return the factor on a term's amplitude for the speed of the star's rotation."""
+        return _SPOTS_AT / self.rotation.period(x[ROTATION]) if term == SPOTS else 1.0
 
     def slope_sigma(self, x: Floats) -> Floats:
-        """The sigma of the regressors' slopes, in m/s for each sigma of an indicator."""
+        """Return the prior sigma of the regressors' slopes, in m/s for each sigma of an indicator."""
         return np.expm1(_SLOPE_GROWTH * np.maximum(x[_ALWAYS if self.regressors else 0], 0)) + 1e-6
 
     def drift_sigma(self, x: Floats) -> Floats:
+        """Return the prior sigma of the drift's coefficients, in m/s: 0 for no drift."""
         return self.drift.sigma(x[self.drift_row]) if self.drift else np.zeros(x.shape[1])
 
     def linear_sigmas(self, x: Floats) -> Floats:
-        """Columns × draws: the prior sigma of each regressor's slope, then of the drift's coefficients."""
-        sigmas = [self.slope_sigma(x), self.drift_sigma(x) + 1e-6]
-        return np.repeat(sigmas, [len(self.regressors), 2 * bool(self.drift)], axis=0)
+        """Return columns × draws: the prior sigma of each slope, then of the drift's coefficients."""
+        slope = self.slope_sigma(x)
+        cycle = np.full_like(slope, self.cycle.slope[1]) if self.cycle and self.cycle.slope[1] else slope
+        counts = [len(self.regressors), bool(self.cycle), 2 * bool(self.drift)]
+        return np.repeat([slope, cycle, self.drift_sigma(x) + 1e-6], counts, axis=0)
 
     def drift_columns(self, bjd: Floats) -> Floats:
+        """Return times × the drift's two columns, or no column if the model has no drift."""
         return self.drift.columns(bjd) if self.drift else np.empty((len(bjd), 0))
 
     def columns(self, data: Velocities) -> Floats:
-        """Measurements × regressors, with 0 for a missing value."""
-        values = np.reshape(
-            [each.values(data) for each in self.regressors], (len(self.regressors), len(data))
-        )
-        return np.nan_to_num(values.T)
+        """Return measurements × indicators in their sigmas, with 0 for a missing value; then any cycle."""
+        values = [each.values(data) for each in self.regressors]
+        values += [self.cycle.column(data.bjd)] if self.cycle else []
+        return np.nan_to_num(np.reshape(values, (self.n_slopes, len(data))).T)
 
-    def in_run(self, bjd: Floats) -> Floats:
-        return within(bjd, self.runs).astype(float)
+    def expected_cycle(self, bjd: Floats) -> Floats:
+        """Return the prior mean of the cycle's velocity, in m/s. Its slope is fitted about this."""
+        return self.cycle.slope[0] * self.cycle.column(bjd) if self.cycle else np.zeros(len(bjd))
+
+    def timetable(self, bjd: Floats, instrument: Sequence[str], epoch: float) -> Floats:
+        """Return the `times` of kalman.py for measurements by these instruments, counted from `epoch`."""
+        return kalman.timetable(bjd - epoch, within(bjd, self.runs), is_infrared(instrument))
 
     def variance(self, data: Velocities, priors: Priors) -> Floats:
         """Each measurement's variance before jitter. One in a known transit has no weight.
@@ -245,7 +271,7 @@ class NoiseDraws:
 
     def indicated(self, data: Velocities) -> Floats:
         """Measurements × draws: the velocity that the indicators account for."""
-        return self.model.columns(data) @ self.slopes.T
+        return self.model.columns(data) @ self.slopes.T + self.model.expected_cycle(data.bjd)[:, None]
 
     def shifted(self, data: Velocities) -> Floats:
         """Measurements × draws: by how much each bad measurement is off."""
@@ -265,6 +291,17 @@ def learns_noise(noise: str | None, planets: int | None, priors: Priors, data: V
     if priors.activity or noise:
         return not priors.activity and noise == "auto"
     return planets is None or bool(within(data.bjd[in_transit(data.bjd, priors)], dense_runs(data)).any())
+
+
+def is_infrared(instrument: Sequence[str]) -> np.ndarray:
+    """Return, for each name, whether it is an infrared spectrograph's."""
+    known = {name: bool(_INFRARED.search(name)) for name in set(instrument)}
+    return np.array([known[name] for name in instrument], dtype=bool)
+
+
+def has_two_bands(data: Velocities) -> bool:
+    """Return whether there are both optical and infrared measurements."""
+    return len(set(is_infrared(data.instruments))) == 2
 
 
 def suspected(data: Velocities, suspects: Floats) -> np.ndarray:

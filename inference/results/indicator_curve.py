@@ -26,7 +26,7 @@ def indicator_curve(posterior: Posterior, sigmas: Floats, bjd: Floats) -> tuple[
     order, across = np.argsort(times, kind="stable"), np.ones(terms.shape[1])
     values = np.outer(np.pad(sigmas[known], (0, len(bjd)))[order], across)
     white = np.outer(np.where(order < known.sum(), _WHITE, kalman.UNSEEN), across)
-    table = kalman.timetable(times[order] - posterior.data.middle, np.zeros(len(times)))
+    table = kalman.timetable(times[order] - posterior.data.middle, *np.zeros((2, len(times))))
     mean, variance = (
         part[np.argsort(order)[known.sum() :]] for part in kalman.smooth(table, values, white, terms)
     )

@@ -40,7 +40,8 @@ def projected(
 
 def residuals_with_drift(data: Velocities, draws: Samples) -> Floats:
     """Return measurements × draws of residuals in m/s. The drift stays in, for `projected` to fit."""
-    return residuals(data, draws) + (draws.noise.drifted(data.bjd) if draws.noise else 0)
+    left, noise = residuals(data, draws), draws.noise
+    return left + noise.drifted(data.bjd) - noise.model.expected_cycle(data.bjd)[:, None] if noise else left
 
 
 def _indicators_and_outliers(posterior: Posterior) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from inference.model import kalman
+from inference.model.noise import is_infrared
 from inference.model.priors import Fixed, Normal, PlanetPrior
 from inference.model.samples import Samples
 from inference.orbits.kepler import YEAR, mean_anomaly_at_transit
@@ -53,9 +54,10 @@ def lag_place(lag: Floats) -> Floats:
 
 
 def noise_covariance(posterior: Posterior, samples: Samples, lags: Floats) -> Floats:
-    """Draws × lags in days: the covariance of the star's own noise, white jitter aside."""
+    """Return draws × lags in days: the covariance of the correlated noise in the optical, in (m/s)²."""
     if samples.noise:
-        return kalman.covariance(lags, samples.noise.terms, np.zeros(len(lags)), 0).T
+        times = kalman.timetable(lags, 0 * lags, 0 * lags)
+        return kalman.covariance(times, np.zeros(times.shape[1]), samples.noise.terms).T
     activity = posterior.priors.activity
     return np.tile(activity.covariance(np.zeros(1), lags) if activity else 0 * lags, (len(samples), 1))
 
@@ -149,6 +151,12 @@ def _given_data(
     data, count = posterior.data, len(posterior.data)
     root = np.arange(LAGS) / (LAGS - np.arange(LAGS) - 1 + 1e-3)
     by_lag = np.ascontiguousarray(noise_covariance(posterior, samples, MIDDLE_LAG * root**2))
+    # All coming measurements are taken to be in the band, optical or infrared, that most of them are in.
+    infrared = np.append(
+        is_infrared(data.instrument[-_RECENT:]), 2 * is_infrared(instrument).sum() > len(bjd)
+    )
+    gain = samples.noise.terms[kalman.IN_INFRARED] if samples.noise else np.zeros(len(samples))
+    past_band, coming_band = np.hsplit(1 + np.outer(gain, infrared), [-1])
     names, which = np.unique(np.array(instrument, dtype=str), return_inverse=True)
     past, slopes = columns[..., :count], columns[..., count:]
     explained, precision = np.empty((len(samples), 0, len(bjd))), np.eye(columns.shape[1])
@@ -157,19 +165,21 @@ def _given_data(
         precision = precision + white @ white.swapaxes(1, 2)
     if count and by_lag.any():
         recent = data.bjd[-_RECENT:]
-        own = _looked_up(by_lag, recent[:, None] - recent)
+        own = _looked_up(by_lag, recent[:, None] - recent) * past_band[:, :, None] * past_band[:, None]
         own[:, range(len(recent)), range(len(recent))] += variance[:, -_RECENT:]
         sizes, axes = np.linalg.eigh(own)
         # The table is rough at long lags, but no direction can have less than the white noise.
         inverse = axes.swapaxes(1, 2) / np.sqrt(np.maximum(sizes, variance.min(axis=1)[:, None]))[..., None]
-        explained = inverse @ _looked_up(by_lag, recent[:, None] - bjd)
+        explained = inverse @ (
+            _looked_up(by_lag, recent[:, None] - bjd) * (past_band * coming_band)[..., None]
+        )
         slopes = slopes - past[..., -_RECENT:] @ inverse.swapaxes(1, 2) @ explained
     star = Linearised(
         slopes=slopes,
         nuisances=nuisances,
         quantities=np.empty((len(samples), 0, columns.shape[1])),
         jitter=jitter_of(posterior, samples, names.tolist())[:, which],
-        by_lag=by_lag,
+        by_lag=by_lag * coming_band**2,
         explained=explained,
     )
     return star, precision_root(np.broadcast_to(precision, (len(samples), *precision.shape[-2:])))
@@ -200,7 +210,7 @@ def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[F
     """
     data, activity, variance = posterior.data, posterior.priors.activity, _white_variance(posterior, samples)
     if samples.noise:
-        times = kalman.timetable(data.bjd - data.middle, samples.noise.model.in_run(data.bjd))
+        times = samples.noise.model.timetable(data.bjd, data.instrument, data.middle)
         spare = ((0, 0), (0, 0), (0, -columns.shape[1] % WIDTH))
         white, terms = np.ascontiguousarray(np.pad(columns.swapaxes(1, 2), spare)), samples.noise.terms
         for draw, own in enumerate(white):

@@ -31,9 +31,14 @@ def noise_parameters(posterior: Posterior) -> list[NoiseParameter]:
     before, after = _named(model, x), _named(model, np.vstack([each.coordinates for each in draws]).T)
     found = [NoiseParameter(*key, before[key], after[key]) for key in before]
     slopes = model.slope_sigma(x) * rng.standard_normal(_PRIOR_DRAWS)
-    for regressor, values in zip(model.regressors, np.vstack([each.slopes for each in draws]).T, strict=True):
+    fitted = np.vstack([each.slopes for each in draws]).T
+    for regressor, values in zip(model.regressors, fitted, strict=False):
         name = f"{regressor.instrument} {indicator_name(regressor.name)}".strip()
         found.append(NoiseParameter(f"slope on {name}", "m/s per sigma", slopes, values))
+    if cycle := model.cycle:
+        (mean, sigma), name = cycle.slope, f"cycle's slope on the smoothed {indicator_name(cycle.indicator)}"
+        prior = rng.normal(mean, sigma, _PRIOR_DRAWS) if sigma else slopes
+        found.append(NoiseParameter(name, "m/s per sigma", prior, mean + fitted[-1]))
     return found
 
 
@@ -48,6 +53,8 @@ def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
         ("granulation", "m/s"): terms[kalman.SHORT],
         ("granulation's timescale", "d"): 1 / terms[kalman.SHORT_RATE],
     }
+    if model.two_bands:
+        named["activity in the infrared over the optical", ""] = 1 + terms[kalman.IN_INFRARED]
     return named | ({("noise of dense runs", "m/s"): terms[kalman.IN_RUN]} if model.runs else {})
 
 

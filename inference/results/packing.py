@@ -10,12 +10,13 @@ import numpy as np
 
 from inference.model import priors as laws
 from inference.model.astrometry import ProperMotions, SkyDraws
+from inference.model.cycle import Cycle
 from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.noise import NOISE_FIELDS, NoiseDraws, NoiseModel, RotationLaw, learns_noise
 from inference.model.priors import Priors
 from inference.model.samples import FIELDS, ORBIT_FIELDS, Samples
-from inference.model.star import Levels
+from inference.model.star import ActivityPriors, AmplitudePrior, TimescalePrior
 from inference.model.velocities import Velocities
 from inference.results.posterior import Model, Posterior
 from inference.results.signals import Signal
@@ -55,8 +56,9 @@ def pack(posterior: Posterior) -> bytes:
             "regressors": regressors,
             "runs": noise.runs,
             "transits": noise.transits,
-            "levels": noise.levels,
-            "factors": noise.factors,
+            "priors": noise.priors,
+            "cycle": noise.cycle and astuple(noise.cycle),
+            "two_bands": noise.two_bands,
             "lasting": noise.lasting,
             "drift": noise.drift and astuple(noise.drift),
         }
@@ -76,7 +78,7 @@ def pack(posterior: Posterior) -> bytes:
     buffer = io.BytesIO()
     np.savez(
         buffer,
-        header=np.frombuffer(json.dumps(header, default=np.generic.item).encode(), dtype=np.uint8),
+        header=np.frombuffer(json.dumps(header, default=lambda x: x.tolist()).encode(), dtype=np.uint8),
         **arrays,
     )
     return buffer.getvalue()
@@ -144,12 +146,30 @@ def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:
     rotation = RotationLaw(arrays["rotation_edges"], arrays["rotation_shares"], tuple(entry["seen_in"]))
     regressors = tuple(Regressor(*each) for each in entry["regressors"])
     runs, transits = (tuple((first, last) for first, last in entry[name]) for name in ("runs", "transits"))
-    # The defaults are what the noise was before it had these parts.
-    entry = {"levels": (), "factors": (1.0, 1.0), "lasting": None, "drift": None} | entry
-    levels, drift = Levels(*entry["levels"]), entry["drift"] and Drift(*entry["drift"])
+    *amplitudes, short_time, long_time = entry.get("priors") or _early_noise_priors(entry)
+    priors = [
+        *(AmplitudePrior(*each) for each in amplitudes),
+        *(TimescalePrior(*short_time), TimescalePrior(*long_time)),
+    ]
+    drift, cycle = entry.get("drift"), entry.get("cycle")
     return NoiseModel(
-        rotation, regressors, runs, transits, levels, tuple(entry["factors"]), entry["lasting"], drift
+        rotation,
+        regressors,
+        runs,
+        transits,
+        ActivityPriors._make(priors),
+        lasting=entry.get("lasting"),
+        drift=drift and Drift(*drift),
+        cycle=cycle and Cycle(cycle[0], np.array(cycle[1]), np.array(cycle[2]), tuple(cycle[3])),
+        two_bands=entry.get("two_bands", False),
     )
+
+
+def _early_noise_priors(entry: dict[str, Any]) -> list[tuple[float, ...]]:
+    """Return the fields of `ActivityPriors` of releases 0.2 and 0.3, which did not store them."""
+    (short, long, spots), factors = entry.get("levels", (0, 0, 0)), entry.get("factors", (1, 1))
+    amplitudes = (0.7, 2.5, short), (1.6 * factors[0], 1.5, long), (0.7 * factors[1], 2.5, spots)
+    return [*amplitudes, (0.25, 1.0), (400, 1.1)]
 
 
 def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseModel | None) -> Model:

@@ -1,6 +1,6 @@
 """What each posterior draw expects a measurement to be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
 from inference.model import kalman
-from inference.model.noise import NoiseDraws
 from inference.model.priors import Activity, Priors
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
@@ -51,15 +50,17 @@ def predict_from(
 ) -> Prediction:
     times = np.array(bjd, dtype=float, ndmin=1)
     mean = samples.velocity(times)
+    latest = data.instrument[-1] if len(data) else ""
+    name = latest if instrument is None else instrument
     if len(data):
-        column = data.instruments.index(instrument if instrument in data.instruments else data.instrument[-1])
+        column = data.instruments.index(name if name in data.instruments else latest)
         mean += samples.offset[:, column]
         jitter = samples.jitter[:, column]
     else:
         jitter = priors.jitter.draw(len(samples), np.random.default_rng(0))
     variance = np.broadcast_to(jitter**2, mean.shape)
     if samples.noise:
-        shift, spread, covariance = _learned(samples.noise, data, priors, samples, times)
+        shift, spread, covariance = _learned(data, priors, samples, times, [name] * len(times))
     elif priors.activity:
         shift, spread, covariance = _given(priors.activity, data, samples, times)
     else:
@@ -76,7 +77,7 @@ def activity_at_measurements(posterior: Posterior, samples: Samples) -> Floats:
     """Measurements × draws: the star's own part of each velocity, with what its indicators account for."""
     data, noise = posterior.data, samples.noise
     if noise:
-        return noise.indicated(data) + _learned(noise, data, posterior.priors, samples, data.bjd)[0]
+        return noise.indicated(data) + _learned(data, posterior.priors, samples, data.bjd, data.instrument)[0]
     if posterior.priors.activity:
         return _given(posterior.priors.activity, data, samples, data.bjd)[0]
     return np.zeros((len(data), len(samples)))
@@ -100,12 +101,14 @@ def _corrected(data: Velocities, samples: Samples) -> Floats:
 
 
 def _learned(
-    noise: NoiseDraws, data: Velocities, priors: Priors, samples: Samples, times: Floats
+    data: Velocities, priors: Priors, samples: Samples, times: Floats, instrument: Sequence[str]
 ) -> tuple[Floats, Floats, Covariance]:
     """The learned activity's mean, variance and covariance, given each draw's residuals."""
+    noise = samples.noise
+    assert noise
     bjd, terms, seen = np.append(data.bjd, times), noise.terms, len(data)
-    order, in_run = np.argsort(bjd, kind="stable"), noise.model.in_run(bjd)
-    table = kalman.timetable(bjd[order] - data.middle, in_run[order])
+    order, names = np.argsort(bjd, kind="stable"), [*data.instrument, *instrument]
+    table = noise.model.timetable(bjd[order], [names[row] for row in order], data.middle)
     white = np.full((len(bjd), len(samples)), kalman.UNSEEN)
     white[:seen] = noise.model.variance(data, priors)[:, None] + samples.jitter.T[data.instrument_index] ** 2
     white, asked = white[order], np.argsort(order)[seen:]
@@ -115,7 +118,7 @@ def _learned(
         return mean[asked], variance[asked]
 
     def covariance(row: int) -> Floats:
-        before = kalman.covariance(bjd - times[row], terms, in_run, in_run[seen + row])
+        before = kalman.covariance(table, table[asked[row]], terms)[np.argsort(order)]
         return before[seen:] - given(before[:seen])[0]
 
     return *given(_corrected(data, samples)), covariance

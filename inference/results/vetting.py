@@ -38,12 +38,8 @@ _HARMONICS = (("", 1), ("half of ", 1), ("a third of ", 0.4), ("a quarter of ", 
 _MANY_TURNS, _CLEAR_OF_SPOTS, _FAR_ABOVE_SPOTS = 25, 1.5, 8
 # In m/s × days: K times the rotation period, that the spots' prior passes once in two hundred.
 _STRONGEST_SPOTS = 350
-# A signal below this K is activity if it is this well correlated with an indicator, over this many nights.
-_STRONGEST_ACTIVITY, _LEAST_CORRELATION, _FEWEST_NIGHTS = 30, 0.5, 12
-# Noise gives a squared correlation times the nights of this, plus this for each column, once in a thousand.
-_BY_CHANCE, _BY_CHANCE_EACH = 7.8, 3
-# A magnetic cycle is longer than this many days. A shorter period must repeat this often in an indicator.
-_SHORTEST_CYCLE, _FEWEST_CYCLES = 300, 3
+# A period that an indicator shares is taken for rotation up to this K in m/s, and this many days.
+_STRONGEST_ACTIVITY, _SLOWEST_ROTATION = 30, 300
 # Tellurics, the detector and the barycentric correction make signals at these periods, up to this K.
 _INSTRUMENTAL_PERIODS = {"a day": 1.0, "a sidereal day": 0.99727, "half a year": YEAR / 2, "a year": YEAR}
 _STRONGEST_INSTRUMENTAL = 5
@@ -88,7 +84,7 @@ class Vetting:
         elif self.on_sky:  # neither spots nor a spectrograph can move a star so far on the sky
             doubts = [*improbable, *self._astrometric()]
         else:
-            doubts = [*self._cycle(), *self._rotation(), *self._in_an_indicator(), *improbable]
+            doubts = [*self._rotation(), *self._in_an_indicator(), *improbable]
             doubts += [*self._few_nights(), *self._instrumental(), *self._dynamical(every)]
         return (*self._star(), *doubts) or (Ground("secure", "planet", f"{self.name} is secure"),)
 
@@ -200,33 +196,24 @@ class Vetting:
             words += f"; its rise of {yearly:.2g} m/s a year may be a nearby star's perspective acceleration"
         return Ground("open_period", "drift", words)
 
-    def _cycle(self) -> Iterator[Ground]:
-        if self.period >= _SHORTEST_CYCLE:
-            for name in self._followed_by(self._curve[:, None]):
-                words = f"{self.name} follows the star's {name}: its magnetic cycle"
-                yield Ground("indicator", "activity", words)
-
     def _in_an_indicator(self) -> Iterator[Ground]:
-        """Test whether an indicator has the same period. Spots move it out of step, so any phase counts."""
-        if self.period < min(_SHORTEST_CYCLE, self.data.baseline / _FEWEST_CYCLES):
-            angle = 2 * np.pi * (self.data.bjd - self.data.middle) / self.period
-            for name in self._followed_by(np.column_stack([np.cos(angle), np.sin(angle)])):
-                yield Ground("indicator", "activity", f"{self.name} is also a period of the star's {name}")
-
-    def _followed_by(self, curves: Floats) -> Iterator[str]:
-        """The indicators that these columns account for well, and better than they could by chance."""
-        model = self.posterior.noise_model
-        if model is None or self.k > _STRONGEST_ACTIVITY:
+        """Test whether an indicator repeats, at any phase, with a period that could be the rotation."""
+        model, data = self.posterior.noise_model, self.data
+        if (
+            not model
+            or self.k > _STRONGEST_ACTIVITY
+            or self.period > min(_SLOWEST_ROTATION, data.baseline / 3)
+        ):
             return
-        for name, values in series(self.data, model.regressors).items():
+        angle = 2 * np.pi * (data.bjd - data.middle) / self.period
+        for name, values in series(data, model.regressors).items():
             known = np.isfinite(values)
-            nights = len(np.unique(self._night[known]))
-            if nights >= _FEWEST_NIGHTS:
-                design = np.column_stack([curves[known], np.ones(known.sum())])
-                fitted = design @ np.linalg.lstsq(design, values[known])[0]
-                needed = max(_LEAST_CORRELATION**2, (_BY_CHANCE + curves.shape[1] * _BY_CHANCE_EACH) / nights)
-                if fitted.var() > needed * values[known].var():
-                    yield indicator_name(name)
+            design = np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(data))])[known]
+            explained = (design @ np.linalg.lstsq(design, values[known])[0]).var() / values[known].var()
+            # Noise explains 14 / nights of the variance once in a thousand.
+            if explained > max(0.25, 14 / len(np.unique(self._night[known]))):
+                words = f"{self.name} is also a period of the star's {indicator_name(name)}"
+                yield Ground("indicator", "activity", words)
 
     def _rotation(self) -> Iterator[Ground]:
         """Test whether the period is the rotation's, a harmonic or a daily alias, at a K that spots reach."""

@@ -134,9 +134,8 @@ class Sampler:
 
     def gather(self, chains: Chains, count: int) -> tuple[Chains, Diagnosis]:
         """`count` draws from fewer chains that have converged, by taking each again after every turn."""
-        states = [chains.population]
-        while len(states) * len(chains.family) < count:
-            states.append(self.move(states[-1], 1))
+        turn, more = len(self._turn), -(-count // len(chains.family)) - 1
+        states = [chains.population, *islice(self.sweeps(chains.population), turn - 1, more * turn, turn)]
         order = self.rng.permutation(len(states) * len(chains.family))[:count]
         population, family = Population.joined(states).take(order), np.tile(chains.family, len(states))[order]
         return Chains(population, family), diagnose(self._watched(population), family)
@@ -153,7 +152,7 @@ class Sampler:
                 *lengths,
                 x[space.jitters],
                 x[space.sky],
-                x[space.noise][list(AMPLITUDES) if self.density.likelihood.noise_size else []],
+                x[space.noise][[*AMPLITUDES] if self.density.likelihood.noise_size else []],
                 population.log_density,
             ]
         )

@@ -24,8 +24,9 @@ class Diagnosis:
         return self.ess >= chains / 10 and self.rhat < 1 + max(0.05, 200 / chains)
 
 
-def effective_families(family: Integers) -> float:
-    return float(len(family) ** 2 / (np.bincount(family) ** 2).sum())
+def is_diverse(family: Integers) -> bool:
+    """Return whether the chains are worth five equal families, the fewest that R-hat can compare."""
+    return bool(len(family) ** 2 >= 5 * (np.bincount(family) ** 2).sum())
 
 
 def diagnose(quantities: Floats, family: Integers) -> Diagnosis:

@@ -26,7 +26,7 @@ from inference.search.suspects import suspects
 _TRIAL_WORK, _SCAN_WORK, _CLIMB_WORK = 3e6, 3e7, 1e6
 _FEWEST_TRIALS, _MOST_ROUNDS = 5000, 4
 # Under learned noise many modes differ in the noise alone, and fewer are worth a scan.
-_NOISY_SYSTEMS = 3
+_NOISY_SYSTEMS = 2
 # A planet that is taken out of the spots is tried with this many rotation periods.
 _ROTATIONS = 2
 # This many orbits are tried in place of a drift.
@@ -74,7 +74,7 @@ def search(
             modes = modes.joined(scanner.scan_beneath_noise(scanner.noise, systems[:, :1], last))
     modes = scanner.settle_noise(scanner.with_other_periods(modes))
     for _ in range(_MOST_ROUNDS if last > 0 or (last == 0 and (smaller is None or scanner.noise)) else 0):
-        leaders = modes.x[: max(scanner.scans // (last + 1), 1)]
+        leaders = modes.x[: 1 if scanner.noise else max(scanner.scans // (last + 1), 1)]
         best = modes.log_mass[0]
         modes = modes.joined(scanner.scan([(x, j) for x in leaders for j in range(last + 1)]))
         if modes.log_mass[0] < best + _PROGRESS:
@@ -161,7 +161,7 @@ class _Scanner:
         each, likelihood = max(2 * self.starts // len(systems), 4), self.density.likelihood
         found = [
             self._replacements(likelihood, system[:, None], planet, each, rank)
-            for rank, (system, planet) in enumerate(systems, start=1)
+            for rank, (system, planet) in enumerate(systems, start=3 if self.noise else 1)
         ]
         return climb(self.density, self._best(np.hstack(found), self.starts), self.tick)
 

@@ -12,6 +12,7 @@ from inference.model.noise import (
     ROTATION,
     SHAPE,
     SPOTS,
+    is_infrared,
 )
 from inference.orbits.kernel import Floats
 
@@ -33,9 +34,9 @@ class NoiseStarts:
         x = x.copy()
         noise = x[self.space.noise]
         for term in AMPLITUDES:
-            below_zero = np.minimum(self.model.excess(noise, term), 0)
-            self.model.set_amplitude(noise, term, factor * self.model.amplitude(noise, term))
-            noise[term] += below_zero
+            before, amplitude = noise[term].copy(), self.model.amplitude(noise, term)
+            self.model.set_amplitude(noise, term, factor * amplitude)
+            noise[term] = np.where(amplitude > 0, noise[term], before)
         return x
 
     def whitened(self, x: Floats) -> Floats:
@@ -43,7 +44,8 @@ class NoiseStarts:
         x, total = x.copy(), self._variance(x)
         x[self.space.jitters] = 0.5 * np.log(total)
         for term in AMPLITUDES:
-            self.model.set_amplitude(x[self.space.noise], term, 0.15 * np.sqrt(total.min(axis=0)))
+            share = 0 if term == SPOTS else 0.15
+            self.model.set_amplitude(x[self.space.noise], term, share * np.sqrt(total.min(axis=0)))
         return x
 
     def spotless(self, point: Floats) -> Floats | None:
@@ -85,7 +87,12 @@ class NoiseStarts:
         """With the best few rotation periods, one in each column. A rotation has many false peaks."""
         law, trials = self.model.rotation, []
         periods = law.coordinate(np.exp(law.edges[1:-1]))
-        speed = np.sqrt(self._variance(point).min() + self.likelihood.typical_variance.min() / 4)
+        speeds = np.sqrt(self._variance(point)[:, 0] + self.likelihood.typical_variance.min() / 4)
+        speed = speeds.min()
+        if self.model.two_bands:  # the activity may be all of the optical noise, with less in the infrared
+            infrared, point = is_infrared(self.likelihood.data.instruments), point.copy()
+            speed = speeds[~infrared].min()
+            point[self.space.noise][self.model.infrared_row] = min(speeds[infrared].min() / speed, 2) - 1
         for share, decay, shape in _TRIAL_SPOTS:
             rest = np.sqrt(1 - share**2)
             trial = np.repeat(self.rescaled(point, rest), len(periods), axis=1)

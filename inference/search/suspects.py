@@ -61,7 +61,7 @@ def _ranked_residuals(
     groups = [
         (_VISIT_SHARE * max(plain[rows].min(), -plain[rows].max()), rows)
         for rows in visits(data)
-        if len(rows) > 1 and not likelihood.model.in_run(data.bjd[rows]).any()
+        if len(rows) > 1 and not likelihood.times[rows, kalman.RUN].any()
     ]
     points = [(abs(alone[row]), np.array([row])) for row in np.argsort(-np.abs(alone))[:_MOST_SUSPECTS]]
     return sorted(groups, key=lambda each: -each[0]), points

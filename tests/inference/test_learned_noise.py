@@ -14,10 +14,9 @@ from benchmarks.transit_sequence import k_of, star_with_sequence
 from inference import Activity, Fixed, Normal, PlanetPrior, Priors, Velocities, fit, summarize
 from inference.model.density import ModelDensity
 from inference.model.learned_likelihood import LearnedLikelihood
-from inference.model.noise import LONG, NoiseModel, RotationLaw, dense_runs
+from inference.model.noise import NoiseModel, RotationLaw, dense_runs
 from inference.results.packing import fingerprint, pack, unpack
 from inference.results.signals import stellar_companion
-from inference.rotation import noise_model
 from inference.sampling.proposals import SystemProposal
 from planner.simulation.spots import draw_spots
 
@@ -235,15 +234,27 @@ def test_a_series_that_has_grown_long_enough_to_drift_is_searched_afresh(rng):
     assert warm == [True, False]
 
 
-def test_the_calcium_lines_move_the_cycles_prior_both_ways(rng):
-    data, sizes = measure([], 60, rng, days=3000), []
-    for cycle in (0, 0.02):
-        s_index = rng.normal(0.17, 0.001, 60) + cycle * np.sin(data.bjd / 400)
-        seen = Velocities(data.bjd, data.rv, data.error, None, {"s_index": s_index})
-        model = noise_model(seen, Priors(), rng, lambda: None)
-        sizes.append(model.amplitude(np.full((model.size, 1), 2.0), LONG).item())
-    usual = NoiseModel(RotationLaw.of(None)).amplitude(np.full((8, 1), 2.0), LONG).item()
-    assert 3 * sizes[0] < usual < sizes[1] / 1.3
+@pytest.mark.parametrize(("k", "swing", "planets"), [(5, 0.025, 0), (28, -0.003, 1)])
+def test_a_cycle_moves_the_velocity_with_its_index_and_no_further_than_its_swing_allows(
+    k, swing, planets, rng
+):
+    orbit = Orbit(2200, k)
+    data = measure([orbit], 70, rng, days=6000)
+    s_index = rng.normal(0.17, 0.005, 70) + swing * velocity(orbit, data.bjd) / k
+    seen = Velocities(data.bjd, data.rv, data.error, None, {"s_index": s_index})
+    summary = summarize(unpack(pack(quick(seen, max_planets=1))))
+    assert periods(summary) == pytest.approx([2200] * planets, rel=0.05)
+
+
+def test_spots_that_only_the_optical_instrument_sees_are_found(shared_data):
+    path = shared_data.parent / "faults/open/stars/HD9600_one_spotted.csv"
+    _, bjd, rv, error, instrument = np.loadtxt(path, str, delimiter=",", skiprows=1).T
+    data = Velocities(bjd.astype(float), rv.astype(float), error.astype(float), instrument)
+    summary = summarize(unpack(pack(quick(data, max_planets=1))))
+    assert summary["noise"]["probability"] > 0.99
+    assert summary["noise"]["amplitude"]["median"] == pytest.approx(10, rel=0.3)
+    assert summary["noise"]["rotation"]["median"] == pytest.approx(13.1, rel=0.05)
+    assert summary["instruments"]["HARPS"]["jitter"]["median"] < 3
 
 
 def test_smooth_spots_cost_a_transiting_planet_little_precision():

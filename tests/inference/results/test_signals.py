@@ -97,15 +97,6 @@ def test_a_period_at_the_rotation_is_activity_unless_it_is_told_apart(period, k,
     assert signal.status == ("planet" if "secure" in reason else "activity")
 
 
-@pytest.mark.parametrize(("cycle", "status"), [(2000, "activity"), (430, "planet")])
-def test_a_long_period_that_follows_an_indicator_is_the_cycle(cycle, status):
-    bjd = BJD[30] + 12 * (BJD - BJD[30])
-    indicators = {"s_index": np.cos(2 * np.pi * (bjd - BJD[30]) / cycle)}
-    regressors = choose_regressors(posterior(bjd=bjd, indicators=indicators).data)
-    star = posterior(model([(2000, 6, 0)], noise=spots(25, 1, regressors)), bjd=bjd, indicators=indicators)
-    assert verdicts(star) == [(status, 1.0)]
-
-
 @pytest.mark.parametrize(("k", "status"), [(5, "activity"), (55, "planet")])
 def test_an_orbit_that_has_taken_over_a_known_rotation_is_still_activity(k, status):
     star = posterior(model([(25.2, k, 0)], noise=spots(25, 0.01)), priors=Priors(rotation=Normal(25, 0.1)))
@@ -118,14 +109,6 @@ def test_a_period_that_an_indicator_shares_at_any_phase_is_activity(own, status)
     regressors = choose_regressors(posterior(indicators=indicators).data)
     star = posterior(model([(11, 6, 0)], noise=spots(60, 1, regressors)), indicators=indicators)
     assert verdicts(star) == [(status, 1.0)]
-
-
-def test_an_indicator_of_a_few_nights_cannot_call_a_planet_the_cycle():
-    bjd = (BJD[::19, None] + 0.001 * np.arange(5)).ravel()
-    indicators = {"s_index": np.cos(2 * np.pi * (bjd - BJD[30]) / 310)}
-    regressors = choose_regressors(posterior(bjd=bjd, indicators=indicators).data)
-    star = posterior(model([(310, 20, 0)], noise=spots(25, 1, regressors)), bjd=bjd, indicators=indicators)
-    assert [status for status, _ in verdicts(star)] in (["planet"], ["candidate"])
 
 
 def test_a_listed_period_is_no_signal_until_the_data_favour_it():
