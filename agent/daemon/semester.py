@@ -77,7 +77,10 @@ def plan_with_posteriors(
     show: ShowProgress | None = None,
     hours: Sequence[float] = (),
 ) -> tuple[Document, dict[str, bytes]]:
-    """A fresh plan as in `semester_for`, and the packed posterior of each star to which it gives a visit."""
+    """A fresh plan as in `semester_for`, and the packed posterior of each star to which it gives a visit.
+
+    A star whose fit or forecast has failed has an empty one.
+    """
     _warn_of_inbox(folder)
     with scratch_database() as db:
         copy_tables(folder, db, _TABLES)
@@ -158,7 +161,9 @@ def _plan(
         }
     visited = {row["target"] for row in plan["targets"] if row["visits"]}
     return plan, {
-        one.name: store.packed(one.fingerprint or "") for one in roster.stars if one.name in visited
+        one.name: b"" if one.problem else store.packed(one.fingerprint or "")
+        for one in roster.stars
+        if one.name in visited or one.problem
     }
 
 

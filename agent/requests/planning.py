@@ -91,10 +91,11 @@ def plan_requests(
         hours = award.hours - sum(one.request.hours for one in own if one.state == "executed")
         hours = min(hours, unspent[telescope.name, award.first.isoformat()])
         hours = max(hours - sum(one.hours for one in waiting if one not in sent), 0)
-        found = []
+        found = [one for one in sent if posteriors.get(one.target) == b""]  # a failed fit withdraws nothing
         for name, planned in _planned_nights(plan, telescope, *nights).items():
-            star = unpack(posteriors[name]), programme.targets[name]
-            found += star_requests(*star, telescope, planned, nights, now=after, sent=sent, marks=marks)
+            if posteriors[name]:
+                star = unpack(posteriors[name]), programme.targets[name]
+                found += star_requests(*star, telescope, planned, nights, now=after, sent=sent, marks=marks)
         requests += within_hours(found, hours)
         total += hours
     return RequestPlan(max([first, *(award.first for award in awards[:1])]), last, requests, total)
@@ -139,9 +140,11 @@ def tonights_requests(programme: Programme, sent: Sequence[Request], now: dateti
     if not (queue and queue.covers(now) and queue.start and queue.end):
         raise ServiceError("visitor mode takes tonight's timeline, and there is none: `rvqueue run` makes it")
     requests, unused = [], list(sent)
-    for visit in (visit for visit in queue.timeline if visit.end > now):
+    for visit in (visit for visit in queue.timeline if visit.end > now and visit.target in programme.targets):
         wanted = Request(
             target=visit.target,
+            ra=programme.targets[visit.target].ra,
+            dec=programme.targets[visit.target].dec,
             exposure_s=visit.exposure_s * visit.n_exp,
             n_exp=visit.n_exp,
             duration_s=(visit.end - visit.start).total_seconds() + programme.telescope.instrument.overhead_s,

@@ -56,6 +56,8 @@ def star_requests(
 
     blank = Request(
         target=target.name,
+        ra=target.ra,
+        dec=target.dec,
         exposure_s=telescope.instrument.exposure_for(target),
         n_exp=target.n_exp,
         duration_s=telescope.instrument.visit_s(target),
@@ -63,9 +65,7 @@ def star_requests(
         min_gap_days=max(least_gap(target) / DAY_S, (target.min_gap_nights or 1) - 0.5),
     )
     midnights = [(telescope.site.noon(night) + timedelta(hours=12)).timestamp() for night in planned]
-    return choose_requests(
-        blank, grid, design_at, midnights, [one for one in sent if one.target == target.name]
-    )
+    return choose_requests(blank, grid, design_at, midnights, sent)
 
 
 def within_hours(requests: Iterable[Request], hours: float) -> list[Request]:

@@ -12,6 +12,8 @@ class Request:
     """Visits to one star. Each window, in POSIX seconds, holds a whole visit with the star in its limits."""
 
     target: str
+    ra: float = 0  # degrees, as the star was listed when the request was made
+    dec: float = 0
     exposure_s: float  # of a whole visit
     n_exp: int = 1
     duration_s: float  # of a visit with its overheads, as it is charged to the award

@@ -49,6 +49,7 @@ def choose_requests(
     if not planned or not grid.up.any():
         return []
     sampled = _SampledDesign(grid, design_at)
+    sent = [one for one in sent if _observes_alike(one, blank)]
     visits = _place(grid, sampled, sorted(planned), sent)
     for visit, values in zip(visits, sampled.leave_one_out([one.cells for one in visits]), strict=True):
         visit.values = values
@@ -67,6 +68,12 @@ def choose_requests(
         replace(visit.sent or replace(blank, windows=grid.spans(visit.cells)), phase_group=group)
         for visit, group in zip(visits, _phase_groups(visits), strict=True)
     ]
+
+
+def _observes_alike(sent: Request, new: Request) -> bool:
+    """Whether two requests have the same star, at the same place, and much the same exposure."""
+    same_star = (sent.target, sent.ra, sent.dec) == (new.target, new.ra, new.dec)
+    return same_star and KEEP_SHARE < sent.exposure_s / new.exposure_s < 1 / KEEP_SHARE
 
 
 class _SampledDesign:
