@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from benchmarks.observatories import drop
 from benchmarks.reading import fits_file
 from benchmarks.simulated_astrometry import as_octofitter, transits
 from tests.agent.measurements.formats.test_public_shapes import ROWS
@@ -108,7 +109,7 @@ def test_every_unused_column_is_named_by_read_and_in_the_arrival_s_note(read, fo
     notes = read(text, name="HD2.dat").json()["notes"]
     named = {note.rpartition(": ")[2] for note in notes if not note.startswith("read as")}
     assert named >= {"'rv_sky'", "'drift'", "'moon', column 9"}
-    (folder.inbox / "HD2.dat").write_text(text)
+    drop(folder, "HD2.dat", text)
     assert rvqueue("run", folder.root, "--once").returncode == 0
     assert "not used: 'moon', column 9" in rvqueue("status", folder.root, "--json").stdout
 
@@ -177,3 +178,12 @@ def test_astrometry_is_refused_for_a_star_that_is_listed_with_another_id(read, f
 def test_a_near_fast_star_s_perspective_acceleration_is_no_companion(shared_data, rvqueue):
     file = shared_data.parent / "faults/open/astrometry/gaia_near_fast.csv"
     assert rvqueue("fit", file, "--mass", 0.4, "--json").json()["planets"] == []
+
+
+def test_a_download_with_fewer_transits_than_the_one_it_replaces_is_a_warning(folder, rvqueue):
+    whole = as_octofitter(SCANS, "7")
+    for name, text in (("HD2.csv", whole), ("HD2_again.csv", "".join(whole.splitlines(keepends=True)[:31]))):
+        drop(folder, name, text)
+        assert rvqueue("run", folder.root, "--once").returncode == 0
+        caveats = rvqueue("status", folder.root, "--json").json()["caveats"]
+        assert any(each["warning"] and "cut short" in each["text"] for each in caveats) == (text != whole)
