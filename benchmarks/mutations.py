@@ -1,6 +1,6 @@
 """Can the tests fail? Each small mistake below is made in a copy of the source, and its nearest tests run.
 
-    python -m benchmarks.mutations [verdict] [offset] [goal] [price]
+    python -m benchmarks.mutations [verdict] [offset] [goal] [price] [request]
 
 When a rule is rewritten, write its mutation again: one that no longer applies is a miss.
 """
@@ -24,6 +24,14 @@ PRICES = (
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
+    ("request", "agent/requests/reconciliation.py", "agent/requests/test_portal.py -k 'kill or at_work'"): [
+        ("id=hashlib.sha256(request.name.encode()).hexdigest()[:12],", ""),
+        ("sleep(max(connection.TIMEOUT_S + 1 - age_s, 0))", "pass"),
+    ],
+    ("request", "planner/requests/visits.py", "planner/requests"): [
+        ("own < KEEP_SHARE * best", "own < best"),
+        ("self.given(design, visits[half:])", "design"),
+    ],
     ("verdict", "inference/results/signals.py", SIGNALS): [
         ("SECURE = 0.99\n", "SECURE = 0.95\n"),
         ("(0.5 if loose else 1)", "1"),

@@ -55,11 +55,12 @@ class Campaign:
         return self.telescope.site.night_of(datetime.fromtimestamp(seconds, UTC))
 
     def plan(self, night):
-        telescopes, rng = {"": self.telescope}, rng_for(self.seed, "plan")
-        for posterior, target in zip(self.posteriors, self.targets, strict=True):
+        telescopes = {"": self.telescope}
+        for number, (posterior, target) in enumerate(zip(self.posteriors, self.targets, strict=True)):
             if target.name not in self.forecasts or not self.forecasts[target.name].serves(night):
+                rng = rng_for(self.seed, "forecast", number)
                 self.forecasts[target.name] = forecast_star(posterior, target, telescopes, night, rng=rng)
-        return plan_semester(self.targets, self.forecasts, telescopes, night, rng=rng)
+        return plan_semester(self.targets, self.forecasts, telescopes, night, rng=rng_for(self.seed, "plan"))
 
     def observe(self, visits):
         """Simulate the visits, each a star's number and a POSIX time, and fit those stars again."""
@@ -121,12 +122,13 @@ def by_requests(campaign, every):
 
 
 def by_exact_times(campaign):
-    """The daemon's own timeline on each clear night, with each velocity fitted before the next."""
-    telescope, rng = campaign.telescope, rng_for(campaign.seed, "night")
+    """The daemon's own timeline on each clear night that is wanted, with a fit after each."""
+    telescope, rng, due = campaign.telescope, rng_for(campaign.seed, "night"), NIGHTS[0]
     for night in sorted(campaign.clear):
-        if not campaign.left:
-            break
+        if not campaign.left or night < due:
+            continue
         plan = campaign.plan(night)
+        due = min([night + timedelta(days=7), *(row.night for row in plan.nights if row.visits)])
         wanted = {visits.target for row in plan.nights if row.night == night for visits in row.visits}
         offers = {
             number: (target, appraise(campaign.posteriors[number], target, telescope, night, rng=rng))

@@ -65,7 +65,7 @@ class Session(requests.Session):
         except requests.RequestException as error:
             raise self.failure(f"did not answer ({type(error).__name__})") from None
         status = answer.status_code
-        if status in (401, 403):
+        if status == 401 or (status == 403 and method == "GET"):
             raise InputError(f"{self.url} refuses the token in {self._token_file}: put a valid one there")
         if status == 429:
             raise self.failure("takes no more calls for now, as its daily limit is reached")

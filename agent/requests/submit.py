@@ -11,7 +11,7 @@ from requests import JSONDecodeError
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.words import counted
-from agent.requests.connection import Session
+from agent.requests.connection import Refusal, Session
 from agent.requests.eso import Phase2
 from agent.requests.planning import Programme, plan_requests, tonights_requests
 from agent.requests.portal import Portal, portal_template
@@ -26,6 +26,8 @@ def submit(programme: Programme, token_file: Path, say: Callable[[str], None], *
         run = Reconciliation(programme.folder, programme.telescope.name, table.proposal, queue, say, act=act)
         try:
             run.follow(programme.targets)
+        except Refusal as refusal:
+            raise InputError(f"{table.url} answers {str(refusal)!r}: check `url` in [requests]") from None
         except (KeyError, TypeError, JSONDecodeError):
             raise ServiceError(f"{table.url} gave an answer that cannot be understood: check `url`") from None
         if queue.frozen:

@@ -51,8 +51,8 @@ class NightGrid:
             for n, own in zip(nights, ours, strict=True)
         ]
         longest = max((own[-1][1] - own[0][0] for own in ours if own), default=1)
-        starts: Floats = float(CELL_S) * (
-            np.ceil(np.divide(dusk, CELL_S))[:, None] + np.arange(ceil(longest / CELL_S))
+        starts = np.array(
+            [CELL_S * (ceil(one / CELL_S) + np.arange(longest / CELL_S)) for one in dusk], float
         )
         up = np.array([holds(own, row, row + CELL_S) for own, row in zip(ours, starts, strict=True)])
         up &= starts >= after

@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 import pytest
 import requests
+from filelock import FileLock
 
 from agent.requests.records import sent_requests
 from agent.store.marks import read_marks
@@ -185,6 +186,29 @@ def test_a_portal_that_times_out_ends_with_each_request_once(
     assert answered.wait(30)
     assert rvqueue("submit", folder.root, "--send").returncode == 0
     assert site.waiting() == once(*plan.wanted) and len(site.groups("CANCELED")) == (not accepted)
+
+
+def test_a_run_waits_for_a_portal_that_may_still_be_at_work(rvqueue, folder, site, plan, visit, monkeypatch):
+    plan.wanted, relay, late = [visit("alpha", 2)], site.answer, []
+
+    def gateway(*call):
+        if call[:2] == ("POST", "/api/requestgroups/") and not late:
+            late.append(call)
+            return 504, {}
+        return relay(*call)
+
+    site.answer = gateway
+    monkeypatch.setattr("agent.requests.reconciliation.sleep", lambda seconds: seconds and relay(*late[0]))
+    assert rvqueue("submit", folder.root, "--send").returncode == 1
+    assert "sent:" not in rvqueue("submit", folder.root, "--send").stdout
+    assert site.waiting() == once(*plan.wanted)
+
+
+def test_two_runs_cannot_send_at_once(rvqueue, folder, site, plan, visit):
+    plan.wanted = [visit("alpha", 2)]
+    with FileLock(folder.root / ".submit.lock"):
+        assert "another `rvqueue submit`" in rvqueue("submit", folder.root, "--send").stderr
+    assert not site.groups()
 
 
 def test_a_refused_request_is_explained_and_the_others_are_sent(rvqueue, folder, site, plan, visit):

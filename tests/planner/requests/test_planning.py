@@ -130,13 +130,13 @@ def test_sent_requests_stay_when_the_plan_moves_for_no_clear_gain(posterior):
     assert requested(posterior, [], sent=sent) == []
 
 
-def test_a_sent_request_is_replaced_if_it_teaches_little_or_breaks_a_limit(posterior):
+def test_a_sent_request_is_replaced_if_it_teaches_little_or_no_longer_fits_its_star(posterior):
     grid = NightGrid.of(TARGET, TELESCOPE, *NIGHTS, NOW)
     conjunctions = np.abs(np.sin(2 * np.pi * (orbit_time(TARGET, grid.starts) - START) / PERIOD)) < 0.3
     [good] = as_sent(requested(posterior, [20]))
     poor = replace(good, windows=grid.spans(grid.up & conjunctions))
     in_daylight = replace(good, windows=(*good.windows, (NOW + 59 * 86400, NOW + 59.9 * 86400)))
-    for bad in (poor, in_daylight):
+    for bad in (poor, in_daylight, replace(good, dec=-10.1), replace(good, exposure_s=60)):
         [new] = requested(posterior, [20], sent=[bad])
         assert not new.name
 
