@@ -45,9 +45,12 @@ def residuals_with_drift(data: Velocities, draws: Samples) -> Floats:
 
 
 def _indicators_and_outliers(posterior: Posterior) -> Floats:
-    """Columns × measurements: each regressor and suspect, times the posterior rms of its coefficient."""
+    """Return columns × measurements: each regressor times its prior sigma, and each suspect its rms shift."""
     data, noise = posterior.data, posterior.best.samples.noise
     if noise is None:
         return np.empty((0, len(data)))
     columns = np.column_stack([noise.model.columns(data), suspected(data, noise.suspects)])
-    return (columns * np.sqrt(np.mean(np.hstack([noise.slopes, noise.shifts]) ** 2, axis=0))).T
+    sizes = np.vstack(
+        [noise.model.linear_sigmas(noise.coordinates.T)[: noise.model.n_slopes], noise.shifts.T]
+    )
+    return (columns * np.sqrt(np.mean(sizes**2, axis=1))).T

@@ -38,6 +38,7 @@ class SignalChecks:
         left = residuals_with_drift(data, parts.draws).mean(axis=1)
         white, log_det = projected(posterior, parts.draws, left[None], none)
         noise = parts.draws.take([np.argmin(log_det + (white**2).sum(axis=(1, 2)))])
+        self._cycle = noise.noise.model.expected_cycle(data.bjd) if noise.noise else 0  # its prior mean
         self._whitened = lambda columns: projected(posterior, noise, columns, none)[0][0]
         nearest = (min(every, key=lambda window: abs(np.log(window.period / period))) for period in periods)
         orbits = [window.orbit.take(slice(None, None, len(window.orbit) // 64)) for window in nearest]
@@ -52,7 +53,7 @@ class SignalChecks:
 
     def _sizes(self, curves: Floats, prior_sigma: float) -> tuple[Floats, Floats]:
         """Return the curves' coefficients, each about 1 beforehand, and their covariance."""
-        white = self._whitened(np.vstack([self._rv - curves.sum(axis=0), curves]))
+        white = self._whitened(np.vstack([self._rv - self._cycle - curves.sum(axis=0), curves]))
         covariance = np.linalg.inv(white[1:] @ white[1:].T + np.eye(len(curves)) / prior_sigma**2)
         return 1 + covariance @ white[1:] @ white[0], covariance
 
@@ -73,7 +74,7 @@ class SignalChecks:
         `frequency` is a `frequency_grid`, cut into ranges at `starts`. Only each range's peak is worked out.
         """
         days, count = self.posterior.data.bjd - self.posterior.data.middle, len(values)
-        [y], blocks = self._whitened(values[None]), range(0, count, 500)
+        [y], blocks = self._whitened((values - self._cycle)[None]), range(0, count, 500)
         weighted = np.hstack([self._whitened(np.eye(min(500, count - i), count, i)) @ y for i in blocks])
         rough = np.abs(fourier_sums(days, weighted, frequency))
         peaks = np.array(
