@@ -64,7 +64,7 @@ MUTATIONS = {
     ],
     ("offset", "agent/measurements/merging/boundaries.py", ZERO_POINTS): [
         ("if spans_nights(groups[value])", "if groups[value]"),
-        ("frozenset(used) - boundary.rows not in found", "True"),
+        ("0 < len(boundary.rows) < len(used)", "boundary.rows"),
     ],
     ("offset", "inference/results/steps.py", "inference/results/test_steps.py"): [
         ("[0, 1] < _ANTICORRELATED", "[0, 1] < 1"),

@@ -27,7 +27,7 @@ def boundaries_of(label: str, used: list[Copy], upgrades: tuple[float, ...], fil
     """The distinct boundaries in one zero point's rows: at `upgrades` (JD), between `files` and codes."""
     found: dict[frozenset[Copy], Boundary] = {}
     for boundary in (*_at_upgrades(label, used, upgrades), *_between_groups(label, used, files)):
-        if 0 < len(boundary.rows) < len(used) and frozenset(used) - boundary.rows not in found:
+        if 0 < len(boundary.rows) < len(used):
             found.setdefault(boundary.rows, boundary)
     return list(found.values())
 

@@ -296,9 +296,10 @@ def test_the_same_exposures_whole_days_apart_raise_a_warning():
     assert warnings([replace(m, rv=-m.rv) for m in early], rows) == []
 
 
-def test_one_night_at_periastron_raises_no_warning():
-    night = [replace(ROWS[-1], bjd=ROWS[-1].bjd + 1 + i / 100, rv=400 + i) for i in range(4)]
-    assert warnings(ROWS, night) == warnings(*(moved(f, instrument="") for f in (ROWS, night))) == []
+@pytest.mark.parametrize("instrument", ["", "HARPS"])
+def test_one_night_at_periastron_gets_no_offset_and_no_step(instrument):
+    night = [replace(ROWS[-1], bjd=ROWS[-1].bjd + 1 + i / 100, rv=4000 + i) for i in range(4)]
+    assert levels(*(moved(file, instrument=instrument) for file in (ROWS, night))) == [28]
 
 
 def test_rows_with_no_instrument_beside_the_only_one_raise_a_question():
@@ -343,7 +344,7 @@ def test_a_table_across_an_upgrade_has_a_step_unless_the_user_settles_it():
     [step] = merge([ACROSS]).velocities().steps
     assert (step.name, step.rows.tolist()) == ("HARPS (before 2015-05-26)", [True] * 10 + [False] * 14)
     assert levels(moved(ACROSS, across_upgrades=True)) == levels(moved(ACROSS, zero_point="one")) == [24]
-    assert merge([moved(ACROSS, raw=True)]).velocities().steps == ()
+    assert merge([moved(ACROSS, raw=True)]).boundaries == ()
 
 
 def test_an_instrument_whose_name_gives_its_era_is_not_split_by_date():
