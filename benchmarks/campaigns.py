@@ -21,7 +21,16 @@ from planner.simulation.cases import CASES
 from planner.simulation.comparison import time_spent
 
 FIRST_SEED = 5000
-RELEASED = {}
+# The `score` of version 0.3.0 on each seed from FIRST_SEED. None of its 169 finished stars was wrong.
+RELEASED = {
+    "giants": (96, 104, 153, 84, 140),
+    "transits": (117, 135, 113, 120),
+    "hidden": (126, 219, 186),
+    "small": (129, 189, 77),
+    "spotted": (3, 5, 3),
+    "mixed": (9, 4, 7),
+    "candidates": (36, 42),
+}
 # For each case: its stars, its seeds, and its rival.
 RUNS = {
     "giants": (12, 5, BASELINES["curves differ"]),
