@@ -26,7 +26,7 @@ from benchmarks.real_stars import DATA
 
 FILES = {path.name.removesuffix("_KECK.vels"): path for path in sorted(DATA.glob("keck/velocities/*.vels"))}
 # Planets found in each part by release 0.3.0: with its default noise, and with white noise and five planets.
-EARLIER = {"used in development": (0, 0), "held out": (0, 0)}
+EARLIER = {"used in development": (33, 40), "held out": (34, 38)}
 
 
 def part_of(star):

@@ -23,6 +23,7 @@ _BUDGET = 2e6
 # data are cheap, and have hundreds of narrow modes that only many draws can weigh.
 _FIRST_DRAWS, _FIRST_WORK = (8, 32), 2400
 # Under learned noise, or where a likelihood costs more than this, fewer chains give several draws each.
+# Any other model of several planets has twice as many.
 _COSTLY, _FEW_CHAINS = 3000, 1024
 # Tempering and AAIS each give ln Z. If they differ by more than this, one of them has missed something.
 _DISAGREEMENT = 0.7
@@ -50,7 +51,8 @@ class ColdFit:
         self._tick, self._sweeps, self._runs = tick, 0, 0
         learned, space = density.likelihood.noise_size > 0, density.space
         self._count = min(count, _FEW_CHAINS) if in_passing else count
-        self._n_chains = min(count, _FEW_CHAINS) if learned or density.cost > _COSTLY else self._count
+        most = 2 * _FEW_CHAINS if len(space.planets) > 1 else count
+        self._n_chains = min(self._count, _FEW_CHAINS if learned or density.cost > _COSTLY else most)
         self._sampler = Sampler(self.density, found.planets, rng, self._counted, levels=4 if learned else 6)
         peaks, anything = found.modes.mixture(32), SystemProposal(self.density, found.planets)
         self._broad = Blend(((0.7, peaks), (0.3, anything)))
@@ -92,7 +94,8 @@ class ColdFit:
             return self.density.evaluate(x, sampler.rng).log_density
 
         guard = 0.5, Blend(((0.6, self.mixture), (0.4, self._broad)))
-        sizes = {"draws": 2 * count, "final_draws": 8 * count, "rounds": 3}
+        draws = 2 * min(count, 2 * _FEW_CHAINS)
+        sizes = {"draws": draws, "final_draws": 4 * draws, "rounds": 3}
         integral = aais(log_density, self.mixture, sampler.rng, enough=0.3, guard=guard, **sizes)
         log_weights = held_out.log_density - integral.proposal.log_density(held_out.x)
         log_z, error = bridge(integral, log_weights, max(diagnosis.ess * len(held_out) / count, 2))

@@ -74,7 +74,7 @@ def search(
             modes = modes.joined(scanner.scan_beneath_noise(scanner.noise, systems[:, :1], last))
     modes = scanner.settle_noise(scanner.with_other_periods(modes))
     for _ in range(_MOST_ROUNDS if last > 0 or (last == 0 and (smaller is None or scanner.noise)) else 0):
-        leaders = modes.x[: 1 if scanner.noise else max(scanner.scans // (last + 1), 1)]
+        leaders = modes.x[: 1 if scanner.noise else max(scanner.scans // (2 * last + 2), 1)]
         best = modes.log_mass[0]
         modes = modes.joined(scanner.scan([(x, j) for x in leaders for j in range(last + 1)]))
         if modes.log_mass[0] < best + _PROGRESS:
