@@ -68,6 +68,7 @@ class FitRequest:
 
     @property
     def fingerprint(self) -> str:
+        """The key as it is stored."""
         return str(self.key)
 
 
@@ -147,7 +148,7 @@ def update_star(request: FitRequest, previous: bytes = b"", previous_key: str = 
     measured = request.measured
     return Update(
         fingerprint=request.fingerprint,
-        packed=pack(posterior),
+        packed=pack(posterior, with_signals=measured, star_mass=request.star_mass),
         summary=summary_json(posterior, request) if measured else None,
         flags=posterior.flags if measured else (),
         kind="warm" if posterior.warm else "cold",

@@ -19,7 +19,7 @@ from inference.model.samples import FIELDS, ORBIT_FIELDS, Samples
 from inference.model.star import ActivityPriors, AmplitudePrior, TimescalePrior
 from inference.model.velocities import Velocities
 from inference.results.posterior import Model, Posterior
-from inference.results.signals import Signal
+from inference.results.signals import Signal, signals_of
 from inference.results.vetting import Ground
 
 # Format 1 lacks indicators and learned noise, and is still read.
@@ -35,7 +35,8 @@ _NOISE = ("suspects", *NOISE_FIELDS)
 _MODEL = ("log_evidence", "log_evidence_error", "probability", "converged", "rhat", "ess", "efficiency")
 
 
-def pack(posterior: Posterior) -> bytes:
+def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float | None = None) -> bytes:
+    """Return the posterior as bytes. `with_signals` stores their verdicts too, for a star of this mass."""
     arrays: dict[str, Any] = {name: getattr(posterior.data, name) for name in _COLUMNS}
     header = {name: getattr(posterior, name) for name in (*_POSTERIOR, "flags")}
     header |= {
@@ -75,6 +76,12 @@ def pack(posterior: Posterior) -> bytes:
             arrays[f"steps_{i}"] = model.samples.steps
         if model.family is not None:
             arrays[f"family_{i}"] = model.family.astype(np.uint8)
+    if with_signals:
+        signals = signals_of(posterior, star_mass)
+        entries = [vars(signal) | {"orbit": signal.orbit.epoch} for signal in signals]
+        header |= {"star_mass": star_mass, "signals": entries}
+        for i, signal in enumerate(signals):
+            arrays[f"signal_{i}"] = np.stack([getattr(signal.orbit, name) for name in ORBIT_FIELDS])
     buffer = io.BytesIO()
     np.savez(
         buffer,
@@ -96,36 +103,19 @@ def unpack(blob: bytes) -> Posterior:
         indicators = {name: arrays[f"indicator_{i}"] for i, name in enumerate(header["indicators"])}
         noise = _noise_model(header["noise"], arrays) if header["noise"] else None
         bjd, rv, error = (arrays[name] for name in _COLUMNS)
-        return Posterior(
+        posterior = Posterior(
             data=Velocities(bjd, rv, error, header["instrument"], indicators, header.get("steps", ())),
             priors=_law(header["priors"]),
             models=tuple(_model(entry, arrays, i, noise) for i, entry in enumerate(header["models"])),
             flags=tuple(header["flags"]),
             **{name: header[name] for name in _POSTERIOR},
         )
+        if "signals" in header:
+            signals = (_signal(entry, arrays[f"signal_{i}"]) for i, entry in enumerate(header["signals"]))
+            posterior.stored_signals[header["star_mass"]] = tuple(signals)
+        return posterior
     except Exception as cause:  # zipfile, numpy and json each fail in many ways of their own
         raise ValueError(f"the stored posterior cannot be read ({cause})") from cause
-
-
-def pack_signals(signals: tuple[Signal, ...]) -> bytes:
-    """Return signals and their verdicts as JSON, with at most 512 evenly spaced draws of each orbit."""
-
-    def thinned(orbit: Samples) -> dict[str, Any]:
-        rows = slice(None, None, -(-len(orbit) // 512))
-        return {"epoch": orbit.epoch} | {name: getattr(orbit, name)[rows].tolist() for name in ORBIT_FIELDS}
-
-    return json.dumps([vars(signal) | {"orbit": thinned(signal.orbit)} for signal in signals]).encode()
-
-
-def unpack_signals(blob: bytes) -> tuple[Signal, ...]:
-    """Return the signals that `pack_signals` stored."""
-    entries = json.loads(blob)
-    for entry in entries:
-        stored, nothing = entry["orbit"], np.empty((len(entry["orbit"]["k"]), 0))
-        columns: dict[str, Any] = {name: np.array(stored.get(name, nothing)) for name in FIELDS}
-        entry["orbit"] = Samples(epoch=stored["epoch"], **columns)
-        entry["grounds"] = tuple(Ground(*ground) for ground in entry["grounds"])
-    return tuple(Signal(**entry) for entry in entries)
 
 
 def fingerprint(
@@ -140,6 +130,13 @@ def fingerprint(
     for column in (*(getattr(data, name) for name in _COLUMNS), *indicators.values()):
         digest.update(column.tobytes())
     return digest.hexdigest()
+
+
+def _signal(entry: dict[str, Any], orbit: Any) -> Signal:
+    columns: dict[str, Any] = dict.fromkeys(FIELDS, np.empty((orbit.shape[1], 0)))
+    samples = Samples(epoch=entry["orbit"], **columns | dict(zip(ORBIT_FIELDS, orbit, strict=True)))
+    entry.update(orbit=samples, grounds=tuple(Ground(*each) for each in entry["grounds"]))
+    return Signal(**entry)
 
 
 def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:

@@ -1,6 +1,6 @@
 """What the data say about one star."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +84,8 @@ class Posterior:
     warm: bool = False
     searched: int = 0  # how many measurements the last full search saw
     drift: float = 0.0  # nats by which a mode that it left out could have gained since
+    # The signals that were stored with it, by the star's mass. A changed copy starts without them.
+    stored_signals: dict = field(default_factory=dict, init=False, repr=False)
 
     def predict(self, bjd: ArrayLike) -> Floats:
         """Return times × draws of `best`: the velocity with its activity in m/s, without any offset.

@@ -92,6 +92,8 @@ def signals_of(
 
     `star_mass` is in Suns, and 1 by default. A signal less probable than `secure` is at best a candidate.
     """
+    if secure == SECURE and star_mass in posterior.stored_signals:
+        return posterior.stored_signals[star_mass]
     found, every = [], windows(posterior)
     for window in sorted(every, key=lambda window: window.period):
         vetting = Vetting(posterior, window, star_mass)

@@ -13,7 +13,7 @@ from inference.model.noise import NO_SUSPECTS, ROTATION, SPOTS, NoiseDraws, Nois
 from inference.model.samples import Samples
 from inference.results.activity import activity_of
 from inference.results.flags import flags_of
-from inference.results.packing import pack, pack_signals, unpack, unpack_signals
+from inference.results.packing import pack, unpack
 from inference.results.posterior import Model
 from inference.results.signals import signals_of
 
@@ -300,8 +300,11 @@ def test_the_users_verdict_sets_the_status_and_leaves_the_probability(chance, st
     assert "77 d" in flag and "12 d" in flag
 
 
-def test_stored_signals_keep_their_verdicts():
-    signals = signals_of(posterior(model([(12, 9, 0), (365.25, 2, 0), (9000, 50, 0)])))
-    for stored, signal in zip(unpack_signals(pack_signals(signals)), signals, strict=True):
+def test_stored_signals_keep_their_verdicts_and_serve_only_their_own_mass(monkeypatch):
+    star = posterior(model([(12, 9, 0), (365.25, 2, 0), (9000, 50, 0)]))
+    signals, restored = signals_of(star, 0.8), unpack(pack(star, with_signals=True, star_mass=0.8))
+    monkeypatch.setattr("inference.results.signals.windows", lambda posterior: [])
+    assert signals_of(restored, 1.1) == ()
+    for stored, signal in zip(signals_of(restored, 0.8), signals, strict=True):
         assert (stored.grounds, stored.sure, stored.open_period) == (signal.grounds, True, signal.open_period)
-        assert np.median(stored.period) == pytest.approx(np.median(signal.period), rel=1e-5)
+        assert np.array_equal(stored.period, signal.period)
