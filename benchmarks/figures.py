@@ -10,7 +10,7 @@ def figure(label, value, unit="", *, at_least=None, at_most=None, note=""):
     bounds = [f"{sign} {aim:.4g}" for sign, aim in (("≥", at_least), ("≤", at_most)) if aim is not None]
     met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
     aim = f"aim {', '.join(bounds)}{'' if met else ': MISSED'}" if bounds else ""
-    print(f"{label:<62}{value:>10.4g} {unit:<6}{aim:<24}{note}".rstrip(), flush=True)
+    print(f"{label:<62}{value:>10.4g} {unit:<6}{aim:<23} {note}".rstrip(), flush=True)
     if not met:
         _missed.append(label)
 

@@ -24,6 +24,10 @@ PRICES = (
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
+    ("judge", "planner/simulation/truth.py", "planner/simulation/test_campaign.py -k wrong"): [
+        ("return bool(secure), np.nan", "return False, np.nan"),
+        ("(0.15, 99.85)", "(0, 100)"),
+    ],
     ("request", "agent/requests/reconciliation.py", "agent/requests/test_portal.py -k 'kill or at_work'"): [
         ("id=hashlib.sha256(request.name.encode()).hexdigest()[:12],", ""),
         ("sleep(max(connection.TIMEOUT_S + 1 - age_s, 0))", "pass"),
