@@ -27,7 +27,7 @@ from benchmarks.figures import figure, finish
 from benchmarks.real_planets import answers
 from benchmarks.real_stars import DATA, PERCENTILES
 from inference import Fixed, Normal, PlanetPrior, Priors, fit
-from planner.simulation.real_replay import ALL, OWN_ORDER, RANDOM, replay_real, usual_count
+from planner.simulation.real_replay import ALL, OWN_ORDER, RANDOM, default_count, replay_real
 
 SEED, KEEP, FEWEST, MOST_PLANETS, MOST_HOSTS, RANDOM_SETS = 2031, 12, 24, 3, 12, 2
 RIVALS = (OWN_ORDER, RANDOM, "quadrature")
@@ -77,7 +77,7 @@ def replayed(star):
     def refit(some, previous):
         return fit(some, priors, planets=len(priors.planets) or 1, noise="auto", previous=previous, rng=rng)
 
-    outcomes = replay_real(data, KEEP, usual_count(len(data) - KEEP), refit, rng, random_sets=RANDOM_SETS)
+    outcomes = replay_real(data, KEEP, default_count(len(data) - KEEP), refit, rng, random_sets=RANDOM_SETS)
     low, middle, high = np.array([np.percentile(each.k, PERCENTILES, axis=0) for each in outcomes]).swapaxes(
         0, 1
     )

@@ -1,4 +1,4 @@
-"""The steps of one simulated night."""
+"""The steps of one simulated night: which stars are up, their scores, the timeline and its velocities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ from planner.valuation.noise import as_in_data
 
 @dataclass(frozen=True)
 class Visit:
-    """One exposure. `star` indexes the programme's stars, and `seconds` includes the overhead."""
+    """A simulated exposure. `star` is an index, `error` is in m/s, and `seconds` includes the overhead."""
 
     star: int
     night: date
@@ -80,7 +80,7 @@ def choose_visits(
     prices: Prices,
     rng: np.random.Generator,
 ) -> list[Visit]:
-    """The timeline of a night of which the programme has so many hours."""
+    """The visits that the scheduler fits into so many hours of a night. `offers` are by star index."""
     numbers = {target.name: number for number, (target, _) in offers.items()}
     appraisals = {target.name: appraisal for target, appraisal in offers.values()}
     targets, noon = [target for target, _ in offers.values()], telescope.site.noon(night)
@@ -102,7 +102,7 @@ def observe(
     telescope: Telescope,
     rng: np.random.Generator,
 ) -> Velocities:
-    """The posterior's measurements, and a simulated one for each visit."""
+    """The star's velocities so far, with a simulated one added for each visit."""
     data = posterior.data
     name = as_in_data(telescope.instrument.name or (data.instrument[-1] if len(data) else ""), data)
     for visit in visits:

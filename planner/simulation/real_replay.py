@@ -17,20 +17,20 @@ from planner.information.standing import Standing
 from planner.information.truths import truths_of
 from planner.information.value import TRUTHS, Visits, value_of
 from planner.model.target import StoppingRule, Target
+from planner.simulation.baselines import N_CURVES
 
 # The data, and any posterior of fewer of them to start from.
 Fit = Callable[[Velocities, Posterior | None], Posterior]
-# From the posterior so far, the visits ahead and how many of them to make: their places.
+# From the posterior so far, the visits ahead and how many of them to make: their indices.
 Strategy = Callable[[Posterior, Visits, int], Integers]
 
 START, OWN_ORDER, RANDOM, ALL = "the first alone", "observers' order", "random picks", "all the measurements"
-_CURVES = 100
 # A star whose masses are wanted more precisely than any replay will give them.
 _STAR = Target(name="", ra=0, dec=0, stop=StoppingRule(k_precision=1e-3))
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ReplayResult:
     """The times of the later measurements that were used, and draws × planets of the K that they leave."""
 
     strategy: str
@@ -38,15 +38,15 @@ class Outcome:
     k: Floats
 
 
-def usual_count(later: int) -> int:
-    """How many to choose: few enough that there is a choice, and no more than a minute's fits."""
+def default_count(later: int) -> int:
+    """The number to choose of so many later measurements: a third, but no more than a minute's fits."""
     return min(max(later // 3, 1), 10)
 
 
 def replay_real(
     data: Velocities, first: int, count: int, fit: Fit, rng: np.random.Generator, *, random_sets: int = 5
-) -> list[Outcome]:
-    """Keep the `first` measurements, and add `count` of the others under each strategy.
+) -> list[ReplayResult]:
+    """Each strategy's result from the `first` measurements and `count` of the others; the last has them all.
 
     Every set is scored by a fit from scratch, so that none gains or loses by the way that it was reached.
     """
@@ -56,15 +56,17 @@ def replay_real(
     sets += [(OWN_ORDER, later[:count])]
     sets += [(RANDOM, np.sort(rng.choice(later, count, replace=False))) for _ in range(random_sets)]
     sets += [(ALL, later)]
-    outcomes = [Outcome(START, np.empty(0), start.best.samples.k[:, _weighed(start)])]
+    outcomes = [ReplayResult(START, np.empty(0), start.best.samples.k[:, _planets_of_interest(start)])]
     for name, rows in sets:
         posterior = fit(data.take([*range(first), *rows]), None)
-        outcomes.append(Outcome(name, data.bjd[rows], posterior.best.samples.k[:, _weighed(posterior)]))
+        outcomes.append(
+            ReplayResult(name, data.bjd[rows], posterior.best.samples.k[:, _planets_of_interest(posterior)])
+        )
     return outcomes
 
 
 def chosen_rows(data: Velocities, start: Posterior, count: int, strategy: Strategy, fit: Fit) -> Integers:
-    """The later rows that a strategy takes. `start` is the fit to the first of the data."""
+    """Indices of the later rows that a strategy takes. `start` is the fit to the first of the data."""
     known, rows, instruments = start, list(range(len(start.data))), np.array(data.instrument)
     for left in range(count, 0, -1):
         ahead = slice(rows[-1] + 1, None)
@@ -76,7 +78,7 @@ def chosen_rows(data: Velocities, start: Posterior, count: int, strategy: Strate
 
 
 def by_value(known: Posterior, ahead: Visits, count: int) -> Integers:
-    """The visits that the queue's own value would choose, each given the others."""
+    """Indices of the `count` visits of most value to the planner, each chosen given the earlier ones."""
     star, every = Standing(known, _STAR), np.arange(len(ahead))[None]
     design = value_of(star, truths_of(star, ahead.bjd[0], TRUTHS), ahead, ahead.take(slice(0)))
     blocks = Blocks(
@@ -86,11 +88,15 @@ def by_value(known: Posterior, ahead: Visits, count: int) -> Integers:
 
 
 def at_quadrature(known: Posterior, ahead: Visits, count: int) -> Integers:
-    """An expert's rule: the times nearest to the curves' extremes, with the smallest errors.
+    """Indices of the `count` visits nearest to the curves' extremes, with the smallest errors.
 
-    It keeps the highs and lows of the least certain planet in balance, as K is half their difference.
+    This expert's rule keeps the highs and lows of the least certain planet in balance: K is half the gap.
     """
-    draws, planets, seen = known.best.samples.take(slice(_CURVES)), _weighed(known), len(known.data)
+    draws, planets, seen = (
+        known.best.samples.take(slice(N_CURVES)),
+        _planets_of_interest(known),
+        len(known.data),
+    )
     times, middle = np.append(known.data.bjd, ahead.bjd), draws.e * np.cos(draws.omega)
     swings = np.array([draws.velocity(times, planet=j) / draws.k[:, j] - middle[:, j] for j in planets])
     jitter = np.median(draws.jitter[:, known.data.instrument_index[-1]])
@@ -98,14 +104,14 @@ def at_quadrature(known: Posterior, ahead: Visits, count: int) -> Integers:
     side = swings[np.log(draws.k[:, planets]).std(axis=0).argmax()].mean(axis=1)
     chosen: list[int] = []
     for _ in range(count):
-        lean = side[:seen].sum() + side[seen:][chosen].sum()
-        merit = np.where(side[seen:] * lean <= 0, score, score - score.max())
+        imbalance = side[:seen].sum() + side[seen:][chosen].sum()
+        merit = np.where(side[seen:] * imbalance <= 0, score, score - score.max())
         merit[chosen] = -np.inf
         chosen.append(int(merit.argmax()))
     return np.array(chosen)
 
 
-def _weighed(posterior: Posterior) -> list[int]:
+def _planets_of_interest(posterior: Posterior) -> list[int]:
     """The columns of the planets whose K is at stake: those that transit, or else all."""
     best, transiting = posterior.best, len(posterior.priors.transiting)
     return [j for j, slot in enumerate(best.slots) if slot < transiting or not transiting]

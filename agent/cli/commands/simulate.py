@@ -162,10 +162,10 @@ def _real_replay(star: fitting.StarToFit, keep: int, choose: int | None, seed: i
     from agent.cli.display.progress import progress
     from inference import fit
     from inference.results.summary import estimate
-    from planner.simulation.real_replay import replay_real, usual_count
+    from planner.simulation.real_replay import default_count, replay_real
 
     later, rng = len(star.data) - keep, np.random.default_rng(seed)
-    count = choose or usual_count(later)
+    count = choose or default_count(later)
     if count >= later:
         raise InputError(
             f"choosing {count} of the {later} after --keep {keep} is no choice: keep or choose fewer"
