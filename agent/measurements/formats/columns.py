@@ -241,6 +241,8 @@ def _correlation(sample: list[Row], first: int, second: int) -> float:
     for row in sample:
         with suppress(ValueError, IndexError):
             pairs.append([parse_number(row.cells[index].replace(",", ".")) for index in (first, second)])
+    if pairs and all(one == other for one, other in pairs):
+        return 1
     with suppress(ValueError, OverflowError):  # a column is constant
         return correlation(*zip(*pairs, strict=True)) if len(pairs) > 5 else 0
     return 0

@@ -10,7 +10,7 @@ from statistics import mode
 from agent.measurements.formats.dates import DATE
 from agent.measurements.formats.numbers import is_missing, looks_numeric
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in
+from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in, usual_width
 from agent.measurements.formats.unpacking import MAX_PREAMBLE_LINES
 from agent.measurements.formats.wording import unit_in_label
 
@@ -49,6 +49,8 @@ def read_delimited(lines: list[str], known: HeaderTest) -> Table:
             tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), known)
             columns = tabbed if known(tabbed) else columns
     sample = _sample(lines, start, delimiter, len(columns))
+    if re.fullmatch(r"\W\W?|C", columns[0].label) and usual_width(sample) == len(columns) - 1:
+        columns = columns[1:]  # it was some program's mark for a comment
     if header_at >= 0 and _continues_header(sample, len(columns)):
         start = sample.pop(0).line
         columns = columns + _labels(lines[start - 1], delimiter)
@@ -253,7 +255,7 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             following = lines[index : index + _MAX_LINES_IN_CELL]
             closing = next((count for count, more in enumerate(following, 1) if more.count('"') % 2), 0)
-            if not any(map(_row_delimiter, following[: max(closing - 1, 0)])):
+            if delimiter not in map(_row_delimiter, following[: max(closing - 1, 0)]):
                 line, index = " ".join([line, *following[:closing]]), index + closing
         yield _row(number, line, delimiter, width, is_tsv)
 

@@ -69,7 +69,7 @@ def relabelled(columns: list[Column]) -> list[Column]:
 def is_catalogue(columns: list[Column]) -> bool:
     """Whether the rows are planets. One's own list may have a column of TOIs, and is no catalogue."""
     names = {column.name for column in columns}
-    if names & {"toi", "ctoi", "fulltoiid"}:
+    if names & {"toi", "ctoi", "fulltoiid", "kepoiname"}:
         is_named = any(field.attribute == "name" for field in field_places(columns))
         return not is_named or bool(names & {"tfopwgdisp", "tfopwgdisposition", "plorbper"})
     return len(names & {"hostname", "plhostname", "plname", "plorbper", "planetstatus"}) > 1
@@ -133,11 +133,13 @@ def _star_and_planet(table: PlanetTable, row: Row) -> tuple[str, str] | None:
 
 def _candidate(table: PlanetTable, row: Row, kind: str) -> str:
     """A name like TOI-101.01, or nothing. A spreadsheet may have saved it as a number, with a comma."""
+    text = table.text(row, kind)
     try:
-        number = parse_number(re.sub(r"(?i)^(c?toi|tic)\W*", "", table.text(row, kind)), table.header.mark)
+        number = parse_number(re.sub(r"(?i)^(c?toi|tic|k)\W*", "", text), table.header.mark)
     except ValueError:
         return ""
-    return f"{'TOI-' if kind == 'toi' else 'TIC '}{number:.2f}".removesuffix(".00")
+    prefix = "KOI-" if text.startswith("K") else "TOI-" if kind == "toi" else "TIC "
+    return f"{prefix}{number:.2f}".removesuffix(".00")
 
 
 def _tic(table: PlanetTable, row: Row) -> str:
@@ -192,8 +194,8 @@ def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
 
 
 def _position_epoch(header: Header) -> float:
-    """The year of a catalogue's positions. exoplanet.eu's are SIMBAD's, and the others' Gaia DR2's."""
-    return 2000 if any(column.name == "planetstatus" for column in header.columns) else 2015.5
+    """The year of a catalogue's positions. All but exoplanet.eu and the KOI table have Gaia DR2's."""
+    return 2000 if any(column.name in ("planetstatus", "kepoiname") for column in header.columns) else 2015.5
 
 
 def _v_minus_t(teff: float) -> float:

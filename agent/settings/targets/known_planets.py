@@ -90,6 +90,8 @@ def transit_time(table: PlanetTable, row: Row) -> float | None:
     label = f"{table.header.columns[place.value].label} {table.header.columns[place.value].unit}".upper()
     if bjd < 100_000 and (zero := offset_in_label(label) or ("MJD" in label and 2_400_000.5)):
         bjd += zero
+    elif bjd < 10_000 and re.search("BKJD|TIME0BK", label):
+        bjd += 2_454_833
     elif 1000 < bjd < 10_000 and (_is_candidate(table, row) or "TJD" in label):
         bjd += 2_457_000
     if not 2_440_000 < bjd < 2_500_000:
@@ -118,7 +120,7 @@ def _period_prior(table: PlanetTable, name: str, row: Row, share: float, shortes
 def _transit_period_prior(table: PlanetTable, name: str, row: Row) -> PlanetPeriod:
     """The period as far as the transits fix it. A confirmed planet's comments tell of past doubts."""
     period = _period(table, row)
-    is_candidate = _is_candidate(table, row) and _disposition(table, row) not in ("CP", "KP")
+    is_candidate = _is_candidate(table, row) and _disposition(table, row) not in ("CP", "KP", "CONFIRMED")
     comment = table.text(row, "comment") if is_candidate else ""
     if not period or is_placeholder(comment):
         low, high = SINGLE_TRANSIT

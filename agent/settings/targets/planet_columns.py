@@ -12,18 +12,18 @@ from agent.settings.targets.rows import Header, column_days
 
 # Each quantity's names in the NASA Exoplanet Archive, ExoFOP and observers' lists, the best first.
 ORBIT_COLUMNS = {
-    "period": "plorbper period orbitalperiod porb per p",
-    "epoch": "pltranmid tzerotr transitepoch orbitalepoch transittime midtransit tmid tc t0 epoch",
+    "period": "plorbper koiperiod period orbitalperiod porb per p",
+    "epoch": "pltranmid koitime0bk tzerotr transitepoch orbitalepoch transittime midtransit tmid tc t0 epoch",
     "time_system": "pltsystemref",
     "transits": "tranflag pltranflag",
-    "duration": "pltrandurh pltrandur transitduration duration tdur t14",
-    "radius": "plrade planetradius plradj rp radius",
+    "duration": "pltrandurh pltrandur koiduration transitduration duration tdur t14",
+    "radius": "plrade koiprad planetradius plradj rp radius",
 }
 CATALOGUE_COLUMNS = ORBIT_COLUMNS | {
     "epoch": ORBIT_COLUMNS["epoch"] + " tconj",
     "host": "hostname plhostname",
     "planet": "plname",
-    "toi": "toi fulltoiid promotedtotoi",
+    "toi": "toi fulltoiid kepoiname promotedtotoi",
     "ctoi": "ctoi",
     "tic": "tid ticid tic",
     "hd": "hdname",
@@ -35,7 +35,7 @@ CATALOGUE_COLUMNS = ORBIT_COLUMNS | {
     "ttv": "ttvflag plttvflag",
     "disputed": "plcontrovflag",
     "disposition": "tfopwgdisp disposition tfopwgdisposition disp planetstatus tessdisposition toidisposition"
-    " userdisposition",
+    " userdisposition koidisposition",
     "comment": "comments comment publiccomment notes",
     "e": "plorbeccen eccentricity",
     "k": "plrvamp k",
@@ -45,8 +45,10 @@ CATALOGUE_COLUMNS = ORBIT_COLUMNS | {
 }
 
 IMPOSSIBLE = "an impossible value is taken as missing, in "
-# What a label may add to a quantity's name: `period_p`, `Tc_b`, `Epoch Value`.
-_SUFFIX = re.compile(r"(?i)(?<=\w)(?<!^[er])[_ ](?:p|b|pl|planet|value)(?![^_ (\[])")
+# What a label may add to a quantity's name: `period_p`, `Tc_btjd`, `Epoch Value`.
+_SUFFIX = re.compile(
+    r"(?i)(?<=\w)(?<!^[er])[_ ](?:p|b|pl|planet|value|[bhm][tk]?jd|tdb|h|hrs?|hours|min)(?![^_ (\[])"
+)
 
 
 class Place(NamedTuple):
@@ -159,4 +161,4 @@ def _earth_radii(column: Column) -> float:
     text = f"{column.label} {column.unit}".lower()
     if re.search(r"pl.?radj|jup|\br_?j\b", text):
         return 11.209
-    return 1 if re.search(r"pl.?rade|earth|⊕|\br_?e\b|planet radius value", text) else 0
+    return 1 if re.search(r"pl.?rade|koi.prad|earth|⊕|\br_?e\b|planet radius value", text) else 0

@@ -138,7 +138,7 @@ def _header_score(columns: list[Column]) -> int:
     """How many fields a would-be header names: 0 without two of name, ra and dec, or a catalogue's."""
     found = field_places(with_two_angles(columns, [])[0])
     if is_catalogue(columns) and len(columns) > 1:
-        prefixes = ("toi", "ctoi", "tic", "pl", "period")
+        prefixes = ("toi", "ctoi", "tic", "pl", "period", "koi")
         return len(found) + sum(column.name.startswith(prefixes) for column in columns)
     return len(found) if sum(field.attribute in REQUIRED for field in found) > 1 else 0
 

@@ -77,6 +77,9 @@ HEADERS = {
     "wrapped": "seq bjd rv\nsnr rv_err\n" + lines("{n} {t} {v} 9{n}.5 {e}", ROWS),
     "wrapped comment": "# seq bjd rv\n# snr rv_err\n" + lines("{n} {t} {v} 9{n}.5 {e}", ROWS),
     "IDL comments": "; our run\n; snr bjd rv err\n" + lines("9{n}.5 {t} {v} {e}", ROWS),
+    "another mark": "* bjd rv err\n" + lines("{t} {v} {e}", ROWS),
+    "repeated columns": "bjd,rv,err,rv\n" + lines("{t},{v},{e},{v}", ROWS),
+    "quoted line breaks": "bjd,ccf,rv,err\n" + lines('{t},"[1.5 2.5\n 3.5 4.5 5.5\n 6.5]",{v},{e}', ROWS),
     "two reductions": "bjd,RVT,e_RVT,RVD,e_RVD\n" + lines("{t},{v},{e},{v}1,3.5", ROWS),
 }
 

@@ -83,6 +83,20 @@ def test_exoplanet_eu_s_positions_are_of_2000_and_only_its_transiting_planets_ha
     assert (transits(found), found["targets"][0]["dec"]) == ([2455000.5, 2455001.5, None, None], 2)
 
 
+@pytest.mark.parametrize(
+    ("columns", "name", "epoch"),
+    [
+        ("name,ra,dec,period_days,t0_btjd,duration_hr", "K00007.01", 2458122.5),
+        ("name,ra,dec,P,epoch_bkjd,T14_h", "K00007.01", 2455955.5),
+        ("kepoi_name,ra,dec,koi_period,koi_time0bk,koi_duration", "KOI-7", 2455955.5),
+    ],
+)
+def test_an_epoch_counts_from_the_zero_of_its_mission(read, columns, name, epoch):
+    found = read(f"{columns}\nK00007.01,1,2,3.5,1122.5,2\n")
+    assert (found["targets"][0]["name"], transits(found)) == (name, [epoch])
+    assert "not used" not in " ".join(found["notes"])
+
+
 def test_every_row_that_is_no_star_s_is_named(read):
     found = read("name,ra,dec\nA,1,2\n#B,3,4\n# a remark\nname,ra,dec\nC,5,6\nTotal,6,8\n")
     assert [star["name"] for star in found["targets"]] == ["A", "C"]
