@@ -21,6 +21,8 @@ GOAL = "planner/information/test_goal.py"
 PRICES = (
     "planner/semester/test_allocation.py -k 'priced or higher_price or setting_star or starved or left_to'"
 )
+FILE_KINDS = "agent/measurements/formats/test_kinds.py -k 'guessed_unit or lacks_its_index'"
+LIST_KINDS = "agent/settings/targets/test_list_kinds.py -k table_alone"
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
@@ -117,6 +119,15 @@ MUTATIONS = {
     ("mark", "planner/model/marks.py", "planner/model/test_marks.py"): [
         ("if a < end else b", "if a < start else b"),
         (" or mark.replaces_visit", ""),
+    ],
+    ("reading", "agent/measurements/formats/units.py", FILE_KINDS): [
+        ("file.roles.double_lined or (", "("),
+    ],
+    ("reading", "agent/measurements/formats/delimited.py", FILE_KINDS): [
+        ('return index[0] == "0" or (', "return ("),
+    ],
+    ("reading", "agent/settings/targets/known_planets.py", LIST_KINDS): [
+        ("for row in rows) + 3652.5", "for row in rows) + 36525"),
     ],
 }
 
