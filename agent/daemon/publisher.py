@@ -181,8 +181,10 @@ class Publisher:
         """The seconds for which a stale queue may wait for unfinished jobs. It never waits for a slow fit."""
         table, semester = self._table, (Priority.FORECAST, Priority.ALLOCATION)
         valued = [self.tonight.has_valued(star) for star in self._roster.stars if not star.problem]
-        if self._once and self.has_ended(now) and table.pending(Priority.APPRAISAL, *FITS, *semester):
-            return inf  # a night that is over is published only once
+        # A night that is over is published only once, and an award's hours are spent by a fresh plan alone.
+        is_final = self._once and (self.has_ended(now) or self.tonight.telescope.schedule.awards)
+        if is_final and table.pending(Priority.APPRAISAL, *FITS, *semester):
+            return inf
         if table.pending(Priority.APPRAISAL, *FITS) and not any(valued):
             return EMPTY_S
         if self.urgent:  # after a mark, a queue that is replaced at once would show the observer two stars

@@ -21,8 +21,8 @@ from agent.base.errors import ServiceError
 SLOW_S = 3.0
 # After this long a run may be hung, and lets any job have the spare worker.
 HUNG_S = 300.0
-# The most jobs that go to a worker in one call: about half a second of appraisals.
-BATCH_SIZE = 16
+# The most jobs that go to a worker in one call: a quarter of a second of appraisals, and 12 MB of draws.
+BATCH_SIZE = 8
 # The first and the longest wait after a failure. It grows fourfold each time.
 RETRY_S = (2.0, 3600.0)
 

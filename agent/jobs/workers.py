@@ -89,7 +89,7 @@ def start_fork_server() -> str:
     It imports the numerical code once, so that workers start at once and share its memory. A fork of the
     daemon itself would copy its threads' locks and its hold on the folder.
     """
-    multiprocessing.set_forkserver_preload(["agent.jobs.update"])
+    multiprocessing.set_forkserver_preload(["agent.jobs.preload"])
     try:
         multiprocessing.forkserver.ensure_running()
     except OSError:  # its socket needs a temporary folder with room and a short path

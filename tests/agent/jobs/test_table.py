@@ -139,12 +139,12 @@ def test_jobs_with_one_key_do_not_run_side_by_side(bench):
 
 
 def test_appraisals_go_in_batches_in_which_each_fails_alone(bench):
-    for number in range(1, 21):
+    for number in range(1, 13):
         bench.want(number, Priority.APPRAISAL, call=partial(divmod, 1, number - 3))
-    assert (len(bench.step()), len(bench.finish())) == (16, 4)
-    assert (len(bench.results), len(bench.failures)) == (15, 1)
+    assert (len(bench.step()), len(bench.finish())) == (8, 4)
+    assert (len(bench.results), len(bench.failures)) == (7, 1)
     list(bench.calls)[-1].set_exception(OSError("its worker died"))
-    assert (bench.step(), len(bench.failures)) == ([17], 1)
+    assert (bench.step(), len(bench.failures)) == ([9], 1)
 
 
 def test_a_queue_is_published_after_its_delay_without_a_worker(bench):
