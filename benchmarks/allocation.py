@@ -18,10 +18,10 @@ from planner.model.telescope import Allocation, Instrument, Schedule, Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.planning import plan_semester
 from planner.semester.problem import build_problem
-from planner.semester.prospect import PARTS, Odds, Prospect, Season
 from planner.semester.relaxation import relax
 from planner.semester.rounding import whole_runs
 from planner.semester.span import semester_span
+from planner.semester.star_forecast import PARTS, OutcomeCurve, StarForecast, TelescopeRuns
 
 FIRST = date(2027, 3, 1)
 SMALL_CASES = 100
@@ -33,14 +33,14 @@ def made_up_odds(needs):
     finite = needs[np.isfinite(needs)]
     reach = np.unique([*(0.999 * finite), *finite])
     spent, chance = np.minimum(needs, reach[:, None]).mean(axis=1), (needs <= reach[:, None]).mean(axis=1)
-    return (Odds(budget=tuple(reach), spent=tuple(spent), chance=tuple(chance), shed=tuple(chance)),)
+    return (OutcomeCurve(budget=tuple(reach), spent=tuple(spent), chance=tuple(chance), shed=tuple(chance)),)
 
 
 def made_up_season(telescope, progress, hours, visits=1, size=1, sets=PARTS):
     """Each night with any `progress` offers so many visits that each make it, in runs of that `size`."""
     days = np.repeat(np.flatnonzero(progress), visits).tolist()
     dusk = [int(SITES["keck"].noon(FIRST).timestamp()) + 86400 * day + 36000 for day in days]
-    return Season(
+    return TelescopeRuns(
         telescope=telescope,
         days=tuple(days),
         rises=(0,) * len(days),
@@ -82,7 +82,7 @@ def small_case(rng):
             visits, size = (1, 1) if target.min_gap_days else (2, int(rng.integers(1, 3)))
             seasons.append(made_up_season(name, progress, hours, visits, size))
         odds = made_up_odds(rng.uniform(2, 8) * rng.lognormal(0, 0.3, rng.integers(1, 4)))
-        stars.append((target, Prospect(night=FIRST.isoformat(), seasons=tuple(seasons), odds=odds)))
+        stars.append((target, StarForecast(night=FIRST.isoformat(), seasons=tuple(seasons), odds=odds)))
     return build_problem(stars, telescopes, semester_span(telescopes, FIRST), np.inf)
 
 
@@ -159,13 +159,13 @@ def valued_stars(count, telescopes):
         )
         for i in range(count)
     ]
-    seconds, prospects = timed(
+    seconds, forecasts = timed(
         lambda: {
             t.name: forecast_star(posteriors[i % 12], t, telescopes, FIRST, rng=rng)
             for i, t in enumerate(targets)
         }
     )
-    return targets, prospects, seconds / count
+    return targets, forecasts, seconds / count
 
 
 def speed(counts=(200,)):
@@ -175,11 +175,11 @@ def speed(counts=(200,)):
         site: Telescope(SITES[site], instrument=Instrument(name=name), schedule=schedule, name=site)
         for site, name in (("keck", "new"), ("lasilla", ""))
     }
-    targets, prospects, each = valued_stars(max(counts), telescopes)
+    targets, forecasts, each = valued_stars(max(counts), telescopes)
     figure("one star's forecast, 180 nights at two telescopes", 1000 * each, "ms")
     for count in counts:
         seconds, plan = timed(
-            plan_semester, targets[:count], prospects, telescopes, FIRST, rng=np.random.default_rng(0)
+            plan_semester, targets[:count], forecasts, telescopes, FIRST, rng=np.random.default_rng(0)
         )
         note = f"{sum(target.visits for target in plan.targets)} visits"
         label = f"{count} stars, 180 nights, two telescopes: forecast and planned on one core"

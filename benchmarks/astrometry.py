@@ -22,9 +22,9 @@ from inference.disagreement import contradiction_of, orbit_of_transits
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.on_sky import true_k
 from planner import best_times, gain
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
-from planner.information.value import TRUTHS, Visits, value_of
+from planner.information.draws import forecast_draws
+from planner.information.goal_status import GoalStatus
+from planner.information.value import N_FORECAST_DRAWS, Visits, value_of
 from planner.model.target import StoppingRule, Target
 
 SEED = 1000
@@ -226,8 +226,8 @@ def kima():
 
 def by_planner(posterior, times, rng):
     """As the queue values a visit: by its bits while orbits are rivals, and then toward the goal."""
-    star = Standing(posterior, Target(name="star", ra=0, dec=0, stop=StoppingRule(k_precision=0.1)))
-    truths = truths_of(star, times[0], TRUTHS)
+    star = GoalStatus(posterior, Target(name="star", ra=0, dec=0, stop=StoppingRule(k_precision=0.1)))
+    truths = forecast_draws(star, times[0], N_FORECAST_DRAWS)
     if truths.multimodal:
         return times[gain(posterior, times, ERROR, rng=rng, draws=1024).bits.argmax()]
     visits = Visits(times, np.full(len(times), ERROR), np.full(len(times), ""))

@@ -160,7 +160,7 @@ def _order(case, queue):
     planned = [row for row in queue.timeline if row.kind == "visit" and row.target not in ordered]
     for name, count in Counter(row.target for row in planned).items():
         target, visits = named[name], [row for row in planned if row.target == name]
-        starts = [*case.appraisals[name].measured, *(row.start.timestamp() for row in visits)]
+        starts = [*case.night_values[name].measured, *(row.start.timestamp() for row in visits)]
         if count > (target.max_visits or case.telescope.schedule.max_visits):
             yield f"{name} has too many visits"
         if (np.diff(starts) < 86400 * (target.min_gap_days or 0)).any():
@@ -174,7 +174,7 @@ def _order(case, queue):
 
 def _lost_time(case, queue, sky):
     """A planner that refused everything would break no limit, so the windows must also be whole."""
-    visited = {mark.target for mark in case.marks} | {n for n, a in case.appraisals.items() if a.measured}
+    visited = {mark.target for mark in case.marks} | {n for n, a in case.night_values.items() if a.measured}
     plain = [t for t in case.targets if not (t.windows or t.transits or t.name in visited)]
     seconds = np.array([t for a, b in queue.open for t in np.arange(a.timestamp(), b.timestamp(), _STEP_S)])
     if not plain or not len(seconds) or case.telescope.schedule.bookings:

@@ -29,7 +29,7 @@ from inference import Priors, Velocities, fit, summarize
 from inference.results.packing import pack, unpack
 from inference.results.prediction import closest_draw
 from planner import gain
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.target import Target
 
 VISIT_HOURS = (600 + 120) / 3600  # the default exposure and overhead
@@ -121,7 +121,7 @@ def _first_after(ahead, bjd):
 
 def is_finished(posterior, target):
     """Whether the daemon would call the star finished."""
-    return Standing(posterior, target).met
+    return GoalStatus(posterior, target).met
 
 
 def is_precise(posterior, target):

@@ -48,8 +48,8 @@ def bits_gained(case, target, airmass, start, end, spells):
         share = 10 ** (-0.4 * (target.vmag - 8 + 0.15 * (airmass - 1))) * airmass**-0.6 * seconds / 600
         return SCATTER**2 + 0.7**2 + (1.5**2 - 0.7**2) / share
 
-    appraisal = case.appraisals[target.name]
-    signal = (4 ** np.interp((start + end) / 2, appraisal.times, appraisal.bits) - 1) * variance(
+    night_value = case.night_values[target.name]
+    signal = (4 ** np.interp((start + end) / 2, night_value.times, night_value.bits) - 1) * variance(
         target.exposure_s
     )
     return np.log2(1 + signal / variance(light(spells, start, end))) / 2

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from inference.results.activity import activity_of
+from planner.information.draws import expected_draws
 from planner.information.goal import K, allowed_errors
-from planner.information.truths import expected_draws
 from planner.simulation.baselines import Baseline, quadrature_weight, signal_to_noise, transit_phase_sines
 
 # A time is judged beside these days after it, which sample any phase of an orbit.

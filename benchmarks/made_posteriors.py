@@ -6,7 +6,7 @@ from benchmarks.simulated_stars import START
 from inference import Posterior, Priors, Velocities
 from inference.model.samples import Samples
 from inference.results.posterior import Model
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.target import Target
 
 DRAWS = 1024
@@ -42,5 +42,5 @@ def posterior(data, *models, planets=None, priors=None):
     return Posterior(data=data, priors=priors or Priors(), models=models, planets=planets)
 
 
-def standing(known, rule, mass=None):
-    return Standing(known, Target(name="star", ra=0, dec=0, mass=mass, stop=rule))
+def goal_status(known, rule, mass=None):
+    return GoalStatus(known, Target(name="star", ra=0, dec=0, mass=mass, stop=rule))

@@ -96,7 +96,7 @@ MUTATIONS = {
         ("(FEWEST_IN_PHASE if self.transiting else _FEWEST_BLIND)", "FEWEST_IN_PHASE"),
         (".max(axis=-1, initial=0)", ".min(axis=-1, initial=1e9)"),
     ],
-    ("goal", "planner/information/standing.py", GOAL): [
+    ("goal", "planner/information/goal_status.py", GOAL): [
         (" and self.posterior.best.converged", ""),
         (" and not has_open_period(self.posterior)", ""),
         ("(highest - lowest) / 4", "0"),

@@ -53,7 +53,7 @@ def random_night(number, stars=40):
     for target in case.targets:
         if target.min_gap_days:
             last = site.noon(night).timestamp() - rng.uniform(0, 86400)
-            case.appraisals[target.name] = replace(case.appraisals[target.name], measured=(last,))
+            case.night_values[target.name] = replace(case.night_values[target.name], measured=(last,))
     return name, case
 
 

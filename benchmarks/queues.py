@@ -16,7 +16,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from benchmarks.figures import figure, finish
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.telescope import Award, Schedule
 from planner.requests.planning import star_requests, within_hours
 from planner.requests.windows import CELL_S, NightGrid
@@ -26,8 +26,8 @@ from planner.simulation.campaign import first_fit, rng_for
 from planner.simulation.cases import CASES
 from planner.simulation.nightly import choose_visits
 from planner.sky.barycentre import clock_time, orbit_time
-from planner.valuation.appraise import appraise
 from planner.valuation.noise import as_measured
+from planner.valuation.star_value import value_night
 
 SCORING_SEEDS, CLEAR = range(8001, 8005), 2 / 3
 NIGHTS = [date(2027, 1, 1) + timedelta(days=day) for day in range(182)]
@@ -49,7 +49,7 @@ class Campaign:
         self.clear = {night for night, is_lost in zip(NIGHTS, lost, strict=True) if not is_lost}
 
     def finished(self):
-        return sum(Standing(*pair).met for pair in zip(self.posteriors, self.targets, strict=True))
+        return sum(GoalStatus(*pair).met for pair in zip(self.posteriors, self.targets, strict=True))
 
     def night_of(self, seconds):
         return self.telescope.site.night_of(datetime.fromtimestamp(seconds, UTC))
@@ -131,7 +131,7 @@ def by_exact_times(campaign):
         due = min([night + timedelta(days=7), *(row.night for row in plan.nights if row.visits)])
         wanted = {visits.target for row in plan.nights if row.night == night for visits in row.visits}
         offers = {
-            number: (target, appraise(campaign.posteriors[number], target, telescope, night, rng=rng))
+            number: (target, value_night(campaign.posteriors[number], target, telescope, night, rng=rng))
             for number, target in enumerate(campaign.targets)
             if target.name in wanted
         }
@@ -147,7 +147,7 @@ def by_cadence(campaign):
     for number, (posterior, target) in enumerate(zip(campaign.posteriors, campaign.targets, strict=True)):
         grid = NightGrid.of(target, campaign.telescope, NIGHTS[0], NIGHTS[-1], -np.inf)
         rows = [row for row, night in enumerate(NIGHTS) if night in campaign.clear and grid.up[row].any()]
-        if rows and not Standing(posterior, target).finished:
+        if rows and not GoalStatus(posterior, target).finished:
             times[number] = [np.median(grid.starts[row, grid.up[row]]) + CELL_S / 2 for row in rows]
     shares = map(len, np.array_split(range(campaign.left), len(times)))
     campaign.observe(

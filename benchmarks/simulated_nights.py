@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
+from planner.model.night_value import NightValue
 from planner.model.queue import Queue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -19,13 +19,13 @@ class Case:
     telescope: Telescope
     night: date
     targets: list[Target]
-    appraisals: dict[str, Appraisal]
+    night_values: dict[str, NightValue]
     marks: list[Mark] = field(default_factory=list)
 
     def plan(self, *, now=None, flags=None, prices=None, seed=0) -> Queue:
         return plan_night(
             self.targets,
-            self.appraisals,
+            self.night_values,
             self.telescope,
             self.night,
             now=now or self.telescope.site.noon(self.night),
@@ -51,20 +51,20 @@ def scattered_stars(count, rng, *, latitude, exposures=(300, 600, 900)):
     ]
 
 
-def with_gains(telescope, night, targets, rng, **appraised) -> Case:
+def with_gains(telescope, night, targets, rng, **valued) -> Case:
     """Log-normal gains: some flat through the night, some swinging by up to 80% within hours."""
     dark = find_night(telescope.site, night, telescope.limits.twilight)
     grid = dark.grid if dark else np.empty(0)
-    appraisals = {}
+    night_values = {}
     for target in targets:
         phase = 2 * np.pi * (rng.random() + (grid - grid[:1]) / (3600 * rng.uniform(6, 24)))
         bits = rng.lognormal(0, 0.7) * (1 + rng.choice([0, 0.2, 0.8]) * np.sin(phase))
         repeats = {"lags": (0, 36000), "repeat_share": (0.2, 0.7)}
-        appraisals[target.name] = Appraisal(
+        night_values[target.name] = NightValue(
             night=night.isoformat(),
             times=tuple(grid),
             bits=tuple(bits),
             reason="simulated",
-            **repeats | appraised,
+            **repeats | valued,
         )
-    return Case(telescope, night, targets, appraisals)
+    return Case(telescope, night, targets, night_values)

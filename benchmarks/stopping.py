@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.figures import figure, finish
 from inference import Velocities
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.target import StoppingRule
 from planner.simulation.cases import CASES
 
@@ -31,9 +31,9 @@ def misses(number):
         count = len(star.data) + visits
         posterior = star.fit(Velocities(bjd[:count], rv[:count], np.full(count, kind.error)), posterior, rng)
         met = [
-            name for name, rule in RULES.items() if Standing(posterior, replace(star.target, stop=rule)).met
+            name for name, rule in RULES.items() if GoalStatus(posterior, replace(star.target, stop=rule)).met
         ]
-        known = Standing(posterior, star.target).knowledge
+        known = GoalStatus(posterior, star.target).knowledge
         miss = (known.k - true.k).item()
         for name in met + [FIXED] * (visits == FIXED):
             found.setdefault(name, (miss / true.k.item(), miss / known.k_error.item()))

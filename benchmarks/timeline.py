@@ -28,7 +28,7 @@ def worth(case, queue):
 
 
 def _gain(case, name, middles):
-    return np.interp(middles, case.appraisals[name].times, case.appraisals[name].bits)
+    return np.interp(middles, case.night_values[name].times, case.night_values[name].bits)
 
 
 def short_night(seed, stars=10):

@@ -57,7 +57,7 @@ class EventDetector:
             if star.fingerprint and star.fingerprint == star.wanted:
                 if (star.key, star.fingerprint) not in self._fits_seen:
                     self._look_at_fit(star, now)
-                self._appraised(star, tonight, now)
+                self._valued(star, tonight, now)
 
     def _look_at_fit(self, star: StarState, now: datetime) -> None:
         query = "select summary from posteriors where fingerprint = ?"
@@ -84,34 +84,34 @@ class EventDetector:
                 text = f"{star} has a secure planet: P = {period:.5g} d, {amplitude}"
                 self._log.raise_once(now, "planet_secure", star, text, repr(period))
 
-    def _appraised(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
+    def _valued(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
         """Raise the events of a star that is finished or parked, or of a standard star that has jumped."""
-        for telescope, made in star.appraisals.items():
+        for telescope, made in star.night_values.items():
             if not (made.value.finished or made.value.parked or made.value.warning):
                 continue
             target = self._roster.targets.get(telescope, {}).get(star.key)
-            if target is None or not self._jobs.is_appraised(star.key, telescope):
+            if target is None or not self._jobs.is_valued(star.key, telescope):
                 continue
-            name, appraisal = star.name, made.value
-            if appraisal.finished:
-                kind = "star_given_up" if appraisal.finished.startswith("given up") else "star_finished"
+            name, night_value = star.name, made.value
+            if night_value.finished:
+                kind = "star_given_up" if night_value.finished.startswith("given up") else "star_finished"
                 # A star is finished again if it is given a harder goal and meets that.
                 rule = (
                     {key: value for key, value in asdict(target.stop).items() if value} if target.stop else {}
                 )
                 self._log.raise_once(
-                    now, kind, name, f"{name} is finished: {appraisal.finished}", json.dumps(rule)
+                    now, kind, name, f"{name} is finished: {night_value.finished}", json.dumps(rule)
                 )
-            if appraisal.parked:
-                self._log.raise_once(now, "star_parked", name, f"{name} is parked: {appraisal.parked}")
-            if appraisal.warning and (found := re.search(r"\d{4}-\d\d-\d\d", appraisal.warning)):
+            if night_value.parked:
+                self._log.raise_once(now, "star_parked", name, f"{name} is parked: {night_value.parked}")
+            if night_value.warning and (found := re.search(r"\d{4}-\d\d-\d\d", night_value.warning)):
                 day = date.fromisoformat(found[0]).toordinal()
                 raised = (key.partition(" ") for key in self._log.keys("standard_jumped", name))
                 if all(
                     abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in raised if where == telescope
                 ):
                     self._log.raise_once(
-                        now, "standard_jumped", name, f"{name}: {appraisal.warning}", f"{day} {telescope}"
+                        now, "standard_jumped", name, f"{name}: {night_value.warning}", f"{day} {telescope}"
                     )
 
     def _files(self, tonight: CurrentNight, now: datetime) -> None:

@@ -68,13 +68,11 @@ class NightPlanner:
     ) -> Queue:
         stars, name = [self._store[key] for key in keys], tonight.name
         # An appraisal of the prior would call a star with hundreds of measurements "never measured".
-        unfitted = {
-            star.name: star for star in stars if star.lacks_measurements(star.appraised_posterior(name))
-        }
-        valued = (star for star in stars if name in star.appraisals and star.name not in unfitted)
+        unfitted = {star.name: star for star in stars if star.lacks_measurements(star.valued_posterior(name))}
+        valued = (star for star in stars if name in star.night_values and star.name not in unfitted)
         queue = plan_night(
             [self._roster.targets[name][key] for key in keys],
-            {star.name: star.appraisals[name].value for star in valued},
+            {star.name: star.night_values[name].value for star in valued},
             tonight.telescope,
             tonight.night,
             now=now,

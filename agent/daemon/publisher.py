@@ -212,6 +212,6 @@ class Publisher:
             **self._sources(tonight),
             telescope=name,
             n_measurements=sum(star.n_measurements for star in stars),
-            posteriors={star.name: star.appraised_posterior(name) for star in stars},
+            posteriors={star.name: star.valued_posterior(name) for star in stars},
             behind=tuple(star.name for star in stars if star.is_behind(name) or not tonight.has_valued(star)),
         )

@@ -23,7 +23,7 @@ from agent.store.replay import last_event
 from agent.store.snapshot import UnknownStar
 from agent.store.stars import StarState, StarStore, Valuation
 from planner.model.target import Target
-from planner.semester.prospect import Prospect
+from planner.semester.star_forecast import StarForecast
 
 
 class Roster:
@@ -46,7 +46,7 @@ class Roster:
         return [self._store[key] for key in self.listed]
 
     @property
-    def removed(self) -> dict[str, Valuation[Prospect]]:
+    def removed(self) -> dict[str, Valuation[StarForecast]]:
         """The last forecasts, by key, of the stars that have left the list: they hold hours spent."""
         find = self._inputs.targets.find if self._inputs else lambda name: None
         return {

@@ -140,7 +140,7 @@ def _plan(
     store = StarStore(db)
     roster = Roster(db, store, seed=seed)
     with open_jobs(tonight.inputs, retry=False) as jobs:
-        stars = StarJobs(roster, store, jobs, seed=seed, appraise=False, last=last)
+        stars = StarJobs(roster, store, jobs, seed=seed, value_night=False, last=last)
         planner = SemesterJob(db, roster, jobs, seed=seed, last=last)
         stars.follow(nights, roster.follow(tonight.inputs), datetime.now(UTC))
         for left in jobs.run_until_done():

@@ -40,7 +40,7 @@ class SemesterJob:
         sound = self._roster.targets[tonight.name]
         targets = list((self._roster.listed | sound).values())
         made = {
-            star.name: star.prospect for star in self._roster.stars if star.prospect and star.key in sound
+            star.name: star.forecast for star in self._roster.stars if star.forecast and star.key in sound
         } | self._roster.removed
         question = (tonight.inputs.telescopes, tonight.night, self._last, tonight.weather, self._seed)
         if tonight is not self._tonight:

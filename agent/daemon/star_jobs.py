@@ -15,14 +15,14 @@ from agent.jobs.table import Job, JobTable, Priority
 from agent.jobs.update import (
     DamagedPosteriorError,
     Update,
-    appraise_star,
     failure_text,
     forecast_packed,
     update_star,
+    value_star,
 )
 from agent.store.stars import StarState, StarStore, Valuation
 from planner.model.target import Target
-from planner.semester import prospect
+from planner.semester import star_forecast
 
 FITS = (Priority.UPDATE, Priority.FIT)
 # A fit with no more new measurements than a night's visits to one star goes ahead of the others.
@@ -44,12 +44,12 @@ class StarJobs:
         table: JobTable,
         *,
         seed: int,
-        appraise: bool = True,
+        value_night: bool = True,
         last: date | None = None,
     ) -> None:
-        """Without `appraise`, stars are only forecast. `last` overrules the semester's end."""
+        """Without `value_night`, stars are only forecast. `last` overrules the semester's end."""
         self._roster, self._store, self._table = roster, store, table
-        self._seed, self._appraise, self._last = seed, appraise, last
+        self._seed, self._value_night, self._last = seed, value_night, last
         self._nights: Mapping[str, CurrentNight] = {}
         self._telescopes_key = ""
         self._names: dict[str, list[tuple[str, ...]]] = {}  # of each star's wanted jobs
@@ -62,9 +62,9 @@ class StarJobs:
         running = set(self._table.running(*FITS))
         return [star.name for star in self._roster.stars if (star.key, "fit") in running]
 
-    def is_appraised(self, star: str, telescope: str) -> bool:
+    def is_valued(self, star: str, telescope: str) -> bool:
         """Whether the star's appraisal allows for all its present inputs."""
-        return telescope not in self._nights or not self._appraisal(
+        return telescope not in self._nights or not self._night_value(
             self._store[star], self._nights[telescope]
         )
 
@@ -74,7 +74,7 @@ class StarJobs:
         others = [*self._names, *self._roster.listed] if nights != self._nights else []
         if nights != self._nights:
             telescopes = earliest(nights).inputs.telescopes
-            self._telescopes_key = digest(telescopes, self._last, VERSION, prospect.VERSION)
+            self._telescopes_key = digest(telescopes, self._last, VERSION, star_forecast.VERSION)
         self._nights, self._now = nights, now
         for star in dict.fromkeys([*changed, *others]):
             self._review(star)
@@ -94,10 +94,10 @@ class StarJobs:
         self._table.want((star.key, "fit"), fit)  # which forgets the failure of a fit under another key
         refitting = fit and not self._table.error((star.key, "fit"))
         jobs: dict[tuple[str, ...], Job | None] = {(star.key, "fit"): fit}
-        for name, tonight in self._nights.items() if self._appraise else ():
+        for name, tonight in self._nights.items() if self._value_night else ():
             # A posterior that is about to be replaced is appraised only to keep its star in the queue.
             if not (refitting and tonight.has_valued(star)):
-                jobs[star.key, "gain", name] = self._appraisal(star, tonight)
+                jobs[star.key, "gain", name] = self._night_value(star, tonight)
         if not refitting:
             jobs[star.key, "forecast"] = self._forecast(star, earliest(self._nights))
         return {name: job for name, job in jobs.items() if job}
@@ -124,21 +124,21 @@ class StarJobs:
         job = self._job(star, Priority.UPDATE if quick else Priority.FIT, star.wanted, prepare, done)
         return replace(job, size=star.n_measurements, basis=wanted.model)
 
-    def _appraisal(self, star: StarState, tonight: CurrentNight) -> Job | None:
+    def _night_value(self, star: StarState, tonight: CurrentNight) -> Job | None:
         if not (target := self._target(star, tonight)):
             return None
-        visits, made = tonight.visits_to(target.name), star.appraisals.get(tonight.name)
+        visits, made = tonight.visits_to(target.name), star.night_values.get(tonight.name)
         key = digest(Fingerprint.parse(star.fingerprint).draws, target, tonight.key, visits, self._seed)
         if made and made.made_from == key:
             return None
-        call = (appraise_star, target, tonight.telescope, tonight.night, visits, self._seed)
-        save = partial(self._store.add_appraisal, star.key, tonight.name)
+        call = (value_star, target, tonight.telescope, tonight.night, visits, self._seed)
+        save = partial(self._store.add_night_value, star.key, tonight.name)
         return self._valuation(star, Priority.APPRAISAL, key, save, *call)
 
     def _forecast(self, star: StarState, tonight: CurrentNight) -> Job | None:
         if not (target := self._target(star, tonight)):
             return None
-        visits, made = tonight.visits_to(target.name), star.prospect
+        visits, made = tonight.visits_to(target.name), star.forecast
         key = digest(
             Fingerprint.parse(star.fingerprint).draws, target, self._telescopes_key, visits, self._seed
         )
@@ -154,7 +154,7 @@ class StarJobs:
             self._seed,
         )
         return self._valuation(
-            star, Priority.FORECAST, key, partial(self._store.add_prospect, star.key), *call
+            star, Priority.FORECAST, key, partial(self._store.add_forecast, star.key), *call
         )
 
     def _target(self, star: StarState, tonight: CurrentNight) -> Target | None:

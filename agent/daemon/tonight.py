@@ -84,7 +84,7 @@ class CurrentNight:
 
     def has_valued(self, star: StarState) -> bool:
         """Whether the star has an appraisal for this night at this telescope."""
-        made = star.appraisals.get(self.name)
+        made = star.night_values.get(self.name)
         return made is not None and made.value.night == self.night.isoformat()
 
 

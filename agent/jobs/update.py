@@ -22,15 +22,15 @@ from agent.settings.priors import Radii, planet_radii, star_priors
 from agent.settings.schema import Settings
 from inference import Astrometry, Posterior, Priors, Velocities, fit, summarize
 from inference.results.packing import fingerprint, pack, unpack
-from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
+from planner.model.night_value import NightValue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.plan import Semester
 from planner.semester.planning import plan_semester
-from planner.semester.prospect import Prospect
-from planner.valuation.appraise import appraise
+from planner.semester.star_forecast import StarForecast
+from planner.valuation.star_value import value_night
 
 
 class DamagedPosteriorError(Exception):
@@ -157,12 +157,12 @@ def update_star(request: FitRequest, previous: bytes = b"", previous_key: str = 
     )
 
 
-def appraise_star(
+def value_star(
     packed: bytes, target: Target, telescope: Telescope, night: date, marks: tuple[Mark, ...], seed: int
-) -> Appraisal:
+) -> NightValue:
     """Work out what a visit to one star is worth through one night."""
     rng = generator(seed, target.name, night)
-    return appraise(_unpack(packed), target, telescope, night, marks=marks, rng=rng)
+    return value_night(_unpack(packed), target, telescope, night, marks=marks, rng=rng)
 
 
 def forecast_packed(
@@ -173,7 +173,7 @@ def forecast_packed(
     last: date | None,
     marks: tuple[Mark, ...],
     seed: int,
-) -> Prospect:
+) -> StarForecast:
     """Work out what visits to one star would give from `night` to the semester's end, or to `last`."""
     rng = generator(seed, target.name, night)
     return forecast_star(_unpack(packed), target, telescopes, night, last=last, marks=marks, rng=rng)
@@ -181,7 +181,7 @@ def forecast_packed(
 
 def allocate(
     targets: Sequence[Target],
-    prospects: Mapping[str, Prospect],
+    forecasts: Mapping[str, StarForecast],
     telescopes: Mapping[str, Telescope],
     night: date,
     last: date | None,
@@ -191,17 +191,17 @@ def allocate(
     """Plan the semester. A star whose prospect breaks the plan is treated as having none."""
 
     def attempt(names: Sequence[str]) -> Semester:
-        chosen = {name: prospects[name] for name in names}
+        chosen = {name: forecasts[name] for name in names}
         return plan_semester(
             targets, chosen, telescopes, night, last=last, weather=weather, rng=generator(seed, night)
         )
 
     try:
-        return attempt(list(prospects))
+        return attempt(list(forecasts))
     except Exception:
         attempt([])  # if this fails too, no star is to blame
-        culprits = dict(failing_alone(list(prospects), attempt))
-        return attempt([name for name in prospects if name not in culprits])
+        culprits = dict(failing_alone(list(forecasts), attempt))
+        return attempt([name for name in forecasts if name not in culprits])
 
 
 def failing_alone(

@@ -12,7 +12,7 @@ from agent.settings.schema import Settings
 from agent.store.listed import listed_targets
 from agent.store.snapshot import read_posterior, take_snapshot
 from inference.results.packing import unpack
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.simulation.programme import Programme, star_from_posterior
 
 
@@ -31,7 +31,7 @@ def own_programme(
         except ValueError:
             raise InputError(printable(f"{target.name} has no posterior: run `rvqueue run --once`")) from None
         star = star_from_posterior(with_settings(target, settings), posterior, rng)
-        if not Standing(posterior, star.target).finished:
+        if not GoalStatus(posterior, star.target).finished:
             stars.append(star)
     if not stars:
         raise InputError(

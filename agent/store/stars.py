@@ -13,9 +13,9 @@ from agent.jobs.update import Update
 from agent.measurements.measurement import Caveat
 from agent.store.database import transaction
 from agent.store.snapshot import UnknownStar
-from planner.model.appraisal import Appraisal
+from planner.model.night_value import NightValue
 from planner.model.target import Target
-from planner.semester.prospect import Prospect
+from planner.semester.star_forecast import StarForecast
 
 Value = TypeVar("Value")
 
@@ -42,16 +42,16 @@ class StarState:
     wanted: str | None = None  # the fingerprint that its data and priors call for
     fingerprint: str | None = None  # that of the posterior it has
     problem: str | None = None
-    appraisals: Mapping[str, Valuation[Appraisal]] = field(default_factory=dict)  # by telescope
-    prospect: Valuation[Prospect] | None = None  # for the semester, at all telescopes
+    night_values: Mapping[str, Valuation[NightValue]] = field(default_factory=dict)  # by telescope
+    forecast: Valuation[StarForecast] | None = None  # for the semester, at all telescopes
 
-    def appraised_posterior(self, telescope: str) -> str | None:
+    def valued_posterior(self, telescope: str) -> str | None:
         """The fingerprint of the posterior by which the star is valued at this telescope."""
-        return self.appraisals[telescope].fingerprint if telescope in self.appraisals else None
+        return self.night_values[telescope].fingerprint if telescope in self.night_values else None
 
     def is_behind(self, telescope: str) -> bool:
         """Whether that posterior lacks the star's latest measurements or priors."""
-        has, wanted = map(Fingerprint.parse, (self.appraised_posterior(telescope), self.wanted))
+        has, wanted = map(Fingerprint.parse, (self.valued_posterior(telescope), self.wanted))
         return has.draws != wanted.draws
 
     def lacks_measurements(self, fingerprint: str | None) -> bool:
@@ -83,21 +83,21 @@ class StarStore:
         self._unsaved_valuations: dict[tuple[str, str, str], Valuation] = {}  # by table, star and telescope
         for key, telescope, found, made_from, text in db.execute("select * from appraisals"):
             with suppress(ValueError, TypeError, AttributeError, KeyError):  # a damaged one is made again
-                self.add_appraisal(
-                    key, telescope, Valuation(Appraisal.from_json(json.loads(text)), found, made_from)
+                self.add_night_value(
+                    key, telescope, Valuation(NightValue.from_json(json.loads(text)), found, made_from)
                 )
         for key, _, found, made_from, text in db.execute("select * from prospects"):
             with suppress(ValueError, TypeError, AttributeError, KeyError):
-                self.add_prospect(key, Valuation(Prospect.from_json(json.loads(text)), found, made_from))
+                self.add_forecast(key, Valuation(StarForecast.from_json(json.loads(text)), found, made_from))
         self._unsaved_valuations.clear()
 
     def __getitem__(self, key: str) -> StarState:
         return self._stars[key]
 
     @property
-    def forecasts(self) -> dict[str, Valuation[Prospect]]:
+    def forecasts(self) -> dict[str, Valuation[StarForecast]]:
         """Each star's latest forecast by its key, whether or not the star is still listed."""
-        return {key: star.prospect for key, star in self._stars.items() if star.prospect}
+        return {key: star.forecast for key, star in self._stars.items() if star.forecast}
 
     def set_list(self, targets: Mapping[str, Target]) -> None:
         """Record the target list. A star that leaves it keeps its posterior, in case it comes back."""
@@ -132,14 +132,14 @@ class StarStore:
         self.unsaved_updates[update.fingerprint] = (update, time)
         self._change(key, fingerprint=update.fingerprint)
 
-    def add_appraisal(self, key: str, telescope: str, appraisal: Valuation[Appraisal]) -> None:
-        self._stars[key] = replace(self[key], appraisals={**self[key].appraisals, telescope: appraisal})
-        self._unsaved_valuations["appraisals", key, telescope] = appraisal
+    def add_night_value(self, key: str, telescope: str, night_value: Valuation[NightValue]) -> None:
+        self._stars[key] = replace(self[key], night_values={**self[key].night_values, telescope: night_value})
+        self._unsaved_valuations["appraisals", key, telescope] = night_value
         self.changes += 1
 
-    def add_prospect(self, key: str, prospect: Valuation[Prospect]) -> None:
-        self._stars[key] = replace(self[key], prospect=prospect)
-        self._unsaved_valuations["prospects", key, ""] = prospect
+    def add_forecast(self, key: str, forecast: Valuation[StarForecast]) -> None:
+        self._stars[key] = replace(self[key], forecast=forecast)
+        self._unsaved_valuations["prospects", key, ""] = forecast
 
     def drop_posterior(self, fingerprint: str) -> list[str]:
         """Forget a damaged posterior. Returns the stars that had it."""

@@ -29,7 +29,7 @@ _SEARCH_NATS, _MIN_SEARCH_FRACTION = 15.0, 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Knowledge:
+class ParameterErrors:
     """A posterior's estimates and errors for the planets that a goal covers, which are the last axis.
 
     A forecast has further axes in front. Errors are half-widths, with an axis for K, PERIOD and CONJUNCTION.
@@ -76,7 +76,7 @@ class Goal:
             return own.rule if own.rule.asks_precision else None
         return self.rule if transits or not self.transiting else None
 
-    def distance(self, known: Knowledge) -> Floats:
+    def distance(self, known: ParameterErrors) -> Floats:
         """The factor by which the information must still grow. At 1 or less the goal is met."""
         rule, distances = self.rule, []
         if rule.detection_probability is not None:
@@ -89,11 +89,11 @@ class Goal:
             distances.append((ratios**2).max(axis=(-2, -1), initial=0))
         return np.max(distances, axis=0) if distances else np.full(np.shape(known.small), np.inf)
 
-    def visits_left(self, known: Knowledge) -> Floats:
+    def visits_left(self, known: ParameterErrors) -> Floats:
         """About how many more visits the goal takes, if each teaches as much as the past ones did."""
         return np.maximum(known.points, 1) * np.clip(self.distance(known) - 1, 0, 1e6)
 
-    def given_up(self, known: Knowledge) -> NDArray[np.bool_]:
+    def given_up(self, known: ParameterErrors) -> NDArray[np.bool_]:
         """Whether enough measurements put K under `give_up_below`."""
         enough = known.points >= (MIN_POINTS_TRANSITING if self.transiting else _MIN_POINTS_BLIND)
         return enough & (known.small >= GIVE_UP_PROBABILITY)

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from inference.orbits.kernel import Floats, Integers
 from inference.results.linearised import among_draws
 from planner.information.design import Design
+from planner.information.draws import ForecastDraws, expected_draws
+from planner.information.goal_status import GoalStatus
 from planner.information.sensitivity import linearise
-from planner.information.standing import Standing
-from planner.information.truths import Truths, expected_draws
 from planner.information.unknowns import draws_by_weight
 
 # Draws in a forecast. Every other one serves to value visits.
-TRUTHS = 32
+N_FORECAST_DRAWS = 32
 # While the posterior is multimodal: so many curves, under so many draws of the noise. Curves beyond this
 # percentile in size are scaled down to it, or they would be all of the variance.
 _N_CURVES, _N_NOISE_DRAWS, _CLIP_PERCENTILE = 48, 4, 90
@@ -51,7 +51,7 @@ class Visits:
         return Visits(self.bjd[rows], self.error[rows], self.instrument[rows])
 
 
-def value_of(star: Standing, truths: Truths | None, visits: Visits, pending: Visits) -> Design:
+def value_of(star: GoalStatus, truths: ForecastDraws | None, visits: Visits, pending: Visits) -> Design:
     """The design of these possible `visits`, given the `pending` ones that have no velocity yet.
 
     A visit's value is the mean of `values()` over the design's rows. With no `truths` the star has no goal.
@@ -79,7 +79,7 @@ def value_of(star: Standing, truths: Truths | None, visits: Visits, pending: Vis
     return replace(design, weights=weights / max(unit, 1e-12)).take(own)
 
 
-def linear_design(star: Standing, truths: Truths, visits: Visits, made: int) -> Design:
+def linear_design(star: GoalStatus, truths: ForecastDraws, visits: Visits, made: int) -> Design:
     """The normal approximation about each draw, once the last `made` of the visits have been made.
 
     Its target precisions are the goal's, with a margin. Where the fit has errors of its own, those say
@@ -96,7 +96,7 @@ def linear_design(star: Standing, truths: Truths, visits: Visits, made: int) -> 
     return _after_last(aimed, made)
 
 
-def random_visits(truths: Truths | None, like: Visits) -> Visits:
+def random_visits(truths: ForecastDraws | None, like: Visits) -> Visits:
     """Lone visits at all phases, in a scattered order, with the instruments and usual errors of `like`.
 
     Their times are fixed to the calendar, so that a unit of progress is the same from one night to the next.
@@ -139,7 +139,7 @@ def _visits_ahead(design: Design, reference: Integers, needed: Floats) -> Floats
     return ahead
 
 
-def _ensemble_design(star: Standing, visits: Visits) -> Design:
+def _ensemble_design(star: GoalStatus, visits: Visits) -> Design:
     """The design whose unknowns are the weights of posterior curves, as in an ensemble Kalman filter."""
     posterior = star.posterior
     times = np.append(posterior.data.bjd, visits.bjd)

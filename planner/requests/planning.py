@@ -7,9 +7,9 @@ from datetime import date, timedelta
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from planner.information.design import Design
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
-from planner.information.value import TRUTHS, value_of
+from planner.information.draws import forecast_draws
+from planner.information.goal_status import GoalStatus
+from planner.information.value import N_FORECAST_DRAWS, value_of
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -42,9 +42,9 @@ def star_requests(
     Each of its `sent` requests that still serves takes the place of one, and the others are left out.
     """
     target = target.with_periods(settled_periods(posterior, target))
-    star, (first, last) = Standing(posterior, target), nights
+    star, (first, last) = GoalStatus(posterior, target), nights
     today = float(orbit_time(target, telescope.site.noon(first).timestamp()))
-    draws = truths_of(star, today, TRUTHS) if target.has_goal else None
+    draws = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
     target = as_exposed(star, draws, telescope)
     made, pending = latest_visits(posterior, target, telescope, Span(first, first, last, False), marks)
     waiting = as_pending(posterior.data, target, telescope, pending, marks)

@@ -5,9 +5,9 @@ from datetime import date
 
 from planner.model.target import Target
 from planner.model.telescope import Award, Telescope
-from planner.semester.prospect import Prospect
+from planner.semester.star_forecast import StarForecast
 
-Stars = Sequence[tuple[Target, Prospect]]
+Stars = Sequence[tuple[Target, StarForecast]]
 
 
 def hours_spent(
@@ -15,9 +15,9 @@ def hours_spent(
 ) -> list[tuple[str, float]]:
     """Programmes and their hours at one telescope, in visits and sequences from `first` to `last`."""
     spent = [(one.program, one.hours) for one in telescope.schedule.bookings if first <= one.night <= last]
-    for target, prospect in stars:
-        since, until = prospect.age(first), prospect.age(last)
-        for season in (season for season in prospect.seasons if season.telescope == name):
+    for target, forecast in stars:
+        since, until = forecast.age(first), forecast.age(last)
+        for season in (season for season in forecast.seasons if season.telescope == name):
             spent.append(
                 (target.program, season.hours * sum(since <= day <= until for day in season.visited))
             )

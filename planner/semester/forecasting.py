@@ -7,10 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from inference.results.posterior import Posterior
+from planner.information.draws import ForecastDraws, expected_draws, forecast_draws
 from planner.information.goal import PERIOD, K
-from planner.information.standing import Standing
-from planner.information.truths import Truths, expected_draws, truths_of
-from planner.information.value import TRUTHS, Visits, value_of
+from planner.information.goal_status import GoalStatus
+from planner.information.value import N_FORECAST_DRAWS, Visits, value_of
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -18,8 +18,16 @@ from planner.semester.campaign import SLOT, Runs, cadence, find_runs, in_order
 from planner.semester.history import earlier_visits, latest_visits
 from planner.semester.monte_carlo import SimulatedCampaign, simulate_campaign
 from planner.semester.openings import find_openings
-from planner.semester.prospect import MIN_CHANCE, VALID_NIGHTS, ErrorForecast, Need, Odds, Prospect, Season
 from planner.semester.span import Span, semester_span
+from planner.semester.star_forecast import (
+    MIN_CHANCE,
+    VALID_NIGHTS,
+    ErrorForecast,
+    OutcomeCurve,
+    StarForecast,
+    TelescopeRuns,
+    TimeNeeded,
+)
 from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import DAY_S
 from planner.valuation.exposure import as_exposed
@@ -45,21 +53,21 @@ def forecast_star(
     last: date | None = None,
     marks: Sequence[Mark] = (),
     rng: np.random.Generator,
-) -> Prospect:
+) -> StarForecast:
     """Forecast what runs of visits from `night` on would give, and what the star's goal still needs.
 
     `last` overrules the end of the semester. Visits in `marks` count as made.
     """
     target = target.with_periods(settled_periods(posterior, target))
-    star, span = Standing(posterior, target), semester_span(telescopes, night, last)
+    star, span = GoalStatus(posterior, target), semester_span(telescopes, night, last)
     first = next(iter(telescopes.values()))
     today = float(orbit_time(target, first.site.noon(night).timestamp()))
-    truths = truths_of(star, today, TRUTHS) if target.has_goal else None
+    truths = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
     exposed = [as_exposed(star, truths, telescope) for telescope in telescopes.values()]
     made, pending = latest_visits(posterior, exposed[0], first, span, marks)
     visited = earlier_visits(posterior, exposed, telescopes, span, pending)
     seasons = [
-        Season(
+        TelescopeRuns(
             telescope=name,
             exposure_s=scope.instrument.exposure_for(own),
             hours=scope.instrument.visit_s(own) / 3600,
@@ -67,36 +75,36 @@ def forecast_star(
         )
         for (name, scope), own, days in zip(telescopes.items(), exposed, visited, strict=True)
     ]
-    prospect = Prospect(
+    forecast = StarForecast(
         night=night.isoformat(), seasons=tuple(seasons), planets=_errors(star), expected_k=_expected_k(star)
     )
     if star.parked or star.finished:
         left = f"parked: {star.parked}" if star.parked else f"finished: {star.finished}"
-        return replace(prospect, left=left, met=star.met)
+        return replace(forecast, left=left, met=star.met)
     if not target.active:
-        return prospect
+        return forecast
     resting_nights = gap - 0.5 if (gap := target.min_gap_nights or 0) > 1 else 0
     after = max(made, default=-np.inf) + max(least_gap(target), resting_nights * DAY_S)
     scopes = list(zip(exposed, telescopes.values(), strict=True))
     slots, visits = _slots(star, scopes, span, -np.inf if target.every_days else after)
     if not len(slots):
-        return prospect
+        return forecast
     if target.every_days:
-        return _with_runs(prospect, _every_night(slots))
+        return _with_runs(forecast, _every_night(slots))
     own, telescope = scopes[int(slots["telescope"][0])]
     waiting = as_pending(posterior.data, own, telescope, pending, marks)
     design = value_of(star, truths, visits, waiting)
     campaign = in_order(
         find_runs(design, slots, target, truths.timescale if truths else 0, night.toordinal()), rng
     )
-    prospect = _with_runs(prospect, campaign)
+    forecast = _with_runs(forecast, campaign)
     if truths is None:
         return replace(
-            prospect, odds=(Odds(budget=(1,), spent=(1,), chance=(0,), shed=(0,)),) * target.has_goal
+            forecast, odds=(OutcomeCurve(budget=(1,), spent=(1,), chance=(0,), shed=(0,)),) * target.has_goal
         )
     simulated = simulate_campaign(star, truths, visits, campaign, waiting, rng)
     return replace(
-        prospect,
+        forecast,
         valid_nights=_valid_nights(campaign),
         odds=_odds(simulated, truths, span.rolling),
         need=_need(simulated, truths, campaign, seasons[campaign.slots["telescope"][0]].exposure_s),
@@ -104,7 +112,7 @@ def forecast_star(
     )
 
 
-def _expected_k(star: Standing) -> tuple[tuple[float, ...], ...]:
+def _expected_k(star: GoalStatus) -> tuple[tuple[float, ...], ...]:
     """Each transiting planet's K in m/s (16, 50 and 84%) from all that is known, shortest period first."""
     if not star.goal.transiting:
         return ()
@@ -115,7 +123,7 @@ def _expected_k(star: Standing) -> tuple[tuple[float, ...], ...]:
 
 
 def _errors(
-    star: Standing, truths: Truths | None = None, simulated: SimulatedCampaign | None = None
+    star: GoalStatus, truths: ForecastDraws | None = None, simulated: SimulatedCampaign | None = None
 ) -> tuple[ErrorForecast, ...]:
     """Each covered planet's present errors, and the median ones through the `simulated` campaign."""
     found = []
@@ -135,7 +143,7 @@ def _rounded(values: np.ndarray) -> tuple[float, ...]:
 
 
 def _slots(
-    star: Standing, scopes: list[tuple[Target, Telescope]], span: Span, after: float
+    star: GoalStatus, scopes: list[tuple[Target, Telescope]], span: Span, after: float
 ) -> tuple[np.ndarray, Visits]:
     """The possible visits at all telescopes after a POSIX time, as SLOT records and as measurements."""
     fastest = np.median(star.posterior.best.samples.period.min(axis=1, initial=np.inf))
@@ -167,16 +175,16 @@ def _every_night(slots: np.ndarray) -> Runs:
     return Runs(np.repeat(nights, sizes), np.ones(sizes.sum()), sizes)
 
 
-def _with_runs(prospect: Prospect, runs: Runs) -> Prospect:
+def _with_runs(forecast: StarForecast, runs: Runs) -> StarForecast:
     """The forecast, with each telescope's runs in its season."""
     seasons = []
-    for number, season in enumerate(prospect.seasons):
+    for number, season in enumerate(forecast.seasons):
         own = runs.take(np.flatnonzero(runs.slots["telescope"][runs.starts] == number))
         fields = {"days": "day", "rises": "rises", "sets": "sets", "starts": "start", "ends": "end"}
         columns = {name: tuple(own.slots[field].tolist()) for name, field in fields.items()}
         progress = tuple(np.round(own.totals(own.progress), 4).tolist())
         seasons.append(replace(season, sizes=tuple(own.sizes.tolist()), progress=progress, **columns))  # type: ignore[arg-type]
-    return replace(prospect, seasons=tuple(seasons))
+    return replace(forecast, seasons=tuple(seasons))
 
 
 def _valid_nights(campaign: Runs) -> int:
@@ -188,7 +196,7 @@ def _valid_nights(campaign: Runs) -> int:
     return int(best["day"][best["awarded"]].min(initial=VALID_NIGHTS - 1)) + 1
 
 
-def _odds(simulated: SimulatedCampaign, truths: Truths, rolling: bool) -> tuple[Odds, ...]:
+def _odds(simulated: SimulatedCampaign, truths: ForecastDraws, rolling: bool) -> tuple[OutcomeCurve, ...]:
     """The campaign's results for each patience. A star without the planet is observed like one that fails."""
     finished = (simulated.finished & (simulated.in_time | rolling))[1:]
     made, shed, odds = np.diff(simulated.progress), np.diff(simulated.shed, axis=0), []
@@ -209,11 +217,15 @@ def _odds(simulated: SimulatedCampaign, truths: Truths, rolling: bool) -> tuple[
             "chance": truths.probability * done.mean(axis=1),
             "shed": truths.probability * np.where(done, 1, np.cumsum(shed * observed, axis=0)).mean(axis=1),
         }
-        odds.append(Odds(**{name: _rounded(curve[observed.any(axis=1)]) for name, curve in curves.items()}))
+        odds.append(
+            OutcomeCurve(**{name: _rounded(curve[observed.any(axis=1)]) for name, curve in curves.items()})
+        )
     return tuple(dict.fromkeys(odds))
 
 
-def _need(simulated: SimulatedCampaign, truths: Truths, campaign: Runs, exposure_s: float) -> Need | None:
+def _need(
+    simulated: SimulatedCampaign, truths: ForecastDraws, campaign: Runs, exposure_s: float
+) -> TimeNeeded | None:
     """The hours and the cadence that finish the star, or None if it is out of reach."""
     chance = truths.probability * simulated.finished.mean(axis=1)
     if chance[-1] < MIN_CHANCE:
@@ -227,4 +239,4 @@ def _need(simulated: SimulatedCampaign, truths: Truths, campaign: Runs, exposure
 
     low, hours, high = (round(taken(share, simulated.hours), 2) for share in (0.1587, 0.5, 0.8413))
     words = cadence(campaign, taken(0.5, simulated.visits))
-    return Need(hours=hours, low=low, high=high, cadence=words, exposure_s=exposure_s)
+    return TimeNeeded(hours=hours, low=low, high=high, cadence=words, exposure_s=exposure_s)

@@ -15,10 +15,10 @@ from inference.results.masses import mass_and_axis
 from inference.results.vetting import LIGHTEST_STAR, SECURE
 from inference.results.windows import OPEN_BASELINES
 from planner.information.design import Mask
-from planner.information.goal import K, Knowledge
+from planner.information.draws import ForecastDraws
+from planner.information.goal import K, ParameterErrors
+from planner.information.goal_status import GoalStatus
 from planner.information.runs import clear_nights
-from planner.information.standing import Standing
-from planner.information.truths import Truths
 from planner.information.value import Visits, linear_design, random_visits
 from planner.semester.campaign import Runs
 
@@ -45,7 +45,7 @@ class SimulatedCampaign:
     visits: Floats
     progress: Floats
     hours: Floats
-    errors: Floats  # with further axes as in `Knowledge`
+    errors: Floats  # with further axes as in `ParameterErrors`
     shed: Floats  # the fraction of the log errors, between the present ones and the goal, that is gone
     finished: Mask
     dropped: Mask  # given up, or parked as a binary
@@ -54,7 +54,12 @@ class SimulatedCampaign:
 
 
 def simulate_campaign(
-    star: Standing, truths: Truths, visits: Visits, campaign: Runs, pending: Visits, rng: np.random.Generator
+    star: GoalStatus,
+    truths: ForecastDraws,
+    visits: Visits,
+    campaign: Runs,
+    pending: Visits,
+    rng: np.random.Generator,
 ) -> SimulatedCampaign:
     """The outcomes of a `campaign`, whose runs are in order and whose visits are columns of `visits`."""
     expected, *per_draw = _information(star, truths, visits, campaign, pending)
@@ -94,7 +99,7 @@ def simulate_campaign(
 
 
 def _information(
-    star: Standing, truths: Truths, visits: Visits, campaign: Runs, pending: Visits
+    star: GoalStatus, truths: ForecastDraws, visits: Visits, campaign: Runs, pending: Visits
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The visits, progress and hours to expect by each step; then four arrays of steps × draws.
 
@@ -157,7 +162,7 @@ def _noise_ratio(spare: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _estimates(
-    truths: Truths,
+    truths: ForecastDraws,
     true_k: Floats,
     precision: Floats,
     nats: Floats,
@@ -194,8 +199,14 @@ def _fraction_shed(errors: Floats, goal: Floats, k: Floats, period: Floats) -> F
 
 
 def _as_fitted(
-    star: Standing, truths: Truths, k: Floats, period: Floats, errors: Floats, odds: Floats, points: Floats
-) -> Knowledge:
+    star: GoalStatus,
+    truths: ForecastDraws,
+    k: Floats,
+    period: Floats,
+    errors: Floats,
+    odds: Floats,
+    points: Floats,
+) -> ParameterErrors:
     """What the fit would report of these likelihoods: its prior keeps K above 0, and leans toward 0."""
     sigma, transiting = (
         errors[..., K, :].copy(),
@@ -205,7 +216,7 @@ def _as_fitted(
     low, median, high = (sigma * (z - ndtri(above * ndtr(z))) for above in (0.8413, 0.5, 0.1587))
     errors[..., K, :] = (high - low) / 2
     under = 1 - ndtr(z - (star.goal.rule.give_up_below or 0) / sigma) / ndtr(z)
-    return Knowledge(
+    return ParameterErrors(
         rules=truths.rules,
         k=median,
         period=period,
@@ -220,8 +231,8 @@ def _as_fitted(
 
 
 def _log_odds(
-    star: Standing,
-    truths: Truths,
+    star: GoalStatus,
+    truths: ForecastDraws,
     signal: Floats,
     nats: Floats,
     points: Floats,

@@ -11,7 +11,7 @@ import numpy as np
 from inference.orbits.kernel import Floats, Integers
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.semester.prospect import PARTS
+from planner.semester.star_forecast import PARTS
 from planner.sky.altitudes import altitudes
 from planner.sky.constraints import Mask
 from planner.sky.ephemeris import DAY_S

@@ -9,8 +9,8 @@ from planner.information.wording import figure
 from planner.model.target import Target
 from planner.semester.campaign import pattern
 from planner.semester.plan import Estimate, PlannedPlanet, PlannedTarget, PlannedWindow
-from planner.semester.prospect import MIN_CHANCE, Prospect
 from planner.semester.span import Span
+from planner.semester.star_forecast import MIN_CHANCE, StarForecast
 from planner.semester.utility import Utility
 
 # A forecast is never surer than this: the star may hold what no draw of its posterior does.
@@ -19,15 +19,15 @@ _LIKELY = 0.7
 
 
 def planned_target(
-    target: Target, prospect: Prospect, utility: Utility, visits: np.ndarray, available: float, span: Span
+    target: Target, forecast: StarForecast, utility: Utility, visits: np.ndarray, available: float, span: Span
 ) -> PlannedTarget:
     """The star's row, from the `visits` that it is given and the progress `available` on all its nights."""
     progress = float(visits["progress"].sum())
     row = PlannedTarget(
         target=target.name,
-        expected_k=tuple(Estimate(*estimate) for estimate in prospect.expected_k),
-        exposure_s=prospect.seasons[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
-        reason=prospect.left or "",
+        expected_k=tuple(Estimate(*estimate) for estimate in forecast.expected_k),
+        exposure_s=forecast.seasons[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
+        reason=forecast.left or "",
         planets=tuple(
             PlannedPlanet(
                 period=planet.period,
@@ -36,30 +36,30 @@ def planned_target(
                 expected_k_error=_error_after(progress, planet.progress, planet.k_error),
                 expected_period_error=_error_after(progress, planet.progress, planet.period_error),
             )
-            for planet in prospect.planets
+            for planet in forecast.planets
         ),
     )
-    if prospect.left:
+    if forecast.left:
         done = replace(row, hours_needed=0, hours_range=(0, 0), finish_probability=1.0)
-        return done if prospect.met else row
+        return done if forecast.met else row
     chance = min(float(np.interp(progress, utility.progress, utility.chance)), _MAX_CHANCE)
     nights, first = len(np.unique(visits["day"])), min(visits[["start", "end"]].tolist(), default=None)
-    reason = _reason(target, prospect, chance, float(utility.chance.max()), span)
-    if prospect.need and chance < _LIKELY and progress > 0.9 * available > 0:
+    reason = _reason(target, forecast, chance, float(utility.chance.max()), span)
+    if forecast.need and chance < _LIKELY and progress > 0.9 * available > 0:
         reason += "; max_visits is the limit, as it has about every visit that its nights allow"
     row = replace(
         row,
         visits=len(visits),
         hours=round(float(visits["hours"].sum()), 2),
         clear_hours=round(float(visits["hours"] @ visits["clear"]), 2),
-        hours_range=(None, None) if prospect.odds else None,
+        hours_range=(None, None) if forecast.odds else None,
         cadence=pattern(round(len(visits) / nights), nights) if nights else "",
         finish_probability=round(chance, 2),
         finish_date=span.first + timedelta(days=int(visits["day"].max())) if chance >= MIN_CHANCE else None,
         reason=reason,
         next_window=first and PlannedWindow(*(datetime.fromtimestamp(time, UTC) for time in first)),
     )
-    if need := prospect.need:
+    if need := forecast.need:
         return replace(
             row,
             hours_needed=need.hours,
@@ -81,24 +81,24 @@ def unplanned_target(target: Target) -> PlannedTarget:
     return PlannedTarget(target=target.name, reason=inactive or "not planned: it has no forecast yet")
 
 
-def _reason(target: Target, prospect: Prospect, chance: float, alone: float, span: Span) -> str:
+def _reason(target: Target, forecast: StarForecast, chance: float, alone: float, span: Span) -> str:
     """A sentence on whether the star will finish. `alone` is its chance if it had every night to itself."""
     if not target.active:
         return unplanned_target(target).reason
     if target.priority <= 0 and not target.every_days:
         return "not planned: its priority is 0"
-    begun = prospect.age(span.first)
-    if not any(0 <= day - begun < span.days for season in prospect.seasons for day in season.days):
+    begun = forecast.age(span.first)
+    if not any(0 <= day - begun < span.days for season in forecast.seasons for day in season.days):
         return f"cannot be observed on any allocated night up to {span.last}"
     if target.every_days:
         return f"standard star, due every {target.every_days:g} d"
-    if not prospect.odds:
+    if not forecast.odds:
         return "open-ended: it has no stopping rule to meet"
-    if prospect.need is None:
-        faintest = min((median for _, median, _ in prospect.expected_k), default=None)
+    if forecast.need is None:
+        faintest = min((median for _, median, _ in forecast.expected_k), default=None)
         cause = f"with K expected near {figure(faintest, 2)} m/s" if faintest else "by its posterior"
         return f"cannot be finished: out of reach, as {cause} no likely number of visits would meet its rule"
-    needs = f"it needs about {figure(prospect.need.hours, 2)} h"
+    needs = f"it needs about {figure(forecast.need.hours, 2)} h"
     if alone < MIN_CHANCE:
         return f"cannot be finished by {span.last}: out of reach, as {needs}, and its nights are too few"
     if chance < MIN_CHANCE:

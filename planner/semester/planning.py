@@ -14,10 +14,10 @@ from planner.semester.outlook import planned_target, unplanned_target
 from planner.semester.plan import PlannedAward, PlannedNight, PlannedProgram, PlannedVisits, Semester
 from planner.semester.pricing import night_prices
 from planner.semester.problem import AllocationProblem, build_problem, by_star
-from planner.semester.prospect import Prospect
 from planner.semester.relaxation import relax
 from planner.semester.rounding import whole_runs
 from planner.semester.span import Span, semester_span
+from planner.semester.star_forecast import StarForecast
 
 # Prices are given for this many nights, so that a plan still serves when noon has passed at some site.
 _PRICED_NIGHTS = 3
@@ -25,7 +25,7 @@ _PRICED_NIGHTS = 3
 
 def plan_semester(
     targets: Sequence[Target],
-    prospects: Mapping[str, Prospect],
+    forecasts: Mapping[str, StarForecast],
     telescopes: Mapping[str, Telescope],
     night: date,
     *,
@@ -36,7 +36,7 @@ def plan_semester(
 ) -> Semester:
     """Allocate runs of visits from `night` on, for the most utility: chiefly, priority-weighted goals met.
 
-    `prospects` are by target name; one whose star has left the list is still charged to an award. `last`
+    `forecasts` are by target name; one whose star has left the list is still charged to an award. `last`
     overrules the end of the semester, `most_hours` limits the visits of each night, and `weather` holds the
     closures and conditions that were marked. Raises ValueError if `last` is before `night`, or over ten years
     after it.
@@ -44,7 +44,7 @@ def plan_semester(
     span = semester_span(telescopes, night, last)
     usable = {
         name: one
-        for name, one in prospects.items()
+        for name, one in forecasts.items()
         if [own.telescope for own in one.seasons] == [*telescopes]
     }
     stars = [(target, usable[target.name]) for target in targets if target.name in usable]
@@ -59,9 +59,9 @@ def plan_semester(
     visits = visits[np.argsort(visits["star"], kind="stable")]
     planned = {
         target.name: planned_target(
-            target, prospect, problem.utilities[star], visits[rows], problem.available[star], span
+            target, forecast, problem.utilities[star], visits[rows], problem.available[star], span
         )
-        for star, ((target, prospect), rows) in enumerate(
+        for star, ((target, forecast), rows) in enumerate(
             zip(stars, by_star(visits["star"], len(stars)), strict=True)
         )
     }

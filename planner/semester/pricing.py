@@ -59,8 +59,8 @@ def night_prices(
     number = list(telescopes).index(night.telescope)
     coming = planned[(planned["telescope"] == number) & (planned["slot"] >= slot)]
     for star, rows in enumerate(by_star(coming["star"], len(stars))):
-        own, prospect = coming[rows], stars[star][1]
-        made = prospect.seasons[number].visited.count(prospect.age(night.night))
+        own, forecast = coming[rows], stars[star][1]
+        made = forecast.seasons[number].visited.count(forecast.age(night.night))
         windows = tuple(sorted(set(own[["start", "end"]].tolist()))[:3])
         prices[star] = replace(prices[star], visits=made + int((own["slot"] == slot).sum()), windows=windows)
         if (own["slot"] == slot).any():
@@ -74,8 +74,8 @@ def night_prices(
 def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) -> dict[int, float]:
     """The price of progress for each star with a goal, by its place in `stars`."""
     prices = {}
-    for star, (target, prospect) in enumerate(stars):
-        if prospect.odds and target.priority > 0:
+    for star, (target, forecast) in enumerate(stars):
+        if forecast.odds and target.priority > 0:
             index = problem.utilities[star].gittins_index
             marginal = max(relaxed.marginal[star], _MIN_MARGINAL * index)
             tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
@@ -125,9 +125,9 @@ def _overdue(stars: Stars, problem: AllocationProblem, slot: int, visits: np.nda
     daily = sum(one.clear * one.usable for one in slots) / ((slots[-1].night - slots[0].night).days + 1)
     hours, turns = dict(visits[["star", "hours"]].tolist()), {}
     for star in hours:
-        prospect = stars[star][1]
-        last = max((day for season in prospect.seasons for day in season.visited), default=-np.inf)
-        if problem.owed[star] and (waited := prospect.age(night) - last):
+        forecast = stars[star][1]
+        last = max((day for season in forecast.seasons for day in season.visited), default=-np.inf)
+        if problem.owed[star] and (waited := forecast.age(night) - last):
             turns[star] = min(waited, 1e6) * problem.owed[star] * daily / hours[star]
     late = sorted((star for star in turns if turns[star] >= 1), key=lambda star: -turns[star])
     room = 2 * problem.owed.sum() * slots[slot].usable

@@ -16,8 +16,8 @@ from planner.model.shares import USABLE, Shares
 from planner.model.spans import outside, overlap
 from planner.model.telescope import Award, Telescope
 from planner.semester.accounts import Stars, hours_left, hours_spent
-from planner.semester.prospect import PARTS
 from planner.semester.span import Span
+from planner.semester.star_forecast import PARTS
 from planner.semester.utility import BIT, Utility, goal_utility, open_ended_utility
 from planner.sky.night import allocated, noon_to_noon
 from planner.valuation.visits import most_visits, nights_apart, once_a_night
@@ -185,13 +185,13 @@ def _visits(
         numbers[names.index(slot.telescope), (slot.night - span.first).days] = number
     usable, clear = np.array([*((slot.usable, slot.clear) for slot in slots), (0, 0)]).T
     paying = np.array([*(awards.index((one.telescope, one.award)) if one.award else -1 for one in slots), -1])
-    for star, (target, prospect) in enumerate(stars):
-        wanted = target.active and not prospect.left and (target.priority > 0 or target.every_days)
-        for season in prospect.seasons if wanted else ():
+    for star, (target, forecast) in enumerate(stars):
+        wanted = target.active and not forecast.left and (target.priority > 0 or target.every_days)
+        for season in forecast.seasons if wanted else ():
             part, sizes = np.empty(len(season.days), VISIT), np.array(season.sizes, dtype=np.int64)
             part["star"], part["telescope"] = star, names.index(season.telescope)
             part["run"], runs = runs + np.repeat(np.arange(len(sizes)), sizes), runs + len(sizes)
-            part["day"] = np.array(season.days) - prospect.age(span.first)
+            part["day"] = np.array(season.days) - forecast.age(span.first)
             part["rises"], part["sets"], part["hours"] = season.rises, season.sets, season.hours
             part["start"], part["end"] = season.starts, season.ends
             part["progress"] = np.repeat(season.progress / sizes, sizes)
@@ -224,10 +224,10 @@ def _standards_due(
     """The rows of the standard stars' visits that are due at their telescopes, as far as there is room."""
     room, taken, latest = limits + 1e-9, [], {}
     for row, visit in zip(rows.tolist(), visits[rows], strict=True):
-        (target, prospect), key = stars[visit["star"]], (visit["star"], visit["telescope"])
+        (target, forecast), key = stars[visit["star"]], (visit["star"], visit["telescope"])
         if key not in latest:
-            shift = prospect.age(span.first)
-            earlier = (day - shift for day in prospect.seasons[key[1]].visited if day < shift)
+            shift = forecast.age(span.first)
+            earlier = (day - shift for day in forecast.seasons[key[1]].visited if day < shift)
             latest[key] = max(earlier, default=-np.inf)
         used, waited = uses.indices[uses.indptr[row] : uses.indptr[row + 1]], visit["day"] - latest[key]
         if not 0 < waited < round(target.every_days or 1) and room[used].min() >= visit["hours"]:
@@ -279,17 +279,17 @@ def _utilities(
     )
     speeds = np.array([np.median(hourly[rows]) if len(rows) else 0 for rows in own])
     utilities = [
-        goal_utility(prospect.odds, most, target.priority)
-        if prospect.odds
+        goal_utility(forecast.odds, most, target.priority)
+        if forecast.odds
         else open_ended_utility(most, target.priority)
-        for (target, prospect), most in zip(stars, available, strict=True)
+        for (target, forecast), most in zip(stars, available, strict=True)
     ]
     rates = (utility.gittins_index * speed for utility, speed in zip(utilities, speeds, strict=True))
     top_rate = 2 * max(
         [BIT, *rates, *(target.priority / visits["hours"].min(initial=1) for target, _ in stars)]
     )
     priorities = np.array([target.priority for target, _ in stars]) * (speeds > 0)
-    goals = np.array([bool(prospect.odds) for _, prospect in stars], dtype=bool)
+    goals = np.array([bool(forecast.odds) for _, forecast in stars], dtype=bool)
     owed = (
         _OPEN_ENDED_SHARE * priorities * ~goals / priorities.sum() if priorities[goals].any() else 0 * speeds
     )

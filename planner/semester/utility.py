@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from inference.orbits.kernel import Floats
-from planner.semester.prospect import Odds
+from planner.semester.star_forecast import OutcomeCurve
 
 # The weight a. It is small, so that a star that cannot finish gets only the time that others cannot use.
 _PROGRESS_WEIGHT = 0.15
@@ -49,7 +49,7 @@ class Utility:
         return float(self.envelope[1].max(initial=0))
 
 
-def goal_utility(odds: tuple[Odds, ...], available: float, priority: float) -> Utility:
+def goal_utility(odds: tuple[OutcomeCurve, ...], available: float, priority: float) -> Utility:
     """For each expected progress, the best utility that any patience gives within the `available` progress.
 
     Time that a star is expected not to need is lent to others, and may be hard to get back. So a star can

@@ -8,7 +8,7 @@ import numpy as np
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Model, Posterior
 from inference.results.prediction import predict
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.information.unknowns import transiting_columns
 
 N_CURVES = 100
@@ -21,22 +21,22 @@ class Baseline:
     `second_score` gives first × second times: the score of a second visit in the night, or None for no pair.
     """
 
-    score: Callable[[Standing, Floats, np.random.Generator], Floats]
-    second_score: Callable[[Standing, Floats], Floats | None] | None = None
+    score: Callable[[GoalStatus, Floats, np.random.Generator], Floats]
+    second_score: Callable[[GoalStatus, Floats], Floats | None] | None = None
 
 
-def fixed_cadence(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floats:
+def fixed_cadence(star: GoalStatus, bjd: Floats, rng: np.random.Generator) -> Floats:
     """Score by the time since the star's last measurement, so that the stars take turns."""
     waited = bjd[0] - star.posterior.data.bjd.max(initial=0)
     return np.full(len(bjd), np.log1p(max(waited, 0)))
 
 
-def random_times(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floats:
+def random_times(star: GoalStatus, bjd: Floats, rng: np.random.Generator) -> Floats:
     """Score each star, and each time of the night, at random."""
     return rng.random() * rng.uniform(0.5, 1, len(bjd))
 
 
-def uniform_phase(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floats:
+def uniform_phase(star: GoalStatus, bjd: Floats, rng: np.random.Generator) -> Floats:
     """Score by the distance in phase to the nearest earlier measurement, averaged over the planets.
 
     The periods are those of the transits, or else the medians of the likeliest model that has a planet.
@@ -51,23 +51,23 @@ def uniform_phase(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floa
     return np.abs(turns - np.rint(turns)).min(axis=1).mean(axis=1)
 
 
-def quadrature(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floats:
+def quadrature(star: GoalStatus, bjd: Floats, rng: np.random.Generator) -> Floats:
     """Score by nearness to quadrature, over the star's number of points: the least observed star first."""
     return quadrature_weight(star, bjd) / (1 + len(star.posterior.data))
 
 
-def curves_differ(star: Standing, bjd: Floats, rng: np.random.Generator) -> Floats:
+def curves_differ(star: GoalStatus, bjd: Floats, rng: np.random.Generator) -> Floats:
     """Score by the information gain in bits, were the predicted velocity Gaussian."""
     return np.log2(1 + signal_to_noise(star, bjd)) / 2
 
 
-def transit_phase_sines(star: Standing, bjd: Floats) -> Floats:
+def transit_phase_sines(star: GoalStatus, bjd: Floats) -> Floats:
     """Sine of the phase from transit, as transiting planets × times."""
     known = [transit for transit in star.target.transits if not transit.is_open]
     return np.array([np.sin(2 * np.pi * (bjd - transit.epoch) / transit.period) for transit in known])
 
 
-def quadrature_weight(star: Standing, bjd: Floats) -> Floats:
+def quadrature_weight(star: GoalStatus, bjd: Floats) -> Floats:
     """sin² of the phase from transit at each time; with no transit, (velocity / K)² of the largest orbit."""
     if len(sines := transit_phase_sines(star, bjd)):
         return (sines**2).mean(axis=0)
@@ -80,7 +80,7 @@ def quadrature_weight(star: Standing, bjd: Floats) -> Floats:
     return ((draws.velocity(bjd, planet=largest) / draws.k[:, largest] - middle) ** 2).mean(axis=1)
 
 
-def signal_to_noise(star: Standing, bjd: Floats) -> Floats:
+def signal_to_noise(star: GoalStatus, bjd: Floats) -> Floats:
     """Variance of the posterior's velocity curves over that of the noise, at each time."""
     posterior = star.posterior
     counts = [(round(weight * N_CURVES), model) for weight, model in posterior.mixture]

@@ -10,16 +10,16 @@ from datetime import date
 import numpy as np
 
 from inference.results.posterior import Posterior
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.semester.forecasting import forecast_star
 from planner.semester.plan import PlannedTarget, Semester
 from planner.semester.planning import plan_semester
 from planner.semester.prices import Price, Prices
-from planner.semester.prospect import Prospect
+from planner.semester.star_forecast import StarForecast
 from planner.simulation.baselines import Baseline
 from planner.simulation.nightly import Visit, choose_visits, observe, score_star, stars_up
 from planner.simulation.programme import Programme, SimulatedStar
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 
 @dataclass(eq=False)
@@ -65,9 +65,9 @@ class _Campaign:
         self.programme, self.baseline, self.seed = programme, baseline, seed
         self.telescope = programme.allocated_telescope()
         self.targets = [star.target for star in programme.stars]
-        self.statuses = list(map(Standing, starts, self.targets))
+        self.statuses = list(map(GoalStatus, starts, self.targets))
         self.stars = [StarHistory(target.priority) for target in self.targets]
-        self.forecasts: dict[str, Prospect] = {}
+        self.forecasts: dict[str, StarForecast] = {}
         # A semester gets no credit for a goal that was met before it began.
         for number in () if programme.fixed else range(len(starts)):
             self._judge(number, programme.first_night)
@@ -98,7 +98,7 @@ class _Campaign:
             if self.baseline:
                 offers[number] = (target, score_star(self.baseline, status, telescope, night, rng))
             else:
-                offers[number] = (target, appraise(status.posterior, target, telescope, night, rng=rng))
+                offers[number] = (target, value_night(status.posterior, target, telescope, night, rng=rng))
         if not offers:
             return []
         if self.baseline:
@@ -122,7 +122,7 @@ class _Campaign:
             own = [visit for visit in visits if visit.star == number]
             data = observe(star, before, own, self.telescope, rng_for(self.seed, "noise", number, day))
             posterior = star.fit(data, before, rng_for(self.seed, "fit", number, day))
-            self.statuses[number] = Standing(posterior, star.target)
+            self.statuses[number] = GoalStatus(posterior, star.target)
             self.forecasts.pop(star.target.name, None)
             self.stars[number].visits += own
             self._judge(number, night)

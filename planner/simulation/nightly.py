@@ -8,10 +8,10 @@ import numpy as np
 
 from inference.model.velocities import Velocities
 from inference.results.posterior import Posterior
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
-from planner.information.value import TRUTHS
-from planner.model.appraisal import Appraisal
+from planner.information.draws import forecast_draws
+from planner.information.goal_status import GoalStatus
+from planner.information.value import N_FORECAST_DRAWS
+from planner.model.night_value import NightValue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prices import Prices
@@ -46,19 +46,19 @@ def stars_up(targets: Sequence[Target], telescope: Telescope, night: date) -> li
 
 
 def score_star(
-    baseline: Baseline, star: Standing, telescope: Telescope, night: date, rng: np.random.Generator
-) -> Appraisal:
+    baseline: Baseline, star: GoalStatus, telescope: Telescope, night: date, rng: np.random.Generator
+) -> NightValue:
     """An appraisal with a baseline's scores in place of bits, at the times when the star is high enough."""
     dark, data = find_night(telescope.site, night, telescope.limits.twilight), star.posterior.data
     assert dark is not None
     chooses = telescope.instrument.exposure_range_s and star.target.has_goal
     today = float(orbit_time(star.target, dark.start))
-    target = as_exposed(star, truths_of(star, today, TRUTHS) if chooses else None, telescope)
-    star = star if target == star.target else Standing(star.posterior, target)
+    target = as_exposed(star, forecast_draws(star, today, N_FORECAST_DRAWS) if chooses else None, telescope)
+    star = star if target == star.target else GoalStatus(star.posterior, target)
     times = dark.grid[altitudes(telescope.site, [target], dark.grid)[0] > telescope.limits.min_altitude]
     bjd = orbit_time(target, times)
     second = baseline.second_score(star, bjd) if baseline.second_score else None
-    return Appraisal(
+    return NightValue(
         night=night.isoformat(),
         times=tuple(times.tolist()),
         bits=tuple(baseline.score(star, bjd, rng).tolist()),
@@ -73,7 +73,7 @@ def score_star(
 
 
 def choose_visits(
-    offers: dict[int, tuple[Target, Appraisal]],
+    offers: dict[int, tuple[Target, NightValue]],
     telescope: Telescope,
     night: date,
     hours: float,
@@ -82,10 +82,10 @@ def choose_visits(
 ) -> list[Visit]:
     """The visits that the scheduler fits into so many hours of a night. `offers` are by star index."""
     numbers = {target.name: number for number, (target, _) in offers.items()}
-    appraisals = {target.name: appraisal for target, appraisal in offers.values()}
+    night_values = {target.name: night_value for target, night_value in offers.values()}
     targets, noon = [target for target, _ in offers.values()], telescope.site.noon(night)
     queue = plan_night(
-        targets, appraisals, telescope, night, now=noon, prices=prices, most_hours=hours, rng=rng
+        targets, night_values, telescope, night, now=noon, prices=prices, most_hours=hours, rng=rng
     )
     taken = []
     for exposure in queue.timeline:

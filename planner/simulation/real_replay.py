@@ -12,10 +12,10 @@ import numpy as np
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 from inference.results.posterior import Posterior
+from planner.information.draws import forecast_draws
+from planner.information.goal_status import GoalStatus
 from planner.information.runs import Blocks, greedy_order
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
-from planner.information.value import TRUTHS, Visits, value_of
+from planner.information.value import N_FORECAST_DRAWS, Visits, value_of
 from planner.model.target import StoppingRule, Target
 from planner.simulation.baselines import N_CURVES
 
@@ -79,8 +79,8 @@ def chosen_rows(data: Velocities, start: Posterior, count: int, strategy: Strate
 
 def by_value(known: Posterior, ahead: Visits, count: int) -> Integers:
     """Indices of the `count` visits of most value to the planner, each chosen given the earlier ones."""
-    star, every = Standing(known, _STAR), np.arange(len(ahead))[None]
-    design = value_of(star, truths_of(star, ahead.bjd[0], TRUTHS), ahead, ahead.take(slice(0)))
+    star, every = GoalStatus(known, _STAR), np.arange(len(ahead))[None]
+    design = value_of(star, forecast_draws(star, ahead.bjd[0], N_FORECAST_DRAWS), ahead, ahead.take(slice(0)))
     blocks = Blocks(
         column=every, night=every, most=np.ones_like(every), clear=np.ones(every.shape), gap_days=0
     )

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from inference.orbits.kernel import Floats
 from planner.information.runs import SYNERGY_FACTOR
-from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark, Slowdowns, made_at, skipped_until
+from planner.model.night_value import NightValue
 from planner.model.queue import NOT_APPRAISED, NOT_PRICED
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
@@ -38,7 +38,7 @@ class Candidate:
     """A star that can be observed. Its curves are at the times of the night's `grid`."""
 
     target: Target
-    appraisal: Appraisal
+    night_value: NightValue
     visit: Visit
     windows: Spans
     visits_made: int
@@ -59,13 +59,13 @@ class Candidate:
 
     @property
     def visits_wanted(self) -> int:
-        return min(self.visits_left, self.appraisal.visits_to_goal or self.visits_left)
+        return min(self.visits_left, self.night_value.visits_to_goal or self.visits_left)
 
     def error(self, instrument: Instrument, airmass: ArrayLike, light: ArrayLike = 1) -> Floats:
         """The error of its visit, when the sky lets through so many times the usual light."""
         longer = self.visit.open_s / usual_visit(self.target, instrument).open_s
         return expected_error(
-            instrument, self.target, airmass, self.appraisal.error, np.multiply(light, longer)
+            instrument, self.target, airmass, self.night_value.error, np.multiply(light, longer)
         )
 
     def starts_to_try(self, grid: Floats) -> Floats:
@@ -76,12 +76,12 @@ class Candidate:
     @cached_property
     def second(self) -> Floats:
         """Grid × grid: the value of a visit at the second time, after one at the first."""
-        return _second_values(self.appraisal, self.value, self.grid)
+        return _second_values(self.night_value, self.value, self.grid)
 
     @cached_property
     def pair(self) -> tuple[float, float, float] | None:
         """The two starts and the value of its best pair, if that is worth far more than two lone visits."""
-        if self.visits_made or self.visits_wanted < 2 or not self.appraisal.has_goal:
+        if self.visits_made or self.visits_wanted < 2 or not self.night_value.has_goal:
             return None
         starts = np.unique(self.starts_to_try(self.grid))
         node = np.abs(self.grid - (starts + self.exposure_s / 2)[:, None]).argmin(axis=1)
@@ -153,24 +153,24 @@ class Tonight:
             else most
         )
 
-    def visits(self, target: Target, appraisal: Appraisal | None, marks: Sequence[Mark]) -> list[float]:
+    def visits(self, target: Target, night_value: NightValue | None, marks: Sequence[Mark]) -> list[float]:
         """The star's recent visits, measured or only marked, in order."""
-        measured = appraisal.measured if appraisal else ()
+        measured = night_value.measured if night_value else ()
         return sorted([*measured, *pending_visits(target, self.telescope, measured, marks, self.day[1])])
 
 
 def as_candidate(
     target: Target,
-    appraisal: Appraisal | None,
+    night_value: NightValue | None,
     marks: Sequence[Mark],
     sky: Sequence[Restriction],
     altitude: Floats,
     tonight: Tonight,
 ) -> Candidate | str:
     """The star as a candidate, or the reason why it is none."""
-    if retired := why_retired(target, appraisal):
+    if retired := why_retired(target, night_value):
         return retired
-    visits = tonight.visits(target, appraisal, marks)
+    visits = tonight.visits(target, night_value, marks)
     made = [time for time in visits if time >= tonight.day[0]]
     left = most_visits(target, tonight.telescope) - len(made)
     if left <= 0:
@@ -186,19 +186,19 @@ def as_candidate(
     windows = open_windows([*sky, *_own_restrictions(target, visits, marks, tonight)], visit, tonight)
     if isinstance(windows, str):
         return windows
-    if appraisal is None or appraisal.night != tonight.date.isoformat() or not appraisal.times:
+    if night_value is None or night_value.night != tonight.date.isoformat() or not night_value.times:
         return NOT_APPRAISED
     if tonight.most_visits(target) <= len(made):
         if made:
             return f"{_OBSERVED}, and another visit is not worth its hours"
         planned = tonight.prices.hours_left is not None and target.name in tonight.prices.stars
         return NOT_WORTH_THE_HOURS if planned else NOT_PRICED
-    return valued(target, appraisal, marks, visit, windows, altitude, tonight)
+    return valued(target, night_value, marks, visit, windows, altitude, tonight)
 
 
 def valued(
     target: Target,
-    appraisal: Appraisal | None,
+    night_value: NightValue | None,
     marks: Sequence[Mark],
     visit: Visit,
     windows: Spans,
@@ -206,28 +206,28 @@ def valued(
     tonight: Tonight,
 ) -> Candidate:
     """The star as a candidate in these windows, whatever its rules say. With no curve it has no bits."""
-    made = [time for time in tonight.visits(target, appraisal, marks) if time >= tonight.day[0]]
-    if appraisal is None or appraisal.night != tonight.date.isoformat():
-        appraisal = Appraisal(night=tonight.date.isoformat())
+    made = [time for time in tonight.visits(target, night_value, marks) if time >= tonight.day[0]]
+    if night_value is None or night_value.night != tonight.date.isoformat():
+        night_value = NightValue(night=tonight.date.isoformat())
     grid = tonight.dark.grid
-    bits = np.interp(grid, appraisal.times or [0], appraisal.bits or [0])
-    value = np.interp(grid, appraisal.times or [0], appraisal.value or appraisal.bits or [0])
-    value = np.maximum(value, _LEAST_SHARE * bits * (not appraisal.has_goal))
-    unvalued = np.array([time for time in made if time not in (*appraisal.measured, *appraisal.pending)])
+    bits = np.interp(grid, night_value.times or [0], night_value.bits or [0])
+    value = np.interp(grid, night_value.times or [0], night_value.value or night_value.bits or [0])
+    value = np.maximum(value, _LEAST_SHARE * bits * (not night_value.has_goal))
+    unvalued = np.array([time for time in made if time not in (*night_value.measured, *night_value.pending)])
     if len(unvalued):
-        after = _second_values(appraisal, value, grid)[np.abs(grid - unvalued[:, None]).argmin(axis=1)]
+        after = _second_values(night_value, value, grid)[np.abs(grid - unvalued[:, None]).argmin(axis=1)]
         value = np.array(
             [value_after(alone, each) for alone, each in zip(value, after.T.tolist(), strict=True)]
         )
         bits = np.array(
             [
-                bits_after(one, repeat_shares(appraisal, time - unvalued))
+                bits_after(one, repeat_shares(night_value, time - unvalued))
                 for one, time in zip(bits, grid, strict=True)
             ]
         )
     return Candidate(
         target=target,
-        appraisal=appraisal,
+        night_value=night_value,
         visit=visit,
         windows=windows,
         visits_made=len(made),
@@ -240,18 +240,18 @@ def valued(
     )
 
 
-def _second_values(appraisal: Appraisal, value: Floats, grid: Floats) -> Floats:
+def _second_values(night_value: NightValue, value: Floats, grid: Floats) -> Floats:
     """Grid × grid: the value of a visit at the second time, after one at the first."""
-    if not appraisal.nodes:
-        return value * repeat_shares(appraisal, grid[:, None] - grid)
-    count = len(appraisal.nodes)
-    spread = np.array([np.interp(grid, appraisal.nodes, node) for node in np.eye(count)])
-    return spread.T @ np.reshape(appraisal.second, (count, count)) @ spread
+    if not night_value.nodes:
+        return value * repeat_shares(night_value, grid[:, None] - grid)
+    count = len(night_value.nodes)
+    spread = np.array([np.interp(grid, night_value.nodes, node) for node in np.eye(count)])
+    return spread.T @ np.reshape(night_value.second, (count, count)) @ spread
 
 
-def repeat_shares(appraisal: Appraisal, lags: Floats) -> Floats:
+def repeat_shares(night_value: NightValue, lags: Floats) -> Floats:
     """The share of its bits that a visit keeps, so many seconds from another; 0 if that is unknown."""
-    return np.interp(np.abs(lags), appraisal.lags or [0], appraisal.repeat_share or [0])
+    return np.interp(np.abs(lags), night_value.lags or [0], night_value.repeat_share or [0])
 
 
 def visited(reason: str) -> bool:
@@ -259,13 +259,13 @@ def visited(reason: str) -> bool:
     return reason.startswith((_OBSERVED, _TOO_SOON))
 
 
-def why_retired(target: Target, appraisal: Appraisal | None) -> str | None:
+def why_retired(target: Target, night_value: NightValue | None) -> str | None:
     """Why a star is out of every night's queue, if it is."""
     if not target.active:
         return target.inactive_reason or "not active in the target list"
-    if appraisal and appraisal.parked:
-        return f"parked: {appraisal.parked}"
-    return f"finished: {appraisal.finished}" if appraisal and appraisal.finished else None
+    if night_value and night_value.parked:
+        return f"parked: {night_value.parked}"
+    return f"finished: {night_value.finished}" if night_value and night_value.finished else None
 
 
 def _next_due(visits: Sequence[float], nights: float | None, tonight: Tonight) -> date:

@@ -39,9 +39,9 @@ def in_light(star: Candidate, tonight: Tonight) -> Candidate:
     instrument, through = tonight.telescope.instrument, airmass(star.altitude)
     # A time that has passed has the light of the present, or the curves would smear its light into ours.
     light = tonight.light(np.maximum(tonight.dark.grid, tonight.begin))
-    appraised = expected_error(instrument, star.target, through, star.appraisal.error)
+    valued = expected_error(instrument, star.target, through, star.night_value.error)
     error = star.error(instrument, through, light)
-    bits, kept = at_error(star.appraisal, star.bits, appraised, error)
+    bits, kept = at_error(star.night_value, star.bits, valued, error)
     return replace(star, bits=bits, light=kept)
 
 

@@ -8,7 +8,6 @@ from math import ceil, inf
 
 import numpy as np
 
-from planner.model.appraisal import Appraisal
 from planner.model.marks import (
     Mark,
     closures,
@@ -19,6 +18,7 @@ from planner.model.marks import (
     wanted_next,
     without_failed,
 )
+from planner.model.night_value import NightValue
 from planner.model.queue import NOT_APPRAISED, NOT_PRICED, AwardStatus, Excluded, Queue
 from planner.model.spans import Restriction, outside
 from planner.model.target import Target
@@ -37,7 +37,7 @@ from planner.tonight.visit import Visit
 
 def plan_night(
     targets: Sequence[Target],
-    appraisals: Mapping[str, Appraisal],
+    night_values: Mapping[str, NightValue],
     telescope: Telescope,
     night: date,
     *,
@@ -51,17 +51,19 @@ def plan_night(
 ) -> Queue:
     """Rank the targets and fill the night, or the rest of it if `now` is within it.
 
-    `appraisals` and `flags` (sentences on what to distrust) are by target name. `marks` are those of all
+    `night_values` and `flags` (sentences on what to distrust) are by target name. `marks` are those of all
     telescopes. `prices` are the semester plan's for this night. Without them all stars' values are alike, and
     no hour of an award is spent.
     `booked_elsewhere` are the visits on other telescopes' timelines, which count as made. The timeline's
     visits take at most `most_hours`. Every target ends in the ranking or among the excluded.
     """
-    targets = [appraisals[t.name].applied_to(t) if t.name in appraisals else t for t in targets]
+    targets = [night_values[t.name].applied_to(t) if t.name in night_values else t for t in targets]
     site = telescope.site
     noons = noon_to_noon(site, night)
     [day] = as_windows([noons])
-    warnings = {name: appraisal.warning for name, appraisal in appraisals.items() if appraisal.warning}
+    warnings = {
+        name: night_value.warning for name, night_value in night_values.items() if night_value.warning
+    }
     flags = {target.name: _flags(target, flags or {}, warnings, day[1]) for target in targets}
     queue = Queue(
         night=night,
@@ -77,8 +79,8 @@ def plan_night(
     dark = find_night(site, night, telescope.limits.twilight)
     if dark is None:
         no_night = f"no night: the Sun stays above {telescope.limits.twilight:g}°"
-        reasons = ((t, why_retired(t, appraisals.get(t.name)) or no_night) for t in targets)
-        return replace(queue, excluded=tuple(_exclude(*each, appraisals, flags) for each in reasons))
+        reasons = ((t, why_retired(t, night_values.get(t.name)) or no_night) for t in targets)
+        return replace(queue, excluded=tuple(_exclude(*each, night_values, flags) for each in reasons))
     marks = [*without_failed(marks), *booked_elsewhere]
     here, named = made_at(marks, telescope.name), {target.name: target for target in targets}
     # A mark that is ahead of the clock counts as a visit to its star, but uses up no time.
@@ -99,14 +101,16 @@ def plan_night(
     if last and last.target in named:
         ended = last.time.timestamp()
         pointing = Fixed(named[last.target], ended, ended, Visit(0, 0, 0))
-    stars = Stars(targets, appraisals, _by_target(marks), [one for one in booked if one.end > begin], tonight)
+    stars = Stars(
+        targets, night_values, _by_target(marks), [one for one in booked if one.end > begin], tonight
+    )
     started = under_way(here, noons, now.timestamp()) if now.timestamp() < dark.end else None
     fixed = stars.fixed(started, wanted_next(here, noons), pointing)
     held = {star.target.name: star for star, _ in fixed}
     free = [star for star in stars.candidates if star.target.name not in held]
     ranking = rank([*held.values(), *free], tonight, flags)
     elsewhere = {mark.target: f"booked tonight at {mark.telescope}" for mark in booked_elsewhere}
-    spent = _seconds_spent(targets, appraisals, _by_target(past), booked, tonight)
+    spent = _seconds_spent(targets, night_values, _by_target(past), booked, tonight)
     queue = replace(
         queue,
         start=datetime.fromtimestamp(dark.start, UTC),
@@ -117,7 +121,7 @@ def plan_night(
         timeline=build_timeline(free, tonight, spent, fixed, pointing, 3600 * most_hours, rng),
         excluded=tuple(
             _exclude(
-                named[name], elsewhere.get(name, reason) if visited(reason) else reason, appraisals, flags
+                named[name], elsewhere.get(name, reason) if visited(reason) else reason, night_values, flags
             )
             for name, reason in stars.reasons.items()
             if name not in held
@@ -198,12 +202,12 @@ def _by_target(marks: Sequence[Mark]) -> Mapping[str | None, list[Mark]]:
 
 
 def _exclude(
-    target: Target, reason: str, appraisals: Mapping[str, Appraisal], flags: Mapping[str, Sequence[str]]
+    target: Target, reason: str, night_values: Mapping[str, NightValue], flags: Mapping[str, Sequence[str]]
 ) -> Excluded:
     """A row of `excluded`. A star that has left the queue for good has no better night."""
-    appraisal = appraisals.get(target.name)
-    retired = why_retired(target, appraisal)
-    ahead = appraisal.best_night if appraisal and not retired else None
+    night_value = night_values.get(target.name)
+    retired = why_retired(target, night_value)
+    ahead = night_value.best_night if night_value and not retired else None
     return Excluded(
         target=target.name,
         reason=reason,
@@ -214,7 +218,7 @@ def _exclude(
 
 def _seconds_spent(
     targets: Sequence[Target],
-    appraisals: Mapping[str, Appraisal],
+    night_values: Mapping[str, NightValue],
     marks_of: Mapping[str | None, list[Mark]],
     booked: Sequence[Fixed],
     tonight: Tonight,
@@ -223,9 +227,9 @@ def _seconds_spent(
     instrument = tonight.telescope.instrument
     spent: dict[str, float] = defaultdict(float)
     for target in targets:
-        appraisal, marks = appraisals.get(target.name), marks_of[target.name]
+        night_value, marks = night_values.get(target.name), marks_of[target.name]
         failed = [mark.time.timestamp() for mark in marks if mark.kind == "failed"]
-        made = sum(time >= tonight.day[0] for time in [*tonight.visits(target, appraisal, marks), *failed])
+        made = sum(time >= tonight.day[0] for time in [*tonight.visits(target, night_value, marks), *failed])
         spent[target.program] += made * instrument.visit_s(target)
     for one in booked:
         spent[one.target.program] += one.end - one.start

@@ -39,7 +39,7 @@ def rank(
     order = sorted(range(len(targets)), key=lambda i: (-scores[i], targets[i].name))
     rows = []
     for place, i in enumerate(order, start=1):
-        star, target, appraisal = candidates[i], targets[i], candidates[i].appraisal
+        star, target, night_value = candidates[i], targets[i], candidates[i].night_value
         [(since, until)] = as_windows([span for span in star.windows if span[0] <= starts[i] < span[1]])
         visible = holds(star.windows, grid, grid).tolist()
         row = Ranked(
@@ -66,11 +66,11 @@ def rank(
             error=round(float(star.error(instrument, airmasses[i], light[i])), 3),
             visits_left=star.visits_left,
             windows=as_windows(star.windows),
-            best_night=date.fromisoformat(appraisal.best_night) if appraisal.best_night else None,
-            best_night_bits=appraisal.best_night_bits,
-            rare=appraisal.rare,
+            best_night=date.fromisoformat(night_value.best_night) if night_value.best_night else None,
+            best_night_bits=night_value.best_night_bits,
+            rare=night_value.rare,
             urgency=urgencies[i],
-            flags=(*flags.get(target.name, ()), *([_SATURATED] if appraisal.saturated else [])),
+            flags=(*flags.get(target.name, ()), *([_SATURATED] if night_value.saturated else [])),
             gain_curve=tuple(
                 b if up else None for b, up in zip(star.bits.round(3).tolist(), visible, strict=True)
             ),
@@ -104,7 +104,7 @@ def _reason(star: Candidate) -> str:
     if star.pair:
         hours = max(round((star.pair[1] - star.pair[0]) / 3600), 1)
         why = f"two visits, about {hours} h apart, as their difference cancels the star's own noise"
-        return f"{why}; {star.appraisal.reason}"
+        return f"{why}; {star.night_value.reason}"
     again = "a repeat visit; " if star.visits_made else ""
-    again += "it completes tonight's pair; " * star.appraisal.completes_pair
-    return again + star.appraisal.reason
+    again += "it completes tonight's pair; " * star.night_value.completes_pair
+    return again + star.night_value.reason

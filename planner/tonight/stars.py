@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
+from planner.model.night_value import NightValue
 from planner.model.spans import Spans, at_least, overlap, union
 from planner.model.target import Target
 from planner.sky.altitudes import altitudes
@@ -26,19 +26,23 @@ class Stars:
     def __init__(
         self,
         targets: Sequence[Target],
-        appraisals: Mapping[str, Appraisal],
+        night_values: Mapping[str, NightValue],
         marks_of: Mapping[str | None, list[Mark]],
         sequences: Sequence[Fixed],
         tonight: Tonight,
     ) -> None:
         """`sequences` are those that have yet to end."""
-        self._targets, self._appraisals, self._marks_of = {t.name: t for t in targets}, appraisals, marks_of
+        self._targets, self._night_values, self._marks_of = (
+            {t.name: t for t in targets},
+            night_values,
+            marks_of,
+        )
         self._sequences, self._tonight = sequences, tonight
         telescope, dark = tonight.telescope, tonight.dark
         self.candidates: list[Candidate] = []
         if not telescope.schedule.parts_of(tonight.date):
             self.reasons = {
-                t.name: why_retired(t, appraisals.get(t.name)) or "this night is not allocated"
+                t.name: why_retired(t, night_values.get(t.name)) or "this night is not allocated"
                 for t in targets
             }
             self._targets = {}
@@ -53,7 +57,7 @@ class Stars:
         verdicts = {
             name: as_candidate(
                 target,
-                appraisals.get(name),
+                night_values.get(name),
                 marks_of[name],
                 self._limits[name],
                 self._altitudes[name],
@@ -101,7 +105,9 @@ class Stars:
         self, target: Target, mark: Mark, taken: Sequence[Fixed], pointing: Fixed | None
     ) -> list[Fixed]:
         """The first visit that the star's limits allow. The observer overrules its cadence and its goal."""
-        visits = self._tonight.visits(target, self._appraisals.get(target.name), self._marks_of[target.name])
+        visits = self._tonight.visits(
+            target, self._night_values.get(target.name), self._marks_of[target.name]
+        )
         if visits and visits[-1] > mark.time.timestamp():  # it was observed, and only its velocity says so
             return []
         instrument, visit = self._tonight.telescope.instrument, self._visit(target)
@@ -128,7 +134,7 @@ class Stars:
         if first.kind == "visit":  # the observer may be later than the plan
             others = open_windows(self._limits[name], visit, self._tonight)
             spans += [] if isinstance(others, str) else others
-        appraisal, marks = self._appraisals.get(name), self._marks_of[name]
+        night_value, marks = self._night_values.get(name), self._marks_of[name]
         windows = at_least(union(spans), visit.length_s)
-        star = valued(target, appraisal, marks, visit, windows, self._altitudes[name], self._tonight)
+        star = valued(target, night_value, marks, visit, windows, self._altitudes[name], self._tonight)
         return replace(in_light(star, self._tonight), why=first.why)

@@ -93,8 +93,8 @@ def _search(
         star, start = stars[int(number)], tonight.dark.start + start
         lags = start - np.array([one.start for other, one, *_ in rows if other is star])
         alone = float(np.interp(start + star.exposure_s / 2, star.grid, star.bits))
-        bits = bits_after(alone, repeat_shares(star.appraisal, lags))
-        paired = bool(star.pair) or (star.appraisal.completes_pair and not len(lags))
+        bits = bits_after(alone, repeat_shares(star.night_value, lags))
+        paired = bool(star.pair) or (star.night_value.completes_pair and not len(lags))
         rows.append((star, Fixed(star.target, start, start + star.exposure_s, star.visit), bits, paired))
     return rows
 

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from inference.orbits.kernel import Floats
-from planner.model.appraisal import Appraisal
+from planner.model.night_value import NightValue
 from planner.model.target import Target
 from planner.model.telescope import Instrument
 
@@ -45,12 +45,12 @@ def usual_visit(target: Target, instrument: Instrument) -> Visit:
     )
 
 
-def at_error(appraisal: Appraisal, bits: Floats, appraised: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """The bits of a visit at another error than the `appraised` one, and the share of its value that is left.
+def at_error(night_value: NightValue, bits: Floats, valued: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The bits of a visit at another error than the `valued` one, and the share of its value that is left.
 
     Progress toward a goal goes as the signal-to-noise ratio, in which the star's own scatter is noise too.
     A gain of b bits is a ratio of 4^b − 1.
     """
-    ratio = (appraised**2 + appraisal.scatter**2) / (error**2 + appraisal.scatter**2)
+    ratio = (valued**2 + night_value.scatter**2) / (error**2 + night_value.scatter**2)
     changed = np.log1p(np.expm1(np.log(4) * bits) * ratio) / np.log(4)
-    return changed, ratio if appraisal.has_goal else (changed + 1e-9 * ratio) / (bits + 1e-9)
+    return changed, ratio if night_value.has_goal else (changed + 1e-9 * ratio) / (bits + 1e-9)

@@ -6,9 +6,9 @@ from datetime import timedelta
 import numpy as np
 
 from inference.orbits.kernel import Floats
+from planner.information.draws import ForecastDraws, nightly_variance
 from planner.information.goal import MIN_POINTS_TRANSITING, K
-from planner.information.standing import Standing
-from planner.information.truths import Truths, nightly_variance
+from planner.information.goal_status import GoalStatus
 from planner.model.target import SOLAR_LOGG, Target
 from planner.model.telescope import Telescope
 from planner.sky.altitudes import altitudes
@@ -28,7 +28,7 @@ _SAFETY_FACTOR = 2
 _SOLAR_OSCILLATION_S, _SOLAR_TEFF = 324, 5772
 
 
-def as_exposed(star: Standing, truths: Truths | None, telescope: Telescope) -> Target:
+def as_exposed(star: GoalStatus, truths: ForecastDraws | None, telescope: Telescope) -> Target:
     """The star with the exposure that it gets at this telescope, and its error at the zenith in that time."""
     target, instrument, data = star.target, telescope.instrument, star.posterior.data
     if target.exposure_s or target.every_days or not instrument.exposure_range_s:
@@ -42,7 +42,7 @@ def as_exposed(star: Standing, truths: Truths | None, telescope: Telescope) -> T
     return _cheapest(star, truths, target, telescope)
 
 
-def _cheapest(star: Standing, truths: Truths | None, target: Target, telescope: Telescope) -> Target:
+def _cheapest(star: GoalStatus, truths: ForecastDraws | None, target: Target, telescope: Telescope) -> Target:
     """The target with the exposure that meets its goal in the least time, given its nights."""
     instrument = telescope.instrument
     assert instrument.exposure_range_s
@@ -72,7 +72,7 @@ def _cheapest(star: Standing, truths: Truths | None, target: Target, telescope: 
     return replace(target, exposure_s=float(seconds[best]), n_exp=int(splits[best]), error=at_zenith)
 
 
-def _visits(star: Standing, truths: Truths | None, error: Floats) -> Floats:
+def _visits(star: GoalStatus, truths: ForecastDraws | None, error: Floats) -> Floats:
     """Truths × errors: about the visits that the goal takes, or with no goal a unit of information."""
     samples = truths.samples if truths else star.posterior.best.samples.take(slice(_NOISE_DRAWS))
     variance = nightly_variance(star, samples)[:, None] + error**2
@@ -85,7 +85,7 @@ def _visits(star: Standing, truths: Truths | None, error: Floats) -> Floats:
     )
 
 
-def _possible_visits(star: Standing, telescope: Telescope) -> float:
+def _possible_visits(star: GoalStatus, telescope: Telescope) -> float:
     """About the most velocities that the star can have by the end of the allocation, in the usual weather.
 
     The whole allocation counts, past nights too, so that the star's exposure stays the same throughout.

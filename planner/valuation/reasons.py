@@ -11,7 +11,7 @@ from inference.results.activity import activity_of
 from inference.results.flags import CONTRADICTION
 from inference.results.posterior import Posterior
 from inference.results.signals import SECURE, Signal, signals_of
-from planner.information.standing import half_width
+from planner.information.goal_status import half_width
 from planner.information.unknowns import (
     has_open_period,
     likeliest_orbits,
@@ -239,14 +239,14 @@ def _refinement(
 ) -> str:
     period, k = samples.period[:, planet], samples.k[:, planet]
     name = f"the {days(np.median(period))} orbit"
-    standing = "not a secure planet"
+    goal_status = "not a secure planet"
     if signal and signal.secure:
-        standing = "a secure planet" if signal.confirmed else "a transit candidate"
-        standing = "a planet, by the user's verdict" if signal.by_user else standing
+        goal_status = "a secure planet" if signal.confirmed else "a transit candidate"
+        goal_status = "a planet, by the user's verdict" if signal.by_user else goal_status
     spread = _spread(samples.velocity(bjd))
     if spread > _noise(posterior, samples):
-        return f"{name} predicts this velocity only to ±{figure(spread, 2)} m/s ({standing})"
-    return f"refines {name} ({standing}, K known to {percent(_spread(k) / np.median(k))})"
+        return f"{name} predicts this velocity only to ±{figure(spread, 2)} m/s ({goal_status})"
+    return f"refines {name} ({goal_status}, K known to {percent(_spread(k) / np.median(k))})"
 
 
 def _transiting_mass(posterior: Posterior, bjd: float, signals: Sequence[Signal]) -> str:

@@ -7,6 +7,8 @@ import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
 from planner.information.design import Design
+from planner.information.draws import ForecastDraws
+from planner.information.goal_status import GoalStatus
 from planner.information.runs import (
     BLOCK_NIGHTS,
     SYNERGY_FACTOR,
@@ -16,10 +18,8 @@ from planner.information.runs import (
     pair_values,
     run_sizes,
 )
-from planner.information.standing import Standing
-from planner.information.truths import Truths
 from planner.information.value import Visits, value_of
-from planner.model.appraisal import Appraisal
+from planner.model.night_value import NightValue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.sky.ephemeris import DAY_S
@@ -40,16 +40,16 @@ _FEW_BITS = 0.02
 
 
 def with_values(
-    appraisal: Appraisal,
-    star: Standing,
-    truths: Truths | None,
+    night_value: NightValue,
+    star: GoalStatus,
+    truths: ForecastDraws | None,
     target: Target,
     telescope: Telescope,
     pending: Visits,
     chances: Chances,
-) -> Appraisal:
+) -> NightValue:
     """The appraisal, which has its gain curve, with the value of its visits."""
-    times, bits = np.array(appraisal.times), np.array(appraisal.bits)
+    times, bits = np.array(night_value.times), np.array(night_value.bits)
     among = chances.tonight if len(chances.tonight) else times
     linear = truths is not None and not truths.multimodal
     soon = chances.days[chances.days < BLOCK_NIGHTS * (linear and nights_apart(target) == 1)]
@@ -60,7 +60,7 @@ def with_values(
     first, second = _values(design, own, nodes)
     if len(soon):
         rest, share = _rest_of_run(
-            design, np.append(0 * own, np.repeat(soon, _LATER_TIMES)), appraisal, target, telescope
+            design, np.append(0 * own, np.repeat(soon, _LATER_TIMES)), night_value, target, telescope
         )
         first, second = (1 - share) * first, (1 - share) * second
         first, second = (
@@ -76,13 +76,13 @@ def with_values(
     best, noise = int(first.argmax()), np.median(design.correlated[:, : len(times)], axis=0)
     jitter = float(np.median(design.white[:, best] - visits.error[best] ** 2))
     again = any(
-        time >= noon_to_noon(telescope.site, appraisal.date)[0]
-        for time in (*appraisal.measured, *appraisal.pending)
+        time >= noon_to_noon(telescope.site, night_value.date)[0]
+        for time in (*night_value.measured, *night_value.pending)
     )
     apart = np.median(design.by_lag[:, 0]) + jitter + visits.error[best] ** 2
     shares_noise = apart > SYNERGY_FACTOR**2 * (jitter + noise[best] + visits.error[best] ** 2)
     return replace(
-        appraisal,
+        night_value,
         value=tuple(first.round(6).tolist()),
         nodes=tuple(times[nodes].tolist()),
         second=tuple(second.round(4).ravel().tolist()),
@@ -94,7 +94,7 @@ def with_values(
     )
 
 
-def _visits_to_goal(star: Standing, pending: int) -> int:
+def _visits_to_goal(star: GoalStatus, pending: int) -> int:
     """A star that lacks more than a number of measurements may always have a pair."""
     if star.untested:
         return 1
@@ -107,13 +107,13 @@ def _values(design: Design, own: Integers, nodes: Integers) -> tuple[Floats, Flo
 
 
 def _rest_of_run(
-    design: Design, days: Integers, appraisal: Appraisal, target: Target, telescope: Telescope
+    design: Design, days: Integers, night_value: NightValue, target: Target, telescope: Telescope
 ) -> tuple[Design, float]:
     """The design once the coming nights' part of the best run from tonight is made, and that part's share.
 
     A run's first visit is worth little until the others are made. Each is due an equal part of the whole.
     """
-    clear = np.where(days > 0, telescope.schedule.clear_on(appraisal.date), 1.0)
+    clear = np.where(days > 0, telescope.schedule.clear_on(night_value.date), 1.0)
     blocks = Blocks(
         column=np.arange(len(days))[None],
         night=days[None],

@@ -32,8 +32,8 @@ def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableTyp
             lines += hanging(Text(f"{label:<12}"), text, width)
     for name in overview.queues:
         if name != overview.telescope and (there := replace(overview, telescope=name).rows.get(star.target)):
-            standing = f"rank {there.rank}" if isinstance(there, Ranked) else there.reason
-            lines += hanging(Text(f"{'Elsewhere':<12}"), f"{standing}, at --telescope {name}", width)
+            goal_status = f"rank {there.rank}" if isinstance(there, Ranked) else there.reason
+            lines += hanging(Text(f"{'Elsewhere':<12}"), f"{goal_status}, at --telescope {name}", width)
     if update := star.last_update if star.fit else None:
         age = duration((overview.now - datetime.fromisoformat(update["time"])).total_seconds())
         lines.append(

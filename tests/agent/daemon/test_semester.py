@@ -64,8 +64,8 @@ def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder, service, monk
 def test_a_star_that_breaks_the_plan_is_left_out_of_it_alone(folder, service, monkeypatch):
     from planner.semester.planning import plan_semester
 
-    def failing(targets, prospects, *rest, **options):
-        return 1 / 0 if "HD 2" in prospects else plan_semester(targets, prospects, *rest, **options)
+    def failing(targets, forecasts, *rest, **options):
+        return 1 / 0 if "HD 2" in forecasts else plan_semester(targets, forecasts, *rest, **options)
 
     monkeypatch.setattr("agent.jobs.update.plan_semester", failing)
     settle(service)

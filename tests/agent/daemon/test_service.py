@@ -206,7 +206,7 @@ def test_times_at_the_telescope_are_fitted_at_the_barycentre(folder, service):
     [
         ("agent.daemon.roster.with_settings", lambda target, *_: [target.name]),
         ("agent.daemon.roster.with_caveats", lambda db, name, _: [name]),
-        ("agent.jobs.update.appraise", lambda posterior, target, *_: [target.name]),
+        ("agent.jobs.update.value_night", lambda posterior, target, *_: [target.name]),
         ("agent.daemon.night_plan.plan_night", lambda targets, *_: [target.name for target in targets]),
     ],
     ids=["settings", "measurements", "gain", "night"],
@@ -282,7 +282,7 @@ def test_an_edit_of_the_star_s_mass_or_comment_brings_only_a_new_summary(measure
         return settle(service)["HD 1"]
 
     [before] = listed(0.01, "").fit["planets"]
-    for work in ("run_fit", "appraise", "forecast_star"):
+    for work in ("run_fit", "value_night", "forecast_star"):
         monkeypatch.setattr(f"agent.jobs.update.{work}", None)
     star = listed(0.3, "a double")
     [after] = star.fit["planets"]

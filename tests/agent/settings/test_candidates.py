@@ -15,7 +15,7 @@ from inference import Velocities, fit
 from inference.model.fractions import Fractions
 from inference.model.star import Star
 from inference.results.signals import signals_of
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.information.unknowns import transiting_draws
 from planner.model.target import StoppingRule
 from planner.sky.timing import predicted_transits
@@ -75,7 +75,7 @@ def test_a_fit_and_a_verdict_do_not_change_with_the_radius():
         assert (target.transits[0].radius, bool(target.transits[0].expected_k)) == (radius, bool(toml))
         posterior = fit(data, priors, planets=1, samples=512, rng=np.random.default_rng(0))
         key = fit_request(Merged(()), target, settings, 0).fingerprint
-        found.append((key, transiting_draws(posterior, "k").tolist(), Standing(posterior, target).finished))
+        found.append((key, transiting_draws(posterior, "k").tolist(), GoalStatus(posterior, target).finished))
     assert found[0] == found[1] == found[2]
     assert "K is known to" in found[0][2]
 

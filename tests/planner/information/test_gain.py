@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logsumexp
 
 from benchmarks import real_stars as real
-from benchmarks.made_posteriors import standing
+from benchmarks.made_posteriors import goal_status
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Activity, ModifiedJeffreys, Posterior, Priors, Velocities, fit
 from inference.model.samples import Samples
@@ -143,8 +143,8 @@ def test_a_planet_too_small_to_see_does_not_keep_a_star_from_finishing(rng):
     none, one, two = star.models
     star = replace(star, models=(none, replace(one, probability=0.4), replace(two, probability=0.6)))
     assert (star.best.n_planets, star.detected.n_planets) == (2, 1)
-    assert "K is known to" in standing(star, StoppingRule(k_precision=0.2)).finished
-    assert standing(star, StoppingRule(k_precision=0.001)).finished is None
+    assert "K is known to" in goal_status(star, StoppingRule(k_precision=0.2)).finished
+    assert goal_status(star, StoppingRule(k_precision=0.001)).finished is None
 
 
 def test_a_known_star_does_not_outrank_an_open_question_even_on_a_new_instrument(rng):
@@ -155,8 +155,8 @@ def test_a_known_star_does_not_outrank_an_open_question_even_on_a_new_instrument
     old, new = (gain(known, START + 1010, 2, instrument=name, rng=rng).bits for name in (None, "new"))
     assert new == close(old)
     assert old + 1 < gain(doubtful, START + 1010 + 4 * np.arange(8), 2, rng=rng).bits.mean()
-    assert "K is known to" in standing(known, StoppingRule(k_precision=0.2)).finished
-    assert standing(doubtful, StoppingRule(k_precision=0.2)).finished is None
+    assert "K is known to" in goal_status(known, StoppingRule(k_precision=0.2)).finished
+    assert goal_status(doubtful, StoppingRule(k_precision=0.2)).finished is None
     assert "many periods" in reason(doubtful, START + 1010)
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.made_posteriors import DRAWS, model, points, posterior, standing
+from benchmarks.made_posteriors import DRAWS, goal_status, model, points, posterior
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, fit
 from planner.model.target import StoppingRule
@@ -15,18 +15,20 @@ TRANSIT = Priors(planets=(PlanetPrior(period=Normal(8, 0.01), transit=Normal(STA
 
 
 def goal_met(star, rule, mass=None):
-    return standing(star, rule, mass).finished
+    return goal_status(star, rule, mass).finished
 
 
 def given_up(star, rule):
-    return bool(standing(star, rule).finished) and not standing(star, rule).met
+    return bool(goal_status(star, rule).finished) and not goal_status(star, rule).met
 
 
 @pytest.mark.parametrize(("width", "asked", "met"), [(1.4, 0.5, True), (1.5, 0.5, False), (1.5, 0.52, True)])
 def test_an_error_of_k_is_asked_in_metres_a_second_whatever_k_is(width, asked, met):
     for k in (0, 50):
         star = posterior(SEASON, model(k=k + width * EVEN), planets=1, priors=TRANSIT)
-        assert standing(star, StoppingRule(k_error=asked)).met == met  # its half-width is 0.3413 of the range
+        assert (
+            goal_status(star, StoppingRule(k_error=asked)).met == met
+        )  # its half-width is 0.3413 of the range
 
 
 def test_every_aim_of_a_rule_must_be_met():
@@ -115,7 +117,7 @@ def test_a_search_needs_more_points_to_be_given_up_than_a_known_period_does():
 
 @pytest.mark.parametrize(("width", "met"), [(1, True), (4, False)])
 def test_a_precision_is_asked_of_every_planet(width, met):
-    star = standing(posterior(SEASON, model(k=5 + EVEN), planets=1, priors=TRANSIT), RULE)
+    star = goal_status(posterior(SEASON, model(k=5 + EVEN), planets=1, priors=TRANSIT), RULE)
     two = {"k": [5, 5], "k_error": [0.1, width / 2], "period": [8, 20], "period_error": [0, 0]}
     known = replace(star.knowledge, **{name: np.array(values) for name, values in two.items()})
     assert (star.goal.distance(known) <= 1) == met
@@ -132,10 +134,10 @@ def test_a_fit_that_has_not_converged_finishes_nothing(k):
 def test_a_mass_waits_for_its_period(rival, met):
     single = Priors(planets=(replace(TRANSIT.planets[0], period=LogUniform(13, 1000)),))
     orbit = model(period=np.where(EVEN < 0.7, 30, rival), k=5 + EVEN)
-    assert standing(posterior(SEASON, orbit, planets=1, priors=single), RULE).met == met
+    assert goal_status(posterior(SEASON, orbit, planets=1, priors=single), RULE).met == met
 
 
 @pytest.mark.parametrize(("rival_s_share", "met"), [(0.01, True), (0.1, False)])
 def test_a_rival_solution_outside_the_68_per_cent_interval_keeps_a_star(rival_s_share, met):
     orbit = model(k=np.where(rival_s_share > EVEN, 30, 5 + EVEN))
-    assert standing(posterior(SEASON, orbit, planets=1, priors=TRANSIT), RULE).met == met
+    assert goal_status(posterior(SEASON, orbit, planets=1, priors=TRANSIT), RULE).met == met

@@ -8,9 +8,9 @@ import pytest
 from benchmarks.simulated_stars import START
 from inference import Activity, Fixed, ModifiedJeffreys, Normal, PlanetPrior, Priors, Velocities, fit
 from inference.results.linearised import jitter_of, noise_covariance
+from planner.information.draws import forecast_draws
+from planner.information.goal_status import GoalStatus
 from planner.information.runs import pair_values
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
 from planner.information.value import Visits, linear_design, value_of
 from planner.model.target import StoppingRule, Target
 from planner.simulation.spots import draw_spots
@@ -38,8 +38,8 @@ def star_with(spots, noise, activity=None):
     posterior = fit(
         Velocities(bjd, rv, [ERROR] * 16, ["A"] * 16), priors, planets=1, noise=noise, samples=512, rng=rng
     )
-    star = Standing(posterior, Target(name="a", ra=0, dec=0, stop=StoppingRule(k_precision=0.05)))
-    return star, truths_of(star, START, 8)
+    star = GoalStatus(posterior, Target(name="a", ra=0, dec=0, stop=StoppingRule(k_precision=0.05)))
+    return star, forecast_draws(star, START, 8)
 
 
 @pytest.fixture(scope="module")

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 from benchmarks.allocation import FIRST, made_up_odds, made_up_season, share_of_optimum
-from planner.model.appraisal import Appraisal
 from planner.model.marks import Mark
+from planner.model.night_value import NightValue
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Schedule, Telescope
 from planner.semester.planning import plan_semester
 from planner.semester.prices import Prices
-from planner.semester.prospect import PARTS, Need, Prospect
 from planner.semester.span import semester_span
+from planner.semester.star_forecast import PARTS, StarForecast, TimeNeeded
 
 NIGHTS, VISIT_HOURS = 10, 0.2
 ALLOCATION = Allocation(first=FIRST, last=FIRST + timedelta(days=NIGHTS - 1))
@@ -32,19 +32,19 @@ def short_search(monkeypatch, request):
 def star(name, needs=None, progress=(1,) * NIGHTS, visits=1, size=1, sets=PARTS, visited=(), **target):
     """`progress` is by night, with 0 where the star cannot be observed. No `needs`: no stopping rule."""
     season = replace(made_up_season("", progress, VISIT_HOURS, visits, size, sets), visited=visited)
-    prospect = Prospect(night=FIRST.isoformat(), seasons=(season,))
+    forecast = StarForecast(night=FIRST.isoformat(), seasons=(season,))
     if needs:
-        need = Need(hours=min(needs) * VISIT_HOURS, low=None, high=None, cadence="", exposure_s=600)
-        prospect = replace(prospect, odds=made_up_odds(needs), need=need)
+        need = TimeNeeded(hours=min(needs) * VISIT_HOURS, low=None, high=None, cadence="", exposure_s=600)
+        forecast = replace(forecast, odds=made_up_odds(needs), need=need)
     stop = StoppingRule(k_precision=0.2) if needs else None
-    return Target(name=name, ra=0, dec=0, stop=stop, max_visits=visits, **target), prospect
+    return Target(name=name, ra=0, dec=0, stop=stop, max_visits=visits, **target), forecast
 
 
 def plan(*stars, a_night=1, names=("",), weather=(), **schedule):
     telescope = Telescope(SITES["keck"], schedule=Schedule(**{"allocations": (ALLOCATION,), **schedule}))
     return plan_semester(
         [target for target, _ in stars],
-        {target.name: prospect for target, prospect in stars},
+        {target.name: forecast for target, forecast in stars},
         dict.fromkeys(names, telescope),
         FIRST,
         most_hours=a_night * VISIT_HOURS,
@@ -61,10 +61,10 @@ def days_of(semester, name):
 def first_choice(semester, *stars):
     prices = semester.prices["", FIRST]
 
-    def worth(target, prospect):
-        [season] = prospect.seasons
+    def worth(target, forecast):
+        [season] = forecast.seasons
         value = season.progress[0] * (season.days[0] == 0)
-        tonight = Appraisal(night="", has_goal=target.has_goal, peak_bits=0.1, peak_value=value)
+        tonight = NightValue(night="", has_goal=target.has_goal, peak_bits=0.1, peak_value=value)
         return target.priority * prices.rate(target.name, tonight) * value
 
     return max(stars, key=lambda star: worth(*star))[0].name
@@ -139,7 +139,7 @@ def test_a_run_is_taken_whole_or_not_at_all():
 def test_a_star_that_is_out_of_reach_is_priced_only_when_no_other_can_be_finished():
     earth = star("earth", [np.inf, 1e6])
     earth = earth[0], replace(earth[1], need=None, expected_k=((0.2, 0.3, 0.5),))
-    tonight = Appraisal(night="", has_goal=True, peak_bits=5, peak_value=2)
+    tonight = NightValue(night="", has_goal=True, peak_bits=5, peak_value=2)
     beside, alone = (plan(earth, *others).prices["", FIRST] for others in ([star("easy", [3])], []))
     assert beside.rate("earth", tonight) == 0 < alone.rate("earth", tonight)
 
@@ -177,9 +177,9 @@ def test_cadences_hold_across_telescopes():
 
 
 def test_a_star_is_left_to_a_later_telescope_that_measures_it_better():
-    target, prospect = star("a", [25])
+    target, forecast = star("a", [25])
     south = replace(star("a", progress=(3,) * NIGHTS)[1].seasons[0], telescope="south")
-    prices = plan((target, replace(prospect, seasons=(*prospect.seasons, south))), names=("", "south")).prices
+    prices = plan((target, replace(forecast, seasons=(*forecast.seasons, south))), names=("", "south")).prices
     assert [prices[name, FIRST].stars["a"].left_to for name in ("", "south")] == ["south", None]
 
 
@@ -210,7 +210,7 @@ def test_every_star_is_listed_with_a_reason_in_strict_json():
     done, unseen = star("done", [1]), star("unseen", [1], progress=(0,) * NIGHTS)
     done = done[0], replace(done[1], left="finished: K is known", met=True)
     unseen = unseen[0], replace(unseen[1], need=None)
-    stale = star("stale")[0], Prospect(night=FIRST.isoformat())
+    stale = star("stale")[0], StarForecast(night=FIRST.isoformat())
     semester = plan(done, unseen, stale, star("off", active=False), star("unwanted", priority=0))
     document = json.loads(json.dumps(semester.as_json(), allow_nan=False))
     assert document == semester.as_json()

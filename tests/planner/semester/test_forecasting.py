@@ -9,14 +9,14 @@ import pytest
 
 from benchmarks.simulated_stars import Orbit, velocity
 from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, Velocities, fit
-from planner.information.standing import half_width
+from planner.information.goal_status import half_width
 from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Instrument, Schedule, Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.planning import plan_semester
-from planner.semester.prospect import Prospect
+from planner.semester.star_forecast import StarForecast
 
 NIGHT, START = date(2027, 1, 1), 2461407.0
 SCHEDULE = Schedule(allocations=(Allocation(first=NIGHT, last=NIGHT + timedelta(days=89)),))
@@ -40,7 +40,7 @@ def planet():
     return transiting(5, instrument="HARPS")
 
 
-def forecast(posterior, target=STAR, telescopes=None, **options):
+def forecast_of(posterior, target=STAR, telescopes=None, **options):
     return forecast_star(
         posterior, target, telescopes or {"": SOUTH}, NIGHT, rng=np.random.default_rng(0), **options
     )
@@ -52,19 +52,19 @@ def nightly(season):
 
 
 def planned(posterior, target=STAR):
-    prospects = {target.name: forecast(posterior, target)}
-    return plan_semester([target], prospects, {"": SOUTH}, NIGHT, rng=np.random.default_rng(0)).targets[0]
+    forecasts = {target.name: forecast_of(posterior, target)}
+    return plan_semester([target], forecasts, {"": SOUTH}, NIGHT, rng=np.random.default_rng(0)).targets[0]
 
 
 def test_the_visits_needed_for_a_mass_follow_the_closed_form(planet):
     """The rule asks for what 20 visits at quadrature give: few enough that the semester has such nights."""
     k, variance = planet.best.samples.k, 4 + np.median(planet.best.samples.jitter) ** 2
     star = replace(STAR, stop=StoppingRule(k_error=(half_width(k) ** -2 + 20 / variance) ** -0.5))
-    assert 0.9 <= forecast(planet, star).need.hours / 0.2 / 20 <= 1.4
+    assert 0.9 <= forecast_of(planet, star).need.hours / 0.2 / 20 <= 1.4
 
 
 def test_progress_on_a_mass_is_made_at_quadrature(planet):
-    [season] = forecast(planet).seasons
+    [season] = forecast_of(planet).seasons
     nights = nightly(season)
     midnight = np.flatnonzero(nights) + 0.7
     assert len(midnight) > 80
@@ -87,9 +87,9 @@ def test_marked_visits_count_as_made(planet):
         for day in range(6)
         for hour in (0, 2)
     ]
-    marked = forecast(planet, marks=[Mark("observed", time, "a") for time in nights])
-    assert marked.need.hours < forecast(planet).need.hours
-    near = forecast(planet, replace(STAR, min_gap_days=5), marks=[Mark("observed", nights[0], "a")])
+    marked = forecast_of(planet, marks=[Mark("observed", time, "a") for time in nights])
+    assert marked.need.hours < forecast_of(planet).need.hours
+    near = forecast_of(planet, replace(STAR, min_gap_days=5), marks=[Mark("observed", nights[0], "a")])
     assert min(near.seasons[0].days) == 4
 
 
@@ -106,7 +106,7 @@ def test_an_unseen_periastron_is_the_night_that_counts():
     longer = replace(
         SOUTH, schedule=Schedule(allocations=(Allocation(first=NIGHT, last=NIGHT + timedelta(days=199)),))
     )
-    [season] = forecast(
+    [season] = forecast_of(
         posterior,
         replace(STAR, dec=-80),
         {"": replace(longer, limits=replace(longer.limits, min_altitude=15))},
@@ -124,7 +124,7 @@ def test_each_telescope_has_its_own_sky_errors_and_history(planet):
         "own": Telescope(SITES["lasilla"], instrument=Instrument(name="harps"), schedule=begun),
         "poor": Telescope(SITES["paranal"], instrument=Instrument(name="other", error=8), schedule=begun),
     }
-    polar, own, poor = forecast(planet, replace(STAR, error=None), telescopes).seasons
+    polar, own, poor = forecast_of(planet, replace(STAR, error=None), telescopes).seasons
     assert not polar.days and max(nightly(poor)) < 0.2 * max(nightly(own))
     assert len(own.visited) >= 38 and not polar.visited and not poor.visited
 
@@ -135,10 +135,10 @@ def test_each_telescope_has_its_own_sky_errors_and_history(planet):
 )
 def test_a_star_with_no_measurements_is_forecast_from_its_priors(rule):
     posterior = fit(Velocities([], [], []), samples=256, rng=np.random.default_rng(0))
-    prospect = forecast(posterior, replace(STAR, planets=None, stop=rule))
-    assert Prospect.from_json(json.loads(json.dumps(prospect.as_json(), allow_nan=False))) == prospect
-    assert max(prospect.seasons[0].progress) > 0 and bool(prospect.odds) == bool(rule)
-    assert not rule or 0.05 < prospect.odds[-1].chance[-1] < 0.6
+    forecast = forecast_of(posterior, replace(STAR, planets=None, stop=rule))
+    assert StarForecast.from_json(json.loads(json.dumps(forecast.as_json(), allow_nan=False))) == forecast
+    assert max(forecast.seasons[0].progress) > 0 and bool(forecast.odds) == bool(rule)
+    assert not rule or 0.05 < forecast.odds[-1].chance[-1] < 0.6
 
 
 def test_a_finished_star_needs_nothing(planet):
@@ -174,8 +174,8 @@ def test_extreme_settings_give_a_plan_that_fits_its_nights(planet, change, monke
         "sunlit": Telescope(replace(SITES["lasilla"], latitude=-89), schedule=week),
     }
     targets = [replace(STAR, program="A", **change), replace(STAR, name="b", stop=None)]
-    prospects = {target.name: forecast(planet, target, telescopes) for target in targets}
-    plan = plan_semester(targets, prospects, telescopes, NIGHT, rng=np.random.default_rng(0))
+    forecasts = {target.name: forecast_of(planet, target, telescopes) for target in targets}
+    plan = plan_semester(targets, forecasts, telescopes, NIGHT, rng=np.random.default_rng(0))
     json.dumps([plan.as_json(), *(prices.as_json() for prices in plan.prices.values())], allow_nan=False)
     assert [night.telescope for night in plan.nights] == ["south"] * 7
     assert 0 < sum(target.hours for target in plan.targets) <= sum(night.hours for night in plan.nights)

@@ -10,7 +10,7 @@ from benchmarks.experts import CURVES_NEAREST_FIRST, PAIRS_AND_RUNS, second_visi
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.simulated_stars import START
 from inference import Fixed, Normal, PlanetPrior, Priors
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.target import StoppingRule, Target, Transit
 from planner.simulation.baselines import BASELINES
 from tests.statistical import assert_share
@@ -41,14 +41,16 @@ def transiting():
 def test_fixed_cadence_prefers_the_star_that_has_waited_longest(transiting, rng):
     night, longer = START + 30 + np.linspace(0, 0.3, 5), replace(transiting, data=transiting.data.take([0]))
     scores = [
-        BASELINES["fixed cadence"].score(Standing(star, STAR), night, rng) for star in (transiting, longer)
+        BASELINES["fixed cadence"].score(GoalStatus(star, STAR), night, rng) for star in (transiting, longer)
     ]
     assert scores[1].min() > scores[0].max() > 0
 
 
 def test_uniform_phase_prefers_the_widest_gap_in_phase(transiting, rng):
     phases = np.linspace(0, 1, 101)
-    scores = BASELINES["uniform phase"].score(Standing(transiting, STAR), START + PERIOD * (5 + phases), rng)
+    scores = BASELINES["uniform phase"].score(
+        GoalStatus(transiting, STAR), START + PERIOD * (5 + phases), rng
+    )
     assert phases[scores.argmax()] == pytest.approx(0.7)
     assert scores[[10, 20, 30]] == pytest.approx(0, abs=1e-4)
 
@@ -56,7 +58,7 @@ def test_uniform_phase_prefers_the_widest_gap_in_phase(transiting, rng):
 def test_random_times_favour_no_star_and_no_time(transiting, rng):
     scores = np.array(
         [
-            BASELINES["random times"].score(Standing(transiting, STAR), START + np.arange(4), rng)
+            BASELINES["random times"].score(GoalStatus(transiting, STAR), START + np.arange(4), rng)
             for _ in range(900)
         ]
     )
@@ -72,7 +74,7 @@ def well_measured():
 
 def test_quadrature_prefers_the_extremes_and_the_least_observed_star(transiting, well_measured, rng):
     few, many = (
-        BASELINES["quadrature"].score(Standing(star, STAR), START + PERIOD * PHASES, rng)
+        BASELINES["quadrature"].score(GoalStatus(star, STAR), START + PERIOD * PHASES, rng)
         for star in (transiting, well_measured)
     )
     assert few == pytest.approx(np.sin(2 * np.pi * PHASES) ** 2 / 4, abs=1e-6)
@@ -81,7 +83,7 @@ def test_quadrature_prefers_the_extremes_and_the_least_observed_star(transiting,
 
 def test_curves_differ_most_at_the_phase_that_was_never_seen(transiting, well_measured, rng):
     few, many = (
-        BASELINES["curves differ"].score(Standing(star, STAR), START + PERIOD * PHASES, rng)
+        BASELINES["curves differ"].score(GoalStatus(star, STAR), START + PERIOD * PHASES, rng)
         for star in (transiting, well_measured)
     )
     assert PHASES[few.argmax()] == 0.75 and few.max() > 5 * many.max()
@@ -91,7 +93,7 @@ def test_curves_differ_most_at_the_phase_that_was_never_seen(transiting, well_me
 def test_nearest_first_prefers_the_star_that_is_almost_finished(rule, transiting, well_measured, rng):
     nearest = rule.score
     far, near = (
-        nearest(Standing(star, STAR), START + PERIOD * PHASES, rng) for star in (transiting, well_measured)
+        nearest(GoalStatus(star, STAR), START + PERIOD * PHASES, rng) for star in (transiting, well_measured)
     )
     assert near.max() > 2 * far.max() and PHASES[near.argmax()] in (0.25, 0.75)
 
@@ -99,13 +101,13 @@ def test_nearest_first_prefers_the_star_that_is_almost_finished(rule, transiting
 def test_the_expert_follows_an_active_star_up_at_the_opposite_phase(transiting, rng):
     active = replace(transiting, priors=replace(transiting.priors, rotation=Normal(20, 2)))
     soon = transiting.data.bjd[-1] + np.linspace(0.1, 10, 100)  # the last point is at phase 0.3
-    plain, run = (PAIRS_AND_RUNS.score(Standing(star, STAR), soon, rng) for star in (transiting, active))
+    plain, run = (PAIRS_AND_RUNS.score(GoalStatus(star, STAR), soon, rng) for star in (transiting, active))
     assert (soon[run.argmax()] - START) / PERIOD % 1 == pytest.approx(0.75, abs=0.01)
     assert run.max() > 1.3 * plain.max()
 
 
 def test_the_expert_takes_pairs_only_for_periods_under_a_day(transiting):
     fast = replace(STAR, transits=(Transit(period=0.5, epoch=START),))
-    second = second_visits(Standing(transiting, fast), START + 0.5 * PHASES)
+    second = second_visits(GoalStatus(transiting, fast), START + 0.5 * PHASES)
     assert sorted(PHASES[list(np.unravel_index(second.argmax(), second.shape))]) == [0.25, 0.75]
-    assert second_visits(Standing(transiting, STAR), START + PHASES) is None
+    assert second_visits(GoalStatus(transiting, STAR), START + PHASES) is None

@@ -13,7 +13,7 @@ from planner.model.site import SITES
 from planner.model.target import Target, Transit
 from planner.model.telescope import Allocation, Limits, Schedule, Telescope
 from planner.sky.barycentre import orbit_time
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 KECK, NIGHT = Telescope(SITES["keck"], Limits(moon_separation=0)), date(2026, 8, 20)
 STAR, OTHER = Target(name="star", ra=330, dec=30), Target(name="other", ra=300, dec=20)
@@ -21,8 +21,8 @@ MIDNIGHT = KECK.site.noon(NIGHT) + timedelta(hours=12)
 HOUR = timedelta(hours=1)
 
 
-def plan(*stars, telescope=KECK, marks=(), now=None, **appraised):
-    case = with_gains(telescope, NIGHT, list(stars), np.random.default_rng(0), **appraised)
+def plan(*stars, telescope=KECK, marks=(), now=None, **valued):
+    case = with_gains(telescope, NIGHT, list(stars), np.random.default_rng(0), **valued)
     return replace(case, marks=list(marks)).plan(now=now)
 
 
@@ -100,8 +100,8 @@ def test_with_time_to_spare_and_flat_gains_stars_are_observed_near_the_meridian(
     stars = [Target(name=str(ra), ra=ra, dec=rng.uniform(-20, 55)) for ra in range(285, 360, 8)]
     telescope = replace(KECK, schedule=Schedule(max_visits=visits))
     case = with_gains(telescope, NIGHT, stars, rng, repeat_share=(0.5, 0.6))
-    for name, appraisal in case.appraisals.items():
-        case.appraisals[name] = replace(appraisal, bits=(rng.lognormal(),) * len(appraisal.times))
+    for name, night_value in case.night_values.items():
+        case.night_values[name] = replace(night_value, bits=(rng.lognormal(),) * len(night_value.times))
     timeline = case.plan().timeline
     assert len(timeline) == visits * len(stars)
     for row in timeline:
@@ -146,6 +146,6 @@ def test_extreme_values_overflow_nothing(star):
         Mark("observed", MIDNIGHT - 48 * HOUR, "star"),
         Mark("skip", MIDNIGHT, "other", datetime.max.replace(tzinfo=UTC)),
     ]
-    appraisal = appraise(known, star, telescope, NIGHT, marks=marks, rng=np.random.default_rng(0))
-    queue = Case(telescope, NIGHT, [star, OTHER], {"star": appraisal}, marks).plan().as_json()
+    night_value = value_night(known, star, telescope, NIGHT, marks=marks, rng=np.random.default_rng(0))
+    queue = Case(telescope, NIGHT, [star, OTHER], {"star": night_value}, marks).plan().as_json()
     assert sorted(row["target"] for row in queue["ranking"] + queue["excluded"]) == ["other", "star"]

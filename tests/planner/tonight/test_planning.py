@@ -14,7 +14,7 @@ from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Schedule, Telescope
 from planner.semester.prices import Price, Prices
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 KECK, NIGHT = Telescope(SITES["keck"]), date(2026, 8, 20)
 STAR = Target(name="star", ra=320, dec=30)
@@ -81,21 +81,21 @@ def test_with_time_for_one_the_semester_s_price_decides_and_the_ranking_stays(rn
         replace(KECK, schedule=schedule), NIGHT, [replace(STAR, name=name) for name in "ab"], rng
     )
     for name, bits in (("a", 1.2), ("b", 1.0)):
-        case.appraisals[name] = replace(
-            case.appraisals[name], bits=(bits,) * len(case.appraisals[name].times)
+        case.night_values[name] = replace(
+            case.night_values[name], bits=(bits,) * len(case.night_values[name].times)
         )
     assert [row.target for row in case.plan().timeline] == ["a"]
     priced = case.plan(prices=Prices({"b": Price(visit=1.5, bit=0)}))
     assert [row.target for row in priced.timeline] == ["b"]
     assert [(row.target, row.urgency) for row in priced.ranking] == [("a", 1), ("b", 1.5)]
-    case.appraisals["a"] = replace(case.appraisals["a"], value=(0.6,) * len(case.appraisals["a"].times))
+    case.night_values["a"] = replace(case.night_values["a"], value=(0.6,) * len(case.night_values["a"].times))
     assert [row.target for row in case.plan().timeline] == ["b"]
     assert case.plan().ranking[0].target == "a"
 
 
 def test_a_small_gain_is_worth_a_repeat_visit_at_a_high_price(rng):
     case = with_gains(KECK, NIGHT, [STAR], rng, repeat_share=(0.9, 0.9))
-    case.appraisals["star"] = replace(case.appraisals["star"], times=(0, 1e10), bits=(0.04, 0.04))
+    case.night_values["star"] = replace(case.night_values["star"], times=(0, 1e10), bits=(0.04, 0.04))
     assert len(case.plan().timeline) == 1
     assert len(case.plan(prices=Prices({"star": Price(visit=1)})).timeline) == 2
 
@@ -107,20 +107,20 @@ def test_a_night_that_is_not_ours_has_no_plan(night):
 
 
 def test_a_star_never_measured_is_valued_from_its_prior(rng):
-    appraisal = appraise(fit(Velocities([], [], []), rng=rng), STAR, KECK, NIGHT, rng=rng)
-    assert appraisal.reason == "never measured"
-    assert 1 < max(appraisal.bits) < 6
+    night_value = value_night(fit(Velocities([], [], []), rng=rng), STAR, KECK, NIGHT, rng=rng)
+    assert night_value.reason == "never measured"
+    assert 1 < max(night_value.bits) < 6
 
 
 def test_a_pending_visit_counts_and_a_finished_star_leaves(rng):
     posterior = fit(measure([Orbit(33, 20)], 20, rng), planets=1, samples=1024, rng=rng)
-    free = appraise(posterior, STAR, KECK, NIGHT, rng=rng)
+    free = value_night(posterior, STAR, KECK, NIGHT, rng=rng)
     marks = [Mark("observed", KECK.site.noon(NIGHT) + timedelta(hours=10), "star")]
-    assert max(appraise(posterior, STAR, KECK, NIGHT, marks=marks, rng=rng).bits) < min(
+    assert max(value_night(posterior, STAR, KECK, NIGHT, marks=marks, rng=rng).bits) < min(
         0.55, 0.7 * max(free.bits)
     )
-    done = appraise(posterior, replace(STAR, stop=StoppingRule(k_precision=0.2)), KECK, NIGHT, rng=rng)
-    case = replace(with_gains(KECK, NIGHT, [STAR], rng), appraisals={"star": done})
+    done = value_night(posterior, replace(STAR, stop=StoppingRule(k_precision=0.2)), KECK, NIGHT, rng=rng)
+    case = replace(with_gains(KECK, NIGHT, [STAR], rng), night_values={"star": done})
     assert case.plan().excluded[0].reason.startswith("finished: K is known to")
 
 
@@ -131,9 +131,9 @@ def test_looking_ahead_finds_a_periastron_and_the_end_of_a_season(rng):
     bjd = np.append(rng.uniform(2458000, 2461100, 34), tonight - np.array([402, 400, 398, 1002, 1000, 998]))
     data = Velocities(bjd, velocity(orbit, bjd) + rng.normal(0, 2, 40), np.full(40, 2))
     posterior = fit(data, planets=1, samples=1024, rng=rng)
-    earlier = appraise(posterior, STAR, KECK, NIGHT - timedelta(days=20), rng=rng)
+    earlier = value_night(posterior, STAR, KECK, NIGHT - timedelta(days=20), rng=rng)
     assert abs((date.fromisoformat(earlier.best_night) - NIGHT).days) <= 2
-    peak = appraise(posterior, STAR, KECK, NIGHT + timedelta(days=1), rng=rng)
+    peak = value_night(posterior, STAR, KECK, NIGHT + timedelta(days=1), rng=rng)
     assert peak.best_night_bits < max(peak.bits)
-    setting = appraise(posterior, replace(STAR, ra=203, dec=0), KECK, NIGHT, rng=rng)
+    setting = value_night(posterior, replace(STAR, ra=203, dec=0), KECK, NIGHT, rng=rng)
     assert "about to be lost to the Sun" in setting.rare

@@ -30,11 +30,11 @@ HOST = replace(A, name="host", transits=(PLANET,), program="transits")
 TRANSIT = SequenceRequest(target=HOST, transit=NIGHT, exposure_s=300)
 
 
-def plan(*stars, marks=(), now=MIDNIGHT, telescope=KECK, **appraised):
+def plan(*stars, marks=(), now=MIDNIGHT, telescope=KECK, **valued):
     """Each visit is worth one bit under the usual sky."""
-    case = with_gains(telescope, NIGHT, list(stars), np.random.default_rng(0), **appraised)
-    flat = {name: replace(one, bits=(1.0,) * len(one.times)) for name, one in case.appraisals.items()}
-    return replace(case, appraisals=flat, marks=list(marks)).plan(now=now)
+    case = with_gains(telescope, NIGHT, list(stars), np.random.default_rng(0), **valued)
+    flat = {name: replace(one, bits=(1.0,) * len(one.times)) for name, one in case.night_values.items()}
+    return replace(case, night_values=flat, marks=list(marks)).plan(now=now)
 
 
 def booked(*requests):

@@ -14,7 +14,7 @@ from planner import gain
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Telescope
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 PLANET = Companion(period=500, mass=8, e=0.3, inclination=np.radians(125))
 PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1), parallax=40))
@@ -28,8 +28,8 @@ def fitted(bjd, rng, planet=PLANET, priors=PRIORS):
     return fit(data, priors, planets=1, rng=rng)
 
 
-def appraised(posterior, rng):
-    return appraise(posterior, STAR, Telescope(SITES["keck"]), date(2026, 8, 20), rng=rng)
+def valued(posterior, rng):
+    return value_night(posterior, STAR, Telescope(SITES["keck"]), date(2026, 8, 20), rng=rng)
 
 
 def widths_over_the_posteriors(posterior):
@@ -59,7 +59,7 @@ def test_what_proper_motions_know_reaches_the_linearised_widths(rng):
 
 def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
     visits, posterior = [], fitted([], rng)
-    first = appraised(posterior, rng)
+    first = valued(posterior, rng)
     assert "the first visits settle its sign and test its K" in first.reason
     assert first.peak_value > 0 and not first.finished  # although the astrometry alone gives K to 10%
     for _ in range(4):  # after three, a wild jitter can still leave the other sign a chance of 1%
@@ -70,9 +70,9 @@ def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
     truth = PLANET.velocity(NIGHTS)
     assert np.mean(truth @ posterior.best.samples.velocity(NIGHTS) > 0) > 0.99
     assert [signal["confirmed"] for signal in summarize(posterior, star_mass=0.6)["signals"]] == [True]
-    assert "K is known to" in appraised(posterior, rng).finished
+    assert "K is known to" in valued(posterior, rng).finished
 
-    twin = appraised(fitted(visits, rng, replace(PLANET, velocity_factor=0)), rng)
+    twin = valued(fitted(visits, rng, replace(PLANET, velocity_factor=0)), rng)
     assert "the velocities contradict the astrometric orbit" in twin.reason and not twin.finished
 
 
@@ -95,10 +95,10 @@ def test_a_brown_dwarf_is_confirmed_and_weighed_as_a_planet_is_but_is_not_called
         fit(each, priors, max_planets=1, noise="white", samples=1024, rng=rng)
         for each in (Velocities([], [], []), data)
     )
-    assert "settle its sign" in appraised(before, rng).reason
+    assert "settle its sign" in valued(before, rng).reason
     summary = summarize(after, star_mass=0.6)
     assert [(signal["status"], signal["confirmed"]) for signal in summary["signals"]] == [
         ("brown dwarf", True)
     ]
     assert summary["n_detected"] == 0
-    assert "K is known to" in appraised(after, rng).finished
+    assert "K is known to" in valued(after, rng).finished

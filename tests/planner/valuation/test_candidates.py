@@ -16,7 +16,7 @@ from planner.semester.forecasting import forecast_star
 from planner.semester.prices import Price, Prices
 from planner.tonight.following import PlanReader, with_marks
 from planner.tonight.planning import plan_night
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 NIGHT, START = date(2027, 2, 1), 2461438.0
 LA_SILLA = Telescope(SITES["lasilla"])
@@ -56,7 +56,9 @@ def test_the_chosen_exposure_costs_about_the_least_possible(vmag, k):
     )
     posterior, target = candidate([], jitter=1.5, expected_k=(k, 0.01))
     telescope = replace(LA_SILLA, instrument=instrument)
-    chosen = appraise(posterior, replace(target, vmag=vmag), telescope, NIGHT, rng=np.random.default_rng(0))
+    chosen = value_night(
+        posterior, replace(target, vmag=vmag), telescope, NIGHT, rng=np.random.default_rng(0)
+    )
 
     def cost(seconds, exposures=1):
         """At an airmass of 1.3, which leaves 82% of the light. An offset and a jitter take four visits."""
@@ -75,13 +77,13 @@ def spotted():
 def fast_and_spotted():
     posterior, target = spotted()
     target = replace(target, max_visits=2, error=1)
-    return target, appraise(posterior, target, LA_SILLA, NIGHT, rng=np.random.default_rng(0))
+    return target, value_night(posterior, target, LA_SILLA, NIGHT, rng=np.random.default_rng(0))
 
 
-def night_of(target, appraisal, most_hours=np.inf):
+def night_of(target, night_value, most_hours=np.inf):
     return plan_night(
         [target],
-        {"a": appraisal},
+        {"a": night_value},
         LA_SILLA,
         NIGHT,
         now=LA_SILLA.site.noon(NIGHT),
@@ -122,7 +124,7 @@ def test_a_visit_with_an_instrument_of_unknown_offset_begins_no_pair(fast_and_sp
     target, _ = fast_and_spotted
     first = night_of(*fast_and_spotted).timeline[0].end
     same, other = (
-        appraise(
+        value_night(
             spotted()[0],
             target,
             LA_SILLA,

@@ -15,7 +15,7 @@ from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Telescope
 from planner.simulation.spots import draw_spots
-from planner.valuation.appraise import appraise
+from planner.valuation.star_value import value_night
 
 KECK, STAR = Telescope(SITES["keck"]), Target(name="star", ra=330, dec=30, error=2)
 NIGHT = date(2018, 9, 4)  # a year after START
@@ -49,7 +49,7 @@ def test_one_bad_point_does_not_buy_a_star_the_night(rng):
     good = measure([Orbit(13.3, 20)], 22, rng, days=360)
     spoilt = points(good.bjd - START, good.rv + 150 * (np.arange(22) == 21), 2)
     clean, bad = (
-        appraise(fit(data, max_planets=2, samples=512, rng=rng), STAR, KECK, NIGHT, rng=rng)
+        value_night(fit(data, max_planets=2, samples=512, rng=rng), STAR, KECK, NIGHT, rng=rng)
         for data in (good, spoilt)
     )
     assert bad.peak_bits < clean.peak_bits + 0.5
@@ -66,21 +66,21 @@ def test_a_binary_is_parked_and_not_finished(count, words, rng):
         fit(data, TRANSIT, planets=1, samples=512, rng=rng),
         replace(STAR, stop=StoppingRule(k_precision=0.2)),
     )
-    appraisal = appraise(binary, star, KECK, NIGHT, rng=rng)
-    assert appraisal.finished is None
+    night_value = value_night(binary, star, KECK, NIGHT, rng=rng)
+    assert night_value.finished is None
     assert (
-        Case(KECK, NIGHT, [star], {"star": appraisal})
+        Case(KECK, NIGHT, [star], {"star": night_value})
         .plan()
         .excluded[0]
         .reason.startswith(f"parked: {words}")
     )
-    assert appraise(binary, replace(star, every_days=7), KECK, NIGHT, rng=rng).parked is None
+    assert value_night(binary, replace(star, every_days=7), KECK, NIGHT, rng=rng).parked is None
 
 
 def test_a_hot_jupiter_is_not_parked(rng):
     days = 301.3 + 2.3 * np.arange(2)
     star = fit(points(days, transiting(days, 300), 8), TRANSIT, planets=1, samples=512, rng=rng)
-    assert appraise(star, STAR, KECK, NIGHT, rng=rng).parked is None
+    assert value_night(star, STAR, KECK, NIGHT, rng=rng).parked is None
 
 
 def test_the_star_s_rotation_finishes_nothing_and_is_named(rng):
@@ -94,7 +94,7 @@ def test_the_star_s_rotation_finishes_nothing_and_is_named(rng):
         fit(data, Priors(rotation=Normal(14, 0.2)), max_planets=1, noise=noise, samples=512, rng=rng)
         for noise in ("white", "auto")
     )
-    white, learned = (appraise(known, star, KECK, NIGHT, rng=rng) for known in fits)
+    white, learned = (value_night(known, star, KECK, NIGHT, rng=rng) for known in fits)
     assert white.finished
     assert learned.finished is None
     assert "activity: " in learned.reason and "the star's rotation" in learned.reason

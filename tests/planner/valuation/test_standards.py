@@ -9,8 +9,8 @@ from benchmarks.simulated_nights import Case
 from planner.model.site import SITES
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.valuation.appraise import appraise
 from planner.valuation.standards import jump_warning
+from planner.valuation.star_value import value_night
 
 DAYS = 3.0 * np.arange(40)
 STANDARD = Target(name="standard", ra=320, dec=30, every_days=3)
@@ -52,7 +52,7 @@ def test_a_jump_is_laid_to_its_own_instrument(rng):
 def test_a_jump_reaches_the_queue_even_when_the_star_is_not_up(rng):
     keck, night, star = Telescope(SITES["keck"]), date(2026, 8, 20), replace(STANDARD, dec=-80)
     jumped = watched(rng.normal(0, 1, 40) + 12 * (DAYS > 100))
-    queue = Case(keck, night, [star], {star.name: appraise(jumped, star, keck, night, rng=rng)}).plan()
+    queue = Case(keck, night, [star], {star.name: value_night(jumped, star, keck, night, rng=rng)}).plan()
     assert [warning[:35] for warning in queue.warnings] == ["standard: this standard star jumped"]
     assert "jumped" in queue.excluded[0].flags[0]
-    assert appraise(jumped, replace(star, every_days=None), keck, night, rng=rng).warning is None
+    assert value_night(jumped, replace(star, every_days=None), keck, night, rng=rng).warning is None

@@ -18,7 +18,7 @@ MIN_CHANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class Season:
+class TelescopeRuns:
     """The runs that one telescope could give the star. A run is taken whole or not at all.
 
     The first five have a value for each visit, run after run. Days count from the forecast's night.
@@ -38,7 +38,7 @@ class Season:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Odds:
+class OutcomeCurve:
     """The result of observing a star until it finishes, looks hopeless, or has had each `budget` of progress.
 
     On average that uses the progress `spent`, finishes with a probability `chance`, and removes the fraction
@@ -52,7 +52,7 @@ class Odds:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Need:
+class TimeNeeded:
     """The clear hours that a goal takes: the median, if it can be finished at all, and a 68% interval."""
 
     hours: float
@@ -73,16 +73,18 @@ class ErrorForecast:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prospect:
+class StarForecast:
     """A star's forecast, small and plain so that it can be stored. `night` is an ISO date."""
 
     night: str
     valid_nights: int = VALID_NIGHTS
-    seasons: tuple[Season, ...] = ()
+    seasons: tuple[TelescopeRuns, ...] = ()
     left: str | None = None  # why the star has left the queue
     met: bool = False  # whether it left by meeting its goal
-    odds: tuple[Odds, ...] = ()  # from the least patient observer to the most; none without a stopping rule
-    need: Need | None = None  # None if no likely number of visits would meet the goal
+    odds: tuple[
+        OutcomeCurve, ...
+    ] = ()  # from the least patient observer to the most; none without a stopping rule
+    need: TimeNeeded | None = None  # None if no likely number of visits would meet the goal
     planets: tuple[ErrorForecast, ...] = ()  # those that its goal covers
     expected_k: tuple[tuple[float, ...], ...] = ()  # each transiting planet's: low, median and high
 
@@ -98,12 +100,12 @@ class Prospect:
         return asdict(self)
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> "Prospect":
+    def from_json(cls, document: dict[str, Any]) -> "StarForecast":
         parts: dict[str, Any] = {
             name: tuple(kind(**_with_tuples(one)) for one in document[name])
-            for name, kind in (("seasons", Season), ("odds", Odds), ("planets", ErrorForecast))
+            for name, kind in (("seasons", TelescopeRuns), ("odds", OutcomeCurve), ("planets", ErrorForecast))
         }
-        parts["need"] = document["need"] and Need(**document["need"])
+        parts["need"] = document["need"] and TimeNeeded(**document["need"])
         parts["expected_k"] = tuple(map(tuple, document["expected_k"]))
         return cls(**document | parts)
 

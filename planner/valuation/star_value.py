@@ -8,12 +8,12 @@ import numpy as np
 
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
+from planner.information.draws import forecast_draws
 from planner.information.gain import DRAWS, Gain, gain
-from planner.information.standing import Standing
-from planner.information.truths import truths_of
-from planner.information.value import TRUTHS, Visits
-from planner.model.appraisal import Appraisal
+from planner.information.goal_status import GoalStatus
+from planner.information.value import N_FORECAST_DRAWS, Visits
 from planner.model.marks import Mark
+from planner.model.night_value import NightValue
 from planner.model.spans import at_least
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -35,7 +35,7 @@ _LAGS_S = 3600 * np.array([0, 1, 2, 4, 7, 12, 24.0])
 _TURN_DEG_PER_S = 15.05 / 3600  # no star climbs faster
 
 
-def appraise(
+def value_night(
     posterior: Posterior,
     target: Target,
     telescope: Telescope,
@@ -43,18 +43,20 @@ def appraise(
     *,
     marks: Sequence[Mark] = (),
     rng: np.random.Generator,
-) -> Appraisal:
+) -> NightValue:
     """The star's gain and value through the night, the reason, and how it compares with coming nights.
 
     Visits that are marked as observed count as taken, until their velocities are in the posterior.
     """
     noon, until = noon_to_noon(telescope.site, night)
     periods = settled_periods(posterior, target)
-    star = Standing(posterior, target.with_periods(periods))
-    truths = truths_of(star, float(orbit_time(target, noon)), TRUTHS) if target.has_goal else None
+    star = GoalStatus(posterior, target.with_periods(periods))
+    truths = (
+        forecast_draws(star, float(orbit_time(target, noon)), N_FORECAST_DRAWS) if target.has_goal else None
+    )
     target = as_exposed(star, truths, telescope)
     measured = _recent_visits(posterior, target, telescope, until)
-    appraisal = Appraisal(
+    night_value = NightValue(
         night=night.isoformat(),
         finished=star.finished,
         parked=star.parked,
@@ -68,14 +70,16 @@ def appraise(
         periods=periods,
     )
     if star.finished or star.parked or not target.active:
-        return appraisal
+        return night_value
     times = _times_up(target, telescope, night)
     chances = coming_chances(target, telescope, night, _in_our_part(target, telescope, night, times))
-    pending = as_pending(posterior.data, target, telescope, appraisal.pending, marks)
+    pending = as_pending(posterior.data, target, telescope, night_value.pending, marks)
     gains = _Gains(star, target, telescope, pending, int(rng.integers(2**63)))
-    appraisal = _with_gains(appraisal, gains, times, chances, night)
+    night_value = _with_gains(night_value, gains, times, chances, night)
     return (
-        with_values(appraisal, star, truths, target, telescope, pending, chances) if len(times) else appraisal
+        with_values(night_value, star, truths, target, telescope, pending, chances)
+        if len(times)
+        else night_value
     )
 
 
@@ -83,7 +87,7 @@ def appraise(
 class _Gains:
     """One star's gains at POSIX times. One seed serves them all, so that their differences are not noise."""
 
-    star: Standing
+    star: GoalStatus
     target: Target
     telescope: Telescope
     pending: Visits
@@ -135,8 +139,8 @@ def _in_our_part(target: Target, telescope: Telescope, night: date, times: Float
 
 
 def _with_gains(
-    appraisal: Appraisal, gains: _Gains, times: Floats, chances: Chances, night: date
-) -> Appraisal:
+    night_value: NightValue, gains: _Gains, times: Floats, chances: Chances, night: date
+) -> NightValue:
     """The appraisal with tonight's gain curve, what holds at its best time, and the best coming night."""
     star, visits = gains.star, gains.visits(np.append(times, chances.times))
     rough = gains.at(visits, _ROUGH_DRAWS).bits
@@ -150,8 +154,8 @@ def _with_gains(
         bits = np.interp(among, times, curve)
         nearest = int(np.abs(times - among[bits.argmax()]).argmin())
         lags, shares = _repeats(gains, times, nearest)
-        appraisal = replace(
-            appraisal,
+        night_value = replace(
+            night_value,
             times=tuple(times.tolist()),
             bits=tuple(curve.round(6).tolist()),
             peak_bits=round(float(bits.max()), 6) if len(chances.tonight) else None,
@@ -167,10 +171,10 @@ def _with_gains(
             repeat_share=tuple(shares.round(4).tolist()),
         )
     ahead = outlook(
-        gains.target, gains.telescope, night, appraisal.peak_bits or 0, chances.days, best_nights, later
+        gains.target, gains.telescope, night, night_value.peak_bits or 0, chances.days, best_nights, later
     )
     best_night = ahead.best_night.isoformat() if ahead.best_night else None
-    return replace(appraisal, best_night=best_night, best_night_bits=ahead.bits, rare=ahead.rare)
+    return replace(night_value, best_night=best_night, best_night_bits=ahead.bits, rare=ahead.rare)
 
 
 def _repeats(gains: _Gains, times: Floats, best: int) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from planner.information.goal import (
     PERIOD,
     Goal,
     K,
-    Knowledge,
+    ParameterErrors,
     allowed_errors,
 )
 from planner.information.sensitivity import influential_night, next_conjunction
@@ -41,7 +41,7 @@ class CoveredPlanet:
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class GoalStatus:
     """A posterior judged by its target's stopping rule. A standard star never leaves the queue."""
 
     posterior: Posterior
@@ -85,13 +85,13 @@ class Standing:
         )
 
     @cached_property
-    def knowledge(self) -> Knowledge:
+    def knowledge(self) -> ParameterErrors:
         """The estimates and errors of the covered planets, before any night is left out."""
         planets, detected = self.planets, self._detected_planet
         errors = [
             (half_width(one.k), half_width(one.period), self._conjunction_error(one)) for one in planets
         ]
-        return Knowledge(
+        return ParameterErrors(
             rules=tuple(one.rule for one in planets),
             k=np.array([np.median(one.k) for one in planets]),
             period=np.array([np.median(one.period) for one in planets]),
@@ -246,7 +246,7 @@ def half_width(values: Floats) -> float:
     return float(max((high - low) / 2, (highest - lowest) / 4))
 
 
-def _precisions_in_words(known: Knowledge) -> list[str]:
+def _precisions_in_words(known: ParameterErrors) -> list[str]:
     """A phrase for each kind of precision that is asked, on the planet that is nearest its limit."""
     words = []
     for name, label, values, wording in (

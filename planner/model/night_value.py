@@ -9,7 +9,7 @@ from planner.model.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)
-class Appraisal:
+class NightValue:
     """One star's worth on one night, plain enough to store. Times are POSIX seconds; nights, ISO dates."""
 
     night: str
@@ -55,7 +55,7 @@ class Appraisal:
         return dict(vars(self))
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> "Appraisal":
+    def from_json(cls, document: dict[str, Any]) -> "NightValue":
         """Keys that an earlier release stored, and this one does not use, are passed over."""
         stored = ((field.name, document[field.name]) for field in fields(cls) if field.name in document)
         values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in stored}

@@ -13,7 +13,7 @@ from inference.results.linearised import jitter_of, noise_covariance
 from inference.results.posterior import Model
 from planner.information.expected_k import expected_e, expected_k
 from planner.information.goal import LEAVE_ONE_OUT_FACTOR, K, allowed_errors
-from planner.information.standing import Standing
+from planner.information.goal_status import GoalStatus
 from planner.model.target import StoppingRule
 
 # The draws are stratified by signal-to-noise ratio, out of this many.
@@ -29,7 +29,7 @@ _DETECTION_PRECISION = 1 / 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Truths:
+class ForecastDraws:
     """Draws of the smallest model that could meet the goal. Its first planets have one of `rules` each.
 
     A planet that nobody has seen counts as noise in that model, as it will in the coming fits.
@@ -38,7 +38,7 @@ class Truths:
     samples: Samples
     priors: tuple[PlanetPrior, ...]
     rules: tuple[StoppingRule, ...]
-    covered: tuple[int | None, ...]  # each one's place in `Standing.planets`; None if it is yet to be found
+    covered: tuple[int | None, ...]  # each one's place in `GoalStatus.planets`; None if it is yet to be found
     k: Floats  # the fit's own estimate for each, and
     errors: Floats  # its errors, 3 × planets; NaN where the fit has no single orbit to give them
     left_out: tuple[int, ...]  # the rows of a night that the result rests on, and that others must confirm
@@ -70,11 +70,11 @@ class Truths:
         done = (self.errors <= np.median(self.target_errors, axis=0)).all(axis=0)
         return 0.0 if self.multimodal else float(passage[~done | done.all()].min())
 
-    def take(self, rows: slice) -> "Truths":
+    def take(self, rows: slice) -> "ForecastDraws":
         return replace(self, samples=self.samples.take(rows), mode_share=self.mode_share[rows])
 
 
-def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
+def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | None:
     """So many draws for a forecast that starts at `bjd`, or None if no model has a planet for the goal."""
     posterior, goal = star.posterior, star.goal
     others = sum(planet.slot is None for planet in star.planets)
@@ -97,7 +97,7 @@ def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
     table = np.vstack([star.knowledge.k, errors / LEAVE_ONE_OUT_FACTOR])
     unknown = multimodal or not len(posterior.data)
     real = np.transpose([np.full(4, np.nan) if row is None or unknown else table[:, row] for row in covered])
-    return Truths(
+    return ForecastDraws(
         samples=samples,
         priors=tuple(priors[j] for j in order),
         rules=rules,
@@ -112,7 +112,7 @@ def truths_of(star: Standing, bjd: float, count: int) -> Truths | None:
 
 
 def _wanted_columns(
-    star: Standing, pool: Samples, searching: bool
+    star: GoalStatus, pool: Samples, searching: bool
 ) -> dict[int, tuple[int | None, StoppingRule]]:
     """For each column that the goal is about: its place in `star.planets`, and its rule.
 
@@ -133,7 +133,7 @@ def _wanted_columns(
     return wanted
 
 
-def expected_draws(star: Standing, model: Model) -> Samples:
+def expected_draws(star: GoalStatus, model: Model) -> Samples:
     """The model's draws in the order of their priors, reweighted by a transit candidate's likely K and e."""
     samples, target = model.in_slots(), star.target
     if not target.transits:
@@ -164,13 +164,13 @@ def _with_other_prior(
     return np.interp((draws.argsort().argsort() + 0.5) / len(draws) * total[-1], total, edges)
 
 
-def nightly_variance(star: Standing, samples: Samples) -> Floats:
+def nightly_variance(star: GoalStatus, samples: Samples) -> Floats:
     """Each draw's variance in (m/s)² from jitter, and from the change of its noise in one night."""
     same, next_night = noise_covariance(star.posterior, samples, np.array([0, 1.0])).T
     return jitter_of(star.posterior, samples, [""])[:, 0] ** 2 + same - next_night
 
 
-def _probability_of(star: Standing, models: list[Model]) -> float:
+def _probability_of(star: GoalStatus, models: list[Model]) -> float:
     """The posterior probability of these models together, or 1 if the planets were stated."""
     stated = star.posterior.planets is not None and star.goal.rule.detection_probability is None
     return 1.0 if stated else min(sum(model.probability for model in models), 1.0)
@@ -184,13 +184,15 @@ def _mode_shares(pool: Samples, samples: Samples, wanted: int, baseline: float) 
     return np.clip((above - below).min(axis=1), 1, len(pool)) / len(pool)
 
 
-def _is_multimodal(star: Standing, pool: Samples, wanted: int, bjd: float) -> bool:
+def _is_multimodal(star: GoalStatus, pool: Samples, wanted: int, bjd: float) -> bool:
     """Whether the draws disagree on a wanted planet's period, or on its phase at `bjd`.
 
     A sure orbit that is longer than the data is one mode, however broad.
     """
     longitude = pool.mean_anomaly + pool.omega + 2 * np.pi * (bjd - pool.epoch) / pool.period
-    shortest, low, middle, high, longest = np.percentile(pool.period[:, :wanted], [2.28, 16, 50, 84, 97.72], axis=0)
+    shortest, low, middle, high, longest = np.percentile(
+        pool.period[:, :wanted], [2.28, 16, 50, 84, 97.72], axis=0
+    )
     agreement = np.abs(np.exp(1j * longitude[:, :wanted]).mean(axis=0))
     doubtful = (agreement < _MIN_PHASE_AGREEMENT) | (high - low > 2 * _LOOSE_PERIOD * middle)
     doubtful |= (1 / shortest - 1 / longest) * star.posterior.data.baseline > _CYCLES
