@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from inference.model.density import ModelDensity
-from inference.results.labels import labelled
+from inference.results.labels import relabelled
 from inference.results.posterior import Model
 from inference.sampling.aais import aais, bridge
 from inference.sampling.demc import Chains, Sampler, mixture_of
 from inference.sampling.diagnostics import FAMILIES, Diagnosis, is_diverse
-from inference.sampling.mixture import Blend, Proposal
+from inference.sampling.mixture import Blend, Mixture, Proposal
 from inference.sampling.proposals import OneMoreProposal, SystemProposal
+from inference.search.climbing import Modes
 from inference.search.modes import search
 
 FULL_SAMPLES = 4096
@@ -26,7 +27,7 @@ _FIRST_DRAWS, _FIRST_WORK = (8, 32), 2400
 # Any other model of several planets has twice as many.
 _COSTLY, _FEW_CHAINS = 3000, 1024
 # Tempering and AAIS each give ln Z. If they differ by more than this, one of them has missed something.
-_DISAGREEMENT = 0.7
+_MAX_LOG_Z_DIFFERENCE = 0.7
 
 
 class ColdFit:
@@ -35,6 +36,9 @@ class ColdFit:
     `smaller` is the fit with one planet fewer, and `count` the number of draws wanted. A model that is fitted
     `in_passing` gets fewer, as only its evidence and modes are needed. `tick` is called at every step.
     """
+
+    modes: Modes
+    mixture: Mixture
 
     def __init__(
         self,
@@ -103,13 +107,13 @@ class ColdFit:
         # own errors allow, is what the weights alone cannot show.
         others = ((tempered, variance), (integral.log_z, integral.error**2))
         scatter = np.mean([max((other - log_z) ** 2 - own, 0) for other, own in others])
-        self._agreed = max(abs(tempered - log_z), integral.log_z - log_z) < _DISAGREEMENT
+        self._agreed = max(abs(tempered - log_z), integral.log_z - log_z) < _MAX_LOG_Z_DIFFERENCE
         self._evidence = log_z, float(np.sqrt(error**2 + scatter)), integral.efficiency
         self._keep(self._chains, diagnosis)
 
     def _keep(self, chains: Chains, diagnosis: Diagnosis) -> None:
         """Set `model` to these draws, with the last run's evidence."""
-        samples, slots = labelled(self.density.samples(chains.population), self.density.space)
+        samples, slots = relabelled(self.density.samples(chains.population), self.density.space)
         diverse, (log_z, error, efficiency) = is_diverse(chains.family), self._evidence
         self.model = Model(
             samples=samples,

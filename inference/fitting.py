@@ -1,4 +1,4 @@
-"""From measurements to a posterior: which models to fit, and whether a warm start can be trusted."""
+"""The fit of one star: which numbers of planets to try, and when a warm update can replace a fresh search."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,11 +15,11 @@ from inference.model.noise import NO_SUSPECTS, NoiseDraws, NoiseModel, learns_no
 from inference.model.priors import PlanetPrior, Priors
 from inference.model.velocities import Velocities
 from inference.results.flags import AT_LIMIT, SURPRISING, flags_of, surprise_flag, with_contradiction
-from inference.results.labels import labelled
+from inference.results.labels import relabelled
 from inference.results.posterior import USUAL_MOST_PLANETS, Model, Posterior
 from inference.results.signals import signals_of
 from inference.results.vetting import SECURE
-from inference.rotation import noise_model, with_lasting_spots
+from inference.rotation import noise_model, with_long_lived_spots
 from inference.sampling.diagnostics import FAMILIES
 from inference.sampling.proposals import SystemProposal, prior_proposals
 from inference.sampling.weights import normalised, resample
@@ -31,11 +31,11 @@ Progress = Callable[[str], None]
 
 MOST_PLANETS = 10
 # A model less probable than this keeps only FEW_SAMPLES draws: enough to keep its evidence up to date.
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE_PROBABILITY = 1e-4
 _FEW_SAMPLES = 256
 # A mode with no draw in it held under 1 / 4096, e^-8.3, of the posterior. Once it could have gained this many
 # nats it might matter, and only a search would find it.
-_MOST_UNSEARCHED_GAIN = 7.0
+_MAX_MISSED_MODE_LOG_ODDS = 7.0
 # A search is also repeated once the data have grown by this factor, plus a few points.
 _MOST_GROWTH = 1.5
 # In m/s: velocities that span this much may be a binary's, whose K is at most about that.
@@ -83,12 +83,12 @@ def fit(
     report = progress or (lambda stage: None)
     learned = learns_noise(noise, planets, priors, data)
     priors = priors.for_learned_noise() if learned else priors
-    with_sky = _room_for_astrometry(priors)
+    with_sky = _widened_for_astrometry(priors)
     contradicted = contradiction(data, with_sky, rng, partial(report, "testing the astrometric orbit"))
     priors, warnings = (replace(priors, astrometry=None), (contradicted,)) if contradicted else (with_sky, ())
     asked = Posterior(
         data=data,
-        priors=_room_for_a_binary(priors, data) if planets is None else priors,
+        priors=_widened_for_a_binary(priors, data) if planets is None else priors,
         models=(),
         planets=planets,
         max_planets=max_planets,
@@ -100,19 +100,22 @@ def fit(
         if not added:
             return replace(previous, data=data, warm=True, flags=with_contradiction(previous.flags, warnings))
         updated, surprises = _warm(previous, data, added, rng, report)
-        if not surprises and _trustworthy(updated, previous, samples):
+        if not surprises and _update_suffices(updated, previous, samples):
             return _finished(updated, warnings)
     tick = partial(report, "seeking the rotation")
     model = noise_model(data, asked.priors, rng, tick) if learned else None
     if len(data):
         return _finished(_cold(asked, model, samples, rng, report), (*warnings, *surprises))
     posterior = (
-        _cold(asked, None, samples, rng, report) if asked.measured else _unmeasured(asked, samples, rng)
+        _cold(asked, None, samples, rng, report)
+        if asked.measured
+        else _prior_as_posterior(asked, samples, rng)
     )
-    return _finished(_expecting(posterior, model, rng) if model else posterior, ())
+    return _finished(_with_prior_noise(posterior, model, rng) if model else posterior, ())
 
 
 def _check(priors: Priors, planets: int | None, max_planets: int, samples: int) -> None:
+    """Raise ValueError if the numbers of planets or of samples cannot be fitted."""
     if not 0 <= (max_planets if planets is None else planets) <= MOST_PLANETS:
         raise ValueError(f"the number of planets must be from 0 to {MOST_PLANETS}")
     if planets is not None and planets < len(priors.transiting):
@@ -123,8 +126,8 @@ def _check(priors: Priors, planets: int | None, max_planets: int, samples: int) 
         raise ValueError(f"ask for at least {_FEW_SAMPLES} samples")
 
 
-def _room_for_a_binary(priors: Priors, data: Velocities) -> Priors:
-    """The priors, with limits that any stellar companion fits within if the velocities come near theirs."""
+def _widened_for_a_binary(priors: Priors, data: Velocities) -> Priors:
+    """Return the priors, with a binary's limits on K and offsets if the velocities come near theirs."""
     if data.spread < max(_BINARY_SPREAD, min(each.k.max for each in (priors.planet, *priors.planets)) / 4):
         return priors
 
@@ -139,8 +142,8 @@ def _room_for_a_binary(priors: Priors, data: Velocities) -> Priors:
     )
 
 
-def _room_for_astrometry(priors: Priors) -> Priors:
-    """The priors, without the default limit on K if there are transits: they may show any companion."""
+def _widened_for_astrometry(priors: Priors) -> Priors:
+    """Return the priors, with a binary's limit on K in place of the default if Gaia has transits."""
     if not (priors.astrometry and priors.astrometry.n_transits) or priors.planet.k != PlanetPrior().k:
         return priors
     planet = replace(priors.planet, k=replace(priors.planet.k, max=_BINARY_K))
@@ -154,7 +157,7 @@ def _cold(
     data, priors, suspects = asked.data, asked.priors, NO_SUSPECTS
     posterior, fits = replace(asked, searched=len(data)), list[ColdFit]()
     while True:
-        if _wants_more(posterior):
+        if _needs_another_planet(posterior):
             n_planets = len(priors.transiting) + len(fits)
             likelihood = (
                 LearnedLikelihood(data, priors, noise, suspects) if noise else Likelihood(data, priors)
@@ -176,19 +179,23 @@ def _cold(
                 suspects = still_suspect(likelihood, draws)
         else:
             pairs = zip(fits[::-1], posterior.mixture[::-1], strict=False)
-            rough = [(weight, one) for one, (weight, _) in pairs if weight >= _NEGLIGIBLE and not one.refined]
+            rough = [
+                (weight, one)
+                for one, (weight, _) in pairs
+                if weight >= _NEGLIGIBLE_PROBABILITY and not one.refined
+            ]
             if not rough:
                 break
             weight, heaviest = max(rough, key=lambda pair: pair[0])
             heaviest.refine(repeat=weight > 1 - SECURE)
         posterior = _with_models(posterior, [each.model for each in fits])
-    if priors.transiting and (lasting := with_lasting_spots(data, posterior.best.samples)):
+    if priors.transiting and (lasting := with_long_lived_spots(data, posterior.best.samples)):
         return _cold(asked, lasting, samples, rng, report)
     return posterior
 
 
-def _wants_more(posterior: Posterior) -> bool:
-    """Whether a model with one more planet should be fitted."""
+def _needs_another_planet(posterior: Posterior) -> bool:
+    """Return whether a model with one more planet should be fitted."""
     if not posterior.models:
         return True
     last, data = posterior.models[-1], posterior.data
@@ -215,18 +222,18 @@ def _wants_more(posterior: Posterior) -> bool:
     return sum(not signal.open_period for signal in signals_of(posterior)) >= last.n_planets
 
 
-def _unmeasured(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:
-    """The priors as a posterior."""
+def _prior_as_posterior(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:
+    """Return a posterior whose draws come from the priors alone."""
     priors, posterior = asked.priors, asked
-    while _wants_more(posterior):
+    while _needs_another_planet(posterior):
         n_planets = len(priors.transiting) + len(posterior.models)
         model = _from_prior(ModelDensity(Likelihood(asked.data, priors), priors, n_planets), count, rng)
         posterior = _with_models(posterior, [*posterior.models, model])
     return posterior
 
 
-def _expecting(posterior: Posterior, noise: NoiseModel, rng: np.random.Generator) -> Posterior:
-    """With the noise that is expected of a star that has no velocity yet."""
+def _with_prior_noise(posterior: Posterior, noise: NoiseModel, rng: np.random.Generator) -> Posterior:
+    """Return the posterior with prior draws of the noise, for a star that has no velocity yet."""
     models = (
         replace(
             model, samples=replace(model.samples, noise=NoiseDraws.from_prior(noise, len(model.samples), rng))
@@ -237,13 +244,13 @@ def _expecting(posterior: Posterior, noise: NoiseModel, rng: np.random.Generator
 
 
 def _from_prior(density: ModelDensity, count: int, rng: np.random.Generator) -> Model:
-    """Draw a model from its prior, by importance sampling. With no data the evidence is 1."""
+    """Return a model drawn from its prior by importance resampling. With no data its evidence is 1."""
     planets = prior_proposals(density)
     proposal = SystemProposal(density, planets)
     x = proposal.draw(16 * count, rng) if planets else np.empty((0, 16 * count))
     population = density.evaluate(x, rng)
     chosen = resample(population.log_density - proposal.log_density(x), count, rng)
-    samples, slots = labelled(density.samples(population.take(chosen)), density.space)
+    samples, slots = relabelled(density.samples(population.take(chosen)), density.space)
     return Model(
         samples=samples,
         slots=slots,
@@ -255,7 +262,7 @@ def _from_prior(density: ModelDensity, count: int, rng: np.random.Generator) -> 
 
 
 def _warm_start(previous: Posterior, asked: Posterior, samples: int) -> tuple[Posterior, list[int]] | None:
-    """The posterior to start from and the rows to fold in, or None if `previous` is no place to start."""
+    """Return the posterior to update and the indices of the new rows, or None if a search is needed."""
     same = all(
         getattr(previous, name) == getattr(asked, name)
         for name in ("priors", "planets", "max_planets", "learned")
@@ -280,7 +287,7 @@ def _warm_start(previous: Posterior, asked: Posterior, samples: int) -> tuple[Po
 def _warm(
     previous: Posterior, data: Velocities, added: list[int], rng: np.random.Generator, report: Progress
 ) -> tuple[Posterior, tuple[str, ...]]:
-    """The updated posterior, and a flag for each measurement that it had all but ruled out."""
+    """Return the updated posterior, and a flag for each new measurement that it had all but ruled out."""
     fits = {
         model: fit_warm(
             model, data, added, previous.priors, rng, partial(report, f"updating {_count(model.n_planets)}")
@@ -289,22 +296,23 @@ def _warm(
     }
     tails = sum(weight * fits[model].tails for weight, model in previous.mixture)
     gains = [weight * np.exp(-fits[model].shortfalls.sum()) for weight, model in previous.mixture]
-    updated = replace(
-        previous, data=data, warm=True, drift=previous.drift - float(np.log(sum(gains) + 1e-300))
-    )
+    missed = previous.missed_mode_log_odds - float(np.log(sum(gains) + 1e-300))
+    updated = replace(previous, data=data, warm=True, missed_mode_log_odds=missed)
     surprises = tuple(surprise_flag(data, added[i]) for i in np.flatnonzero(np.asarray(tails) < SURPRISING))
     return _with_models(updated, [each.model for each in fits.values()]), surprises
 
 
-def _trustworthy(updated: Posterior, previous: Posterior, samples: int) -> bool:
+def _update_suffices(updated: Posterior, previous: Posterior, samples: int) -> bool:
+    """Return whether a warm update has converged and can have missed no mode and no planet."""
     pairs = zip(updated.models, previous.models, strict=True)
     worse = {new for new, old in pairs if old.converged and not new.converged}
     fit_for_use = all(len(model.samples) == samples and model not in worse for model in updated.relevant)
-    settled = not _wants_more(updated) and not transit_runs(updated.data, updated.best.samples)
-    return fit_for_use and updated.drift < _MOST_UNSEARCHED_GAIN and settled
+    settled = not _needs_another_planet(updated) and not transit_runs(updated.data, updated.best.samples)
+    return fit_for_use and updated.missed_mode_log_odds < _MAX_MISSED_MODE_LOG_ODDS and settled
 
 
 def _with_models(posterior: Posterior, models: list[Model]) -> Posterior:
+    """Return the posterior with these models, each given its posterior probability."""
     odds = [model.log_evidence + posterior.priors.log_chance(model.n_planets) for model in models]
     shares = normalised(np.array(odds))
     weighed = (replace(model, probability=float(share)) for model, share in zip(models, shares, strict=True))
@@ -312,8 +320,8 @@ def _with_models(posterior: Posterior, models: list[Model]) -> Posterior:
 
 
 def _finished(posterior: Posterior, surprises: tuple[str, ...]) -> Posterior:
-    """Add the flags, and drop most draws of the models that are too improbable to affect a prediction."""
-    noticed = {model for weight, model in posterior.mixture if weight >= _NEGLIGIBLE}
+    """Return the posterior with its flags, and with few draws of the models of negligible probability."""
+    noticed = {model for weight, model in posterior.mixture if weight >= _NEGLIGIBLE_PROBABILITY}
     models = tuple(model if model in noticed else _thinned(model) for model in posterior.models)
     return replace(posterior, models=models, flags=flags_of(posterior, surprises))
 

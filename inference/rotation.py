@@ -1,8 +1,8 @@
-"""The noise model of one star, with its rotation and its level of activity sought in its indicators.
+"""One star's noise model, with the rotation period and the spots' size inferred from its indicators.
 
-An indicator holds no planet, so a period that shows in it can be believed at no risk of eating one. Each is
-fitted like a velocity with no planets. One that shows nothing returns the prior, and so says nothing of
-the rotation. One that is flat where a cycle or spots would have shown makes them smaller in the velocities.
+An indicator holds no planet, so a period that shows in it cannot absorb one. Each is fitted like a velocity
+with no planets. One that shows nothing returns the prior, and one that is flat where spots would have shown
+lowers their prior in the velocities.
 """
 
 from collections.abc import Callable
@@ -73,8 +73,8 @@ def noise_model(
     return replace(model, rotation=rotation, priors=model.priors._replace(spots=spots))
 
 
-def with_lasting_spots(data: Velocities, samples: Samples) -> NoiseModel | None:
-    """The noise model in which this fit's spots are smooth and may last long, if they outweigh white noise.
+def with_long_lived_spots(data: Velocities, samples: Samples) -> NoiseModel | None:
+    """Return a noise model with smooth, long-lived spots, or None unless spots exceed the white noise.
 
     Such spots cost a known planet's K far less. They could swallow an unknown planet, so they are allowed
     only at the rotation that is left once the planets have been sought.
@@ -91,6 +91,7 @@ def with_lasting_spots(data: Velocities, samples: Samples) -> NoiseModel | None:
 def _fit_indicator(
     data: Velocities, values: Floats, law: RotationLaw, rng: np.random.Generator, tick: Callable[[], None]
 ) -> NoiseDraws:
+    """Return posterior draws of the learned noise fitted to one indicator, given in its sigmas."""
     own = data.take(np.flatnonzero(np.isfinite(values)))
     errors = np.full(len(own), _SCATTER / 20)
     indicator = Velocities(own.bjd, _SCATTER * values[np.isfinite(values)], errors, own.instrument)
@@ -108,6 +109,7 @@ def _spot_factor(fits: dict[str, NoiseDraws]) -> float:
 
 
 def _rotation(fits: dict[str, NoiseDraws], law: RotationLaw) -> RotationLaw:
+    """Return the rotation's prior, updated by the indicators' posteriors."""
     ratios = {name: _likelihood_ratio(draws, law) for name, draws in fits.items()}
     # The indicators see the same spots, so they count for less than independent witnesses would.
     shares = law.shares * np.prod([*ratios.values()], axis=0) ** (len(ratios) ** -0.5)
@@ -117,7 +119,7 @@ def _rotation(fits: dict[str, NoiseDraws], law: RotationLaw) -> RotationLaw:
 
 
 def _likelihood_ratio(draws: NoiseDraws, law: RotationLaw) -> Floats:
-    """For each cell of the law, its probability after seeing one indicator over that before."""
+    """Return, for each cell of ln P, its probability after one indicator over that before."""
     periods = law.period(draws.coordinates[:, ROTATION])
     after = gaussian_filter1d(np.histogram(np.log(periods), law.edges)[0] / len(periods), _BLUR)
     # A few stray draws in a cell that was improbable beforehand are no evidence.

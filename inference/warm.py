@@ -1,4 +1,4 @@
-"""The warm start: fold new measurements into a stored population."""
+"""Warm updates: new measurements are folded into stored draws by sequential Monte Carlo (Chopin 2002)."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from inference.model.priors import Priors
 from inference.model.steps import component_probabilities
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
-from inference.results.labels import labelled
+from inference.results.labels import relabelled
 from inference.results.posterior import Model
 from inference.results.prediction import predict_from
 from inference.sampling.demc import STEP_KEEPS, Chains, Sampler
@@ -50,7 +50,7 @@ class WarmFit:
 
 
 def added_rows(old: Velocities, new: Velocities) -> list[int] | None:
-    """The rows of `new` that `old` lacks, or None if anything was removed or changed."""
+    """Return the indices of the rows of `new` that `old` lacks, or None if any was removed or changed."""
     if not np.array_equal(component_probabilities(old.steps), component_probabilities(new.steps)):
         return None
     before, now = (
@@ -69,7 +69,7 @@ def added_rows(old: Velocities, new: Velocities) -> list[int] | None:
 def carried_noise(
     model: NoiseModel, old: Velocities, new: Velocities, added: list[int], priors: Priors
 ) -> NoiseModel | None:
-    """The noise model for the new data, or None if it would treat the old ones differently.
+    """Return the noise model for the new data, or None if it would treat the old ones differently.
 
     The indicators' scales and the rotation that they show stay as they are until the next search.
     """
@@ -101,7 +101,7 @@ def fit_warm(
     rng: np.random.Generator,
     tick: Callable[[], None],
 ) -> WarmFit:
-    """`data` holds all measurements, and `added` says which of them the model has not seen."""
+    """Return the model updated by the rows `added` of `data`, which holds all the measurements."""
     update = _Update(model, priors, rng, tick)
     seen, expectations = sorted(set(range(len(data))) - set(added)), []
     for row in added:
@@ -112,7 +112,7 @@ def fit_warm(
 
 
 class _Update:
-    """Weighted draws on their way from the old posterior to the new."""
+    """Weighted draws of one model during a warm update."""
 
     def __init__(
         self, model: Model, priors: Priors, rng: np.random.Generator, tick: Callable[[], None]
@@ -124,15 +124,16 @@ class _Update:
         self.log_z, self.variance, self.sound = model.log_evidence, model.log_evidence_error**2, True
 
     def absorb(self, data: Velocities, seen: list[int], row: int) -> tuple[float, float]:
-        """Take in one measurement; return its tail probability and shortfall.
+        """Reweight by one measurement, and return its tail probability and its shortfall in nats.
 
-        Where its likelihood would starve the population, its error bar starts wide and shrinks in steps.
+        Where its likelihood would leave too few effective draws, its error bar starts wide and shrinks in
+        steps.
         """
         before, share = data.take(seen), 0.0
         if data.instrument[row] not in before.instruments:
             self._add_instrument(before, data, row)
             return 1.0, 0.0
-        miss, variance = self._miss(before, data, row)
+        miss, variance = self._predictive_residual(before, data, row)
         weights, start = normalised(self.log_weights), self.log_z + log_mean(self.log_weights)
         below, noise = weights @ ndtr(miss / np.sqrt(variance)), float(np.median(variance))
 
@@ -157,14 +158,15 @@ class _Update:
                 self.samples = sampler.density.samples(sampler.move(chains.population, 1))
             if share == 1:
                 break
-            miss, variance = self._miss(before, data, row)
+            miss, variance = self._predictive_residual(before, data, row)
         log_predictive = self.log_z + log_mean(self.log_weights) - start
         return 2 * min(below, 1 - below), -0.5 * np.log(2 * np.pi * noise) - log_predictive
 
     def finish(self, data: Velocities) -> Model:
+        """Return the updated model, after resampling and moving the chains."""
         sampler, chains = self._resample(data)
         chains, diagnosis = sampler.converge(chains, fewest=1, most=4)
-        samples, slots = labelled(sampler.density.samples(chains.population), sampler.density.space)
+        samples, slots = relabelled(sampler.density.samples(chains.population), sampler.density.space)
         diverse = is_diverse(chains.family)
         return replace(
             self.model,
@@ -178,7 +180,8 @@ class _Update:
             ess=diagnosis.ess,
         )
 
-    def _miss(self, before: Velocities, data: Velocities, row: int) -> tuple[Floats, Floats]:
+    def _predictive_residual(self, before: Velocities, data: Velocities, row: int) -> tuple[Floats, Floats]:
+        """Return each draw's residual of one row in m/s, and its predictive variance given `before`."""
         expected = predict_from(before, self.priors, self.samples, data.bjd[row], data.instrument[row])
         noise, own = self.samples.noise, data.take([row])
         explained = (noise.indicated(own) + noise.shifted(own))[0] if noise else 0
@@ -189,7 +192,7 @@ class _Update:
     def _add_instrument(self, before: Velocities, data: Velocities, row: int) -> None:
         """Draw a new instrument's offset and jitter from its first point, which says nothing of the orbit."""
         samples, count = self.samples, len(self.samples)
-        miss, variance = self._miss(before, data, row)
+        miss, variance = self._predictive_residual(before, data, row)
         latest, jitter = before.instrument_index[-1], self.priors.jitter.draw(count, self.rng)
         variance = variance - samples.jitter[:, latest] ** 2 + jitter**2
         offset = self.rng.normal(samples.offset[:, latest] + miss, np.sqrt(variance))

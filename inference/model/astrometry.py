@@ -104,11 +104,12 @@ class Astrometry:
 
     @property
     def middle(self) -> float:
+        """The BJD halfway through the transits, or Gaia's reference epoch if there are none."""
         return (min(self.bjd) + max(self.bjd)) / 2 if self.bjd else GAIA_EPOCH
 
     @property
     def baseline(self) -> float:
-        """Of the transits. Proper motions alone resolve no period."""
+        """The days that the transits span: 0 for proper motions alone, which resolve no period."""
         return max(self.bjd) - min(self.bjd) if self.bjd else 0.0
 
     @cached_property
@@ -131,9 +132,10 @@ class Astrometry:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkyDraws:
-    """One row a draw. `inclination` and `node` have a column for each planet, in radians.
+    """Posterior draws of the astrometric parameters: a row for each draw, and a column for each planet.
 
-    The node is where the star recedes, from north through east. `jitter` is that of a transit.
+    `inclination` and `node` are in radians. The node is where the star recedes, from north through east.
+    `parallax` and the transits' `jitter` are in mas.
     """
 
     inclination: Floats

@@ -31,12 +31,12 @@ from inference.orbits.kernel import Floats, Integers
 STANDARD = Normal(0, 1)
 # Past the limit of K, a trend or an offset, the density falls by this many nats for each further limit's
 # width. That adds 0.1% to a prior's mass, and lets a fit show, and flag, data that the limits exclude.
-_WALL = 1000.0
+_LIMIT_PENALTY = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    """Points (coordinates × chains), the linear parameters drawn at each, and the log density there."""
+class ChainStates:
+    """The states of many chains: coordinates × chains, linear parameters × chains, and log densities."""
 
     x: Floats
     linear: Floats
@@ -46,15 +46,15 @@ class Population:
         return len(self.log_density)
 
     @classmethod
-    def joined(cls, parts: "list[Population]") -> "Population":
+    def joined(cls, parts: "list[ChainStates]") -> "ChainStates":
         return cls(*(np.hstack([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def take(self, chains: Integers) -> "Population":
-        return Population(self.x.take(chains, 1), self.linear.take(chains, 1), self.log_density[chains])
+    def take(self, chains: Integers) -> "ChainStates":
+        return ChainStates(self.x.take(chains, 1), self.linear.take(chains, 1), self.log_density[chains])
 
-    def where(self, chosen: np.ndarray, other: "Population") -> "Population":
-        """`other` for the chosen chains, and this for the rest."""
-        return Population(
+    def where(self, chosen: np.ndarray, other: "ChainStates") -> "ChainStates":
+        """Return the states of `other` for the chosen chains, and these states for the rest."""
+        return ChainStates(
             np.where(chosen, other.x, self.x),
             np.where(chosen, other.linear, self.linear),
             np.where(chosen, other.log_density, self.log_density),
@@ -71,16 +71,16 @@ class ModelDensity:
         self.n_linear = 2 * n_planets + likelihood.n_linear
         self.cost = likelihood.cost(n_planets)
 
-    def evaluate(self, x: Floats, rng: np.random.Generator) -> Population:
-        """Draw the linear parameters at each point. The density is an unbiased estimate of the marginal."""
+    def evaluate(self, x: Floats, rng: np.random.Generator) -> ChainStates:
+        """Return chain states at `x`, with drawn linear parameters and an unbiased density estimate."""
         inside = self.space.clip(x)
         linear = rng.standard_normal((self.n_linear, x.shape[1]))
         log_density = self._log_interim(inside, linear, rng) + self._log_prior_ratio(linear)
         log_density[(inside != x).any(axis=0) | ~self.space.is_ordered(x) | np.isnan(log_density)] = -np.inf
-        return Population(x, linear, log_density)
+        return ChainStates(x, linear, log_density)
 
-    def log_smooth(self, x: Floats) -> Floats:
-        """A noiseless stand-in with no walls, for climbing to modes: τ stands for K in the prior ratio."""
+    def log_objective(self, x: Floats) -> Floats:
+        """Return a smooth, deterministic log density for optimisation: τ replaces K in the prior ratio."""
         x = np.clip(x, self.space.bounds[:, :1] - 2, self.space.bounds[:, 1:] + 2)
         total = self._log_interim(x, np.zeros((self.n_linear, x.shape[1])))
         for prior, log_scale in zip(self.space.planets, x[self.space.rows(LOG_SCALE)], strict=True):
@@ -89,22 +89,24 @@ class ModelDensity:
         return np.nan_to_num(total, nan=-1e300)
 
     def likeliest(self, x: Floats) -> Samples:
-        """The points as samples, with the likeliest linear parameters at each."""
+        """Return the points as samples, with the linear parameters at their conditional mode."""
         linear = np.zeros((self.n_linear, x.shape[1]))
-        return self.samples(Population(x, linear, self._log_interim(x, linear)))
+        return self.samples(ChainStates(x, linear, self._log_interim(x, linear)))
 
     def orbits(self, x: Floats) -> Floats:
+        """Return planets × 6 × draws: each orbit in the rows that design.py defines."""
         parts = zip(self.space.planets, self.space.blocks, strict=True)
         return np.array([orbit_of(prior, x[block], self.epoch) for prior, block in parts]).reshape(
             -1, 6, x.shape[1]
         )
 
     def angles(self, x: Floats) -> Floats:
-        """Planets × (inclination, node) × draws, for a star with astrometry."""
+        """Return planets × (inclination, node) × draws in radians, for a star with astrometry."""
         parts = zip(self.space.planets, self.space.blocks, strict=True)
         return np.array([angles_of(prior, x[block]) for prior, block in parts]).reshape(-1, 2, x.shape[1])
 
     def _log_interim(self, x: Floats, linear: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """Return ln of prior × marginal likelihood under the interim priors, and set `linear`."""
         log_jitter, scale = x[self.space.jitters], np.exp(x[self.space.rows(LOG_SCALE)])
         jitter, orbits, sky = np.exp(log_jitter), self.orbits(x), self.likelihood.sky
         grams = sky.grams(orbits, self.angles(x), x[self.space.sky]) if sky else NO_SKY
@@ -123,20 +125,22 @@ class ModelDensity:
         return total
 
     def _log_prior_ratio(self, linear: Floats) -> Floats:
+        """Return ln of the real over the interim prior density of the linear parameters."""
         # The interim sigma of a trend or an offset is half the width of its uniform prior.
         widths = self.likelihood.widths[: self.likelihood.n_uniform, None]
         sigmas = np.abs(linear[2 * len(self.space.planets) :][: len(widths)]) * (2 / widths)
         within = np.minimum(sigmas, 1)
-        total = (0.5 * within**2 + np.log(np.pi / 2) / 2 - _WALL * (sigmas - within)).sum(axis=0)
+        total = (0.5 * within**2 + np.log(np.pi / 2) / 2 - _LIMIT_PENALTY * (sigmas - within)).sum(axis=0)
         for j, prior in enumerate(self.space.planets):
             first, second = linear[2 * j], linear[2 * j + 1]
             k = np.maximum(first, 0) if prior.transit else np.sqrt(first * first + second * second)
             with np.errstate(divide="ignore"):
                 total += np.log(2 * k if prior.transit else k)
-            total += prior.k.log_density(k) - _WALL * np.maximum(k / prior.k.max - 1, 0)
+            total += prior.k.log_density(k) - _LIMIT_PENALTY * np.maximum(k / prior.k.max - 1, 0)
         return total
 
-    def samples(self, population: Population) -> Samples:
+    def samples(self, population: ChainStates) -> Samples:
+        """Return the chain states as draws of the physical parameters."""
         orbits, moving = self.orbits(population.x), 2 * len(self.space.planets)
         first, second = population.linear[:moving:2], population.linear[1:moving:2]
         transits = np.array([prior.transit is not None for prior in self.space.planets], dtype=bool)[:, None]
@@ -158,8 +162,8 @@ class ModelDensity:
             sky=sky.draws(self.angles(population.x), population.x[self.space.sky]) if sky else None,
         )
 
-    def population(self, samples: Samples, rng: np.random.Generator) -> Population:
-        """The inverse of `samples`."""
+    def population(self, samples: Samples, rng: np.random.Generator) -> ChainStates:
+        """Return the chain states for draws of the physical parameters: the inverse of `samples`."""
         samples, blocks, amplitudes = samples.at_epoch(self.epoch), [], []
         columns = np.tile(np.arange(samples.n_planets), (len(samples), 1))
         for group in map(np.array, self.space.groups):
@@ -179,13 +183,13 @@ class ModelDensity:
         if self.likelihood.sky and samples.sky:
             blocks.append(self.likelihood.sky.coordinates(samples.sky.parallax, samples.sky.jitter))
         x, linear = np.ascontiguousarray(self.space.clip(np.vstack(blocks))), np.vstack(amplitudes)
-        return Population(
+        return ChainStates(
             x, linear, self._log_interim(x, np.zeros(linear.shape)) + self._log_prior_ratio(linear)
         )
 
 
 def log_prior(samples: Samples, priors: Priors, slots: tuple[int, ...]) -> Floats:
-    """ln of the prior density of each draw's P, K, e and transit time, for planets in the given slots.
+    """Return ln of the prior density of each draw's P, K, e and transit time, for planets in `slots`.
 
     Angles, offsets and jitters are left out: population studies reweight only the planets' own laws.
     """

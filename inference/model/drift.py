@@ -25,32 +25,33 @@ _LEAST_REACH, _SHORTEST_ORBIT = 500, 3000
 
 @dataclass(frozen=True)
 class Drift:
-    """Time is counted from `epoch` in units of `reach` days, which stay as they are until the next search."""
+    """The time axis of a drift: days from `epoch` in units of `reach` days, fixed until the next search."""
 
     epoch: float
     reach: float
 
     @classmethod
     def of(cls, data: Velocities, priors: Priors) -> "Drift | None":
-        """None if the data are short, a trend is asked for, or astrometry needs the whole orbit."""
+        """Return the data's drift, or None if they are short, or have a stated trend or astrometry."""
         if data.baseline < _SHORTEST_DATA or priors.trend or priors.astrometry:
             return None
         return cls(data.middle, max(data.baseline / 2, _LEAST_REACH))
 
     def columns(self, bjd: Floats) -> Floats:
+        """Return times × 2: the design columns of the slope and of the curvature."""
         time = (bjd - self.epoch) / self.reach
         return np.column_stack([time, _BEND * time**2])
 
     def sigma(self, coordinate: Floats) -> Floats:
-        """That of each column's coefficient, in m/s."""
+        """Return the prior sigma of each column's coefficient, in m/s, at a standard normal coordinate."""
         return self.reach / YEAR * _SCALE * np.expm1(_GROWTH * np.maximum(coordinate - ONSET, 0))
 
     def rates(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Each draw's slope and curvature at `epoch`, in m/s/d and m/s/d²."""
+        """Return each draw's slope and curvature at `epoch`, in m/s/d and m/s/d²."""
         return coefficients[:, 0] / self.reach, _BEND * coefficients[:, 1] / self.reach**2
 
     def as_orbits(self, coefficients: Floats, epoch: float, baseline: float) -> dict[str, Floats]:
-        """For each draw a circular orbit with its slope and curvature, of some period far beyond the data."""
+        """Return the elements of a very long circular orbit with each draw's slope and curvature."""
         count, (slope, curvature) = len(coefficients), self.rates(coefficients)
         period = max(3 * baseline, _SHORTEST_ORBIT) * 3 ** (np.arange(count) / count)
         speed = 2 * np.pi / period

@@ -27,7 +27,7 @@ class Fractions:
 
     @property
     def low(self) -> float:
-        """With `high`, the range of the trial period."""
+        """The shortest trial period, in days."""
         return self.longest / (self.count + 0.5)
 
     @property
@@ -35,16 +35,17 @@ class Fractions:
         return self.longest / 0.5
 
     def log_density(self, x: Floats) -> Floats:
-        """Of the trial period, which is also that of the comb seen from afar."""
+        """Return ln of the prior density of the trial period, in 1 / days."""
         return np.log(self.longest / self.count) - 2 * np.log(x)
 
     def period(self, trial: Floats) -> Floats:
+        """Return the orbital period, in days, that a trial period stands for."""
         orbits = self.longest / trial
         whole = self._whole(orbits)
         return (self.longest - self.sigma * ndtri(np.clip(orbits - whole + 0.5, 1e-6, 1 - 1e-6))) / whole
 
     def trial(self, period: Floats) -> Floats:
-        """The inverse of `period`."""
+        """Return the trial period of an orbital period, in days: the inverse of `period`."""
         whole = self._whole(self.longest / period)
         return self.longest / (whole - 0.5 + ndtr((self.longest - whole * period) / self.sigma))
 

@@ -12,7 +12,7 @@ _FAMILIES = (("s_index", "log_rhk"), ("fwhm", "dlw"), ("bis", "crx"), ("h_alpha"
 _MOST_FOR_ONE_INSTRUMENT, _MOST_IN_ALL = 4, 8
 _FEWEST_VALUES = 8
 # A value this many sigmas from the median is a fault of the indicator, and counts as missing.
-_WILD = 5
+_CLIP_SIGMAS = 5
 # A calcium index beyond these has had its mean taken off, or is in some unit of its own.
 _LEAST_S_INDEX, _HIGHEST_RHK = 0.07, -3.5
 _DISPLAY_NAMES = {"s_index": "S index", "log_rhk": "log R′HK", "fwhm": "FWHM", "bis": "bisector"}
@@ -42,9 +42,9 @@ class Regressor:
         return self.scale if self.name == "log_rhk" and self.centre < _HIGHEST_RHK else 0.0
 
     def values(self, data: Velocities) -> Floats:
-        """In sigmas from the median, and NaN for a row that has none."""
+        """Return the indicator at each row, in sigmas from its median, and NaN where it has none."""
         sigmas = (_own(data, self.name, self.instrument) - self.centre) / self.scale
-        return np.where(np.abs(sigmas) < _WILD, sigmas, np.nan)
+        return np.where(np.abs(sigmas) < _CLIP_SIGMAS, sigmas, np.nan)
 
 
 def indicator_name(name: str) -> str:
@@ -53,7 +53,7 @@ def indicator_name(name: str) -> str:
 
 
 def choose_regressors(data: Velocities) -> tuple[Regressor, ...]:
-    """The indicators that are worth a column: every instrument's best before any instrument's second."""
+    """Return the indicators to regress on: every instrument's best before any instrument's second."""
     known = {name for family in _FAMILIES for name in family}
     families = (*_FAMILIES, *((name,) for name in sorted(set(data.indicators) - known)))
     ranked = []
@@ -66,7 +66,7 @@ def choose_regressors(data: Velocities) -> tuple[Regressor, ...]:
 
 
 def series(data: Velocities, regressors: tuple[Regressor, ...]) -> dict[str, Floats]:
-    """Each indicator over all instruments, in sigmas, with NaN where it is missing."""
+    """Return each indicator at every row, in its instrument's sigmas, with NaN where it is missing."""
     joined: dict[str, Floats] = {}
     for each in regressors:
         values = each.values(data)
@@ -75,10 +75,12 @@ def series(data: Velocities, regressors: tuple[Regressor, ...]) -> dict[str, Flo
 
 
 def _own(data: Velocities, name: str, instrument: str) -> Floats:
+    """Return an indicator's raw values at one instrument's rows, and NaN at all others."""
     return np.where(np.equal(data.instrument, instrument), data.indicators.get(name, np.nan), np.nan)
 
 
 def _regressor(data: Velocities, name: str, instrument: str) -> Regressor | None:
+    """Return an indicator's robust centre and scale on an instrument, or None if it has too few values."""
     values = _own(data, name, instrument)
     if np.isfinite(values).sum() < _FEWEST_VALUES:
         return None

@@ -60,7 +60,7 @@ class Likelihood:
         return self.fixed, band, reach, np.empty((0, 0))
 
     def cost(self, n_planets: int) -> float:
-        """The work of one likelihood, in solutions of Kepler's equation: the unit of every budget."""
+        """Return the work of one likelihood, in solutions of Kepler's equation: every budget's unit."""
         _, _, reach, rotation = self._noise
         correlated = float((reach**2).sum()) / 60 + rotation.size * n_planets / 100
         return (
@@ -79,7 +79,7 @@ class Likelihood:
         rng: np.random.Generator | None,
         sky: Floats = NO_SKY,
     ) -> Floats:
-        """ln of each draw's likelihood, given its orbits, jitters and each planet's interim sigma, `scale`.
+        """Return ln of each draw's likelihood, given its orbits, jitters and amplitudes' sigma `scale`.
 
         `linear` comes as standard normal numbers, and leaves as draws of the linear parameters. Only learned
         noise has `noise` coordinates. With no `rng`, steps and bad points take their likeliest choice. `sky`
@@ -92,7 +92,7 @@ class Likelihood:
         )
 
     def noise_draws(self, noise: Floats, extra: Floats) -> NoiseDraws | None:
-        """The learned noise's part of the samples, from its coordinates and its linear parameters."""
+        """Return the learned noise's draws, from its coordinates and linear parameters; None if white."""
         return None
 
     def _step_choice(self, scale: Floats, rng: np.random.Generator | None) -> StepChoice:
@@ -101,6 +101,7 @@ class Likelihood:
         return 2 * len(scale) + self.n_uniform, self._step_chances, uniform
 
     def _precision(self, scale: Floats, linear: Floats) -> Floats:
+        """Return linear parameters × draws: the interim priors' inverse variances."""
         precision = np.empty_like(linear)
         precision[: 2 * len(scale)] = np.repeat(1 / (scale * scale), 2, axis=0)
         precision[2 * len(scale) :][: len(self.widths)] = (2 / self.widths[:, None]) ** 2

@@ -19,7 +19,7 @@ from inference.model.cycle import Cycle
 from inference.model.drift import Drift
 from inference.model.indicators import Regressor
 from inference.model.priors import LogNormal, LogUniform, Normal, Priors
-from inference.model.star import ActivityPriors, Star
+from inference.model.star import ActivityPriors, AmplitudePrior, Star
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats, Integers
 
@@ -71,7 +71,7 @@ _TRANSIT_MARGIN = 0.05
 
 @dataclass(frozen=True, eq=False)
 class RotationLaw:
-    """The probability of each cell of ln P, and the indicators that it was learned from, if any."""
+    """The prior of the rotation period: a probability for each cell of ln P, and the indicators behind it."""
 
     edges: Floats
     shares: Floats
@@ -79,6 +79,7 @@ class RotationLaw:
 
     @classmethod
     def of(cls, known: LogUniform | Normal | None) -> "RotationLaw":
+        """Return the prior for a stated distribution of the period, or with None for an unknown star."""
         low, high = (known.low, known.high) if known else _ROTATION_RANGE
         edges = np.linspace(np.log(low), np.log(high), _ROTATION_CELLS + 1)
         middles = (edges[1:] + edges[:-1]) / 2
@@ -87,7 +88,7 @@ class RotationLaw:
 
     @property
     def peak(self) -> float | None:
-        """The likeliest period in days, if most of the law is near it."""
+        """The most probable period in days, or None unless most of the prior is near it."""
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         top = middles[self.shares.argmax()]
         return float(np.exp(top)) if self.shares[np.abs(middles - top) < NEAR_ROTATION].sum() > 0.5 else None
@@ -174,11 +175,14 @@ class NoiseModel:
 
     def amplitude(self, x: Floats, term: int) -> Floats:
         """Return the standard deviation of the term SHORT, LONG or SPOTS, in m/s."""
-        return self.priors[AMPLITUDES.index(term)].amplitude(x[term]) * self._speed(x, term)
+        return self._prior(term).amplitude(x[term]) * self._speed(x, term)
 
     def set_amplitude(self, x: Floats, term: int, value: Floats | float) -> None:
         """Set a term's coordinate in place, so that its standard deviation is `value` m/s."""
-        x[term] = self.priors[AMPLITUDES.index(term)].coordinate(value / self._speed(x, term))
+        x[term] = self._prior(term).coordinate(value / self._speed(x, term))
+
+    def _prior(self, term: int) -> AmplitudePrior:
+        return {SHORT: self.priors.short, LONG: self.priors.long, SPOTS: self.priors.spots}[term]
 
     def _speed(self, x: Floats, term: int) -> Floats | float:
         """Return the factor on a term's amplitude for the speed of the star's rotation."""
@@ -218,7 +222,7 @@ class NoiseModel:
         return kalman.timetable(bjd - epoch, within(bjd, self.runs), is_infrared(instrument))
 
     def variance(self, data: Velocities, priors: Priors) -> Floats:
-        """Each measurement's variance before jitter. One in a known transit has no weight.
+        """Return each measurement's variance before jitter, in (m/s)². One in a known transit has no weight.
 
         A run that was found in transit counts as one measurement, whose error is the run's scatter.
         """
@@ -249,7 +253,7 @@ class NoiseDraws:
 
     @classmethod
     def from_prior(cls, model: NoiseModel, count: int, rng: np.random.Generator) -> "NoiseDraws":
-        """The noise to expect of a star that has no measurements."""
+        """Return prior draws of the noise, for a star that has no measurements."""
         x, none = rng.standard_normal((count, model.size)), np.empty((count, 0))
         return cls(model=model, suspects=NO_SUSPECTS, coordinates=x, slopes=none, shifts=none, drift=none)
 
@@ -257,7 +261,7 @@ class NoiseDraws:
         return replace(self, **{name: getattr(self, name)[rows] for name in NOISE_FIELDS})
 
     def drifted(self, bjd: Floats) -> Floats:
-        """Times × draws: the velocity of the drift."""
+        """Return times × draws: the velocity of the drift, in m/s."""
         return self.model.drift_columns(bjd) @ self.drift.T
 
     @property
@@ -267,14 +271,15 @@ class NoiseDraws:
 
     @property
     def terms(self) -> Floats:
+        """The covariance's parameters × draws, in the rows that kalman.py defines."""
         return self.model.terms(self.coordinates.T)
 
     def indicated(self, data: Velocities) -> Floats:
-        """Measurements × draws: the velocity that the indicators account for."""
+        """Return measurements × draws: the velocity, in m/s, that the indicators and the cycle explain."""
         return self.model.columns(data) @ self.slopes.T + self.model.expected_cycle(data.bjd)[:, None]
 
     def shifted(self, data: Velocities) -> Floats:
-        """Measurements × draws: by how much each bad measurement is off."""
+        """Return measurements × draws: each outlier's shift in m/s, and 0 for a good measurement."""
         return suspected(data, self.suspects) @ self.shifts.T
 
 
@@ -282,7 +287,7 @@ NOISE_FIELDS = ("coordinates", "slopes", "drift", "shifts")
 
 
 def learns_noise(noise: str | None, planets: int | None, priors: Priors, data: Velocities) -> bool:
-    """Whether a fit learns its noise. A stated noise or a given activity is fitted as stated.
+    """Return whether a fit learns its noise. A stated noise or a given activity is fitted as stated.
 
     So is a stated number of planets, unless a dense run covers a known transit, which white noise cannot fit.
     """
@@ -305,7 +310,7 @@ def has_two_bands(data: Velocities) -> bool:
 
 
 def suspected(data: Velocities, suspects: Floats) -> np.ndarray:
-    """Measurements × suspects: which measurements each suspect covers.
+    """Return measurements × suspects: whether each suspect covers each measurement.
 
     A suspect is one measurement or one visit that may be bad. Its row holds the first and last BJD, and the
     lowest and highest velocity.
@@ -315,16 +320,18 @@ def suspected(data: Velocities, suspects: Floats) -> np.ndarray:
 
 
 def within(bjd: Floats, spans: Spans) -> np.ndarray:
+    """Return whether each time lies in one of the sorted, disjoint spans."""
     first, last = np.reshape(spans, (-1, 2)).T
     return np.searchsorted(first, bjd, "right") > np.searchsorted(last, bjd, "left")
 
 
 def visits(data: Velocities) -> list[Integers]:
-    """The rows of each unbroken series of exposures."""
+    """Return the row indices of each unbroken series of exposures."""
     return np.split(np.arange(len(data)), np.flatnonzero(np.diff(data.bjd) > _RUN_GAP) + 1)
 
 
 def dense_runs(data: Velocities) -> Spans:
+    """Return the first and last BJD of each long series of exposures, such as a night in transit."""
     return tuple(
         (float(data.bjd[rows[0]]), float(data.bjd[rows[-1]]))
         for rows in visits(data)
@@ -333,7 +340,7 @@ def dense_runs(data: Velocities) -> Spans:
 
 
 def in_transit(bjd: Floats, priors: Priors) -> np.ndarray:
-    """Which times fall in a known transit, where the planet hides part of the turning star."""
+    """Return whether each time falls in a known transit, and so in the Rossiter–McLaughlin anomaly."""
     hidden = np.zeros(len(bjd), dtype=bool)
     for planet in priors.transiting:
         law = planet.period_law

@@ -35,6 +35,7 @@ class PeriodGrid:
         return float(np.log(per_frequency / self._per_e_fold))
 
     def _stretch(self, log_period: Floats) -> Floats:
+        """Return a coordinate that is linear in ln P above the knee, and in frequency below it."""
         below = self._log_knee - log_period
         return np.where(below > 0, np.expm1(np.minimum(below, 50)), below)
 
@@ -46,16 +47,18 @@ class PeriodGrid:
         return int(np.ceil((self._ends[1] - self._ends[0]) * self._per_e_fold))
 
     def log_period(self, position: Floats) -> Floats:
+        """Return ln P at a position, which may lie between the cells' edges."""
         stretched = self._ends[0] + position * ((self._ends[1] - self._ends[0]) / len(self))
         return self._log_knee - np.where(stretched > 0, np.log1p(np.maximum(stretched, 0)), stretched)
 
     def cell(self, log_period: Floats) -> Integers:
+        """Return the index of the cell that holds each ln P."""
         position = (self._stretch(log_period) - self._ends[0]) * (len(self) / (self._ends[1] - self._ends[0]))
         return np.clip(position, 0, len(self) - 1).astype(np.int64)
 
     @cached_property
     def edges(self) -> Floats:
-        """In ln P, falling."""
+        """The cells' edges in ln P, falling."""
         return self.log_period(np.arange(len(self) + 1.0))
 
     @cached_property
@@ -73,7 +76,7 @@ class PeriodGrid:
         return mass / mass.sum()
 
     def draw(self, cumulative: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        """Cells, by their running total of probability, and a log period within each."""
+        """Return cells drawn by their cumulative probability, and a uniform ln P within each."""
         # Sorted look-ups stay in the cache.
         cells = rng.permutation(np.searchsorted(cumulative, np.sort(rng.random(count)) * cumulative[-1]))
         return cells, self.edges[cells] - rng.random(count) * self.widths[cells]

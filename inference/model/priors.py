@@ -1,6 +1,7 @@
-"""What is known before the data: a law for each parameter, and the star's activity.
+"""Prior distributions of the orbits, the jitter and the star's activity.
 
-A law of eccentricity also maps to and from its *hazard*, −ln P(a greater value), which the sampler moves in.
+A distribution of eccentricity also maps to and from its cumulative hazard, −ln P(a greater value), in which
+the sampler moves.
 """
 
 from dataclasses import dataclass, replace
@@ -154,6 +155,7 @@ class StellarJitter:
 
     @property
     def _kept(self) -> float:
+        """The untruncated distribution's probability below `max`."""
         return self.max / np.sqrt(2 * self.scale**2 + self.max**2)
 
     def log_density(self, x: Floats) -> Floats:
@@ -221,6 +223,7 @@ class Beta:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
+        """The square root of the cumulative hazard on a grid, and the eccentricity there."""
         root = np.linspace(0, 12, 4001)
         return root, MAX_ECCENTRICITY * betainccinv(self.a, self.b, np.exp(-(root**2)))
 
@@ -249,6 +252,7 @@ class Rayleigh:
 
     @property
     def _kept(self) -> float:
+        """The untruncated distribution's probability below MAX_ECCENTRICITY."""
         return float(-np.expm1(-0.5 * (MAX_ECCENTRICITY / self.sigma) ** 2))
 
     def log_density(self, x: Floats) -> Floats:
@@ -320,7 +324,7 @@ class PlanetPrior:
 
     @property
     def period_law(self) -> LogUniform | Normal | Fractions:
-        """The law of the sampler's coordinate. A fixed period gets a narrow one, which orbits ignore."""
+        """The prior of the sampler's period. A fixed period gets a narrow normal one, which orbits ignore."""
         if isinstance(self.period, Fixed):
             return Normal(self.period.value, FIXED_WIDTH * self.period.value)
         return self.period
@@ -352,6 +356,7 @@ class Activity:
         _require(all(0 < value < np.inf for value in values), self, "give values above 0")
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
+        """Return the covariance matrix, in (m/s)², between two sets of times in days."""
         lag = first[:, None] - second[None, :]
         periodic = np.sin(np.pi * lag / self.rotation) / self.smoothness
         return self.amplitude**2 * np.exp(-0.5 * (periodic**2 + (lag / self.decay) ** 2))
@@ -431,12 +436,12 @@ class Priors:
         _require(not self.rotation or self.rotation.low > 0, self.rotation, "give a rotation period above 0")
 
     def for_learned_noise(self) -> "Priors":
-        """With the jitter that is expected of the star, unless another law than the default was given."""
+        """Return the priors with the star's expected jitter, unless the user gave a jitter prior."""
         given = self.jitter != DEFAULT_JITTER and not isinstance(self.jitter, StellarJitter)
         return self if given else replace(self, jitter=StellarJitter(self.star.jitter))
 
     def log_chance(self, n_planets: int) -> float:
-        """ln of a model's prior probability, up to a constant."""
+        """Return ln of the prior probability of a number of planets, up to a constant."""
         unknown = n_planets - len(self.transiting)
         rate = self.planets_per_star
         return 0.0 if rate is None else unknown * log(rate) - lgamma(unknown + 1)
@@ -446,6 +451,6 @@ class Priors:
         return tuple(planet for planet in self.planets if planet.transit)
 
     def of_model(self, n_planets: int) -> tuple[PlanetPrior, ...]:
-        """The planets of a model: those that transit, the other listed ones, then unknown ones."""
+        """Return the priors of a model's planets: transiting ones, other listed ones, then unknown ones."""
         listed = (*self.transiting, *(planet for planet in self.planets if not planet.transit))
         return (*listed, *[self.planet] * n_planets)[:n_planets]

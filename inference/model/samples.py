@@ -57,7 +57,7 @@ class Samples:
         return offsets if self.steps is None or not data.steps else offsets + data.step_columns @ self.steps.T
 
     def with_planets(self, columns: Integers) -> "Samples":
-        """The planets rearranged, by one row of `columns` for all draws or by one for each."""
+        """Return the draws with their planets reordered, by one row of `columns` or by one for each."""
         index = np.broadcast_to(columns, self.period.shape)
         moved: dict[str, Any] = {
             name: np.take_along_axis(getattr(self, name), index, 1) for name in ORBIT_FIELDS
@@ -65,7 +65,7 @@ class Samples:
         return replace(self, sky=self.sky.with_planets(index) if self.sky else None, **moved)
 
     def at_epoch(self, epoch: float) -> "Samples":
-        """The same curves, with time counted from another day."""
+        """Return the same velocity curves, with the mean anomalies and the trend referred to another BJD."""
         shift = epoch - self.epoch
         powers = np.arange(1, self.trend.shape[1] + 1)
         trend = self.trend.copy()
@@ -79,7 +79,7 @@ class Samples:
         )
 
     def velocity(self, bjd: ArrayLike, *, planet: int | None = None) -> Floats:
-        """Times × draws: all planets, the trend and any drift, or one planet alone. No offset is added."""
+        """Return times × draws in m/s: all planets, the trend and any drift, or one planet; no offset."""
         days = np.array(bjd, dtype=float, ndmin=1) - self.epoch
         out = np.zeros((len(days), len(self)))
         for j in range(self.n_planets) if planet is None else [planet]:

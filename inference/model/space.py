@@ -39,28 +39,30 @@ def is_circular(prior: PlanetPrior) -> bool:
 
 
 def planet_size(prior: PlanetPrior) -> int:
+    """Return the number of one planet's coordinates."""
     return pole_rows(prior).stop + (prior.transit is not None)
 
 
 def pole_rows(prior: PlanetPrior) -> slice:
+    """Return the rows of a planet's coordinates that hold its orbital pole: none without astrometry."""
     first = 2 + 2 * (not is_circular(prior))
     return slice(first, first + 2 * isinstance(prior, _OnSky))
 
 
 def angles_of(prior: PlanetPrior, block: Floats) -> Floats:
-    """The inclination and the node. cos i is uniform under the prior, unless the planet transits."""
+    """Return the inclination and the node in radians. cos i has a flat prior, unless the planet transits."""
     x, y = block[pole_rows(prior)]
     inclination = 2 * np.arccos(np.exp(-0.25 * (x * x + y * y)))
     return np.array([np.full_like(x, np.pi / 2) if prior.transit else inclination, np.arctan2(y, x)])
 
 
 def pole_of(inclination: Floats, node: Floats) -> Floats:
-    """The inverse of `angles_of`."""
+    """Return the pole's two coordinates for these angles: the inverse of `angles_of`."""
     return 2 * np.sqrt(-np.log(np.cos(inclination / 2))) * np.array([np.cos(node), np.sin(node)])
 
 
 def planet_bounds(prior: PlanetPrior) -> Floats:
-    """Coordinates × (low, high)."""
+    """Return the limits of one planet's coordinates, as coordinates × (low, high)."""
     period = np.log([prior.period_law.low, prior.period_law.high])
     return np.array(
         [period, [_LEAST_LOG_SPEED, np.log(prior.k.max) + 4], *[[-40, 40]] * (planet_size(prior) - 2)]
@@ -68,7 +70,7 @@ def planet_bounds(prior: PlanetPrior) -> Floats:
 
 
 def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
-    """One planet's coordinates as the rows that the kernels take."""
+    """Return 6 × draws: one planet's coordinates as the rows that design.py defines."""
     orbit = np.zeros((6, block.shape[1]))
     orbit[FREQUENCY] = (
         1 / prior.period.value if isinstance(prior.period, Fixed) else np.exp(-block[LOG_PERIOD])
@@ -91,7 +93,7 @@ def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
 
 
 def transit_time(prior: PlanetPrior, samples: Samples, planet: int) -> Floats:
-    """Each draw's transit that is nearest to the one in the prior."""
+    """Return the BJD of each draw's transit that is nearest to the one in the prior."""
     assert prior.transit
     period = samples.period[:, planet]
     ahead = (
@@ -103,7 +105,7 @@ def transit_time(prior: PlanetPrior, samples: Samples, planet: int) -> Floats:
 
 
 def block_of(prior: PlanetPrior, samples: Samples, planet: int, rng: np.random.Generator) -> Floats:
-    """One planet's coordinates. What its parameters leave open, such as τ, is drawn from its conditional."""
+    """Return one planet's coordinates × draws. What the draws leave open, such as τ, is drawn afresh."""
     count = len(samples)
     squares = rng.chisquare(1 if prior.transit else 2, count)
     rows = [np.log(samples.period[:, planet]), np.log(samples.k[:, planet] / np.sqrt(squares))]
@@ -159,19 +161,22 @@ class Space:
 
     @property
     def labellings(self) -> int:
+        """The number of permutations of the planets that leave the prior unchanged."""
         return prod(factorial(len(group)) for group in self.groups)
 
     def rows(self, coordinate: int) -> list[int]:
-        """The row of LOG_PERIOD or LOG_SCALE for each planet."""
+        """Return the row of the coordinate LOG_PERIOD or LOG_SCALE for each planet."""
         return [block.start + coordinate for block in self.blocks]
 
     def group_of(self, planet: int) -> tuple[int, ...]:
+        """Return the indices of the planets that share this planet's prior, its own included."""
         return next(group for group in self.groups if planet in group)
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.bounds[:, :1]), self.bounds[:, 1:])
 
     def is_ordered(self, x: Floats) -> np.ndarray:
+        """Return, for each point, whether the planets of each group are in order of period."""
         ordered = np.ones(x.shape[1], dtype=bool)
         for group in self.groups:
             for inner, outer in pairwise(group):
@@ -179,6 +184,7 @@ class Space:
         return ordered
 
     def ordered(self, x: Floats) -> Floats:
+        """Return the points with the planets of each group sorted by period."""
         x = x.copy()
         for group in self.groups:
             for end in range(len(group) - 1, 0, -1):
@@ -189,7 +195,7 @@ class Space:
         return x
 
     def order(self, point: Floats) -> Integers:
-        """The coordinates of one point, rearranged so that it is in order."""
+        """Return the permutation of one point's coordinates that sorts each group by period."""
         rows = np.arange(self.size)
         for group in self.groups:
             for here, source in zip(

@@ -1,4 +1,4 @@
-"""What noise to expect of a star before its velocities say. Fits and the planner both take it from here.
+"""The priors of a star's noise, from its temperature, gravity, activity and rotation speed.
 
 With nothing known, jitter and activity together have a median of 4 m/s, and one star in twenty is above 17.
 The stars of the California Legacy Survey (Rosenthal et al. 2021) have 3.7 and 14.
@@ -96,7 +96,7 @@ class Star:
 
     @property
     def jitter(self) -> float:
-        """The scale of its white noise, in m/s."""
+        """The scale of the prior of its white noise, in m/s."""
         heat = -np.inf if self.teff is None else (min(self.teff, _HOTTEST) - _HOT) / _HOT_STEP
         return float(np.linalg.norm([_QUIET_JITTER, self._convection, _HOT_JITTER * 10**heat]))
 
@@ -125,5 +125,6 @@ class Star:
 
     @property
     def _convection(self) -> float:
+        """The expected scatter from granulation and oscillations, in m/s."""
         drop = 0 if self.logg is None else _SOLAR_LOGG - self.logg
         return _SOLAR_CONVECTION * 10 ** (_CONVECTION_POWER * drop)

@@ -37,13 +37,13 @@ class StellarActivity:
 
 
 def mixed_draws(posterior: Posterior, count: int = _DRAWS) -> list[Samples]:
-    """About `count` draws, from each model in proportion to its probability."""
+    """Return about `count` draws in all, as one set for each model in proportion to its probability."""
     shares = ((round(weight * count), model.samples) for weight, model in posterior.mixture)
     return [samples.take(np.arange(share) % len(samples)) for share, samples in shares if share]
 
 
 def activity_of(posterior: Posterior) -> StellarActivity | None:
-    """None unless the noise was learned from some measurements."""
+    """Return the posterior of the star's activity, or None unless its noise was learned from velocities."""
     data, parts, model = posterior.data, [], posterior.noise_model
     if model is None:
         return None
@@ -71,7 +71,7 @@ def activity_of(posterior: Posterior) -> StellarActivity | None:
 
 
 def bad_probabilities(posterior: Posterior) -> Floats:
-    """For each measurement, the probability over all models that it is bad. White noise allows none."""
+    """Return each measurement's probability, over all models, of being an outlier; 0 under white noise."""
     chance = np.zeros(len(posterior.data))
     for weight, model in posterior.mixture:
         if noise := model.samples.noise:

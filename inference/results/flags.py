@@ -39,6 +39,7 @@ _MOSTLY, _WELL_KNOWN = 0.8, 1.3
 
 
 def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the posterior's warnings as sentences, with `surprises` among them and no repeats."""
     found = (
         *_unconverged(posterior),
         *surprises,
@@ -58,6 +59,7 @@ def flags_of(posterior: Posterior, surprises: tuple[str, ...]) -> tuple[str, ...
 
 
 def surprise_flag(data: Velocities, row: int) -> str:
+    """Return the warning that one row is not predicted by the others."""
     return (
         f"surprising measurement at BJD {data.bjd[row]:.4f} ({data.rv[row]:.1f} m/s): "
         "the others do not predict it; check it, or observe again"
@@ -65,6 +67,7 @@ def surprise_flag(data: Velocities, row: int) -> str:
 
 
 def contradiction_flag(period: float, astrometric_k: float, k: float) -> str:
+    """Return the warning that the velocities' K, in m/s, contradicts an astrometric orbit's."""
     return (
         f"{CONTRADICTION} of {period:.4g} d: it gives K = {astrometric_k:.0f} m/s, and they give about "
         f"{k:.0f} m/s. The companion may be luminous, as in a twin binary, so the astrometry is left out"
@@ -72,7 +75,7 @@ def contradiction_flag(period: float, astrometric_k: float, k: float) -> str:
 
 
 def with_contradiction(flags: tuple[str, ...], found: tuple[str, ...]) -> tuple[str, ...]:
-    """The flags, with what was just `found` in place of any earlier contradiction."""
+    """Return the flags, with those just `found` in place of any earlier astrometric contradiction."""
     return (*found, *(flag for flag in flags if not flag.startswith(CONTRADICTION)))
 
 
@@ -86,6 +89,7 @@ def _unconverged(posterior: Posterior) -> Iterator[str]:
 
 
 def _bad_points(posterior: Posterior) -> Iterator[str]:
+    """Flag the measurements that learned noise takes for outliers."""
     rows = np.flatnonzero(bad_probabilities(posterior) > 0.5)
     if len(rows) <= _MOST_NAMED:
         yield from (surprise_flag(posterior.data, row) for row in rows.tolist())
@@ -95,6 +99,7 @@ def _bad_points(posterior: Posterior) -> Iterator[str]:
 
 
 def _transit_runs(posterior: Posterior) -> Iterator[str]:
+    """Flag dense runs that seem to be in transit, or that white noise counts as independent."""
     if (noise := posterior.noise_model) and noise.transits:
         count = within(posterior.data.bjd, noise.transits).sum()
         nights = dict.fromkeys(f"{first:.1f}" for first, _ in noise.transits)
@@ -124,6 +129,7 @@ def _correlated(posterior: Posterior) -> Iterator[str]:
 
 
 def _crossings(model: Model) -> Iterator[str]:
+    """Flag pairs of well-known orbits that cross."""
     period, e = model.samples.period, model.samples.e
     low, middle, high = np.percentile(period, [15.87, 50, 84.13], axis=0)
     size = period ** (2 / 3)
@@ -176,6 +182,7 @@ def _lone_measurements(posterior: Posterior) -> Iterator[str]:
 
 
 def _interactions(posterior: Posterior) -> Iterator[str]:
+    """Flag pairs of planets whose orbits change within the data."""
     every = windows(posterior) if posterior.best.n_planets > 1 else []
     for inner, outer in interacting_pairs(every, posterior.data.baseline):
         yield (
@@ -185,6 +192,7 @@ def _interactions(posterior: Posterior) -> Iterator[str]:
 
 
 def _resonances(model: Model) -> Iterator[str]:
+    """Flag pairs of periods near a first- or second-order mean-motion resonance."""
     for inner, outer in combinations(model.samples.period.T, 2):
         for p, q in _RESONANCES:
             if np.mean(np.abs(outer / inner * q / p - 1) < _NEAR_RESONANCE) > 0.5:
@@ -211,6 +219,7 @@ def _signal_warnings(posterior: Posterior) -> Iterator[str]:
 
 
 def _limits(posterior: Posterior) -> Iterator[str]:
+    """Flag a parameter, or the number of planets, that is at the limit of its prior."""
     best, priors = posterior.best, posterior.priors
     samples, planets = best.samples, priors.of_model(best.n_planets)
     shares = {

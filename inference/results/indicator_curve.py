@@ -12,7 +12,7 @@ _WHITE, _SPOTS, _CYCLE = 0.15, 0.55, 0.3
 
 
 def indicator_curve(posterior: Posterior, sigmas: Floats, bjd: Floats) -> tuple[Floats, Floats]:
-    """An indicator's mean and standard deviation at these times, under the learned rotation and decay.
+    """Return an indicator's predicted mean and sigma at these times, under the learned rotation and decay.
 
     `sigmas` has its value at each measurement, in standard deviations from its median, or NaN.
     """

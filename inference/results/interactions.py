@@ -19,7 +19,7 @@ _NEAR, _HARMONICS = 0.06, (1, 2, 3, 4)
 
 
 def interacting_pairs(every: list[Window], baseline: float) -> list[Pair]:
-    """The periods, inner first, of each pair whose orbits change within the data, about a Sun-like star."""
+    """Return the periods in days, inner first, of each pair that interacts within the data, for one Sun."""
     planets, pairs = [], list[Pair]()
     for orbit in (window.orbit for window in every if window.probability > _PROBABLE):
         period, k, e = (float(np.median(values)) for values in (orbit.period, orbit.k, orbit.e))
@@ -27,13 +27,13 @@ def interacting_pairs(every: list[Window], baseline: float) -> list[Pair]:
     for (first, one), (second, other) in combinations(sorted(planets, reverse=True), 2):
         (inner, outer), strength = sorted((one, other)), ((first + second) / _SUN) ** (2 / 3)
         resonant = any(abs(outer / inner / ratio - 1) < strength for ratio in _RESONANCES)
-        if resonant and baseline * strength > _SHARE * outer and not echoed_pair(other, pairs):
+        if resonant and baseline * strength > _SHARE * outer and not resonance_harmonic_of(other, pairs):
             pairs.append((inner, outer))
     return pairs
 
 
-def echoed_pair(period: float, pairs: list[Pair]) -> Pair | None:
-    """The pair whose changing orbits could leave a signal of this period, unless it is of a pair itself."""
+def resonance_harmonic_of(period: float, pairs: list[Pair]) -> Pair | None:
+    """Return the interacting pair that has this period as a harmonic, or None; also None for a member."""
     if any(period in pair for pair in pairs):
         return None
     near = (pair for pair in pairs for own in pair for n in _HARMONICS if abs(n * period / own - 1) < _NEAR)

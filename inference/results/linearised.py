@@ -1,4 +1,4 @@
-"""The posterior about each draw as a normal law, so that what coming measurements teach is linear algebra.
+"""A linear-Gaussian approximation about each posterior draw, for valuing future measurements.
 
 This is all that a planner needs to know of the noise. About one draw, a velocity is
 
@@ -34,7 +34,7 @@ _STEP, _FREQUENCY_STEP = 1e-5, 1e-9
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Linearised:
-    """A row for each draw, and a last axis for each coming measurement.
+    """The linear-Gaussian model of future measurements: a row for each draw, and a last axis of times.
 
     The first `nuisances` parameters are offsets, trends and drifts. Their slopes hold the planets fixed.
     """
@@ -48,7 +48,7 @@ class Linearised:
 
 
 def lag_place(lag: Floats) -> Floats:
-    """Where a lag in days lies in `by_lag`."""
+    """Return the fractional index, in `Linearised.by_lag`, of a lag in days."""
     root = np.sqrt(np.abs(lag) / MIDDLE_LAG)
     return (LAGS - 1) * root / (1 + root)
 
@@ -63,7 +63,7 @@ def noise_covariance(posterior: Posterior, samples: Samples, lags: Floats) -> Fl
 
 
 def jitter_of(posterior: Posterior, samples: Samples, instruments: Sequence[str]) -> Floats:
-    """Draws × instruments. One that has not measured the star borrows the latest's, or else the prior's."""
+    """Return draws × instruments of jitter in m/s. A new instrument takes the latest's, or the prior's."""
     data = posterior.data
     if not len(data):
         expected = posterior.priors.jitter.draw(len(samples), np.random.default_rng(0))
@@ -77,7 +77,7 @@ def jitter_of(posterior: Posterior, samples: Samples, instruments: Sequence[str]
 
 
 def free_parameters(posterior: Posterior, priors: Sequence[PlanetPrior]) -> int:
-    """How many the velocities must fix, as neither these planets' priors nor any astrometry does."""
+    """Return the number of parameters that only the velocities constrain, for planets with these priors."""
     shapes = (2 * (not prior.transit) + 2 * (not isinstance(prior.e, Fixed)) for prior in priors)
     sky = posterior.priors.astrometry
     orbits = len(priors) + (0 if sky and sky.n_transits else sum(shapes))
@@ -92,7 +92,7 @@ def about_each_draw(
     instrument: Sequence[str],
     left_out: Sequence[int] = (),
 ) -> Linearised:
-    """Each draw's curve made linear in its own parameters. `priors` are those of the draws' planets.
+    """Return the model linearised about each draw, for measurements at `bjd`. `priors` are its planets'.
 
     The measurements in the rows `left_out` get an offset of their own, so that their level tells nothing.
     """
@@ -122,7 +122,7 @@ def about_each_draw(
 def among_draws(
     posterior: Posterior, samples: Samples, rivals: Floats, bjd: Floats, instrument: Sequence[str]
 ) -> Linearised:
-    """For when periods are rivals and no curve is linear: the unknowns are the weights of rival curves.
+    """Return a linear model for a multimodal posterior, whose parameters are the weights of rival curves.
 
     `rivals` holds those curves, less their mean, at the measurements and then at `bjd`. `samples` give the
     noise alone.
@@ -147,7 +147,7 @@ def _given_data(
     bjd: Floats,
     instrument: Sequence[str],
 ) -> tuple[Linearised, Floats]:
-    """The star with its parameters in their priors' units, and the root of their precision given the data."""
+    """Return the model with parameters in prior sigmas, and their posterior precision's Cholesky factor."""
     data, count = posterior.data, len(posterior.data)
     root = np.arange(LAGS) / (LAGS - np.arange(LAGS) - 1 + 1e-3)
     by_lag = np.ascontiguousarray(noise_covariance(posterior, samples, MIDDLE_LAG * root**2))
@@ -186,25 +186,26 @@ def _given_data(
 
 
 def precision_root(precision: Floats) -> Floats:
-    """The Cholesky factor of each precision matrix, with room for the rounding of its largest entries."""
+    """Return the Cholesky factor of each precision matrix, with a nugget against rounding."""
     return np.linalg.cholesky(precision * (1 + 1e-13 * np.eye(precision.shape[-1]))).astype(float, copy=False)
 
 
 def _looked_up(by_lag: Floats, lags: Floats) -> Floats:
+    """Return each draw's covariance at these lags in days, interpolated in the table `by_lag`."""
     place = lag_place(lags)
     node: Integers = place.astype(np.int64)
     return by_lag[:, node] + (place - node) * np.diff(by_lag)[:, node]
 
 
 def _white_variance(posterior: Posterior, samples: Samples) -> Floats:
-    """Draws × measurements: the variance of the error and the jitter, in (m/s)²."""
+    """Return draws × measurements: the variance of the error and the jitter, in (m/s)²."""
     data = posterior.data
     variance = samples.noise.model.variance(data, posterior.priors) if samples.noise else data.error**2
     return variance + samples.jitter[:, data.instrument_index] ** 2
 
 
 def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[Floats, Floats]:
-    """L⁻¹ times each draw's columns (draws × columns × measurements), and each draw's ln det C.
+    """Return L⁻¹ times each draw's columns (draws × columns × measurements), and each draw's ln det C.
 
     C = L Lᵀ is the covariance of the measurements under that draw's noise.
     """
@@ -231,7 +232,7 @@ def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[F
 def baseline_slopes(
     posterior: Posterior, samples: Samples, times: Floats, instrument: Sequence[str]
 ) -> Floats:
-    """Slopes of the offset that all share, of each further instrument's own, and of steps and any drift."""
+    """Return draws × parameters × times: derivatives by offsets, trend, steps and drift, in prior sigmas."""
     names = np.array([*posterior.data.instrument, *instrument], dtype=str)
     offsets = [np.ones(len(times)), *(names == name for name in np.unique(names[names != names[0]]))]
     years = (times - times[0]) / YEAR
@@ -249,7 +250,7 @@ def baseline_slopes(
 def orbit_slopes(
     posterior: Posterior, samples: Samples, j: int, prior: PlanetPrior, bjd: Floats
 ) -> tuple[Floats, Floats]:
-    """Derivatives by K, frequency, phase and, unless it is fixed, e and ω, each in units of a prior width.
+    """Return derivatives by one orbit's K, frequency, phase and any free e and ω, in prior sigmas.
 
     The first array (draws × parameters × times) is of the velocities at `bjd`, and then of any astrometry.
     The second (draws × 3 × parameters) is of K, the frequency, and the mean anomaly since conjunction at the

@@ -23,7 +23,7 @@ class NoiseParameter:
 
 
 def noise_parameters(posterior: Posterior) -> list[NoiseParameter]:
-    """Over all models, as the summary's noise is. The priors go through the code that the fit uses."""
+    """Return each parameter of the learned noise, with prior draws and posterior draws over all models."""
     model, rng = posterior.noise_model, np.random.default_rng(0)
     assert model, "the noise was not learned"
     draws = [samples.noise for samples in mixed_draws(posterior) if samples.noise]
@@ -43,6 +43,7 @@ def noise_parameters(posterior: Posterior) -> list[NoiseParameter]:
 
 
 def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
+    """Return draws of the covariance's parameters at the coordinates `x`, by name and unit."""
     terms = model.terms(x)
     named = {
         ("spots", "m/s"): np.sqrt((terms[: kalman.HARMONICS] ** 2).sum(axis=0)),
@@ -59,7 +60,7 @@ def _named(model: NoiseModel, x: Floats) -> dict[tuple[str, str], Floats]:
 
 
 def drift_priors(model: NoiseModel) -> tuple[Floats, Floats]:
-    """Prior draws of the drift's slope and curvature, given that there is a drift."""
+    """Return prior draws of a drift's slope and curvature, in m/s/d and m/s/d², given that there is one."""
     assert model.drift
     rng = np.random.default_rng(0)
     sigma = model.drift.sigma(rng.standard_normal(_PRIOR_DRAWS))

@@ -10,19 +10,19 @@ from inference.orbits.kernel import Floats
 from inference.orbits.sky import axis_per_speed, places, seen_along
 
 # Astrometry sees an orbit that moves the star by this much χ². Noise alone hardly gives half of it.
-_SEEN = 16
+_DETECTION_CHI2 = 16
 # Nodes have two modes if their doubled angles agree this well. The one below 180° is given, unless the other
 # holds this share.
 _TWO_MODES, _LIKELIER = 0.3, 0.6
 
 
 def true_k(samples: Samples) -> Floats:
-    """Draws × planets: K / sin i, which gives the true mass. Without astrometry it is K."""
+    """Return draws × planets of K / sin i in m/s, which gives the true mass. Without astrometry it is K."""
     return samples.k / np.sin(samples.sky.inclination) if samples.sky else samples.k
 
 
 def half_turns(node: Floats) -> Floats:
-    """What makes two modes one: π for the draws of one sign if the node is open by 180°, and else 0."""
+    """Return π or 0 for each draw: the turn that merges the two modes of a node that is open by 180°."""
     axis = np.exp(2j * node).mean()
     if abs(np.exp(1j * node).mean()) >= abs(axis) or abs(axis) < _TWO_MODES:
         return np.zeros(len(node))
@@ -31,7 +31,7 @@ def half_turns(node: Floats) -> Floats:
 
 
 def is_seen(astrometry: Astrometry | None, orbit: Samples, planet: int = 0) -> bool:
-    """Whether the astrometry itself shows this planet of the draws."""
+    """Return whether the astrometry alone detects this planet of the draws."""
     if astrometry is None or orbit.sky is None:
         return False
     draws = orbit.take(slice(None, None, max(len(orbit) // 64, 1)))
@@ -41,11 +41,11 @@ def is_seen(astrometry: Astrometry | None, orbit: Samples, planet: int = 0) -> b
     gram = rows.grams(_orbit(draws, planet)[None], angles[None, :, :, planet], star)
     first, second = _amplitudes(draws, planet)
     chi2 = gram[0, 0] * first**2 + 2 * gram[1, 0] * first * second + gram[1, 1] * second**2
-    return bool(np.median(chi2) > _SEEN)
+    return bool(np.median(chi2) > _DETECTION_CHI2)
 
 
 def wobble(samples: Samples, planet: int, bjd: Floats, angle: Floats | float) -> Floats:
-    """Times × draws: how far one planet moves the star along a position angle, in mas."""
+    """Return times × draws: how far one planet moves the star along a position angle, in mas."""
     assert samples.sky
     inclination, node = samples.sky.inclination[:, planet], samples.sky.node[:, planet]
     x, y = places(bjd - samples.epoch, _orbit(samples, planet))
@@ -53,14 +53,14 @@ def wobble(samples: Samples, planet: int, bjd: Floats, angle: Floats | float) ->
 
 
 def motion_change(samples: Samples, planet: int, motions: ProperMotions) -> Floats:
-    """6 × draws: what one planet adds to each of the proper motions, in mas/yr."""
+    """Return 6 × draws: what one planet adds to each of the proper motions, in mas/yr."""
     assert samples.sky
     angles = samples.sky.inclination[:, planet], samples.sky.node[:, planet]
     return _in_mas(samples, planet, motion_columns(motions, samples.epoch, _orbit(samples, planet), *angles))
 
 
 def _in_mas(samples: Samples, planet: int, columns: Floats) -> Floats:
-    """The sum of what a₀ cos ω and −a₀ sin ω each add."""
+    """Return one planet's signal in mas, from the design columns of a₀ cos ω and −a₀ sin ω."""
     assert samples.sky
     inclination = samples.sky.inclination[:, planet]
     size = samples.sky.parallax * axis_per_speed(samples.period[:, planet], samples.e[:, planet], inclination)
@@ -68,7 +68,7 @@ def _in_mas(samples: Samples, planet: int, columns: Floats) -> Floats:
 
 
 def transit_misses(astrometry: Astrometry, draw: Samples) -> tuple[Floats, Floats]:
-    """What one draw leaves of each transit, with the barycentre that fits best, and each one's sigma."""
+    """Return one draw's residual of each transit, after the best barycentre, and its sigma, in mas."""
     assert draw.sky
     bjd, position, error, angle, parallax_factor = astrometry.columns
     left = position - draw.sky.parallax[0] * parallax_factor
@@ -80,6 +80,7 @@ def transit_misses(astrometry: Astrometry, draw: Samples) -> tuple[Floats, Float
 
 
 def _orbit(samples: Samples, planet: int) -> Floats:
+    """Return 6 × draws: one planet's orbit in the rows that design.py defines."""
     orbit = np.zeros((6, len(samples)))
     orbit[FREQUENCY], orbit[ECCENTRICITY] = 1 / samples.period[:, planet], samples.e[:, planet]
     orbit[TURNS], orbit[ALONG], orbit[FREE] = samples.mean_anomaly[:, planet] / (2 * np.pi), 1, 1
@@ -87,5 +88,6 @@ def _orbit(samples: Samples, planet: int) -> Floats:
 
 
 def _amplitudes(samples: Samples, planet: int) -> Floats:
+    """Return K cos ω and −K sin ω of one planet's draws, in m/s."""
     omega = samples.omega[:, planet]
     return samples.k[:, planet] * np.array([np.cos(omega), -np.sin(omega)])

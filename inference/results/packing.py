@@ -30,17 +30,18 @@ _COLUMNS = ("bjd", "rv", "error")
 _LAWS = {name: law for name, law in vars(laws).items() if isinstance(law, type) and is_dataclass(law)}
 _LAWS[ProperMotions.__name__] = ProperMotions
 _SKY = tuple(field.name for field in fields(SkyDraws))
-_POSTERIOR = ("planets", "max_planets", "warm", "searched", "drift", "learned")
+_POSTERIOR = ("planets", "max_planets", "warm", "searched", "learned")
 _NOISE = ("suspects", *NOISE_FIELDS)
 _MODEL = ("log_evidence", "log_evidence_error", "probability", "converged", "rhat", "ess", "efficiency")
 
 
 def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float | None = None) -> bytes:
-    """Return the posterior as bytes. `with_signals` stores their verdicts too, for a star of this mass."""
+    """Return the posterior as the bytes of an .npz archive."""
     arrays: dict[str, Any] = {name: getattr(posterior.data, name) for name in _COLUMNS}
     header = {name: getattr(posterior, name) for name in (*_POSTERIOR, "flags")}
     header |= {
         "format": _FORMAT,
+        "drift": posterior.missed_mode_log_odds,
         "priors": _plain(posterior.priors),
         "instrument": posterior.data.instrument,
         "indicators": list(posterior.data.indicators),
@@ -92,7 +93,7 @@ def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float |
 
 
 def unpack(blob: bytes) -> Posterior:
-    """Read a packed posterior. Raises ValueError if the archive's checksums show that it is damaged."""
+    """Return a packed posterior of any format. Raises ValueError if the archive is damaged."""
     try:
         with np.load(io.BytesIO(blob), allow_pickle=False) as archive:
             arrays = dict(archive)
@@ -108,6 +109,7 @@ def unpack(blob: bytes) -> Posterior:
             priors=_law(header["priors"]),
             models=tuple(_model(entry, arrays, i, noise) for i, entry in enumerate(header["models"])),
             flags=tuple(header["flags"]),
+            missed_mode_log_odds=header["drift"],
             **{name: header[name] for name in _POSTERIOR},
         )
         if "signals" in header:
@@ -121,7 +123,7 @@ def unpack(blob: bytes) -> Posterior:
 def fingerprint(
     data: Velocities, priors: Priors, planets: int | None, max_planets: int, noise: str | None = None
 ) -> str:
-    """A digest that is equal for two fits exactly when their data, priors, models and method are the same."""
+    """Return a digest that two fits share exactly when their data, priors, models and method are the same."""
     learned = learns_noise(noise, planets, priors, data)
     indicators = data.indicators if learned else {}
     asked = [_ALGORITHM, _plain(priors), planets, max_planets, learned, data.instrument, list(indicators)]
@@ -191,6 +193,7 @@ def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseMo
 
 
 def _plain(value: Any) -> Any:
+    """Return a prior, or any nesting of priors, as values that JSON can hold."""
     if is_dataclass(value):
         return {"law": type(value).__name__} | {
             field.name: _plain(getattr(value, field.name)) for field in fields(value)
@@ -203,6 +206,7 @@ def _plain(value: Any) -> Any:
 
 
 def _law(value: Any) -> Any:
+    """Return the prior that `_plain` wrote."""
     if isinstance(value, dict):
         return _LAWS[value["law"]](**{name: _law(item) for name, item in value.items() if name != "law"})
     return tuple(map(_law, value)) if isinstance(value, list) else value

@@ -1,4 +1,4 @@
-"""What the data say about one star."""
+"""The posterior of one star: a set of draws and an evidence for each number of planets."""
 
 from dataclasses import dataclass, field
 
@@ -44,7 +44,7 @@ class Model:
         return self.samples.n_planets
 
     @property
-    def drifts(self) -> bool:
+    def has_drift(self) -> bool:
         """Whether its learned noise has a drift in nearly every draw."""
         noise = self.samples.noise
         return noise is not None and bool(np.mean(noise.drift_sigma > 0) > 1 - _UNLIKELY)
@@ -54,7 +54,7 @@ class Model:
         return any(map(verdict.matches, np.median(self.samples.period, axis=0)))
 
     def in_slots(self) -> Samples:
-        """The samples with their planets in the order of Priors.of_model."""
+        """Return the samples with their planets in the order of `Priors.of_model`."""
         return self.samples.with_planets(np.argsort(self.slots or range(self.n_planets)))
 
 
@@ -83,7 +83,7 @@ class Posterior:
     flags: tuple[str, ...] = ()
     warm: bool = False
     searched: int = 0  # how many measurements the last full search saw
-    drift: float = 0.0  # nats by which a mode that it left out could have gained since
+    missed_mode_log_odds: float = 0.0  # the most that a mode without draws could have gained since
     # The signals that were stored with it, by the star's mass. A changed copy starts without them.
     stored_signals: dict = field(default_factory=dict, init=False, repr=False)
 
@@ -110,7 +110,7 @@ class Posterior:
 
     @property
     def first_bjd(self) -> float:
-        """When the star's orbits began to be followed: infinite if nothing has been measured."""
+        """The BJD of the first velocity or astrometric transit: infinite if there is none."""
         on_sky = self.priors.astrometry.bjd if self.priors.astrometry else ()
         return float(np.append(self.data.bjd, on_sky).min(initial=np.inf))
 
@@ -130,7 +130,7 @@ class Posterior:
         mixture = [each for each, count in zip(self.mixture, held, strict=True) if count == max(held)]
         top = max(range(len(mixture)), key=lambda index: mixture[index][0])
         (weight, model), (rival, smaller) = mixture[top], mixture[max(top - 1, 0)]
-        return smaller if weight < model.n_planets * rival and smaller.drifts else model
+        return smaller if weight < model.n_planets * rival and smaller.has_drift else model
 
     @property
     def detected(self) -> Model:
@@ -138,7 +138,7 @@ class Posterior:
         return self._smallest(_UNDETECTED)
 
     def _smallest(self, probability: float) -> Model:
-        """The first model that, with those before it, is this probable."""
+        """Return the smallest model at which the models' cumulative probability reaches `probability`."""
         fewer = np.cumsum([model.probability for model in self.models])
         return self.models[int(np.searchsorted(fewer, probability))]
 

@@ -1,4 +1,4 @@
-"""What each posterior draw expects a measurement to be."""
+"""The posterior predictive distribution of a velocity, given each draw."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Prediction:
 def predict(
     posterior: Posterior, samples: Samples, bjd: ArrayLike, instrument: str | None = None
 ) -> Prediction:
-    """Predict a measurement at each time, on the latest instrument unless another is named.
+    """Return each draw's prediction at each time, on the latest instrument unless another is named.
 
     One that has not measured the star borrows the latest's offset and jitter: it is valued as though its
     offset were known.
@@ -48,6 +48,7 @@ def predict(
 def predict_from(
     data: Velocities, priors: Priors, samples: Samples, bjd: ArrayLike, instrument: str | None
 ) -> Prediction:
+    """Return each draw's prediction at each time, with the activity conditioned on `data`."""
     times = np.array(bjd, dtype=float, ndmin=1)
     mean = samples.velocity(times)
     latest = data.instrument[-1] if len(data) else ""
@@ -69,12 +70,12 @@ def predict_from(
 
 
 def residuals(data: Velocities, samples: Samples) -> Floats:
-    """Measurements × draws."""
+    """Return measurements × draws: the velocities less orbits, trend, drift and offsets, in m/s."""
     return data.rv[:, None] - samples.velocity(data.bjd) - samples.offsets_at(data)
 
 
 def activity_at_measurements(posterior: Posterior, samples: Samples) -> Floats:
-    """Measurements × draws: the star's own part of each velocity, with what its indicators account for."""
+    """Return measurements × draws: the activity in m/s, with what the indicators explain."""
     data, noise = posterior.data, samples.noise
     if noise:
         return noise.indicated(data) + _learned(data, posterior.priors, samples, data.bjd, data.instrument)[0]
@@ -84,18 +85,18 @@ def activity_at_measurements(posterior: Posterior, samples: Samples) -> Floats:
 
 
 def noise_variance(data: Velocities, samples: Samples) -> Floats:
-    """Measurements × draws, activity aside."""
+    """Return measurements × draws: the variance of the error and the jitter, in (m/s)²."""
     return data.error[:, None] ** 2 + samples.jitter.T[data.instrument_index] ** 2
 
 
 def closest_draw(data: Velocities, samples: Samples) -> Samples:
-    """The one draw under which the measurements are likeliest, activity aside."""
+    """Return the one draw with the highest white-noise likelihood."""
     variance = noise_variance(data, samples)
     return samples.take([(_corrected(data, samples) ** 2 / variance + np.log(variance)).sum(axis=0).argmin()])
 
 
 def _corrected(data: Velocities, samples: Samples) -> Floats:
-    """The residuals, less what the indicators account for and the shifts of bad measurements."""
+    """Return the residuals in m/s, less what the indicators explain and the outliers' shifts."""
     left, noise = residuals(data, samples), samples.noise
     return left - noise.indicated(data) - noise.shifted(data) if noise else left
 
@@ -103,7 +104,7 @@ def _corrected(data: Velocities, samples: Samples) -> Floats:
 def _learned(
     data: Velocities, priors: Priors, samples: Samples, times: Floats, instrument: Sequence[str]
 ) -> tuple[Floats, Floats, Covariance]:
-    """The learned activity's mean, variance and covariance, given each draw's residuals."""
+    """Return the learned activity's conditional mean, variance and covariance at `times`, for each draw."""
     noise = samples.noise
     assert noise
     bjd, terms, seen = np.append(data.bjd, times), noise.terms, len(data)
@@ -127,7 +128,7 @@ def _learned(
 def _given(
     activity: Activity, data: Velocities, samples: Samples, times: Floats
 ) -> tuple[Floats, Floats, Covariance]:
-    """The same for an activity whose parameters are given."""
+    """Return a stated activity's conditional mean, variance and covariance at `times`, for each draw."""
     shift = np.zeros((len(times), len(samples)))
     spread = shift + activity.amplitude**2
     sets: list[tuple[Integers, Floats]] = []
@@ -154,6 +155,7 @@ def _given(
 
 
 def _jitter_sets(data: Velocities, jitter: Floats) -> Integers:
+    """Return a label for each draw, shared by draws whose jitters are much the same."""
     log_noise, width = np.log(np.median(data.error) ** 2 + jitter**2), 0.05
     while True:
         cells = np.floor((log_noise - log_noise.min(axis=0)) / width) @ np.pi ** np.arange(jitter.shape[1])

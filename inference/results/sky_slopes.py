@@ -19,12 +19,13 @@ _STEP = 1e-5
 
 
 def one_planet(samples: Samples, j: int) -> Samples:
+    """Return the draws with only planet j."""
     sky = samples.sky and samples.sky.with_planets(np.full((len(samples), 1), j))
     return replace(samples, sky=sky, **{name: getattr(samples, name)[:, j : j + 1] for name in ORBIT_FIELDS})
 
 
 def sky_curve(astrometry: Astrometry, orbit: Samples) -> Floats:
-    """Draws × rows: what one planet adds to the astrometry."""
+    """Return draws × rows: one planet's astrometric signal, in units of each row's error."""
     bjd, _, _, angle, _ = astrometry.columns
     motions = astrometry.proper_motions
     change = motion_change(orbit, 0, motions).T if motions else np.zeros((1, 6))
@@ -32,9 +33,10 @@ def sky_curve(astrometry: Astrometry, orbit: Samples) -> Floats:
 
 
 def sky_precision(astrometry: Astrometry, samples: Samples, slopes: Floats) -> Floats:
-    """Each draw's precision matrix of the parameters with these `slopes` (draws × parameters × rows).
+    """Return each draw's precision matrix, from astrometry, of the parameters with these derivatives.
 
-    What no velocity depends on is integrated out: the barycentre, the parallax, the inclinations and nodes.
+    `slopes` is draws × parameters × rows. The barycentre, the parallax, the inclinations and the nodes are
+    integrated out.
     """
     steady = np.tile(np.eye(6, 2, -2), 3)
     parts = [BARYCENTRE_SIGMA * _whitened(astrometry, samples, astrometry.single_star.T, steady)]
@@ -52,7 +54,7 @@ def sky_precision(astrometry: Astrometry, samples: Samples, slopes: Floats) -> F
 
 
 def _whitened(astrometry: Astrometry, samples: Samples, places: Floats, motions: Floats) -> Floats:
-    """Draws × columns × rows, from columns of places at the transits and of the six proper motions."""
+    """Return draws × columns × rows with unit errors, from columns of transit places and proper motions."""
     assert samples.sky
     places = places / np.hypot(astrometry.error, samples.sky.jitter[:, None, None])
     motions = motions @ motion_whitener(astrometry).T

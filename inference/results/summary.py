@@ -118,6 +118,7 @@ def summarize(
 
 
 def estimate(values: Floats) -> dict[str, float]:
+    """Return the 15.87, 50 and 84.13 percentiles of draws, as `low`, `median` and `high`."""
     return dict(zip(("low", "median", "high"), np.percentile(values, _PERCENTILES).tolist(), strict=True))
 
 
@@ -155,7 +156,7 @@ def _detection_limits(posterior: Posterior, star_mass: float | None) -> list[dic
 
 
 def _noise(posterior: Posterior) -> dict[str, Any]:
-    """The activity that was learned or given. White noise has none."""
+    """Return the summary of the activity that was learned or given. White noise has none."""
     names, given = ("amplitude", "rotation", "decay"), posterior.priors.activity
     if learned := activity_of(posterior):
         probability, values = learned.probability, [getattr(learned, name) for name in names]
@@ -170,16 +171,16 @@ def _noise(posterior: Posterior) -> dict[str, Any]:
 
 
 def _drift(model: Model) -> dict[str, Any] | None:
-    """The slope and curvature that learned noise found, if it is sure of them."""
+    """Return the estimates of the drift's slope and curvature, or None unless the model surely has one."""
     noise = model.samples.noise
-    if not noise or not (drift := noise.model.drift) or not model.drifts:
+    if not noise or not (drift := noise.model.drift) or not model.has_drift:
         return None
     slope, curvature = map(estimate, drift.rates(noise.drift))
     return {"slope": slope, "curvature": curvature, "epoch": drift.epoch}
 
 
 def _astrometry(posterior: Posterior) -> dict[str, Any] | None:
-    """In mas. Proper motions alone have no jitter."""
+    """Return the estimates of the parallax and of the transits' jitter in mas, or None without astrometry."""
     astrometry, sky = posterior.priors.astrometry, posterior.best.samples.sky
     if astrometry is None or sky is None:
         return None
@@ -188,13 +189,13 @@ def _astrometry(posterior: Posterior) -> dict[str, Any] | None:
 
 
 def _degrees(angle: Floats) -> Floats:
-    """With no jump among the draws, and their median from 0 to 360."""
+    """Return angles in degrees, with no jump among the draws and their median from 0 to 360."""
     degrees = np.degrees(_unwrapped(angle))
     return degrees - 360 * (np.median(degrees) // 360)
 
 
 def _unwrapped(angle: Floats) -> Floats:
-    """Angles on the turn that is centred on their circular mean."""
+    """Return angles in radians, within π of their circular mean."""
     centre = np.arctan2(np.sin(angle).mean(), np.cos(angle).mean())
     return (angle - centre + np.pi) % (2 * np.pi) + centre - np.pi
 
@@ -202,7 +203,7 @@ def _unwrapped(angle: Floats) -> Floats:
 def _planet(
     posterior: Posterior, j: int, star_mass: Floats | None, radii: Sequence[tuple[float, float] | None]
 ) -> dict[str, Floats]:
-    """The draws of one orbit's parameters. `star_mass` has a value for each draw."""
+    """Return the draws of orbit j's parameters, by name. `star_mass` has a value in Suns for each draw."""
     best, transiting = posterior.best, posterior.priors.transiting
     samples, slot = best.samples, best.slots[j] if best.slots else j
     period, k, e = samples.period[:, j], samples.k[:, j], samples.e[:, j]
@@ -242,14 +243,14 @@ def _planet(
 def upper_limits_of(
     posterior: Posterior, planet: int, star_mass: float | None, star_mass_error: float | None
 ) -> dict[str, float]:
-    """What one orbit's `k`, and with the star's mass its `m_sin_i`, stay below with 95% probability."""
+    """Return 95% upper limits on one orbit's `k` in m/s and, with the star's mass, `m_sin_i` in Earths."""
     star = measured_draws(star_mass, star_mass_error, len(posterior.best.samples)) if star_mass else None
     draws = _planet(posterior, planet, star, ())
     return {name: float(np.percentile(draws[name], 95)) for name in ("k", "m_sin_i") if name in draws}
 
 
 def _unseen_limits(posterior: Posterior) -> list[dict[str, Any]]:
-    """By range of period, the K that one unknown planet there stays below with 95% probability."""
+    """Return, for each range of period, the 95% upper limit in m/s on the K of one unknown planet."""
     model = posterior.models[1]
     column = model.slots.index(model.n_planets - 1)
     period, k = model.samples.period[:, column], model.samples.k[:, column]

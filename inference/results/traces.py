@@ -14,7 +14,7 @@ _PARTNERS, _SHOWN = 256, 4
 
 
 def chain_traces(posterior: Posterior, *, rng: np.random.Generator, steps: int = 300) -> dict[str, Floats]:
-    """Steps × chains for the best model's parameters, continued from its samples; planets in period order."""
+    """Return steps × chains of each parameter of the best model, from new chains started at its draws."""
     model, data = posterior.best, posterior.data
     if len(data) == 0:
         return {}

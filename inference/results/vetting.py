@@ -12,7 +12,7 @@ from inference.model.priors import Normal
 from inference.orbits.kepler import YEAR
 from inference.orbits.kernel import Floats, Integers
 from inference.results.activity import activity_of
-from inference.results.interactions import echoed_pair, interacting_pairs
+from inference.results.interactions import interacting_pairs, resonance_harmonic_of
 from inference.results.masses import JUPITER, mass_and_axis
 from inference.results.on_sky import is_seen, true_k
 from inference.results.posterior import Posterior
@@ -269,7 +269,7 @@ class Vetting:
             if unstable and np.median(other.orbit.k) > self.k and other.probability >= SECURE:
                 words = f"{self.name} could not last beside the stronger orbit of {other.period:.4g} d"
                 yield Ground("unstable", "candidate", words)
-        if pair := echoed_pair(self.period, interacting_pairs(every, self.data.baseline)):
+        if pair := resonance_harmonic_of(self.period, interacting_pairs(every, self.data.baseline)):
             planets = f"the interacting planets of {pair[0]:.4g} d and {pair[1]:.4g} d"
             words = f"{self.name} may be what Keplerian orbits leave of {planets}"
             yield Ground("resonance", "candidate", words)

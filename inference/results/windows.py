@@ -46,7 +46,7 @@ class Window:
 
 
 def windows(posterior: Posterior) -> list[Window]:
-    """Every transiting planet, then each window that is probable enough."""
+    """Return a window for every transiting planet, then each window of period that is probable enough."""
     if not posterior.measured:
         return []
     known, found = len(posterior.priors.transiting), []
@@ -67,18 +67,18 @@ def windows(posterior: Posterior) -> list[Window]:
 
 
 def longest_baseline(posterior: Posterior) -> float:
-    """That of the velocities, or of Gaia's transits if that is longer."""
+    """Return the days spanned by the velocities, or by Gaia's transits if that is longer."""
     astrometry = posterior.priors.astrometry
     return max(posterior.data.baseline, astrometry.baseline if astrometry else 0)
 
 
 def half_width(frequency: Floats | float, baseline: float) -> Any:
-    """Of a window, in cycles a day."""
+    """Return half the width, in cycles a day, of the window about a frequency."""
     return np.maximum(_RELATIVE_WIDTH * frequency, 1 / max(baseline, 1e-3)) / 2
 
 
 def window_probabilities(posterior: Posterior) -> tuple[Floats, Floats]:
-    """Rising periods, and the probability of a planet that does not transit in the window about each."""
+    """Return rising periods in days, and the probability of a planet in the window about each."""
     unknown = slice(len(posterior.priors.transiting), None)
     pool = _Pool(posterior, tuple((model.probability, model) for model in posterior.models), unknown)
     law = posterior.priors.planet.period_law
@@ -111,12 +111,13 @@ class _Pool:
         self.frequency = 1 / table[0]
 
     def mass(self, centres: Floats, weight: Floats, baseline: float) -> Floats:
-        """The summed weight in the window about each centre."""
+        """Return the summed weight in the window about each frequency of `centres`."""
         total, half = np.append(0, np.cumsum(weight)), half_width(centres, baseline)
         low, high = (np.searchsorted(self.frequency, centres + sign * half) for sign in (-1, 1))
         return total[high] - total[low]
 
     def orbit(self, entries: Integers) -> Samples:
+        """Return equally weighted draws of one orbit, resampled from these entries."""
         entries = entries[np.argsort(self.draw[entries])]
         total = np.cumsum(self.weight[entries])
         count = int(np.clip(total[-1] / self.weight[entries].max(), 64, _MOST_DRAWS))
@@ -131,7 +132,7 @@ class _Pool:
 
 
 def _every_peak(posterior: Posterior, pool: _Pool) -> Iterator[tuple[float, Integers, float]]:
-    """The peaks, each with the baseline that resolves it: Gaia's counts only for the orbits that it sees."""
+    """Yield each peak's probability, entries and resolving baseline: Gaia's only for orbits that it sees."""
     left, astrometry = pool.weight.copy(), posterior.priors.astrometry
     if astrometry and astrometry.n_transits:
         baseline = longest_baseline(posterior)
@@ -172,7 +173,7 @@ def _with_one_open_orbit(
 
 
 def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float, Integers]]:
-    """Each window's probability and the entry that each draw has in it, the most probable first."""
+    """Yield each window's probability and the entry that each draw has in it, the most probable first."""
     left = weight.copy()
     while len(left) and (mass := pool.mass(pool.frequency, left, baseline)).max() >= _LEAST_PROBABILITY:
         centre = pool.frequency[mass.argmax()]
@@ -188,7 +189,7 @@ def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float
 
 
 def _entries(pool: _Pool, weight: Floats, centre: float, baseline: float) -> tuple[Integers, float]:
-    """The entry that each draw has in a window, and the median frequency there."""
+    """Return the entry that each draw has in the window about `centre`, and the median frequency there."""
     inside = np.flatnonzero((np.abs(pool.frequency - centre) <= half_width(centre, baseline)) & (weight > 0))
     total = np.cumsum(weight[inside])
     middle = pool.frequency[inside[np.searchsorted(total, total[-1] / 2)]]
@@ -198,10 +199,10 @@ def _entries(pool: _Pool, weight: Floats, centre: float, baseline: float) -> tup
 
 
 def probability_of_k(orbit: Samples, law: ModifiedJeffreys) -> float:
-    """The probability that a planet which every model holds has a K at all, at even odds beforehand.
+    """Return the probability that K is not 0, at even prior odds, by the Savage–Dickey density ratio.
 
-    The models' odds cannot show that such a planet is missing. The share of its draws near K = 0, beside
-    the prior's share, can: the ratio of Savage and Dickey.
+    It serves for a planet that every model holds, as the models' odds cannot show that such a planet is
+    missing.
     """
     low, middle = np.percentile(orbit.k, [15.87, 50])
     near = (middle - low) / 2
@@ -210,7 +211,7 @@ def probability_of_k(orbit: Samples, law: ModifiedJeffreys) -> float:
 
 
 def _not_zero(posterior: Posterior, orbit: Samples) -> float:
-    """The probability that a listed planet has a K at all. For any other it is 1."""
+    """Return the probability that a listed planet's K is not 0. For any other orbit it is 1."""
     period = np.median(orbit.period)
     for planet in posterior.priors.planets:
         if not planet.transit and planet.period_law.low <= period <= planet.period_law.high:
@@ -219,7 +220,7 @@ def _not_zero(posterior: Posterior, orbit: Samples) -> float:
 
 
 def _prior_probability(posterior: Posterior, frequency: float, baseline: float) -> float:
-    """That of a planet in the window, transiting ones aside, before any data, over the models tried."""
+    """Return the prior probability, over the models tried, of a planet in the window about a frequency."""
     priors, half = posterior.priors, half_width(frequency, baseline)
 
     def elsewhere(planet: PlanetPrior) -> float:

@@ -37,7 +37,7 @@ def aais(
     enough: float = 1.0,
     guard: tuple[float, Proposal] | None = None,
 ) -> Integral:
-    """Adapt a mixture Q to start^(1 − β) density^β as β rises to 1, then weigh fresh draws from it.
+    """Return the integral of a density, by a mixture Q adapted to start^(1 − β) density^β as β rises to 1.
 
     Adapting ends after `rounds`, or at β = 1 once the efficiency is `enough` or has stopped rising. A `guard`
     is a share of the final draws and the proposal for them, which should cover whatever Q may have lost.
@@ -66,7 +66,7 @@ def aais(
 
 
 def bridge(integral: Integral, posterior_log_weights: Floats, ess: float) -> tuple[float, float]:
-    """ln Z and its error, given also the weights that draws from the density itself would have had.
+    """Return ln Z and its error by bridge sampling, given also the log weights of posterior draws.
 
     Meng & Wong's (1996) optimal bridge. Unlike the mean weight, it does not suffer from narrow peaks that
     the proposal seldom hits, provided that those draws (worth `ess` independent ones) visit them.

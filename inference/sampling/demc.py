@@ -1,4 +1,4 @@
-"""Differential-evolution Markov chains: the driver that accepts, tempers, and decides when to stop."""
+"""Differential-evolution Markov chains (ter Braak 2006): the Metropolis step, tempering and stopping."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from inference.model.density import ModelDensity, Population
+from inference.model.density import ChainStates, ModelDensity
 from inference.model.noise import AMPLITUDES
 from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular, pole_rows
 from inference.orbits.kernel import Floats, Integers
@@ -26,7 +26,9 @@ _MOST_LEVELS = 60
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    population: Population
+    """Chain states, and for each the index of the independent start, or family, that it descends from."""
+
+    population: ChainStates
     family: Integers
 
     def resampled(self, log_weights: Floats, count: int, rng: np.random.Generator) -> "Chains":
@@ -34,8 +36,8 @@ class Chains:
         return Chains(self.population.take(chosen), self.family[chosen])
 
 
-def mixture_of(population: Population, levels: int = 6) -> Mixture:
-    """Fit a mixture to the chains. Copies of a point count as one heavier point, not as a sharp mode."""
+def mixture_of(population: ChainStates, levels: int = 6) -> Mixture:
+    """Return a Student-t mixture fitted to the chains. Copies of a point count as one heavier point."""
     _, first, copies = np.unique(population.log_density[:2048], return_index=True, return_counts=True)
     return fit_mixture(population.x.take(first, 1), copies.astype(float), levels=levels)
 
@@ -55,21 +57,22 @@ class Sampler:
 
     @classmethod
     def unguided(cls, density: ModelDensity, rng: np.random.Generator, tick: Callable[[], None]) -> "Sampler":
-        """A sampler for chains that are already about right: it has no Keplerogram, and a coarser mixture."""
+        """Return a sampler for chains near the posterior, with no Keplerogram and a coarser mixture."""
         return cls(density, prior_proposals(density), rng, tick, levels=3)
 
     @property
     def _turn(self) -> list[Callable[[Moves, Floats, np.random.Generator], tuple[Floats, Floats]]]:
+        """The cycle of proposals that makes one turn."""
         of_planets = [Moves.jump, Moves.within_peak, Moves.jump, Moves.differential] if self.planets else []
         of_noise = [Moves.renew] if self.density.likelihood.noise_size else []
         return [Moves.independent, Moves.differential, *of_noise, Moves.independent, *of_planets]
 
     def sweeps(
-        self, population: Population, beta: float = 1.0, start: Proposal | None = None
-    ) -> Iterator[Population]:
-        """The population after each sweep. Each move in turn leaves start^(1 − β) density^β as it is."""
+        self, population: ChainStates, beta: float = 1.0, start: Proposal | None = None
+    ) -> Iterator[ChainStates]:
+        """Yield the states after each Metropolis step, whose target is start^(1 − β) density^β."""
 
-        def log_target(state: Population) -> Floats:
+        def log_target(state: ChainStates) -> Floats:
             if start is None:
                 return state.log_density
             return beta * state.log_density + (1 - beta) * start.log_density(state.x)
@@ -96,12 +99,13 @@ class Sampler:
                 yield population
 
     def move(
-        self, population: Population, turns: int, beta: float = 1.0, start: Proposal | None = None
-    ) -> Population:
+        self, population: ChainStates, turns: int, beta: float = 1.0, start: Proposal | None = None
+    ) -> ChainStates:
+        """Return the states after so many turns through the cycle of proposals."""
         return next(islice(self.sweeps(population, beta, start), turns * len(self._turn) - 1, None))
 
     def temper(self, start: Proposal, draws: int, count: int, turns: int) -> tuple[Chains, float, float]:
-        """Carry draws from `start` to the density. Returns `count` chains, ln Z and the variance of that."""
+        """Return `count` chains annealed from `start` to the density, ln Z, and the variance of ln Z."""
         population = self.density.evaluate(start.draw(draws, self.rng), self.rng)
         possible = np.flatnonzero(population.log_density > -np.inf)
         chains = Chains(population.take(possible), self.rng.integers(FAMILIES, size=len(possible)))
@@ -119,12 +123,12 @@ class Sampler:
         return chains, log_z, variance
 
     def converge(self, chains: Chains, fewest: int, most: int) -> tuple[Chains, Diagnosis]:
-        """Move until the effective size suffices and the population is steady, for at most `most` turns."""
-        population, before, done = chains.population, self._watched(chains.population), 0
+        """Return the chains and their diagnosis, once they are stationary or after `most` turns."""
+        population, before, done = chains.population, self._monitored(chains.population), 0
         while True:
             turns = min(1 + done // 2, 4, most - done)
             population, done = self.move(population, turns), done + turns
-            watched = self._watched(population)
+            watched = self._monitored(population)
             diagnosis = diagnose(watched, chains.family)
             change, before = watched - before, watched
             steady = np.abs(change.mean(axis=1)) <= 3.5 * change.std(axis=1) / np.sqrt(len(population))
@@ -133,15 +137,18 @@ class Sampler:
                 return Chains(population, chains.family), diagnosis
 
     def gather(self, chains: Chains, count: int) -> tuple[Chains, Diagnosis]:
-        """`count` draws from fewer chains that have converged, by taking each again after every turn."""
+        """Return `count` draws and their diagnosis, by sampling fewer converged chains after every turn."""
         turn, more = len(self._turn), -(-count // len(chains.family)) - 1
         states = [chains.population, *islice(self.sweeps(chains.population), turn - 1, more * turn, turn)]
         order = self.rng.permutation(len(states) * len(chains.family))[:count]
-        population, family = Population.joined(states).take(order), np.tile(chains.family, len(states))[order]
-        return Chains(population, family), diagnose(self._watched(population), family)
+        population, family = (
+            ChainStates.joined(states).take(order),
+            np.tile(chains.family, len(states))[order],
+        )
+        return Chains(population, family), diagnose(self._monitored(population), family)
 
-    def _watched(self, population: Population) -> Floats:
-        """The quantities whose convergence is checked. Angles are left out: at e near 0 they mean nothing."""
+    def _monitored(self, population: ChainStates) -> Floats:
+        """Return quantities × chains for the convergence checks: no angles, as e = 0 leaves them open."""
         space, x = self.density.space, population.x
         blocks = list(zip(space.planets, space.blocks, strict=True))
         lengths = [np.hypot(*x[block][VECTOR]) for prior, block in blocks if not is_circular(prior)]

@@ -20,7 +20,7 @@ class Diagnosis:
     ess: float
 
     def suffices(self, chains: int) -> bool:
-        """At the usual 4096 chains this asks for 400 independent draws: percentiles good to 0.08 sigma."""
+        """Return whether so many draws have converged. Of 4096 it asks for 400 effective ones."""
         return self.ess >= chains / 10 and self.rhat < 1 + max(0.05, 200 / chains)
 
 
@@ -30,7 +30,7 @@ def is_diverse(family: Integers) -> bool:
 
 
 def diagnose(quantities: Floats, family: Integers) -> Diagnosis:
-    """The worst over the rows of `quantities`, each taken by its ranks so that long tails do not matter."""
+    """Return the worst rank-normalised R-hat and effective sample size over the rows of `quantities`."""
     count, sizes = len(family), np.bincount(family)
     present = np.flatnonzero(sizes)
     if len(present) < 2:

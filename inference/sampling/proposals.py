@@ -34,7 +34,7 @@ class PlanetProposal:
         return cls(prior, grid, grid.prior, mass / mass.sum())
 
     def toward(self, blocks: Floats, share: float) -> "PlanetProposal":
-        """With this share of each histogram taken from the given planets."""
+        """Return the proposal with this share of each histogram taken from the given planets."""
         periods = np.bincount(self.grid.cell(blocks[LOG_PERIOD]), minlength=len(self.grid)) / blocks.shape[1]
         scales = np.bincount(self._scale_cell(blocks[LOG_SCALE]), minlength=_SCALE_CELLS) / blocks.shape[1]
         return replace(
@@ -76,6 +76,7 @@ PlanetProposals = dict[PlanetPrior, PlanetProposal]
 
 
 def prior_proposals(density: ModelDensity) -> PlanetProposals:
+    """Return, for each distinct planet prior of the model, a proposal that approximates it."""
     baseline = density.likelihood.data.baseline
     return {
         prior: PlanetProposal.from_prior(prior, baseline) for prior in dict.fromkeys(density.space.planets)
@@ -128,7 +129,7 @@ class OneMoreProposal:
         return log_sum(np.array(ways))
 
     def _rest(self, x: Floats, planet: int) -> Floats:
-        """The other planets in the smaller model's layout: those of the same group close ranks."""
+        """Return the points without one planet, in the smaller model's coordinates."""
         x, group = x.copy(), self.space.group_of(planet)
         for here, following in pairwise(group):
             if here >= planet:

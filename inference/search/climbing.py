@@ -16,7 +16,7 @@ _DIFFERENCE = 0.1  # in sigmas of the shape found so far
 _FIRST_ROTATION = 0.05  # its peaks are narrow beside its prior
 _DAMPINGS = np.array([0, 0.03, 0.3, 1, 4, 30, 300])
 # A start is dropped once it lies this many nats below the best, even if its last rise were often repeated.
-_HOPELESS = 15.0
+_MAX_LOG_DEFICIT = 15.0
 _REPEATS = 12
 
 
@@ -35,7 +35,7 @@ class Modes:
         return Modes(self.x[rows], self.covariance[rows], self.log_mass[rows])
 
     def joined(self, other: "Modes") -> "Modes":
-        """Both sets, heaviest first, without repeats."""
+        """Return the modes of both sets, in order of falling mass and without repeats."""
         pairs = (self.x, other.x), (self.covariance, other.covariance), (self.log_mass, other.log_mass)
         both = Modes(*map(np.concatenate, pairs))
         both = both.take(np.argsort(-both.log_mass))
@@ -44,13 +44,13 @@ class Modes:
         return both.take(np.flatnonzero(~np.tril(near & near.T, -1).any(axis=1)))
 
     def mixture(self, most: int) -> Mixture:
-        """The heaviest modes as a proposal, weighted by the square root of their masses, which are rough."""
+        """Return a proposal on the heaviest modes, weighted by the square roots of their rough masses."""
         weights = np.exp(0.5 * (self.log_mass - self.log_mass[0]))
         return Mixture(weights, self.x, self.covariance).take(np.flatnonzero(weights > 1e-3)[:most])
 
 
 def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Modes:
-    """Climb from each start to a mode. Derivatives are differences along the axes of its covariance."""
+    """Return the modes that Newton's method, by finite differences, reaches from each column of `starts`."""
     space = density.space
     x = space.clip(starts).T.copy()
     widest = np.minimum(np.diff(space.bounds)[:, 0] / 4, 1.2)
@@ -61,7 +61,7 @@ def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Mo
     )
     first[:, space.noise][:, ROTATION : ROTATION + 1] = _FIRST_ROTATION
     axes = first[:, :, None] * np.eye(space.size)
-    height, active = density.log_smooth(x.T), np.arange(len(x))
+    height, active = density.log_objective(x.T), np.arange(len(x))
     for step in range(_MOST_STEPS):
         tick()
         x[active], axes[active], reached = _newton_step(
@@ -69,7 +69,7 @@ def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Mo
         )
         rise, height[active] = reached - height[active], reached
         if step >= 2:
-            active = active[(rise > 0.05) & (reached + _REPEATS * rise > height.max() - _HOPELESS)]
+            active = active[(rise > 0.05) & (reached + _REPEATS * rise > height.max() - _MAX_LOG_DEFICIT)]
         if len(active) == 0:
             break
     covariance = axes @ axes.mT
@@ -84,13 +84,16 @@ def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Mo
 def _newton_step(
     density: ModelDensity, x: Floats, axes: Floats, height: Floats, widest: Floats
 ) -> tuple[Floats, Floats, Floats]:
+    """Return each point after one damped Newton step, the root of its covariance, and its log density."""
     count, size = x.shape
 
     def points(steps: Floats) -> Floats:
         return (x[:, :, None] + axes @ steps).transpose(1, 0, 2).reshape(size, -1)
 
     unit, (a, b) = _DIFFERENCE * np.eye(size), np.triu_indices(size, 1)
-    rises = density.log_smooth(points(np.hstack([unit, -unit, unit[:, a] + unit[:, b]]))).reshape(count, -1)
+    rises = density.log_objective(points(np.hstack([unit, -unit, unit[:, a] + unit[:, b]]))).reshape(
+        count, -1
+    )
     up, down, both = np.split(np.clip(rises - height[:, None], -1e12, 1e12), [size, 2 * size], axis=1)
     curvature = (up + down)[:, :, None] * np.eye(size)
     curvature[:, a, b] = curvature[:, b, a] = both - up[:, a] - up[:, b]
@@ -103,6 +106,6 @@ def _newton_step(
     slope = vectors.mT @ ((up - down) / (2 * _DIFFERENCE))[:, :, None]
     moves = vectors @ (slope / (values[:, :, None] + _DAMPINGS * np.median(values, axis=1)[:, None, None]))
     tried = density.space.clip(points(np.concatenate([moves, 2.5 * moves[:, :, :1], 0 * slope], axis=2)))
-    heights = density.log_smooth(tried).reshape(count, -1)
+    heights = density.log_objective(tried).reshape(count, -1)
     best = heights.argmax(axis=1) + heights.shape[1] * np.arange(count)
     return tried[:, best].T, axes @ (vectors / np.sqrt(values)[:, None]), heights.max(axis=1)

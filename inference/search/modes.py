@@ -36,8 +36,8 @@ _PROGRESS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """`density` is the one that was searched, with any measurements that were found suspect."""
+class SearchResult:
+    """The result of a search: the density with any outliers found, its modes, and planet proposals."""
 
     density: ModelDensity
     modes: Modes
@@ -50,14 +50,14 @@ def search(
     rng: np.random.Generator,
     effort: float,
     tick: Callable[[], None],
-) -> Findings:
-    """Find a model's modes, starting from those of the model with one planet fewer, if there is one."""
+) -> SearchResult:
+    """Return a model's modes, sought from the modes of the model with one planet fewer, if there is one."""
     space, scanner = density.space, _Scanner(density, rng, effort, tick)
     last = len(space.planets) - 1
     if smaller is None:
         draws = SystemProposal(density, scanner.priors).draw(512, rng)
         modes = climb(
-            density, draws[:, np.argsort(-density.log_smooth(draws))[: 3 + 4 * len(space.planets)]], tick
+            density, draws[:, np.argsort(-density.log_objective(draws))[: 3 + 4 * len(space.planets)]], tick
         )
     else:
         blank = scanner.priors[space.planets[last]].draw(len(smaller), rng)
@@ -68,23 +68,23 @@ def search(
         if scanner.noise:
             systems = systems[:, :_NOISY_SYSTEMS]
         if last > 0:
-            systems = np.hstack([systems, _rounder(density, systems[:, :1])])
+            systems = np.hstack([systems, _circularised(density, systems[:, :1])])
         modes = scanner.scan([(system, last) for system in systems.T])
         if scanner.noise:
-            modes = modes.joined(scanner.scan_beneath_noise(scanner.noise, systems[:, :1], last))
-    modes = scanner.settle_noise(scanner.with_other_periods(modes))
+            modes = modes.joined(scanner.scan_with_white_noise(scanner.noise, systems[:, :1], last))
+    modes = scanner.refit_noise(scanner.with_other_periods(modes))
     for _ in range(_MOST_ROUNDS if last > 0 or (last == 0 and (smaller is None or scanner.noise)) else 0):
         leaders = modes.x[: 1 if scanner.noise else max(scanner.scans // (2 * last + 2), 1)]
         best = modes.log_mass[0]
         modes = modes.joined(scanner.scan([(x, j) for x in leaders for j in range(last + 1)]))
         if modes.log_mass[0] < best + _PROGRESS:
             break
-        modes = scanner.settle_noise(modes)
-    return Findings(scanner.density, scanner.with_mirrors(modes), scanner.proposals())
+        modes = scanner.refit_noise(modes)
+    return SearchResult(scanner.density, scanner.with_mirrors(modes), scanner.proposals())
 
 
-def _rounder(density: ModelDensity, x: Floats) -> Floats:
-    """The same periods on nearly circular orbits, as one eccentric orbit can stand in for two near 2:1."""
+def _circularised(density: ModelDensity, x: Floats) -> Floats:
+    """Return the points with nearly circular orbits, as one eccentric orbit can mimic two near 2:1."""
     x = x.copy()
     for prior, block in zip(density.space.planets, density.space.blocks, strict=True):
         if not is_circular(prior):
@@ -127,7 +127,7 @@ class _Scanner:
         return SkyStarts(self.density, rows) if rows else None
 
     def with_mirrors(self, modes: Modes) -> Modes:
-        """With astrometry, add the modes that it can hardly tell from the best."""
+        """Return the modes with, under astrometry, the mirror images of the best."""
         if sky := self.sky:
             for planet in range(len(self.density.space.planets)):
                 starts = sky.mirrored(modes.x[: self.starts // 2].T, planet)
@@ -135,29 +135,29 @@ class _Scanner:
         return modes
 
     def with_other_periods(self, modes: Modes) -> Modes:
-        """Add the modes in which a very eccentric orbit of the best has a multiple of its period."""
+        """Return the modes with those in which a very eccentric orbit has a multiple of its period."""
         for planet in range(len(self.density.space.planets)):
             if (starts := sharing_periastra(self.density.space, modes.x[0], planet)).size:
                 modes = modes.joined(climb(self.density, starts, self.tick))
         return modes
 
-    def settle_noise(self, modes: Modes) -> Modes:
-        """Under learned noise, seek bad measurements, then the rotation and a drift, with orbits held."""
+    def refit_noise(self, modes: Modes) -> Modes:
+        """Return the modes after seeking outliers, the rotation and a drift, with the orbits held."""
         for _ in range(_MOST_ROUNDS):
             if not (noise := self.noise):
                 break
             best, n_planets = modes.x[:1].T, len(self.density.space.planets)
             found = suspects(self.density, noise.likelihood, best)
             if len(found) == len(noise.likelihood.suspects):
-                starts = np.hstack([noise.rotations(best), noise.drifting(best)])
+                starts = np.hstack([noise.with_best_rotations(best), noise.with_drift(best)])
                 return modes.joined(climb(self.density, starts, self.tick))
             self.density = ModelDensity(noise.likelihood.suspecting(found), self.density.priors, n_planets)
-            starts = np.hstack([modes.x[: self.starts // 2].T, noise.calm(best)])
+            starts = np.hstack([modes.x[: self.starts // 2].T, noise.without_activity(best)])
             modes = climb(self.density, starts, self.tick)
         return modes
 
     def scan(self, systems: list[tuple[Floats, int]]) -> Modes:
-        """Search for one planet of each system afresh, and climb from the best of all that is found."""
+        """Return the modes found by a Keplerogram for one planet of each (point, planet index) pair."""
         each, likelihood = max(2 * self.starts // len(systems), 4), self.density.likelihood
         found = [
             self._replacements(likelihood, system[:, None], planet, each, rank)
@@ -165,36 +165,40 @@ class _Scanner:
         ]
         return climb(self.density, self._best(np.hstack(found), self.starts), self.tick)
 
-    def scan_beneath_noise(self, noise: NoiseStarts, system: Floats, planet: int) -> Modes:
-        """Search for a planet that the learned noise has absorbed.
+    def scan_with_white_noise(self, noise: NoiseStarts, system: Floats, planet: int) -> Modes:
+        """Return the modes of a planet that the learned noise may have absorbed.
 
         It is sought as though the noise were white, and then as though the suspects were good too: a
         periastron passage begins as one wild point.
         """
-        likelihood, white = noise.likelihood, noise.whitened(system)
+        likelihood, white = noise.likelihood, noise.with_white_noise(system)
         trusting = [likelihood.suspecting(likelihood.suspects[:0])] if len(likelihood.suspects) else []
         peaks = [self._replacements(each, white, planet, self.starts) for each in (likelihood, *trusting)]
-        starts = [self._best(np.hstack(peaks), self.starts // 3), *self._in_the_spots(noise, system, planet)]
-        if (steady := noise.steady(white)) is not None:
+        starts = [
+            self._best(np.hstack(peaks), self.starts // 3),
+            *self._starts_at_harmonics(noise, system, planet),
+        ]
+        if (steady := noise.without_drift(white)) is not None:
             starts.append(self._replacements(likelihood, steady, planet, _ORBITS_FOR_A_DRIFT))
         return climb(self.density, np.hstack(starts), self.tick)
 
-    def _in_the_spots(self, noise: NoiseStarts, system: Floats, planet: int) -> list[Floats]:
-        """Starts with the planet at the rotation or a harmonic, and the rotation sought again.
+    def _starts_at_harmonics(self, noise: NoiseStarts, system: Floats, planet: int) -> list[Floats]:
+        """Return starts with the planet at the rotation or a harmonic, and the rotation sought again.
 
         Spots can take a false period so as to have a planet among their harmonics.
         """
-        if (spotless := noise.spotless(system)) is None:
+        if (spotless := noise.without_spots(system)) is None:
             return []
         prior, rotation = self.density.space.planets[planet], noise.rotation(system)
         residuals = self._residuals(noise.likelihood, spotless, planet)
         periods = rotation / np.arange(1, HARMONICS + 1)
         peaks, factors = peaks_near(periods, residuals, prior, self.priors[prior].grid, self.rng)
         starts = self._starts(spotless, planet, peaks, factors)
-        return [noise.rotations(start[:, None])[:, :_ROTATIONS] for start in starts.T]
+        return [noise.with_best_rotations(start[:, None])[:, :_ROTATIONS] for start in starts.T]
 
     def _best(self, starts: Floats, count: int) -> Floats:
-        merit = self.density.log_smooth(starts)
+        """Return the `count` starts with the highest density times width in frequency."""
+        merit = self.density.log_objective(starts)
         for log_period in starts[self.density.space.rows(LOG_PERIOD)]:
             merit += np.minimum(log_period - np.log(self.density.likelihood.data.baseline + 1e-3), 0)
         return starts[:, np.argsort(-merit)[:count]]
@@ -202,7 +206,7 @@ class _Scanner:
     def _replacements(
         self, likelihood: Likelihood, system: Floats, planet: int, count: int, rank: int = 1
     ) -> Floats:
-        """The system with the planet at each peak that the velocities or the astrometry show.
+        """Return the system with the planet at each peak that the velocities or the astrometry show.
 
         The systems of one round are much alike, so the later ones, by `rank`, get fewer eccentric trials.
         """
@@ -213,30 +217,32 @@ class _Scanner:
             residuals = self._residuals(likelihood, system, planet)
             trials = max(self.trials // rank, _FEWEST_TRIALS)
             found = keplerogram(residuals, prior, grid, self.rng, trials=trials, peaks=count)
-            self._favour(prior, found.periodogram)
+            self._record_periodogram(prior, found.periodogram)
             starts.append(self._starts(system, planet, found.peaks, found.noise))
         if sky and sky.astrometry.n_transits:
             peaks, periodogram = sky.scan(system, planet, grid, self.rng, self.trials, count)
-            self._favour(prior, periodogram)
+            self._record_periodogram(prior, periodogram)
             starts.append(peaks)
         if sky and sky.astrometry.proper_motions:
-            starts += [sky.eased(starts[0], planet, self.rng, self.tick)] if len(likelihood.data) else []
+            starts += [sky.annealed(starts[0], planet, self.rng, self.tick)] if len(likelihood.data) else []
             starts.append(sky.blind(system, planet, self.priors[prior], self.rng, count))
         return np.hstack(starts)
 
-    def _favour(self, prior: PlanetPrior, periodogram: Floats) -> None:
+    def _record_periodogram(self, prior: PlanetPrior, periodogram: Floats) -> None:
+        """Record a periodogram's posterior over the cells of period, for `proposals`."""
         before = self.priors[prior].grid.prior
         exact = normalised(periodogram + np.log(before + 1e-300))
         self.favoured[prior].append((exact + flattened(periodogram, before, 200)) / 2)
 
     def _residuals(self, likelihood: Likelihood, system: Floats, planet: int) -> Residuals:
+        """Return the data as a scan for one planet sees them, with the system's other planets held."""
         space = self.density.space
         held, scales = np.arange(len(space.planets)) != planet, np.exp(system[space.rows(LOG_SCALE), 0])
         orbits, jitter = self.density.orbits(system)[held], np.exp(system[space.jitters, 0])
         return Residuals(likelihood, orbits, 3 * scales[held], jitter, system[space.noise])
 
     def _starts(self, system: Floats, planet: int, peaks: Floats, factors: Floats) -> Floats:
-        """The system with the planet at each peak, and the noise's variance times that peak's factor."""
+        """Return the system with the planet at each peak, and its noise variance times that peak's factor."""
         space, starts = self.density.space, np.repeat(system, len(factors), axis=1)
         starts[space.blocks[planet]] = peaks
         formal, jitter = self.density.likelihood.typical_variance[:, None], np.exp(system[space.jitters])
@@ -248,6 +254,7 @@ class _Scanner:
         return sky.oriented(space.clip(starts), planet) if (sky := self.sky) else space.clip(starts)
 
     def proposals(self) -> PlanetProposals:
+        """Return a proposal for each planet prior: half the prior, and half the periodograms seen."""
         return {
             prior: replace(
                 plain,

@@ -1,4 +1,4 @@
-"""Where to start climbing in the noise's coordinates."""
+"""Starting points for the optimiser in the coordinates of learned noise."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class NoiseStarts:
         self.space, self.model = density.space, likelihood.model
 
     def rescaled(self, x: Floats, factor: Floats | float) -> Floats:
-        """With every amplitude of the activity multiplied by `factor`."""
+        """Return the points with every amplitude of the activity multiplied by `factor`."""
         x = x.copy()
         noise = x[self.space.noise]
         for term in AMPLITUDES:
@@ -39,8 +39,8 @@ class NoiseStarts:
             noise[term] = np.where(amplitude > 0, noise[term], before)
         return x
 
-    def whitened(self, x: Floats) -> Floats:
-        """With most of the activity turned into jitter, as activity can hide a planet from a scan."""
+    def with_white_noise(self, x: Floats) -> Floats:
+        """Return the points with most activity turned into jitter, as activity can hide a planet."""
         x, total = x.copy(), self._variance(x)
         x[self.space.jitters] = 0.5 * np.log(total)
         for term in AMPLITUDES:
@@ -48,43 +48,43 @@ class NoiseStarts:
             self.model.set_amplitude(x[self.space.noise], term, share * np.sqrt(total.min(axis=0)))
         return x
 
-    def spotless(self, point: Floats) -> Floats | None:
-        """With no spots, and the rest of the noise as it is. None if it has no spots."""
+    def without_spots(self, point: Floats) -> Floats | None:
+        """Return the point without its spots, or None if it has none."""
         point = point.copy()
         if not self.model.amplitude(point[self.space.noise], SPOTS).any():
             return None
         self.model.set_amplitude(point[self.space.noise], SPOTS, 0)
         return point
 
-    def drifting(self, point: Floats) -> Floats:
-        """With a drift of the best size in place of the cycle. No columns if the model allows no drift."""
+    def with_drift(self, point: Floats) -> Floats:
+        """Return the point with the best drift in place of its long term; no column if none is allowed."""
         if not self.model.drift:
             return point[:, :0]
         trials = np.repeat(point, len(_TRIAL_DRIFTS), axis=1)
         trials[self.space.noise][self.model.drift_row] = _TRIAL_DRIFTS
         self.model.set_amplitude(trials[self.space.noise], LONG, 0)
-        return trials[:, [self.density.log_smooth(trials).argmax()]]
+        return trials[:, [self.density.log_objective(trials).argmax()]]
 
-    def steady(self, point: Floats) -> Floats | None:
-        """With no drift, which can hide part of an orbit. None if it has no drift."""
+    def without_drift(self, point: Floats) -> Floats | None:
+        """Return the point without its drift, which can hide part of an orbit, or None if it has none."""
         if not self.model.drift or point[self.space.noise][self.model.drift_row] <= ONSET:
             return None
         point = point.copy()
         point[self.space.noise][self.model.drift_row] = 0
         return point
 
-    def calm(self, x: Floats) -> Floats:
-        """With no activity and little jitter. A bad point swells the noise, and only a leap undoes that."""
+    def without_activity(self, x: Floats) -> Floats:
+        """Return the points with no activity and little jitter, which an outlier may have swollen."""
         x = self.rescaled(x, 0)
         x[self.space.jitters] = 0.5 * np.log(self.likelihood.typical_variance[:, None])
         return x
 
     def rotation(self, point: Floats) -> float:
-        """In days."""
+        """Return the point's rotation period, in days."""
         return float(self.model.rotation.period(point[self.space.noise][ROTATION])[0])
 
-    def rotations(self, point: Floats) -> Floats:
-        """With the best few rotation periods, one in each column. A rotation has many false peaks."""
+    def with_best_rotations(self, point: Floats) -> Floats:
+        """Return the point with spots at each of the best few rotation periods, one in each column."""
         law, trials = self.model.rotation, []
         periods = law.coordinate(np.exp(law.edges[1:-1]))
         speeds = np.sqrt(self._variance(point)[:, 0] + self.likelihood.typical_variance.min() / 4)
@@ -101,7 +101,7 @@ class NoiseStarts:
             noise[ROTATION], noise[DECAY], noise[SHAPE] = periods, decay, shape
             self.model.set_amplitude(noise, SPOTS, share * speed)
             trials.append(trial)
-        heights = np.array([self.density.log_smooth(trial) for trial in trials])
+        heights = np.array([self.density.log_objective(trial) for trial in trials])
         best, chosen = heights.max(axis=0), []
         for _ in range(_ROTATION_PEAKS):
             cell = int(best.argmax())
@@ -110,6 +110,6 @@ class NoiseStarts:
         return np.transpose(chosen)
 
     def _variance(self, x: Floats) -> Floats:
-        """Instruments × points: that of jitter and activity together."""
+        """Return instruments × points: the variance of jitter and activity together, in (m/s)²."""
         activity = sum(self.model.amplitude(x[self.space.noise], term) ** 2 for term in AMPLITUDES)
         return np.exp(2 * x[self.space.jitters]) + activity

@@ -13,7 +13,7 @@ from inference.model.space import LOG_PERIOD, VECTOR, Space, orbit_of
 from inference.orbits.design import ECCENTRICITY
 from inference.orbits.kernel import Floats
 
-_SHARP = 0.7  # the least eccentricity
+_MIN_ECCENTRICITY = 0.7  # the least eccentricity
 # A period is tried at longer / shorter times itself, with each of the passages that it could then keep.
 _LONGER, _SHORTER, _PASSAGE = np.array(
     [(a, b, passage) for a, b in permutations(range(1, 5), 2) if gcd(a, b) == 1 for passage in range(a)]
@@ -21,10 +21,10 @@ _LONGER, _SHORTER, _PASSAGE = np.array(
 
 
 def sharing_periastra(space: Space, system: Floats, planet: int) -> Floats:
-    """Starts with the planet at simple ratios of its period; none if it transits, or is not so eccentric."""
+    """Return starts with a very eccentric planet at simple ratios of its period; none for any other."""
     prior, starts = space.planets[planet], np.repeat(system[:, None], len(_PASSAGE), axis=1)
     block = starts[space.blocks[planet]]
-    if prior.transit or orbit_of(prior, block, 0.0)[ECCENTRICITY, 0] < _SHARP:
+    if prior.transit or orbit_of(prior, block, 0.0)[ECCENTRICITY, 0] < _MIN_ECCENTRICITY:
         return starts[:, :0]
     x, y = block[VECTOR]
     anomaly = (np.arctan2(y, x) + 2 * np.pi * _PASSAGE) * _SHORTER / _LONGER

@@ -1,4 +1,4 @@
-"""Where to start climbing for a star with astrometry."""
+"""Starting points for the optimiser, for a star with astrometry."""
 
 from collections.abc import Callable
 from copy import copy
@@ -30,14 +30,14 @@ _TRIAL_ANGLES = np.radians(np.meshgrid([8, 25, 60, 120, 155, 172], np.arange(0, 
 # Nor have they a periodogram: this many orbits are drawn from the prior.
 _BLIND_TRIALS = 4000
 # Precise ones are let in by steps, with errors of these shares of their own change. The first ignores them.
-_EASING = (100, 0.2, 0.03, 0.005)
+_ANNEALING_ERRORS = (100, 0.2, 0.03, 0.005)
 # The orbits that are drawn from what the velocities allow, and those that are climbed from at each step.
-_EASED_TRIALS, _EASED = 128, 12
+_N_TRIALS, _N_CLIMBS = 128, 12
 _LEAST_PARALLAX = 0.01
 
 
 class SkyStarts:
-    """Points in one model's space, as columns."""
+    """Makers of starting points in one model's space. Points are columns."""
 
     def __init__(self, density: ModelDensity, sky: SkyRows) -> None:
         self.density, self.space, self.sky, self.astrometry = density, density.space, sky, sky.astrometry
@@ -45,7 +45,7 @@ class SkyStarts:
     def scan(
         self, system: Floats, planet: int, grid: PeriodGrid, rng: np.random.Generator, trials: int, peaks: int
     ) -> tuple[Floats, Floats]:
-        """The system with the planet at each peak that the transits show; their periodogram on `grid`."""
+        """Return the system with the planet at each peak of the transits, and their periodogram on `grid`."""
         prior, residuals = self.space.planets[planet], self._residuals(system, planet)
         own = PeriodGrid(prior.period_law, self.astrometry.baseline)
         found = keplerogram(residuals, prior, own, rng, trials=trials, peaks=peaks)
@@ -65,29 +65,33 @@ class SkyStarts:
     def blind(
         self, system: Floats, planet: int, prior: PlanetProposal, rng: np.random.Generator, count: int
     ) -> Floats:
-        """The system with the planet at the best of many draws from its prior."""
+        """Return the system with the planet at each of the best of many draws from its prior."""
         starts = np.repeat(system, _BLIND_TRIALS, axis=1)
         starts[self.space.blocks[planet]] = prior.draw(_BLIND_TRIALS, rng)
         return self._best(starts, count)
 
-    def eased(
+    def annealed(
         self, starts: Floats, planet: int, rng: np.random.Generator, tick: Callable[[], None]
     ) -> Floats:
-        """Starts that velocities gave, led to the modes that also fit the proper motions.
+        """Return starts from the velocities, annealed toward modes that also fit the proper motions.
 
         Those modes are needles. From a start beside one, a climb would sooner give up the velocities.
         """
         if not starts.shape[1]:
             return starts
-        deaf, *steps = (self._blurred(share) for share in _EASING)
-        draws = climb(deaf.density, starts[:, :_EASED], tick).mixture(_EASED).draw(_EASED_TRIALS, rng)
+        velocities_only, *steps = (self._with_wider_errors(share) for share in _ANNEALING_ERRORS)
+        draws = (
+            climb(velocities_only.density, starts[:, :_N_CLIMBS], tick)
+            .mixture(_N_CLIMBS)
+            .draw(_N_TRIALS, rng)
+        )
         starts = steps[0].oriented(self.space.clip(draws), planet)
         for step in steps:
             starts = climb(step.density, step._best(starts), tick).x.T
         return starts
 
     def oriented(self, starts: Floats, planet: int) -> Floats:
-        """Starts that velocities gave, and that differ in this planet, each turned to fit the astrometry."""
+        """Return starts from the velocities, with this planet's orbit turned to fit the astrometry."""
         if not starts.shape[1]:
             return starts
         if self.astrometry.n_transits:
@@ -98,7 +102,7 @@ class SkyStarts:
         return self._likeliest(trials)
 
     def mirrored(self, x: Floats, planet: int) -> Floats:
-        """The orbits that astrometry can hardly tell from these.
+        """Return the mirror images of this planet's orbits, which astrometry can hardly tell from them.
 
         Transits leave the node open by 180°, which is the sign of the velocity. Proper motions also leave
         open which way the orbit turns, and to find that mode the node must be sought again.
@@ -113,7 +117,8 @@ class SkyStarts:
             self._pole(trials[-1], planet)[:] = pole_of(inclination, np.full_like(inclination, node))
         return np.hstack([opposite, self._likeliest(trials)])
 
-    def _blurred(self, share: float) -> "SkyStarts":
+    def _with_wider_errors(self, share: float) -> "SkyStarts":
+        """Return the same model with the proper motions' errors widened by this share of their change."""
         motions, likelihood = self.astrometry.proper_motions, copy(self.density.likelihood)
         assert motions
         change = np.ptp(np.reshape(motions.motion, (3, 2)), axis=0).max()
@@ -123,11 +128,11 @@ class SkyStarts:
             ModelDensity(likelihood, self.density.priors, len(self.space.planets)), likelihood.sky
         )
 
-    def _best(self, starts: Floats, count: int = _EASED) -> Floats:
-        return starts[:, np.argsort(-self.density.log_smooth(starts))[:count]]
+    def _best(self, starts: Floats, count: int = _N_CLIMBS) -> Floats:
+        return starts[:, np.argsort(-self.density.log_objective(starts))[:count]]
 
     def _solved(self, starts: Floats, planet: int, residuals: SkyResiduals, *, set_scale: bool) -> Floats:
-        """With the orientation, parallax and jitter that fit the transits, and the likelier sign."""
+        """Return the starts with the orientation, parallax, jitter and sign that fit the transits."""
         starts, orbit = starts.copy(), self.density.orbits(starts)[planet]
         constants, parallax, jitter = residuals.best_fit(orbit)
         (size, inclination, node), parallax = campbell(*constants), np.maximum(parallax, _LEAST_PARALLAX)
@@ -141,13 +146,14 @@ class SkyStarts:
         return self._likeliest([starts, self.mirrored(starts, planet)])
 
     def _with_jitters(self, starts: Floats) -> Floats:
-        """With the velocities' jitters lowered, where the planet now accounts for their scatter."""
+        """Return the starts with lower jitters, where the planet now explains the scatter."""
         trials = [starts.copy() for _ in range(4)]
         for step, trial in enumerate(trials):
             trial[self.space.jitters] -= 1.2 * step
         return self._likeliest([self.space.clip(trial) for trial in trials])
 
     def _residuals(self, system: Floats, planet: int) -> SkyResiduals:
+        """Return the transits as a scan for one planet sees them, with the other planets held."""
         orbits, held = self.density.orbits(system), np.arange(len(self.space.planets)) != planet
         inclination = self.density.angles(system)[:, 0]
         size = axis_per_speed(1 / orbits[:, FREQUENCY], orbits[:, ECCENTRICITY], inclination)
@@ -158,6 +164,6 @@ class SkyStarts:
         return x[self.space.blocks[planet]][pole_rows(self.space.planets[planet])]
 
     def _likeliest(self, trials: list[Floats]) -> Floats:
-        """For each column, the best of its trials."""
-        best = self.density.log_smooth(np.hstack(trials)).reshape(len(trials), -1).argmax(axis=0)
+        """Return, for each column, the trial with the highest density."""
+        best = self.density.log_objective(np.hstack(trials)).reshape(len(trials), -1).argmax(axis=0)
         return np.array(trials)[best, :, np.arange(len(best))].T

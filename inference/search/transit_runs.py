@@ -17,7 +17,7 @@ _SURE_PHASE, _LONGEST = 0.05, 30
 
 
 def transit_runs(data: Velocities, samples: Samples) -> Spans:
-    """The runs that are noisier than their errors, and that cover a conjunction of a well-known planet."""
+    """Return the first and last BJD of each noisy dense run that covers a fitted planet's conjunction."""
     if not samples.noise or not samples.n_planets:
         return ()
     draws, terms, found = samples.take(slice(256)), samples.noise.terms, []
