@@ -80,7 +80,7 @@ def simulated(executor, words):
 
 
 def real_stars(names):
-    """The name, velocities and published periods of each archive star, and of each Keck star with a signal."""
+    """Yield the name, velocities and published periods of the archive's stars and of Keck's hosts."""
     for row in answers("archive", names):
         yield row["star"], archive_star(row), row["periods"]
     with (DATA / "keck/signals.csv").open() as file:

@@ -138,7 +138,7 @@ def test_a_stray_measurement_is_flagged(warm, rng):
 
 
 def test_a_fit_that_runs_out_of_budget_says_so(rng, monkeypatch):
-    monkeypatch.setattr("inference.cold._DISAGREEMENT", 0)
+    monkeypatch.setattr("inference.cold._MAX_LOG_Z_DIFFERENCE", 0)
     posterior = quick(measure([PLANET], 10, rng), planets=1)
     assert not summarize(posterior)["converged"]
     assert "ran out of budget" in posterior.flags[0]
