@@ -29,7 +29,7 @@ def ranking_lines(queue: Queue, rows: Sequence[Ranked], width: int) -> tuple[Tex
     headings += (
         f"{clock(queue.times[0])}{'gain' if spark >= 16 else '':^{spark - 10}}{clock(queue.times[-1])}"
     )
-    entries, booked = [], {slot.target for slot in queue.timeline if slot.kind == "sequence"}
+    entries = []
     for row in rows:
         figures = Text.assemble(
             f"{row.rank:>{ranks}}{'!' if row.flags else ' '} ",
@@ -39,8 +39,7 @@ def ranking_lines(queue: Queue, rows: Sequence[Ranked], width: int) -> tuple[Tex
             (sparkline(row.gain_curve, spark), "cyan"),
         )
         lead = figures + Text("  ") if wide else Text(" " * (ranks + 2))
-        reason = row.reason if row.target in booked else why(row)  # a sequence has no better night
-        entry = hanging(lead, reason, width, "" if wide else "dim")
+        entry = hanging(lead, why(row, queue), width, "" if wide else "dim")
         if row.rare:
             entry += hanging(Text(" " * lead.cell_len), f"rare chance: {row.rare}", width, "yellow")
         entries.append(entry if wide else [figures, *entry])

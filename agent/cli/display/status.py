@@ -89,7 +89,9 @@ def excluded_lines(queue: Queue | None, width: int, most: float = inf) -> list[T
         return []
     rows = _at_most(queue.excluded, most)
     names = name_width([row.target for row in rows])
-    entries = [hanging(Text(f"    {cell(row.target, names)}  "), why(row), width, "dim") for row in rows]
+    entries = [
+        hanging(Text(f"    {cell(row.target, names)}  "), why(row, queue), width, "dim") for row in rows
+    ]
     return [*heading("Not in the queue"), *first_few(entries, len(queue.excluded), most)]
 
 

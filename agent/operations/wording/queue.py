@@ -44,9 +44,10 @@ def award_words(award: AwardStatus) -> str:
     return printable(f"{idle}{left} {award.next_target} is wanted next, {when}.")
 
 
-def why(row: Ranked | Excluded) -> str:
-    """The reason of a ranked or an excluded star, and a coming night if that is clearly better."""
-    if not row.best_night:
+def why(row: Ranked | Excluded, queue: Queue) -> str:
+    """Return a star's reason, with a clearly better coming night unless the star is observed tonight."""
+    is_observed = any(slot.target == row.target for slot in queue.timeline)
+    if is_observed or not row.best_night or str(row.best_night) in row.reason:
         return row.reason
     if isinstance(row, Excluded):
         return f"{row.reason}; best on {row.best_night}"
@@ -72,10 +73,7 @@ def sparkline(curve: Sequence[float | None], width: int) -> str:
 def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
     """Labels and texts on one star's part in the night."""
     if isinstance(row, Excluded):
-        return [
-            ("Excluded", row.reason),
-            *([("Best night", str(row.best_night))] if row.best_night else []),
-        ]
+        return [("Excluded", why(row, queue))]
     visits = [slot for slot in queue.timeline if slot.target == row.target]
     planned = (f"{clock(slot.start)}–{clock(slot.end)} ({slot.gain_bits:.2f} bits)" for slot in visits)
     taken = exposures(row.one_exposure_s, row.n_exp)
