@@ -1,6 +1,7 @@
 """The `rvqueue` command."""
 
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Annotated
 
@@ -10,29 +11,17 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.runtime import prepare_numerics
 from agent.base.safe_text import transliterate_output
 
-# Each names a module of agent.cli.commands whose `command` is a function, or a Typer of subcommands.
-COMMANDS = (
-    "demo",
-    "init",
-    "run",
-    "status",
-    "next",
-    "mark",
-    "log",
-    "notify",
-    "data",
-    "semester",
-    "requests",
-    "submit",
-    "report",
-    "serve",
-    "read",
-    "fit",
-    "gain",
-    "simulate",
-    "survey",
-    "population",
-)
+# For each command, the module of agent.cli.commands that has it as NAME_command: a function, or a Typer.
+COMMANDS = {
+    **dict.fromkeys(("demo", "init", "run", "report", "serve", "notify"), "service"),
+    **dict.fromkeys(("status", "next", "log"), "night"),
+    "mark": "mark",
+    "data": "data",
+    **dict.fromkeys(("semester", "requests", "submit"), "planning"),
+    "read": "read",
+    **dict.fromkeys(("fit", "gain"), "star"),
+    **dict.fromkeys(("simulate", "survey", "population"), "studies"),
+}
 
 
 def _print_version(asked: bool) -> None:
@@ -43,7 +32,8 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """Return the command-line application, with only the commands of these names imported."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
     @app.callback()
@@ -55,7 +45,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         """Turn radial velocities into an observing queue ranked by expected information."""
 
     for name in names:
-        command = import_module(f"agent.cli.commands.{name}").command
+        command = getattr(import_module(f"agent.cli.commands.{COMMANDS[name]}"), f"{name}_command")
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -64,6 +54,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
 
 
 def main() -> None:
+    """Run the command line. A user's mistake exits with status 2, and a failure of the service with 1."""
     prepare_numerics()
     transliterate_output()
     # Loading only the command that was asked for keeps `status` and `next` instant.

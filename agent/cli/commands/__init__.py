@@ -1,1 +1,1 @@
-"""One module for each command. Each imports its heavy libraries only once it runs."""
+"""The commands and their options, by subject. Each imports its heavy libraries only once it runs."""

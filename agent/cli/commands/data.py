@@ -10,14 +10,15 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.base.words import counted
-from agent.cli.commands.options import HERE, AsJson, FolderOption, print_json
+from agent.cli.display.lines import print_json
+from agent.cli.options import HERE, AsJson, FolderOption
 from agent.operations import stored_data
 from agent.operations.caveats import HOW_TO_SETTLE, caveats_json
 from agent.store import rejected
 from agent.store.health import read_health
 from agent.store.history import Row
 
-command = typer.Typer(help="Stored measurements and rejected files.", no_args_is_help=True)
+data_command = typer.Typer(help="Stored measurements and rejected files.", no_args_is_help=True)
 
 Star = Annotated[list[str], typer.Argument(metavar="STAR", help="A name or alias; it needs no quotes.")]
 Ids = Annotated[
@@ -27,7 +28,7 @@ Ids = Annotated[
 File = Annotated[str | None, typer.Option(metavar="NAME", help="A whole file, by its name in archive/.")]
 
 
-@command.command("list")
+@data_command.command("list")
 def list_(
     star: Annotated[list[str] | None, typer.Argument(metavar="[STAR]", help="A name or alias.")] = None,
     folder: FolderOption = HERE,
@@ -55,19 +56,19 @@ def list_(
         print("", *map(printable, lines), HOW_TO_SETTLE, sep="\n")
 
 
-@command.command()
+@data_command.command()
 def withdraw(ids: Ids = None, file: File = None, folder: FolderOption = HERE) -> None:
     """Leave measurements out of every fit. Nothing is deleted."""
     _withdraw(Observatory.at(folder), ids, file, undo=False)
 
 
-@command.command()
+@data_command.command()
 def restore(ids: Ids = None, file: File = None, folder: FolderOption = HERE) -> None:
     """Undo a withdrawal."""
     _withdraw(Observatory.at(folder), ids, file, undo=True)
 
 
-@command.command()
+@data_command.command()
 def retry(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE]...", help="Names in rejected/.")
@@ -85,13 +86,13 @@ def retry(
     print(_outlook(observatory) if moved else "No file is rejected.")
 
 
-@command.command()
+@data_command.command()
 def export(star: Star, folder: FolderOption = HERE) -> None:
     """Print the measurements that count, as CSV in RadVel's columns."""
     print(stored_data.export_star(Observatory.at(folder), " ".join(star), datetime.now(UTC)), end="")
 
 
-@command.command()
+@data_command.command()
 def rebuild(folder: FolderOption = HERE) -> None:
     """Make state.db again from archive/. The old one is kept beside it."""
     from agent.daemon.logs import start_logging

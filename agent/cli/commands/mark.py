@@ -1,15 +1,15 @@
 """`rvqueue mark`."""
 
-import sys
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.commands.options import HERE, AsJson, FolderOption, TelescopeName, print_json
+from agent.cli.display.lines import print_json, print_remarks
+from agent.cli.options import HERE, AsJson, FolderOption, TelescopeName, option_groups
 from agent.operations.marking import (
     MarkInput,
     clock_warnings,
@@ -24,92 +24,94 @@ from agent.operations.telescopes import chosen_telescope
 from agent.store.health import read_health
 from planner.model.marks import Kind
 
-command = typer.Typer(help="Record what happened at the telescope tonight.", no_args_is_help=True)
+mark_command = typer.Typer(help="Record what happened at the telescope tonight.", no_args_is_help=True)
 
 _LISTED = 30
 
 Star = Annotated[list[str], typer.Argument(metavar="STAR", help="A name or alias; it needs no quotes.")]
-At = Annotated[
-    str | None,
-    typer.Option(metavar="TIME", help="When, in UTC, like 01:30 or 2026-08-21T09:30; by default now."),
-]
 Until = Annotated[
     str | None, typer.Option(metavar="TIME", help="When it ends, in UTC; by default with the night.")
 ]
-Note = Annotated[str | None, typer.Option(metavar="TEXT", help="Anything to remember, for the night's log.")]
 
 
-def _of_a_star(kind: Kind, meaning: str) -> None:
-    """Adds the command for one kind of mark that takes a star and no end."""
+@dataclass(frozen=True)
+class MarkOptions:
+    """The options that every kind of mark takes."""
 
-    @command.command(kind, help=meaning)
-    def mark(
-        star: Star,
-        at: At = None,
-        folder: FolderOption = HERE,
-        telescope: TelescopeName = None,
-        note: Note = None,
-    ) -> None:
-        _record(folder, telescope, MarkInput(kind, " ".join(star), at, note=note))
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When, in UTC, like 01:30 or 2026-08-21T09:30; by default now."),
+    ] = None
+    folder: FolderOption = HERE
+    telescope: TelescopeName = None
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="A remark for the night's log.")] = None
+
+    def record(self, kind: Kind, target: str | None = None, **details: Any) -> None:
+        """Store a mark, and print it with any warnings. `details` are further fields of MarkInput."""
+        folder, entered = (
+            Observatory.at(self.folder),
+            MarkInput(kind, target, self.at, note=self.note, **details),
+        )
+        mark = record_mark(folder, chosen_telescope(folder, self.telescope), entered)
+        print(f"Marked: {describe(mark)}. {_outlook(folder)}")
+        print_remarks("warning", mark_warnings(folder, mark, datetime.now(UTC)))
 
 
-_of_a_star("started", "An exposure has begun. Its star stays first until it is marked again.")
-_of_a_star("observed", "An exposure has ended. It counts as taken until its velocity arrives or is overdue.")
-_of_a_star("failed", "An exposure gave nothing. Its time is spent, and no velocity is awaited.")
-_of_a_star("now", "Observe this star next, if its limits allow.")
+_with_mark_options = option_groups(options=MarkOptions)
 
 
-@command.command()
-def skip(
-    star: Star,
-    at: At = None,
-    until: Until = None,
-    folder: FolderOption = HERE,
-    telescope: TelescopeName = None,
-    note: Note = None,
-) -> None:
+def _add_star_mark(kind: Kind, meaning: str) -> None:
+    """Add the command for one kind of mark that takes a star and no end."""
+
+    @mark_command.command(kind, help=meaning)
+    @_with_mark_options
+    def mark(star: Star, options: MarkOptions) -> None:
+        options.record(kind, " ".join(star))
+
+
+_add_star_mark("started", "An exposure has begun. Its star stays first until it is marked again.")
+_add_star_mark("observed", "An exposure has ended. It counts until its velocity arrives or is overdue.")
+_add_star_mark("failed", "An exposure gave nothing. Its time is spent, and no velocity is awaited.")
+_add_star_mark("now", "Observe this star next, if its limits allow.")
+
+
+@mark_command.command()
+@_with_mark_options
+def skip(star: Star, options: MarkOptions, until: Until = None) -> None:
     """Leave a star out, with any sequence that it has."""
-    _record(folder, telescope, MarkInput("skip", " ".join(star), at, until, note))
+    options.record("skip", " ".join(star), until=until)
 
 
-@command.command()
+@mark_command.command()
+@_with_mark_options
 def conditions(
+    options: MarkOptions,
     slowdown: Annotated[
         float | None, typer.Option(metavar="X", help="Exposures take X times as long for the same light.")
     ] = None,
     seeing: Annotated[float | None, typer.Option(metavar="ARCSEC", help="At the zenith.")] = None,
     extinction: Annotated[float | None, typer.Option(metavar="MAG", help="Of the cloud alone.")] = None,
-    at: At = None,
     until: Until = None,
-    folder: FolderOption = HERE,
-    telescope: TelescopeName = None,
-    note: Note = None,
 ) -> None:
     """There is cloud or poor seeing. A slowdown of 1 says that it has passed."""
-    _record(folder, telescope, MarkInput("conditions", None, at, until, note, slowdown, seeing, extinction))
+    options.record("conditions", until=until, slowdown=slowdown, seeing=seeing, extinction=extinction)
 
 
-@command.command()
-def closed(
-    at: At = None,
-    until: Until = None,
-    folder: FolderOption = HERE,
-    telescope: TelescopeName = None,
-    note: Note = None,
-) -> None:
+@mark_command.command()
+@_with_mark_options
+def closed(options: MarkOptions, until: Until = None) -> None:
     """The dome has closed."""
-    _record(folder, telescope, MarkInput("closed", None, at, until, note))
+    options.record("closed", until=until)
 
 
-@command.command("open")
-def reopened(
-    at: At = None, folder: FolderOption = HERE, telescope: TelescopeName = None, note: Note = None
-) -> None:
+@mark_command.command("open")
+@_with_mark_options
+def reopened(options: MarkOptions) -> None:
     """The dome is open again."""
-    _record(folder, telescope, MarkInput("open", None, at, note=note))
+    options.record("open")
 
 
-@command.command()
+@mark_command.command()
 def undo(
     mark_id: Annotated[
         str | None,
@@ -125,7 +127,7 @@ def undo(
     print(f"Undone: {describe(take_back(observatory, mark_id, where))}. {_outlook(observatory)}")
 
 
-@command.command("list")
+@mark_command.command("list")
 def list_(
     everything: Annotated[bool, typer.Option("--all", help=f"More than the latest {_LISTED}.")] = False,
     folder: FolderOption = HERE,
@@ -147,14 +149,6 @@ def list_(
         print(f"{printable(mark.id)}  {describe(mark)}{ahead}")
     if not marks:
         print("There are no marks.")
-
-
-def _record(root: Path, telescope: str | None, entered: MarkInput) -> None:
-    folder = Observatory.at(root)
-    mark = record_mark(folder, chosen_telescope(folder, telescope), entered)
-    print(f"Marked: {describe(mark)}. {_outlook(folder)}")
-    for warning in mark_warnings(folder, mark, datetime.now(UTC)):
-        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _outlook(folder: Observatory) -> str:

@@ -7,27 +7,29 @@ from typing import Annotated, Any
 import typer
 
 from agent.base.errors import InputError
+from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.commands.options import HERE, AsJson, FolderOption, print_json
-from agent.cli.commands.reading_options import with_reading_options
+from agent.cli.display.lines import print_json
+from agent.cli.fit_options import read_options
+from agent.cli.options import HERE, AsJson, FolderOption, option_groups
 from agent.measurements.formats.options import ReadOptions
 
 
-@with_reading_options
-def command(
+@option_groups(reading=read_options)
+def read_command(
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="Measurement files, oldest first; or a target list."),
     ],
-    reading: ReadOptions,
     folder: FolderOption = HERE,
     config: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Settings to use in place of the folder's.")
     ] = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Show how files are understood, by an observatory's rules if there is one. Stores nothing."""
-    from agent.base.folder import Observatory
     from agent.operations.star_files import read_files
     from agent.settings.loading import load_config, load_settings
     from agent.settings.targets import TargetList, load_targets
@@ -72,7 +74,6 @@ def command(
 
 def _show_target_list(path: Path, as_json: bool) -> bool:
     """Prints the stars and the notes of a target list or a catalogue. Returns whether the file is one."""
-    from agent.cli.display.lines import console
     from agent.measurements.formats.unpacking import read_limited
     from agent.settings.targets.reading import is_target_list, read_targets
 
@@ -106,14 +107,12 @@ def _show_target_list(path: Path, as_json: bool) -> bool:
             f"{star['name']:24}{star['ra']:11.5f}{star['dec']:+11.5f}  {', '.join(planets)}".rstrip()
         )
     lines += ["", *(f"note: {note}" for note in listed.notes)]
-    print("\n".join(map(printable, lines)), file=console().file)
+    print("\n".join(map(printable, lines)))
     return True
 
 
 def _show(measurements: list[dict[str, Any]], skipped: list[dict[str, Any]], notes: list[str]) -> None:
     """Prints the rows and then the notes, as plain lines, since a file may have a million rows."""
-    from agent.cli.display.lines import console
-
     width = max([6, *(len(row["target"]) for row in measurements)]) + 2
     form = "{target:{width}}{bjd:14.6f}{rv:13.2f}{error:9.2f}  {instrument}"
     lines = [f"{'target':{width}}{'bjd':>14}{'rv (m/s)':>13}{'error':>9}  instrument"]
@@ -123,4 +122,4 @@ def _show(measurements: list[dict[str, Any]], skipped: list[dict[str, Any]], not
         lines = []
     lines += [f"skipped: {row['file']}, line {row['line']}: {row['reason']}" for row in skipped]
     lines += [f"note: {note}" for note in notes]
-    print("\n".join(map(printable, lines)), file=console().file)
+    print("\n".join(map(printable, lines)))

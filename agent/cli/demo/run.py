@@ -12,11 +12,12 @@ from rich.text import Text
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.demo.observatory import SITE, observe, set_up
+from agent.cli.demo.observatory import SITE, is_free, observe, set_up
 from agent.cli.demo.stars import AWARD_BEGAN, PAST_VISITS, STARS
 from agent.cli.display.lines import console, hanging, joined
 from agent.cli.display.progress import progress
 from agent.cli.display.status import excluded_lines, queue_lines
+from agent.cli.options import default_folder
 from agent.daemon.once import finish
 from agent.daemon.service import Service, open_service
 from agent.operations.wording.queue import award_words, night_title
@@ -25,9 +26,10 @@ from agent.store.snapshot import take_snapshot
 from planner.model.queue import Queue
 
 
-def run_demo(root: Path, now: datetime, seed: int) -> None:
+def run_demo(root: Path | None, now: datetime, seed: int) -> None:
     """Make an observatory whose award began some months ago, and follow its plan up to tonight."""
     rng, tonight = np.random.default_rng(seed), SITE.night_of(now)
+    root = root or (default_folder() if is_free(default_folder()) else Path("rvqueue-demo"))
     folder = set_up(root, tonight, rng)
     _say(f"{len(STARS)} real stars with eccentric giants, and {PAST_VISITS} simulated velocities of each.")
     _say("K is wanted to 5% and the period to 0.5%. The time is an award of hours, so waiting is free.")

@@ -2,7 +2,9 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from math import inf
+from typing import Literal
 
 from rich.cells import cell_len, chop_cells, set_cell_size
 from rich.console import Console
@@ -10,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from agent.base.safe_text import printable
+from agent.base.strict_json import json_text
 
 # Output that goes to a file or a pipe has no width of its own.
 PIPED_COLUMNS = 120
@@ -20,6 +23,17 @@ def console(*, stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() or "COLUMNS" in os.environ else PIPED_COLUMNS
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def print_json(document: object) -> None:
+    print(json_text(document))
+
+
+def print_remarks(kind: Literal["note", "warning"], sentences: Iterable[str]) -> None:
+    """Print each sentence on standard error, after its kind."""
+    errors, style = console(stderr=True), "dim" if kind == "note" else "yellow"
+    for sentence in sentences:
+        errors.print(f"{kind}: {printable(sentence)}", style=style, soft_wrap=True)
 
 
 def lines_to_fill(screen: Console) -> int | None:

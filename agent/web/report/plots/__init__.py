@@ -36,13 +36,13 @@ def save_plots(
     folder: Path,
     posterior: Posterior,
     summary: dict,
-    *,
     rng: np.random.Generator,
-    image_format: str,
+    image_format: str | None,
     curve: GainCurve | None = None,
 ) -> None:
     """Save all of a star's plots. The gain `curve` is by default for a measurement like the latest."""
     folder.mkdir(parents=True, exist_ok=True)
+    image_format = image_format or "png"
     of_velocities = _velocity_plots(posterior, summary, rng, curve) if len(posterior.data) else ()
     for name, figure in (*of_velocities, *posterior_plots(posterior, summary, rng)):
         write_atomically(folder / f"{name}.{image_format}", rendered(figure, image_format))

@@ -1,4 +1,4 @@
-"""`rvqueue status`."""
+"""Commands that show the night, and import nothing numerical: status, next and log."""
 
 import time
 from contextlib import suppress
@@ -12,20 +12,25 @@ from rich.text import Text
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.commands.options import HERE, AsJson, Folder, TelescopeName, print_json
-from agent.cli.display.lines import console, joined, lines_to_fill
+from agent.cli.display.account import account_lines
+from agent.cli.display.advice import advice_lines
+from agent.cli.display.lines import console, joined, lines_to_fill, print_json
 from agent.cli.display.star import star_view
 from agent.cli.display.status import status_lines
+from agent.cli.options import HERE, AsJson, Folder, TelescopeName
+from agent.operations.account import night_account
+from agent.operations.advice import advise
 from agent.operations.caveats import caveats_json
 from agent.operations.overview import Overview, star_json, take_overview
-from agent.operations.telescopes import chosen_telescope
+from agent.operations.telescopes import chosen_telescope, known_telescopes
+from agent.operations.times import parse_night, time_at_telescope
 from agent.operations.wording.health import health_words
 from planner.model.queue import to_json
 
 REFRESH_S = 1.0
 
 
-def command(
+def status_command(
     folder: Folder = HERE,
     star: Annotated[str | None, typer.Option(metavar="NAME", help="Show one star in detail.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Shorten no list to fit the screen.")] = False,
@@ -93,3 +98,42 @@ def _watch(folder: Observatory, telescope: str, star: str | None, screen: Consol
             while True:
                 live.update(view(), refresh=True)
                 time.sleep(REFRESH_S)
+
+
+def next_command(
+    folder: Folder = HERE,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="UTC, like 01:30; by default now.")] = None,
+    telescope: TelescopeName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what to observe now, with two fall-backs."""
+    observatory = Observatory.at(folder)
+    name = chosen_telescope(observatory, telescope)
+    advice = advise(observatory, name, time_at_telescope(observatory, name, at), datetime.now(UTC))
+    if as_json:
+        print_json(to_json(advice))
+    else:
+        screen = console()
+        screen.print(joined(advice_lines(advice, screen.width, lines_to_fill(screen))), soft_wrap=True)
+
+
+def log_command(
+    folder: Folder = HERE,
+    night: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The local date on which it began; by default the latest."),
+    ] = None,
+    telescope: TelescopeName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give a night's account: what was planned, observed, failed and lost, and what was learned."""
+    observatory = Observatory.at(folder)
+    name = chosen_telescope(observatory, telescope, or_first=True)
+    account = night_account(observatory, name, parse_night(night, "--night"), datetime.now(UTC))
+    if as_json:
+        print_json(account)
+        return
+    screen = console()
+    screen.print(joined(account_lines(account, screen.width)))
+    if not telescope and (others := known_telescopes(observatory)[1:]):
+        screen.print(f"\nSee also --telescope {' or '.join(others)}.")

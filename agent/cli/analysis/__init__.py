@@ -1,0 +1,1 @@
+"""The numerical work behind `fit`, `gain` and `simulate`, which is imported only once they run."""
