@@ -107,7 +107,7 @@ class MockPortal:
     def _page(self, query):
         found = [one for one in reversed(self.groups.values()) if query.get("name", "") in one["name"]]
         offset, limit = int(query.get("offset", 0)), int(query.get("limit", 10))
-        following = f"http://127.0.0.1:1/api/requestgroups/?{urlencode(query | {'offset': offset + limit})}"
+        following = f"http://127.0.0.1:0/api/requestgroups/?{urlencode(query | {'offset': offset + limit})}"
         more = offset + limit < len(found)
         return {"count": len(found), "next": following if more else None, "results": found[offset:][:limit]}
 

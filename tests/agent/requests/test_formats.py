@@ -147,7 +147,7 @@ def test_las_cumbres_and_eso_get_one_visit_at_a_time(printed):
         ('url = "http://queue.example.org"', "https://"),
         ('url = "https://pi:s3cret@queue.example.org"', "a file of its own"),
         ('token = "s3cret"', "unknown key requests.token"),
-        ('facility = "lco"\nurl = "http://127.0.0.1:1"\ntemplate = "a.json"', "submit.token: No such file"),
+        ('facility = "lco"\nurl = "http://127.0.0.1:0"\ntemplate = "a.json"', "submit.token: No such file"),
     ],
 )
 def test_submit_without_a_safe_address_says_what_to_write(rvqueue, tmp_path, table, words):

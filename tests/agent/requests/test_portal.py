@@ -267,7 +267,7 @@ def test_the_daily_limits_are_kept(rvqueue, folder, site, plan, visit, monkeypat
     [
         ((429, {}), "daily limit"),
         ((502, {}), "HTTP 502"),
-        ((302, {}, {"Location": "http://127.0.0.1:1/"}), "mend `url`"),
+        ((302, {}, {"Location": "http://127.0.0.1:0/"}), "mend `url`"),
         ((200, "<html>", {"Content-Type": "text/html"}), "mend `url`"),
         ((200, {"unexpected": TOKEN}), "cannot be understood"),
         ((400, {"detail": f"what is {TOKEN}?"}), "what is …?"),
