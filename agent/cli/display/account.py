@@ -9,7 +9,7 @@ from agent.cli.display.lines import hanging, heading
 from agent.cli.display.ranking import name_width
 from agent.export.queue_files import Document
 from agent.operations.marking import describe_briefly
-from agent.operations.wording.queue import cell, place, title_words
+from agent.operations.wording.queue import fit_to_width, telescope_and_site, title_words
 from agent.store.marks import StoredMark
 
 _COUNTS = ("planned", "observed", "failed", "lost", "velocities")
@@ -22,7 +22,7 @@ def account_lines(account: Document, width: int) -> list[Text]:
         f"{total['observed_hours']:.1f} observed. Failed exposures took {total['failed_hours']:.1f} h, "
         f"the closed dome {hours['closed']:.1f} h, and cloud the light of {hours['cloud']:.1f} h."
     )
-    where = place(account["site"], account["telescope"])
+    where = telescope_and_site(account["site"], account["telescope"])
     title = title_words(where, account["night"], account["start"], account["end"])
     lines = [Text(title, "bold"), *hanging(Text(), summary, width)]
     programs = [(row["program"] or "(none)", row) for row in account["programs"]]
@@ -31,7 +31,7 @@ def account_lines(account: Document, width: int) -> list[Text]:
     if any(row["program"] for row in account["programs"]):
         lines += _table("Programme", programs, names)
     lines += _table("Star", [*stars, ("all", total)], names)
-    learned = [(f"  {cell(name, names)}  ", row["learned"]) for name, row in stars if row["learned"]]
+    learned = [(f"  {fit_to_width(name, names)}  ", row["learned"]) for name, row in stars if row["learned"]]
     events = [(f"  {clock(event['time'])}  ", event["text"]) for event in account["events"]]
     # Exposures that went to plan are in the table.
     told = [
@@ -45,11 +45,11 @@ def account_lines(account: Document, width: int) -> list[Text]:
 
 
 def _table(title: str, rows: Sequence[tuple[str, Document]], names: int) -> list[Text]:
-    lines = heading(cell(title, names + 2) + "".join(f"  {key}" for key in (*_COUNTS, "hours")))
+    lines = heading(fit_to_width(title, names + 2) + "".join(f"  {key}" for key in (*_COUNTS, "hours")))
     for name, row in rows:
         counts = "".join(f"  {row[key] or '·':>{len(key)}}" for key in _COUNTS)
         lines.append(
-            Text(f"  {cell(name, names)}{counts}  {row['observed_hours'] + row['failed_hours']:5.1f}")
+            Text(f"  {fit_to_width(name, names)}{counts}  {row['observed_hours'] + row['failed_hours']:5.1f}")
         )
     return lines
 

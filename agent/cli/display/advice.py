@@ -8,7 +8,7 @@ from agent.base.words import clock
 from agent.cli.display.lines import hanging, heading
 from agent.export.starlist import coordinates
 from agent.operations.advice import Advice
-from agent.operations.wording.queue import cell, exposures
+from agent.operations.wording.queue import exposures, fit_to_width
 from planner.tonight.following import Choice
 
 # The most lines of remarks on the best star and on each fall-back, from a tall screen to a short one.
@@ -59,7 +59,7 @@ def _choice(choice: Choice, advice: Advice, width: int, style: str, most: float)
     each = max(most // len(remarks), 1) if most < inf else inf
     lines = [line for lead, text, tone in remarks for line in hanging(Text(lead), text, width, tone, each)]
     return [
-        Text.assemble((cell(choice.target, max(width - len(facts), 16)).rstrip(), style), facts),
+        Text.assemble((fit_to_width(choice.target, max(width - len(facts), 16)).rstrip(), style), facts),
         Text(f"  {coordinates(choice.ra, choice.dec)}{magnitude}  until {clock(choice.visible_until)} UTC"),
         *lines[: int(min(most, len(lines)))],
     ]

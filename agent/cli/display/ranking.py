@@ -8,7 +8,7 @@ from rich.text import Text
 from agent.base.safe_text import printable
 from agent.base.words import clock
 from agent.cli.display.lines import hanging
-from agent.operations.wording.queue import cell, sparkline, why
+from agent.operations.wording.queue import fit_to_width, queue_reason, sparkline
 from planner.model.queue import Queue, Ranked
 
 # From this width on, the reason stands beside the figures and not under them.
@@ -23,7 +23,7 @@ def name_width(names: Sequence[str]) -> int:
 def ranking_lines(queue: Queue, rows: Sequence[Ranked], width: int) -> tuple[Text, list[list[Text]]]:
     """The headings, and the lines of each row."""
     names, ranks = name_width([row.target for row in rows]), max(len(str(rows[-1].rank)), 2)
-    headings = f"{'#':>{ranks}}  {cell('Star', names)}   Bits  Bits/h  Best   Window       "
+    headings = f"{'#':>{ranks}}  {fit_to_width('Star', names)}   Bits  Bits/h  Best   Window       "
     wide = width >= _WIDE
     spark = max(min(width // 6 if wide else width - len(headings), 30), 12)
     headings += (
@@ -33,13 +33,13 @@ def ranking_lines(queue: Queue, rows: Sequence[Ranked], width: int) -> tuple[Tex
     for row in rows:
         figures = Text.assemble(
             f"{row.rank:>{ranks}}{'!' if row.flags else ' '} ",
-            (cell(row.target, names), "bold"),
+            (fit_to_width(row.target, names), "bold"),
             f" {row.gain_bits:6.2f} {row.bits_per_hour:7.1f}  {clock(row.best_time)}  ",
             f"{clock(row.visible_from)}–{clock(row.visible_until)}  ",
             (sparkline(row.gain_curve, spark), "cyan"),
         )
         lead = figures + Text("  ") if wide else Text(" " * (ranks + 2))
-        entry = hanging(lead, why(row, queue), width, "" if wide else "dim")
+        entry = hanging(lead, queue_reason(row, queue), width, "" if wide else "dim")
         if row.rare:
             entry += hanging(Text(" " * lead.cell_len), f"rare chance: {row.rare}", width, "yellow")
         entries.append(entry if wide else [figures, *entry])

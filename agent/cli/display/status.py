@@ -17,7 +17,7 @@ from agent.operations.caveats import HOW_TO_SETTLE, caveats_in
 from agent.operations.overview import Overview, Problem
 from agent.operations.wording.fit import signals_in_short
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import award_words, cell, exposures, night_title, why
+from agent.operations.wording.queue import award_words, exposures, fit_to_width, night_title, queue_reason
 from agent.store.snapshot import Arrival
 from planner.model.queue import Queue
 
@@ -90,7 +90,8 @@ def excluded_lines(queue: Queue | None, width: int, most: float = inf) -> list[T
     rows = _at_most(queue.excluded, most)
     names = name_width([row.target for row in rows])
     entries = [
-        hanging(Text(f"    {cell(row.target, names)}  "), why(row, queue), width, "dim") for row in rows
+        hanging(Text(f"    {fit_to_width(row.target, names)}  "), queue_reason(row, queue), width, "dim")
+        for row in rows
     ]
     return [*heading("Not in the queue"), *first_few(entries, len(queue.excluded), most)]
 
@@ -146,7 +147,7 @@ def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
         worth = "sequence" if choice.kind == "sequence" else f"{choice.gain_bits:.2f} bits"
         lead = Text.assemble(
             (f"{label:<6}", "bold"),
-            (cell(choice.target, names), "bold green" if label == "Now" else "bold"),
+            (fit_to_width(choice.target, names), "bold green" if label == "Now" else "bold"),
             f"  {clock(choice.start)}  {exposures(choice.one_exposure_s, choice.n_exp)}  {worth}  ",
         )
         remarks = ["exposing" * choice.under_way, choice.comment, "" if choice.under_way else choice.reason]
@@ -162,7 +163,7 @@ def _timeline(overview: Overview, most: float) -> list[Text]:
         [
             Text.assemble(
                 f"  {clock(slot.start)}–{clock(slot.end)}  ",
-                (cell(slot.target, names), "bold"),
+                (fit_to_width(slot.target, names), "bold"),
                 f"  {exposures(slot.exposure_s, slot.n_exp):>10}  ",
                 f"{'sequence':>9}" if slot.kind == "sequence" else f"{slot.gain_bits:4.2f} bits",
                 f"  {slot.airmass:7.2f}",
@@ -171,7 +172,7 @@ def _timeline(overview: Overview, most: float) -> list[Text]:
         ]
         for slot in slots
     ]
-    title = f"{'Timeline':<15}{cell('Star', names)}    Exposure       Gain  Airmass"
+    title = f"{'Timeline':<15}{fit_to_width('Star', names)}    Exposure       Gain  Airmass"
     return [*heading(title), *first_few(entries, len(overview.timeline), most)]
 
 
@@ -180,7 +181,11 @@ def _signals(overview: Overview, width: int, most: float) -> list[Text]:
         return []
     names = name_width([name for name, _ in stars])
     entries = [
-        hanging(Text(f"    {cell(name, names)}  "), signals_in_short(fit) + overview.stale_marks[name], width)
+        hanging(
+            Text(f"    {fit_to_width(name, names)}  "),
+            signals_in_short(fit) + overview.stale_marks[name],
+            width,
+        )
         for name, fit in stars
     ]
     return [*heading("Signals"), *first_few(entries, len(overview.with_signals), most)]
@@ -195,5 +200,5 @@ def _arrivals(overview: Overview, width: int, most: float) -> list[Text]:
 def _arrival(arrival: Arrival, now: datetime, width: int) -> Text:
     age = duration((now - datetime.fromisoformat(arrival.time)).total_seconds())
     line = Text.assemble((f"  {age:>7} ago  ", "dim"), printable(arrival_words(arrival)))
-    file = cell(arrival.file, max(width - line.cell_len - 2, 12)).rstrip()
+    file = fit_to_width(arrival.file, max(width - line.cell_len - 2, 12)).rstrip()
     return Text.assemble(line, (f"  {file}", "dim"))

@@ -25,7 +25,7 @@ def with_interval(estimate: Estimate) -> tuple[str, str]:
     return median, f"-{below} +{above}" * bool(above)
 
 
-def kind(signal: dict[str, Any]) -> str:
+def signal_kind(signal: dict[str, Any]) -> str:
     """Return the status to show: a planet from transits or astrometry is a candidate until confirmed."""
     if signal["status"] == "planet" and signal.get("confirmed") is False:
         return _ASTROMETRIC_CANDIDATE
@@ -35,7 +35,7 @@ def kind(signal: dict[str, Any]) -> str:
 
 def is_planet(signal: dict[str, Any]) -> bool:
     """Return whether the velocities, or the user, confirm the signal as a planet."""
-    return kind(signal) in _PLANETS
+    return signal_kind(signal) in _PLANETS
 
 
 def secure_planets(summary: dict[str, Any]) -> int:
@@ -46,7 +46,7 @@ def secure_planets(summary: dict[str, Any]) -> int:
 def _unconfirmed(summary: dict[str, Any]) -> Counter[str]:
     """Return how many transit candidates and astrometric candidates there are."""
     return Counter(
-        kind(each) for each in signals(summary) if each["status"] in _PLANETS and not is_planet(each)
+        signal_kind(each) for each in signals(summary) if each["status"] in _PLANETS and not is_planet(each)
     )
 
 
@@ -74,9 +74,11 @@ def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     """Return the texts of a signal's row, under SIGNAL_HEADINGS."""
-    status = kind(signal) + (f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal))
+    status = signal_kind(signal) + (
+        f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal)
+    )
     # The probability of a transiting planet is 1 by assumption, and no finding.
-    chance = "-" if kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
+    chance = "-" if signal_kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
     if signal["status"] == "drift":  # its period and K only stand in for a slope and a curvature
         return "open", "-", chance, status
     mode = signal.get("mode")
@@ -90,9 +92,9 @@ def signals_in_short(summary: dict[str, Any]) -> str:
     def short(signal: dict[str, Any]) -> str:
         period = f"{float(format(_period(signal)['median'], '.3g')):g} d"
         if signal.get("by_user"):
-            return f"{period} {kind(signal)} ({_BY_USER})"
+            return f"{period} {signal_kind(signal)} ({_BY_USER})"
         chance = f" ({probability(signal['probability'])})" * (signal["status"] in ("candidate", "drift"))
-        name = _IN_SHORT.get(kind(signal), kind(signal))
+        name = _IN_SHORT.get(signal_kind(signal), signal_kind(signal))
         return f"{name}{chance}" if signal["status"] == "drift" else f"{period} {name}{chance}"
 
     return "; ".join(map(short, signals(summary)))
@@ -143,7 +145,7 @@ def orbit_name(summary: dict[str, Any], number: int) -> str:
 def orbit_kind(summary: dict[str, Any], number: int) -> str:
     """Return the kind of the signal that an orbit is, or NO_SIGNAL if it has no favoured period."""
     signal = _signal_of(summary, number)
-    return kind(signal) if signal else NO_SIGNAL
+    return signal_kind(signal) if signal else NO_SIGNAL
 
 
 def shown_orbit(summary: dict[str, Any], number: int) -> dict[str, Any]:

@@ -19,7 +19,7 @@ _CLEARLY_BETTER_BITS = 0.5
 
 def night_title(queue: Queue) -> str:
     """The telescope, the site, the night's date and its dark hours."""
-    return title_words(place(queue.site, queue.telescope), queue.night, queue.start, queue.end)
+    return title_words(telescope_and_site(queue.site, queue.telescope), queue.night, queue.start, queue.end)
 
 
 def title_words(where: str, night: object, start: datetime | str | None, end: datetime | str | None) -> str:
@@ -27,7 +27,7 @@ def title_words(where: str, night: object, start: datetime | str | None, end: da
     return f"{where}, night of {night}, {dark}"
 
 
-def place(site: str, telescope: str) -> str:
+def telescope_and_site(site: str, telescope: str) -> str:
     """The site, after the telescope's name if it has one."""
     return printable(f"{telescope} at {site}" if telescope else site)
 
@@ -44,7 +44,7 @@ def award_words(award: AwardStatus) -> str:
     return printable(f"{idle}{left} {award.next_target} is wanted next, {when}.")
 
 
-def why(row: Ranked | Excluded, queue: Queue) -> str:
+def queue_reason(row: Ranked | Excluded, queue: Queue) -> str:
     """Return a star's reason, with a clearly better coming night unless the star is observed tonight."""
     is_observed = any(slot.target == row.target for slot in queue.timeline)
     if is_observed or not row.best_night or str(row.best_night) in row.reason:
@@ -73,7 +73,7 @@ def sparkline(curve: Sequence[float | None], width: int) -> str:
 def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
     """Labels and texts on one star's part in the night."""
     if isinstance(row, Excluded):
-        return [("Excluded", why(row, queue))]
+        return [("Excluded", queue_reason(row, queue))]
     visits = [slot for slot in queue.timeline if slot.target == row.target]
     planned = (f"{clock(slot.start)}–{clock(slot.end)} ({slot.gain_bits:.2f} bits)" for slot in visits)
     taken = exposures(row.one_exposure_s, row.n_exp)
@@ -88,7 +88,7 @@ def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
     return facts
 
 
-def cell(text: str, width: int) -> str:
+def fit_to_width(text: str, width: int) -> str:
     """Pads or shortens a name to `width` columns. It cuts the middle, as names differ at their ends."""
     text = printable(text)
     if cell_len(text) > width:

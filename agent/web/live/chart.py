@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from math import ceil
 
 from agent.base.words import clock
-from agent.operations.wording.queue import cell
+from agent.operations.wording.queue import fit_to_width
 from planner.model.queue import Exposure, Queue
 from planner.model.spans import outside, overlap
 
@@ -66,7 +66,7 @@ def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None,
         lines.append(line(along, curves[name], style("exposure", name)))
         top, text = (
             min(_height(grid, curves[name], time) for time in along),
-            cell(name, _NAME_COLUMNS).rstrip(),
+            fit_to_width(name, _NAME_COLUMNS).rstrip(),
         )
         margin = len(text) * _LETTER_WIDTH / 2 - 4
         names.append(Label(min(max(x(sum(span) / 2), margin), 100 - margin), top, text, style("name", name)))

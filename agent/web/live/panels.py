@@ -15,7 +15,7 @@ from agent.operations.advice import NOT_REPLANNED, Advice, advise
 from agent.operations.marking import clock_warnings, describe_briefly
 from agent.operations.overview import Overview, Problem, take_overview
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import award_words, exposures, place
+from agent.operations.wording.queue import award_words, exposures, telescope_and_site
 from agent.store.connection import file_state
 from agent.web.live.chart import night_chart
 from agent.web.templating import templates
@@ -33,7 +33,7 @@ _templates = templates(
     counted,
     exposures,
     health_words,
-    place,
+    telescope_and_site,
     describe_briefly,
 )
 

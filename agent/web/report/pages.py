@@ -11,7 +11,7 @@ from agent.operations.wording import fit, semester
 from agent.operations.wording.fit import signals_in_short, with_interval
 from agent.operations.wording.health import arrival_words
 from agent.operations.wording.parameters import parameters
-from agent.operations.wording.queue import award_words, night_facts, night_title, sparkline, why
+from agent.operations.wording.queue import award_words, night_facts, night_title, queue_reason, sparkline
 from agent.operations.wording.verdicts import explanation
 from agent.store.snapshot import StarStatus
 from agent.web.templating import templates
@@ -83,6 +83,6 @@ _templates = templates(
     probability,
     signals_in_short,
     sparkline,
-    why,
+    queue_reason,
     with_interval,
 )

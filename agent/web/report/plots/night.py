@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from agent.base.words import clock
-from agent.operations.wording.queue import cell
+from agent.operations.wording.queue import fit_to_width
 from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, ORANGE, PINK, SKY, WIDE, canvas, png
 from planner.model.queue import Queue
 
@@ -33,7 +33,7 @@ def night_plot(queue: Queue) -> bytes:
             altitude = np.interp(span, hours, rows[name].altitude_curve)
             axes.axvspan(span[0], span[1], color=colours[name], alpha=0.1, linewidth=0)
             axes.plot(span, altitude, color=colours[name], linewidth=5, solid_capstyle="butt")
-            label = cell(name, _NAME_COLUMNS).rstrip()
+            label = fit_to_width(name, _NAME_COLUMNS).rstrip()
             axes.text(span.mean(), 91, label, rotation=90, ha="center", va="bottom", size=7, c=colours[name])
         axes.set(xlim=(hours[0], hours[-1]), ylim=(0, 90), xlabel="UTC", ylabel="Altitude (°)")
         axes.yaxis.set_major_locator(MultipleLocator(15))

@@ -7,7 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from agent.base.safe_text import printable
 from agent.export.queue_files import Document
-from agent.operations.wording.queue import cell
+from agent.operations.wording.queue import fit_to_width
 from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, GREY, ORANGE, PINK, SKY, WIDE, canvas, png
 
 # The stars with the most hours are drawn. The table beside the plot has all.
@@ -45,7 +45,7 @@ def semester_plot(plan: Document) -> bytes:
         ]:
             axes.plot(*zip(*ends, strict=True), "|", color=ORANGE, ms=10, mew=2, label="expected to finish")
         axes.set(xlim=(first - day, last + day), ylim=(len(stars) - 0.4, -0.6))
-        axes.set_yticks(range(len(stars)), [cell(name, _NAME_COLUMNS).rstrip() for name in line])
+        axes.set_yticks(range(len(stars)), [fit_to_width(name, _NAME_COLUMNS).rstrip() for name in line])
         chances = [f"{row['finish_probability']:.0%}" if row["finish_probability"] else "" for row in stars]
         if any(chances):
             axes.secondary_yaxis("right").set_yticks(range(len(stars)), chances)
