@@ -100,6 +100,7 @@ class AwardStatus:
     last: date  # the last night, after which what is left lapses
     next_target: str | None  # the star that is wanted next
     next_window: Window | None
+    next_night: date | None  # the local date on which the night of that window's start begins
     idle: bool  # no visit is worth its hours tonight, so the timeline is empty
 
 

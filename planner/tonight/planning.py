@@ -164,6 +164,7 @@ def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
         last=award.last,
         next_target=first,
         next_window=wanted[first] if first else None,
+        next_night=tonight.telescope.site.night_of(wanted[first][0]) if first else None,
         idle=not queue.ranking and not {row.reason for row in excluded} & {NOT_APPRAISED, NOT_PRICED},
     )
     return replace(queue, award=status, excluded=tuple(excluded))

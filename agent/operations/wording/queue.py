@@ -1,7 +1,8 @@
 """A published queue and its rows in words."""
 
+import math
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from statistics import fmean
 
 from rich.cells import cell_len, set_cell_size
@@ -38,9 +39,10 @@ def award_words(award: AwardStatus) -> str:
     left = f"{round(award.hours_left, 1):g} of {award.hours:g} hours are left, until {award.last}."
     if not (award.next_target and award.next_window):
         return f"{idle}{left}" + " No further visit is planned." * award.idle
-    start, end = (time.astimezone(UTC) for time in award.next_window)
-    until = clock(end) if end - start < timedelta(days=1) else f"{end:%Y-%m-%d %H:%M}"
-    when = f"from {start:%Y-%m-%d %H:%M} to {until} UTC"
+    start, end = award.next_window
+    when = f"on the night of {award.next_night}, {clock(start)}–{clock(end)} UTC"
+    if end - start >= timedelta(days=1):
+        when = f"in the {math.ceil((end - start) / timedelta(days=1))} nights from {award.next_night}"
     return printable(f"{idle}{left} {award.next_target} is wanted next, {when}.")
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from agent.base.words import probability
 
+_SHORTEST_CYCLE_DAYS = 730
 # By the name of the vetting test that set the status.
 _WOULD_CHANGE = {
     "user": "removing its [[signals]] table from the settings",
@@ -31,13 +32,23 @@ def explanation(signal: dict[str, Any], summary: dict[str, Any]) -> str:
         _reason(ground, signal, summary) for ground in grounds[: 1 if signal["by_user"] else 3]
     )
     change = _WOULD_CHANGE.get(grounds[0]["test"], "more velocities")
+    if grounds[0]["test"] == "improbable" and _may_be_a_cycle(signal, summary):
+        change = "more orbits that keep their phase and size, or an activity indicator that does not follow"
     return f"{reasons[0].upper()}{reasons[1:]}. What would change that: {change}."
+
+
+def _may_be_a_cycle(signal: dict[str, Any], summary: dict[str, Any]) -> bool:
+    """Return whether the signal's period is years long, and no indicator can tell it from slow activity."""
+    noise, is_slow = summary["noise"], signal["period"]["median"] > _SHORTEST_CYCLE_DAYS
+    return is_slow and not signal["open_period"] and bool(noise["amplitude"]) and not noise["indicators"]
 
 
 def _reason(ground: dict[str, str], signal: dict[str, Any], summary: dict[str, Any]) -> str:
     chance, noise = signal["probability"], summary["noise"]
     if ground["test"] == "improbable":
         rival = "the star's activity, other noise" if noise["amplitude"] else "white noise"
+        if _may_be_a_cycle(signal, summary):
+            rival = "a magnetic cycle (over a few orbits it can look like a planet, however high the peak)"
         return (
             f"its probability of {probability(chance)} is short of the 99% that is secure: in the other "
             f"{probability(1 - chance)}, {rival} or an orbit of another period explains the same velocities"

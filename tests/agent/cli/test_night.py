@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ import pytest
 from agent.export.queue_files import publish, read_queue
 from agent.operations.advice import advise
 from agent.operations.overview import take_overview
+from agent.operations.wording.queue import queue_reason
 from agent.store.health import hold_folder
 from benchmarks.observatories import add_settings, drop, latest_queue
 from benchmarks.simulated_stars import Orbit, as_csv, measure
@@ -113,16 +114,23 @@ def test_a_queue_that_lacks_stars_only_for_their_first_fits_says_so(planned):
 
 def award_of(queue, *, idle):
     window = (queue.start + timedelta(days=40), queue.start + timedelta(days=43))
-    last = queue.night + timedelta(days=100)
+    night, last = (queue.night + timedelta(days=days) for days in (40, 100))
     return AwardStatus(
-        hours=20, hours_left=12.5, last=last, next_target="star 3", next_window=window, idle=idle
+        hours=20,
+        hours_left=12.5,
+        last=last,
+        next_target="star 3",
+        next_window=window,
+        next_night=night,
+        idle=idle,
     )
 
 
 def test_an_empty_night_under_an_award_is_an_answer_and_no_warning(planned, rvqueue):
     queue = read_queue(planned.queue)
     publish(planned.queue, replace(queue, timeline=(), award=award_of(queue, idle=True)))
-    words = "Nothing is worth the hours tonight. 12.5 of 20 hours are left, until 2026-11-28. star 3 is"
+    words = "Nothing is worth the hours tonight. 12.5 of 20 hours are left, until 2026-11-28."
+    words += " star 3 is wanted next, in the 3 nights from 2026-09-29."
     asked = ("next", planned.root, "--at", "2026-08-21T10:00")
     advice = rvqueue(*asked, "--json").json()
     assert (advice["best"], advice["fallbacks"], advice["warnings"]) == (None, [], [])
@@ -136,6 +144,15 @@ def test_an_empty_night_under_an_award_is_an_answer_and_no_warning(planned, rvqu
     with hold_folder(planned, daemon=True):
         overview = take_overview(planned, queue.start)
     assert (overview.healthy, overview.problems) == (True, ())
+
+
+def test_a_better_night_is_named_once_and_not_for_a_star_that_is_observed_tonight(planned):
+    queue, later = read_queue(planned.queue), date(2026, 9, 9)
+    row = replace(queue.ranked[queue.timeline[0].target], best_night=later, best_night_bits=99)
+    assert queue_reason(row, queue) == row.reason
+    assert queue_reason(row, replace(queue, timeline=())).endswith("better on 2026-09-09 (99.0 bits)")
+    for reason in ("not above 30°", "it is wanted on 2026-09-09"):
+        assert queue_reason(Excluded(target="A", reason=reason, best_night=later), queue).count("09-09") == 1
 
 
 def test_under_an_award_next_spends_no_hour_before_a_visit_is_due_or_after_the_last(planned):

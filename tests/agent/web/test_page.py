@@ -161,14 +161,23 @@ def test_beside_a_daemon_it_waits_for_the_new_plan_counts_warnings_and_has_every
 def test_an_empty_night_is_an_answer_and_no_warning(phone):
     queue = read_queue(phone.folder.queue)
     window = (queue.start + timedelta(days=40), queue.end + timedelta(days=40))
+    night = queue.night + timedelta(days=40)
     award = AwardStatus(
-        hours=20, hours_left=12.5, last=queue.night, next_target="HD 7", next_window=window, idle=True
+        hours=20,
+        hours_left=12.5,
+        last=queue.night,
+        next_target="HD 7",
+        next_window=window,
+        next_night=night,
+        idle=True,
     )
     publish(phone.folder.queue, replace(queue, ranking=(), timeline=(), award=award))
     with hold_folder(phone.folder, daemon=True):
         phone.open()
         expect(phone.find(".message")).to_contain_text("Nothing is worth the hours tonight")
-        expect(phone.find("#now")).to_contain_text(f"HD 7 is wanted next, from {window[0]:%Y-%m-%d %H:%M}")
+        expect(phone.find("#now")).to_contain_text(
+            f"HD 7 is wanted next, on the night of {night}, {window[0]:%H:%M}"
+        )
         expect(phone.find(".dot")).to_have_text("Healthy")
         expect(phone.find("#fallbacks")).to_be_hidden()
         phone.look("idle")
