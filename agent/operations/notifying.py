@@ -5,21 +5,19 @@ a secret: it is never printed, logged or stored.
 """
 
 import copy
-import fcntl
 import hashlib
 import json
 import logging
-import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from agent.base.errors import InputError, ServiceError
+from agent.base.errors import InputError
 from agent.base.folder import Observatory
+from agent.base.locks import exclusive
 from agent.store.event_log import Event, read_events
 from agent.store.lines import append_line, read_lines
 
@@ -86,7 +84,8 @@ class _Deliveries:
 def send_events(folder: Observatory, urls: Path, record: Path, now: datetime) -> Sent:
     """Send each event to each recipient in the file `urls` that has not had it, as the `record` tells."""
     recipients = _recipients(urls)
-    with _alone(record):
+    record.touch(0o600)
+    with exclusive(Path(f"{record}.lock"), "another `rvqueue notify` is sending: leave the events to it"):
         log = _Deliveries(record)
         events = {_key(json.dumps(event)): event for event in read_events(folder)}
         # An address that is added later is not sent all history.
@@ -172,15 +171,3 @@ def _send(to: _Recipient, events: Sequence[Event]) -> bool:
 
 def _key(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-@contextmanager
-def _alone(record: Path) -> Iterator[None]:
-    """Hold a lock that keeps two senders from sending the same event. The log is made private."""
-    os.close(os.open(record, os.O_WRONLY | os.O_CREAT, 0o600))
-    with record.with_name(f"{record.name}.lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ServiceError("another `rvqueue notify` is sending: leave the events to it") from None
-        yield

@@ -1,15 +1,15 @@
 """`submit` from start to end: follow what was sent, plan, and change the observatory's queue."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from math import inf
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from requests import JSONDecodeError
 
 from agent.base.errors import InputError, ServiceError
+from agent.base.locks import exclusive
 from agent.base.words import counted
 from agent.requests.connection import Refusal, Session
 from agent.requests.eso import Phase2
@@ -21,10 +21,14 @@ from agent.store.records import merge_folder
 
 def submit(programme: Programme, token_file: Path, say: Callable[[str], None], *, act: bool) -> None:
     """Say each change to the queue, and if told to `act` make it. Raises ServiceError if any is refused."""
-    queue, table = _connect(programme, token_file), programme.table
-    with _alone(programme) if act else nullcontext():
-        run = Reconciliation(programme.folder, programme.telescope.name, table.proposal, queue, say, act=act)
+    folder, table = programme.folder, programme.table
+    busy = "another `rvqueue submit` is at work in this folder: wait for it"
+    with exclusive(folder.root / ".submit.lock", busy) if act else nullcontext():
+        if act:
+            merge_folder(folder)  # the journal may just have been restored
         try:
+            queue = _connect(programme, token_file)
+            run = Reconciliation(folder, programme.telescope.name, table.proposal, queue, say, act=act)
             run.follow(programme.targets)
         except Refusal as refusal:
             raise InputError(f"{table.url} answers {str(refusal)!r}: check `url` in [requests]") from None
@@ -59,14 +63,3 @@ def _connect(programme: Programme, token_file: Path) -> Portal | Phase2:
     return Portal(
         Session(table.url, token_file), portal_template(template, table.proposal), programme.targets
     )
-
-
-@contextmanager
-def _alone(programme: Programme) -> Iterator[None]:
-    """Keeps a second `submit` out, and takes in a journal that may just have been restored."""
-    try:
-        with FileLock(programme.folder.root / ".submit.lock", timeout=0):
-            merge_folder(programme.folder)
-            yield
-    except Timeout:
-        raise ServiceError("another `rvqueue submit` is at work in this folder: wait for it") from None

@@ -64,9 +64,11 @@ def choose_requests(
                 visit.sent = None
     _choose_windows(grid, visits, [one for one in visits if not one.sent])
     visits = [one for one in visits if one.cells.any()]
+    # A standard star's visits are worth alike at any time, and so could all be bunched if they were merged.
+    groups = range(len(visits)) if grid.target.every_days else _phase_groups(visits)
     return [
         replace(visit.sent or replace(blank, windows=grid.spans(visit.cells)), phase_group=group)
-        for visit, group in zip(visits, _phase_groups(visits), strict=True)
+        for visit, group in zip(visits, groups, strict=True)
     ]
 
 

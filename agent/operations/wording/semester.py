@@ -43,15 +43,20 @@ def semester_totals(plan: Document) -> list[str]:
 
 def error_cells(plan: Document) -> list[tuple[str, ...]]:
     """A row under ERROR_HEADINGS for each planet of the unfinished stars."""
-    keys = ("k_error", "expected_k_error", "period_error", "expected_period_error")
+
+    def errors(planet: Document, key: str) -> list[str]:
+        now, later = planet[key], planet[f"expected_{key}"]
+        return [to_figures(now, 2), to_figures(later, 2)] if now else ["fixed", "–"]
+
     return [
         (
             printable(row["target"]),
-            to_figures(planet["period"], 4),
-            *(to_figures(planet[key], 2) for key in keys),
+            to_figures(p["period"], 4),
+            *errors(p, "k_error"),
+            *errors(p, "period_error"),
         )
         for row in plan["targets"]
-        for planet in row["planets"]
+        for p in row["planets"]
         if row["finish_probability"] < 1
     ]
 

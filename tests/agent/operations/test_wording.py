@@ -5,6 +5,7 @@ import pytest
 
 from agent.operations.results_table import results_table
 from agent.operations.wording.fit import headline, noise_sentences, orbit_name, signal_cells, signals_in_short
+from agent.operations.wording.semester import error_cells
 from agent.web.report.plots.paper import COLUMN, paper_figure
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from inference import summarize
@@ -69,3 +70,10 @@ def test_an_open_period_is_rounded_by_its_error_in_a_figure_s_title():
     star = posterior(points(days), model(period=period, k=10, jitter=1), planets=1)
     titles = [axes.get_title("left") for axes in paper_figure(star, summarize(star), COLUMN).axes]
     assert "P = 12200 +10300 −5600 d" in " ".join(titles)
+
+
+def test_a_fixed_period_has_no_error_to_show():
+    planet = {"period": 5.3, "k_error": 3.24, "expected_k_error": 0.84}
+    planet |= {"period_error": 0.0, "expected_period_error": 1e-30}
+    plan = {"targets": [{"target": "a", "finish_probability": 0.5, "planets": [planet]}]}
+    assert error_cells(plan) == [("a", "5.300", "3.2", "0.84", "fixed", "–")]

@@ -1,13 +1,15 @@
 import json
+import os
+import signal
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-import agent.requests
-from agent.requests.planning import RequestPlan
+from agent.requests import connection, planning, reconciliation, records, submit
 from benchmarks.mock_queues import PROPOSAL, TOKEN
 from benchmarks.observatories import add_settings, make_observatory
 from planner.requests.request import Request
@@ -41,11 +43,11 @@ def plan(monkeypatch):
             record = sent.get((wanted.target, wanted.windows))
             if not record or record.state != "executed":
                 requests.append(record.request if record and record.is_open else replace(wanted))
-        return RequestPlan(now.date(), now.date(), requests, plan.hours)
+        return planning.RequestPlan(now.date(), now.date(), requests, plan.hours)
 
-    monkeypatch.setattr("agent.requests.planning.plan_requests", plan_requests)
-    monkeypatch.setattr("agent.requests.submit.plan_requests", plan_requests)
-    monkeypatch.setattr("agent.requests.reconciliation.sleep", lambda seconds: None)
+    for module in (planning, submit):
+        monkeypatch.setattr(module, "plan_requests", plan_requests)
+    monkeypatch.setattr(reconciliation, "sleep", lambda seconds: None)
     return plan
 
 
@@ -58,7 +60,7 @@ def observatory(tmp_path):
         folder = make_observatory(tmp_path / name, stars, site="sutherland")
         table = f'facility = "{facility}"\nurl = "{url}"\nproposal = "{PROPOSAL}"\ntemplate = "mine.json"'
         add_settings(folder, f"[requests]\n{table}")
-        template = json.loads(Path(agent.requests.__file__).with_name("nres.json").read_text())
+        template = json.loads(Path(planning.__file__).with_name("nres.json").read_text())
         [spectrum] = template["requests"][0]["configurations"]
         spectrum["instrument_configs"][0]["mode"] = "1m0_nres_1"  # that of the real portal's test site
         spectrum["constraints"] = {"max_airmass": 3.0, "min_lunar_distance": 10.0}
@@ -72,11 +74,6 @@ def observatory(tmp_path):
 @pytest.fixture
 def killed_at(rvqueue):
     """Runs `submit --send` in a child that gets SIGKILL at a numbered step. Returns whether it got so far."""
-    import os
-    import signal
-    from itertools import count
-
-    from agent.requests import connection, reconciliation, records
 
     def run(folder, step):
         if pid := os.fork():

@@ -273,19 +273,21 @@ def test_the_daily_limits_are_kept(rvqueue, folder, site, plan, visit, monkeypat
         ((400, {"detail": f"what is {TOKEN}?"}), "what is …?"),
     ],
 )
-def test_an_odd_answer_gives_a_clear_message(rvqueue, observatory, plan, answer, words):
+@pytest.mark.parametrize("facility", ["lco", "eso"])
+def test_an_odd_answer_gives_a_clear_message(rvqueue, observatory, plan, facility, answer, words):
+    if facility == "eso":
+        pytest.importorskip("p2api")
     with Server(lambda *_: answer).serving() as server:
-        result = rvqueue("submit", observatory("lco", server.url).root, "--send")
+        result = rvqueue("submit", observatory(facility, server.url).root, "--send")
     assert result.returncode and words in result.stderr and TOKEN not in result.stderr
 
 
 def test_a_whole_cycle(rvqueue, observatory, site, threads):
     """Validate, send, a visit executed, velocities arrive, the plan changes, and a request is withdrawn."""
-    folder = observatory("lco", f"{site.url}/api/", stars="name,ra,dec,planets,error\nalpha,26,-80,1,2\n")
-    today, requests_table = (
-        date.today(),
-        "[requests]" + folder.settings.read_text().partition("[requests]")[2],
-    )
+    today = date.today()  # the portal takes only windows in the future
+    ra = (115 + today.timetuple().tm_yday) % 360  # on the meridian near midnight, in any season
+    folder = observatory("lco", f"{site.url}/api/", stars=f"name,ra,dec,planets,error\nalpha,{ra},-60,1,2\n")
+    requests_table = "[requests]" + folder.settings.read_text().partition("[requests]")[2]
     folder.settings.write_text(folder.settings.read_text().partition("[limits]")[0] + requests_table)
     add_settings(folder, CYCLE.format(first=today, last=today + timedelta(days=30)))
     rng = np.random.default_rng(1)

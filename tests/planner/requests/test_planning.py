@@ -98,6 +98,14 @@ def test_a_stars_least_gap_holds_wherever_the_visits_fall(posterior, gap):
     assert min(np.abs(a[:, None] - b).min() for a, b in combinations(times, 2)) >= 3 * 86400
 
 
+def test_a_standard_stars_visits_stay_spread_over_the_semester(posterior):
+    standard = replace(TARGET, every_days=10, stop=None, transits=())
+    merged = merge_phase_groups(requested(posterior, [5, 15, 25, 35, 45], standard))
+    assert [one.visits for one in merged] == [1] * 5
+    days = [(np.median(times_in(one)) - NOW) / 86400 for one in merged]
+    assert days == pytest.approx([5, 15, 25, 35, 45], abs=7)
+
+
 def test_a_request_is_valued_as_a_random_scheduler_would_carry_it_out():
     grid = NightGrid.of(TARGET, TELESCOPE, *NIGHTS, NOW)
     cells, values = np.zeros_like(grid.up), np.ones(grid.up.shape)
