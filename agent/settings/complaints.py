@@ -81,7 +81,7 @@ def _advice_on_unknown_key(schema: type[BaseModel], location: Place) -> str:
     close = get_close_matches(key, known, n=1) or [name for name in known if key in name or name in key]
     homes = [home for home in _tables_that_take(key) if home != _dotted(table)]
     if homes and not close:
-        return f"it belongs in {' or '.join(homes)}"
+        return f"it belongs in {' or '.join(homes)}; this table takes {', '.join(known)}"
     elsewhere = f" ({key} itself belongs in {' or '.join(homes)})" if homes else ""
     if close:
         return f"did you mean {close[0]}?{elsewhere}"

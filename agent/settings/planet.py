@@ -1,13 +1,13 @@
 """One planet as the settings, a target list or a catalogue states it: the priors of its orbit."""
 
 from collections.abc import Sequence
-from datetime import date
 from math import remainder, sqrt
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from agent.settings.table import Days, Number, Positive, Speed, Table, pair, rising, within
+from agent.base.julian import YEARS
+from agent.settings.table import Date, Days, Number, Positive, Speed, Table, pair, rising, within
 
 # In Earths. A candidate may turn out to be a star, so the largest is a giant's.
 PLANET_RADII = (0.05, 10_000)
@@ -137,12 +137,14 @@ class PlanetStop(Table):
     k_error: Speed | None = None
     period_precision: Fraction | None = None
     conjunction_error: Annotated[Positive, within(1e-6, 1e6)] | None = None
-    at: date | None = None
+    at: Date | None = None
 
     @model_validator(mode="after")
     def _dated_conjunction(self) -> Self:
         if (self.conjunction_error is None) != (self.at is None):
             raise ValueError("give conjunction_error (days) and at together, like 30 and 2030-06-01")
+        if self.at and self.at.year not in YEARS:
+            raise ValueError(f"give an `at` in the years {YEARS[0]} to {YEARS[-1]}")
         return self
 
 

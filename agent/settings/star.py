@@ -1,6 +1,6 @@
 """The tables that say what is known of a star, or of all stars, before it is measured."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -62,7 +62,7 @@ def _moment(value: object) -> date:
 
 def _in_order(window: tuple[date, date]) -> tuple[date, date]:
     start, end = window
-    if type(start) is not type(end) or end < start:
+    if type(start) is not type(end) or end < start or (end == start and isinstance(end, datetime)):
         raise ValueError("give two nights or two times, the earlier first")
     return window
 

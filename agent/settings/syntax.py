@@ -19,6 +19,7 @@ _CURES = (
     (r"^[^=]*$", "write key = value, or start a remark with #"),
     (r"\"[^\"]*\\", "put text that holds a backslash in 'single quotes'"),
     (r"=\s*\d{4}-\d\d-\d\d[T ]\d+:", "write times with their seconds, like 2027-01-09T08:00:00Z"),
+    (r"\d{4}-\d\d?-\d", "write dates that exist, like 2026-08-20, with commas between them"),
     (r"=\s*[-+]?\d+,\d|\d,0\d", "write decimals with a point, and no commas between thousands"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d)|0\d)", "write numbers like 0.5 and 5"),
     (r"=\s*[-+]?[\d.]+\s*[^\d\s.#/-]", "give the number alone, with no unit"),

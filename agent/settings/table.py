@@ -27,6 +27,15 @@ Count = Annotated[int, BeforeValidator(_not_a_boolean), Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
+def _not_a_number(value: object) -> object:
+    if isinstance(value, int | float):  # pydantic would read it as seconds since 1970
+        raise ValueError("give a date like 2026-08-20")
+    return value
+
+
+Date = Annotated[date, BeforeValidator(_not_a_number)]
+
+
 def within(low: float, high: float) -> AfterValidator:
     """A validator of a range that no real value leaves, and beyond which sums overflow or never end."""
 

@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from agent.settings.facility import RequestsTable
-from agent.settings.table import Count, Number, Positive, Share, Speed, Table, pair, rising, within
+from agent.settings.table import Count, Date, Number, Positive, Share, Speed, Table, pair, rising, within
 from planner.model.site import SITES, Site
 from planner.model.telescope import Instrument, Limits, Schedule
 
@@ -97,8 +97,8 @@ def _fractions(part: object) -> object:
 class Run(Table):
     """One entry of schedule.nights: consecutive nights, and the part of each that is ours."""
 
-    first: date
-    last: date | None = None
+    first: Date
+    last: Date | None = None
     part: Annotated[
         tuple[Share, Share],
         pair('[0, 0.5], or "first half" or "second half"'),
@@ -109,21 +109,27 @@ class Run(Table):
     @model_validator(mode="before")
     @classmethod
     def _one_night(cls, value: object) -> object:
+        if isinstance(value, list | int | float):
+            raise ValueError(
+                "give a night like 2026-08-20, or a run: {first = 2026-09-01, last = 2026-09-05}"
+            )
         return {"first": value} if isinstance(value, date | str) else value
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.last and self.last < self.first:
             raise ValueError("give a last night that is not before the first")
+        if (self.last or self.first).year < 1900 or self.first.year > 2999:
+            raise ValueError(f"give a night of our times: check the year of {self.first}")
         return self
 
 
 class AwardTable(Table):
     """One entry of schedule.hours: time in a queue, to be spent on the nights from `first` to `last`."""
 
-    first: date
-    last: date
-    hours: Positive
+    first: Date
+    last: Date
+    hours: Annotated[Positive, Field(ge=0.01)]
 
     @model_validator(mode="before")
     @classmethod

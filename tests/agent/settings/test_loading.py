@@ -109,6 +109,45 @@ def test_a_mistake_is_named_with_its_line_and_its_cure(text, line, cure):
     assert cure in str(error.value)
 
 
+SPAN = "first = 2027-02-01, last = 2027-07-31"
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("hours = 20", "give a list of awards, like"),
+        ("hours = []", "give a list of awards, like"),
+        ("hours = [[2027-02-01, 2027-07-31, 20]]", "give each award as a table, like"),
+        (f"hours = [{{{SPAN}}}]", "has no hours: add it"),
+        (f"hours = [{{{SPAN}, hours = -2}}]", "give a number above 0"),
+        (f'hours = [{{{SPAN}, hours = "20 h"}}]', "no unit"),
+        (f"hours = [{{{SPAN}, hours = 72000}}]", "not minutes or seconds"),
+        (f"hours = [{{{SPAN}, hours = 2}}, {{{SPAN}, hours = 3}}]", "overlap from 2027-02-01"),
+        (f"hours = [{{{SPAN}, hours = 2}}]\nnights = [2026-01-01]", "holds none of the nights"),
+        ("hours = [{first = 2027-08-01, last = 2027-07-31, hours = 2}]", "not before the first"),
+        ("hours = [{first = 2027-02-01, last = 9999-12-31, hours = 2}]", "over 50 years"),
+        ("hours = [{first = 0, last = 86400, hours = 2}]", "give a date like"),
+        ("hours = [{start = 2027-02-01, end = 2027-07-31, hours = 2}]", "takes first, last, hours"),
+        ("hours = [{first = 2027-02-30, last = 2027-07-31, hours = 2}]", "dates that exist"),
+        ("nights = 2027-02-01", "give a list"),
+        ("nights = [2027-2-1]", "like 2026-08-20"),
+        ("nights = [0227-02-01]", "check the year"),
+        ("nights = [[2027-02-01, 2027-02-05]]", "or a run: {first"),
+        ('nights = ["2027-02-01 to 2027-02-05"]', "give a date like"),
+        ("nights = [{first = 2027-02-05, last = 2027-02-01}]", "not before the first"),
+        ("windows = [2027-02-01, 2027-02-05]", "give two values, like [["),
+        ("windows = [[2027-02-01T08:00:00Z, 2027-02-01T08:00:00Z]]", "the earlier first"),
+        ("stop = {conjunction_error = 30, at = 9999-12-31}", "in the years"),
+        ("stop = {at = 2030-06-01}", "conjunction_error (days) and at together"),
+    ],
+)
+def test_senseless_dates_spans_and_hours_are_refused_with_their_key(text, advice):
+    key = text.split()[0]
+    with pytest.raises(InputError, match=rf"rvqueue.toml, line \d: .*\b{key}\b") as error:
+        parse(SITE + ("[schedule]\n" if key in ("hours", "nights") else "[targets.A]\n") + text)
+    assert advice in str(error.value)
+
+
 def test_a_misspelt_site_suggests_the_nearest():
     with pytest.raises(InputError, match=r"did you mean lasilla\?"):
         parse('[site]\nname = "lasila"')
