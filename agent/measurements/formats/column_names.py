@@ -4,7 +4,7 @@
 _SCALE = "(tdb|tt|utc|ut)?"
 TIMES = (
     "(time|t)?(bjdtdb|tdbbjd)",
-    f"(time|t|date|epoch|obs|ccf|mid)?(bjd|jdb|btjd|tbjd|bkjd|rbjd|bmjd|baryjd){_SCALE}(mid|obs|time)?",
+    f"(time|t|date|epoch|obs|ccf|drs|mid)?(bjd|jdb|btjd|tbjd|bkjd|rbjd|bmjd|baryjd){_SCALE}(mid|obs|time)?",
     f"barycentric(julian(date|day)|jd|time){_SCALE}|(time|t)?rjd{_SCALE}",
     f"(time|t)?hjd{_SCALE}|heliocentricjulian(date|day)",
     f"(time|t|obs|mid)?(jd|julian(date|day)){_SCALE}(mid|obs)?",
@@ -17,7 +17,8 @@ TIME_FRAMES = ("timereferenceframe", "timesys", "timescale", "timesystem")  # al
 VELOCITY = "rvs?|vrad|mnvel|vel|velocity|radialvelocity|radvel|rvel|vr|hrv"
 # Where a pipeline gives its velocities before and after its corrections, these are the corrected ones.
 CORRECTED = ("avc", r"rvc|crv|(rv|vrad)(cor|nzp)\w*|cor(r|rected)?rv")
-LOOSE_VELOCITY = rf"({VELOCITY})\w+|\w+(rv|vrad|velocity)|v|vhel(io)?|vbary|avc"
+SHORT_VELOCITY = "v|vrel|vhel(io)?|vbary"
+LOOSE_VELOCITY = rf"({VELOCITY})\w+|\w+(rv|vrad|velocity)|{SHORT_VELOCITY}|avc"
 NOT_VELOCITY = r"\w*berv|frv|resetrv|rvid|\w*(method|flag)|\w*(drift|guess|resid|model|bary?corr|slope)\w*"
 SPREAD = "e|s|d|u|errs?|(errors?|uncertaint(y|ies))(on|of|in)?|sig|sigma|unc|std|stdev"
 LONE_ERROR = "err|errs|error|errors|sig|sigma|1sigma|unc|uncert|uncertainty|uncertainties|dvrms|e"

@@ -262,7 +262,8 @@ def _own_error(columns: list[Column], rv: int) -> int | None:
 def _error(columns: list[Column], rv: int) -> int | None:
     """The index of the errors of the velocities in column `rv`, or None."""
     # `drv` is as often a differential velocity as an error, so it comes last.
-    general = f"(?!drv)(({SPREAD})({VELOCITY}|v)|({VELOCITY}|v)({SPREAD}))"
+    any_velocity = f"{VELOCITY}|{known.SHORT_VELOCITY}"
+    general = f"(?!drv)(({SPREAD})({any_velocity})|({any_velocity})({SPREAD}))"
     suffixed = f"({VELOCITY})(err|error|sig|sigma){columns[rv].name[-3:]}"  # RVC_DRS goes with RV_err_DRS
     found = (_next_to(columns, rv, pattern) for pattern in (general, LONE_ERROR, suffixed, "drv"))
     described = rv + 1 if rv + 1 in _described(columns, ".{0,30}(error|uncertaint)") else None

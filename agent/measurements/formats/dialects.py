@@ -23,6 +23,7 @@ class Dialect:
     rv: str | None = None
     error: str | None = None
     unit: str | None = None
+    error_unit: str | None = None  # where it differs; both units then count as stated
     barycentric: bool = True  # whatever the time column is called
     scale: str = ""
     time_offset: float = 0.0  # of times that are not full Julian dates
@@ -59,6 +60,21 @@ DIALECTS = (
         unit="m/s",
         raw=True,
         reduction=("drsid", "ccfmask"),
+    ),
+    *(
+        Dialect(
+            name="ESO's HARPS catalogue",
+            marks=("drsccfrvc", error),
+            rv="drsccfrvc",
+            error=error,
+            unit="km/s",
+            error_unit=error_unit,
+            scale="utc",
+            target_column="telobject",
+            instrument="HARPS",
+            raw=True,
+        )
+        for error, error_unit in (("drsccfnoise", "km/s"), ("drsdvrms", "m/s"))
     ),
     Dialect(name="LBL", marks=("rjd", "vrad", "svrad", "d2v"), time="rjd", rv="vrad", unit="m/s", raw=True),
     # Published velocities are passed around in this form too; only a pipeline's have its line widths.

@@ -19,11 +19,11 @@ _SPELLINGS = {
     "bis": ("bis|bis?span|bisector(span)?|bvs", "v?span|bs"),
     "contrast": ("contrast", "cont"),
     "h_alpha": ("(i|p?ew)?h(alpha|alp|a|α)(06|16)?(emission)?", "h"),
-    "na_d": ("i?na(i?d|i)?", "i?nai?d1", "i?nai?d2"),
+    "na_d": ("i?na(i?d|ii?)?", "i?nai?d1", "i?nai?d2"),
     "dlw": ("dlw",),
     "crx": ("crx",),
 }
-_VALUE = "(?:ccf|drs|spectro)?(?:{})(?:drs|ccf|ind(?:ex)?|idx)?"
+_VALUE = "(?:drs)?(?:ccf|spectro)?(?:{})(?:drs|ccf|ind(?:ex)?|idx)?"
 _ERROR = (
     re.compile("(?:ccf)?(?:error|err|sigma|sig|unc|e|s|d|u)(.+)"),
     re.compile("(.+?)(?:error|errs?|sigma|sig|unc|uncertainty|std|e)"),

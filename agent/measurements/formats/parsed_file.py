@@ -27,6 +27,7 @@ class Record:
     indicators: dict[str, Indicator]
     provenance: dict[str, str]  # its reduction, version, mode and era, by the fields of `Measurement`
     codes: dict[int, str]  # its cells in the columns `Roles.categorical`
+    time_offset: float = 0.0
 
 
 @dataclass

@@ -102,6 +102,7 @@ def _measurements(file: ParsedFile, time_fields: dict[str, Any]) -> tuple[Measur
             instrument=record.instrument,
             raw=is_raw if options.split_upgrades is None else options.split_upgrades,
             line=record.line,
+            time_offset=record.time_offset,
             indicators=record.indicators,
             across_upgrades=options.split_upgrades is False,
             zero_point=options.zero_point or "",

@@ -1,11 +1,12 @@
 """The days that must be added to a file's times to make Julian dates."""
 
 import re
+from bisect import bisect
 from statistics import median
 from typing import NamedTuple
 
 from agent.base.julian import calendar_day, julian_date
-from agent.measurements.formats.parsed_file import ParsedFile, Record
+from agent.measurements.formats.parsed_file import ParsedFile, Record, grouped
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.wording import offset_in_comments, offset_in_label
 from agent.measurements.spectrographs import spectrograph_named
@@ -25,13 +26,21 @@ class Offset(NamedTuple):
     other: float | None = None  # the likeliest alternative, where it is a guess
 
 
-def choose_offset(file: ParsedFile, wording: str) -> Offset:
-    """The offset of a file's times. `wording` is their column's label, unit and description."""
-    records, given = [record for record in file.records if record.time < FULL_DATE], file.options.time_offset
+def groups_by_offset(file: ParsedFile) -> list[list[Record]]:
+    """The records in groups that can share a time offset: joined tables may each have kept their own."""
+    edges = (_FIRST_VELOCITIES - _REDUCED, FULL_DATE)
+    instruments = grouped(file.records, lambda record: record.instrument)
+    digits = {name: bisect(edges, median(row.time for row in own)) for name, own in instruments.items()}
+    return list(grouped(file.records, lambda record: digits[record.instrument]).values())
+
+
+def choose_offset(file: ParsedFile, group: list[Record], wording: str) -> Offset:
+    """The offset of some of a file's times. `wording` is their column's label, unit and description."""
+    records, given = [record for record in group if record.time < FULL_DATE], file.options.time_offset
     # A rule for short times leaves alone a file of full dates that its pattern also matches.
     if given is not None and (records or abs(given) < FULL_DATE):
         return Offset(given, "the settings say so" if given else "times read as they are, by the settings")
-    if 2 * len(records) <= len(file.records):
+    if 2 * len(records) <= len(group):
         form = "calendar dates in UTC" if file.has_calendar_dates else "full Julian dates"
         return Offset(0, f"times read as {form}")
     times, dialect, context = [record.time for record in records], file.dialect, file.context

@@ -1,27 +1,31 @@
 """A file's times as Julian dates, with their time scale and the place at which they are measured."""
 
 import re
+from statistics import median
 from typing import Any
 
 from agent.base.julian import calendar_day, julian_date
+from agent.base.words import some_of
 from agent.measurements.formats.column_names import TIME_FRAMES
 from agent.measurements.formats.parsed_file import ParsedFile, Record
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.time_offset import FULL_DATE, choose_offset, night_side
+from agent.measurements.formats.time_offset import FULL_DATE, choose_offset, groups_by_offset, night_side
 from agent.measurements.measurement import Caveat
 
 
 def convert_times(file: ParsedFile) -> dict[str, Any]:
-    """Makes the records' times Julian dates. Returns Measurement's `scale`, `origin` and `time_offset`."""
+    """Makes the records' times Julian dates. Returns Measurement's `scale` and `origin`."""
     table, options = file.table, file.options
     column, frame = table.columns[file.roles.time], file.roles.time_frame or table.keyword(*TIME_FRAMES)
     wording = " ".join((column.label, column.unit, column.description, frame))
-    offset, why, other = choose_offset(file, wording)
-    for record in file.records:
-        if record.time < FULL_DATE or abs(offset) < FULL_DATE:
-            record.time += offset
-    text = f"{offset:.10g} added to the times, because {why}" if offset else why
-    file.notes.append(Caveat(text, f"time_offset = {other:.10g}") if other else text)
+    for group in (groups := groups_by_offset(file)):
+        offset, why, other = choose_offset(file, group, wording)
+        for record in group:
+            if record.time < FULL_DATE or abs(offset) < FULL_DATE:
+                record.time, record.time_offset = record.time + offset, offset
+        text = f"{offset:.10g} added to the times, because {why}" if offset else why
+        text = f"{some_of(sorted({row.instrument for row in group}))}: {text}" if groups[1:] else text
+        file.notes.append(Caveat(text, f"time_offset = {other:.10g}") if other else text)
     _skip_impossible(file)
     # Fewer rows may all fall in daylight by chance, if they are simulated or from elsewhere.
     if file.context.site and len(file.records) >= 5 and night_side(file.records, 0, file.context.site) == 0.5:
@@ -36,18 +40,22 @@ def convert_times(file: ParsedFile) -> dict[str, Any]:
     file.notes.append(
         f"the time scale is {scale.upper()}" if scale else "the time scale, UTC or TDB, is not stated"
     )
-    return {"scale": scale, "origin": origin, "time_offset": offset}
+    return {"scale": scale, "origin": origin}
 
 
 def _skip_impossible(file: ParsedFile) -> None:
-    """Skips times in the future or before 1900. Refuses a file in which most are."""
+    """Skips times in the future, before 1900 or long before the others. Refuses a file in which most are."""
     # Room for the light's travel time and a clock that is a little off, but not for half a day.
     latest = julian_date(file.context.now) + 0.1
+    usual = median(record.time for record in file.records)
 
     def reason(record: Record) -> str:
         if record.time > latest:
             return f"the time is in the future, on {calendar_day(record.time)}"
-        return f"the time {record.time:.10g} is not a possible Julian date" if record.time < 2415020 else ""
+        if record.time < 2415020:
+            return f"the time {record.time:.10g} is not a possible Julian date"
+        is_stray = record.time_offset and usual - record.time > 35000  # 2440000 taken for 2400000
+        return "the time is a century before most, as if of another time offset" if is_stray else ""
 
     if len(skipped := file.skip(reason, lost=True)) > len(file.records):
         raise Refusal(

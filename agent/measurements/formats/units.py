@@ -17,6 +17,8 @@ _METRES_A_SECOND = {"m/s": 1.0, "km/s": 1000.0, "cm/s": 0.01}
 _MAX_ERROR_KM_S, _MIN_ERROR_M_S = 0.08, 0.14
 # No spectrograph reaches 1 cm/s, so a smaller error is not in m/s, whatever the format's habit.
 _IMPOSSIBLE_ERROR_M_S = 0.01
+# The known spectrographs do better than this on all but hot or very faint stars.
+_MAX_PRECISE_ERROR_KM_S = 0.5
 # Faster than any star with planets.
 _MAX_SPEED_KM_S = 1500
 # Weather changes an instrument's errors by tens at most; a wrong unit changes them by a thousand.
@@ -43,6 +45,8 @@ def convert_units(file: ParsedFile) -> None:
     keyword = table.keyword("valueunits", "rvunits", "rvunit", "velocityunits", "units", "unit")
     rv_stated = in_label or unit_in_label(keyword) or unit_in_comments(table.comments, "rv")
     error_stated = error_stated or (None if in_label else unit_in_comments(table.comments, "error"))
+    if file.dialect.error_unit:
+        rv_stated, error_stated = rv_stated or file.dialect.unit, error_stated or file.dialect.error_unit
     if unit := options.unit or rv_stated or error_stated:
         file.notes.append(
             f"velocities read as {unit}, because the {'settings say' if options.unit else 'file says'} so"
@@ -56,6 +60,8 @@ def convert_units(file: ParsedFile) -> None:
         raise Refusal(
             f"the velocity unit cannot be {unit}: the star would move at {speed:.0f} km/s", unit="m/s"
         )
+    if rv_stated == error_unit == "km/s" and not options.unit:
+        _check_not_relative_m_s(file)
     for series in [] if options.error_unit or (rv_stated and error_stated) else file.series():
         _check_errors_have_same_unit(series)
     if error_unit != unit:
@@ -132,6 +138,19 @@ def _note_on_unstated(file: ParsedFile, unit: str) -> str | Caveat:
             doubt = ", but they could be km/s, and the file cannot settle it"
             note = Caveat(text + doubt, 'unit = "m/s" or unit = "km/s"', warning=True)
     return note
+
+
+def _check_not_relative_m_s(file: ParsedFile) -> None:
+    """Refuses a stated km/s for a precise spectrograph's velocities that lie about 0, with large errors."""
+    for series in file.series():
+        rv, sizes = [record.rv for record in series], _Sizes.of(series)
+        is_relative = len(rv) >= 5 and min(rv) < 0 < max(rv) and sizes.error > _MAX_PRECISE_ERROR_KM_S
+        if is_relative and (known := spectrograph_named(series[0].instrument)):
+            raise Refusal(
+                f"the velocity unit is stated as km/s (--unit km/s), but errors near {sizes.error:.2g} from"
+                f" {known.name} and velocities about 0 suggest m/s",
+                unit="m/s",
+            )
 
 
 def _check_errors_have_same_unit(series: list[Record]) -> None:
