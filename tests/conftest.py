@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 import subprocess
 import sys
 
@@ -23,6 +24,25 @@ def pytest_configure():
             return plain([*np.ravel(np.array(seed, object)), extra] if isinstance(seed, int | list) else seed)
 
         np.random.default_rng = reseeded
+
+
+@pytest.fixture(autouse=True)
+def only_loopback(monkeypatch):
+    """Fails any test in whose process a host other than loopback is about to be looked up or connected to."""
+    look_up, connect = socket.getaddrinfo, socket.socket.connect
+
+    def checked(host):
+        if host not in (None, "localhost", "127.0.0.1", "::1"):
+            pytest.fail(f"{host} is not loopback")
+        return host
+
+    def checked_connect(self, address):
+        if self.family != socket.AF_UNIX:
+            checked(address[0])
+        return connect(self, address)
+
+    monkeypatch.setattr(socket, "getaddrinfo", lambda host, *a, **k: look_up(checked(host), *a, **k))
+    monkeypatch.setattr(socket.socket, "connect", checked_connect)
 
 
 @pytest.fixture(scope="session")

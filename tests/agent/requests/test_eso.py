@@ -1,7 +1,6 @@
 """`submit` through the real p2api client, against a mock of ESO's phase 2 on loopback."""
 
 import shutil
-import socket
 from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -15,18 +14,6 @@ from benchmarks.mock_queues import TOKEN, MockPhase2, Server
 from benchmarks.observatories import latest_queue
 
 pytest.importorskip("p2api")
-
-
-@pytest.fixture(autouse=True)
-def only_loopback(monkeypatch):
-    """p2api knows ESO's real addresses. No name but loopback's may even be looked up."""
-    look_up = socket.getaddrinfo
-
-    def guarded(host, *rest, **options):
-        assert host == "127.0.0.1"
-        return look_up(host, *rest, **options)
-
-    monkeypatch.setattr(socket, "getaddrinfo", guarded)
 
 
 @pytest.fixture
