@@ -8,12 +8,13 @@ from pydantic import ValidationError
 from agent.base.errors import InputError
 from agent.base.safe_text import printable
 from agent.base.text import decode
-from agent.settings.complaints import complaint, known_keys, written_place
+from agent.settings.complaints import complaint, written_place
 from agent.settings.schema import Config, Settings
 from agent.settings.syntax import line_of, parse_toml
 
 # Enough to mend a file in one sitting, and few enough for a line of `status`.
 _MISTAKES_SHOWN = 5
+_KEYED_BY_NAME = ("targets", "telescopes", "programs", "shares")
 
 
 def load_settings(path: Path) -> Settings:
@@ -52,14 +53,12 @@ def _read(path: Path) -> bytes:
 
 def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
     tables, lines = parse_toml(decode(content, name), name)
-    while True:
-        try:
-            return schema.model_validate(tables)
-        except ValidationError as failure:
-            errors = failure.errors()
-        unknown = [error for error in errors if error["type"] == "extra_forbidden"]
-        if not [error for error in unknown if _lower_unknown_key(error["loc"], schema, tables)]:
-            break
+    tables = _with_lower_case_keys(tables)
+    try:
+        return schema.model_validate(tables)
+    except ValidationError as failure:
+        errors = failure.errors()
+    unknown = any(error["type"] == "extra_forbidden" for error in errors)
     # A key that is missing is most often the one that was misspelt.
     errors = [error for error in errors if not (unknown and error["type"] == "missing")]
     mistakes = sorted(
@@ -71,15 +70,14 @@ def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
     raise InputError("\n".join(printable(f"{name}, line {line}: {text}") for line, text in mistakes))
 
 
-def _lower_unknown_key(
-    location: tuple[str | int, ...], schema: type[Settings], tables: dict[str, Any]
-) -> bool:
-    """Put an unknown key in lower case if that makes it a known one. Returns whether it did."""
-    table: Any = tables
-    for step in written_place(location[:-1], tables):
-        table = table[step]
-    key = str(location[-1])
-    if key.lower() in table or key.lower() not in known_keys(schema, location[:-1]):
-        return False
-    table[key.lower()] = table.pop(key)
-    return True
+def _with_lower_case_keys(value: Any, keys_are_names: bool = False) -> Any:
+    """A TOML value with its keys in lower case, except the user's own names and keys that would collide."""
+    if isinstance(value, list):
+        return [_with_lower_case_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered = {}
+    for key, item in value.items():
+        key = key if keys_are_names or key.lower() in value or key.lower() in lowered else key.lower()
+        lowered[key] = _with_lower_case_keys(item, not keys_are_names and key in _KEYED_BY_NAME)
+    return lowered

@@ -94,11 +94,24 @@ def _fractions(part: object) -> object:
     return _HALVES.get(part.strip().lower(), part) if isinstance(part, str) else part
 
 
-class Run(Table):
-    """One entry of schedule.nights: consecutive nights, and the part of each that is ours."""
+class _Nights(Table):
+    """The consecutive nights from `first` to `last`."""
 
     first: Date
     last: Date | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last and self.last < self.first:
+            raise ValueError("give a last night that is not before the first")
+        if (self.last or self.first).year < 1900 or self.first.year > 2999:
+            raise ValueError(f"give a night of our times: check the year of {self.first}")
+        return self
+
+
+class Run(_Nights):
+    """One entry of schedule.nights, with the part of each night that is allocated."""
+
     part: Annotated[
         tuple[Share, Share],
         pair('[0, 0.5], or "first half" or "second half"'),
@@ -115,19 +128,10 @@ class Run(Table):
             )
         return {"first": value} if isinstance(value, date | str) else value
 
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.last and self.last < self.first:
-            raise ValueError("give a last night that is not before the first")
-        if (self.last or self.first).year < 1900 or self.first.year > 2999:
-            raise ValueError(f"give a night of our times: check the year of {self.first}")
-        return self
 
-
-class AwardTable(Table):
+class AwardTable(_Nights):
     """One entry of schedule.hours: time in a queue, to be spent on the nights from `first` to `last`."""
 
-    first: Date
     last: Date
     hours: Annotated[Positive, Field(ge=0.01)]
 
@@ -140,8 +144,6 @@ class AwardTable(Table):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if self.last < self.first:
-            raise ValueError("give a last night that is not before the first")
         if self.first.year < 1900 or self.last.year > min(self.first.year + 50, 2999):
             raise ValueError("give the award's own first and last nights: none lasts for over 50 years")
         if self.hours > (most := 24 * ((self.last - self.first).days + 1)):

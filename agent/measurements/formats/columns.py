@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 from statistics import correlation
 
 from agent.measurements.formats import column_names as known
+from agent.measurements.formats.cells import CLOCK, DATE, is_missing, looks_numeric, parse_number
 from agent.measurements.formats.column_names import LONE_ERROR, SPREAD, VELOCITY, errors_of
-from agent.measurements.formats.dates import CLOCK, DATE
-from agent.measurements.formats.designations import DESIGNATION
 from agent.measurements.formats.dialects import DIALECTS, Dialect
 from agent.measurements.formats.indicators import IndicatorColumns, indicator_columns
-from agent.measurements.formats.numbers import is_missing, looks_numeric, parse_number
+from agent.measurements.formats.labels import DESIGNATION
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import MAX_LABELS, Column, Row, Table, column_called

@@ -7,12 +7,11 @@ from dataclasses import replace
 from itertools import chain, islice, takewhile
 from statistics import mode
 
-from agent.measurements.formats.dates import DATE
-from agent.measurements.formats.numbers import is_missing, looks_numeric
+from agent.measurements.formats.cells import DATE, is_missing, looks_numeric
+from agent.measurements.formats.labels import unit_in_label
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in, usual_width
 from agent.measurements.formats.unpacking import MAX_PREAMBLE_LINES
-from agent.measurements.formats.wording import unit_in_label
 
 # Counts the labels that the caller knows, or gives 0 if they cannot be its header.
 HeaderTest = Callable[[list[Column]], int]

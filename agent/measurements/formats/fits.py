@@ -10,14 +10,13 @@ from typing import Any
 
 from agent.measurements.formats.delimited import HeaderTest
 from agent.measurements.formats.dialects import Dialect
-from agent.measurements.formats.indicators import indicator_named, picks_in
+from agent.measurements.formats.indicators import indicator_named, name_spellings, picks_in
+from agent.measurements.formats.labels import unit_in_label
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.pipelines import PIPELINES, Pipeline
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import FAILED, Column, Row, Table, keyword_name
 from agent.measurements.formats.unpacking import MAX_ROWS, TOO_MANY_ROWS
-from agent.measurements.formats.wording import unit_in_label
-from agent.measurements.measurement import INDICATORS
 
 _STAR_KEYWORDS = ("ESO OBS TARG NAME", "TNG OBS TARG NAME", "OBJECT", "TARGNAME")
 _MAX_EXTENSIONS = 200
@@ -27,7 +26,6 @@ _DAMAGED = "the FITS file is damaged or cut short. Copy it again"
 # The columns by which NEID's and the standard's tables of indicators name their rows.
 _INDICATOR_LISTS = ("index", "metric_name")
 _MAX_LISTED = 200
-_LISTED = "listed indicator"  # begins the card that such a row gets if its name is recognised
 # A table with such a column holds one exposure, order by order.
 _PER_ORDER = re.compile(r"(echelle)?order\w*|\w*wave(start|end|length)?")
 
@@ -52,11 +50,8 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
         cures = {f"{role}_column": "KEYWORD" for role in absent}
         if known and "time" in absent and (dates := [name.upper() for name in cards if "bjd" in name]):
             cures["time_column"] = dates[0]
-        why = (
-            f"All else of a {known.name} product is there"
-            if known
-            else "It may be cut short, or another product"
-        )
+        why = "It may be cut short, or another product"
+        why = f"All else of a {known.name} product is there" if known else why
         raise Refusal(f"the FITS headers have no {lacking}. {why}", **cures)
     columns = []
     for role, keyword in keywords.items():
@@ -68,14 +63,9 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
         columns[0] = Column(pipeline.time, description="BJD")
     indicators = _indicator_keywords(cards, pipeline, options)
     cells = [_value(cards, keyword) for keyword in (*keywords.values(), *indicators.values())]
-    table = Table(
-        [*columns, *map(Column, indicators)],
-        iter(
-            [Row(1, cells, fault=_fault(cards, pipeline, file_name), lost=not _of_fibre_b(cards, file_name))]
-        ),
-        keywords=_header(cards, pipeline, options),
-        layout="FITS",
-    )
+    row = Row(1, cells, fault=_fault(cards, pipeline, file_name), lost=not _of_fibre_b(cards, file_name))
+    columns += map(Column, indicators)
+    table = Table(columns, iter([row]), keywords=_header(cards, pipeline, options), layout="FITS")
     scale = pipeline.scale if own_time else ""
     return table, Dialect(
         name=pipeline.name, barycentric=own_time, scale=scale, raw=True, hd_numbers=pipeline.hd_numbers
@@ -133,14 +123,11 @@ def _header(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str,
 
 def _indicator_keywords(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
     """The keyword that fills each further column, by the column's label."""
-    keywords: dict[str, str] = {}
-    for name in INDICATORS:
-        listed = f"{_LISTED} {name}", f"{_LISTED} {name} error"
-        value, error = pipeline.indicators.get(name, listed)
-        if not _value(cards, value):
-            value, error = listed
-        if _value(cards, value) or name in pipeline.indicators:
-            keywords |= {name: value, f"e_{name}": error}
+    found = {name: pair for name, pair in pipeline.indicators.items() if _value(cards, pair[0])}
+    listed = (name for name in cards if f"{name}error" in cards and _value(cards, name))
+    found |= {name: (name, f"{name} error") for name in listed if name not in found and indicator_named(name)}
+    keywords = {label: value for label, (value, _) in found.items()}
+    keywords |= {f"e_{label}": error for label, (_, error) in found.items()}
     picked = [label for _, label in picks_in(options.indicators or "") if keyword_name(label) in cards]
     return keywords | {label: label for label in picked}
 
@@ -205,13 +192,8 @@ def _listed_indicators(unit: Any) -> Cards:
         for spellings in (_INDICATOR_LISTS, ("value",), ("uncertainty", "error", "err", "sigma"))
     )
     cards: Cards = {}
-    ranks: dict[str, int] = {}
     for row in unit.data[:_MAX_LISTED] if values is not None else ():
-        keywords, known = [str(row[names])], indicator_named(str(row[names]))
-        if known and known[1] < ranks.get(known[0], _MAX_LISTED):
-            ranks[known[0]] = known[1]
-            keywords.append(f"{_LISTED} {known[0]}")
-        for keyword in keywords:
-            cards[keyword_name(keyword)] = (str(row[values]), "")
-            cards[keyword_name(f"{keyword} error")] = ("" if errors is None else str(row[errors]), "")
+        for keyword in name_spellings(str(row[names])):
+            cards.setdefault(keyword, (str(row[values]), ""))
+            cards.setdefault(f"{keyword}error", ("" if errors is None else str(row[errors]), ""))
     return cards

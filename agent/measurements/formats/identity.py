@@ -3,10 +3,10 @@
 import re
 from urllib.parse import unquote
 
-from agent.measurements.formats.designations import DESIGNATION
+from agent.measurements.formats.labels import DESIGNATION
 from agent.measurements.formats.options import Context, ReadOptions
-from agent.measurements.formats.parsed_file import ParsedFile
 from agent.measurements.formats.refusal import Refusal, quoted
+from agent.measurements.formats.rows import ParsedFile
 from agent.measurements.spectrographs import instrument_in
 
 _SYSTEMIC = re.compile(r"(?P<star>.+)_\d\d?_(?P<instrument>[A-Za-z][^_]*)\.vels", re.I)

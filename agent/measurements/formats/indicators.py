@@ -44,7 +44,7 @@ IndicatorColumns = dict[str, tuple[int, int | None]]
 @lru_cache(maxsize=4096)
 def indicator_named(label: str) -> tuple[str, int] | None:
     """The indicator that a label names, and the rank of that spelling (0 is the best)."""
-    for name in _names(label):
+    for name in name_spellings(label):
         for indicator, spellings in _SPELLINGS.items():
             for rank, spelling in enumerate(spellings):
                 if re.fullmatch(_VALUE.format(spelling), name):
@@ -109,7 +109,7 @@ def clean_indicators(rows: Sequence[dict[str, Indicator]]) -> list[str]:
     return notes
 
 
-def _names(label: str) -> tuple[str, str]:
+def name_spellings(label: str) -> tuple[str, str]:
     """The label without its unit, and with what stands in brackets, as in `log(R'HK)`."""
     label = re.sub(r"(?i)(?<=\w\w)_v(al(ue)?)?$", "", label)  # SERVAL's suffix for a value
     return Column(label).name, keyword_name(label)
@@ -133,13 +133,13 @@ def _picked(columns: list[Column], found: dict[str, int], name: str, label: str)
 
 def _error_column(columns: list[Column], value: int, taken: Collection[int | None]) -> int | None:
     """The index of an indicator's errors: named after its column, or else after another of its spellings."""
-    own, named = set(_names(columns[value].label)) - {""}, indicator_named(columns[value].label)
+    own, named = set(name_spellings(columns[value].label)) - {""}, indicator_named(columns[value].label)
     others = {column.name for column in columns} - own
     stems = [
         (index, match[1])
         for index, column in enumerate(columns)
         if index not in taken and not indicator_named(column.label)
-        for name in _names(column.label)
+        for name in name_spellings(column.label)
         for pattern in _ERROR
         if (match := pattern.fullmatch(name))
     ]

@@ -43,8 +43,14 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _option(description: str) -> Any:
+    return Field(default=None, description=description)
+
+
 Unit = Annotated[Literal["m/s", "km/s", "cm/s"], BeforeValidator(_lower)]
 Scale = Annotated[Literal["utc", "tdb"], BeforeValidator(_lower)]
+AngleUnit = Annotated[Literal["deg", "rad"], BeforeValidator(_lower)]
+IndicatorChoice = Annotated[str | None, BeforeValidator(_picks)]
 
 
 class ReadOptions(BaseModel):
@@ -52,39 +58,25 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
-    target: str | None = Field(
-        default=None, description="The star's name; in a file of several stars, picks one."
+    target: str | None = _option("The star's name; in a file of several stars, picks one.")
+    instrument: str | None = _option("The instrument that made the measurements.")
+    unit: Unit | None = _option("Unit of the velocities: m/s, km/s or cm/s.")
+    error_unit: Unit | None = _option("Unit of the errors, where it differs.")
+    time_offset: float | None = _option("Days to add to make Julian dates, such as 2450000.")
+    time_scale: Scale | None = _option("Scale of the times: utc or tdb.")
+    barycentric: bool | None = _option("Whether the times are already barycentric.")
+    date_format: str | None = _option("Form of calendar dates, such as '%d/%m/%Y %H:%M'.")
+    split_upgrades: bool | None = _option("Whether known upgrades start a new zero point.")
+    zero_point: str | None = _option(
+        "A name for the offset. An instrument's files share one if it is the same."
     )
-    instrument: str | None = Field(default=None, description="The instrument that made the measurements.")
-    unit: Unit | None = Field(default=None, description="Unit of the velocities: m/s, km/s or cm/s.")
-    error_unit: Unit | None = Field(default=None, description="Unit of the errors, where it differs.")
-    time_offset: float | None = Field(
-        default=None, description="Days to add to make Julian dates, such as 2450000."
-    )
-    time_scale: Scale | None = Field(default=None, description="Scale of the times: utc or tdb.")
-    barycentric: bool | None = Field(default=None, description="Whether the times are already barycentric.")
-    date_format: str | None = Field(
-        default=None, description="Form of calendar dates, such as '%d/%m/%Y %H:%M'."
-    )
-    split_upgrades: bool | None = Field(
-        default=None, description="Whether known upgrades start a new zero point."
-    )
-    zero_point: str | None = Field(
-        default=None, description="A name for the offset. An instrument's files share one if it is the same."
-    )
-    angle_unit: Annotated[Literal["deg", "rad"], BeforeValidator(_lower)] | None = Field(
-        default=None, description="Unit of the scan angles in epoch astrometry: deg or rad."
-    )
-    time_column: str | None = Field(
-        default=None, description="Column (name or number) or FITS keyword of times."
-    )
-    rv_column: str | None = Field(default=None, description="The same for velocities.")
-    error_column: str | None = Field(default=None, description="The same for errors.")
-    instrument_column: str | None = Field(default=None, description="The same for instruments.")
-    target_column: str | None = Field(default=None, description="The same for stars' names.")
-    indicators: Annotated[str | None, BeforeValidator(_picks)] = Field(
-        default=None, description="Activity indicators to read, such as 'fwhm,s_index=Sval', or none."
-    )
+    angle_unit: AngleUnit | None = _option("Unit of the scan angles in epoch astrometry: deg or rad.")
+    time_column: str | None = _option("Column (name or number) or FITS keyword of times.")
+    rv_column: str | None = _option("The same for velocities.")
+    error_column: str | None = _option("The same for errors.")
+    instrument_column: str | None = _option("The same for instruments.")
+    target_column: str | None = _option("The same for stars' names.")
+    indicators: IndicatorChoice = _option("Activity indicators to read, like 'fwhm,s_index=Sval', or none.")
 
 
 class FileRule(ReadOptions):

@@ -15,7 +15,7 @@ class Pipeline:
     scale: str
     _: KW_ONLY
     instrument: str = ""  # where INSTRUME is missing
-    # Each indicator's keyword and that of its error. A row of a table of indicators counts as a keyword.
+    # The keywords of an indicator and of its error, unless a table of indicators has it by a usual name.
     indicators: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     passed: tuple[str, ...] = ()  # false for a failed exposure
     quality_bits: tuple[str, ...] = ()  # their lowest two bits are 2 or 3 for a failed exposure
@@ -38,14 +38,7 @@ PIPELINES = (
         "RV",
         "RVERR",
         "tdb",
-        indicators={
-            name: (row, f"{row} ERROR")
-            for name, row in zip(
-                ("s_index", "fwhm", "bis", "h_alpha", "na_d"),
-                ("CaIIHK", "CCF_FWHM", "CCF_BIS", "Halpha06", "NaI"),
-                strict=True,
-            )
-        },
+        indicators={"h_alpha": ("Halpha06", "Halpha06 ERROR")},
         passed=("SUMMFLAG", "DRPFLAG", "INSTFLAG", "TELFLAG", "NOTJUNK", "ISGOOD"),
         quality_bits=("DQLVL0", "DQLVL1", "DQLVL2", *_NEID_QUALITY),
         mask="RVMETHOD",
@@ -99,11 +92,9 @@ PIPELINES = (
         "tdb",
         instrument="NEID",
         indicators={
-            "s_index": ("CaIIHK", "CaIIHK ERROR"),
             "fwhm": ("FWHMMOD", ""),
             "bis": ("BISMOD", "EBISMOD"),
             "h_alpha": ("Ha06_1", "Ha06_1 ERROR"),
-            "na_d": ("NaI", "NaI ERROR"),
         },
         quality_bits=_NEID_QUALITY,
         mask="CCFMASK",

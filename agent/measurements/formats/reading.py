@@ -13,9 +13,8 @@ from agent.measurements.formats.fits import read_exposure, read_fits_table
 from agent.measurements.formats.indicators import clean_indicators
 from agent.measurements.formats.layouts import read_table
 from agent.measurements.formats.options import Context, ReadOptions
-from agent.measurements.formats.parsed_file import ParsedFile, Record
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.rows import parse_rows
+from agent.measurements.formats.rows import ParsedFile, Record, parse_rows
 from agent.measurements.formats.table import usual_width
 from agent.measurements.formats.times import convert_times
 from agent.measurements.formats.units import convert_units

@@ -1,18 +1,30 @@
-"""Cells to numbers, with a reason for each row that is left out."""
+"""Parsing a table's rows into numbers, with a reason for each row that is left out."""
 
 import re
 import sys
-from collections.abc import Iterable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from itertools import chain
+from typing import TypeVar
 
-from agent.measurements.formats.dates import DATE, day_comes_first, parse_date
-from agent.measurements.formats.numbers import decimal_mark, is_missing, looks_numeric, parse_number
-from agent.measurements.formats.parsed_file import ParsedFile, Record
+from agent.measurements.formats.cells import (
+    DATE,
+    day_comes_first,
+    decimal_mark,
+    is_missing,
+    looks_numeric,
+    parse_date,
+    parse_number,
+)
+from agent.measurements.formats.columns import Roles
+from agent.measurements.formats.dialects import Dialect
+from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.table import FAILED, Column, Row, usual_width
-from agent.measurements.measurement import DRS, Caveat, Indicator, Skipped
+from agent.measurements.formats.table import FAILED, Column, Row, Table, usual_width
+from agent.measurements.measurement import DRS, Caveat, Indicator, Note, Skipped
 
+Key = TypeVar("Key", bound=Hashable)
 _PLACEHOLDER = re.compile(r"(-9{3,}|9{4,})([.,](0*|9+))?")
 _WHOLE = re.compile(r"-?\d{1,4}\.0+(e\+00)?", re.A)
 _SUMMARY = re.compile(r"(total|sum|mean|average|median|rms)\W*", re.I)
@@ -20,6 +32,59 @@ _SUMMARY = re.compile(r"(total|sum|mean|average|median|rms)\W*", re.I)
 _ROUNDED = re.compile(r"\d[.,]\d{0,6}e\+?0*6", re.I)
 # Far above any velocity or error in any unit, and far below where sums would overflow.
 _LARGEST = 1e12
+
+
+@dataclass(slots=True)
+class Record:
+    """A usable row. Its numbers are in the file's own units until `convert_units` has run."""
+
+    line: int
+    time: float
+    rv: float
+    error: float
+    instrument: str
+    target: str
+    indicators: dict[str, Indicator]
+    provenance: dict[str, str]  # its reduction, version, mode and era, by the fields of `Measurement`
+    codes: dict[int, str]  # its cells in the columns `Roles.categorical`
+    time_offset: float = 0.0
+
+
+@dataclass
+class ParsedFile:
+    """The steps change `records` in place, and add to `notes`."""
+
+    name: str
+    options: ReadOptions
+    context: Context
+    table: Table
+    dialect: Dialect
+    roles: Roles
+    notes: list[Note]
+    records: list[Record] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    lost: list[Skipped] = field(default_factory=list)  # the skipped rows that were meant as measurements
+    has_calendar_dates: bool = False
+
+    def skip(self, reason_for: Callable[[Record], str], *, lost: bool) -> list[Skipped]:
+        """Moves each record that has a reason among the skipped rows, and returns these rows."""
+        reasons = [(record, reason_for(record)) for record in self.records]
+        skipped = [Skipped(record.line, reason) for record, reason in reasons if reason]
+        self.records = [record for record, reason in reasons if not reason]
+        self.skipped += skipped
+        self.lost += skipped if lost else []
+        return skipped
+
+    def series(self) -> list[list[Record]]:
+        """The records of each pair of a star and an instrument."""
+        return list(grouped(self.records, lambda record: (record.target, record.instrument)).values())
+
+
+def grouped(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[key(record)].append(record)
+    return dict(groups)
 
 
 class _Flagged(ValueError):

@@ -7,8 +7,8 @@ from functools import cached_property
 from statistics import mode
 from typing import NamedTuple
 
+from agent.measurements.formats.labels import bare_name
 from agent.measurements.formats.refusal import quoted
-from agent.measurements.formats.wording import bare_name
 
 # What a quality flag says of a failed exposure.
 FAILED = frozenset({"false", "f", "0", "0.0", "fail", "failed", "bad", "no", "rejected"})

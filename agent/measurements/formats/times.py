@@ -1,16 +1,26 @@
-"""A file's times as Julian dates, with their time scale and the place at which they are measured."""
+"""Converting a file's times to Julian dates: their offset, their time scale and their reference point."""
 
 import re
+from bisect import bisect
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.base.julian import calendar_day, julian_date
 from agent.base.words import some_of
 from agent.measurements.formats.column_names import TIME_FRAMES
-from agent.measurements.formats.parsed_file import ParsedFile, Record
+from agent.measurements.formats.labels import offset_in_comments, offset_in_label
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.time_offset import FULL_DATE, choose_offset, groups_by_offset, night_side
+from agent.measurements.formats.rows import ParsedFile, Record, grouped
 from agent.measurements.measurement import Caveat
+from agent.measurements.spectrographs import spectrograph_named
+from planner.model.site import SITES, Site
+
+FULL_DATE = 2_000_000  # times above this are Julian dates already
+_REDUCED, _MODIFIED = 2400000, 2400000.5
+_BY_NAME = {"btjd|tbjd": 2457000, "bkjd": 2454833, "bmjd|mjd[-_ ]?(obs|utc|tdb|mid)": _MODIFIED}
+# The offsets in use, each with what in a file's name would make it the likeliest.
+_USUAL = {2450000: "", 2440000: "", 2451000: "", 2454833: "epic|k2|kepler|koi|kic", 2457000: "toi|tic|tess"}
+_FIRST_VELOCITIES = 2444239  # precise ones begin in 1980
 
 
 def convert_times(file: ParsedFile) -> dict[str, Any]:
@@ -102,3 +112,124 @@ def _note_barycentric_correction(file: ParsedFile, origin: str) -> None:
         Caveat(text, "barycentric = true") if guessed else text,
         f"times corrected to the barycentre{when}",
     ]
+
+
+class Offset(NamedTuple):
+    days: float
+    reason: str
+    other: float | None = None  # the likeliest alternative, where it is a guess
+
+
+def groups_by_offset(file: ParsedFile) -> list[list[Record]]:
+    """The records in groups that can share a time offset: joined tables may each have kept their own."""
+    edges = (_FIRST_VELOCITIES - _REDUCED, FULL_DATE)
+    instruments = grouped(file.records, lambda record: record.instrument)
+    digits = {name: bisect(edges, median(row.time for row in own)) for name, own in instruments.items()}
+    return list(grouped(file.records, lambda record: digits[record.instrument]).values())
+
+
+def choose_offset(file: ParsedFile, group: list[Record], wording: str) -> Offset:
+    """The offset of some of a file's times. `wording` is their column's label, unit and description."""
+    records, given = [record for record in group if record.time < FULL_DATE], file.options.time_offset
+    # A rule for short times leaves alone a file of full dates that its pattern also matches.
+    if given is not None and (records or abs(given) < FULL_DATE):
+        return Offset(given, "the settings say so" if given else "times read as they are, by the settings")
+    if 2 * len(records) <= len(group):
+        form = "calendar dates in UTC" if file.has_calendar_dates else "full Julian dates"
+        return Offset(0, f"times read as {form}")
+    times, dialect, context = [record.time for record in records], file.dialect, file.context
+    modified = bool(re.search(r"mjd|modified", wording, re.I))
+    stated = offset_in_label(wording) or offset_in_comments(file.table.comments)
+    years = min(times) > 1900 and max(times) < context.now.year + 1
+    if stated:
+        if median(times) + stated < _FIRST_VELOCITIES and years:
+            raise Refusal("the times look like years, whatever the time offset stated", date_format="%Y")
+        return Offset(stated, "the file says so")
+    if less := re.search(r"[mr]jd\D{0,8}[-−–] ?([3-6]\d,?\d00)(?:\.0*)?(?![\d.])", wording, re.I):
+        return _half_day(records, _REDUCED + float(less[1].replace(",", "")), modified, context.site)
+    if re.search(r"jd\W{0,3}\d{4}", wording, re.I):
+        raise Refusal(f"the time offset in {wording.strip()!r} is not a usual one", time_offset="DAYS")
+    for pattern, offset in _BY_NAME.items():
+        if (name := re.search(pattern, wording, re.I)) and offset + median(times) > _FIRST_VELOCITIES:
+            return Offset(offset, f"that is what {name[0]} means")
+    if dialect.time_offset + median(times) > _FIRST_VELOCITIES:
+        other = _REDUCED if dialect.time_offset == _MODIFIED else None
+        return Offset(dialect.time_offset, f"that is the format's ({dialect.name})", other)
+    days = re.search("jd|julian", wording, re.I)
+    # Days since 2457000 pass through 2000 too, but have more decimals and are not called dates.
+    is_coarse = re.search("year|yr|date|epoch", wording, re.I) or all(round(t, 3) == t for t in times)
+    if years and not days and is_coarse:
+        raise Refusal(
+            f"the times, from {min(times):.7g} to {max(times):.7g}, seem to be decimal years and not days",
+            date_format="%Y",
+        )
+    # A spreadsheet's day numbers lie below 47000 until 2028.
+    if median(times) < (_FIRST_VELOCITIES - _REDUCED if days else 47000):
+        return _short_offset(times, file.name, julian_date(context.now))
+    return _half_day(records, _REDUCED, modified, context.site)
+
+
+def night_side(records: list[Record], offset: float, site: Site | None) -> float | None:
+    """The days, 0 or 0.5, that put the times at night when added to `offset`. None if that is unclear."""
+    by_site: dict[Site, list[float]] = {}
+    for record in records[:: 1 + len(records) // 40]:
+        known = spectrograph_named(record.instrument)
+        place = SITES.get(known.site or "") if known else site
+        is_sun = re.fullmatch("(?i)(the )?(sun|sol|solar)", record.target)
+        if place and not is_sun and _FIRST_VELOCITIES < record.time + offset < 2.5e6:
+            by_site.setdefault(place, []).append(record.time + offset)
+    if not by_site:
+        return None
+    import numpy as np
+
+    from planner.sky.ephemeris import sun_altitude
+
+    up = [sun_altitude(place, np.add.outer([0, 0.5], times).ravel()) > 0 for place, times in by_site.items()]
+    in_daylight = np.hstack([flags.reshape(2, -1) for flags in up]).mean(axis=1)
+    return 0.5 * int(in_daylight.argmin()) if in_daylight.min() <= 0.1 and in_daylight.max() >= 0.6 else None
+
+
+def _half_day(records: list[Record], whole: float, modified: bool, site: Site | None) -> Offset:
+    """An offset of `whole` days or of half a day more, as MJD has, by the Sun's altitude and the label."""
+    side, half = night_side(records, whole, site), whole + 0.5
+    if side == 0:
+        return Offset(whole, "that is the convention for five-digit times, and it puts them at night", half)
+    if side:
+        if modified:
+            return Offset(half, "the column is called MJD, and that puts the times at night", whole)
+        raise Refusal(
+            f"the time offset is not certain: with the usual {whole:.0f} the Sun was up at these times."
+            f" Either they are MJD ({half}), or they are from another site ({whole:.0f})",
+            time_offset=half,
+        )
+    if modified:
+        raise Refusal(
+            f"the time offset is not certain: a column called MJD may hold true MJD (offset {half}) or"
+            f" JD - {whole:.0f}, half a day apart",
+            time_offset=half,
+        )
+    return Offset(whole, "that is the convention for five-digit times, which true MJD does not follow", half)
+
+
+def _short_offset(times: list[float], file_name: str, now: float) -> Offset:
+    """The offset of times with under five digits. Refuses them unless only one usual offset is possible."""
+    first, last, spreadsheet = min(times), max(times), 2415018.5
+    # An offset that overshoots by less than a year is more likely right, with a wrong clock, than excluded.
+    possible: list[float] = [
+        days for days in _USUAL if days + first > _FIRST_VELOCITIES and days + last < now + 365
+    ]
+    if possible == [2440000]:
+        return Offset(2440000, "every other usual offset would put the times in the future", 2440000.5)
+    possible.sort(key=lambda days: not re.search(_USUAL[int(days)] or "$^", file_name, re.I))
+    if first > 20000:
+        possible = [_REDUCED, spreadsheet]
+    choices = ", ".join(
+        f"{days} starts them on {calendar_day(days + first)}"
+        + ", as in a spreadsheet" * (days == spreadsheet)
+        for days in possible
+    )
+    raise Refusal(
+        f"the time offset is not stated, and times from {first:.7g} to {last:.7g} are not Julian dates"
+        + (f" ({choices})" if choices else ""),
+        time_offset=possible[0] if possible else "DAYS",
+    )

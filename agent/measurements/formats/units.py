@@ -4,10 +4,10 @@ from functools import cache
 from statistics import median
 from typing import NamedTuple
 
-from agent.measurements.formats.parsed_file import ParsedFile, Record
+from agent.measurements.formats.labels import unit_in_comments, unit_in_label
 from agent.measurements.formats.refusal import Refusal, quoted
+from agent.measurements.formats.rows import ParsedFile, Record
 from agent.measurements.formats.table import Column
-from agent.measurements.formats.wording import unit_in_comments, unit_in_label
 from agent.measurements.measurement import Caveat, Measurement
 from agent.measurements.spectrographs import spectrograph_named
 from planner.model.telescope import instrument_key

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Literal
 from agent.base.words import counted
 from agent.measurements.measurement import Caveat, Measurement
 from agent.measurements.merging.boundaries import Boundary
+from agent.measurements.merging.checks import misdating_warnings, perspective_caveats
 from agent.measurements.merging.copies import Copy, copies_of
 from agent.measurements.merging.exposures import Exposures
 from agent.measurements.merging.indicators import align_units, inherit_indicators
-from agent.measurements.merging.misdated import misdating_warnings
-from agent.measurements.merging.perspective import perspective_caveats
 from agent.measurements.merging.products import product_caveats, spare_products
 from agent.measurements.merging.series import SeriesSorter
 from agent.measurements.merging.zero_points import zero_points_of

@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from agent.base.names import star_key
-from agent.measurements.formats.numbers import parse_number
+from agent.measurements.formats.cells import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
 from agent.settings.planet import Planet
 from agent.settings.targets.fields import STAR_FIELDS, field_places
 from agent.settings.targets.known_planets import false_positive, known_planet, semi_amplitude
 from agent.settings.targets.notes import notes_on, unused_columns
-from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, PlanetTable, planet_places
+from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, planet_places
 from agent.settings.targets.requests import one_target_a_star
-from agent.settings.targets.rows import Header, target_of
+from agent.settings.targets.rows import ListTable, target_of
 from agent.settings.targets.target_list import TargetList
 
 # V − T of dwarfs, by effective temperature in kelvin. It is good to a few tenths of a magnitude.
@@ -75,13 +75,13 @@ def is_catalogue(columns: list[Column]) -> bool:
     return len(names & {"hostname", "plhostname", "plname", "plorbper", "planetstatus"}) > 1
 
 
-def read_catalogue(header: Header, rows: list[Row]) -> Catalogue:
+def read_catalogue(header: ListTable, rows: list[Row]) -> Catalogue:
     """The stars of a planets.csv. Columns that ask for observations, such as priority, are not read."""
     fields = {field: index for field, index in header.places.items() if field.attribute in _DOWNLOADED}
     return _catalogue(replace(header, places=fields), rows)
 
 
-def catalogue_as_list(header: Header, rows: list[Row]) -> TargetList:
+def catalogue_as_list(header: ListTable, rows: list[Row]) -> TargetList:
     """A catalogue's stars as targets. One without a position is left out with a note, and refuses nothing."""
     catalogue, numbered = _catalogue(header, rows), []
     remarks = [remark for host in catalogue.hosts if host.is_placed for remark in host.remarks]
@@ -99,7 +99,7 @@ def catalogue_as_list(header: Header, rows: list[Row]) -> TargetList:
     return TargetList(tuple(targets), (*notes, *catalogue.notes), planets)
 
 
-def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
+def _catalogue(header: ListTable, rows: list[Row]) -> Catalogue:
     places = planet_places(header.columns, CATALOGUE_COLUMNS)
     if not places.keys() & {"toi", "ctoi", "host"}:
         raise Refusal("this table of planets does not name their stars. Add the column hostname")
@@ -108,7 +108,7 @@ def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
     # In a catalogue, a column called epoch is that of a transit.
     epochs = {place.value for place in places.get("epoch", ())}
     fields = {field: index for field, index in header.places.items() if index not in epochs}
-    table = PlanetTable(replace(header, places=fields), places, _DOWNLOADED)
+    table = replace(header, places=fields, quantities=places, lenient=_DOWNLOADED)
     stars: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     rows, nameless = list(map(header.complete, rows)), []
     for row in rows:
@@ -121,7 +121,7 @@ def _catalogue(header: Header, rows: list[Row]) -> Catalogue:
     return Catalogue(hosts, [*notes_on(nameless), *unused_columns(table, rows)])
 
 
-def _star_and_planet(table: PlanetTable, row: Row) -> tuple[str, str] | None:
+def _star_and_planet(table: ListTable, row: Row) -> tuple[str, str] | None:
     """A key for the row's star, and its planet's name."""
     if candidate := _candidate(table, row, "toi") or _candidate(table, row, "ctoi"):
         return _tic(table, row) or candidate.partition(".")[0], candidate
@@ -131,23 +131,23 @@ def _star_and_planet(table: PlanetTable, row: Row) -> tuple[str, str] | None:
     return star_key(host), table.text(row, "planet") or f"{host} ({table.number(row, 'period') or 0:.2g} d)"
 
 
-def _candidate(table: PlanetTable, row: Row, kind: str) -> str:
+def _candidate(table: ListTable, row: Row, kind: str) -> str:
     """A name like TOI-101.01, or nothing. A spreadsheet may have saved it as a number, with a comma."""
     text = table.text(row, kind)
     try:
-        number = parse_number(re.sub(r"(?i)^(c?toi|tic|k)\W*", "", text), table.header.mark)
+        number = parse_number(re.sub(r"(?i)^(c?toi|tic|k)\W*", "", text), table.mark)
     except ValueError:
         return ""
     prefix = "KOI-" if text.startswith("K") else "TOI-" if kind == "toi" else "TIC "
     return f"{prefix}{number:.2f}".removesuffix(".00")
 
 
-def _tic(table: PlanetTable, row: Row) -> str:
+def _tic(table: ListTable, row: Row) -> str:
     digits = re.sub(r"(?i)^tic\W*|[.,]0$|[,. ']", "", table.text(row, "tic"))
     return f"TIC {digits}" if digits.isdigit() else ""
 
 
-def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
+def _host(table: ListTable, planets: dict[str, list[Row]]) -> Host:
     """A star with its planets, from each planet's rows."""
 
     def is_not_default(row: Row) -> bool:
@@ -173,9 +173,9 @@ def _host(table: PlanetTable, planets: dict[str, list[Row]]) -> Host:
     )
 
 
-def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
+def _star_values(table: ListTable, rows: list[Row]) -> dict[str, Any]:
     """The star's names, and each of its values from the first row that has it."""
-    values: dict[str, Any] = {"epoch": _position_epoch(table.header)}
+    values: dict[str, Any] = {"epoch": _position_epoch(table)}
     names: list[str] = []
     for row in reversed(rows):
         own = table.values(row)
@@ -193,7 +193,7 @@ def _star_values(table: PlanetTable, rows: list[Row]) -> dict[str, Any]:
     return values | {"name": name, "aliases": tuple(aliases)}
 
 
-def _position_epoch(header: Header) -> float:
+def _position_epoch(header: ListTable) -> float:
     """The year of a catalogue's positions. All but exoplanet.eu and the KOI table have Gaia DR2's."""
     return 2000 if any(column.name in ("planetstatus", "kepoiname") for column in header.columns) else 2015.5
 

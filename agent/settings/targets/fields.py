@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from agent.measurements.formats.numbers import parse_number
+from agent.measurements.formats.cells import parse_number
 from agent.measurements.formats.table import Column
 
 REQUIRED = ("name", "ra", "dec")

@@ -1,12 +1,12 @@
-"""One planet of a table: from its row, or its row for each paper, to the priors of its orbit."""
+"""The priors of a listed planet's orbit, from its row in a table, or from its row for each paper."""
 
 import math
 import re
 from contextlib import suppress
 from typing import Any
 
+from agent.measurements.formats.labels import offset_in_label
 from agent.measurements.formats.table import Row
-from agent.measurements.formats.wording import offset_in_label
 from agent.settings.planet import (
     PLANET_RADII,
     SAME_PERIOD,
@@ -17,8 +17,7 @@ from agent.settings.planet import (
     PlanetPeriod,
     Radius,
 )
-from agent.settings.targets.open_periods import is_placeholder, shortest_fraction
-from agent.settings.targets.planet_columns import PlanetTable
+from agent.settings.targets.rows import ListTable
 from planner.model.target import central_transit_hours
 
 # False positives and false alarms; and, from TESS's own vetting, binaries, variables and artefacts.
@@ -32,14 +31,20 @@ _LONGEST_SURE_PERIOD = 100
 _TDB_AHEAD, _LIGHT_TIME_SIGMA = 69.2 / 86400, 0.004
 # In place of errors that are not given. The first two are those of a candidate seen in a single TESS sector.
 _EPOCH_SIGMA, _TRANSIT_PERIOD_SHARE, _OTHER_PERIOD_SHARE = 0.005, 1e-4, 0.05
+_LONGEST = r"(?:max(?:imum)?|longest)\.? (?:possible )?period"
+_STATED_LONGEST = re.compile(rf"{_LONGEST}\D{{0,8}}(\d+(?:\.\d+)?)")
+_ANY_FRACTION = re.compile(rf"{_LONGEST}|period\b[^;]{{0,40}}\bshorter|shorter period|\bduo")
+_HALF = re.compile(r"period (?:could|may|might|should|is likely|likely)(?: also)?(?: be)? half")
+_NO_PERIOD = re.compile(r"one of [^;]{0,40}aliases|^(?:potential|possible|likely)? ?single transit")
+_SETTLED = re.compile(r"(?:now|have|has) (?:a |the )?(?:unique )?period|period (?:is )?(?:confirmed|now)")
 
 
-def false_positive(table: PlanetTable, row: Row) -> str:
+def false_positive(table: ListTable, row: Row) -> str:
     """The row's disposition if that says that it is no planet, or else ""."""
     return verdict if (verdict := _disposition(table, row)) in _NO_PLANET else ""
 
 
-def known_planet(table: PlanetTable, name: str, papers: list[Row], star: dict[str, Any]) -> Planet | None:
+def known_planet(table: ListTable, name: str, papers: list[Row], star: dict[str, Any]) -> Planet | None:
     """The planet of these rows, the default one first. None, with a remark, if they give it no orbit."""
     transits = _transits(table, name, papers)
     dated = [row for row in papers if _period(table, row)]
@@ -77,17 +82,17 @@ def known_planet(table: PlanetTable, name: str, papers: list[Row], star: dict[st
     )
 
 
-def semi_amplitude(table: PlanetTable, row: Row) -> float:
+def semi_amplitude(table: ListTable, row: Row) -> float:
     """A planet's K in m/s: as listed, or else from its mass about a solar-mass star, or 0."""
     earths = table.number(row, "earth_masses") or 318 * (table.number(row, "jupiter_masses") or 0)
     return table.number(row, "k") or 0.64 * earths / (_period(table, row) or 1) ** (1 / 3)
 
 
-def transit_time(table: PlanetTable, row: Row) -> float | None:
+def transit_time(table: ListTable, row: Row) -> float | None:
     """The mid-transit time as a BJD in TDB, or None. The cell may count from its label's zero, or TESS's."""
     if not (place := table.place(row, "epoch")) or not (bjd := table.number(row, "epoch")):
         return None
-    label = f"{table.header.columns[place.value].label} {table.header.columns[place.value].unit}".upper()
+    label = f"{table.columns[place.value].label} {table.columns[place.value].unit}".upper()
     if bjd < 100_000 and (zero := offset_in_label(label) or ("MJD" in label and 2_400_000.5)):
         bjd += zero
     elif bjd < 10_000 and re.search("BKJD|TIME0BK", label):
@@ -100,7 +105,7 @@ def transit_time(table: PlanetTable, row: Row) -> float | None:
     return bjd + _TDB_AHEAD * ("UTC" in (table.text(row, "time_system").upper() or label))
 
 
-def _period_prior(table: PlanetTable, name: str, row: Row, share: float, shortest: float = 0) -> PlanetPeriod:
+def _period_prior(table: ListTable, name: str, row: Row, share: float, shortest: float = 0) -> PlanetPeriod:
     """The prior of a listed period, whose error is `share` of it unless given. See OpenPeriod.shortest."""
     period = _period(table, row)
     if not (sigma := _sigma(table, row, "period")):
@@ -117,7 +122,7 @@ def _period_prior(table: PlanetTable, name: str, row: Row, share: float, shortes
     return Normal(mean=period, sigma=sigma)
 
 
-def _transit_period_prior(table: PlanetTable, name: str, row: Row) -> PlanetPeriod:
+def _transit_period_prior(table: ListTable, name: str, row: Row) -> PlanetPeriod:
     """The period as far as the transits fix it. A confirmed planet's comments tell of past doubts."""
     period = _period(table, row)
     is_candidate = _is_candidate(table, row) and _disposition(table, row) not in ("CP", "KP", "CONFIRMED")
@@ -136,7 +141,7 @@ def _transit_period_prior(table: PlanetTable, name: str, row: Row) -> PlanetPeri
     return _period_prior(table, name, row, _TRANSIT_PERIOD_SHARE, shortest or 0)
 
 
-def _most_precise(table: PlanetTable, rows: list[Row], default_period: float) -> Row:
+def _most_precise(table: ListTable, rows: list[Row], default_period: float) -> Row:
     """The row that best predicts transits ten years after the latest paper's, if its period is no alias."""
     later = max(transit_time(table, row) or 0 for row in rows) + 3652.5
 
@@ -150,7 +155,7 @@ def _most_precise(table: PlanetTable, rows: list[Row], default_period: float) ->
     return min(rows, key=rank)
 
 
-def _duration(table: PlanetTable, rows: list[Row], is_range: bool, star: dict[str, Any]) -> float | None:
+def _duration(table: ListTable, rows: list[Row], is_range: bool, star: dict[str, Any]) -> float | None:
     """The transit's duration in hours: as listed, or the longest that the star and the orbit allow."""
     period = _period(table, rows[0])
     longest = min(12 * period or 1000, 1000)
@@ -165,7 +170,7 @@ def _duration(table: PlanetTable, rows: list[Row], is_range: bool, star: dict[st
     return min(max(hours * math.sqrt((1 + e) / (1 - e)), 0.01), longest)  # a transit at apastron
 
 
-def _transits(table: PlanetTable, name: str, papers: list[Row]) -> bool:
+def _transits(table: ListTable, name: str, papers: list[Row]) -> bool:
     """Whether the planet transits. The archive also gives others a pl_tranmid: that of their conjunction."""
     row = papers[0]
     if (flag := table.number(row, "transits")) is not None:
@@ -182,36 +187,54 @@ def _transits(table: PlanetTable, name: str, papers: list[Row]) -> bool:
     return timed
 
 
-def _is_candidate(table: PlanetTable, row: Row) -> bool:
+def _is_candidate(table: ListTable, row: Row) -> bool:
     return bool(table.text(row, "toi") or table.text(row, "ctoi"))
 
 
-def _disposition(table: PlanetTable, row: Row) -> str:
+def _disposition(table: ListTable, row: Row) -> str:
     return table.text(row, "disposition").upper().rstrip(".")
 
 
-def _period(table: PlanetTable, row: Row) -> float:
+def _period(table: ListTable, row: Row) -> float:
     """The listed period in days, or 0 if there is none."""
     return _within(table, row, "period", _SHORTEST_PERIOD, _LONGEST_PERIOD) or 0
 
 
-def _radius(table: PlanetTable, row: Row) -> float | None:
+def _radius(table: ListTable, row: Row) -> float | None:
     return _within(table, row, "radius", *PLANET_RADII)
 
 
-def _within(table: PlanetTable, row: Row, quantity: str, low: float, high: float) -> float | None:
+def _within(table: ListTable, row: Row, quantity: str, low: float, high: float) -> float | None:
     value = table.number(row, quantity) or 0
     if value < 0 and (place := table.place(row, quantity)):
         table.impossible[place.value] = None
     return value if low <= value <= high else None
 
 
-def _epoch_sigma(table: PlanetTable, row: Row) -> float:
+def _epoch_sigma(table: ListTable, row: Row) -> float:
     """The error of the transit time in days. A plain JD may lack the barycentric correction."""
     is_plain = table.text(row, "time_system").upper().startswith("JD")
     return math.hypot(_sigma(table, row, "epoch") or _EPOCH_SIGMA, _LIGHT_TIME_SIGMA * is_plain)
 
 
-def _sigma(table: PlanetTable, row: Row, quantity: str) -> float:
+def _sigma(table: ListTable, row: Row, quantity: str) -> float:
     sigma = table.error(row, quantity)
     return sigma and min(max(sigma, 4e-9), _LONGEST_PERIOD)
+
+
+def shortest_fraction(comment: str, period: float) -> float | None:
+    """The shortest whole fraction of the listed period that the comment allows, or None if it allows none."""
+    comment = comment.lower()
+    stated = _STATED_LONGEST.search(comment)
+    # A period that is no longer the longest possible one has been found since.
+    if _SETTLED.search(comment) or (stated and abs(float(stated[1]) / period - 1) > 0.02):
+        return None
+    if _ANY_FRACTION.search(comment):
+        return min(SINGLE_TRANSIT[0], period / 2)
+    return period / 2 if _HALF.search(comment) else None
+
+
+def is_placeholder(comment: str) -> bool:
+    """Whether the comment says that the listed period is only one of many that would do."""
+    comment = comment.lower()
+    return bool(_NO_PERIOD.search(comment)) and not _SETTLED.search(comment) and "period is" not in comment

@@ -8,12 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from agent.base.words import some_of
-from agent.measurements.formats.numbers import is_missing
+from agent.measurements.formats.cells import is_missing
 from agent.measurements.formats.refusal import quoted
 from agent.measurements.formats.table import Row
 from agent.settings.targets.fields import FIELDS, NOT_APPLIED
-from agent.settings.targets.planet_columns import PlanetTable
-from agent.settings.targets.rows import Header, column_days, is_alias
+from agent.settings.targets.rows import ListTable, column_days, is_alias
 from planner.model.target import Target
 
 _IN_SECONDS = re.compile(r"(?i)(?<![a-z])s(?:ecs?|econds?)?(?![a-z])|(?-i:[a-z]Sec)")
@@ -27,7 +26,7 @@ def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{some_of(names)}: {remark}" for remark, names in subjects.items()]
 
 
-def doubtful_exposures(header: Header, rows: list[Row]) -> list[str]:
+def doubtful_exposures(header: ListTable, rows: list[Row]) -> list[str]:
     """A note if the exposures have no unit, and would make as much sense in minutes."""
     for field, index in header.places.items():
         column = header.columns[index]
@@ -42,7 +41,7 @@ def doubtful_exposures(header: Header, rows: list[Row]) -> list[str]:
     return []
 
 
-def undated_positions(header: Header, targets: Iterable[Target]) -> list[str]:
+def undated_positions(header: ListTable, targets: Iterable[Target]) -> list[str]:
     """A note on the stars that would be over 5″ off, if positions of no stated epoch were Gaia's of 2016."""
     fast = [target.name for target in targets if 16 * math.hypot(target.pmra, target.pmdec) > 5000]
     if not fast or header.epoch or any(field.attribute == "epoch" for field in header.places):
@@ -51,13 +50,13 @@ def undated_positions(header: Header, targets: Iterable[Target]) -> list[str]:
     return [f"{some_of(fast)}: the position of so fast a star is taken to be that of 2000: {cure}"]
 
 
-def unused_columns(table: PlanetTable, rows: list[Row]) -> list[str]:
+def unused_columns(table: ListTable, rows: list[Row]) -> list[str]:
     """One note that names every column which holds something and is not used, or no note."""
-    header, named = table.header, []
-    places = [place for found in table.places.values() for place in found]
-    used = {*header.places.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
-    spare = {field.attribute for field in FIELDS} - {"", "epoch", *(f.attribute for f in header.places)}
-    for index, column in enumerate(header.columns):
+    named = []
+    places = [place for found in table.quantities.values() for place in found]
+    used = {*table.places.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
+    spare = {field.attribute for field in FIELDS} - {"", "epoch", *(f.attribute for f in table.places)}
+    for index, column in enumerate(table.columns):
         if index in used or is_alias(column) or all(is_missing(row.cells[index]) for row in rows):
             continue
         if column.name in ("", "unnamed0") and all(row.cells[index].isdigit() for row in rows):
@@ -66,7 +65,7 @@ def unused_columns(table: PlanetTable, rows: list[Row]) -> list[str]:
         cures = (cure for pattern, cure in NOT_APPLIED.items() if re.fullmatch(pattern, column.name))
         advice = next(cures, close and f"did you mean {close[0]}?")
         label = quoted(column.label) if column.label else f"column {index + 1}"
-        if any(other.label == column.label != "" for other in header.columns[:index]):
+        if any(other.label == column.label != "" for other in table.columns[:index]):
             advice = f"column {index + 1}, which repeats an earlier label"
         named.append(f"{label} ({advice})" if advice else label)
     are = "this column is" if len(named) == 1 else "these columns are"

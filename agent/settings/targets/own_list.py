@@ -7,12 +7,11 @@ from agent.base.names import star_key
 from agent.measurements.formats.table import Row
 from agent.settings.planet import Planet
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
-from agent.settings.targets.fields import OPTIONAL_FIELDS
 from agent.settings.targets.known_planets import known_planet, transit_time
 from agent.settings.targets.notes import doubtful_exposures, notes_on, undated_positions, unused_columns
-from agent.settings.targets.planet_columns import ORBIT_COLUMNS, PlanetTable, planet_places
+from agent.settings.targets.planet_columns import ORBIT_COLUMNS, planet_places
 from agent.settings.targets.requests import one_target_a_star
-from agent.settings.targets.rows import Header, target_of
+from agent.settings.targets.rows import ListTable, target_of
 from agent.settings.targets.starlist import with_motion_in_mas
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
@@ -20,11 +19,9 @@ from planner.model.target import Target
 _PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
 
 
-def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
+def read_list(header: ListTable, rows: list[Row], layout: str) -> TargetList:
     rows = list(map(header.complete, rows))
-    table = (
-        PlanetTable(header, {}, OPTIONAL_FIELDS) if layout == "starlist" else _with_ephemerides(header, rows)
-    )
+    table = header if layout == "starlist" else _with_ephemerides(header, rows)
     numbered, found, remarks = [], [], list[tuple[str, str]]()
     for row in rows:
         values = {"epoch": header.epoch or 2000} | table.values(row)
@@ -40,7 +37,7 @@ def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
             ("left out, as a later line repeats it", f"line {n}") for n, t in numbered if last_lines[t] > n
         ]
         numbered = [(line, target) for target, line in last_lines.items()]
-    elif table.places:
+    elif table.quantities:
         numbered = _one_row_a_system(numbered, [planet for _, planet in found])
     targets, notes = one_target_a_star(numbered)
     listed = TargetList(tuple(targets))
@@ -52,21 +49,19 @@ def read_list(header: Header, rows: list[Row], layout: str) -> TargetList:
                 planets[star.name] = (*known, planet)
     notes += [*notes_on(remarks), *unused_columns(table, rows)]
     if layout != "starlist":  # whose format fixes the unit and the epoch
-        notes += [*doubtful_exposures(header, rows), *undated_positions(table.header, targets)]
+        notes += [*doubtful_exposures(header, rows), *undated_positions(table, targets)]
     return TargetList(listed.targets, tuple(notes), planets)
 
 
-def _with_ephemerides(header: Header, rows: list[Row]) -> PlanetTable:
+def _with_ephemerides(header: ListTable, rows: list[Row]) -> ListTable:
     """A period alone may be a rotation's or a cadence, so it counts only beside a transit time."""
     places = {name: found[:1] for name, found in planet_places(header.columns, ORBIT_COLUMNS).items()}
     if not places.keys() >= {"period", "epoch"}:
-        return PlanetTable(header, {}, OPTIONAL_FIELDS)
+        return header
     # Beside a period, a column called epoch is that of a transit, unless another is.
     header = replace(header, places={f: i for f, i in header.places.items() if i != places["epoch"][0].value})
-    trial = PlanetTable(header, places, OPTIONAL_FIELDS)
-    return PlanetTable(
-        header, places if any(transit_time(trial, row) for row in rows) else {}, OPTIONAL_FIELDS
-    )
+    trial = replace(header, quantities=places)
+    return replace(header, quantities=places) if any(transit_time(trial, row) for row in rows) else header
 
 
 def _one_row_a_system(

@@ -12,7 +12,7 @@ from agent.settings.targets.catalogue import Catalogue, Host
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between, at_epoch_2000
 from agent.settings.targets.fields import STAR_FIELDS
 from agent.settings.targets.notes import notes_on
-from agent.settings.targets.planet_columns import IMPOSSIBLE
+from agent.settings.targets.rows import IMPOSSIBLE
 from agent.settings.targets.target_list import TargetList
 from planner.model.target import Target
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.text import decode, guessed_encoding
+from agent.measurements.formats.cells import decimal_mark, looks_numeric
 from agent.measurements.formats.column_names import VELOCITY
 from agent.measurements.formats.layouts import read_table
-from agent.measurements.formats.numbers import decimal_mark, looks_numeric
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import COMMENTED_OUT, Column, Row
 from agent.measurements.formats.unpacking import split_lines, unpack
@@ -22,11 +22,11 @@ from agent.settings.targets.catalogue import (
     read_catalogue,
     relabelled,
 )
+from agent.settings.targets.coordinates import with_two_angles
 from agent.settings.targets.fields import REQUIRED, field_places
 from agent.settings.targets.own_list import read_list
 from agent.settings.targets.planet_file import with_planets
-from agent.settings.targets.positions import with_two_angles
-from agent.settings.targets.rows import Header
+from agent.settings.targets.rows import ListTable
 from agent.settings.targets.starlist import STARLIST_COLUMNS, read_starlist
 from agent.settings.targets.target_list import TargetList
 
@@ -87,7 +87,7 @@ def _refusing(name: str) -> Iterator[None]:
         raise refusal.about(name) from None
 
 
-def _table(content: bytes, name: str) -> tuple[Header, list[Row], str, list[str]]:
+def _table(content: bytes, name: str) -> tuple[ListTable, list[Row], str, list[str]]:
     """A file's header, its rows, the name of its layout, and notes that name the rows left out."""
     lines = split_lines(decode(content, name))
     table = read_starlist(lines, strict=True) or read_table(lines, _header_score)
@@ -99,16 +99,12 @@ def _table(content: bytes, name: str) -> tuple[Header, list[Row], str, list[str]
             left_out[reason].append(str(row.line))
         else:
             rows.append(row)
-    notes = [f"not used, as {why}: line {', '.join(numbers)}" for why, numbers in left_out.items()]
+    notes = guessed_encoding(content)
+    notes += (f"not used, as {why}: line {', '.join(numbers)}" for why, numbers in left_out.items())
     columns, rows = with_two_angles(relabelled(table.columns), rows)
     mark = _usual_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
     known = columns[: len(STARLIST_COLUMNS)] if table.layout == "starlist" else columns
-    return (
-        Header(columns, field_places(known), mark),
-        rows,
-        table.layout,
-        [*guessed_encoding(content), *notes],
-    )
+    return ListTable(columns, field_places(known), mark), rows, table.layout, notes
 
 
 def _why_left_out(row: Row, columns: list[Column]) -> str:
@@ -143,7 +139,7 @@ def _header_score(columns: list[Column]) -> int:
     return len(found) if sum(field.attribute in REQUIRED for field in found) > 1 else 0
 
 
-def _check_columns(header: Header, required: tuple[str, ...], rows: list[Row]) -> None:
+def _check_columns(header: ListTable, required: tuple[str, ...], rows: list[Row]) -> None:
     """Refuses a header that lacks a required column, or has one twice with other values in `rows`."""
     if lacking := [name for name in required if all(field.attribute != name for field in header.places)]:
         raise Refusal(

@@ -2,31 +2,37 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from agent.measurements.formats.numbers import is_missing
+from agent.measurements.formats.cells import is_missing, parse_number
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import Column, Row
 from agent.settings.targets.coordinates import at_epoch_2000, declination, right_ascension
-from agent.settings.targets.fields import LONGEST_VISIT_S, REQUIRED, Field, Parse
+from agent.settings.targets.fields import LONGEST_VISIT_S, OPTIONAL_FIELDS, REQUIRED, Field, Parse
+from agent.settings.targets.planet_columns import Place, earth_radii
 from planner.model.target import StoppingRule, Target
 
 _SECONDS = dict.fromkeys(("min", "mins", "minutes"), 60) | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600)
 _SECONDS |= dict.fromkeys(("d", "day", "days"), 86400)
+IMPOSSIBLE = "an impossible value is taken as missing, in "
 _OTHER_FRAME = re.compile(r"(?i)\((?:gal|ecl)|fk4|1950")
 
 Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Header:
-    """A list's columns, the index of the one that holds each field, and its decimal mark."""
+class ListTable:
+    """The columns of a list or a catalogue, with readers of their cells and remarks on the current star."""
 
     columns: list[Column]
-    places: dict[Field, int]
-    mark: str
+    places: dict[Field, int]  # the column of each field of a target
+    mark: str  # the decimal mark
+    quantities: dict[str, list[Place]] = field(default_factory=dict)  # by the keys of CATALOGUE_COLUMNS
+    lenient: frozenset[str] = OPTIONAL_FIELDS  # an impossible value in any other field refuses the file
+    remarks: list[tuple[str, str]] = field(default_factory=list, init=False)  # each with its planet's name
+    impossible: dict[int, None] = field(default_factory=dict, init=False)  # columns' indexes, in order
 
     def complete(self, row: Row) -> Row:
         """The row with one cell for each column. Refuses one whose cells cannot be placed."""
@@ -50,33 +56,94 @@ class Header:
                 f"line {row.line}: the {self.columns[index].label} {quoted(cell)} {reason}"
             ) from None
 
-    def values(self, row: Row, lenient: frozenset[str], impossible: dict[int, None]) -> dict[str, Any]:
-        """The row's value of each field, by attribute and in Target's units.
-
-        A bad cell of a `lenient` field counts as blank, and its column is added to `impossible`.
-        """
+    def values(self, row: Row) -> dict[str, Any]:
+        """The row's value of each field, by attribute and in Target's units."""
         values = {}
-        for field, index, parse in self._parsers:
+        for attribute, index, parse in self._parsers:
             try:
                 if (value := self.read(row, index, parse)) is not None:
-                    values[field.attribute] = value
+                    values[attribute] = value
             except Refusal:
-                if field.attribute not in lenient:
+                if attribute not in self.lenient:
                     raise
-                impossible[index] = None
+                self.impossible[index] = None
         numbered = filter(None, (row.cells[index] for index in self._alias_places))
         return values | {"aliases": (*values.get("aliases", ()), *numbered)}
+
+    def place(self, row: Row, quantity: str) -> Place | None:
+        """The first of a quantity's columns in which the row has a value."""
+        return next(
+            (p for p in self.quantities.get(quantity, ()) if not is_missing(row.cells[p.value])), None
+        )
+
+    def text(self, row: Row, quantity: str) -> str:
+        """The text of a cell, which is empty if it is blank or there is no such column."""
+        return " ".join(row.cells[place.value].split()) if (place := self.place(row, quantity)) else ""
+
+    def number(self, row: Row, quantity: str) -> float | None:
+        """A cell's number in days, hours or Earths. None if it is blank, unreadable or only a limit."""
+        place = self.place(row, quantity)
+        if not place or any(self._number(row, index) for index in place.limits):
+            return None
+        value = self._number(row, place.value)
+        return value and value * self._scale(quantity, self.columns[place.value])
+
+    def error(self, row: Row, quantity: str) -> float:
+        """The largest of a value's errors, in their columns or after its ±, or 0 if none is given."""
+        if not (place := self.place(row, quantity)):
+            return 0
+        columns = self.columns
+        scale = self._scale(quantity, columns[place.value])
+        errors = [(self._number(row, i) or 0) * (column_days(columns[i]) or scale) for i in place.errors]
+        return max(map(abs, [*errors, (self._number(row, place.value, part=1) or 0) * scale]))
+
+    def remark(self, planet: str, text: str, archive: str = "", exofop: str = "") -> None:
+        """Records a remark, which ends with whichever of a column's two names belongs in this table."""
+        is_archive = any(column.name in ("tid", "hostname", "plorbper") for column in self.columns)
+        self.remarks.append((text + (archive if is_archive or not exofop else f'"{exofop}"'), planet))
+
+    def pop_remarks(self, star: str) -> tuple[tuple[str, str], ...]:
+        """Each remark since the last call, with the planet or star that it is about."""
+        impossible = ((IMPOSSIBLE + quoted(self.columns[i].label), star) for i in self.impossible)
+        found = (*self.remarks, *impossible)
+        self.remarks.clear()
+        self.impossible.clear()
+        return found
+
+    def _number(self, row: Row, index: int, part: int = 0) -> float | None:
+        """The number in a cell, or with `part` 1 the number after its ±. `2:15` is 2.25."""
+
+        def parse(cell: str, mark: str) -> float | None:
+            text = (*re.split(r"\s*(?:±|\+/?-)\s*", cell), "")[part]
+            if clock := re.fullmatch(r"(\d\d?):([0-5]\d)", text):
+                return int(clock[1]) + int(clock[2]) / 60
+            return parse_number(text, mark) if text else None
+
+        try:
+            return self.read(row, index, parse)
+        except Refusal:
+            self.impossible[index] = None
+            return None
+
+    def _scale(self, quantity: str, column: Column) -> float:
+        if quantity == "radius":
+            return earth_radii(column)
+        if quantity == "duration":
+            # The archive's retired table, which has pl_hostname, gave pl_trandur in days.
+            is_old = column.name == "pltrandur" and any(c.name == "plhostname" for c in self.columns)
+            return 24 if is_old else 24 * (column_days(column) or 1 / 24)
+        return column_days(column) or 1 if quantity == "period" else 1
 
     @cached_property
     def epoch(self) -> float | None:
         """The year of the positions, if the right ascension's label or description gives it."""
-        columns = (self.columns[index] for field, index in self.places.items() if field.attribute == "ra")
+        columns = (self.columns[index] for each, index in self.places.items() if each.attribute == "ra")
         text = " ".join(f"{column.label} {column.description}" for column in columns)
         return max(map(float, re.findall(r"(?<![\d.])20[0-3]\d(?:\.\d+)?(?!\d)", text)), default=None)
 
     @cached_property
-    def _parsers(self) -> list[tuple[Field, int, Parse]]:
-        return [(field, index, _parser(field, self.columns[index])) for field, index in self.places.items()]
+    def _parsers(self) -> list[tuple[str, int, Parse]]:
+        return [(each.attribute, i, _parser(each, self.columns[i])) for each, i in self.places.items()]
 
     @cached_property
     def _alias_places(self) -> list[int]:

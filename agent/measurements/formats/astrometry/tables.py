@@ -1,6 +1,5 @@
 """A table of astrometry as columns of numbers: VOTable, FITS, CSV or ECSV, with or without arrays."""
 
-import csv
 import io
 import math
 import re
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from agent.base.text import decode
-from agent.measurements.formats.numbers import is_missing, parse_number
+from agent.measurements.formats.cells import is_missing, parse_number
+from agent.measurements.formats.delimited import read_delimited
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.unpacking import is_fits
+from agent.measurements.formats.unpacking import is_fits, split_lines
 
 Columns = dict[str, Sequence[Any]]  # by name in lower case; a cell is text, a number or an array
 
@@ -64,22 +64,13 @@ def require(columns: Columns, *names: str) -> None:
 
 
 def _delimited(text: str, key: str) -> Columns:
-    lines = [line for line in text.splitlines() if line.strip()]
-    # The header may be set as a comment, but a comment may also speak of the columns.
-    named = [i for i, line in enumerate(lines) if key in line.lower()] or [0]
-    first = next((i for i in named if not lines[i].startswith("#")), named[-1])
-    header = lines[first].lstrip("# ")
-    delimiter = next((mark for mark in ",\t;" if mark in header), " ")
-    body = (line.strip(" ") + "\n" for line in lines[first + 1 :] if not line.startswith(("#", "```")))
-    try:
-        names, *rows = csv.reader([header, *body], delimiter=delimiter, skipinitialspace=True)
-    except csv.Error as error:
-        raise Refusal(f"its table of astrometry is damaged ({error}). {_WHOLE}") from None
-    rows = [row for row in rows if row != names and any(row)]
-    for number, row in enumerate(rows, start=1):
-        if len(row) != len(names):
-            raise Refusal(f"row {number} has {len(row)} cells, and the header has {len(names)}. {_WHOLE}")
-    return {name.strip().lower(): [row[i] for row in rows] for i, name in reversed(list(enumerate(names)))}
+    table = read_delimited(split_lines(text), lambda columns: any(c.label.lower() == key for c in columns))
+    labels = [column.label for column in table.columns]
+    rows = [row for row in table.rows if row.cells and row.cells != labels]
+    for line, cells, *_ in rows:
+        if len(cells) < len(labels) or any(cells[len(labels) :]):
+            raise Refusal(f"line {line} has {len(cells)} cells, and the header has {len(labels)}. {_WHOLE}")
+    return {label.lower(): [row.cells[i] for row in rows] for i, label in reversed(list(enumerate(labels)))}
 
 
 def _fits_tables(content: bytes) -> list[Columns]:
