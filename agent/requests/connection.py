@@ -1,4 +1,4 @@
-"""An observatory's queue as `submit` sees it, and the HTTP session that guards its token."""
+"""The interface to an observatory's queue, and the HTTP session that keeps its token secret."""
 
 import json
 from collections.abc import Sequence
@@ -18,12 +18,12 @@ from planner.requests.request import Request
 TIMEOUT_S = 30.0
 
 
-class Refusal(ServiceError):
+class QueueRefusal(ServiceError):
     """The observatory's answer that it will not do one thing. It has then changed nothing."""
 
 
 @dataclass(frozen=True)
-class Listed:
+class QueueEntry:
     """A request as the observatory lists it. A `draft` exists there, but will not be observed."""
 
     name: str
@@ -34,20 +34,20 @@ class Listed:
 class Facility(Protocol):
     """The calls to one observatory. Each may raise ServiceError, and `send` may have acted even then."""
 
-    frozen: str  # why no request may be changed any more, if so; known after `listed`
+    frozen: str  # why no request may be changed any more, or empty; set by `entries`
 
-    def listed(self) -> list[Listed]:
-        """The requests that rvqueue has made there."""
+    def entries(self) -> list[QueueEntry]:
+        """Return the requests that rvqueue has made at the observatory."""
 
-    def execution(self, listed: Listed, request: Request) -> datetime | None:
-        """The middle of an executed visit, or None if the observatory does not give its time yet."""
+    def execution(self, entry: QueueEntry, request: Request) -> datetime | None:
+        """Return the mid-time of an executed visit, or None if the observatory does not give it."""
 
     def validate(self, request: Request) -> float:
-        """The seconds that the observatory would charge for the request. Raises Refusal."""
+        """Return the seconds that the observatory would charge for the request. Raises QueueRefusal."""
 
     def send(self, request: Request) -> None: ...
 
-    def withdraw(self, listed: Listed) -> None: ...
+    def withdraw(self, entry: QueueEntry) -> None: ...
 
 
 class Session(requests.Session):
@@ -79,19 +79,19 @@ class Session(requests.Session):
         return answer
 
     def failure(self, what: str) -> ServiceError:
-        """The error for a call whose outcome is unknown."""
+        """Return the error for a call whose outcome is unknown."""
         return ServiceError(f"{self.url} {what}. Run `rvqueue submit` again later: nothing is sent twice")
 
-    def refusal(self, errors: object) -> Refusal:
-        """The error that quotes the observatory's reasons."""
+    def refusal(self, errors: object) -> QueueRefusal:
+        """Return an error that quotes the reasons in the observatory's JSON answer, without any secret."""
         text = "; ".join(dict.fromkeys(_messages(errors)))
         for secret in self.secrets:
             text = text.replace(secret, "…")
-        return Refusal(printable(text)[:500])
+        return QueueRefusal(printable(text)[:500])
 
 
 def _messages(errors: object, key: str = "") -> list[str]:
-    """The texts in nested lists and objects, each after the name of its field."""
+    """Return the texts in nested JSON lists and objects, each prefixed with the name of its field."""
     if isinstance(errors, dict):
         return [text for name, inner in errors.items() for text in _messages(inner, name)]
     if isinstance(errors, list):
@@ -100,7 +100,7 @@ def _messages(errors: object, key: str = "") -> list[str]:
 
 
 def _read_secrets(path: Path) -> Sequence[str]:
-    """The file's lines: a token, or a user's name and password."""
+    """Return the token file's lines: a token, or a user's name and password. Raises InputError."""
     cure = "put the observatory's API token in it, alone on one line"
     try:
         lines = [line.strip() for line in decode(path.read_bytes(), str(path)).splitlines() if line.strip()]
@@ -112,7 +112,7 @@ def _read_secrets(path: Path) -> Sequence[str]:
 
 
 def read_template(path: Path) -> Any:
-    """The JSON value in the user's own request."""
+    """Return the parsed JSON of the user's own request. Raises InputError."""
     try:
         return json.loads(decode(path.read_bytes(), str(path)))
     except OSError as error:

@@ -16,17 +16,17 @@ from planner.sky.barycentre import orbit_time
 
 
 def utc(posix_s: float, layout: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
-    """A POSIX time as text in UTC."""
+    """Return a POSIX time as text in UTC, by default in ISO 8601."""
     return datetime.fromtimestamp(posix_s, UTC).strftime(layout)
 
 
 def windows_as(request: Request, start: str, end: str) -> list[dict[str, str]]:
-    """The windows under these keys, in UTC to the minute. They have no `Z`, which Keck drops silently."""
+    """Return each window as {start: time, end: time}, in UTC minutes. Keck drops any time with a `Z`."""
     return [{start: utc(a, "%Y-%m-%dT%H:%M"), end: utc(b, "%Y-%m-%dT%H:%M")} for a, b in request.windows]
 
 
 def transit_phases(target: Target, window: tuple[float, float]) -> str:
-    """The orbital phases of a window's ends for each transiting planet, with mid-transit at 0."""
+    """Return as text the orbital phases of a window's ends for each transiting planet; mid-transit is 0."""
     start, end = orbit_time(target, window)
     return "; ".join(
         f"{(start - one.epoch) / one.period % 1:.3f} to {(end - one.epoch) / one.period % 1:.3f} "
@@ -37,7 +37,7 @@ def transit_phases(target: Target, window: tuple[float, float]) -> str:
 
 
 def requests_json(requests: Sequence[Request]) -> dict[str, Any]:
-    """The document of `rvqueue requests --json`."""
+    """Return the document of `rvqueue requests --json`."""
     rows = [
         _fields(one) | {"windows": [{"start": utc(start), "end": utc(end)} for start, end in one.windows]}
         for one in requests
@@ -46,6 +46,7 @@ def requests_json(requests: Sequence[Request]) -> dict[str, Any]:
 
 
 def _fields(request: Request) -> dict[str, Any]:
+    """Return the fields that the JSON and the CSV give for a request, other than its windows."""
     names = ("target", "visits", "exposure_s", "n_exp", "min_gap_days")
     return {name: getattr(request, name) for name in names} | {"sent": bool(request.name)}
 
@@ -58,7 +59,7 @@ def csv_text(columns: str, rows: Iterable[Iterable[object]]) -> str:
 
 
 def requests_csv(requests: Sequence[Request], targets: Mapping[str, Target]) -> str:
-    """A row for each window. Rows with the same `request` number share its visits."""
+    """Return CSV with a row for each window. Rows with the same `request` number share its visits."""
     rows = (
         (number, *_fields(one).values(), star.ra, star.dec, *map(utc, window), transit_phases(star, window))
         for number, one in enumerate(requests, start=1)
@@ -69,7 +70,7 @@ def requests_csv(requests: Sequence[Request], targets: Mapping[str, Target]) -> 
 
 
 def requests_calendar(requests: Sequence[Request], now: datetime) -> str:
-    """An event for each window. Its UID depends on the star and the start, so a new import updates it."""
+    """Return iCalendar text with an event for each window, whose UID lets a new import update it."""
     lines, stamp = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//rvqueue//requests//EN"], "%Y%m%dT%H%M%SZ"
     for number, one in enumerate(requests, start=1):
         for start, end in one.windows:
@@ -87,7 +88,7 @@ def requests_calendar(requests: Sequence[Request], now: datetime) -> str:
 
 
 def _folded(line: str) -> str:
-    """A content line in pieces of at most 75 bytes, none of which splits a character."""
+    """Return an iCalendar line folded into CRLF lines of at most 75 bytes, splitting no character."""
     pieces = [""]
     for char in line:
         if len((pieces[-1] + char).encode()) > 75:

@@ -16,12 +16,12 @@ from planner.model.target import Target
 from planner.model.telescope import Limits
 from planner.requests.request import Request
 
-# The keys of a block's target that are the instrument's need, and that no target list holds.
+# Keck requires these of each target, and targets.csv does not hold them.
 _MAGNITUDES = ("Gmag", "Jmag")
 
 
 def keck_blocks(requests: Sequence[Request], targets: Mapping[str, Target], template: Path | None) -> list:
-    """A block for each request, made from the PI's own block for that star, or else from the first."""
+    """Return a KPF observing block for each request, from the template's block for its star or the first."""
     found = read_template(template) if template else [{"target": {}}]
     blocks = found if isinstance(found, list) else [found]
     try:
@@ -37,6 +37,7 @@ def keck_blocks(requests: Sequence[Request], targets: Mapping[str, Target], temp
 
 
 def _block(request: Request, star: Target, by_star: Mapping[str, dict], general: dict) -> dict[str, Any]:
+    """Return the star's own block, or else `general`, with the request's target, schedule and exposure."""
     own = next(filter(None, (by_star.get(star_key(name)) for name in (star.name, *star.aliases))), general)
     place = coordinates(star.ra, star.dec).split()
     target = {"TargetName": star.name, "RA": ":".join(place[:3]), "DEC": ":".join(place[3:])}
@@ -58,12 +59,12 @@ def _block(request: Request, star: Target, by_star: Mapping[str, dict], general:
 
 
 def _exposure_s(request: Request) -> int:
-    """The whole seconds of one exposure."""
+    """Return the length of one of the visit's exposures, in whole seconds."""
     return max(int(request.exposure_s / request.n_exp), 1)
 
 
 def request_csv(requests: Sequence[Request], targets: Mapping[str, Target], code: str, limits: Limits) -> str:
-    """AstroQ's request.csv, for the programme `code`."""
+    """Return the text of AstroQ's request.csv, for the programme `code`."""
     rows = []
     for number, one in enumerate(requests, start=1):
         star, own = targets[one.target], limits.for_star(targets[one.target])
@@ -79,7 +80,7 @@ def request_csv(requests: Sequence[Request], targets: Mapping[str, Target], code
 
 
 def custom_csv(requests: Sequence[Request]) -> str:
-    """AstroQ's custom.csv: the windows of the rows of request.csv."""
+    """Return the text of AstroQ's custom.csv: the windows of the rows of request.csv."""
     rows = (
         (f"rvq{number}", one.target, *window.values())
         for number, one in enumerate(requests, start=1)

@@ -1,4 +1,4 @@
-"""An observatory folder's requests: the semester plan's visits within an award, or tonight's timeline."""
+"""Computes an observatory folder's requests: from the semester plan and award, or tonight's timeline."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -28,8 +28,8 @@ from planner.requests.request import Request
 
 
 @dataclass(frozen=True)
-class Programme:
-    """What the user's files say of one telescope: its [requests], and the stars by name."""
+class QueueConfig:
+    """One telescope's settings: its [requests] table, and its stars by name."""
 
     folder: Observatory
     telescope: Telescope
@@ -37,7 +37,8 @@ class Programme:
     targets: dict[str, Target]
 
     @classmethod
-    def of(cls, folder: Observatory, name: str) -> "Programme":
+    def of(cls, folder: Observatory, name: str) -> "QueueConfig":
+        """Return the settings of the telescope with this name, as the folder's files now give them."""
         listed = listed_targets(folder)
         settings = load_settings(folder.settings).with_catalogue(listed)
         telescope = with_bookings(telescopes(settings), settings, listed)[0][name]
@@ -45,7 +46,7 @@ class Programme:
         return cls(folder, telescope, (settings.telescopes[name] if name else settings).requests, targets)
 
     def template_for(self, facility: str) -> Path | None:
-        """The file of the user's own request, unless it is another facility's."""
+        """Return the path of the user's own request, or None if there is none for this facility."""
         usable = self.table.template and self.table.facility in (facility, None)
         return self.folder.root / self.table.template if usable else None
 
@@ -61,7 +62,7 @@ class RequestPlan:
 
 
 def plan_requests(
-    programme: Programme,
+    config: QueueConfig,
     records: Collection[SentRequest],
     now: datetime,
     first: date | None = None,
@@ -70,13 +71,14 @@ def plan_requests(
     unstored: Sequence[StoredMark] = (),
     show: ShowProgress | None = None,
 ) -> RequestPlan:
-    """The requests for the nights from `first` to `last`, among them each sent one that is to stay.
+    """Return the requests for the nights from `first` to `last`, with the sent ones that are to stay.
 
     The `unstored` marks are of executed visits that the folder does not know of yet.
     """
-    folder, telescope, tonight = programme.folder, programme.telescope, programme.telescope.site.night_of(now)
-    awards, first, last = _awards(programme, first or tonight, last)
-    after = now.timestamp() if first >= tonight else -inf  # a past night is a rehearsal
+    folder, telescope, tonight = config.folder, config.telescope, config.telescope.site.night_of(now)
+    first = first or tonight
+    awards, last = _awards(config, first, last)
+    after = now.timestamp() if first >= tonight else -inf  # past nights are planned as if still to come
     stored = (*read_marks(folder), *unstored)
     plan, posteriors = plan_with_posteriors(folder, now, stored, first, show=show)
     unspent = {(row["telescope"], row["first"]): row["hours"] for row in plan["hours_left"]}
@@ -84,9 +86,9 @@ def plan_requests(
     requests, total = [], 0.0
     for award in awards:
         nights = max(first, award.first), min(last, award.last)
-        own = [one for one in records if _meets(one.request, telescope, award.first, award.last)]
+        own = [one for one in records if _overlaps(one.request, telescope, award.first, award.last)]
         waiting = [one.request for one in own if one.is_open]
-        sent = [one for one in waiting if _meets(one, telescope, *nights)]
+        sent = [one for one in waiting if _overlaps(one, telescope, *nights)]
         # The observatory has charged an executed visit, even if its velocity never comes.
         hours = award.hours - sum(one.request.hours for one in own if one.state == "executed")
         hours = min(hours, unspent[telescope.name, award.first.isoformat()])
@@ -94,60 +96,58 @@ def plan_requests(
         found = [one for one in sent if posteriors.get(one.target) == b""]  # a failed fit withdraws nothing
         for name, planned in _planned_nights(plan, telescope, *nights).items():
             if posteriors[name]:
-                star = unpack(posteriors[name]), programme.targets[name]
+                star = unpack(posteriors[name]), config.targets[name]
                 found += star_requests(*star, telescope, planned, nights, now=after, sent=sent, marks=marks)
         requests += within_hours(found, hours)
         total += hours
     return RequestPlan(max([first, *(award.first for award in awards[:1])]), last, requests, total)
 
 
-def _awards(programme: Programme, first: date, last: date | None) -> tuple[list[Award], date, date]:
-    """The awards that the nights meet, and the first and last night: by default the next award's last."""
-    awards = sorted(programme.telescope.schedule.awards, key=lambda award: award.first)
+def _awards(config: QueueConfig, first: date, last: date | None) -> tuple[list[Award], date]:
+    """Return the awards that overlap the nights, and the last night: by default the next award's last."""
+    awards = sorted(config.telescope.schedule.awards, key=lambda award: award.first)
     if not awards:
         example = f"hours = [{{first = {first}, last = {first + timedelta(days=180)}, hours = 20}}]"
-        raise InputError(f"{programme.folder.settings} gives no award to spend: add to [schedule] {example}")
+        raise InputError(f"{config.folder.settings} gives no award to spend: add to [schedule] {example}")
     awards = [award for award in awards if award.last >= first]
     start = max(first, awards[0].first) if awards else first
     if last and not first <= last <= start + timedelta(days=731):
         raise InputError(f"requests from {first} cannot end on {last}: give a --to in the next two years")
     last = last or min([start + timedelta(days=365), *(award.last for award in awards[:1])])
-    return [award for award in awards if award.first <= last], first, last
+    return [award for award in awards if award.first <= last], last
 
 
-def _meets(request: Request, telescope: Telescope, first: date, last: date) -> bool:
+def _overlaps(request: Request, telescope: Telescope, first: date, last: date) -> bool:
     """Whether the request's windows reach into these nights."""
     start, end = (telescope.site.noon(night).timestamp() for night in (first, last + timedelta(days=1)))
     return request.windows[0][0] < end and request.windows[-1][1] > start
 
 
 def _planned_nights(plan: dict, telescope: Telescope, first: date, last: date) -> dict[str, list[date]]:
-    """The night of each of each star's planned visits."""
+    """Return, by star, the night of each visit that the semester plan gives it at this telescope."""
     planned: dict[str, list[date]] = defaultdict(list)
     for row in plan["nights"]:
-        if (
-            row["telescope"] == telescope.name
-            and first <= (night := date.fromisoformat(row["night"])) <= last
-        ):
+        night = date.fromisoformat(row["night"])
+        if row["telescope"] == telescope.name and first <= night <= last:
             for visits in row["visits"]:
                 planned[visits["target"]] += [night] * visits["count"]
     return planned
 
 
-def tonights_requests(programme: Programme, sent: Sequence[Request], now: datetime) -> list[Request]:
-    """A request for each visit left in tonight's timeline, in its order. Its window is the whole night."""
-    queue = read_queue(programme.folder.queue / programme.telescope.name)
+def tonights_requests(config: QueueConfig, sent: Sequence[Request], now: datetime) -> list[Request]:
+    """Return a request for each visit left in tonight's timeline, in order, with the night as its window."""
+    queue = read_queue(config.folder.queue / config.telescope.name)
     if not (queue and queue.covers(now) and queue.start and queue.end):
         raise ServiceError("visitor mode takes tonight's timeline, and there is none: `rvqueue run` makes it")
     requests, unused = [], list(sent)
-    for visit in (visit for visit in queue.timeline if visit.end > now and visit.target in programme.targets):
+    for visit in (visit for visit in queue.timeline if visit.end > now and visit.target in config.targets):
         wanted = Request(
             target=visit.target,
-            ra=programme.targets[visit.target].ra,
-            dec=programme.targets[visit.target].dec,
+            ra=config.targets[visit.target].ra,
+            dec=config.targets[visit.target].dec,
             exposure_s=visit.exposure_s * visit.n_exp,
             n_exp=visit.n_exp,
-            duration_s=(visit.end - visit.start).total_seconds() + programme.telescope.instrument.overhead_s,
+            duration_s=(visit.end - visit.start).total_seconds() + config.telescope.instrument.overhead_s,
             windows=((queue.start.timestamp(), queue.end.timestamp()),),
         )
         requests.append(next((one for one in unused if replace(one, name="") == wanted), wanted))

@@ -38,17 +38,18 @@ class SentRequest:
 
 
 def name_prefix(star: str, telescope: str, proposal: str) -> str:
-    """The start of the name of each of a star's requests, by which they are found without the journal."""
+    """Return the prefix of the names of a star's requests, by which they are found without the journal."""
     digest = hashlib.sha256(json.dumps([star_key(star), telescope, proposal]).encode()).hexdigest()
     return f"{re.sub(r'[^A-Za-z0-9]+', '_', to_ascii(star_key(star)))[:12]}{NAME_MARK}{digest[:6]}"
 
 
 def new_name(star: str, telescope: str, proposal: str) -> str:
-    """A name of at most 31 characters that no other request has."""
+    """Return a unique name for a request: the star's prefix and a random suffix, in 31 characters at most."""
     return f"{name_prefix(star, telescope, proposal)}_{os.urandom(4).hex()}"
 
 
 def record_request(folder: Observatory, record: SentRequest) -> None:
+    """Store and journal a request's new state."""
     fields = {"request": asdict(record.request), "telescope": record.telescope, "state": record.state}
     with open_database(folder) as db, transaction(db):
         line = add_record(db, "request", fields, record.time)
@@ -56,14 +57,13 @@ def record_request(folder: Observatory, record: SentRequest) -> None:
 
 
 def sent_requests(folder: Observatory, telescope: str) -> dict[str, SentRequest]:
-    """The latest record of each of a telescope's requests, by name."""
+    """Return the latest record of each of a telescope's requests, by name."""
     with reading(folder.database) as connection:
         lines = read_records(connection, "request") if connection else []
     lines = [line for line in lines if line["telescope"] == telescope]
     records = {}
     for line in sorted(lines, key=lambda line: get_args(State).index(line["state"])):
         request = Request(**line["request"] | {"windows": tuple(map(tuple, line["request"]["windows"]))})
-        records[request.name] = SentRequest(
-            request, telescope, line["state"], datetime.fromisoformat(line["time"])
-        )
+        time = datetime.fromisoformat(line["time"])
+        records[request.name] = SentRequest(request, telescope, line["state"], time)
     return records

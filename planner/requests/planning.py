@@ -1,4 +1,4 @@
-"""From a star's posterior and planned nights to its requests, and all stars' requests within an award."""
+"""Computes a star's requests from its posterior and planned nights, and trims requests to an award."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -37,9 +37,9 @@ def star_requests(
     sent: Sequence[Request] = (),
     marks: Sequence[Mark] = (),
 ) -> list[Request]:
-    """A request of one visit for each `planned` night, with windows in `nights` and after the POSIX `now`.
+    """Return a one-visit request for each `planned` night, with windows in `nights` and after POSIX `now`.
 
-    Each of its `sent` requests that still serves takes the place of one, and the others are left out.
+    A `sent` request that is still worth keeping takes the place of a new one. Other sent ones are left out.
     """
     target = target.with_periods(settled_periods(posterior, target))
     star, (first, last) = GoalStatus(posterior, target), nights
@@ -47,14 +47,15 @@ def star_requests(
     draws = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
     target = as_exposed(star, draws, telescope)
     made, pending = latest_visits(posterior, target, telescope, Span(first, first, last, False), marks)
-    waiting = as_pending(posterior.data, target, telescope, pending, marks)
+    pending_rows = as_pending(posterior.data, target, telescope, pending, marks)
     grid = NightGrid.of(target, telescope, first, last, now)
     grid = replace(grid, up=grid.up & ~grid.too_near([(time, time) for time in made]))
 
     def design_at(times: Floats) -> Design:
-        return value_of(star, draws, as_measured(posterior.data, target, telescope, times), waiting)
+        """Return the star's design matrix and posterior covariances for visits at these POSIX times."""
+        return value_of(star, draws, as_measured(posterior.data, target, telescope, times), pending_rows)
 
-    blank = Request(
+    template = Request(
         target=target.name,
         ra=target.ra,
         dec=target.dec,
@@ -65,13 +66,13 @@ def star_requests(
         min_gap_days=max(least_gap(target) / DAY_S, (target.min_gap_nights or 1) - 0.5),
     )
     midnights = [(telescope.site.noon(night) + timedelta(hours=12)).timestamp() for night in planned]
-    return choose_requests(blank, grid, design_at, midnights, sent)
+    return choose_requests(template, grid, design_at, midnights, sent)
 
 
 def within_hours(requests: Iterable[Request], hours: float) -> list[Request]:
-    """The requests that fit in so many hours, in order of time.
+    """Return the requests that together take at most `hours`, sorted by their first windows.
 
-    Those already sent go first, and then the earliest: the hours of any that is missed can be asked again.
+    Sent requests are kept first, and then the earliest, as the hours of a missed one can be used again.
     """
     kept = []
     for request in sorted(requests, key=lambda one: (not one.name, one.windows[0])):

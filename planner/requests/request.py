@@ -20,7 +20,7 @@ class Request:
     windows: tuple[tuple[float, float], ...]
     visits: int = 1
     min_gap_days: float = 0
-    phase_group: int = 0  # a star's visits of one group may exchange their windows
+    phase_group: int = 0  # a star's visits in one group are about as informative in each other's windows
     name: str = ""  # at the observatory; empty until it is sent
 
     @property
@@ -30,7 +30,7 @@ class Request:
 
 
 def merge_phase_groups(requests: Iterable[Request]) -> list[Request]:
-    """One request of several visits for each phase group, in the order of their first windows."""
+    """Return one request for each star's phase group, with all its visits and the union of their windows."""
     groups = defaultdict(list)
     for one in requests:
         groups[one.target, one.phase_group, one.exposure_s, one.n_exp, bool(one.name)].append(one)

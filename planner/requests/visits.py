@@ -1,7 +1,7 @@
-"""One star's planned visits as requests, each valued given that the star's other visits are made too.
+"""Chooses windows for one star's planned visits, by greedy sequential design and one leave-one-out pass.
 
-That leave-one-out value keeps apart the visits that must differ in phase. No two requests share a night or
-come within the star's least gap, so its cadence holds wherever the observatory puts them.
+Each visit is valued given that the others are made, which keeps apart visits that must differ in phase.
+No two requests share a night or come within the star's least gap, so its cadence holds wherever they fall.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,8 +20,8 @@ from planner.sky.ephemeris import DAY_S
 KEEP_SHARE = 0.7
 # Two visits are of one phase group if each would keep this share of its value in the other's windows.
 EXCHANGE_SHARE = 0.85
-# Value is discounted by 1/e at this distance from the plan's time, which weighs what one star's value
-# cannot: the other stars, and what is learned on the way.
+# Value is discounted by 1/e at this distance from the planned time, since the semester plan also allows for
+# the other stars and for what is learned on the way.
 PLAN_SCALE_S = 90 * DAY_S
 
 
@@ -36,30 +36,30 @@ class _Visit:
 
 
 def choose_requests(
-    blank: Request,
+    template: Request,
     grid: NightGrid,
     design_at: Callable[[Floats], Design],
     planned: Sequence[float],
     sent: Sequence[Request],
 ) -> list[Request]:
-    """A request like `blank` for each `planned` POSIX time. Any of `sent` that still serve are among them.
+    """Return a request for each `planned` POSIX time: one of `sent`, or `template` with new windows.
 
-    `design_at` gives the star's design for visits at POSIX times.
+    `design_at` gives the star's linear-Gaussian design for visits at POSIX times.
     """
     if not planned or not grid.up.any():
         return []
     sampled = _SampledDesign(grid, design_at)
-    sent = [one for one in sent if _observes_alike(one, blank)]
-    visits = _place(grid, sampled, sorted(planned), sent)
+    sent = [one for one in sent if _same_observation(one, template)]
+    visits = _initial_visits(grid, sampled, sorted(planned), sent)
     for visit, values in zip(visits, sampled.leave_one_out([one.cells for one in visits]), strict=True):
         visit.values = values
     while len(visits) > len(planned) + len(planned) // 4:  # a small surplus is no clear reason to withdraw
         visits.remove(min(visits, key=lambda one: grid.expected_value(one.cells, one.values)))
     for visit in visits:
         if visit.sent:
-            rival = replace(visit, sent=None)
-            _choose_windows(grid, [rival, *(one for one in visits if one is not visit)], [rival])
-            own, best = (grid.expected_value(one.cells, one.values) for one in (visit, rival))
+            fresh = replace(visit, sent=None)
+            _choose_windows(grid, [fresh, *(one for one in visits if one is not visit)], [fresh])
+            own, best = (grid.expected_value(one.cells, one.values) for one in (visit, fresh))
             if own < KEEP_SHARE * best:
                 visit.sent = None
     _choose_windows(grid, visits, [one for one in visits if not one.sent])
@@ -67,19 +67,19 @@ def choose_requests(
     # A standard star's visits are worth alike at any time, and so could all be bunched if they were merged.
     groups = range(len(visits)) if grid.target.every_days else _phase_groups(visits)
     return [
-        replace(visit.sent or replace(blank, windows=grid.spans(visit.cells)), phase_group=group)
+        replace(visit.sent or replace(template, windows=grid.spans(visit.cells)), phase_group=group)
         for visit, group in zip(visits, groups, strict=True)
     ]
 
 
-def _observes_alike(sent: Request, new: Request) -> bool:
+def _same_observation(sent: Request, new: Request) -> bool:
     """Whether two requests have the same star, at the same place, and much the same exposure."""
     same_star = (sent.target, sent.ra, sent.dec) == (new.target, new.ra, new.dec)
     return same_star and KEEP_SHARE < sent.exposure_s / new.exposure_s < 1 / KEEP_SHARE
 
 
 class _SampledDesign:
-    """A star's design at the ends of each night's stretch and hourly between, interpolated to all cells."""
+    """A star's design, evaluated hourly and where the star rises and sets, and interpolated to all cells."""
 
     def __init__(self, grid: NightGrid, design_at: Callable[[Floats], Design]) -> None:
         around = np.pad(grid.up, ((0, 0), (1, 1)))
@@ -88,7 +88,7 @@ class _SampledDesign:
         self.design = design_at(self._times + CELL_S / 2)
 
     def values(self, design: Design) -> Floats:
-        """The value of a visit in each cell. It is positive wherever the star is up."""
+        """Return the mean value of one visit in each cell: positive wherever the star is up, else 0."""
         if self.design.target_precision is not None:
             # Every visit is capped as the first is, or one that the others make needless has no best time.
             remaining = self.design.target_precision * self.design.variances()
@@ -97,21 +97,21 @@ class _SampledDesign:
         return np.maximum(values, 1e-6 * values.max() or 1) * self._grid.up
 
     def given(self, design: Design, visits: Sequence[Mask], room: int = 0) -> Design:
-        """A copy of the design after these visits, with `room` for more."""
+        """Return a copy of the design conditioned on one visit in each mask, with `room` for more."""
         design = design.take(np.arange(len(self._times)), room=len(visits) + room)
         for number, cells in enumerate(visits):
             design.add(self.columns(cells, number))
         return design
 
     def columns(self, cells: Mask, number: int) -> Integers:
-        """For each draw, a time in the cells, from a low-discrepancy sequence that differs by `number`."""
+        """Return for each posterior draw the index of a time in the cells, spread by the golden ratio."""
         times, draws = self._grid.starts[cells], len(self.design)
         spread = (np.arange(draws) / draws + number * (np.sqrt(5) - 1) / 2) % 1
         place = np.interp(times[(spread * len(times)).astype(int)], self._times, np.arange(len(self._times)))
         return np.rint(place).astype(np.int64)
 
     def leave_one_out(self, visits: Sequence[Mask], design: Design | None = None) -> Iterator[Floats]:
-        """Each visit's values given all the others, by halving: n log n updates in place of n²."""
+        """Yield each visit's cell values given all the others, by halving: n log n updates in place of n²."""
         design, half = design or self.design, len(visits) // 2
         if half:
             yield from self.leave_one_out(visits[:half], self.given(design, visits[half:]))
@@ -120,10 +120,10 @@ class _SampledDesign:
             yield self.values(design)
 
 
-def _place(
+def _initial_visits(
     grid: NightGrid, sampled: _SampledDesign, planned: list[float], sent: Sequence[Request]
 ) -> list[_Visit]:
-    """The sent visits that can still be made, and a first short window for each further planned one."""
+    """Return the sent visits that can still be made, and one greedy window for each further planned one."""
     visits, unmet, free = [], list(planned), grid.up.copy()
     for request in sent:
         cells = grid.cells(request.windows) & (grid.starts >= grid.after)
@@ -160,17 +160,18 @@ def _choose_windows(grid: NightGrid, visits: Sequence[_Visit], changing: Sequenc
 
 
 def _discount(grid: NightGrid, planned: float) -> Floats:
+    """Return each cell's weight, which falls exponentially from 1 at the `planned` POSIX time."""
     return np.exp(-np.abs(grid.starts - planned) / PLAN_SCALE_S)
 
 
 def _phase_groups(visits: Sequence[_Visit]) -> list[int]:
-    """For each visit, the index of the first one with which it could exchange windows."""
+    """Return for each visit the index of the first visit with which it could exchange windows."""
 
-    def suits(visit: _Visit, other: _Visit) -> bool:
-        return visit.values[other.cells].mean() >= EXCHANGE_SHARE * visit.values[visit.cells].mean()
+    def can_move(visit: _Visit, to: _Visit) -> bool:
+        return visit.values[to.cells].mean() >= EXCHANGE_SHARE * visit.values[visit.cells].mean()
 
     groups: list[int] = []
     for number, visit in enumerate(visits):
-        alike = (g for g in sorted(set(groups)) if suits(visit, visits[g]) and suits(visits[g], visit))
+        alike = (g for g in sorted(set(groups)) if can_move(visit, visits[g]) and can_move(visits[g], visit))
         groups.append(next(alike, number))
     return groups

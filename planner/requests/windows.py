@@ -61,15 +61,15 @@ class NightGrid:
         return cls(target, starts, up, after, clear, int(telescope.instrument.visit_s(target) // CELL_S) + 1)
 
     def cells(self, windows: Sequence[tuple[float, float]]) -> Mask:
-        """The cells that lie in these POSIX spans."""
+        """Return the mask of the cells that lie wholly in these POSIX spans."""
         return holds(list(windows), self.starts, self.starts + CELL_S)
 
     def spans(self, cells: Mask) -> tuple[tuple[float, float], ...]:
-        """The cells as POSIX spans."""
+        """Return the runs of masked cells as (start, end) in POSIX seconds."""
         return tuple(union((start, start + CELL_S) for start in self.starts[cells].tolist()))
 
     def too_near(self, spans: Sequence[tuple[float, float]]) -> Mask:
-        """The cells that another visit may not use: by the star's least gap, and one visit a night."""
+        """Return the mask of the cells within the star's least gap of these spans, or on their nights."""
         near, gap = np.zeros(self.up.shape, dtype=bool), least_gap(self.target)
         nights_s = ((self.target.min_gap_nights or 1) - 0.5) * DAY_S
         for start, end in spans:
@@ -78,16 +78,16 @@ class NightGrid:
         return near
 
     def expected_value(self, cells: Mask, values: Floats) -> float:
-        """The probability that a request with these windows is made, times its mean value if so."""
+        """Return the probability that a request with these windows is made, times its mean value if so."""
         missed, weight, total = self._sums(cells, values)
         return (1 - missed) * total / weight if weight else 0.0
 
     def widened(self, cells: Mask, values: Floats, free: Mask) -> Mask | None:
-        """The windows with the best one more among the `free` cells, or None if none raises their value."""
+        """Return the mask with the best further window among the `free` cells, or None if none gains 1%."""
         open_cells = free & self.up & ~cells.any(axis=1, keepdims=True)
-        # A cell that is not open sinks the sum of any window that holds it.
-        sunk = np.where(open_cells, values, -values.size * values.max())
-        running = np.pad(np.cumsum(sunk, axis=1), ((0, 0), (1, 0)))
+        # A cell that is not open makes the sum of any window that holds it negative.
+        penalised = np.where(open_cells, values, -values.size * values.max())
+        running = np.pad(np.cumsum(penalised, axis=1), ((0, 0), (1, 0)))
         missed, weight, total = self._sums(cells, values)
         best, wider = MIN_IMPROVEMENT * self.expected_value(cells, values), None
         for length in range(self.visit_cells, values.shape[1] + 1):
@@ -100,12 +100,12 @@ class NightGrid:
         return wider
 
     def _sums(self, cells: Mask, values: Floats) -> tuple[float, float, float]:
-        """Π (1 − p), Σ p and Σ p v over the windows."""
+        """Return Π (1 − p), Σ p and Σ p v over the windows, each with its probability p and mean value v."""
         lengths = cells.sum(axis=1)
         chance, means = self._chance(lengths), (values * cells).sum(axis=1) / np.maximum(lengths, 1)
         return float(np.prod(1 - chance)), float(chance.sum()), float(chance @ means)
 
     def _chance(self, length: Integers | int) -> Floats:
-        """For each night, the probability that a window of so many cells could take the visit."""
+        """Return for each night the probability that a window of `length` cells could take the visit."""
         slack_s = CELL_S * np.maximum(length - self.visit_cells + 1, 0)
         return self.clear * SCHEDULING_PROBABILITY * -np.expm1(-slack_s / SLACK_SCALE_S)

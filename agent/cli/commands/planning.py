@@ -66,7 +66,7 @@ def requests_command(
     """Print the visits to ask of a queue observatory, each with its windows and exposure."""
     from agent.cli.display.plans import requests_view
     from agent.requests.formats import requests_json
-    from agent.requests.planning import Programme, plan_requests
+    from agent.requests.planning import QueueConfig, plan_requests
     from agent.requests.records import sent_requests
     from planner.requests.request import merge_phase_groups
 
@@ -74,18 +74,18 @@ def requests_command(
         raise InputError("--json and --format each print all the requests: give one of them")
     observatory, now = Observatory.at(folder), datetime.now(UTC)
     nights = parse_night(first, "--from"), parse_night(last, "--to")
-    programme = Programme.of(observatory, chosen_telescope(observatory, telescope))
-    records = sent_requests(observatory, programme.telescope.name).values()
+    config = QueueConfig.of(observatory, chosen_telescope(observatory, telescope))
+    records = sent_requests(observatory, config.telescope.name).values()
     with progress("Planning") as show:
-        plan = plan_requests(programme, records, now, *nights, show=show)
+        plan = plan_requests(config, records, now, *nights, show=show)
     if as_json:
         print_json(requests_json(merge_phase_groups(plan.requests)))
     elif layout == "table":
-        console().print(requests_view(plan, programme.targets))
+        console().print(requests_view(plan, config.targets))
     else:
-        from agent.requests.export import exported
+        from agent.requests.export import requests_file
 
-        print(exported(layout, plan.requests, programme, now), end="")
+        print(requests_file(layout, plan.requests, config, now), end="")
 
 
 def submit_command(
@@ -100,10 +100,12 @@ def submit_command(
     ] = None,
 ) -> None:
     """Show what would be sent to a queue observatory and withdrawn from it; with --send, do it."""
-    from agent.requests.planning import Programme
+    from agent.requests.planning import QueueConfig
     from agent.requests.submit import submit
 
     observatory = Observatory.at(folder)
     name = chosen_telescope(observatory, telescope)
     token = token or observatory.root / f"{name or 'submit'}.token"
-    submit(Programme.of(observatory, name), token, lambda line: print(printable(line), flush=True), act=send)
+    submit(
+        QueueConfig.of(observatory, name), token, lambda line: print(printable(line), flush=True), act=send
+    )

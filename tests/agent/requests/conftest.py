@@ -36,7 +36,7 @@ def plan(monkeypatch):
     """Stands in for the planner: `wanted` is the plan, and a sent request with the same windows stays."""
     plan = SimpleNamespace(wanted=[], hours=10)
 
-    def plan_requests(programme, records, now, *nights, **_):
+    def plan_requests(config, records, now, *nights, **_):
         sent = {(one.request.target, one.request.windows): one for one in records if one.state != "unsent"}
         requests = []
         for wanted in plan.wanted:
