@@ -1,13 +1,16 @@
 """A measurement, and the result of reading a file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from agent.measurements.sky_records import SkyRecord
 
 INDICATORS = ("s_index", "log_rhk", "fwhm", "bis", "contrast", "h_alpha", "na_d", "dlw", "crx")
 DRS = "drs"  # the word in the name of every reduction by one of Geneva's pipelines
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
 
 
 class Indicator(NamedTuple):
@@ -85,3 +88,11 @@ class Reading:
     notes: tuple[str, ...]
     caveats: tuple[Caveat, ...] = ()  # these are among the notes too
     astrometry: tuple[SkyRecord, ...] = ()  # a file that has any has no measurements
+
+
+def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """The rows by their keys, both in order of first appearance."""
+    groups: dict[Key, list[Item]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups

@@ -21,8 +21,7 @@ _MOST_VISITS = 1000
 
 def telescopes(settings: Settings) -> dict[str, Telescope]:
     """Each telescope by its name, in the file's order. Without [telescopes], the only one is named ""."""
-    tables: dict[str, TelescopeTable | Settings] = {**settings.telescopes} or {"": settings}
-    return {name: _telescope(name, table) for name, table in tables.items()}
+    return {name: _telescope(name, table) for name, table in (settings.telescopes or {"": settings}).items()}
 
 
 def telescope(settings: Settings) -> Telescope:
@@ -71,7 +70,7 @@ def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> Stop
     return StoppingRule(**dict(general)) if general else None
 
 
-def _telescope(name: str, table: TelescopeTable | Settings) -> Telescope:
+def _telescope(name: str, table: TelescopeTable) -> Telescope:
     if table.site is None:
         raise InputError('the settings name no site: add [site] with name = "keck", say, or its coordinates')
     obstructions = tuple(Obstruction(**dict(wall)) for wall in table.limits.obstructions)

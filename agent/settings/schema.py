@@ -8,13 +8,12 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from agent.base.names import star_key
 from agent.measurements.formats.options import FileRule
-from agent.settings.facility import RequestsTable
 from agent.settings.planet import combined_planets
 from agent.settings.sequences import SequenceTable
 from agent.settings.star import Noise, PriorsTable, StarTable, Stop
 from agent.settings.table import Count, Number, Positive, Table, within
 from agent.settings.targets.target_list import TargetList
-from agent.settings.telescope import InstrumentTable, LimitsTable, ScheduleTable, SiteTable, TelescopeTable
+from agent.settings.telescope import TelescopeTable
 from planner.model.marks import VELOCITY_DELAY_H
 from planner.model.site import Site
 from planner.model.target import Target
@@ -45,15 +44,10 @@ class ProgramTable(Table):
     stop: Stop | None = None
 
 
-class Settings(Table):
+class Settings(TelescopeTable):
     """The whole of rvqueue.toml."""
 
-    site: SiteTable | None = None
-    limits: LimitsTable = Field(default_factory=LimitsTable)
-    instrument: InstrumentTable = Field(default_factory=InstrumentTable)
     priors: SurveyPriors = Field(default_factory=SurveyPriors)
-    schedule: ScheduleTable = Field(default_factory=ScheduleTable)
-    requests: RequestsTable = Field(default_factory=RequestsTable)
     measurements: MeasurementsTable = Field(default_factory=MeasurementsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     files: tuple[FileRule, ...] = ()

@@ -10,9 +10,9 @@ from agent.measurements.formats.column_names import ROW_FLAGS
 from agent.measurements.formats.indicators import indicator_named, picks_in
 from agent.measurements.formats.labels import DESIGNATION
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.rows import ParsedFile, Record, grouped
+from agent.measurements.formats.rows import ParsedFile, Record
 from agent.measurements.formats.table import MAX_LABELS
-from agent.measurements.measurement import Caveat, Indicator
+from agent.measurements.measurement import Caveat, Indicator, grouped
 from agent.measurements.spectrographs import instrument_in, spectrograph_named
 
 # One spectrograph may give several velocities of an exposure, under names with these words.

@@ -2,11 +2,9 @@
 
 import re
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import TypeVar
 
 from agent.measurements.formats.cells import (
     DATE,
@@ -22,9 +20,8 @@ from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import FAILED, Column, Row, Table, usual_width
-from agent.measurements.measurement import DRS, Caveat, Indicator, Note, Skipped
+from agent.measurements.measurement import DRS, Caveat, Indicator, Note, Skipped, grouped
 
-Key = TypeVar("Key", bound=Hashable)
 _PLACEHOLDER = re.compile(r"(-9{3,}|9{4,})([.,](0*|9+))?")
 _WHOLE = re.compile(r"-?\d{1,4}\.0+(e\+00)?", re.A)
 _SUMMARY = re.compile(r"(total|sum|mean|average|median|rms)\W*", re.I)
@@ -78,13 +75,6 @@ class ParsedFile:
     def series(self) -> list[list[Record]]:
         """The records of each pair of a star and an instrument."""
         return list(grouped(self.records, lambda record: (record.target, record.instrument)).values())
-
-
-def grouped(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
-    groups = defaultdict(list)
-    for record in records:
-        groups[key(record)].append(record)
-    return dict(groups)
 
 
 class _Flagged(ValueError):

@@ -10,8 +10,8 @@ from agent.base.words import some_of
 from agent.measurements.formats.column_names import TIME_FRAMES
 from agent.measurements.formats.labels import offset_in_comments, offset_in_label
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.rows import ParsedFile, Record, grouped
-from agent.measurements.measurement import Caveat
+from agent.measurements.formats.rows import ParsedFile, Record
+from agent.measurements.measurement import Caveat, grouped
 from agent.measurements.spectrographs import spectrograph_named
 from planner.model.site import SITES, Site
 

@@ -59,12 +59,9 @@ def perspective_caveats(star: Target | None, rows: Iterable[tuple[Copy, Hashable
     years = max((max(own)[0] - min(own)[0] for own in series.values()), default=0)
     if not years or yearly * years < median(error for own in series.values() for *_, error in own):
         return
-    covariance = variance = 0.0
-    for own in series.values():
-        middle = fmean(year for year, *_ in own)
-        covariance += sum((year - middle) * rv for year, rv, _ in own)
-        variance += sum((year - middle) ** 2 for year, *_ in own)
-    slope = covariance / variance
+    middles = [(fmean(year for year, *_ in own), own) for own in series.values()]
+    centred = [(year - middle, rv) for middle, own in middles for year, rv, _ in own]
+    slope = sum(year * rv for year, rv in centred) / sum(year**2 for year, _ in centred)
     left_in = abs(slope - yearly) < _SLOPE_TOLERANCE * yearly
     finding = f"its velocities rise by {slope:.3g}, so it seems to be left in them: take it out of the files"
     yield Caveat(

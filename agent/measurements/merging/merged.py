@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from agent.base.words import counted
-from agent.measurements.measurement import Caveat, Measurement
+from agent.measurements.measurement import Caveat, Measurement, grouped
 from agent.measurements.merging.boundaries import Boundary
 from agent.measurements.merging.checks import misdating_warnings, perspective_caveats
 from agent.measurements.merging.copies import Copy, copies_of
@@ -127,9 +127,7 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
 
 def _reductions(file: list[Copy]) -> list[list[Copy]]:
     """A file's rows grouped by reduction, as an export can hold several. The largest is last, and wins."""
-    parts = defaultdict(list)
-    for copy in file:
-        parts[copy.measurement.reduction, copy.measurement.version].append(copy)
+    parts = grouped(file, lambda copy: (copy.measurement.reduction, copy.measurement.version))
     return sorted(parts.values(), key=len)
 
 
