@@ -20,7 +20,7 @@ from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from inference.results.flags import contradiction_flag
 from inference.results.vetting import SECURE
-from inference.sampling.mixture import log_sum
+from inference.sampling.weights import log_sum
 
 _DRAWS = 512
 # The transits have an orbit to test if it is secure, and its period is known to this share.

@@ -185,9 +185,8 @@ def activity_gram(
                 for a in range(size):
                     place = (i * moving + a) * LANES + lane
                     value = load(design, place) if a < moving else splat(fixed[i, a - moving])
-                    memory[white + a * _BLOCK + row] = scale * _innovation(
-                        memory, states, _FILTER + a * states, value
-                    )
+                    miss = _innovation(memory, states, _FILTER + a * states, value)
+                    memory[white + a * _BLOCK + row] = scale * miss
             store(scalars, 0, product)
             for j in range(WIDTH):
                 log_det[lane + j] += np.log(scalars[j])
@@ -322,7 +321,7 @@ def smooth(times: Floats, values: Floats, noise: Floats, terms: Floats) -> tuple
 
 
 def timetable(days: Floats, in_run: Floats, infrared: Floats) -> Floats:
-    """Return the kernels' `times`. The filter needs its days to rise."""
+    """Return the kernels' `times`, with the columns DAY, GAP, RUN and INFRARED. The days must rise."""
     return np.column_stack([days, np.diff(days, prepend=days[:1]), in_run, infrared])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from inference.model import kalman
 from inference.model.likelihood import NO_SKY, Likelihood
 from inference.model.noise import BAD, BAD_SHARES, BAD_SIGMAS, IN_TRANSIT, NoiseDraws, NoiseModel, suspected
-from inference.model.normal_equations import StepChoice, add_rows, choose_steps, integrate
+from inference.model.normal_equations import StepChoice, add_rows, choose_steps, draw_component, integrate
 from inference.model.priors import Priors
 from inference.model.velocities import Velocities
 from inference.orbits.design import fill_design
@@ -40,25 +40,16 @@ def _choose_bad(gram: Floats, precision: Floats, usual_error: Floats, uniform: F
             known, pull, top = max(gram[b, b, lane], 0.0), gram[size, b, lane], 0.0
             for level in range(1, len(odds)):
                 prior = 1 / (usual_error[b - first] * BAD_SIGMAS[level - 1]) ** 2
-                gains[level], odds[level] = (
-                    0.5 * pull * pull / (known + prior),
-                    np.sqrt(prior / (known + prior)),
-                )
+                gains[level] = 0.5 * pull * pull / (known + prior)
+                odds[level] = np.sqrt(prior / (known + prior))
                 top = max(top, gains[level])
-            odds[0], total, chosen = 1.0, 0.0, 0
+            odds[0] = 1.0
             for level in range(len(odds)):
                 odds[level] *= _CHANCES[level] * np.exp(max(gains[level] - top, -200.0))
-                total += odds[level]
-                chosen = level if odds[level] > odds[chosen] else chosen
-            if uniform[b - first, lane] >= 0:
-                left, chosen = uniform[b - first, lane] * total - odds[0], 0
-                while left > 0 and chosen < len(odds) - 1:
-                    chosen += 1
-                    left -= odds[chosen]
+            chosen, total = draw_component(odds, uniform[b - first, lane])
             weight[lane] += np.log(_CHANCES[chosen] * total / odds[chosen])
-            precision[b, lane] = (
-                1 / (usual_error[b - first] * BAD_SIGMAS[chosen - 1]) ** 2 if chosen else _GOOD
-            )
+            sigma = usual_error[b - first] * BAD_SIGMAS[chosen - 1]
+            precision[b, lane] = 1 / sigma**2 if chosen else _GOOD
         for lane in range(LANES):
             gram[b, b, lane] = 1 / np.sqrt(max(gram[b, b, lane], 0.0) + precision[b, lane])
         for a in range(b + 1, size + 1):
@@ -83,15 +74,13 @@ def _marginal_likelihoods(
     precision: Floats,
     linear: Floats,
 ) -> Floats:
+    """Return each draw's log marginal likelihood, up to a constant, and set `linear` to posterior draws."""
     count, size, days = linear.shape[1], len(precision), times[:, kalman.DAY].copy()
     out, work = np.empty(count), kalman.workspace(size + 1)
     design, gram = np.empty((len(days), 2 * len(orbits), LANES)), np.zeros((size + 1, size + 1, LANES))
     orbit, jitters, own = np.empty((6, LANES)), np.empty((len(jitter2), LANES)), np.empty((len(terms), LANES))
-    precisions, draws, choices = (
-        np.empty((size, LANES)),
-        np.empty((size, LANES)),
-        np.empty((len(uniform), LANES)),
-    )
+    precisions, draws = np.empty((size, LANES)), np.empty((size, LANES))
+    choices = np.empty((len(uniform), LANES))
     for start in range(0, count, LANES):
         for planet in range(len(orbits)):
             load_lanes(orbits[planet], start, orbit)
@@ -116,9 +105,10 @@ def _marginal_likelihoods(
 
 
 class LearnedLikelihood(Likelihood):
-    """Its linear parameters go on with each regressor's slope, two for any drift, and each suspect's shift.
+    """The marginal likelihood of one star's data under learned noise.
 
-    `suspects` is as for `suspected`, the worst first.
+    After the linear parameters of `Likelihood` come each regressor's slope, two for any drift, and each
+    suspect's shift. `suspects` is as for `suspected`, the worst first.
     """
 
     def __init__(self, data: Velocities, priors: Priors, model: NoiseModel, suspects: Floats) -> None:
@@ -139,7 +129,8 @@ class LearnedLikelihood(Likelihood):
         left_out = int((self.variance >= IN_TRANSIT).sum())
         self._constant = 0.5 * (left_out * np.log(IN_TRANSIT) - (len(data) - left_out) * np.log(2 * np.pi))
 
-    def suspecting(self, suspects: Floats) -> "LearnedLikelihood":
+    def with_suspects(self, suspects: Floats) -> "LearnedLikelihood":
+        """Return the same likelihood with other possible outliers."""
         return LearnedLikelihood(self.data, self.priors, self.model, suspects)
 
     def cost(self, n_planets: int) -> float:
@@ -189,5 +180,5 @@ class LearnedLikelihood(Likelihood):
 
 
 def likelihood_of(data: Velocities, priors: Priors, noise: NoiseDraws | None) -> Likelihood:
-    """The likelihood that draws with this noise belong to."""
+    """Return the likelihood under the noise model of these draws, or under white noise for None."""
     return LearnedLikelihood(data, priors, noise.model, noise.suspects) if noise else Likelihood(data, priors)

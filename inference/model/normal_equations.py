@@ -1,4 +1,7 @@
-"""The kernels of the likelihood. Each works on LANES orbits side by side, the innermost, vectorised loop."""
+"""The normal equations of a Gaussian linear model, and its marginal likelihood by Cholesky factorisation.
+
+Each kernel works on LANES draws side by side, in its innermost, vectorised loop.
+"""
 
 import numpy as np
 
@@ -84,7 +87,7 @@ def _correlated_gram(
     gram: Floats,
     log_det: Floats,
 ) -> None:
-    """The same for a banded C: band[i, j] is C[i, i − j], which is 0 for j > reach[i]."""
+    """Add Xᵀ C⁻¹ X to `gram` and ln det C to `log_det`, with C[i, i − j] = band[i, j] for j ≤ reach[i]."""
     moving, size, width = design.shape[1], len(gram), band.shape[1]
     # Only the last `width` rows of the Cholesky factor, and of the whitened columns, are ever needed.
     factor, white = np.empty((width, width, LANES)), np.empty((width, size, LANES))
@@ -120,7 +123,7 @@ def _correlated_gram(
 
 @kernel
 def add_rows(others: Floats, start: int, gram: Floats) -> None:
-    """Add what other rows give, by draw, to the first parameters and to the data, which come last in both."""
+    """Add astrometry's Gram matrices to `gram`. They cover its first parameters, and its last row of data."""
     last = others.shape[2] - 1
     for a in range(len(others)):
         row = a if a < len(others) - 1 else len(gram) - 1
@@ -134,7 +137,7 @@ def add_rows(others: Floats, start: int, gram: Floats) -> None:
 def integrate(gram: Floats, precision: Floats, normals: Floats) -> Floats:
     """Factor the normal equations, whose last row is the data's; turn `normals` into conditional draws.
 
-    Returns χ² at the best fit plus the log of the ratio of prior to posterior volume, squared.
+    Returns χ² at the best fit plus ln det of the posterior precision over the prior precision.
     """
     size = len(precision)
     ratio = np.ones(LANES)
@@ -202,7 +205,7 @@ def choose_steps(gram: Floats, precision: Floats, steps: StepChoice, start: int)
                 prior = 1 / STEP_SIGMAS[level] ** 2
                 gain = max(0.5 * (pull * pull / (known + prior) - top), -200.0)
                 odds[level] = chances[j, level] * np.sqrt(prior / (known + prior)) * np.exp(gain)
-            chosen, total = _draw_component(odds, uniform[j, min(start + lane, uniform.shape[1] - 1)])
+            chosen, total = draw_component(odds, uniform[j, min(start + lane, uniform.shape[1] - 1)])
             weight[lane] += np.log(chances[j, chosen] * total / odds[chosen])
             precision[first + j, lane] = 1 / STEP_SIGMAS[chosen] ** 2
             added = precision[first + j, lane] - wide
@@ -215,7 +218,7 @@ def choose_steps(gram: Floats, precision: Floats, steps: StepChoice, start: int)
 
 
 @inlined
-def _draw_component(odds: Floats, uniform: float) -> tuple[int, float]:
+def draw_component(odds: Floats, uniform: float) -> tuple[int, float]:
     """The index drawn in proportion to `odds`, or the largest if `uniform` is negative; and their sum."""
     total, chosen = 0.0, 0
     for level in range(len(odds)):
@@ -244,7 +247,7 @@ def marginal_likelihoods(
     precision: Floats,
     linear: Floats,
 ) -> Floats:
-    """ln p(data | orbits, jitters) for each draw. `linear` comes standard normal and leaves conditional."""
+    """Return each draw's ln p(data | orbits, jitters), and turn the normals `linear` into posterior draws."""
     count, size, moving = linear.shape[1], len(precision), 2 * len(orbits)
     out = np.empty(count)
     rows = len(days) if band.shape[1] > 1 or len(rotation) else min(len(days), _ROWS)

@@ -33,7 +33,7 @@ _ROWS = 32
 
 @kernel
 def _project(sine: Floats, cosine: Floats, view: Floats, column: int, design: Floats) -> None:
-    """From X and Y to the place along each scan, as in `seen_along`. See `_views` for the rows of `view`."""
+    """Project the columns X and Y onto each scan in place, as `seen_along` does. `view` is from `_views`."""
     for i in range(len(sine)):
         x, y, s, c = design[i, column], design[i, column + 1], sine[i], cosine[i]
         for lane in range(LANES):
@@ -69,7 +69,7 @@ def _eliminate(gram: Floats, first: int, log_det: Floats) -> None:
 def _grams(
     scans: Floats, fixed: Floats, orbits: Floats, views: Floats, motions: Floats, star: Floats
 ) -> Floats:
-    """See `SkyRows.grams`. `fixed` has the transits' rows, and then those of the whitened `motions`."""
+    """Return each draw's Gram matrix. `fixed` has a row for each transit and each whitened proper motion."""
     days, sine, cosine, variance = scans[0], scans[1], scans[2], scans[3]
     count, moving, seen = star.shape[1], 2 * len(orbits), len(days)
     out, gram = np.empty((moving + 1, moving + 1, count)), np.empty((moving + 7, moving + 7, LANES))
@@ -106,7 +106,7 @@ def _grams(
 
 
 class SkyRows:
-    """One star's astrometry, with time counted from `epoch`."""
+    """The astrometric terms of one star's likelihood, with time counted from `epoch`."""
 
     def __init__(self, astrometry: Astrometry, epoch: float) -> None:
         self.astrometry, self.epoch, motions = astrometry, epoch, astrometry.proper_motions
@@ -129,7 +129,7 @@ class SkyRows:
         self._medians, self._sigmas = np.array([parallax, _TRANSIT_JITTER]).T[:, :, None]
 
     def cost(self, n_planets: int) -> float:
-        """As `Likelihood.cost`."""
+        """Return the work of one evaluation, in solutions of Kepler's equation."""
         return (self.astrometry.n_transits + 20 * len(self._whiten) + 20) * (1.3 * n_planets + 0.7)
 
     def values(self, star: Floats) -> Floats:
@@ -137,9 +137,11 @@ class SkyRows:
         return self._medians * np.exp(self._sigmas * star)
 
     def coordinates(self, parallax: Floats, jitter: Floats) -> Floats:
+        """Return the standard normal coordinates of a parallax and a jitter in mas."""
         return np.log(np.array([parallax, jitter]) / self._medians) / self._sigmas
 
     def draws(self, angles: Floats, star: Floats) -> SkyDraws:
+        """Return the astrometric parameters, from the orbits' angles and the star's coordinates."""
         parallax, jitter = self.values(star)
         return SkyDraws(inclination=angles[:, 0].T, node=angles[:, 1].T, parallax=parallax, jitter=jitter)
 
@@ -188,7 +190,7 @@ def _views(inclination: Floats, node: Floats, ties: Floats) -> Floats:
 
 
 def motion_whitener(astrometry: Astrometry) -> Floats:
-    """Rows × 6: it makes the proper motions independent, with unit errors.
+    """Return the matrix (rows × 6) that makes the proper motions independent, with unit errors.
 
     Gaia's own pair was made from the transits, so beside them it is left out.
     """

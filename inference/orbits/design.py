@@ -41,7 +41,7 @@ def fill_design(days: Floats, orbit: Floats, column: int, design: Floats) -> Non
 
 @kernel
 def add_curves(days: Floats, orbits: Floats, out: Floats) -> None:
-    """Add the first column of each orbit to `out` (times × draws)."""
+    """Add each orbit's velocity curve, its first design column, to `out` (times × draws, in m/s)."""
     orbit, design = np.empty((6, LANES)), np.empty((len(days), 2, LANES))
     for start in range(0, orbits.shape[1], LANES):
         load_lanes(orbits, start, orbit)

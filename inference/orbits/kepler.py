@@ -1,4 +1,4 @@
-"""Kepler's equation, E − e sin E = M, with no branch and no library call so that loops vectorise."""
+"""Kepler's equation, E − e sin E = M (Markley 1995), with no branch or library call so that it vectorises."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,7 @@ def half_angle(x: float) -> tuple[float, float]:
 
 @inlined
 def _starter(m: np.float32, ecc: np.float32) -> np.float32:
-    """Markley's (1995) cubic, good to 5e-4 rad for 0 ≤ M ≤ π, and so worked in single precision."""
+    """Return a first estimate of E for 0 ≤ M ≤ π. It is good to 5e-4 rad, so single precision serves."""
     f = np.float32
     rest = f(1) - ecc
     alpha = f(3 * _PI**2 / (_PI**2 - 6)) + f(1.6 * _PI / (_PI**2 - 6)) * (f(_PI) - m) / (f(1) + ecc)
@@ -47,7 +47,7 @@ def _starter(m: np.float32, ecc: np.float32) -> np.float32:
 
 @inlined
 def _step(gap: float, sine: float, versine: float, e: float) -> float:
-    """From the starter to E, by series reversion of Taylor's expansion: fifth order, with one division."""
+    """Return the fifth-order correction to an estimate of E, in radians. `gap` is M less that estimate."""
     inverse_slope = 1 / (1 - e + e * versine)
     u = (gap + e * sine) * inverse_slope
     a, b = 0.5 * e * sine * inverse_slope, e * (1 - versine) * inverse_slope * (1 / 6)
@@ -56,12 +56,13 @@ def _step(gap: float, sine: float, versine: float, e: float) -> float:
 
 @inlined
 def workspace() -> tuple[Floats, Singles]:
+    """Return the two scratch arrays of `solve_lanes`."""
     return np.zeros((4, LANES)), np.zeros((2, LANES), np.float32)
 
 
 @inlined
 def solve_lanes(e: Floats, work: Floats, single: Singles) -> None:
-    """The mean anomalies come in work[PHASE], in turns, and leave in radians from −π to π.
+    """Solve Kepler's equation in place. work[PHASE] holds M in turns, and ends in radians from −π to π.
 
     Short loops let the processor overlap their iterations, which one long chain of operations does not.
     """
@@ -91,6 +92,7 @@ def orbit_basis(work: Floats, lane: int, e: float, root: float) -> tuple[float, 
 
 @kernel
 def _eccentric_anomalies(mean: Floats, e: Floats, out: Floats) -> None:
+    """Set `out` to the eccentric anomaly of each mean anomaly, in radians."""
     work, single = workspace()
     for start in range(0, len(out), LANES):
         given, solved = mean[start : start + LANES], out[start : start + LANES]
@@ -102,15 +104,15 @@ def _eccentric_anomalies(mean: Floats, e: Floats, out: Floats) -> None:
 
 
 def eccentric_anomaly(mean_anomaly: ArrayLike, e: ArrayLike) -> Floats:
-    """The solution in [−π, π], for 0 ≤ e ≤ 0.999."""
-    mean, ecc = np.broadcast_arrays(np.asarray(mean_anomaly, dtype=float), np.asarray(e, dtype=float))
-    out = np.empty(mean.shape)
-    _eccentric_anomalies(np.ravel(mean), np.ravel(ecc), out.reshape(-1))
+    """Return the eccentric anomaly in radians from −π to π, for 0 ≤ e ≤ 0.999."""
+    out = np.empty(np.broadcast(mean_anomaly, e).shape)
+    mean, ecc = (np.broadcast_to(each, out.shape).astype(float, order="C") for each in (mean_anomaly, e))
+    _eccentric_anomalies(mean.ravel(), ecc.ravel(), out.reshape(-1))
     return out
 
 
 def mean_anomaly_at_transit(e: Floats, omega: Floats) -> Floats:
-    """The planet is in front when the star's true anomaly is π / 2 − ω."""
+    """Return the mean anomaly at mid-transit in radians, where the star's true anomaly is π / 2 − ω."""
     half = np.pi / 4 - omega / 2
     anomaly = 2 * np.arctan2(np.sqrt(1 - e) * np.sin(half), np.sqrt(1 + e) * np.cos(half))
     return anomaly - e * np.sin(anomaly)

@@ -34,7 +34,7 @@ def inlined(function: F) -> F:
 
 @kernel
 def load_lanes(source: Floats, start: int, lanes: Floats) -> None:
-    """Copy a run of columns; the last one fills any lanes that are left over."""
+    """Copy LANES columns from `start` on into `lanes`, repeating the last column of `source` if need be."""
     last = source.shape[1] - 1
     for row in range(len(source)):
         for lane in range(LANES):

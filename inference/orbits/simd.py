@@ -37,7 +37,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A vector as it is, and a number as WIDTH copies."""
+    """Return the LLVM value as a vector: a scalar is broadcast to WIDTH copies."""
     if kind == _VECTOR:
         return value
     index = ir.IntType(32)
@@ -46,6 +46,7 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Return an LLVM pointer to an element of a contiguous array."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
@@ -91,30 +92,28 @@ def vectors_in(typing: Any, array: Any) -> Any:
     return types.CPointer(_VECTOR)(array), build
 
 
-def _llvm_function(name: str, count: int) -> Callable[..., Any]:
-    def call(builder: Any, *values: Any) -> Any:
-        shape = ir.FunctionType(_LLVM, [_LLVM] * count)
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, values)
-
-    return call
-
-
 def _unary(name: str) -> Any:
+    """Return a numba intrinsic that applies the LLVM function of this name to a vector."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        shape, full_name = ir.FunctionType(_LLVM, [_LLVM]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, full_name), args)
+
     @intrinsic
     def apply(typing: Any, value: Any) -> Any:
-        return _VECTOR(_VECTOR), lambda context, builder, _, args: _llvm_function(name, 1)(builder, *args)
+        return _VECTOR(_VECTOR), build
 
     return apply
 
 
 def _binary(emit: Callable[..., Any]) -> Any:
+    """Return a numba intrinsic of two vectors or scalars, whose LLVM instructions `emit` builds."""
+
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            return emit(
-                builder, _widened(context, builder, args[0], left), _widened(context, builder, args[1], right)
-            )
+            first = _widened(context, builder, args[0], left)
+            return emit(builder, first, _widened(context, builder, args[1], right))
 
         return _VECTOR(left, right), build
 
@@ -122,6 +121,7 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
+    """Overload these Python operators for vectors, by one LLVM instruction."""
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST))
     for each in operators:
         overload(each)(lambda a, b: (lambda a, b: apply(a, b)) if _VECTOR in (a, b) else None)

@@ -32,13 +32,13 @@ def fill_places(days: Floats, orbit: Floats, column: int, design: Floats) -> Non
 
 
 def places(days: Floats, orbit: Floats) -> Floats:
-    """X and Y × days × draws."""
+    """Return the orbit's in-plane coordinates (X, Y) × days × draws, in units of its semi-major axis."""
     e, anomaly = orbit[ECCENTRICITY], _anomaly(days, orbit)
     return np.array([np.cos(anomaly) - e, np.sqrt(1 - e * e) * np.sin(anomaly)])
 
 
 def mean_and_slope(middles: Floats, lengths: Floats, orbit: Floats) -> tuple[Floats, Floats]:
-    """X and Y × spans × draws: the line that best fits each over a span of days, up to one constant.
+    """Return the level, up to a constant, and the daily slope of X and Y over spans (2 × spans × draws).
 
     Both come from integrals over the mean anomaly in closed form, so no short period is aliased.
     """
@@ -60,7 +60,7 @@ def mean_and_slope(middles: Floats, lengths: Floats, orbit: Floats) -> tuple[Flo
 
 
 def seen_along(angle: Floats, x: Floats, y: Floats, inclination: Floats, node: Floats) -> Floats:
-    """What a₀ cos ω and −a₀ sin ω each add to the place along a position angle: 2 × the shape of `x`."""
+    """Return the design columns of a₀ cos ω and −a₀ sin ω for the position along a scan at `angle`."""
     sine, cosine, node_sine, node_cosine = np.sin(angle), np.cos(angle), np.sin(node), np.cos(node)
     p = cosine * node_cosine + sine * node_sine
     q = (sine * node_cosine - cosine * node_sine) * np.cos(inclination)
@@ -68,12 +68,13 @@ def seen_along(angle: Floats, x: Floats, y: Floats, inclination: Floats, node: F
 
 
 def campbell(a: Floats, b: Floats, f: Floats, g: Floats) -> tuple[Floats, Floats, Floats]:
-    """a₀, the inclination and one of the two nodes, from the Thiele–Innes constants."""
+    """Return a₀, and the inclination and one of the two nodes in radians, from Thiele–Innes constants."""
     prograde, retrograde = np.hypot(a + g, b - f), np.hypot(a - g, b + f)
     node = (np.arctan2(b - f, a + g) + np.arctan2(b + f, a - g)) / 2
     return (prograde + retrograde) / 2, 2 * np.arctan2(np.sqrt(retrograde), np.sqrt(prograde)), node
 
 
 def _anomaly(days: Floats, orbit: Floats) -> Floats:
+    """Return days × draws of the eccentric anomaly, in radians."""
     turns = days[:, None] * orbit[FREQUENCY] + orbit[TURNS]
     return eccentric_anomaly(2 * np.pi * turns, orbit[ECCENTRICITY])

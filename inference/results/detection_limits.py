@@ -23,6 +23,7 @@ from inference.results.posterior import Posterior
 from inference.results.prediction import closest_draw
 from inference.results.vetting import SECURE
 from inference.results.windows import half_width
+from inference.sampling.weights import log_sum
 
 ROW_DEX = 0.25  # each row stands for a range of log₁₀ P that is this wide
 _PERIODS_PER_ROW, _PHASES, _WINDOW_PEAKS = 4, 8, 6
@@ -114,13 +115,13 @@ def _noise_odds(star: _Residuals, frequency: Floats) -> tuple[RivalOdds, Floats,
     cc, cs, ss, cy, sy = np.hstack(sums)[..., None]  # each is hypotheses × frequencies × 1
     log_weight, (cosine, sine) = (log_weight - log_weight.max())[:, None, None], _UNIT
     with_planet = log_weight + _log_amplitude_integral(cc, cs, ss, cy, sy)
-    log_z1 = _log_sum(with_planet)
+    log_z1 = log_sum(with_planet)
     k_error = (np.exp(with_planet - log_z1) * (cc + ss) / 2).sum(axis=0).clip(1e-12) ** -0.5
     terms = (log_weight, cy * cosine + sy * sine, (cc * cosine**2 + ss * sine**2) / 2 + cs * cosine * sine)
     constant, linear, quadratic = (term.astype(np.float32) for term in terms)
 
     def log_odds(k: Floats) -> Floats:
-        log_z0 = _log_sum(constant - k.astype(np.float32) * (linear + k.astype(np.float32) * quadratic))
+        log_z0 = log_sum(constant - k.astype(np.float32) * (linear + k.astype(np.float32) * quadratic))
         return log_z0 - log_z1 - _log_occam_factor(star, frequency[:, None], k, k / k_error)
 
     return log_odds, k_error, hypotheses.take([log_weight.argmax()])
@@ -144,7 +145,7 @@ def _log_occam_factor(star: _Residuals, frequency: Floats, k: Floats, snr: Float
     total += 0.5 + np.log(np.minimum(np.sqrt(2 * np.pi) * log_period_error, 1))
     if not isinstance(prior.e, Fixed):  # an eccentricity e adds a harmonic of amplitude e K
         e = prior.e.from_hazard(-np.log((np.arange(32) + 0.5) / 32))[:, None, None]
-        total += 0.5 + _log_sum(-0.5 * (snr * e) ** 2) - np.log(len(e))
+        total += 0.5 + log_sum(-0.5 * (snr * e) ** 2) - np.log(len(e))
     return total
 
 
@@ -171,7 +172,7 @@ def _alias_odds(star: _Residuals, frequency: Floats, noise: Samples) -> RivalOdd
         fits = _log_amplitude_integral(cc, cs, ss, cy + k[:, None] * c_signal, sy + k[:, None] * s_signal)
         # What an alias leaves unexplained raises the jitter, which makes the likelihood Student's.
         excess = 2 * (fits[:, :1] - fits[:, 1:]) / max(y @ y, star.freedom)
-        return _log_sum((log_prior - 0.5 * star.freedom * np.log1p(np.maximum(excess, -0.9))).swapaxes(0, 1))
+        return log_sum((log_prior - 0.5 * star.freedom * np.log1p(np.maximum(excess, -0.9))).swapaxes(0, 1))
 
     return log_odds
 
@@ -184,9 +185,3 @@ def _log_amplitude_integral(cc: Floats, cs: Floats, ss: Floats, cy: Floats, sy: 
 
 def _dot(first: Floats, second: Floats) -> Floats:
     return np.einsum("...n,...n->...", first, second)
-
-
-def _log_sum(logs: Floats) -> Floats:
-    """Return ln Σ exp over the first axis, several times as fast as scipy's."""
-    top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, -80)).sum(axis=0))

@@ -15,7 +15,7 @@ _BINS = 24
 
 
 def fit_mixture(x: Floats, weights: Floats, *, levels: int = 6) -> Mixture:
-    """Start from one component, and split as long as that pays, at most `levels` times over."""
+    """Return a mixture fitted to weighted points, by splitting one component at most `levels` times over."""
     size, weights = len(x), weights / weights.sum()
     spread = np.maximum(x.var(axis=1), 1e-12 * (1e-6 + x[:, 0] ** 2))
     label = np.zeros(len(weights), dtype=np.int64)
@@ -23,20 +23,20 @@ def fit_mixture(x: Floats, weights: Floats, *, levels: int = 6) -> Mixture:
         if not _cut(x, weights, label):
             break
     count = label.max() + 1
-    rough = Mixture(
-        np.full(count, 1 / count), np.zeros((count, size)), np.tile(np.diag(spread), (count, 1, 1))
-    )
+    scales = np.tile(np.diag(spread), (count, 1, 1))
+    rough = Mixture(np.full(count, 1 / count), np.zeros((count, size)), scales)
     return em_step(_refit(rough, x, weights * (label == np.arange(count)[:, None]), memory=1e-12), x, weights)
 
 
 def adapt(mixture: Mixture, x: Floats, weights: Floats) -> Mixture:
-    """One round of AAIS's adaptation."""
+    """Return the mixture after one round of AAIS: EM steps, with components deleted, merged and split."""
     weights = weights / weights.sum()
     mixture = merge(delete(em_step(mixture, x, weights), weights))
     return em_step(em_step(split(mixture, x, weights), x, weights), x, weights)
 
 
 def em_step(mixture: Mixture, x: Floats, weights: Floats) -> Mixture:
+    """Return the mixture after one step of expectation–maximisation on weighted points."""
     terms, nearness = mixture.terms(x)
     terms *= weights / terms.sum(axis=0)
     return _refit(mixture, x, terms, nearness * (1 + len(x) / DEGREES))
@@ -80,7 +80,7 @@ def split(mixture: Mixture, x: Floats, weights: Floats) -> Mixture:
 def _refit(
     old: Mixture, x: Floats, shares: Floats, pull: Floats | float = 1.0, memory: float = 1.0
 ) -> Mixture:
-    """Each component from its `shares` of the points. The fewer those are, the more it stays as it was."""
+    """Return EM's M step from the responsibilities `shares`. A component of few points shrinks to `old`."""
     size, mass = len(x), shares.sum(axis=1) + 1e-300
     shares = shares / mass[:, None]
     points = 1 / np.maximum(np.einsum("ki,ki->k", shares, shares), 1e-9)
@@ -112,7 +112,7 @@ def _cut(x: Floats, weights: Floats, label: Integers) -> bool:
 
 @kernel
 def _half_log_det(moments: Floats, work: Floats) -> float:
-    """Of the covariance, from the lower triangle of Σ w (1, x)(1, x)ᵀ."""
+    """Return ½ ln det of the points' covariance, from the lower triangle of Σ w (1, x)(1, x)ᵀ."""
     total = 1.0
     for a in range(len(work)):
         for b in range(a + 1):
@@ -126,7 +126,7 @@ def _half_log_det(moments: Floats, work: Floats) -> float:
 
 @kernel
 def _best_cut(points: Floats, weights: Floats) -> tuple[float, int, float]:
-    """The gain in log likelihood, less the new parameters' price, of the best cut across one coordinate."""
+    """Return the penalised gain in log likelihood, the coordinate and the threshold of the best split."""
     count, size = points.shape
     low, span, unit = np.empty(size), np.empty(size), np.ones(size + 1)
     for a in range(size):

@@ -64,7 +64,7 @@ class Sampler:
     def _turn(self) -> list[Callable[[Moves, Floats, np.random.Generator], tuple[Floats, Floats]]]:
         """The cycle of proposals that makes one turn."""
         of_planets = [Moves.jump, Moves.within_peak, Moves.jump, Moves.differential] if self.planets else []
-        of_noise = [Moves.renew] if self.density.likelihood.noise_size else []
+        of_noise = [Moves.crank_nicolson] if self.density.likelihood.noise_size else []
         return [Moves.independent, Moves.differential, *of_noise, Moves.independent, *of_planets]
 
     def sweeps(

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from inference.orbits.kernel import LANES, Floats, Integers, kernel, load_lanes
+from inference.sampling.weights import log_sum
 
 DEGREES = 5
 
@@ -55,7 +56,8 @@ def _student_terms(x: Floats, means: Floats, inverses: Floats, heights: Floats) 
 
 
 @kernel
-def _place(steps: Floats, component: Integers, means: Floats, factors: Floats) -> Floats:
+def _affine(steps: Floats, component: Integers, means: Floats, factors: Floats) -> Floats:
+    """Return coordinates × draws: each component's mean plus its Cholesky factor times a row of `steps`."""
     out = np.empty((steps.shape[1], len(steps)))
     for i in range(len(steps)):
         for a in range(len(out)):
@@ -68,7 +70,7 @@ def _place(steps: Floats, component: Integers, means: Floats, factors: Floats) -
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Student-t components with DEGREES degrees of freedom; `scales` are their scale matrices."""
+    """A mixture of Student-t densities with DEGREES degrees of freedom and the scale matrices `scales`."""
 
     weights: Floats
     means: Floats
@@ -83,10 +85,12 @@ class Mixture:
 
     @cached_property
     def factors(self) -> Floats:
+        """The Cholesky factor of each component's scale matrix."""
         return np.asarray(np.linalg.cholesky(self.scales), dtype=float)
 
     @cached_property
     def _shape(self) -> tuple[Floats, Floats, float]:
+        """The inverse Cholesky factors, the peak densities over the highest, and ln of the highest."""
         size = self.means.shape[1]
         diagonal = np.diagonal(self.factors, axis1=1, axis2=2)
         log_heights = np.log(self.weights) - np.log(diagonal).sum(axis=1)
@@ -96,7 +100,7 @@ class Mixture:
         return inverses, np.exp(log_heights - log_heights.max()), float(constant + log_heights.max())
 
     def terms(self, x: Floats) -> tuple[Floats, Floats]:
-        """Components × points: each one's part of the density, up to one constant, and its EM weight."""
+        """Return components × points of weighted densities, up to one constant, and of EM's scale weights."""
         inverses, heights, _ = self._shape
         return _student_terms(np.ascontiguousarray(x), np.ascontiguousarray(self.means), inverses, heights)
 
@@ -107,12 +111,12 @@ class Mixture:
         component = rng.permutation(np.repeat(np.arange(len(self)), rng.multinomial(count, self.weights)))
         steps = rng.standard_normal((count, self.means.shape[1]))
         steps *= np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
-        return _place(steps, component, np.ascontiguousarray(self.means), self.factors)
+        return _affine(steps, component, np.ascontiguousarray(self.means), self.factors)
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Proposals, each with its share; the shares add up to 1. Draws come part by part, not shuffled."""
+    """A mixture of any proposals, whose shares add up to 1. Its draws come part by part, not shuffled."""
 
     parts: tuple[tuple[float, Proposal], ...]
 
@@ -122,9 +126,3 @@ class Blend:
 
     def log_density(self, x: Floats) -> Floats:
         return log_sum(np.array([np.log(share) + part.log_density(x) for share, part in self.parts]))
-
-
-def log_sum(logs: Floats) -> Floats:
-    """Down the first axis."""
-    top = np.maximum(logs.max(axis=0), -1e300)
-    return top + np.log(np.exp(logs - top).sum(axis=0) + 1e-300)

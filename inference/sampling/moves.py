@@ -1,4 +1,4 @@
-"""The proposals that chains take turns with. Each returns new points and ln of its Hastings ratio."""
+"""Metropolis–Hastings proposals. Each move returns new points and ln of their Hastings ratios."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _HOP_SHARE = 0.1
 
 @kernel
 def _pick(weights: Floats, uniform: Floats) -> Integers:
-    """A row for each column, in proportion to the weights."""
+    """Return a row index for each column, drawn in proportion to that column's weights."""
     rows, left = np.zeros(len(uniform), dtype=np.int64), np.zeros(len(uniform))
     for k in range(len(weights)):
         for i in range(len(uniform)):
@@ -28,7 +28,7 @@ def _pick(weights: Floats, uniform: Floats) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """The moves for one population: `mixture` is fitted to it, and `planets` say where else one may be."""
+    """The moves of a set of chains: `mixture` is fitted to them, and `planets` propose single orbits."""
 
     space: Space
     mixture: Mixture
@@ -36,7 +36,7 @@ class Moves:
     baseline: float
 
     def differential(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """ter Braak's (2006) x + γ (xₐ − x_b) + noise, in all coordinates or in one planet's or the noise's.
+        """Propose x + γ (xₐ − x_b) (ter Braak 2006), in all coordinates, one planet's or the noise's.
 
         The two partners share the chain's component of the mixture, so the step has the shape of its own
         mode. Now and then they are any two, and γ = 1, to hop between modes.
@@ -67,41 +67,38 @@ class Moves:
         return new, np.where(hop, 0, np.log(odds))
 
     def independent(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A fresh draw from the mixture."""
+        """Propose independent draws from the fitted mixture."""
         new = self.mixture.draw(x.shape[1], rng)
         return new, self.mixture.log_density(x) - self.mixture.log_density(new)
 
     def within_peak(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A step in one planet's coordinates, which in frequency is small beside a peak's width."""
+        """Propose a random-walk step of one planet, whose frequency stays within a periodogram's peak."""
         new, count = x.copy(), x.shape[1]
         planet, size = rng.integers(len(self.space.planets), size=count), 0.6 * 0.05 ** rng.random(count)
         log_ratio = np.zeros(count)
         for j, block in enumerate(self.space.blocks):
             steps = rng.standard_normal(new[block].shape) * size * (planet == j)
             # A step that is even in frequency is not so in ln P, hence the ratio.
-            change = np.maximum(
-                1 + steps[LOG_PERIOD] * 0.15 * np.exp(x[block][LOG_PERIOD]) / (self.baseline + 1e-3), 1e-99
-            )
-            steps[LOG_PERIOD] = -np.log(change)
+            change = steps[LOG_PERIOD] * 0.15 * np.exp(x[block][LOG_PERIOD]) / (self.baseline + 1e-3)
+            steps[LOG_PERIOD] = -np.log(np.maximum(1 + change, 1e-99))
             new[block] += steps
             log_ratio += steps[LOG_PERIOD]
         return new, log_ratio
 
-    def renew(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A step in a few of the noise's coordinates that leaves their prior as it is (Cotter et al. 2013).
+    def crank_nicolson(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Propose a step in some noise coordinates that preserves their prior (Cotter et al. 2013).
 
-        The data say nothing about most of them, and those it renews at no cost however many there are.
+        Coordinates that the data do not constrain, as most are, then cost no acceptance.
         """
         new, old = x.copy(), x[self.space.noise]
         count = old.shape[1]
-        step = np.minimum(0.1 * 20 ** rng.random(count), 1) * (
-            rng.random(old.shape) < rng.uniform(0.1, 0.6, count)
-        )
+        size = np.minimum(0.1 * 20 ** rng.random(count), 1)
+        step = size * (rng.random(old.shape) < rng.uniform(0.1, 0.6, count))
         new[self.space.noise] = moved = np.sqrt(1 - step**2) * old + step * rng.standard_normal(old.shape)
         return new, 0.5 * (moved**2 - old**2).sum(axis=0)
 
     def jump(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draw one planet afresh, most often the weakest, and keep the rest."""
+        """Propose a new draw of one planet, most often the weakest, with the others held."""
         new, count = x.copy(), len(x.T)
         rows, chains = self.space.rows(LOG_SCALE), np.arange(count)
         before = np.exp(-x[rows])

@@ -11,7 +11,8 @@ from inference.model.period_grid import PeriodGrid
 from inference.model.priors import PlanetPrior
 from inference.model.space import LOG_PERIOD, LOG_SCALE, Space, planet_bounds, planet_size
 from inference.orbits.kernel import Floats
-from inference.sampling.mixture import Mixture, log_sum
+from inference.sampling.mixture import Mixture
+from inference.sampling.weights import log_sum
 
 _SCALE_CELLS = 56
 

@@ -13,6 +13,12 @@ def normalised(log_weights: Floats) -> Floats:
     return weights / weights.sum()
 
 
+def log_sum(logs: Floats) -> Floats:
+    """Return ln Σ exp over the first axis, several times as fast as scipy's."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(np.maximum(logs - top, -80)).sum(axis=0))
+
+
 def log_mean(log_weights: Floats) -> float:
     """Return ln of the mean weight."""
     top = log_weights.max()

@@ -39,7 +39,7 @@ _NEAR = 0.05
 
 @kernel
 def _projections(days: Floats, weight: Floats, absorbed: Floats, factored: Floats, orbits: Floats) -> Floats:
-    """For each trial's columns c and s: cᵀPc, sᵀPs, cᵀPs, cᵀPy and sᵀPy.
+    """Return, for each trial orbit's columns c and s: cᵀPc, sᵀPs, cᵀPs, cᵀPy and sᵀPy.
 
     P = diag(weight) − VᵀV, where V is all rows of `absorbed` but the last, which is Py. Under learned
     noise the columns are first whitened by its `factored` covariance.
@@ -50,9 +50,8 @@ def _projections(days: Floats, weight: Floats, absorbed: Floats, factored: Float
         load_lanes(orbits, start, orbit)
         fill_design(days, orbit, 0, design)
         if len(factored):
-            kalman.whiten(
-                factored, design.reshape(len(days), -1), np.zeros((2 * LANES + WIDTH) * kalman.STATES)
-            )
+            work = np.zeros((2 * LANES + WIDTH) * kalman.STATES)
+            kalman.whiten(factored, design.reshape(len(days), -1), work)
         along = np.dot(absorbed, design.reshape(len(days), -1)).reshape(len(absorbed), 2, LANES)
         sums.fill(0.0)
         for i in range(len(days) + len(absorbed) - 1):
@@ -70,7 +69,7 @@ def _projections(days: Floats, weight: Floats, absorbed: Floats, factored: Float
 
 
 class Residuals:
-    """The data, less whatever the held orbits' amplitudes, the trend, the offsets and activity can absorb."""
+    """The velocities with the held orbits' amplitudes, the trend, the offsets and activity projected out."""
 
     def __init__(
         self, likelihood: Likelihood, orbits: Floats, scales: Floats, jitter: Floats, noise: Floats
@@ -94,15 +93,14 @@ class Residuals:
             held, y = self._whiten(likelihood, held, y, jitter, noise)
         root = np.linalg.qr(np.vstack([(held * np.sqrt(self.weight)).T, np.eye(len(held))]), mode="r")
         absorbed = solve_triangular(root, held * self.weight, trans="T")
-        self.absorbed = np.ascontiguousarray(
-            np.vstack([absorbed, self.weight * y - (absorbed @ y) @ absorbed])
-        )
+        left = self.weight * y - (absorbed @ y) @ absorbed
+        self.absorbed = np.ascontiguousarray(np.vstack([absorbed, left]))
         self.chi2 = max(float(self.absorbed[-1] @ y), 0.0)
 
     def _whiten(
         self, likelihood: LearnedLikelihood, held: Floats, y: Floats, jitter: Floats, noise: Floats
     ) -> tuple[Floats, Floats]:
-        """The held columns, with the regressors and suspects, and the data: all with unit, white noise."""
+        """Return the held columns, with regressors and suspects, and the data, whitened by learned noise."""
         data, model = likelihood.data, likelihood.model
         variance = likelihood.variance + jitter[data.instrument_index] ** 2
         self.factored = kalman.factor(likelihood.times, variance, model.terms(noise))
@@ -116,9 +114,9 @@ class Residuals:
         return white[:, 1 : columns.shape[1]].T, white[:, 0]
 
     def score(self, orbits: Floats, knee: float) -> tuple[Floats, Floats, Floats]:
-        """For each trial: its log marginal likelihood, its likely ln τ, and by how much the noise changes.
+        """Return each trial orbit's log marginal likelihood, its likely ln τ, and its noise factor.
 
-        The jitter is stood in for by one factor on the noise's variance, which is fitted for each trial.
+        That factor on the noise's variance is fitted for each trial, in place of the jitter.
         """
         cc, ss, cs, cy, sy = _projections(self.days, self.weight, self.absorbed, self.factored, orbits)
         ridge = self.usual_weight / (_AMPLITUDE_REACH**2 * max(self.chi2 / self.freedom, self.least_noise))
@@ -146,12 +144,11 @@ class Keplerogram:
 
 
 def flattened(log_likelihood: Floats, prior: Floats, cells: float) -> Floats:
-    """The posterior of each cell, its likelihood tempered until it is spread over this many."""
+    """Return each cell's probability under a likelihood tempered to an effective number of `cells`."""
     log_prior = np.log(prior + 1e-300)
     keep = min(cells, effective_size(log_prior) / 2)
-    return normalised(
-        log_prior + longest_step(lambda beta: log_prior + beta * log_likelihood, 1, keep) * log_likelihood
-    )
+    beta = longest_step(lambda beta: log_prior + beta * log_likelihood, 1, keep)
+    return normalised(log_prior + beta * log_likelihood)
 
 
 def keplerogram(
@@ -163,8 +160,7 @@ def keplerogram(
     trials: int,
     peaks: int,
 ) -> Keplerogram:
-    """Scan circular orbits; try eccentric ones where that or the prior is promising; refine the best."""
-
+    """Return a scan for one planet: circular orbits on the grid, then eccentric ones at promising periods."""
     score = partial(_score, residuals, prior)
     circles = np.zeros((6, len(grid)))
     circles[FREQUENCY], circles[FREE] = np.exp(-grid.centres), 1
@@ -186,9 +182,8 @@ def keplerogram(
     round_ones = 0.3 * rng.standard_normal((len(blocks), len(best_cells)))
     round_ones[LOG_PERIOD] = grid.centres[best_cells]
     periodogram[known] = np.log(summed[known]) - np.log(tried[known]) + log_likelihood.max()
-    eccentric = _distinct(
-        cells, log_likelihood + np.log(grid.prior[cells] + 1e-300), max(3 * peaks, trials // 300)
-    )
+    log_posterior = log_likelihood + np.log(grid.prior[cells] + 1e-300)
+    eccentric = _distinct(cells, log_posterior, max(3 * peaks, trials // 300))
     blocks = np.hstack([round_ones, blocks[:, eccentric]])
 
     def merit(blocks: Floats) -> Floats:
@@ -206,7 +201,7 @@ def keplerogram(
 def peaks_near(
     periods: Floats, residuals: Residuals, prior: PlanetPrior, grid: PeriodGrid, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The best round orbit near each period that the grid covers, and its noise factor."""
+    """Return the best nearly circular orbit near each period that the grid covers, and its noise factor."""
     near = np.abs(grid.centres - np.log(periods)[:, None]) < _NEAR
     cells = np.flatnonzero(near.any(axis=0) & (grid.prior > 0))
     if not len(cells):
@@ -228,7 +223,7 @@ def _score(residuals: Residuals | SkyResiduals, prior: PlanetPrior, blocks: Floa
 def _scatter(
     blocks: Floats, prior: PlanetPrior, grid: PeriodGrid, reach: float, rng: np.random.Generator
 ) -> Floats:
-    """Each orbit, followed by others near it. A peak narrows as e grows, so steps come in many sizes."""
+    """Return each orbit and random perturbations of it, of many sizes, since a peak narrows as e grows."""
     nearby = np.repeat(blocks, _TRIALS_PER_PEAK, axis=1)
     size = reach * 0.15 ** rng.random(nearby.shape[1])
     size[::_TRIALS_PER_PEAK] = 0
@@ -239,7 +234,7 @@ def _scatter(
 
 
 def _distinct(cells: Integers, merit: Floats, most: int) -> Integers:
-    """The best entries, best first, of which no two are in neighbouring cells."""
+    """Return the indices of the highest merits, best first, of which no two are in neighbouring cells."""
     top = np.argpartition(-merit, min(40 * most, len(merit) - 1))[: 40 * most]
     top = top[np.argsort(-merit[top])]
     chosen: list[int] = []

@@ -151,7 +151,7 @@ class _Scanner:
             if len(found) == len(noise.likelihood.suspects):
                 starts = np.hstack([noise.with_best_rotations(best), noise.with_drift(best)])
                 return modes.joined(climb(self.density, starts, self.tick))
-            self.density = ModelDensity(noise.likelihood.suspecting(found), self.density.priors, n_planets)
+            self.density = ModelDensity(noise.likelihood.with_suspects(found), self.density.priors, n_planets)
             starts = np.hstack([modes.x[: self.starts // 2].T, noise.without_activity(best)])
             modes = climb(self.density, starts, self.tick)
         return modes
@@ -172,7 +172,7 @@ class _Scanner:
         periastron passage begins as one wild point.
         """
         likelihood, white = noise.likelihood, noise.with_white_noise(system)
-        trusting = [likelihood.suspecting(likelihood.suspects[:0])] if len(likelihood.suspects) else []
+        trusting = [likelihood.with_suspects(likelihood.suspects[:0])] if len(likelihood.suspects) else []
         peaks = [self._replacements(each, white, planet, self.starts) for each in (likelihood, *trusting)]
         starts = [
             self._best(np.hstack(peaks), self.starts // 3),

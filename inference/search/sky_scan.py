@@ -19,17 +19,14 @@ _LEAST_NOISE = 0.5
 
 @kernel
 def _solutions(days: Floats, scans: Floats, absorbed: Floats, ridge: float, orbits: Floats) -> Floats:
-    """For each trial: A, F, B and G, the χ² that they remove, and ln of prior over posterior volume, squared.
+    """Return each trial orbit's A, F, B and G in mas, the χ² that they remove, and −2 ln (Occam factor).
 
     `scans` has each transit's cosine and sine over its sigma. The rows of `absorbed` are orthonormal and
     span what is held, but for the last, which is the whitened data without that.
     """
     out, gram, ridges = np.empty((6, orbits.shape[1])), np.empty((5, 5, LANES)), np.full((4, LANES), ridge)
-    orbit, place, design = (
-        np.empty((6, LANES)),
-        np.empty((len(days), 2, LANES)),
-        np.empty((len(days), 4, LANES)),
-    )
+    orbit, place = np.empty((6, LANES)), np.empty((len(days), 2, LANES))
+    design = np.empty((len(days), 4, LANES))
     for start in range(0, orbits.shape[1], LANES):
         load_lanes(orbits, start, orbit)
         fill_places(days, orbit, 0, place)
@@ -61,7 +58,7 @@ def _solutions(days: Floats, scans: Floats, absorbed: Floats, ridge: float, orbi
 
 
 class SkyResiduals:
-    """The transits, less whatever a single star and the held orbits can absorb.
+    """Gaia's transits with a single star's motion and the held orbits projected out.
 
     `sizes` are the sigmas of the held orbits' constants, in mas. Orbits come with their phase at
     `model_epoch`, except those for `score`: a peak is narrowest with the phase at the transits' own `epoch`.
@@ -85,13 +82,13 @@ class SkyResiduals:
         self._ridge = 1 / (_AMPLITUDE_REACH**2 * scatter2)
 
     def score(self, orbits: Floats, knee: float) -> tuple[Floats, Floats, Floats]:
-        """As `Residuals.score`, but for ln τ: that needs the inclination, and is left at 0."""
+        """Return each trial orbit's log marginal likelihood, 0 for its unknown ln τ, and its noise factor."""
         removed, volume = self._solve(orbits)[4:]
         left, noise = self._noise(removed)
         return -0.5 * (left / noise + (self._freedom - 4) * np.log(noise) + volume), 0 * noise, noise
 
     def best_fit(self, orbits: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each orbit: its A, B, F and G, and the parallax and the jitter that go with them."""
+        """Return each orbit's best Thiele–Innes constants A, B, F and G, parallax and jitter, in mas."""
         here = orbits.copy()
         here[TURNS] += (self.epoch - self._model_epoch) * orbits[FREQUENCY]
         solved = self._solve(here)
@@ -100,15 +97,17 @@ class SkyResiduals:
         return solved[[0, 2, 1, 3]], self._parallax @ (self._y[:, None] - wobble), jitter
 
     def _solve(self, orbits: Floats) -> Floats:
+        """Return the rows of `_solutions`, the least-squares fit of each orbit with a free orientation."""
         free = orbits.copy()
         free[ALONG], free[ACROSS], free[FREE] = 1, 0, 1
         return _solutions(self._days, self._scans, self._absorbed, self._ridge, free)
 
     def _noise(self, removed: Floats) -> tuple[Floats, Floats]:
+        """Return the χ² that is left after `removed`, and the fitted factor on the noise's variance."""
         left = np.maximum(self._chi2 - removed, 0)
         return left, np.maximum(left / self._freedom, _LEAST_NOISE)
 
     def _columns(self, orbits: Floats) -> Floats:
-        """A, F, B and G × transits × orbits, whitened."""
+        """Return the whitened design columns of A, F, B and G (4 × transits × orbits)."""
         x_and_y = places(self._days + (self.epoch - self._model_epoch), orbits)
         return (self._scans[:, None, :, None] * x_and_y).reshape(4, len(self._days), -1)
