@@ -32,7 +32,7 @@ _LAWS[ProperMotions.__name__] = ProperMotions
 _SKY = tuple(field.name for field in fields(SkyDraws))
 _POSTERIOR = ("planets", "max_planets", "warm", "searched", "learned")
 _NOISE = ("suspects", *NOISE_FIELDS)
-_MODEL = ("log_evidence", "log_evidence_error", "probability", "converged", "rhat", "ess", "efficiency")
+_MODEL = ("log_evidence", "log_evidence_error", "probability", "converged", "rhat", "ess")
 
 
 def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float | None = None) -> bytes:

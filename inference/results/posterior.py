@@ -35,7 +35,6 @@ class Model:
     converged: bool = True
     rhat: float = 1.0
     ess: float = 0.0
-    efficiency: float = 1.0
     slots: tuple[int, ...] = ()  # for each planet, its place in Priors.of_model
     family: Integers | None = None  # which rows share an ancestor, for R-hat after a warm update
 

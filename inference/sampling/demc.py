@@ -31,9 +31,11 @@ class Chains:
     population: ChainStates
     family: Integers
 
-    def resampled(self, log_weights: Floats, count: int, rng: np.random.Generator) -> "Chains":
-        chosen = resample(log_weights, count, rng)
-        return Chains(self.population.take(chosen), self.family[chosen])
+    @classmethod
+    def pooled(cls, runs: "list[Chains]") -> "Chains":
+        """Return the chains of several runs together. Each run's families stay distinct."""
+        family = np.concatenate([run.family + FAMILIES * number for number, run in enumerate(runs)])
+        return cls(ChainStates.joined([run.population for run in runs]), family)
 
 
 def mixture_of(population: ChainStates, levels: int = 6) -> Mixture:
@@ -115,7 +117,8 @@ class Sampler:
             keep = STEP_KEEPS * min(count, len(rise)) if level < _MOST_LEVELS - 1 else 0
             step = longest_step(rise.__mul__, 1 - beta, keep)
             log_z, variance = log_z + log_mean(step * rise), variance + log_mean_variance(step * rise)
-            chains = chains.resampled(step * rise, count, self.rng)
+            chosen = resample(step * rise, count, self.rng)
+            chains = Chains(chains.population.take(chosen), chains.family[chosen])
             if step == 1 - beta:
                 break
             beta += step
@@ -141,10 +144,8 @@ class Sampler:
         turn, more = len(self._turn), -(-count // len(chains.family)) - 1
         states = [chains.population, *islice(self.sweeps(chains.population), turn - 1, more * turn, turn)]
         order = self.rng.permutation(len(states) * len(chains.family))[:count]
-        population, family = (
-            ChainStates.joined(states).take(order),
-            np.tile(chains.family, len(states))[order],
-        )
+        population = ChainStates.joined(states).take(order)
+        family = np.tile(chains.family, len(states))[order]
         return Chains(population, family), diagnose(self._monitored(population), family)
 
     def _monitored(self, population: ChainStates) -> Floats:
