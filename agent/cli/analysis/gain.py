@@ -78,7 +78,9 @@ def gain_result(
 
             show("drawing")
             drawn = GainCurve(bjd, curve.bits, error, instrument)
-            save_plots(options.plots, posterior, star.summary(posterior), rng, options.plot_format, drawn)
+            save_plots(
+                options.plots, star.name, posterior, star.summary(posterior), options.plot_format, drawn
+            )
     return result | {"flags": posterior.flags}
 
 

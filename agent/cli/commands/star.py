@@ -75,9 +75,8 @@ def fit_command(
         print_remarks("note", [f"{len(kept)} of {counted(len(star.data), 'measurement')} are fitted"])
         star = replace(star, data=kept)
     print_remarks("note", star.noise_notes())
-    rng = default_rng(options.seed)
     with progress(star.name) as show:
-        posterior = star.fit(rng, show)
+        posterior = star.fit(default_rng(options.seed), show)
         summary = star.summary(posterior)
         if table:
             write_atomically(
@@ -91,7 +90,7 @@ def fit_command(
             from agent.web.report.plots import save_plots
 
             show("drawing")
-            save_plots(options.plots, posterior, summary, rng, options.plot_format)
+            save_plots(options.plots, star.name, posterior, summary, options.plot_format, None)
     if as_json:
         print_json(summary)
     else:
@@ -121,8 +120,7 @@ def gain_command(
         Literal["all", "detect", "mass", "orbit"], typer.Option(help="What to learn about.")
     ] = "all",
     plan: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, max=50, help="Choose N of the times together."),
+        int | None, typer.Option(metavar="N", min=1, max=50, help="Choose N of the times together.")
     ] = None,
     instrument: Annotated[
         str | None, typer.Option(metavar="NAME", help="The one that will measure; by default the latest.")

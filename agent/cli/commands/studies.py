@@ -83,9 +83,10 @@ def simulate_command(
         source, runs, view = targets or case or "transits", range(seed, seed + seeds), campaign_view
         result = campaign_result(source, stars, config, noise, runs, days=days, every=every, visits=visits)
     if plots:
-        from agent.web.report.plots.campaign import save_campaign_plot
+        from agent.web.report.plots.canvas import save_figure
+        from agent.web.report.plots.studies import campaign_plot
 
-        save_campaign_plot(plots, result)
+        save_figure(plots / "telescope-time.png", campaign_plot(result))
     if as_json:
         print_json(result)
     else:
@@ -189,9 +190,10 @@ def population_command(
 
     population = survey_population(folder, days, sizes, by_mass=masses is not None, seed=seed)
     if plots:
-        from agent.web.report.plots.population import save_population_map
+        from agent.web.report.plots.canvas import save_figure
+        from agent.web.report.plots.studies import population_plot
 
-        save_population_map(plots, population)
+        save_figure(plots / "population.png", population_plot(population))
     if as_json:
         print_json(population)
     else:

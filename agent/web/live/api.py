@@ -1,7 +1,6 @@
 """The JSON routes. Each calls the same operation as its command."""
 
 import re
-from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated, TypeVar
@@ -19,7 +18,7 @@ from agent.operations.overview import take_overview
 from agent.operations.telescopes import chosen_telescope
 from agent.operations.times import time_at_telescope
 from agent.store.marks import StoredMark
-from agent.web.live.recent import RecentAnswers
+from agent.web.live.cache import AnswerCache
 from planner.model.marks import Kind
 from planner.model.queue import to_json
 
@@ -34,13 +33,9 @@ class NewMark(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     kind: Kind
-    target: str | None = Field(
-        None, description="A star's name or alias, unless it is of the dome or the sky."
-    )
+    target: str | None = Field(None, description="A star's name or alias; none for the dome or the sky.")
     at: str | None = Field(None, description="ISO 8601 or like 01:30, in UTC; by default now.")
-    until: str | None = Field(
-        None, description="The end of a skip, a closure or conditions; by default noon."
-    )
+    until: str | None = Field(None, description="Of a skip, a closure or conditions; by default noon.")
     note: str | None = None
     slowdown: float | None = Field(None, description="Of `conditions`: exposures take so many times as long.")
     seeing: float | None = Field(None, description="In arcseconds, in place of `slowdown`.")
@@ -57,12 +52,9 @@ class ChangedMark(Mark):
     warnings: list[str] = Field(description="On a time that looks like a slip. The mark is made regardless.")
 
 
-def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
+def api_routes(folder: Observatory, cache: AnswerCache) -> APIRouter:
     """The routes under /api for one observatory."""
     routes = APIRouter(prefix="/api", generate_unique_id_function=lambda route: route.name)
-
-    def shared(route: str, telescope: str, work_out: Callable[[datetime], object]) -> Response:
-        return json_response(recent.get(route, telescope, lambda: json_text(work_out(datetime.now(UTC)))))
 
     @routes.get("/next", response_model=Advice)
     def next_target(
@@ -72,22 +64,22 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
         """What to observe, as `rvqueue next --json` prints it."""
         name = asked_telescope(folder, telescope)
         if at is None:
-            return shared("next", name, lambda now: to_json(advise(folder, name, now, now)))
+            return cache.response("next", name, lambda now: to_json(advise(folder, name, now, now)))
         # A bare + in a URL arrives as a space.
         time = time_at_telescope(folder, name, re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", at), "at")
-        return json_response(json_text(to_json(advise(folder, name, time, datetime.now(UTC)))))
+        return json_response(to_json(advise(folder, name, time, datetime.now(UTC))))
 
     @routes.get("/status", response_model=dict)
     def status(telescope: Telescope = None) -> Response:
         """Health, problems, the timeline and each star's fit, as `rvqueue status --json` prints them."""
         name = asked_telescope(folder, telescope, or_first=True)
-        return shared("status", name, lambda now: take_overview(folder, now, name).as_json())
+        return cache.response("status", name, lambda now: take_overview(folder, now, name).as_json())
 
     @routes.get("/queue", response_model=dict)
     def queue(telescope: Telescope = None) -> Response:
         """The latest queue, as in queue/latest.json; 404 until there is one."""
         name = asked_telescope(folder, telescope)
-        return shared(
+        return cache.response(
             "queue", name, lambda now: _published(read_queue(folder.queue / name), "queue").as_json()
         )
 
@@ -100,13 +92,13 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
             whole = _published(read_semester(folder.queue), "semester plan")
             return whole | {"nights": [row for row in whole["nights"] if name in ("", row["telescope"])]}
 
-        return shared("semester", name, plan)
+        return cache.response("semester", name, plan)
 
     @routes.get("/marks", response_model=list[Mark])
     def list_marks(telescope: Telescope = None) -> Response:
         """The marks in the order in which they were made, as `rvqueue mark list --json` prints them."""
         name = asked_telescope(folder, telescope) if telescope else ""
-        return shared(
+        return cache.response(
             "marks", name, lambda now: [*map(marking.mark_json, marking.marks_made(folder, name or None))]
         )
 
@@ -114,9 +106,8 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
     def add_mark(new: NewMark, telescope: Telescope = None) -> Response:
         """Record what happened at the telescope. The mark is on disk before the answer is sent."""
         name = asked_telescope(folder, new.telescope or telescope)
-        mark = marking.record_mark(
-            folder, name, marking.MarkInput(**new.model_dump(exclude={"telescope"})), ""
-        )
+        entered = marking.MarkInput(**new.model_dump(exclude={"telescope"}))
+        mark = marking.record_mark(folder, name, entered, "")
         return _changed(mark, marking.mark_warnings(folder, mark, datetime.now(UTC)), 201)
 
     @routes.delete("/marks/{id}", response_model=ChangedMark, dependencies=_NEEDS_TOKEN)
@@ -127,8 +118,8 @@ def api_routes(folder: Observatory, recent: RecentAnswers) -> APIRouter:
     return routes
 
 
-def json_response(text: str | bytes, status: int = 200) -> Response:
-    return Response(text, status, media_type="application/json")
+def json_response(document: object, status: int = 200) -> Response:
+    return Response(json_text(document), status, media_type="application/json")
 
 
 def _published(document: Published | None, what: str) -> Published:
@@ -139,4 +130,4 @@ def _published(document: Published | None, what: str) -> Published:
 
 def _changed(mark: StoredMark, warnings: list[str], status: int) -> Response:
     answer = {**marking.mark_json(mark), "text": marking.describe(mark), "warnings": warnings}
-    return json_response(json_text(answer), status)
+    return json_response(answer, status)

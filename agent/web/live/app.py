@@ -1,8 +1,6 @@
 """The web application: the JSON routes, the observer's page and the report's files, behind the guard."""
 
-import json
 from collections.abc import Callable
-from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -17,9 +15,9 @@ from agent.base.folder import Observatory
 from agent.operations.marking import NoSuchMark, add_note
 from agent.web.live.access import COOKIE, Access
 from agent.web.live.api import api_routes, asked_telescope, json_response
+from agent.web.live.cache import AnswerCache
 from agent.web.live.guard import Guard
 from agent.web.live.panels import panels
-from agent.web.live.recent import RecentAnswers
 
 _STATIC = Path(__file__).with_name("static")
 _REPORT_TYPES = {".html": "text/html", ".png": "image/png", ".pdf": "application/pdf", ".csv": "text/csv"}
@@ -33,16 +31,16 @@ def make_app(folder: Observatory, access: Access) -> Guard:
     app = FastAPI(
         title="rvqueue", version=version("rvqueue"), docs_url=None, redoc_url=None, redirect_slashes=False
     )
-    recent = RecentAnswers(folder)
-    app.include_router(api_routes(folder, recent))
-    app.include_router(_page_routes(folder, access, recent))
+    cache = AnswerCache(folder)
+    app.include_router(api_routes(folder, cache))
+    app.include_router(_page_routes(folder, access, cache))
     app.mount("/static", StaticFiles(directory=_STATIC))
     for kind, status in _STATUSES.items():
         app.add_exception_handler(kind, _explained(status))
     return Guard(app, access)
 
 
-def _page_routes(folder: Observatory, access: Access, recent: RecentAnswers) -> APIRouter:
+def _page_routes(folder: Observatory, access: Access, cache: AnswerCache) -> APIRouter:
     """What the page needs. These routes are not offered to other programs."""
     routes = APIRouter(include_in_schema=False)
 
@@ -53,9 +51,7 @@ def _page_routes(folder: Observatory, access: Access, recent: RecentAnswers) -> 
     @routes.get("/panels")
     def page_panels(telescope: str | None = None) -> Response:
         name = asked_telescope(folder, telescope, or_first=True)
-        return json_response(
-            recent.get("panels", name, lambda: json.dumps(panels(folder, name, datetime.now(UTC))))
-        )
+        return cache.response("panels", name, lambda now: panels(folder, name, now))
 
     @routes.post("/session")
     def session(request: Request) -> Response:
@@ -92,6 +88,6 @@ def _explained(status: int) -> Callable[[Request, Exception], Response]:
             detail = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
             if request.headers.get("content-type", "").partition(";")[0] != "application/json":
                 detail = "send the mark as JSON, with the header `Content-Type: application/json`"
-        return json_response(json.dumps({"detail": detail}), status)
+        return json_response({"detail": detail}, status)
 
     return answer

@@ -18,12 +18,6 @@ _MOST_HOURS = 6
 
 
 @dataclass(frozen=True)
-class Line:
-    points: str  # as SVG's polyline takes them
-    style: str
-
-
-@dataclass(frozen=True)
 class Label:
     x: float
     y: float
@@ -33,7 +27,7 @@ class Label:
 
 @dataclass(frozen=True)
 class Chart:
-    lines: list[Line]
+    lines: list[tuple[str, str]]  # the points of an SVG polyline, and its CSS class
     names: list[Label]
     hours: list[Label]
     shut: list[tuple[float, float]]  # left edge and width of times that are past, closed or not ours
@@ -49,8 +43,8 @@ def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None,
     def x(seconds: float) -> float:
         return round(100 * (seconds - start) / (end - start), 2)
 
-    def line(times: Sequence[float], curve: Sequence[float], style: str) -> Line:
-        return Line(" ".join(f"{x(time)},{_height(grid, curve, time)}" for time in times), style)
+    def line(times: Sequence[float], curve: Sequence[float], style: str) -> tuple[str, str]:
+        return " ".join(f"{x(time)},{_height(grid, curve, time)}" for time in times), style
 
     def style(kind: str, name: str) -> str:
         return f"{kind} current" if name == current else kind
@@ -64,10 +58,8 @@ def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None,
         span = opens, max(slot.end.timestamp(), opens + (end - start) / 250)  # or it would not be seen
         along = [span[0], *(time for time in grid if span[0] < time < span[1]), span[1]]
         lines.append(line(along, curves[name], style("exposure", name)))
-        top, text = (
-            min(_height(grid, curves[name], time) for time in along),
-            fit_to_width(name, _NAME_COLUMNS).rstrip(),
-        )
+        top = min(_height(grid, curves[name], time) for time in along)
+        text = fit_to_width(name, _NAME_COLUMNS).rstrip()
         margin = len(text) * _LETTER_WIDTH / 2 - 4
         names.append(Label(min(max(x(sum(span) / 2), margin), 100 - margin), top, text, style("name", name)))
     step = 3600 * ceil((end - start) / 3600 / _MOST_HOURS)

@@ -9,13 +9,10 @@ from zoneinfo import ZoneInfo
 from agent.base.folder import Observatory
 from agent.base.safe_text import file_stem
 from agent.base.strict_json import timestamp
-from agent.base.words import clock, counted
 from agent.export.starlist import coordinates
 from agent.operations.advice import NOT_REPLANNED, Advice, advise
 from agent.operations.marking import clock_warnings, describe_briefly
 from agent.operations.overview import Overview, Problem, take_overview
-from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import award_words, exposures, telescope_and_site
 from agent.store.connection import file_state
 from agent.web.live.chart import night_chart
 from agent.web.templating import templates
@@ -24,18 +21,7 @@ from planner.model.marks import under_way
 # For so long after a mark, the page waits for the daemon's new plan rather than show a star that may change.
 REPLANNING_S = 15
 
-_templates = templates(
-    "agent.web.live",
-    arrival_words,
-    award_words,
-    clock,
-    coordinates,
-    counted,
-    exposures,
-    health_words,
-    telescope_and_site,
-    describe_briefly,
-)
+_templates = templates("agent.web.live", coordinates, describe_briefly)
 
 
 def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]:
@@ -54,33 +40,27 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
         link = f"report/stars/{file_stem(star)}/index.html"
         return link if (folder.root / link).exists() else None
 
-    template = _templates.get_template("panels.html")
-    context = template.new_context(
-        {
-            "overview": overview,
-            "queue": queue,
-            "advice": advice,
-            "current": current,
-            "planning": planning,
-            "outdated": NOT_REPLANNED in advice.warnings,
-            "local": queue and now.astimezone(ZoneInfo(queue.timezone)).strftime("%H:%M"),
-            "closed": closed,
-            "interrupted": _interrupted(overview) if closed else None,
-            "cautions": cautions,
-            "problems": [
-                *dict.fromkeys([*overview.problems, *(Problem("warning", text) for text in cautions)])
-            ],
-            "marks": [mark for mark in overview.marks if (mark.until or mark.time) >= noon],
-            "chart": night_chart(queue, overview.timeline, current, now) if queue and drawn else None,
-            "page_of": page_of,
-            "has_report": (folder.report / "index.html").exists(),
-        }
-    )
-    html = {name: "".join(block(context)).strip() for name, block in template.blocks.items()}
-    last_mark = next(
-        (mark.id for mark in reversed(overview.marks) if mark.telescope in ("", telescope)), None
-    )
-    return {"panels": html, "telescope": telescope, "star": current, "last_mark": last_mark}
+    context = {
+        "overview": overview,
+        "queue": queue,
+        "advice": advice,
+        "current": current,
+        "planning": planning,
+        "outdated": NOT_REPLANNED in advice.warnings,
+        "local": queue and now.astimezone(ZoneInfo(queue.timezone)).strftime("%H:%M"),
+        "closed": closed,
+        "interrupted": _interrupted(overview) if closed else None,
+        "cautions": cautions,
+        "problems": [*dict.fromkeys([*overview.problems, *(Problem("warning", text) for text in cautions)])],
+        "marks": [mark for mark in overview.marks if (mark.until or mark.time) >= noon],
+        "chart": night_chart(queue, overview.timeline, current, now) if queue and drawn else None,
+        "page_of": page_of,
+        "has_report": (folder.report / "index.html").exists(),
+    }
+    page = _templates.get_template("panels.html")
+    html = {name: "".join(block(page.new_context(context))).strip() for name, block in page.blocks.items()}
+    own = (mark.id for mark in reversed(overview.marks) if mark.telescope in ("", telescope))
+    return {"panels": html, "telescope": telescope, "star": current, "last_mark": next(own, None)}
 
 
 def _is_about_to_change(folder: Observatory, overview: Overview, advice: Advice) -> bool:

@@ -17,15 +17,17 @@ from agent.web.live.access import Access, host_name, is_loopback, load_token
 from agent.web.live.app import make_app
 from agent.web.live.panels import panels
 
-_STOP_S = 3
-
 
 def serve(folder: Observatory, host: str, port: int, allowed: Sequence[str], token_file: Path) -> None:
     """Serves one observatory. `allowed` are further host names to answer to; port 0 picks a free one."""
     access = Access(load_token(token_file), _names(host, allowed))
     with _listen(host, port) as listener:
         app = make_app(folder, access)
-        _warm_up(folder)
+        with suppress(InputError, ServiceError, OSError):  # the routes report these
+            panels(
+                folder, known_telescopes(folder)[0], datetime.now(UTC)
+            )  # so the first client need not wait
+            listed_names(folder)
         address = f"[{host}]" if ":" in host else host
         print(printable(f"Serving {folder.root} at http://{address}:{listener.getsockname()[1]}/"))
         needs = "Reading and marking need" if access.names else "Marking needs"
@@ -40,16 +42,9 @@ def serve(folder: Observatory, host: str, port: int, allowed: Sequence[str], tok
             lifespan="off",
             ws="none",
             server_header=False,
-            timeout_graceful_shutdown=_STOP_S,
+            timeout_graceful_shutdown=3,
         )
         uvicorn.Server(config).run([listener])
-
-
-def _warm_up(folder: Observatory) -> None:
-    """Loads the templates and the stars' names, so that the first client does not wait for them."""
-    with suppress(InputError, ServiceError, OSError):  # the routes report these
-        panels(folder, known_telescopes(folder)[0], datetime.now(UTC))
-        listed_names(folder)
 
 
 def _names(host: str, allowed: Sequence[str]) -> frozenset[str]:
@@ -61,10 +56,9 @@ def _names(host: str, allowed: Sequence[str]) -> frozenset[str]:
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         reason = f"cannot listen on {host}, port {port}: {error.strerror}: choose another --host or --port"
         raise ServiceError(printable(reason)) from None

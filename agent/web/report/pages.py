@@ -3,16 +3,11 @@
 from collections.abc import Collection, Sequence
 
 from agent.base.safe_text import file_stem
-from agent.base.words import clock, counted, probability
 from agent.export.proposal import likeliest_first
 from agent.export.queue_files import Document
 from agent.operations.overview import Overview
 from agent.operations.wording import fit, semester
-from agent.operations.wording.fit import signals_in_short, with_interval
-from agent.operations.wording.health import arrival_words
-from agent.operations.wording.parameters import parameters
-from agent.operations.wording.queue import award_words, night_facts, night_title, queue_reason, sparkline
-from agent.operations.wording.verdicts import explanation
+from agent.operations.wording.queue import night_facts, night_title
 from agent.store.snapshot import StarStatus
 from agent.web.templating import templates
 
@@ -32,8 +27,7 @@ def index_page(nights: Sequence[Overview], plan: Document | None, with_pages: Co
     """Return the HTML of the front page: each night, and the semester. Stars in `with_pages` are links."""
     queue = nights[0].queue
     title = "All telescopes" if len(nights) > 1 else night_title(queue) if queue else "No queue yet"
-    page = _templates.get_template("index.html")
-    return page.render(
+    return _templates.get_template("index.html").render(
         title=title,
         overview=nights[0],
         nights=nights,
@@ -69,20 +63,4 @@ def star_page(overview: Overview, star: StarStatus, files: Sequence[str], troubl
     )
 
 
-_templates = templates(
-    "agent.web.report",
-    arrival_words,
-    award_words,
-    clock,
-    counted,
-    explanation,
-    file_stem,
-    night_image,
-    night_title,
-    parameters,
-    probability,
-    signals_in_short,
-    sparkline,
-    queue_reason,
-    with_interval,
-)
+_templates = templates("agent.web.report", night_image)

@@ -26,10 +26,9 @@ from agent.store.listed import listed_targets
 from agent.store.snapshot import StarStatus, read_posterior
 from agent.web.report.pages import index_page, night_image, star_page
 from agent.web.report.plots import Plots, posterior_plots, tonight_plots
-from agent.web.report.plots.canvas import png, rendered
-from agent.web.report.plots.night import night_plot
+from agent.web.report.plots.canvas import rendered, save_figure
 from agent.web.report.plots.paper import COLUMN, paper_figure
-from agent.web.report.plots.semester import semester_plot
+from agent.web.report.plots.plans import night_plot, semester_plot
 from inference import Posterior
 from inference.results.packing import unpack
 from planner.model.target import Target
@@ -47,15 +46,13 @@ def write_report(folder: Observatory, now: datetime, show: ShowProgress | None =
     overview, targets = take_overview(folder, now), listed_targets(folder)
     index, stars_folder = folder.report / "index.html", folder.report / "stars"
     stars_folder.mkdir(parents=True, exist_ok=True)
-    nights, plan = (
-        [replace(overview, telescope=name) for name in overview.queues],
-        read_semester(folder.queue),
-    )
+    nights = [replace(overview, telescope=name) for name in overview.queues]
+    plan = read_semester(folder.queue)
     for night in nights:
         if night.queue and night.queue.ranking:
-            write_atomically(folder.report / night_image(night.telescope), night_plot(night.queue))
+            save_figure(folder.report / night_image(night.telescope), night_plot(night.queue))
     if plan and any(row["visits"] for row in plan["targets"]):
-        write_atomically(folder.report / "semester.png", semester_plot(plan))
+        save_figure(folder.report / "semester.png", semester_plot(plan))
 
     def rank(night: Overview, star: StarStatus) -> float:
         return getattr(night.rows.get(star.target), "rank", math.inf)
@@ -83,20 +80,20 @@ def _write_star(
     """Write one star's page, and those of its plots and tables that are out of date."""
     page.parent.mkdir(exist_ok=True)
     row, rng = overview.rows.get(star.target), generator(0, star.fingerprint)
-    night = (
-        overview.queue.day[0]
-        if overview.queue
-        else overview.now.replace(hour=0, minute=0, second=0, microsecond=0)
-    )
-    best_time, goal = getattr(row, "best_time", night), target.goal if target else "all"
+    midnight = overview.now.replace(hour=0, minute=0, second=0, microsecond=0)
+    best_time = getattr(row, "best_time", overview.queue.day[0] if overview.queue else midnight)
+    error, goal = getattr(row, "error", None), target.goal if target else "all"
     bjd = float(orbit_time(target or Target(name="", ra=0, dec=0), best_time.timestamp()))
 
     @cache
     def posterior() -> Posterior:
         return unpack(read_posterior(folder, star.fingerprint))
 
+    def tonight() -> Files:
+        return _as_png(tonight_plots(posterior(), bjd, error, goal, rng))
+
     def figures() -> Files:
-        yield from _as_png(posterior_plots(posterior(), fit, rng))
+        yield from _as_png(posterior_plots(star.target, posterior(), fit, rng))
         if len(posterior().data):
             yield "fit.pdf", rendered(paper_figure(posterior(), fit, COLUMN), "pdf")
 
@@ -105,27 +102,21 @@ def _write_star(
         return ((f"table{suffix}", write(table).encode()) for suffix, write in FORMATS.items())
 
     files, trouble, fit, doubts = [], None, star.fit or {}, [*map(str, overview.problems_of(star))]
+    key = (star.fingerprint, star.summary, star.target)
     try:
-        files += _write_if_stale(
-            page.parent,
-            "tonight",
-            (star.fingerprint, bjd, getattr(row, "error", None), goal),
-            lambda: _as_png(tonight_plots(posterior(), bjd, getattr(row, "error", None), goal, rng)),
-        )
-        files += _write_if_stale(page.parent, "posterior", (star.fingerprint, star.summary), figures)
-        files += _write_if_stale(
-            page.parent, "tables", (star.fingerprint, star.summary, star.target, doubts), tables
-        )
+        files += _write_if_stale(page.parent, "tonight", (star.fingerprint, bjd, error, goal), tonight)
+        files += _write_if_stale(page.parent, "posterior", key, figures)
+        files += _write_if_stale(page.parent, "tables", (*key, doubts), tables)
     except OSError:
         raise
-    except Exception as error:  # one star's plots must not cost the others theirs
-        trouble = f"its plots could not be drawn: {failure_text(error)}"
+    except Exception as failure:  # one star's plots must not cost the others theirs
+        trouble = f"its plots could not be drawn: {failure_text(failure)}"
         log.warning("%s: %s", star.target, trouble)
     write_atomically(page, star_page(overview, star, files, trouble))
 
 
 def _as_png(plots: Plots) -> Files:
-    return ((f"{name}.png", png(figure)) for name, figure in plots)
+    return ((f"{name}.png", rendered(figure)) for name, figure in plots)
 
 
 def _write_if_stale(folder: Path, kind: str, inputs: object, files: Callable[[], Files]) -> list[str]:

@@ -7,7 +7,7 @@ import pandas
 import pytest
 
 import agent
-from agent.web.report.plots.canvas import png
+from agent.web.report.plots.canvas import rendered
 from agent.web.report.plots.evidence import evidence_plot
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.observatories import drop
@@ -120,7 +120,7 @@ def test_a_notebook_reads_files_with_their_notes_as_warnings(file):
 def test_the_page_of_evidence_explains_a_candidate_and_has_each_check():
     orbit = replace(model(0.9, period=8, k=10, instruments=2), slots=(0,))
     star = posterior(DATA, model(0.1, jitter=7, instruments=2), orbit)
-    figure = evidence_plot(star, summarize(star))
+    figure = evidence_plot(star, summarize(star), "HD 1")
     text = " ".join(each.get_text() for each in figure.texts).replace("\n", " ")
     assert "90.0% is short of the 99%" in text and "What would change that: more velocities" in text
     titles = " | ".join(axes.get_title("left") for axes in figure.axes)
@@ -131,4 +131,4 @@ def test_the_page_of_evidence_explains_a_candidate_and_has_each_check():
 @pytest.mark.parametrize("days", [[0], [0] * 6, [0, 0.01, 0.02, 0.03, 0.04, 0.05]])
 def test_the_page_of_evidence_is_drawn_for_a_single_night(days):
     star = posterior(points(days, np.arange(len(days))), model(period=8, k=10))
-    assert png(evidence_plot(star, summarize(star))).startswith(b"\x89PNG")
+    assert rendered(evidence_plot(star, summarize(star), "HD 1")).startswith(b"\x89PNG")

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from agent.base.atomic import write_atomically
 from agent.web.report.plots.activity import activity_plot
-from agent.web.report.plots.canvas import rendered
+from agent.web.report.plots.canvas import save_figure
 from agent.web.report.plots.evidence import evidence_plot
 from agent.web.report.plots.limits import limits_plot
 from agent.web.report.plots.paper import COLUMN, PAGE, paper_figure
@@ -18,8 +17,8 @@ from agent.web.report.plots.velocities import (
     MOST_CYCLES,
     GainCurve,
     data_plot,
+    median_periods,
     predictive_plot,
-    typical_periods,
 )
 from inference import Posterior
 from inference.results.on_sky import is_seen
@@ -28,36 +27,23 @@ from planner.information.gain import gain
 Plots = Iterator[tuple[str, Figure]]
 
 _GAIN_POINTS = 240
-# A close-up holds this many cycles of the shortest orbit.
-_CLOSE_UP_CYCLES = 5
+_CLOSE_UP_CYCLES = 5  # of the shortest orbit
 
 
 def save_plots(
-    folder: Path,
-    posterior: Posterior,
-    summary: dict,
-    rng: np.random.Generator,
-    image_format: str | None,
-    curve: GainCurve | None = None,
+    folder: Path, star: str, posterior: Posterior, summary: dict, suffix: str | None, curve: GainCurve | None
 ) -> None:
     """Save all of a star's plots. The gain `curve` is by default for a measurement like the latest."""
-    folder.mkdir(parents=True, exist_ok=True)
-    image_format = image_format or "png"
-    of_velocities = _velocity_plots(posterior, summary, rng, curve) if len(posterior.data) else ()
-    for name, figure in (*of_velocities, *posterior_plots(posterior, summary, rng)):
-        write_atomically(folder / f"{name}.{image_format}", rendered(figure, image_format))
-
-
-def _velocity_plots(
-    posterior: Posterior, summary: dict, rng: np.random.Generator, curve: GainCurve | None
-) -> Plots:
-    """Yield the named plots that `fit` and `gain` make in place of `tonight_plots`."""
-    data = posterior.data
-    curve = curve or _gain_around(posterior, data.bjd[-1], float(data.error[-1]), "all", rng)
-    best = curve.bjd[np.where(curve.bjd >= min(data.bjd[-1], curve.bjd[-1]), curve.bits, -1).argmax()]
-    yield "data", data_plot(posterior, curve)
-    yield "predictive", predictive_plot(posterior, best, curve.error, curve.instrument)
-    yield "fit", paper_figure(posterior, summary, COLUMN)
+    data, rng = posterior.data, np.random.default_rng(0)
+    plots = dict(posterior_plots(star, posterior, summary, rng))
+    if len(data):
+        curve = curve or _gain_around(posterior, data.bjd[-1], float(data.error[-1]), "all", rng)
+        best = curve.bjd[np.where(curve.bjd >= min(data.bjd[-1], curve.bjd[-1]), curve.bits, -1).argmax()]
+        plots["data"] = data_plot(posterior, curve)
+        plots["predictive"] = predictive_plot(posterior, best, curve.error, curve.instrument)
+        plots["fit"] = paper_figure(posterior, summary, COLUMN)
+    for name, figure in plots.items():
+        save_figure(folder / f"{name}.{suffix or 'png'}", figure)
 
 
 def tonight_plots(
@@ -71,14 +57,14 @@ def tonight_plots(
     yield "predictive", predictive_plot(posterior, bjd, error, None)
 
 
-def posterior_plots(posterior: Posterior, summary: dict, rng: np.random.Generator) -> Plots:
+def posterior_plots(star: str, posterior: Posterior, summary: dict, rng: np.random.Generator) -> Plots:
     """Yield the named plots that do not depend on the night. `summary` is the posterior's."""
     planets = range(posterior.best.n_planets)
     if len(posterior.data):
-        yield "evidence", evidence_plot(posterior, summary)
+        yield "evidence", evidence_plot(posterior, summary, star)
         yield "fit-wide", paper_figure(posterior, summary, PAGE)
-    if len(posterior.data) and (posterior.noise_model or posterior.priors.activity):
-        yield "activity", activity_plot(posterior)
+        if posterior.noise_model or posterior.priors.activity:
+            yield "activity", activity_plot(posterior)
     for planet in planets:
         if is_seen(posterior.priors.astrometry, posterior.best.samples, planet):
             yield f"sky-{planet + 1}", sky_plot(posterior, planet)
@@ -96,7 +82,7 @@ def _gain_around(
     posterior: Posterior, bjd: float, error: float, goal: str, rng: np.random.Generator
 ) -> GainCurve:
     """Return the gain from the first measurement to well after `bjd`, or over a few short orbits."""
-    data, periods = posterior.data, typical_periods(posterior)
+    data, periods = posterior.data, median_periods(posterior)
     ahead = np.clip(1.2 * max(periods, default=np.inf), 10, max(0.6 * data.baseline, 30))
     start, end = min(data.bjd[0], bjd), bjd + ahead
     shortest = min(periods, default=np.inf)
@@ -104,5 +90,4 @@ def _gain_around(
         span = min(_CLOSE_UP_CYCLES * shortest, 2 * ahead)
         start, end = bjd - 0.2 * span, bjd + 0.8 * span
     times = np.linspace(start, end, _GAIN_POINTS)
-    bits = gain(posterior, times, error, goal=goal, rng=rng).bits
-    return GainCurve(times, bits, error)
+    return GainCurve(times, gain(posterior, times, error, goal=goal, rng=rng).bits, error)

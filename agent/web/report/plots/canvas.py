@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -11,6 +12,8 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from agent.base.atomic import write_atomically
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"
@@ -58,7 +61,7 @@ def canvas(width: float, height: float, style: dict[str, Any] | None = None) -> 
         yield Figure(figsize=(width, height), layout="constrained")
 
 
-def rendered(figure: Figure, image_format: str) -> bytes:
+def rendered(figure: Figure, image_format: str = "png") -> bytes:
     """Return the figure as the content of a png, pdf or svg file."""
     content = io.BytesIO()
     with _styled():
@@ -66,8 +69,10 @@ def rendered(figure: Figure, image_format: str) -> bytes:
     return content.getvalue()
 
 
-def png(figure: Figure) -> bytes:
-    return rendered(figure, "png")
+def save_figure(path: Path, figure: Figure) -> None:
+    """Write the figure in the format that the path's suffix names, and make its folder if need be."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, rendered(figure, path.suffix[1:]))
 
 
 def instrument_mark(index: int) -> dict[str, Any]:

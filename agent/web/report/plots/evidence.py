@@ -1,7 +1,6 @@
 """The page of evidence: why each signal has its status, with the checks by which a referee would judge it."""
 
 import textwrap
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from agent.base.julian import julian_date_of_year
-from agent.base.rounding import to_figures
+from agent.base.rounding import Estimate, to_figures
 from agent.base.safe_text import printable
 from agent.base.words import counted
 from agent.operations.wording import fit as words
@@ -24,6 +23,8 @@ from inference.orbits.kernel import Floats
 from inference.results.decomposition import Decomposition, decomposed
 from inference.results.posterior import Posterior
 from inference.results.signal_checks import Amplitudes, SignalChecks, seasons
+
+_SIGNIFICANCE = 0.01  # the p-value below which K is said to differ between groups of measurements
 
 
 class _Page:
@@ -43,14 +44,13 @@ class _Page:
         """Return `count` panels side by side, with room for titles above and `below` inches for labels."""
         self.depth += 0.27 + height
         width, panels = (WIDE - 0.15) / count, [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
-        self._placed += [
-            (axes, 0.8 + i * width, self.depth, width - 0.8, height) for i, axes in enumerate(panels)
-        ]
+        for column, axes in enumerate(panels):
+            self._placed.append((axes, 0.8 + column * width, self.depth, width - 0.8, height))
         self.depth += below
         return panels
 
     def finish(self) -> Figure:
-        total = self.depth + 0.1
+        total = self.depth + 0.2
         self.figure.set_figheight(total)
         for artist, left, depth, width, height in self._placed:
             corner = (left / WIDE, 1 - depth / total)
@@ -58,18 +58,18 @@ class _Page:
         return self.figure
 
 
-def evidence_plot(posterior: Posterior, summary: dict[str, Any]) -> Figure:
+def evidence_plot(posterior: Posterior, summary: dict[str, Any], star: str) -> Figure:
     """Return the page for a posterior that has velocities. `summary` is its own, and gives the verdicts."""
     data, parts = posterior.data, decomposed(posterior)
     signals = sorted(words.signals(summary), key=lambda signal: -signal["k"]["median"])
     checks = SignalChecks(posterior, parts, [signal["period"]["median"] for signal in signals])
-    indicators = {
-        indicator_name(name): values for name, values in series(data, choose_regressors(data)).items()
-    }
+    indicators = {indicator_name(key): x for key, x in series(data, choose_regressors(data)).items()}
     with canvas(WIDE, 1) as figure:
-        page = _Page(figure)
-        page.text(words.headline(summary), weight="bold")
+        page, span = _Page(figure), f"{counted(len(data), 'measurement')} over {data.baseline:.0f} d"
+        page.text(f"{star}, {span}. {words.headline(summary)}", weight="bold")
         page.text(" ".join(words.noise_sentences(summary)))
+        for flag in summary["flags"]:
+            page.text(f"Warning: {flag}.", color=ORANGE)
         for index, signal in enumerate(signals):
             period, k, chance, status = words.signal_cells(signal)
             facts = f"P = {period} d, K = {k} m/s, " * (signal["status"] != "drift") + f"probability {chance}"
@@ -83,14 +83,14 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any]) -> Figure:
             page.text(
                 "Black allows for the fitted noise, with its activity and drift; amber takes the noise to be "
                 "white. So a peak in amber alone is one that the fit puts down to activity. Dashed: the 1% "
-                "false-alarm level. Shaded: periods longer than the data."
+                "false-alarm level, which takes the noise as known. A status rests on the probability, which "
+                "also weighs other kinds of noise. Shaded: periods longer than the data."
             )
             draw_periodograms(lambda: page.row()[0], checks, signals, indicators)
             page.depth += 0.4
         page.text("Residuals of each instrument, after the orbits and the activity", gap=0.15, weight="bold")
         for index in range(len(data.instruments)):
             _draw_residuals(page.row(below=0.2)[0], posterior, parts, index)
-        page.depth += 0.1
         return page.finish()
 
 
@@ -100,37 +100,38 @@ def _draw_checks(
     """Draw one signal's K by season and by instrument, and its velocities against an indicator."""
     data = checks.posterior.data
     season, several = seasons(data.bjd, signal["period"]["median"]), len(data.instruments) > 1
-    panels: Iterator[Axes] = iter(
-        page.row(max(1 + several + bool(indicators), 2) if several or indicators else 1, 1.1, 0.35)
-    )
+    panels = page.row(1 + several + bool(indicators), 1.1, 0.35)
     years = [_year(data.bjd[season == each]) for each in range(season.max() + 1)]
     middles = np.array([each.mean() for each in years])
     spans = np.abs([[each[end] for each in years] for end in (0, -1)] - middles)
-    _draw_amplitudes(axes := next(panels), "season", middles, checks.amplitudes(index, season), signal, spans)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    tests = [([f"the season of {year:.0f}" for year in middles], checks.amplitudes(index, season))]
+    _draw_amplitudes(panels[0], "season", middles, tests[0][1], signal["k"], spans)
+    panels[0].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if several:
-        places = np.arange(len(data.instruments), dtype=float)
-        _draw_amplitudes(
-            axes := next(panels),
-            "instrument",
-            places,
-            checks.amplitudes(index, data.instrument_index),
-            signal,
-        )
-        names = [
-            textwrap.fill(printable(name), 50 // len(places), max_lines=2, placeholder="…")
-            for name in data.instruments
+        names, places = [*map(printable, data.instruments)], np.arange(len(data.instruments), dtype=float)
+        tests.append((names, checks.amplitudes(index, data.instrument_index)))
+        _draw_amplitudes(panels[1], "instrument", places, tests[1][1], signal["k"])
+        labels = [
+            textwrap.fill(name, max(50 // len(names), 2), max_lines=2, placeholder="…") for name in names
         ]
-        axes.set_xticks(places, names, fontsize=7)
-        axes.set_xlim(-0.5, len(places) - 0.5)
+        panels[1].set_xticks(places, labels, fontsize=7)
+        panels[1].set_xlim(-0.5, len(places) - 0.5)
     if indicators:
-        _draw_correlation(next(panels), checks, index, indicators)
+        _draw_correlation(panels[-1], checks, index, indicators)
+    for names, found in tests:
+        if found.p_value < _SIGNIFICANCE:
+            odd = int(np.argmax(np.abs(found.k - signal["k"]["median"]) / found.error))
+            page.text(
+                f"K differs most in {names[odd]}: {found.k[odd]:.1f} ± {found.error[odd]:.1f} m/s. The "
+                "status does not rest on this check: to see whether it holds, fit again without those data.",
+                color=ORANGE,
+            )
 
 
 def _draw_amplitudes(
-    axes: Axes, group: str, x: Floats, found: Amplitudes, signal: dict, spans: Floats | None = None
+    axes: Axes, group: str, x: Floats, found: Amplitudes, k: Estimate, spans: Floats | None = None
 ) -> None:
-    k = signal["k"]
+    """Draw the K of each group of measurements, over the 68% interval of the whole fit's `k`."""
     axes.axhspan(k["low"], k["high"], color=BLUE, alpha=0.2, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.7)
     axes.errorbar(x, found.k, found.error, spans, fmt="o", color=INK, ms=3.5, lw=0.8)
@@ -138,23 +139,19 @@ def _draw_amplitudes(
     low, high = (found.k - reach).min(initial=k["low"]), (found.k + reach).max(initial=k["high"])
     low = min(low, 0) if low < high / 2 else low
     axes.set(ylabel="K (m/s); band: fit", ylim=(low - 0.1 * (high - low), high + 0.1 * (high - low)))
-    differs = found.p_value < 0.01
-    test = f"{'differs' if differs else 'consistent'} (p = {found.p_value:.2g})"
-    axes.set_title(
-        f"K by {group}: {test if len(x) > 1 else 'too short to compare'}", color=ORANGE if differs else INK
-    )
+    verdict, colour = ("differs", ORANGE) if found.p_value < _SIGNIFICANCE else ("consistent", INK)
+    test = f"{verdict} (p = {found.p_value:.2g})" if len(x) > 1 else "too short to compare"
+    axes.set_title(f"K by {group}: {test}", color=colour)
 
 
 def _draw_correlation(axes: Axes, checks: SignalChecks, index: int, indicators: dict[str, Floats]) -> None:
     """Draw the velocities less the other signals against the indicator that they follow best."""
-    rv, data = (
-        np.where(checks.weight > 0, checks.residual + checks.curves[index], np.nan),
+    data, rv = (
         checks.posterior.data,
+        np.where(checks.weight > 0, checks.residual + checks.curves[index], np.nan),
     )
-    r = {
-        name: np.ma.corrcoef(*map(np.ma.masked_invalid, (rv, x))).filled(0)[0, 1]
-        for name, x in indicators.items()
-    }
+    known = np.ma.masked_invalid
+    r = {name: np.ma.corrcoef(known(rv), known(x)).filled(0)[0, 1] for name, x in indicators.items()}
     name = max(r, key=lambda each: abs(r[each]))
     draw_points(axes, data, indicators[name], rv, 0 * data.error, size=2.5)
     axes.set(title=f"Closest indicator: r = {r[name]:.2f}", xlabel=f"{name} (σ)", ylabel="Less others (m/s)")
@@ -163,10 +160,8 @@ def _draw_correlation(axes: Axes, checks: SignalChecks, index: int, indicators: 
 def _draw_residuals(axes: Axes, posterior: Posterior, parts: Decomposition, index: int) -> None:
     data, year = posterior.data, _year(posterior.data.bjd)
     own = data.instrument_index == index
-    used, title = (
-        own & parts.used,
-        f"{printable(data.instruments[index]) or 'All'}: {counted(int(own.sum()), 'point')}",
-    )
+    used = own & parts.used
+    title = f"{printable(data.instruments[index]) or 'All'}: {counted(int(own.sum()), 'point')}"
     residual, error = parts.residual[used], parts.error[used]
     axes.axhline(0, color=GREY, linewidth=0.7)
     axes.errorbar(year[used], residual, error, ls="", ms=3, lw=0.5, **instrument_mark(index))

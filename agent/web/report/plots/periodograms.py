@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from agent.base.rounding import to_figures
 from agent.operations.wording.fit import is_planet
 from agent.web.report.plots.canvas import AMBER, BLUE, GREEN, INK, ORANGE, PINK, label_decades
 from inference.orbits.kernel import Floats
@@ -14,6 +15,8 @@ from inference.results.periodograms import false_alarm_level, frequency_grid, lo
 from inference.results.signal_checks import SignalChecks
 from inference.results.vetting import SECURE
 from inference.results.windows import window_probabilities
+
+_ALONG_TOP = ("data", "axes fraction")  # matplotlib's coordinates for a period and a height in the panel
 
 
 def signal_letter(index: int) -> str:
@@ -46,47 +49,40 @@ def draw_periodograms(
         for number, signal in enumerate(signals[first:], first):
             place, colour = min(signal["period"]["median"], 0.98 * period[-1]), signal_colour(signal)
             axes.axvline(place, color=colour, linewidth=4, alpha=0.25)
-            axes.text(
-                place,
-                0.98,
-                f" {signal_letter(number)}",
-                color=colour,
-                va="top",
-                transform=axes.get_xaxis_transform(),
-            )
+            axes.annotate(f" {signal_letter(number)}", (place, 0.85), xycoords=_ALONG_TOP, color=colour)
         return axes
 
-    def draw_white(axes: Axes, values: Floats, weight: Floats, colour: str) -> None:
+    def draw_white(axes: Axes, values: Floats, weight: Floats, colour: str) -> float:
+        """Draw the periodogram for white noise, and return the power of its 1% false-alarm level."""
         used = np.isfinite(values) & (weight > 0)
         power = np.maximum.reduceat(lomb_scargle(days[used], values[used], weight[used], frequency), starts)
+        level = false_alarm_level(days[used], weight[used], 1 / shortest, 0.01)
         axes.plot(1 / frequency[starts], power, color=colour, linewidth=0.7)
-        axes.axhline(
-            false_alarm_level(days[used], weight[used], 1 / shortest, 0.01), color=INK, lw=0.6, ls="--"
-        )
+        axes.axhline(level, color=INK, lw=0.6, ls="--")
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+        return level
 
-    if len(posterior.models) > 1:
-        _draw_probability(
-            panel("The fit's probability of an orbit near each period"), *window_probabilities(posterior)
-        )
+    if odds := window_probabilities(posterior) if len(posterior.models) > 1 else None:
+        _draw_probability(panel("The fit's probability of an orbit near each period"), *odds)
     for first in range(len(signals) + 1):
-        axes = panel(
-            "Velocities" + " less " * bool(first) + ", ".join(map(signal_letter, range(first))),
-            first,
-        )
-        values = checks.residual + checks.curves[first:].sum(axis=0)
+        title = "Velocities" + " less " * bool(first) + ", ".join(map(signal_letter, range(first)))
+        axes, values = panel(title, first), checks.residual + checks.curves[first:].sum(axis=0)
         peaks, power = checks.periodogram(values, frequency, starts)
         axes.plot(1 / peaks, power, color=INK, linewidth=0.8, zorder=3)
-        draw_white(axes, values, checks.weight, AMBER)
+        level = draw_white(axes, values, checks.weight, AMBER)
+    if power.max() > level:
+        left = 1 / peaks[power.argmax()]
+        chance = f", where an orbit has a probability of {np.interp(left, *odds):.0%}" if odds else ""
+        axes.set_title(f"{title}: a peak is left at {to_figures(left, 3)} d{chance}")
     if (activity := activity_of(posterior)) and activity.rotation is not None:
-        for harmonic, name in enumerate(("rotation", "½", "⅓"), start=1):
-            place = float(np.median(activity.rotation)) / harmonic
-            axes.text(place, 0.9, name, transform=axes.get_xaxis_transform(), ha="center", color=ORANGE)
+        for harmonic, name in enumerate((" rotation", " ½", " ⅓"), start=1):
+            axes.axvline(
+                place := float(np.median(activity.rotation)) / harmonic, color=ORANGE, lw=0.7, ls=":"
+            )
+            axes.annotate(name, (place, 0.88), xycoords=_ALONG_TOP, color=ORANGE)
     for name, values in list(indicators.items())[:4]:
         draw_white(panel(f"Activity indicator: {name}"), values, np.ones(len(data)), PINK)
-    axes = panel(
-        "Window function: a peak here gives each signal aliases, at the sum and difference of frequencies"
-    )
+    axes = panel("Window function: its peaks give each signal aliases, at sums and differences of frequency")
     window = np.maximum.reduceat(spectral_window(days, frequency), starts)
     axes.plot(1 / frequency[starts], window, color="0.45", linewidth=0.7)
     axes.set(ylim=(0, 1), xlabel="Period (d)")

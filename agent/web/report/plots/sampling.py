@@ -23,9 +23,8 @@ def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
     ranges = [tuple(np.percentile(column, [0.2, 99.8])) for column in values]
     with canvas(6, 6) as figure:
         figure.set_layout_engine("none")  # which would take longer than all the drawing
-        grid = figure.add_gridspec(
-            size, size, left=0.15, bottom=0.15, right=0.99, top=0.99, hspace=0.1, wspace=0.1
-        )
+        figure.subplots_adjust(left=0.15, bottom=0.15, right=0.99, top=0.99, hspace=0.1, wspace=0.1)
+        grid = figure.add_gridspec(size, size)
         for column, row in [*combinations(range(size), 2), *((i, i) for i in range(size))]:
             axes = figure.add_subplot(grid[row, column], xlim=ranges[column], xticks=[], yticks=[])
             if row == column:
@@ -34,10 +33,8 @@ def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
             else:
                 axes.plot(values[column][:_POINTS], values[row][:_POINTS], ".", color=BLUE, ms=1.5, alpha=0.2)
                 axes.set_ylim(ranges[row])
-            for axis, index, outer in (
-                (axes.xaxis, column, row == size - 1),
-                (axes.yaxis, row, row > column == 0),
-            ):
+            is_bottom, is_left = row == size - 1, row > column == 0
+            for axis, index, outer in ((axes.xaxis, column, is_bottom), (axes.yaxis, row, is_left)):
                 if outer:
                     axis.set_major_locator(MaxNLocator(3))
                     axis.set_label_text(labels[index])

@@ -36,7 +36,7 @@ def data_plot(posterior: Posterior, curve: GainCurve, now: float | None = None) 
     """Return the plot of measurements, posterior curves and gain, with a close-up of short orbits."""
     data = posterior.data
     start, end = min(data.bjd[0], curve.bjd[0]), max(data.bjd[-1], curve.bjd[-1])
-    shortest = min(typical_periods(posterior), default=np.inf)
+    shortest = min(median_periods(posterior), default=np.inf)
     one_panel = end - start < min(MOST_CYCLES * shortest, 8 * np.ptp(curve.bjd))
     with canvas(WIDE, 3.6) as figure:
         if one_panel:
@@ -76,7 +76,7 @@ def predictive_plot(posterior: Posterior, bjd: float, error: float, instrument: 
         return figure
 
 
-def typical_periods(posterior: Posterior) -> Floats:
+def median_periods(posterior: Posterior) -> Floats:
     """Return the median period of each orbit of the model shown, in days."""
     return np.median(posterior.best.samples.period, axis=0)
 

@@ -8,17 +8,7 @@ from matplotlib.textpath import TextPath
 
 from agent.base.rounding import plus_minus, rounded
 from agent.operations.wording.fit import orbit_name, shown_orbit
-from agent.web.report.plots.paper.style import (
-    BAND,
-    FONT_SIZE,
-    MODEL,
-    VELOCITY,
-    ZERO,
-    draw_left_out,
-    frame,
-    point_size,
-)
-from agent.web.report.plots.velocities import draw_points
+from agent.web.report.plots.paper.style import BAND, FONT_SIZE, VELOCITY, ZERO, draw_measurements, frame
 from inference.model.samples import Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
@@ -54,36 +44,19 @@ def draw_fold(
 
     axes.axhline(0, **ZERO)
     axes.fill_between(grid, *np.percentile(cycle, [15.87, 84.13], axis=1), **BAND)
-    axes.plot(grid, line, **MODEL)
+    axes.plot(grid, line, color="black", linewidth=0.9, zorder=2.5)
     used = parts.used
     x, miss, error = binned(phase[used], (rv - curves[:, typical])[used], parts.error[used])
     # Where single points already trace the orbit, they are what is to be seen.
     noisy = len(x) > 0 and np.ptp(line) < _CLEAR * np.median(parts.error)
-    draw_points(
-        axes,
-        data,
-        phase,
-        np.where(used, rv, np.nan),
-        parts.error,
-        size=point_size(len(data)),
-        faint=bool(noisy),
-    )
+    frame(axes, np.concatenate([line, (rv - parts.error)[used], (rv + parts.error)[used]]))
+    draw_measurements(axes, data, parts, phase, rv, faint=bool(noisy))
     if len(x):
         # Each bin is its mean distance from the line, or the line's bend within it would look like a misfit.
-        mark: dict[str, Any] = {
-            "ms": 5.5 if noisy else 3.5,
-            "mec": "white",
-            "mew": 0.5,
-            "lw": 0.9,
-            "zorder": 5,
-        }
-        axes.errorbar(x, np.interp(x, grid, line) + miss, error, fmt="o", color="black", **mark)
-        axes.plot([], [], "o", color="black", label="binned", **mark)
-    frame(axes, np.append(line, (rv - parts.error)[used]), np.append(line, (rv + parts.error)[used]))
-    draw_left_out(axes, phase[~used], rv[~used])
-    axes.set(
-        xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.linspace(-0.4, 0.4, 5)
-    )
+        mark: dict[str, Any] = {"color": "black", "ms": 5.5 if noisy else 3.5, "mec": "white", "mew": 0.5}
+        axes.errorbar(x, np.interp(x, grid, line) + miss, error, fmt="o", lw=0.9, zorder=5, **mark)
+        axes.plot([], [], "o", label="binned", **mark)
+    axes.set(xlabel="Phase from conjunction", ylabel=VELOCITY, xlim=(-0.5, 0.5), xticks=np.arange(-2, 3) / 5)
     axes.set_title(_title(letter, summary, planet), loc="left")
 
 
@@ -119,10 +92,8 @@ def _title(letter: str, summary: dict[str, Any], planet: int) -> str:
 
 def _conjunction(draws: Samples, row: int, planet: int) -> float:
     """Return the BJD of one draw's conjunction that is nearest to the middle of the data."""
-    angle = (
-        mean_anomaly_at_transit(draws.e[:, planet], draws.omega[:, planet]) - draws.mean_anomaly[:, planet]
-    )
-    turns = angle[row] / (2 * np.pi)
+    at_transit = mean_anomaly_at_transit(draws.e[:, planet], draws.omega[:, planet])
+    turns = (at_transit[row] - draws.mean_anomaly[row, planet]) / (2 * np.pi)
     return float(draws.epoch + (turns - np.rint(turns)) * draws.period[row, planet])
 
 

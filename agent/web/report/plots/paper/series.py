@@ -1,6 +1,6 @@
 """The velocities against time with the model and its activity, above the residuals."""
 
-from itertools import pairwise
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,8 @@ from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 from agent.base.julian import julian_date_of_year
 from agent.web.report.plots.activity import activity_curve
 from agent.web.report.plots.canvas import ORANGE
-from agent.web.report.plots.paper.style import (
-    BAND,
-    FONT_SIZE,
-    VELOCITY,
-    ZERO,
-    draw_left_out,
-    frame,
-    point_size,
-)
-from agent.web.report.plots.velocities import draw_points, typical_periods
+from agent.web.report.plots.paper.style import BAND, FONT_SIZE, VELOCITY, ZERO, draw_measurements, frame
+from agent.web.report.plots.velocities import median_periods
 from inference.model.astrometry import YEAR
 from inference.orbits.kernel import Floats
 from inference.results.activity import activity_of
@@ -41,7 +33,7 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     data, inches = posterior.data, figure.figure.get_figwidth() - 0.6
     learned = activity_of(posterior)
     active = learned.probability > 0.5 if learned else posterior.priors.activity is not None
-    periods = typical_periods(posterior)
+    periods = median_periods(posterior)
     crowded = active or (periods * _CYCLES_AN_INCH * inches < data.baseline).any()
     spans = stretches(data.bjd, _MOST_BREAKS if crowded else 0)
     days = np.diff(spans)[:, 0]
@@ -49,13 +41,13 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     grid = figure.subplots(
         2, len(spans), sharex="col", sharey="row", squeeze=False, height_ratios=(2.3, 1), width_ratios=[*days]
     )
-    zero = 1000 * (data.bjd[0] // 1000)
+    zero = _time_origin(posterior)
     rv = data.rv - parts.offset - parts.indicated
     reach = [rv[parts.used] + side * parts.error[parts.used] for side in (-1, 1)]
     for (above, below), (start, end) in zip(grid.T, spans, strict=True):
         bjd = np.linspace(start, end, int(_CURVE_POINTS * (end - start) / days.sum()))
         bjd = np.union1d(bjd, data.bjd[(start < data.bjd) & (data.bjd < end)])
-        reach.append(_draw_model(above, posterior, parts, bjd, zero, fast, active=active))
+        reach.append(_draw_model(above, posterior, parts, bjd, fast, active=active))
         below.axhline(0, **ZERO)
         below.set_xlim(start - zero, end - zero)
         ticks = max(int(2.2 * inches * (end - start) / days.sum()), 1)
@@ -67,9 +59,11 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     rows = ((rv, shown, 5), (parts.residual, np.array([-largest, largest]), 3))
     for panels, (values, limits, ticks) in zip(grid, rows, strict=True):
         for axes in panels:
-            frame(axes, limits, limits, ticks)
-            _draw_measurements(axes, posterior, parts, values, zero)
-        _open_between(panels)
+            frame(axes, limits, ticks)
+            draw_measurements(axes, data, parts, data.bjd - zero, values)
+        for axes, side in [*product(panels[:-1], ["right"]), *product(panels[1:], ["left"])]:
+            axes.spines[side].set(linestyle=":", color="0.5")  # a break in the time axis
+            axes.tick_params(**{side: False}, which="both")
     grid[0, 0].set_ylabel("RV less indicators (m s⁻¹)" if parts.indicated.any() else VELOCITY)
     grid[1, 0].set_ylabel("O − C")
     grid[0, 0].annotate("(a)", (0, 1), (3.5, -3.5), "axes fraction", "offset points", va="top", zorder=6)
@@ -78,6 +72,11 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     figure.align_ylabels()
     figure.supxlabel(f"BJD − {zero:.0f}", fontsize=FONT_SIZE)
     return list(grid[0])
+
+
+def _time_origin(posterior: Posterior) -> float:
+    """Return the round BJD from which the time axis counts."""
+    return 1000 * (posterior.data.bjd[0] // 1000)
 
 
 def stretches(bjd: Floats, most_breaks: int) -> Floats:
@@ -89,24 +88,15 @@ def stretches(bjd: Floats, most_breaks: int) -> Floats:
     cuts = np.sort(longest[: worthwhile.max(initial=-1) + 1])
     spans = np.column_stack([bjd[np.append(0, cuts + 1)], bjd[np.append(cuts, -1)]])
     days = np.diff(spans)
-    margins = (
-        np.maximum((_NARROWEST * days.sum() - days) / 2, 0.025 * days.sum()) if days.any() else days + 0.5
-    )
+    margins = np.maximum((_NARROWEST * days.sum() - days) / 2, 0.025 * days.sum() or 0.5)
     return spans + margins * [-1, 1]
 
 
 def _draw_model(
-    axes: Axes,
-    posterior: Posterior,
-    parts: Decomposition,
-    bjd: Floats,
-    zero: float,
-    fast: np.ndarray,
-    *,
-    active: bool,
+    axes: Axes, posterior: Posterior, parts: Decomposition, bjd: Floats, fast: np.ndarray, *, active: bool
 ) -> Floats:
     """Draw the model, with the `fast` orbits as the range that they span, and return its line in m/s."""
-    draws, x = parts.draws, bjd - zero
+    draws, x = parts.draws, bjd - _time_origin(posterior)
     activity, sigma = activity_curve(posterior, [draws], bjd)
     orbits = draws.velocity(bjd) - sum(draws.velocity(bjd, planet=planet) for planet in fast)
     line = orbits.mean(axis=1) + activity
@@ -121,36 +111,12 @@ def _draw_model(
         curves = orbits + activity[:, None] + offsets - offsets.mean()
         axes.fill_between(x, *np.percentile(curves, [15.87, 84.13], axis=1), **BAND)
     if active:
-        axes.fill_between(
-            x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, linewidth=0, zorder=1
-        )
+        axes.fill_between(x, activity - sigma, activity + sigma, color=ORANGE, alpha=0.25, lw=0, zorder=1)
         axes.plot(x, activity, color=ORANGE, linewidth=0.9, zorder=2.5, label="activity")
     if len(fast) < draws.n_planets or draws.trend.size or orbits.any() or not active:
-        axes.plot(
-            x,
-            line,
-            label="rest of model" if len(fast) else "model",
-            color="black",
-            linewidth=0.4 if active else 0.6,
-            zorder=2,
-        )
+        label = "rest of model" if len(fast) else "model"
+        axes.plot(x, line, label=label, color="black", linewidth=0.4 if active else 0.6, zorder=2)
     return line
-
-
-def _draw_measurements(
-    axes: Axes, posterior: Posterior, parts: Decomposition, values: Floats, zero: float
-) -> None:
-    x, used = posterior.data.bjd - zero, parts.used
-    draw_points(axes, posterior.data, x, np.where(used, values, np.nan), parts.error, size=point_size(len(x)))
-    draw_left_out(axes, x[~used], values[~used])
-
-
-def _open_between(panels: np.ndarray) -> None:
-    """Mark each break of the time axis with dotted edges."""
-    for left, right in pairwise(panels):
-        for axes, side in ((left, "right"), (right, "left")):
-            axes.spines[side].set(linestyle=":", color="0.5")
-            axes.tick_params(**{side: False}, which="both")
 
 
 def _years(axes: Axes, zero: float) -> None:
