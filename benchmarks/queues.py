@@ -26,7 +26,7 @@ from planner.simulation.campaign import first_fit, rng_for
 from planner.simulation.cases import CASES
 from planner.simulation.nightly import choose_visits
 from planner.sky.barycentre import clock_time, orbit_time
-from planner.valuation.noise import as_measured
+from planner.valuation.noise import visits_at
 from planner.valuation.star_value import value_night
 
 SCORING_SEEDS, CLEAR = range(8001, 8005), 2 / 3
@@ -70,7 +70,7 @@ class Campaign:
             star, before = self.stars[number], self.posteriors[number]
             data = before.data
             for seconds in sorted(seconds for own, seconds in visits if own == number):
-                made = as_measured(data, star.target, self.telescope, np.array([seconds]))
+                made = visits_at(data, star.target, self.telescope, np.array([seconds]))
                 noise = rng_for(self.seed, "noise", number, self.night_of(seconds).toordinal()).normal()
                 data = star.truth.measure(replace(before, data=data), made.bjd[0], made.error[0], "", noise)
             self.posteriors[number] = star.fit(data, before, rng_for(self.seed, "fit", number, len(data)))

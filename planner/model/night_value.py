@@ -15,7 +15,6 @@ class NightValue:
     night: str
     times: tuple[float, ...] = ()  # of mid-exposure, while the star is up; none if it never is
     bits: tuple[float, ...] = ()
-    peak_bits: float | None = None  # the most among the times that can be observed
     saturated: bool = False
     reason: str = ""
     finished: str | None = None  # how the stopping rule was met
@@ -41,8 +40,9 @@ class NightValue:
     periods: tuple[Sequence[float], ...] = ()  # the epoch, period and error of open periods that are settled
 
     @property
-    def date(self) -> date:
-        return date.fromisoformat(self.night)
+    def best_date(self) -> date | None:
+        """`best_night` as a date."""
+        return date.fromisoformat(self.best_night) if self.best_night else None
 
     def applied_to(self, target: Target) -> Target:
         """The star with the periods that are settled, and the exposure that was chosen for it."""

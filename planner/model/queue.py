@@ -16,12 +16,9 @@ BEING_FITTED = "being fitted: it joins the queue when its first fit ends"
 Window = tuple[datetime, datetime]
 
 
-def score(bits: float, visit_s: float, priority: float = 1, urgency: float = 1) -> float:
-    """Weighted bits an hour, for a visit whose exposure and overhead take `visit_s` seconds.
-
-    With a star's priority and urgency this is the utility an hour, by which the ranking is ordered.
-    """
-    return priority * urgency * bits / (visit_s / 3600)
+def per_hour(amount: float, visit_s: float) -> float:
+    """Bits or utility an hour, for a visit whose exposure and overhead take `visit_s` seconds."""
+    return amount / (visit_s / 3600)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,7 +161,7 @@ class Queue:
             _, value = min(
                 zip((abs(t.timestamp() - middle) for t in self.times), row.value_curve, strict=True)
             )
-        return score(value, row.exposure_s + self.overhead_s, row.priority)
+        return per_hour(row.priority * value, row.exposure_s + self.overhead_s)
 
     def as_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **to_json(self)}

@@ -10,6 +10,7 @@ from planner.information.design import Design
 from planner.information.draws import forecast_draws
 from planner.information.goal_status import GoalStatus
 from planner.information.value import N_FORECAST_DRAWS, value_of
+from planner.model.cadence import least_gap
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -20,10 +21,9 @@ from planner.semester.history import latest_visits
 from planner.semester.span import Span
 from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import DAY_S
-from planner.valuation.exposure import as_exposed
-from planner.valuation.noise import as_measured, as_pending
+from planner.valuation.exposure import with_exposure
+from planner.valuation.noise import marked_visits, visits_at
 from planner.valuation.settled_periods import settled_periods
-from planner.valuation.visits import least_gap
 
 
 def star_requests(
@@ -45,15 +45,15 @@ def star_requests(
     star, (first, last) = GoalStatus(posterior, target), nights
     today = float(orbit_time(target, telescope.site.noon(first).timestamp()))
     draws = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
-    target = as_exposed(star, draws, telescope)
+    target = with_exposure(star, draws, telescope)
     made, pending = latest_visits(posterior, target, telescope, Span(first, first, last, False), marks)
-    pending_rows = as_pending(posterior.data, target, telescope, pending, marks)
+    pending_rows = marked_visits(posterior.data, target, telescope, pending, marks)
     grid = NightGrid.of(target, telescope, first, last, now)
     grid = replace(grid, up=grid.up & ~grid.too_near([(time, time) for time in made]))
 
     def design_at(times: Floats) -> Design:
         """Return the star's design matrix and posterior covariances for visits at these POSIX times."""
-        return value_of(star, draws, as_measured(posterior.data, target, telescope, times), pending_rows)
+        return value_of(star, draws, visits_at(posterior.data, target, telescope, times), pending_rows)
 
     template = Request(
         target=target.name,

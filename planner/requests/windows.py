@@ -13,6 +13,7 @@ from math import ceil
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
+from planner.model.cadence import least_gap
 from planner.model.spans import union
 from planner.model.target import Target
 from planner.model.telescope import Telescope
@@ -20,7 +21,6 @@ from planner.sky.constraints import Mask
 from planner.sky.ephemeris import DAY_S
 from planner.sky.night import allocated
 from planner.sky.visibility import holds, within_limits
-from planner.valuation.visits import least_gap
 
 CELL_S = 900
 # On a clear night a shared queue makes a visit with at most this probability. It nears that as the window's

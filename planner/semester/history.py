@@ -12,8 +12,8 @@ from planner.model.telescope import Telescope
 from planner.semester.span import Span
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import noon_to_noon
-from planner.valuation.noise import as_in_data
-from planner.valuation.visits import as_visits, pending_visits
+from planner.valuation.noise import spelling_in_data
+from planner.valuation.visits import group_into_visits, pending_visits
 
 
 def latest_visits(
@@ -22,7 +22,7 @@ def latest_visits(
     """The POSIX times of the star's latest visits, and of those among them that have no velocity yet."""
     until = noon_to_noon(telescope.site, span.first)[1]
     measured = [time for time in clock_time(target, posterior.data.bjd[-100:]).tolist() if time < until]
-    pending = pending_visits(target, telescope, as_visits(measured, target, telescope), marks, until)
+    pending = pending_visits(target, telescope, group_into_visits(measured, target, telescope), marks, until)
     return [*measured, *pending], pending
 
 
@@ -44,7 +44,7 @@ def earlier_visits(
     times = [*clock_time(exposed[0], data.bjd[recent]).tolist(), *pending]
     found, unclaimed = {}, set(range(len(times)))
     for number, telescope in sorted(enumerate(scopes), key=lambda item: not item[1].instrument.name):
-        own, days = as_in_data(telescope.instrument.name, data), _days_of(times, telescope, span.first)
+        own, days = spelling_in_data(telescope.instrument.name, data), _days_of(times, telescope, span.first)
         rows = {
             row
             for row in unclaimed
@@ -53,7 +53,7 @@ def earlier_visits(
             and telescope.schedule.parts_of(span.first + timedelta(days=days[row]))
         }
         unclaimed -= rows
-        visits = as_visits((times[row] for row in rows), exposed[number], telescope)
+        visits = group_into_visits((times[row] for row in rows), exposed[number], telescope)
         found[number] = tuple(_days_of(visits, telescope, span.first))
     return [found[number] for number in range(len(scopes))]
 

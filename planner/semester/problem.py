@@ -11,16 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from inference.orbits.kernel import Floats, Integers
+from planner.model.cadence import most_visits, nights_apart, once_a_night
 from planner.model.marks import Mark, clear_seconds, closures, made_at, slowdowns
 from planner.model.shares import USABLE, Shares
 from planner.model.spans import outside, overlap
 from planner.model.telescope import Award, Telescope
 from planner.semester.accounts import Stars, hours_left, hours_spent
 from planner.semester.span import Span
-from planner.semester.star_forecast import PARTS
 from planner.semester.utility import BIT, Utility, goal_utility, open_ended_utility
 from planner.sky.night import allocated, noon_to_noon
-from planner.valuation.visits import most_visits, nights_apart, once_a_night
+from planner.sky.openings import PARTS
 
 # Beside stars with goals, one with no stopping rule is owed this part of its priority's share of the time.
 _OPEN_ENDED_SHARE = 1 / 3

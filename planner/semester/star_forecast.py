@@ -11,8 +11,6 @@ from typing import Any
 VERSION = 3
 # A forecast is good for at most this many nights, if its star gets no new measurement.
 VALID_NIGHTS = 14
-# Stars that are up in the same part of a night compete for it. A night's time has this many parts.
-PARTS = 6
 # A star whose chance of finishing is under this is out of reach.
 MIN_CHANCE = 0.05
 

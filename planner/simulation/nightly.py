@@ -21,8 +21,8 @@ from planner.sky.altitudes import altitudes
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.night import find_night
 from planner.tonight.planning import plan_night
-from planner.valuation.exposure import as_exposed
-from planner.valuation.noise import as_in_data
+from planner.valuation.exposure import with_exposure
+from planner.valuation.noise import spelling_in_data
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ def score_star(
     assert dark is not None
     chooses = telescope.instrument.exposure_range_s and star.target.has_goal
     today = float(orbit_time(star.target, dark.start))
-    target = as_exposed(star, forecast_draws(star, today, N_FORECAST_DRAWS) if chooses else None, telescope)
+    target = with_exposure(
+        star, forecast_draws(star, today, N_FORECAST_DRAWS) if chooses else None, telescope
+    )
     star = star if target == star.target else GoalStatus(star.posterior, target)
     times = dark.grid[altitudes(telescope.site, [target], dark.grid)[0] > telescope.limits.min_altitude]
     bjd = orbit_time(target, times)
@@ -104,7 +106,7 @@ def observe(
 ) -> Velocities:
     """The star's velocities so far, with a simulated one added for each visit."""
     data = posterior.data
-    name = as_in_data(telescope.instrument.name or (data.instrument[-1] if len(data) else ""), data)
+    name = spelling_in_data(telescope.instrument.name or (data.instrument[-1] if len(data) else ""), data)
     for visit in visits:
         data = star.truth.measure(replace(posterior, data=data), visit.bjd, visit.error, name, rng.normal())
     return data

@@ -25,7 +25,7 @@ iers.conf.auto_max_age = None  # or astropy raises once its table is a month old
 warnings.filterwarnings("ignore", message=".*dubious year")
 warnings.filterwarnings("ignore", message="Tried to get polar motions")
 
-DAY_S = 86400.0
+DAY_S, SIDEREAL_DAY_S = 86400.0, 86164.0905
 _POSIX_EPOCH = 2440587.5
 _NODES_A_DAY = 4  # straight lines between nodes are then good to 1 ms of light time, and 10″ for the Moon
 _NODES_A_BLOCK = 32
@@ -39,10 +39,12 @@ _NODE = np.dtype(
 
 
 def julian_date(posix_s: ArrayLike) -> Floats:
+    """The Julian dates (UTC) of POSIX times."""
     return np.asarray(posix_s, dtype=float) / DAY_S + _POSIX_EPOCH
 
 
 def posix_seconds(jd: ArrayLike) -> Floats:
+    """The POSIX times of Julian dates (UTC)."""
     return (np.asarray(jd, dtype=float) - _POSIX_EPOCH) * DAY_S
 
 
@@ -75,7 +77,7 @@ def _look_up(name: str, jd: Floats) -> tuple[NDArray, NDArray[np.intp], Floats]:
 
 @lru_cache(maxsize=32)
 def _column(name: str, blocks: tuple[int, ...]) -> NDArray:
-    """Kept, as every star asks about the same nights."""
+    """One field of the nodes of several blocks. It is cached, as every star asks about the same nights."""
     return np.concatenate([_block(index)[name] for index in blocks] or [np.empty(0, _NODE)[name]])
 
 
@@ -91,39 +93,47 @@ def tdb_minus_utc(jd: Floats) -> Floats:
     return column[row]
 
 
-def _sidereal_angle(site: Site, jd: Floats) -> Floats:
+def sidereal_angle(site: Site, jd: Floats) -> Floats:
+    """The right ascension of date that is on the site's meridian, in radians."""
     return erfa.era00(jd, 0.0) + np.radians(site.longitude)
 
 
 def site_position(site: Site, jd: Floats) -> Floats:
     """The site's position from the centre of the Earth, in au."""
     from_axis, _, north = erfa.gd2gc(erfa.WGS84, 0.0, np.radians(site.latitude), site.height) / erfa.DAU
-    angle = _sidereal_angle(site, jd)
+    angle = sidereal_angle(site, jd)
     return np.stack([from_axis * np.cos(angle), from_axis * np.sin(angle), np.full_like(angle, north)], -1)
 
 
 def star_place(site: Site, jd: Floats, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
-    """Hour angle and apparent declination in radians, from ICRS degrees."""
+    """Hour angle, from −π to π, and apparent declination in radians, from ICRS degrees."""
+    apparent_ra, apparent_dec = apparent_place(jd, ra, dec)
+    return erfa.anpm(sidereal_angle(site, jd) - apparent_ra), apparent_dec
+
+
+def apparent_place(jd: Floats, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
+    """Right ascension and declination of date in radians, with aberration, from ICRS degrees."""
     column, row, _ = _look_up("astrom", jd)
-    apparent_ra, apparent_dec = erfa.atciqz(np.radians(ra), np.radians(dec), column[row])
-    return erfa.anpm(_sidereal_angle(site, jd) - apparent_ra), apparent_dec
+    return erfa.atciqz(np.radians(ra), np.radians(dec), column[row])
 
 
 def body_place(site: Site, jd: Floats, body: str) -> tuple[Floats, Floats]:
     """Hour angle and declination in radians of the `sun` or `moon`, as seen from the site."""
     ra, dec = erfa.c2s(position(body, jd) - site_position(site, jd))
-    return erfa.anpm(_sidereal_angle(site, jd) - ra), dec
+    return sidereal_angle(site, jd) - ra, dec
 
 
-def horizontal(site: Site, place: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """Azimuth and altitude in degrees."""
-    azimuth, altitude = erfa.hd2ae(*place, np.radians(site.latitude))
-    return np.degrees(azimuth), np.degrees(altitude)
+def angle_between(difference_in_ra: Floats, dec: Floats, other_dec: Floats | float) -> Floats:
+    """The angle in degrees between two directions that are given in radians (spherical law of cosines)."""
+    cosine = np.sin(dec) * np.sin(other_dec) + np.cos(dec) * np.cos(other_dec) * np.cos(difference_in_ra)
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+
+
+def altitude_of(site: Site, hour_angle: Floats, dec: Floats) -> Floats:
+    """The altitude in degrees at an hour angle and a declination in radians."""
+    return 90 - angle_between(hour_angle, dec, np.radians(site.latitude))
 
 
 def sun_altitude(site: Site, jd: ArrayLike) -> Floats:
-    return horizontal(site, body_place(site, np.asarray(jd, dtype=float), "sun"))[1]
-
-
-def moon_altitude(site: Site, jd: ArrayLike) -> Floats:
-    return horizontal(site, body_place(site, np.asarray(jd, dtype=float), "moon"))[1]
+    """The Sun's altitude in degrees."""
+    return altitude_of(site, *body_place(site, np.asarray(jd, dtype=float), "sun"))

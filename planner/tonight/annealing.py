@@ -1,4 +1,4 @@
-"""The search for the best order of visits, by simulated annealing.
+"""The search for the best order of visits, by simulated annealing (Kirkpatrick et al. 1983).
 
 Choosing and ordering stars within windows is the orienteering problem, too hard to solve exactly for a
 whole night. The effort is a count of trials and never a time, so that a seed gives one plan.
@@ -7,21 +7,21 @@ whole night. The effort is a count of trials and never a time, so that a seed gi
 import numpy as np
 
 from inference.orbits.kernel import Floats, inlined, kernel
-from planner.tonight.sequence import COLUMNS, RELEASE, STAR, START, NightProblem, capacity, lay_out
+from planner.tonight.objective import COLUMNS, RELEASE, STAR, START, NightProblem, capacity, lay_out
 
 # Trials in one run, for each pair of visits that the night can hold: ten times as many gain under 1%.
 _TRIALS_A_PAIR = 100
 # A trial costs in proportion to the plan's length, and trials × length is held to this: about a second.
 _MAX_WORK = 4e7
 # Each visit is weighed against the star's earlier ones, which tells once a star has more than this many.
-_FREE_REPEATS = 5
+_CHEAP_REPEATS = 5
 # A short night can afford fresh runs, which find an awkward packing more surely than a longer run does.
 _RUNS, _TRIALS_IN_ALL = 48, 600_000
 # Temperatures, as shares of a typical visit's value. The last trials only climb.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _GREEDY_SHARE = 0.3, 1e-3, 0.1
 _STAGES = 50
 # Half of a pair at first has this share of its value, so that pairs can form. That is gone by this stage.
-_HALF_PAIR_CREDIT, _WHOLE_PAIRS = 0.45, 30
+_HALF_PAIR_CREDIT, _LAST_CREDIT_STAGE = 0.45, 30
 # A trial uses eight uniform numbers: the first picks the kind of move, and the last accepts or rejects it.
 _DRAWS = 8
 
@@ -38,16 +38,15 @@ _DROP, _SWAP, _REVERSE, _RETIME, _MOST_STEPS = 0.05, 0.4, 0.65, 0.75, 3
 
 
 def best_plan(problem: NightProblem, typical_value: float, rng: np.random.Generator) -> Floats:
-    """The best plan found, as a table with a row for each visit (see `sequence`)."""
+    """The best plan found, with a row for each visit. `typical_value` of a visit scales the temperature."""
     room = capacity(problem)
-    slowing = max(1, min(problem.visits.max(), room) / _FREE_REPEATS)
+    slowing = max(1, min(problem.visits.max(), room) / _CHEAP_REPEATS)
     trials = max(int(min(_TRIALS_A_PAIR * room**2, _MAX_WORK / room / slowing)), _STAGES)
     cooling = typical_value * np.geomspace(
         _FIRST_TEMPERATURE, _LAST_TEMPERATURE, round(_STAGES * (1 - _GREEDY_SHARE))
     )
-    credits = (
-        _HALF_PAIR_CREDIT * problem.pair.any() * np.clip(3 - 3 * np.arange(_STAGES) / _WHOLE_PAIRS, 0, 1)
-    )
+    fading = np.clip(3 - 3 * np.arange(_STAGES) / _LAST_CREDIT_STAGE, 0, 1)
+    credits = _HALF_PAIR_CREDIT * problem.pair.any() * fading
     best, best_objective = np.empty((0, COLUMNS)), 0.0
     for _ in range(np.clip(int(_TRIALS_IN_ALL / slowing) // trials, 1, _RUNS)):
         plan, count = np.zeros((room + 1, COLUMNS)), 0
@@ -136,7 +135,7 @@ def _insert(problem: NightProblem, plan: Floats, count: int, choices: Floats) ->
 
 @inlined
 def _start_to_try(problem: NightProblem, star: int, uniform: float, visit: int) -> float:
-    """A start time to propose: the star's best, or any from its first window to its last."""
+    """A start to propose, in seconds into the night: the star's best, or any within its windows' range."""
     if uniform < _AT_BEST_TIME:
         return problem.best[star, visit]
     first, last = problem.earliest[star, 0], problem.latest[star].max()

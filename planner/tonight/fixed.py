@@ -1,72 +1,82 @@
-"""The exposures that no search may move: sequences, the one under way, and those asked for next."""
+"""The blocks that no search may move: sequences, the exposure under way, and the stars asked for next."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from math import ceil, floor, inf
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import floor, inf
 
 import numpy as np
 
-from planner.model.marks import Day, Mark, closures, skipped_until
-from planner.model.spans import Spans, at_least, outside, overlap
-from planner.model.target import Target
-from planner.model.telescope import Instrument, Telescope
-from planner.sky.altitudes import slews
-from planner.tonight.visit import Visit
+from planner.model.marks import Mark, under_way, wanted_next
+from planner.model.spans import at_least, overlap, union
+from planner.tonight.blocks import Block, free_around
+from planner.tonight.candidates import Candidate
+from planner.tonight.conditions import most_stretch
+from planner.tonight.eligibility import open_windows
+from planner.tonight.state import Tonight
 
 
-@dataclass(frozen=True)
-class Fixed:
-    """The telescope is on one star from `start` to `end`, in POSIX seconds. `why` is for people."""
+def fix_blocks(stars: Mapping[str, Candidate], tonight: Tonight) -> tuple[list[Block], dict[str, str]]:
+    """The fixed blocks, and by name the reason why any star that was asked for cannot be observed.
 
-    target: Target
-    start: float
-    end: float
-    visit: Visit
-    why: str = ""
-    kind: Literal["visit", "sequence"] = "visit"
-
-
-def sequences(
-    telescope: Telescope, targets: Mapping[str, Target], marks: Sequence[Mark], day: Day
-) -> list[Fixed]:
-    """The night's sequences, past ones too, less what the dome's closures and their stars' skips take."""
-    shut, found = closures(marks, day), []
-    for booking in telescope.schedule.bookings:
-        if booking.target in targets and day[0] <= booking.start < day[1]:
-            free = skipped_until((mark for mark in marks if mark.target == booking.target), day)
-            one = Visit(1, ceil(booking.exposure_s), ceil(telescope.instrument.readout_s))
-            pieces = overlap([(max(booking.start, free), booking.end)], outside(shut))
-            found += [
-                Fixed(targets[booking.target], a, b, one.filling(b - a), booking.purpose, "sequence")
-                for a, b in at_least(pieces, one.length_s)
-            ]
-    return found
-
-
-def around(
-    fixed: Sequence[Fixed], targets: Sequence[Target], instrument: Instrument, *, after: bool = False
-) -> list[Spans]:
-    """For each target, the times that leave room for the slews to and from the fixed exposures.
-
-    With `after`, only the times that follow them all.
+    A `now` mark overrules a star's cadence and goal, but not its limits.
     """
-    changes = slews(targets, [one.target for one in fixed], instrument) + np.ceil(instrument.overhead_s)
-    return [
-        outside(
-            (-inf if after else floor(one.start - change), ceil(one.end + change))
-            for one, change in zip(fixed, row, strict=True)
-        )
-        for row in changes.tolist()
-    ]
+    blocks, past, instrument, refused = (
+        tonight.coming_sequences,
+        tonight.past,
+        tonight.telescope.instrument,
+        {},
+    )
+    started = under_way(tonight.marks, tonight.day, tonight.now) if tonight.now < tonight.dark.end else None
+    for mark in (started, *wanted_next(tonight.marks, tonight.day)):
+        if mark is None or mark.target not in stars:
+            continue
+        star = _with_full_light(stars[mark.target])
+        target, time = star.target, mark.time.timestamp()
+        if mark.kind == "started":
+            if block := _started(mark, star, blocks):
+                after = free_around([replace(block, start=-inf)], [one.target for one in blocks], instrument)
+                blocks = [block] + [
+                    replace(one, start=a, series=one.series.filling(b - a))
+                    for one, free in zip(blocks, after, strict=True)
+                    for a, b in at_least(overlap([(one.start, one.end)], free), one.series.exposure_s)
+                ]
+                past = [replace(block, start=-inf, end=max(block.end, tonight.begin))]
+        # A visit since the mark has answered it, although only a velocity may say so.
+        elif all(one.target is not target for one in blocks) and max(star.visits, default=time) <= time:
+            free = overlap(free_around([*blocks, *past], [target], instrument)[0], [(floor(time), inf)])
+            if isinstance(windows := open_windows(star, [("no time is left for it", free)]), str):
+                refused[target.name] = windows
+            else:
+                start = windows[0][0]
+                blocks.append(
+                    Block(target, start, start + star.exposure_s, star.series, "asked for by the observer")
+                )
+    return blocks, refused
 
 
-def begun(mark: Mark, target: Target, visit: Visit, booked: Iterable[Fixed]) -> Fixed | None:
-    """The exposure that a `started` mark began. None if it is one of a sequence, which is fixed already."""
-    start = floor(mark.time.timestamp())
+def held_to(blocks: Sequence[Block], star: Candidate) -> Candidate:
+    """The star with its fixed blocks as its windows. In a sequence, its visit is one exposure."""
+    own = [one for one in blocks if one.target is star.target]
+    first, spans = own[0], [(one.start, one.end) for one in own]
+    star = replace(star, series=replace(first.series, n_exp=1) if first.kind == "sequence" else first.series)
+    if first.kind == "visit" and not isinstance(others := open_windows(star), str):
+        spans += others  # the observer may be later than the plan
+    return replace(star, windows=at_least(union(spans), star.exposure_s), why=first.why)
+
+
+def _with_full_light(star: Candidate) -> Candidate:
+    """The star with exposures that make up for cloud, unless its utility has already set their length."""
+    if star.windows and star.utility.any():
+        return star
+    return replace(star, series=star.series.stretched(most_stretch(star, np.array([star.tonight.begin]))))
+
+
+def _started(mark: Mark, star: Candidate, sequences: Sequence[Block]) -> Block | None:
+    """The block that a `started` mark began, or None if it is an exposure of the star's own sequence."""
+    start, series = floor(mark.time.timestamp()), star.series
     if mark.duration_s:
-        visit = visit.stretched((mark.duration_s - visit.length_s + visit.open_s) / visit.open_s)
-    end = start + visit.length_s
-    if any(one.target is target and one.start <= end and start < one.end for one in booked):
+        series = series.stretched((mark.duration_s - series.length_s + series.open_s) / series.open_s)
+    end = start + series.length_s
+    if any(one.target is star.target and one.start <= end and start < one.end for one in sequences):
         return None
-    return Fixed(target, start, end, visit, "its exposure is under way")
+    return Block(star.target, start, end, series, "its exposure is under way")

@@ -1,102 +1,82 @@
 """Stars in order of the utility an hour of a visit, each at its best time."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
-from planner.model.queue import Ranked, Window, score
+from planner.model.queue import Ranked, Window, per_hour
 from planner.model.spans import Spans
 from planner.sky.altitudes import airmass, altitudes
 from planner.sky.visibility import holds
-from planner.tonight.candidates import Candidate, Tonight
+from planner.tonight.candidates import Candidate
+from planner.tonight.state import Tonight
 
 _SATURATED = "the gain is a lower bound: the posterior's samples cannot resolve more"
 
 
 def rank(
-    candidates: Sequence[Candidate], tonight: Tonight, flags: Mapping[str, Sequence[str]]
+    stars: Sequence[Candidate], tonight: Tonight, flags: Mapping[str, Sequence[str]]
 ) -> tuple[Ranked, ...]:
     """The ranking's rows, best first. `flags` are by target name."""
-    grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    starts = np.array([best_start(star) for star in candidates])
-    targets = [star.target for star in candidates]
-    airmasses = airmass(altitudes(tonight.telescope.site, targets, starts[:, None]))[:, 0]
-    seconds = [star.exposure_s + instrument.overhead_s for star in candidates]
-    bits = [
-        np.interp(t + star.exposure_s / 2, grid, star.bits)
-        for star, t in zip(candidates, starts, strict=True)
-    ]
-    light = tonight.light(starts)
-    # Urgency is what turns a star's bits into its utility, so that programs can order the rows as we do.
-    urgencies = [
-        float(f"{np.interp(t + star.exposure_s / 2, grid, star.priced_value) / max(own, 1e-6):.4g}")
-        for star, t, own in zip(candidates, starts, bits, strict=True)
-    ]
-    scores = [
-        score(max(bits[i], 1e-6), seconds[i], targets[i].priority, urgencies[i]) for i in range(len(bits))
-    ]
-    order = sorted(range(len(targets)), key=lambda i: (-scores[i], targets[i].name))
+    starts = np.array([star.best_start for star in stars])[:, None]
+    airmasses = airmass(altitudes(tonight.telescope.site, [star.target for star in stars], starts))[:, 0]
     rows = []
-    for place, i in enumerate(order, start=1):
-        star, target, night_value = candidates[i], targets[i], candidates[i].night_value
-        [(since, until)] = as_windows([span for span in star.windows if span[0] <= starts[i] < span[1]])
-        visible = holds(star.windows, grid, grid).tolist()
-        row = Ranked(
-            rank=place,
-            target=target.name,
-            gain_bits=round(float(bits[i]), 6),
-            bits_per_hour=round(score(float(bits[i]), seconds[i]), 6),
-            best_time=datetime.fromtimestamp(starts[i], UTC),
-            visible_from=since,
-            visible_until=until,
-            airmass=round(float(airmasses[i]), 3),
-            exposure_s=star.exposure_s,
-            n_exp=star.visit.n_exp,
-            one_exposure_s=star.visit.exposure_s,
-            reason=_reason(star),
-            comment=target.comment,
-            ra=target.ra,
-            dec=target.dec,
-            pmra=target.pmra,
-            pmdec=target.pmdec,
-            vmag=target.vmag,
-            priority=target.priority,
-            program=target.program,
-            error=round(float(star.error(instrument, airmasses[i], light[i])), 3),
-            visits_left=star.visits_left,
-            windows=as_windows(star.windows),
-            best_night=date.fromisoformat(night_value.best_night) if night_value.best_night else None,
-            best_night_bits=night_value.best_night_bits,
-            rare=night_value.rare,
-            urgency=urgencies[i],
-            flags=(*flags.get(target.name, ()), *([_SATURATED] if night_value.saturated else [])),
-            gain_curve=tuple(
-                b if up else None for b, up in zip(star.bits.round(3).tolist(), visible, strict=True)
-            ),
-            value_curve=tuple(star.priced_value.round(5).tolist()),
-            altitude_curve=tuple(star.altitude.round(1).tolist()),
+    for star, through in zip(stars, airmasses, strict=True):
+        row = _row(star, through, flags[star.target.name])
+        rows.append(
+            (-per_hour(row.priority * row.urgency * max(row.gain_bits, 1e-6), star.cost_s), row.target, row)
         )
-        rows.append(row)
-    return tuple(rows)
-
-
-def best_start(star: Candidate) -> float:
-    """The POSIX time at which to start the star's exposure, for the most value."""
-    half, starts = star.exposure_s / 2, star.starts_to_try(star.grid)
-    # The small constant lets the airmass decide for a star with nothing to teach.
-    return float(
-        starts[
-            np.argmax(np.interp(starts + half, star.grid, (star.value + 1e-9) * star.light * star.preference))
-        ]
-    )
+    return tuple(replace(row, rank=place) for place, (*_, row) in enumerate(sorted(rows), start=1))
 
 
 def as_windows(spans: Spans) -> tuple[Window, ...]:
+    """Spans of POSIX seconds as pairs of datetimes in UTC."""
     return tuple((datetime.fromtimestamp(a, UTC), datetime.fromtimestamp(b, UTC)) for a, b in spans)
 
 
+def _row(star: Candidate, best_airmass: float, flags: Sequence[str]) -> Ranked:
+    """The star's row of the ranking, with no rank yet."""
+    target, known, start, grid = star.target, star.night_value, star.best_start, star.tonight.dark.grid
+    [(since, until)] = as_windows([span for span in star.windows if span[0] <= start < span[1]])
+    bits = round(float(star.at(star.bits, start)), 6)
+    return Ranked(
+        **{
+            name: getattr(target, name)
+            for name in ("ra", "dec", "pmra", "pmdec", "vmag", "priority", "program", "comment")
+        },
+        rank=0,
+        target=target.name,
+        gain_bits=bits,
+        bits_per_hour=round(per_hour(bits, star.cost_s), 6),
+        best_time=datetime.fromtimestamp(start, UTC),
+        visible_from=since,
+        visible_until=until,
+        airmass=round(float(best_airmass), 3),
+        exposure_s=star.exposure_s,
+        n_exp=star.series.n_exp,
+        one_exposure_s=star.series.exposure_s,
+        reason=_reason(star),
+        error=round(star.error(best_airmass, star.tonight.transmission(np.array(start))).item(), 3),
+        visits_left=max(star.visits_left, 1),
+        windows=as_windows(star.windows),
+        best_night=known.best_date,
+        best_night_bits=known.best_night_bits,
+        rare=known.rare,
+        # The factor that turns its bits into its priced value, so that programs can order the rows as we do.
+        urgency=float(f"{star.at(star.priced_value, start) / max(bits, 1e-6):.4g}"),
+        flags=(*flags, *[_SATURATED] * known.saturated),
+        gain_curve=tuple(
+            np.where(holds(star.windows, grid, grid), star.bits.round(3), np.array(None)).tolist()
+        ),
+        value_curve=tuple(star.priced_value.round(5).tolist()),
+        altitude_curve=tuple(star.altitude.round(1).tolist()),
+    )
+
+
 def _reason(star: Candidate) -> str:
+    """A sentence for the observer on why the star is wanted."""
     if star.why:
         return star.why
     if days := star.target.every_days:
@@ -105,6 +85,8 @@ def _reason(star: Candidate) -> str:
         hours = max(round((star.pair[1] - star.pair[0]) / 3600), 1)
         why = f"two visits, about {hours} h apart, as their difference cancels the star's own noise"
         return f"{why}; {star.night_value.reason}"
-    again = "a repeat visit; " if star.visits_made else ""
-    again += "it completes tonight's pair; " * star.night_value.completes_pair
+    again = (
+        "a repeat visit; " * bool(star.made)
+        + "it completes tonight's pair; " * star.night_value.completes_pair
+    )
     return again + star.night_value.reason

@@ -1,4 +1,4 @@
-"""The night's exposures in order: the most utility that the telescope can gather."""
+"""The night's exposures in order, chosen for the greatest total utility."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,19 +8,17 @@ from math import ceil
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers
+from planner.model.cadence import least_gap
 from planner.model.marks import clear_seconds
 from planner.model.queue import Exposure
 from planner.model.shares import USABLE, Shares
-from planner.model.spans import Spans, at_least, overlap
-from planner.model.target import Target
+from planner.model.spans import at_least, overlap
 from planner.sky.altitudes import airmass, altitudes, slews
 from planner.tonight.annealing import best_plan
-from planner.tonight.candidates import Candidate, Tonight, repeat_shares
-from planner.tonight.fixed import Fixed, around
-from planner.tonight.ranking import best_start
-from planner.tonight.repeats import bits_after
-from planner.tonight.sequence import NightProblem
-from planner.valuation.visits import least_gap
+from planner.tonight.blocks import Block, free_around
+from planner.tonight.candidates import Candidate
+from planner.tonight.objective import NightProblem
+from planner.tonight.state import Tonight
 
 # Only stars that are at some moment among the best this many nights' worth (and a few more) are tried.
 _SHORTLIST_NIGHTS, _SHORTLIST_SPARE = 1.25, 12
@@ -31,180 +29,152 @@ _LEAST_REPEAT = 0.05
 _SPARE_BELOW, _SPARE_AIRMASS_COST = 0.75, 0.15
 
 
-# A star, the time of its visit, the bits that it gives, and whether it is one of a pair.
-Row = tuple[Candidate, Fixed, float, bool]
-
-
-def build_timeline(
-    candidates: Sequence[Candidate],
-    tonight: Tonight,
-    spent: Mapping[str, float],
-    fixed: Sequence[tuple[Candidate, Fixed]],
-    pointing: Fixed | None,
-    most_s: float,
-    rng: np.random.Generator,
-) -> tuple[Exposure, ...]:
-    """Choose and order the exposures for what is left of the night, around the `fixed` ones.
-
-    `spent` is each programme's seconds so far tonight; `pointing`, the last exposure that has ended.
-    """
-    grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    stars = [star for star in candidates if star.target.priority * star.price > 0 or star.target.every_days]
-    targets = [star.target for star in stars]
-    # An exposure that has overrun is taken to end now.
-    busy = [replace(one, end=max(one.end, tonight.begin)) for _, one in fixed]
-    stars = _within(stars, around(busy, targets, instrument))
-    if pointing:
-        stars = _within(stars, around([pointing], [star.target for star in stars], instrument, after=True))
-    rows = [
-        *(
-            (star, one, float(np.interp((one.start + one.end) / 2, grid, star.bits)), False)
-            for star, one in fixed
-        ),
-        *(_search(stars, tonight, spent, most_s, rng) if stars else ()),
-    ]
-    return _exposures(
-        sorted(rows, key=lambda row: row[1].start), pointing.target if pointing else None, tonight
-    )
-
-
-def _search(
+def choose_blocks(
     stars: Sequence[Candidate],
-    tonight: Tonight,
+    fixed: Sequence[Block],
     spent: Mapping[str, float],
     most_s: float,
+    tonight: Tonight,
     rng: np.random.Generator,
-) -> list[Row]:
-    """The visits of the greatest total utility."""
-    open_s = sum(end - start for start, end in tonight.open)
-    if (
-        sum(star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars)
-        < _SPARE_BELOW * open_s
-    ):
+) -> list[Block]:
+    """The visits of the greatest total utility that fit around the `fixed` ones, in at most `most_s` seconds.
+
+    `spent` is each programme's seconds so far tonight.
+    """
+    if not (stars := _within_free_time(stars, fixed, tonight)):
+        return []
+    if sum(star.cost_s for star in stars) < _SPARE_BELOW * tonight.open_s:
         stars = [replace(star, airmass_cost=_SPARE_AIRMASS_COST) for star in stars]
-    shares = Shares(tonight.prices.shares)
+    shares, seconds = Shares(tonight.prices.shares), min(tonight.open_s, most_s)
     program = np.array([shares.account(star.target.program) for star in stars], dtype=np.int64)
-    quota = USABLE * np.array(shares.due(spent.items(), min(open_s, most_s)) or [0.0])
-    chosen = _shortlist(stars, program, min(open_s, most_s), tonight)
-    stars = [stars[i] for i in chosen]
-    problem, typical_value = _as_problem(stars, program[chosen], quota, open_s, most_s, tonight)
-    rows: list[Row] = []
-    for number, _, start in best_plan(problem, typical_value, rng).tolist():
-        star, start = stars[int(number)], tonight.dark.start + start
-        lags = start - np.array([one.start for other, one, *_ in rows if other is star])
-        alone = float(np.interp(start + star.exposure_s / 2, star.grid, star.bits))
-        bits = bits_after(alone, repeat_shares(star.night_value, lags))
-        paired = bool(star.pair) or (star.night_value.completes_pair and not len(lags))
-        rows.append((star, Fixed(star.target, start, start + star.exposure_s, star.visit), bits, paired))
-    return rows
-
-
-def _within(stars: Sequence[Candidate], times: Sequence[Spans]) -> list[Candidate]:
-    """The stars that can be observed in the times given for each, with their windows cut to those."""
-    cut = (
-        replace(star, windows=at_least(overlap(star.windows, spans), star.exposure_s))
-        for star, spans in zip(stars, times, strict=True)
+    rates, cost = (
+        np.array([_utility_rate(star) for star in stars]),
+        np.array([star.cost_s for star in stars], float),
     )
-    return [star for star in cut if star.windows]
+    chosen = _shortlist(rates, cost, program, seconds) | [bool(star.target.every_days) for star in stars]
+    stars, peak, cost = (
+        [stars[i] for i in np.flatnonzero(chosen)],
+        rates[chosen].max(axis=1, initial=1e-12),
+        cost[chosen],
+    )
+    quota = USABLE * np.array(shares.due(spent.items(), seconds) or [0.0])
+    problem = _as_problem(stars, program[chosen], cost, quota, float(peak.max()), most_s)
+    best_first = np.argsort(-peak)
+    likely = best_first[: np.searchsorted(np.cumsum(cost[best_first]), seconds) + 1]
+    plan = best_plan(problem, float(np.median((peak * cost)[likely])), rng)
+    visits = ((stars[int(number)], tonight.dark.start + start) for number, _, start in plan.tolist())
+    return [Block(star.target, start, start + star.exposure_s, star.series) for star, start in visits]
 
 
-def _rates(stars: Sequence[Candidate], tonight: Tonight) -> tuple[Floats, Floats]:
-    """Utility a second through the night (−1 away from a star's windows), and the seconds of a visit."""
-    grid = tonight.dark.grid
-    cost = np.array([star.exposure_s + tonight.telescope.instrument.overhead_s for star in stars], float)
-    rates = np.full((len(stars), len(grid)), -1.0)
-    for row, star, seconds in zip(rates, stars, cost, strict=True):
-        for start, end in star.windows:
-            near = slice(max(np.searchsorted(grid, start, "right") - 1, 0), np.searchsorted(grid, end) + 1)
-            row[near] = star.utility[near] / seconds
-    return rates, cost
+def _within_free_time(
+    stars: Sequence[Candidate], fixed: Sequence[Block], tonight: Tonight
+) -> list[Candidate]:
+    """The stars with any priority and price that fit between the blocks, with their windows cut to match."""
+    stars = [star for star in stars if star.target.priority * star.price.value > 0 or star.target.every_days]
+    busy = [
+        *tonight.past,
+        *(replace(one, end=max(one.end, tonight.begin)) for one in fixed),
+    ]  # overruns end now
+    free = free_around(busy, [star.target for star in stars], tonight.telescope.instrument)
+    cut = (
+        (star, at_least(overlap(star.windows, own), star.exposure_s))
+        for star, own in zip(stars, free, strict=True)
+    )
+    return [
+        star if windows == star.windows else replace(star, windows=windows)
+        for star, windows in cut
+        if windows
+    ]
 
 
-def _shortlist(stars: Sequence[Candidate], program: Integers, open_s: float, tonight: Tonight) -> Integers:
-    """The indices of the stars that are worth trying: standards, and the best of each programme."""
-    rates, cost = _rates(stars, tonight)
-    chosen = np.array([bool(star.target.every_days) for star in stars])
+def _utility_rate(star: Candidate) -> Floats:
+    """The curve of the star's utility a second, which is −1 away from its windows."""
+    grid, near = star.tonight.dark.grid, np.zeros(len(star.altitude), bool)
+    for start, end in star.windows:
+        near[max(np.searchsorted(grid, start, "right") - 1, 0) : np.searchsorted(grid, end) + 1] = True
+    return np.where(near, star.utility / star.cost_s, -1)
+
+
+def _shortlist(rates: Floats, cost: Floats, program: Integers, seconds: float) -> np.ndarray:
+    """A mask of the stars that at some time have one of their programme's best `rates` (stars × times)."""
+    chosen = np.zeros(len(rates), bool)
     for members in (np.flatnonzero(program == one) for one in np.unique(program)):
         for column in rates[members].T:
             order = members[np.argsort(-column, kind="stable")[: np.count_nonzero(column >= 0)]]
-            enough = np.searchsorted(np.cumsum(cost[order]), _SHORTLIST_NIGHTS * open_s) + _SHORTLIST_SPARE
+            enough = np.searchsorted(np.cumsum(cost[order]), _SHORTLIST_NIGHTS * seconds) + _SHORTLIST_SPARE
             chosen[order[:enough]] = True
-    return np.flatnonzero(chosen)
+    return chosen
 
 
 def _as_problem(
     stars: Sequence[Candidate],
     program: Integers,
+    cost: Floats,
     quota: Floats,
-    open_s: float,
+    best_rate: float,
     most_s: float,
-    tonight: Tonight,
-) -> tuple[NightProblem, float]:
-    """The night as arrays for the search, and the utility of a typical visit in its solution."""
+) -> NightProblem:
+    """The night as arrays for the search. `best_rate` is the highest utility a second of any visit."""
+    tonight, targets = stars[0].tonight, [star.target for star in stars]
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
-    targets = [star.target for star in stars]
-    rates, cost = _rates(stars, tonight)
-    peak = np.maximum(rates.max(axis=1), 1e-12)
-    best_first = np.argsort(-peak)
-    likely = best_first[: np.searchsorted(np.cumsum(cost[best_first]), min(open_s, most_s)) + 1]
-    # Twice the best rate outbids any star for a programme's due, and a standard star outbids even that.
-    quota_rate = 2 * float(peak.max())
-    standard = np.array([bool(target.every_days) for target in targets])
     edges = np.full((2, len(stars), max(len(star.windows) for star in stars)), -1.0)
     edges[0] = grid[-1] - grid[0]
     for row, star in enumerate(stars):
         edges[:, row, : len(star.windows)] = (np.array(star.windows) - grid[0] - [0, star.exposure_s]).T
-    problem = NightProblem(
+    visits = [min(star.visits_wanted, ceil(tonight.open_s / star.exposure_s)) for star in stars]
+    # Twice the best rate outbids any star for a programme's due, and a standard star outbids even that.
+    return NightProblem(
         step=float(grid[1] - grid[0]),
         value=np.array([star.value for star in stars]),
         weight=np.array([star.weight for star in stars]),
         second=np.array([star.second for star in stars]),
-        least_repeat=np.array([_LEAST_REPEAT / max(star.price, 1) for star in stars]),
+        least_repeat=np.array([_LEAST_REPEAT / max(star.price.value, 1) for star in stars]),
         pair=np.array([star.pair[2] if star.pair else 0.0 for star in stars]),
-        bonus=standard * 2 * quota_rate * (cost + 2 * cost.max()),
+        bonus=4 * best_rate * (cost + 2 * cost.max()) * [bool(target.every_days) for target in targets],
         exposure=np.array([star.exposure_s for star in stars], dtype=float),
         change=slews(targets, targets, instrument) + np.ceil(instrument.overhead_s),
         earliest=edges[0],
         latest=edges[1],
-        best=np.array([star.pair[:2] if star.pair else [best_start(star)] * 2 for star in stars]) - grid[0],
-        visits=np.array(
-            [min(star.visits_wanted, ceil(open_s / star.exposure_s)) for star in stars], np.int64
-        ),
+        best=np.array([star.pair[:2] if star.pair else [star.best_start] * 2 for star in stars]) - grid[0],
+        visits=np.array(visits, np.int64),
         gap=np.ceil([least_gap(target) for target in targets]).astype(float),
         program=program,
         cost=cost,
         quota=quota,
-        quota_rate=quota_rate,
+        quota_rate=2 * best_rate,
         most_seconds=float(most_s) * (1 + 1e-9),
     )
-    return problem, float(np.median((peak * cost)[likely]))
 
 
-def _exposures(rows: Sequence[Row], last: Target | None, tonight: Tonight) -> tuple[Exposure, ...]:
-    instrument = tonight.telescope.instrument
-    targets = [star.target for star, *_ in rows]
-    middles = np.array([(one.start + one.end) / 2 for _, one, *_ in rows])
-    airmasses = airmass(altitudes(tonight.telescope.site, targets, middles[:, None]))[:, 0]
-    exposures = []
-    for row, (star, one, bits, paired) in enumerate(rows):
-        target = star.target
+def timeline_rows(
+    blocks: Sequence[Block], stars: Mapping[str, Candidate], tonight: Tonight
+) -> tuple[Exposure, ...]:
+    """The blocks as the queue's rows, in order of time."""
+    blocks, rows = sorted(blocks, key=lambda one: one.start), []
+    middles = np.array([(one.start + one.end) / 2 for one in blocks])
+    airmasses = airmass(altitudes(tonight.telescope.site, [one.target for one in blocks], middles[:, None]))[
+        :, 0
+    ]
+    for row, (one, before) in enumerate(zip(blocks, [*(tonight.past or blocks[:1]), *blocks], strict=False)):
+        star, is_free = stars[one.target.name], not one.why
+        lags = np.array([one.start - other.start for other in blocks[:row] if other.target is one.target])
+        bits = np.interp(middles[row], tonight.dark.grid, star.bits)
         light = clear_seconds([(one.start, one.end)], tonight.slowdowns) / (one.end - one.start)
         exposure = Exposure(
             start=datetime.fromtimestamp(one.start, UTC),
             end=datetime.fromtimestamp(one.end, UTC),
-            target=target.name,
-            gain_bits=round(bits, 6),
-            visit=star.visits_made + 1 + sum(earlier is target for earlier in targets[:row]),
+            target=one.target.name,
+            gain_bits=round(float(star.bits_after(bits, lags) if is_free else bits), 6),
+            visit=len(star.made) + len(lags) + 1,
             airmass=round(float(airmasses[row]), 3),
-            error=round(float(star.error(instrument, airmasses[row], light)), 3),
-            slew_s=slews([last or target], [target], instrument).item(),
-            program=target.program,
+            error=round(float(star.error(airmasses[row], light)), 3),
+            slew_s=slews([before.target], [one.target], tonight.telescope.instrument).item(),
+            program=one.target.program,
             kind=one.kind,
-            n_exp=one.visit.n_exp,
-            exposure_s=one.visit.exposure_s,
-            comment=target.comment,
-            paired=paired,
+            n_exp=one.series.n_exp,
+            exposure_s=one.series.exposure_s,
+            comment=one.target.comment,
+            paired=is_free and bool(star.pair or (star.night_value.completes_pair and not len(lags))),
         )
-        exposures.append(exposure)
-        last = target
-    return tuple(exposures)
+        rows.append(exposure)
+    return tuple(rows)

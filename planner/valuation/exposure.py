@@ -9,13 +9,12 @@ from inference.orbits.kernel import Floats
 from planner.information.draws import ForecastDraws, nightly_variance
 from planner.information.goal import MIN_POINTS_TRANSITING, K
 from planner.information.goal_status import GoalStatus
+from planner.model.cadence import most_visits
 from planner.model.target import SOLAR_LOGG, Target
 from planner.model.telescope import Telescope
-from planner.sky.altitudes import altitudes
 from planner.sky.ephemeris import posix_seconds
-from planner.sky.night import allocated
+from planner.sky.openings import find_openings
 from planner.valuation.noise import expected_error, known_error, saturating_s
-from planner.valuation.visits import most_visits
 
 _TRIED, _ROUNDED_S, _USUAL_AIRMASS, _NOISE_DRAWS = 24, 10, 1.3, 64
 # The cost is flat about its least. So a star that needs more visits than a season easily holds gets longer
@@ -28,7 +27,7 @@ _SAFETY_FACTOR = 2
 _SOLAR_OSCILLATION_S, _SOLAR_TEFF = 324, 5772
 
 
-def as_exposed(star: GoalStatus, truths: ForecastDraws | None, telescope: Telescope) -> Target:
+def with_exposure(star: GoalStatus, truths: ForecastDraws | None, telescope: Telescope) -> Target:
     """The star with the exposure that it gets at this telescope, and its error at the zenith in that time."""
     target, instrument, data = star.target, telescope.instrument, star.posterior.data
     if target.exposure_s or target.every_days or not instrument.exposure_range_s:
@@ -93,17 +92,12 @@ def _possible_visits(star: GoalStatus, telescope: Telescope) -> float:
     runs = telescope.schedule.allocations or telescope.schedule.awards
     if not runs or sum((run.last - run.first).days + 1 for run in runs) > 366:
         return np.inf
-    nights = sorted(
-        {run.first + timedelta(days=d) for run in runs for d in range((run.last - run.first).days + 1)}
+    first = min(run.first for run in runs)
+    days = find_openings(star.target, telescope, first, max(run.last for run in runs)).days.tolist()
+    clear = sum(telescope.schedule.clear_on(first + timedelta(days=day)) for day in days)
+    earlier = np.count_nonzero(
+        posix_seconds(star.posterior.data.bjd) < telescope.site.noon(first).timestamp()
     )
-    spans = [(night, span) for night in nights for span in allocated(telescope, night)[:1]]
-    times = np.array([np.linspace(*span, 7) for _, span in spans]).ravel()
-    up = (
-        altitudes(telescope.site, [star.target], times).reshape(-1, 7).max(axis=1)
-        > telescope.limits.min_altitude
-    )
-    clear = up @ [telescope.schedule.clear_on(night) for night, _ in spans]
-    earlier = np.count_nonzero(posix_seconds(star.posterior.data.bjd) < times.min(initial=np.inf))
     return float(clear * most_visits(star.target, telescope) + earlier)
 
 
@@ -116,3 +110,6 @@ def _oscillation_s(target: Target) -> float:
         * 10 ** (SOLAR_LOGG - target.logg)
         * ((target.teff or _SOLAR_TEFF) / _SOLAR_TEFF) ** 0.5
     )
+
+
+as_exposed = with_exposure

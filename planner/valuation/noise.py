@@ -28,7 +28,7 @@ _HARD_STAR = 2
 _FULL_DETECTOR = 0.5
 
 
-def as_in_data(name: str, data: Velocities) -> str:
+def spelling_in_data(name: str, data: Velocities) -> str:
     """An instrument's name as the star's measurements spell it, if it has made any."""
     same = (used for used in data.instruments if instrument_key(used) == instrument_key(name))
     return name if name in data.instruments else next(same, name)
@@ -38,7 +38,7 @@ def measured_with(data: Velocities, instrument_name: str) -> Velocities:
     """The measurements of that instrument, or with no name of the one last used."""
     if not len(data):
         return data
-    name = as_in_data(instrument_name, data) if instrument_name else data.instrument[-1]
+    name = spelling_in_data(instrument_name, data) if instrument_name else data.instrument[-1]
     return data.take([row for row, used in enumerate(data.instrument) if used == name])
 
 
@@ -75,22 +75,22 @@ def expected_error(
     return _from_magnitude(instrument, target, light * instrument.exposure_for(target))
 
 
-def as_measured(data: Velocities, target: Target, telescope: Telescope, times: Floats) -> Visits:
+def visits_at(data: Velocities, target: Target, telescope: Telescope, times: Floats) -> Visits:
     """Visits at POSIX times, as the star's data would hold them."""
     altitude = altitudes(telescope.site, [target], times)[0]
     through = airmass(np.maximum(altitude, telescope.limits.min_altitude))
-    name = as_in_data(telescope.instrument.name, data) or "".join(data.instrument[-1:])
+    name = spelling_in_data(telescope.instrument.name, data) or "".join(data.instrument[-1:])
     error = expected_error(telescope.instrument, target, through)
     return Visits(orbit_time(target, times), error, np.full(len(times), name))
 
 
-def as_pending(
+def marked_visits(
     data: Velocities, target: Target, telescope: Telescope, times: Sequence[float], marks: Iterable[Mark]
 ) -> Visits:
     """The same for visits that were marked at these times, each with the instrument that made it."""
-    visits = as_measured(data, target, telescope, np.array(times))
+    visits = visits_at(data, target, telescope, np.array(times))
     made_with = {
-        mark.time.timestamp(): as_in_data(mark.instrument, data) for mark in marks if mark.instrument
+        mark.time.timestamp(): spelling_in_data(mark.instrument, data) for mark in marks if mark.instrument
     }
     names = [made_with.get(time, own) for time, own in zip(times, visits.instrument.tolist(), strict=True)]
     return Visits(visits.bjd, visits.error, np.array(names, dtype=str))
@@ -151,3 +151,6 @@ def _in_own_exposure(error: float, instrument: Instrument, target: Target) -> fl
         return error
     carried = float(_with_light(error, own / usual, instrument))
     return float(np.clip(in_own, min(error, carried), max(error, carried)))
+
+
+as_measured, as_pending, as_in_data = visits_at, marked_visits, spelling_in_data

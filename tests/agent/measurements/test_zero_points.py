@@ -11,7 +11,7 @@ import pytest
 from agent.measurements.measurement import Measurement
 from agent.measurements.merging import merge
 from planner.model.target import Target
-from planner.valuation.noise import as_in_data
+from planner.valuation.noise import spelling_in_data
 
 
 def star(count=24, seed=0, **fields):
@@ -225,7 +225,7 @@ def test_an_instrument_is_one_however_it_is_spelt(one, other, shared):
     files = moved(ROWS[:8], instrument=one), moved(ROWS[8:], instrument=other)
     assert groups(*files) == ([24] if shared else [8, 16])
     first = merge(files[:1]).velocities()
-    assert (as_in_data(other, first) in first.instruments) == shared
+    assert (spelling_in_data(other, first) in first.instruments) == shared
 
 
 def warnings(*files):

@@ -14,7 +14,7 @@ from planner.model.site import SITES
 from planner.model.target import Target
 from planner.model.telescope import Limits, Telescope
 from planner.sky.barycentre import clock_time, orbit_time
-from planner.sky.ephemeris import julian_date, moon_altitude
+from planner.sky.constraints import LocalSky
 from planner.sky.visibility import observable
 
 HD222582 = Target(name="HD 222582", ra=355.464722, dec=-5.985757)
@@ -59,7 +59,7 @@ def test_stars_of_one_right_ascension_keep_their_own_altitudes(rng):
 def test_a_moon_that_has_set_shuts_out_no_star(rng):
     telescope = Telescope(SITES["keck"], Limits(moon_separation=180))
     [row] = with_gains(telescope, date(2026, 8, 20), [HD222582], rng).plan().ranking
-    assert -0.1 < moon_altitude(telescope.site, julian_date(row.visible_from.timestamp())) < 0
+    assert -0.1 < LocalSky(telescope.site, np.array([row.visible_from.timestamp()])).moon_altitude < 0
 
 
 def test_the_orbit_s_clock_is_astropy_s_barycentric_time():

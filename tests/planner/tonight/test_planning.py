@@ -13,7 +13,7 @@ from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
 from planner.model.telescope import Allocation, Schedule, Telescope
-from planner.semester.prices import Price, Prices
+from planner.semester.prices import Prices
 from planner.valuation.star_value import value_night
 
 KECK, NIGHT = Telescope(SITES["keck"]), date(2026, 8, 20)
@@ -73,31 +73,6 @@ def test_a_standard_star_is_observed_when_due_and_only_then(night, rng):
     assert [row.target for row in case.plan().timeline].count("star") == 1
     case.marks.append(Mark("observed", KECK.site.noon(NIGHT) - timedelta(hours=12), "star"))
     assert case.plan().excluded[-1].reason == "standard star, next due on 2026-08-22"
-
-
-def test_with_time_for_one_the_semester_s_price_decides_and_the_ranking_stays(rng):
-    schedule = Schedule(allocations=(Allocation(first=NIGHT, last=NIGHT, part=(0.5, 0.52)),))
-    case = with_gains(
-        replace(KECK, schedule=schedule), NIGHT, [replace(STAR, name=name) for name in "ab"], rng
-    )
-    for name, bits in (("a", 1.2), ("b", 1.0)):
-        case.night_values[name] = replace(
-            case.night_values[name], bits=(bits,) * len(case.night_values[name].times)
-        )
-    assert [row.target for row in case.plan().timeline] == ["a"]
-    priced = case.plan(prices=Prices({"b": Price(visit=1.5, bit=0)}))
-    assert [row.target for row in priced.timeline] == ["b"]
-    assert [(row.target, row.urgency) for row in priced.ranking] == [("a", 1), ("b", 1.5)]
-    case.night_values["a"] = replace(case.night_values["a"], value=(0.6,) * len(case.night_values["a"].times))
-    assert [row.target for row in case.plan().timeline] == ["b"]
-    assert case.plan().ranking[0].target == "a"
-
-
-def test_a_small_gain_is_worth_a_repeat_visit_at_a_high_price(rng):
-    case = with_gains(KECK, NIGHT, [STAR], rng, repeat_share=(0.9, 0.9))
-    case.night_values["star"] = replace(case.night_values["star"], times=(0, 1e10), bits=(0.04, 0.04))
-    assert len(case.plan().timeline) == 1
-    assert len(case.plan(prices=Prices({"star": Price(visit=1)})).timeline) == 2
 
 
 def test_a_night_that_is_not_ours_has_no_plan(night):

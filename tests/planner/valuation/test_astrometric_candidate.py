@@ -61,7 +61,7 @@ def test_a_candidates_first_visits_settle_its_sign_and_test_its_k(rng):
     visits, posterior = [], fitted([], rng)
     first = valued(posterior, rng)
     assert "the first visits settle its sign and test its K" in first.reason
-    assert first.peak_value > 0 and not first.finished  # although the astrometry alone gives K to 10%
+    assert max(first.value) > 0 and not first.finished  # although the astrometry alone gives K to 10%
     for _ in range(4):  # after three, a wild jitter can still leave the other sign a chance of 1%
         open_nights = np.setdiff1d(NIGHTS, visits)
         visits.append(open_nights[gain(posterior, open_nights, 5, rng=rng, draws=1024).bits.argmax()])

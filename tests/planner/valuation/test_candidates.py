@@ -134,4 +134,4 @@ def test_a_visit_with_an_instrument_of_unknown_offset_begins_no_pair(fast_and_sp
         )
         for name in ("", "new")
     )
-    assert same.completes_pair and same.peak_value > 3 * other.peak_value
+    assert same.completes_pair and max(same.value) > 3 * max(other.value)

@@ -9,7 +9,7 @@ from planner.model.target import Target
 from planner.model.telescope import Instrument, Telescope
 from planner.sky.altitudes import airmass, altitudes
 from planner.sky.ephemeris import posix_seconds
-from planner.valuation.noise import as_in_data, expected_error, known_error
+from planner.valuation.noise import expected_error, known_error, spelling_in_data
 
 KECK, STAR = Telescope(SITES["keck"]), Target(name="star", ra=320, dec=30)
 NOON = 2461273.42  # at Keck, when the star is below the horizon
@@ -60,12 +60,12 @@ def test_measurements_made_at_high_airmass_do_not_pay_for_it_twice(zenith):
 @pytest.mark.parametrize("name", ["HARPS-N", "harpsn", "Harps_N", "HARPS N"])
 def test_an_instrument_is_known_however_it_is_spelt(name):
     data, telescope = measured(0.7, "HARPS-N"), replace(KECK, instrument=Instrument(name=name))
-    assert as_in_data(name, data) == "HARPS-N"
-    assert as_in_data(telescope.instrument.name, data) in data.instruments
+    assert spelling_in_data(name, data) == "HARPS-N"
+    assert spelling_in_data(telescope.instrument.name, data) in data.instruments
     assert expect(STAR, data, telescope=telescope) == pytest.approx(0.7)
 
 
 def test_another_instrument_s_errors_say_nothing_of_ours():
     data, telescope = measured(0.7, "HARPS-N"), replace(KECK, instrument=Instrument(name="HARPS"))
-    assert as_in_data(telescope.instrument.name, data) not in data.instruments
+    assert spelling_in_data(telescope.instrument.name, data) not in data.instruments
     assert expect(STAR, data, telescope=telescope) == 2

@@ -52,7 +52,7 @@ def test_one_bad_point_does_not_buy_a_star_the_night(rng):
         value_night(fit(data, max_planets=2, samples=512, rng=rng), STAR, KECK, NIGHT, rng=rng)
         for data in (good, spoilt)
     )
-    assert bad.peak_bits < clean.peak_bits + 0.5
+    assert max(bad.bits) < max(clean.bits) + 0.5
     assert "13.3 d orbit" in bad.reason
 
 

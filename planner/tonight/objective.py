@@ -1,15 +1,14 @@
-"""The night's scheduling problem in plain arrays, and the objective of any order of visits.
+"""The night's scheduling problem in plain arrays, and the objective (total utility) of any order of visits.
 
 Times are seconds from the start of the night. A plan is a table with a row for each visit: the star, the
 time before which it is not to start, and (filled in by `lay_out`) its start.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from inference.orbits.kernel import Floats, Integers, inlined, kernel
-from planner.tonight.repeats import with_another
 
 STAR, RELEASE, START, COLUMNS = range(4)
 
@@ -39,14 +38,25 @@ class NightProblem(NamedTuple):
 
 
 @inlined
-def _at(curves: Floats, star: int, steps: float) -> float:
-    """A star's curve, interpolated so many steps from its beginning."""
+def with_another(alone: Any, so_far: Any, after: Any) -> Any:
+    """A repeat's value after one more visit: it was `so_far`, and would be `after` if that were the only one.
+
+    The earlier visit that leaves the least value counts in full. Each other adds to 1 / value what it would
+    add alone. That is exact for a second visit, and for any number that are independent or measure one thing.
+    """
+    least, other = np.maximum(np.minimum(so_far, after), 1e-9), np.maximum(np.maximum(so_far, after), 1e-9)
+    return 1 / (1 / least + np.maximum(1 / other - 1 / np.maximum(alone, 1e-9), 0.0))
+
+
+@inlined
+def _interpolate(curves: Floats, star: int, steps: float) -> float:
+    """One star's row of `curves`, interpolated linearly at so many steps from its beginning."""
     node = min(int(steps), curves.shape[1] - 2)
     return curves[star, node] + (steps - node) * (curves[star, node + 1] - curves[star, node])
 
 
 @inlined
-def _after(second: Floats, star: int, earlier: float, steps: float) -> float:
+def _second_value(second: Floats, star: int, earlier: float, steps: float) -> float:
     """The value of a visit so many steps into the night, after one at the `earlier` step."""
     first, node = min(int(earlier + 0.5), second.shape[1] - 1), min(int(steps), second.shape[1] - 2)
     before = second[star, first, node]
@@ -80,19 +90,19 @@ def lay_out(
             continue
         start = max(start, problem.earliest[star, window])
         middle = (start + 0.5 * exposure) * per_second
-        alone = _at(problem.value, star, middle)
+        alone = _interpolate(problem.value, star, middle)
         value, first = np.inf if seen[star] else alone, middle
         if seen[star]:
             for earlier in range(kept):
                 if plan[earlier, STAR] == star:
                     first = (plan[earlier, START] + 0.5 * exposure) * per_second
-                    value = with_another(alone, value, _after(problem.second, star, first, middle))
+                    value = with_another(alone, value, _second_value(problem.second, star, first, middle))
             if value < problem.least_repeat[star] and problem.bonus[star] == 0:
                 continue
-        objective += value * _at(problem.weight, star, middle) + problem.bonus[star]
+        objective += value * _interpolate(problem.weight, star, middle) + problem.bonus[star]
         if problem.pair[star] > 0 and seen[star] < 2:  # the first visit counts only with the second
-            held = _at(problem.value, star, first) - credit * problem.pair[star]
-            objective += (1 if seen[star] else -1) * held * _at(problem.weight, star, first)
+            held = _interpolate(problem.value, star, first) - credit * problem.pair[star]
+            objective += (1 if seen[star] else -1) * held * _interpolate(problem.weight, star, first)
         spent += problem.cost[star]
         used[problem.program[star]] += problem.cost[star]
         seen[star] += 1
