@@ -30,6 +30,15 @@ def give_to_folder_owner(path: Path) -> None:
             os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
 
 
+def sync_folder(folder: Path) -> None:
+    """Flush a folder's names to the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def sweep_drafts(folder: Path) -> None:
     """Deletes the temporary files of killed writers. Only for a folder with one writer at a time."""
     for draft in folder.glob(".*.part"):

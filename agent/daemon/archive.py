@@ -15,18 +15,16 @@ from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import TURN_S
 from agent.daemon.inbox.reader import oldest_first, store_file
 from agent.daemon.inputs import Inputs
-from agent.daemon.proper_motions import ProperMotionCatalogue
+from agent.daemon.proper_motions import find_catalogue, store_proper_motions
 from agent.daemon.rereading import reread
 from agent.store.connection import StoreLostError, connect, explained, file_state
-from agent.store.journal import append_records
 from agent.store.marks import create_marks_file
 from agent.store.measurements import awaiting_rereading
-from agent.store.records import merge_journal, merge_marks
+from agent.store.records import journalled, merge_journal, merge_marks
 
-# Files come into archive/ by other hands only when a back-up is restored, so it is seldom looked through.
-LOOK_S = 60.0
-# And looking through a very large one takes no more than this share of the time.
-LOOK_SHARE = 0.002
+# Files come into archive/ by other hands only when a back-up is restored, so it is seldom looked through;
+# and looking through a very large one takes no more than this share of the time.
+LOOK_S, LOOK_SHARE = 60.0, 0.002
 
 log = logging.getLogger(__name__)
 
@@ -35,21 +33,20 @@ class Archive:
     """The stage that merges the journal, and reads archived files that are missing from the store."""
 
     def __init__(self, folder: Observatory, db: Database) -> None:
-        self._folder, self._db = folder, db
-        self._inputs: Inputs | None = None
-        self._next_look, self._catalogue = 0.0, ProperMotionCatalogue(folder, db)
-        self._strays: dict[str, tuple[int, ...]] = {}  # each one's state at the last look
+        self._folder, self._db, self._next_look = folder, db, 0.0
         self._path = Path(db.execute("pragma database_list").fetchone()[2])
-        self._store_state = file_state(self._path)
+        self._store_state, self._marks_inode = file_state(self._path), file_state(folder.marks)[-1:]
+        self._inputs: Inputs | None = None
         self._merged_state: object = None
-        self._marks_inode = file_state(folder.marks)[-1:]
-        self._damage: list[str] = []
+        self._catalogue_state: object = None
+        self._strays: dict[str, tuple[int, ...]] = {}  # the files that the store lacked, with their states
+        self._damage, self._catalogue_warnings = list[str](), list[str]()
         self._failures: dict[str | int, str] = {}
         self.waiting: deque[str | int] = deque()  # files that the store lacks, and arrivals to read again
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._damage, *self._failures.values(), *self._catalogue.warnings]
+        return [*self._damage, *self._failures.values(), *self._catalogue_warnings]
 
     def take(self, inputs: Inputs, now: datetime) -> None:
         """Store waiting files for about TURN_S seconds. Unreadable ones are retried on new settings."""
@@ -63,8 +60,12 @@ class Archive:
         while self.waiting and time.monotonic() < deadline:
             self._take(self.waiting[0], inputs, now)
             self.waiting.popleft()
-        if not self.waiting:  # what is waiting may hold the catalogue's rows already
-            self._catalogue.take(inputs, now)
+        path = None if self.waiting else find_catalogue(self._folder)  # what waits may hold its rows already
+        if (state := path and (path, file_state(path), inputs)) != self._catalogue_state:
+            self._catalogue_warnings = (
+                store_proper_motions(self._db, self._folder, path, inputs, now) if path else []
+            )
+            self._catalogue_state = state
 
     def _check_store(self) -> None:
         """Raise StoreLostError unless other processes find the same state.db as the open one."""
@@ -79,12 +80,11 @@ class Archive:
         """Merge the journal and the marks if they have changed, and list the files to read in `waiting`."""
         folder, afresh, started = self._folder, inputs is not self._inputs, time.thread_time()
         state = [file_state(path) for path in (folder.journal, folder.records, folder.marks)]
-        state += self._db.execute("pragma data_version")  # which changes when another process writes
-        if state != self._merged_state:
-            self._damage = merge_journal(self._db, folder)
+        state += self._db.execute("select count(*) from records")
+        if state != self._merged_state or self._damage:
+            self._damage, self._merged_state = merge_journal(self._db, folder), state
             try:
                 merge_marks(self._db, folder, now)
-                self._merged_state = state
             except OSError as error:
                 self._damage.append(f"the marks cannot be merged with their copy in the journal: {error}")
         known = {file for (file,) in self._db.execute("select file from arrivals")}
@@ -93,29 +93,27 @@ class Archive:
         strays = {file: file_state(folder.archive / file) for file in files}
         # One that has changed since the last look may still be being copied.
         settled = {file for file in files if afresh or strays[file] == self._strays.get(file)}
-        self._failures = {
-            file: text for file, text in self._failures.items() if file in settled and not afresh
-        }
+        self._failures = {} if afresh else {f: text for f, text in self._failures.items() if f in settled}
         untried = (file for file in files if file in settled and file not in self._failures)
         self.waiting = deque([*awaiting_rereading(self._db.conn), *oldest_first(folder.archive, untried)])
         self._inputs, self._strays = inputs, strays
         self._next_look = time.monotonic() + max(LOOK_S, (time.thread_time() - started) / LOOK_SHARE)
 
     def _take(self, item: str | int, inputs: Inputs, now: datetime) -> None:
-        folder, db = self._folder, self._db
-        try:
-            if isinstance(item, int):
-                record = reread(db, folder, item, inputs.settings, inputs.targets, now)
-            else:
-                record = store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
-                log.warning("archive/%s was not in the journal, and has been read again", plain_name(item))
-        except (InputError, OSError) as error:
-            self._failures[item] = (
-                f"an archived file cannot be read again: {error}: restore it from a back-up"
-                if isinstance(item, int)
-                else f"archive/{plain_name(item)} is in no fit, as it cannot be read: "
-                f"{str(error).removeprefix(f'{plain_name(item)}: ')}"
-            )
-        else:
-            with suppress(OSError):  # it is stored; the next merge journals it, or reports why it cannot
-                append_records(folder, [record])
+        """Read a stored arrival again, by its id, or store an archived file, by its name."""
+        folder, db, name = self._folder, self._db, plain_name(str(item))
+        with (
+            suppress(OSError),
+            journalled(db, folder),
+        ):  # the next merge journals it, or reports why it cannot
+            try:
+                if isinstance(item, int):
+                    reread(db, folder, item, inputs.settings, inputs.targets, now)
+                else:
+                    store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
+                    log.warning("archive/%s was not in the journal, and has been read again", name)
+            except (InputError, OSError) as error:
+                cause = str(error).removeprefix(f"{name}: ")
+                lost = f"an archived file cannot be read again: {error}: restore it from a back-up"
+                unread = f"archive/{name} is in no fit, as it cannot be read: {cause}"
+                self._failures[item] = lost if isinstance(item, int) else unread

@@ -4,10 +4,8 @@ import json
 import re
 from dataclasses import asdict
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
-
-from sqlite_utils import Database
 
 from agent.base.folder import Observatory
 from agent.daemon.roster import Roster
@@ -15,7 +13,7 @@ from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight
 from agent.store.connection import file_state
 from agent.store.event_log import EventLog
-from agent.store.marked_visits import missing_velocities, names_by_key, overdue_warning
+from agent.store.marked_visits import missing_velocities, overdue_warning
 from agent.store.rejected import list_rejected, refusal_times
 from agent.store.stars import StarState
 from inference.results.flags import CONTRADICTION
@@ -27,112 +25,89 @@ _SAME_PERIOD, _SAME_JUMP_DAYS = 0.1, 14
 class EventDetector:
     """The stage that raises events. It inspects states and not their changes, so a kill loses none."""
 
-    def __init__(self, folder: Observatory, db: Database, roster: Roster, jobs: StarJobs) -> None:
-        self._folder, self._db, self._roster, self._jobs = folder, db, roster, jobs
-        self._seen: dict[str, tuple] = {}  # by part: what it was when it was last looked at
-        self._fits_seen: set[tuple[str, str]] = set()
+    def __init__(self, folder: Observatory, roster: Roster, jobs: StarJobs) -> None:
+        self._folder, self._roster, self._jobs = folder, roster, jobs
+        self._seen: dict[object, object] = {}  # the state of each part or star, when it was last inspected
 
     @cached_property
     def _log(self) -> EventLog:
         return EventLog(self._folder)
 
-    def announce(self, tonight: CurrentNight, changes: int, now: datetime) -> None:
-        """Raise any new events. `changes` is the count of changes to the stars' states."""
-        minute = now.timestamp() // 60
+    def announce(self, tonight: CurrentNight, now: datetime) -> None:
+        """Raise any new events."""
         self._log.publish()
-        parts = {
-            self._stars: (tonight, changes),
-            self._files: (file_state(self._folder.rejected), minute),
-            self._velocities: (tonight, self._roster.event, minute // 10),
-            self._sequences: (tonight,),
-        }
-        for look, state in parts.items():
-            if self._seen.get(look.__name__) != state:
+        self._tonight, self._now, minute = tonight, now, now.timestamp() // 60
+        self._raise = partial(self._log.raise_once, now)
+        for inspect, state in (
+            (self._inspect_stars, (tonight, self._roster.store.changes)),
+            (self._inspect_files, (file_state(self._folder.rejected), minute)),
+            (self._inspect_night, (tonight, self._roster.event, minute // 10)),
+        ):
+            if self._seen.get(inspect) != state:
                 self._log.aliases = {star.name: star.aliases for star in self._roster.stars}
-                look(tonight, now)
-                self._seen[look.__name__] = state
+                inspect()
+                self._seen[inspect] = state
 
-    def _stars(self, tonight: CurrentNight, now: datetime) -> None:
-        for star in self._roster.stars:
-            if star.fingerprint and star.fingerprint == star.wanted:
-                if (star.key, star.fingerprint) not in self._fits_seen:
-                    self._look_at_fit(star, now)
-                self._valued(star, tonight, now)
+    def _inspect_stars(self) -> None:
+        query = "select coalesce(summary, '{}') from posteriors where fingerprint = ?"
+        for star in (star for star in self._roster.stars if star.wanted and star.fingerprint == star.wanted):
+            if self._seen.get(star) != star.fingerprint:
+                for (summary,) in self._roster.db.execute(query, [star.fingerprint]).fetchall():  # once saved
+                    self._inspect_fit(star.name, json.loads(summary))
+                    self._seen[star] = star.fingerprint
+            for telescope, (value, _, _) in star.night_values.items():
+                if (value.finished or value.parked or value.warning) and self._jobs.is_valued(
+                    star, telescope
+                ):
+                    self._inspect_value(star, telescope)
 
-    def _look_at_fit(self, star: StarState, now: datetime) -> None:
-        query = "select summary from posteriors where fingerprint = ?"
-        if row := self._db.execute(query, [star.fingerprint]).fetchone():  # none until it is saved
-            if row[0]:
-                self._fitted(star.name, json.loads(row[0]), now)
-            self._fits_seen.add((star.key, star.fingerprint or ""))
-
-    def _fitted(self, star: str, fit: dict[str, Any], now: datetime) -> None:
+    def _inspect_fit(self, star: str, fit: dict[str, Any]) -> None:
         """Raise the events of a star's latest fit, from its summary."""
         for flag in (flag for flag in fit.get("flags", ()) if flag.startswith(CONTRADICTION)):
-            self._log.raise_once(now, "astrometry_contradicted", star, f"{star}: {flag}")
-        secure = [
-            s
-            for s in fit.get("signals", ())
-            if s["status"] in ("planet", "transiting") and s.get("confirmed")
-        ]
-        for signal in secure:
+            self._raise("astrometry_contradicted", star, f"{star}: {flag}")
+        planets = (
+            signal for signal in fit.get("signals", ()) if signal["status"] in ("planet", "transiting")
+        )
+        for signal in (secure := [planet for planet in planets if planet.get("confirmed")]):
             period, k, raised = signal["period"]["median"], signal["k"], self._log.keys("planet_secure", star)
             if len(raised) < len(secure) and all(
-                abs(period / float(key) - 1) > _SAME_PERIOD for key in raised
+                abs(period / float(was) - 1) > _SAME_PERIOD for was in raised
             ):
                 amplitude = f"K = {k['median']:.3g} ± {(k['high'] - k['low']) / 2:.2g} m/s"
                 text = f"{star} has a secure planet: P = {period:.5g} d, {amplitude}"
-                self._log.raise_once(now, "planet_secure", star, text, repr(period))
+                self._raise("planet_secure", star, text, repr(period))
 
-    def _valued(self, star: StarState, tonight: CurrentNight, now: datetime) -> None:
+    def _inspect_value(self, star: StarState, telescope: str) -> None:
         """Raise the events of a star that is finished or parked, or of a standard star that has jumped."""
-        for telescope, made in star.night_values.items():
-            if not (made.value.finished or made.value.parked or made.value.warning):
-                continue
-            target = self._roster.targets.get(telescope, {}).get(star.key)
-            if target is None or not self._jobs.is_valued(star.key, telescope):
-                continue
-            name, night_value = star.name, made.value
-            if night_value.finished:
-                kind = "star_given_up" if night_value.finished.startswith("given up") else "star_finished"
-                # A star is finished again if it is given a harder goal and meets that.
-                rule = (
-                    {key: value for key, value in asdict(target.stop).items() if value} if target.stop else {}
-                )
-                self._log.raise_once(
-                    now, kind, name, f"{name} is finished: {night_value.finished}", json.dumps(rule)
-                )
-            if night_value.parked:
-                self._log.raise_once(now, "star_parked", name, f"{name} is parked: {night_value.parked}")
-            if night_value.warning and (found := re.search(r"\d{4}-\d\d-\d\d", night_value.warning)):
-                day = date.fromisoformat(found[0]).toordinal()
-                raised = (key.partition(" ") for key in self._log.keys("standard_jumped", name))
-                if all(
-                    abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in raised if where == telescope
-                ):
-                    self._log.raise_once(
-                        now, "standard_jumped", name, f"{name}: {night_value.warning}", f"{day} {telescope}"
-                    )
+        name, value, stop = star.name, star.night_values[telescope].value, star.targets[telescope].stop
+        if value.finished:
+            kind = "star_given_up" if value.finished.startswith("given up") else "star_finished"
+            # A star is finished again if it is given a harder goal and meets that.
+            rule = {key: aim for key, aim in asdict(stop).items() if aim} if stop else {}
+            self._raise(kind, name, f"{name} is finished: {value.finished}", json.dumps(rule))
+        if value.parked:
+            self._raise("star_parked", name, f"{name} is parked: {value.parked}")
+        if value.warning and (found := re.search(r"\d{4}-\d\d-\d\d", value.warning)):
+            day = date.fromisoformat(found[0]).toordinal()
+            raised = (key.partition(" ") for key in self._log.keys("standard_jumped", name))
+            if all(abs(day - int(was)) > _SAME_JUMP_DAYS for was, _, where in raised if where == telescope):
+                self._raise("standard_jumped", name, f"{name}: {value.warning}", f"{day} {telescope}")
 
-    def _files(self, tonight: CurrentNight, now: datetime) -> None:
+    def _inspect_files(self) -> None:
         files, times = list_rejected(self._folder), refusal_times(self._folder)
         for file in (file for file in files if file.file in times):
             text = f"{file.file} was refused: {file.reason.removeprefix(f'{file.file}: ')}"
-            self._log.raise_once(now, "file_refused", None, text, f"{file.file} {times[file.file]}")
+            self._raise("file_refused", None, text, f"{file.file} {times[file.file]}")
 
-    def _velocities(self, tonight: CurrentNight, now: datetime) -> None:
-        """Raise an event once for each night that has overdue visits."""
-        delay_h = tonight.inputs.settings.service.velocity_delay_h
-        names = names_by_key((star.name, star.aliases) for star in self._roster.stars)
-        missing = missing_velocities(self._db.conn, tonight.all_marks, names, now, delay_h)
+    def _inspect_night(self) -> None:
+        """Raise an event once for each night that has overdue visits, and for each refused sequence."""
+        tonight, db, inputs = self._tonight, self._roster.db.conn, self._tonight.inputs
+        delay_h = inputs.settings.service.velocity_delay_h
+        missing = missing_velocities(db, tonight.all_marks, inputs.targets.names_by_key, self._now, delay_h)
         if missing.overdue:
             night = tonight.telescope.site.night_of(missing.overdue[-1].time).isoformat()
             if night > max(self._log.keys("velocities_overdue", None), default=""):
-                self._log.raise_once(
-                    now, "velocities_overdue", None, overdue_warning(missing, delay_h), night
-                )
-
-    def _sequences(self, tonight: CurrentNight, now: datetime) -> None:
-        for refusal in tonight.inputs.refusals:
+                self._raise("velocities_overdue", None, overdue_warning(missing, delay_h), night)
+        for refusal in inputs.refusals:
             if refusal.refused and refusal.last >= tonight.night:
-                self._log.raise_once(now, "sequence_refused", refusal.target, refusal.text, refusal.text)
+                self._raise("sequence_refused", refusal.target, refusal.text, refusal.text)

@@ -17,17 +17,14 @@ from apscheduler.triggers.base import BaseTrigger
 from agent.base.folder import Observatory
 from agent.base.runtime import COMPILING, needs_compiling
 from agent.base.safe_text import printable
-from agent.daemon.service import STAR_JOBS, Service, open_service
-from agent.jobs.table import Job, Priority
+from agent.daemon.service import POLL_S, Service, open_service
+from agent.jobs.table import FITS, VALUATIONS, Job, Priority
 from agent.store.health import Announce, hold_folder
 
-# Polling works on every file system, which change notifications do not.
-POLL_S = 0.25
 # Whatever takes longer to end after a signal is abandoned, which the store is built to survive.
 STOP_S = 3.0
-# The wall clock has jumped when it parts from the monotonic one by this much within a step.
-JUMP_S = 60.0
-JUMP_SHOWN_S = 600.0
+# The wall clock has jumped when it parts from the monotonic one by this much; a warning lasts that long.
+JUMP_S, JUMP_SHOWN_S = 60.0, 600.0
 # A new report waits this long, so that a stream of arrivals does not keep a core drawing.
 REPORT_PAUSE_S = 10.0
 
@@ -37,39 +34,57 @@ WriteReport = Callable[[Observatory, datetime], object]
 log = logging.getLogger(__name__)
 
 
-class Every(BaseTrigger):
-    """Fires a fixed time from now. IntervalTrigger would list every run that a jump of the clock skipped."""
-
-    def __init__(self, seconds: float) -> None:
-        self.interval = timedelta(seconds=seconds)
+class _Polling(BaseTrigger):
+    """Fires POLL_S from now. IntervalTrigger would list every run that a jump of the clock skipped."""
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        return now + self.interval
+        return now + timedelta(seconds=POLL_S)
 
 
 class Daemon:
     """Steps the service by the real clock, and reports its health to `status` and systemd."""
 
-    def __init__(
-        self, service: Service, announce: Announce, stop: threading.Event, write_report: WriteReport
-    ):
-        self._service, self._announce, self._stop, self._write_report = service, announce, stop, write_report
+    def __init__(self, service: Service, announce: Announce, write_report: WriteReport) -> None:
+        self._service, self._announce, self._write_report = service, announce, write_report
+        self._is_stopping = False
         self._reported: object = None  # the key of the latest report
         self._clock_offset = time.time() - time.monotonic()
-        self._jump: tuple[float, str] = (0, "")
-        self._announced: tuple[float, object] = (0, None)
+        self._jump: tuple[float, str] = (0, "")  # until when it is shown, and the warning
+        self._announced: tuple[float, object] = (0, None)  # when, and what
+        service.semester_rest = 3  # so that planning the semester takes a quarter of a core at most
+
+    def run(self, signals: list[int]) -> None:
+        """Have the service stepped until `signals` is no longer empty, or the store is lost."""
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)  # it warns of each run skipped in a backlog
+        scheduler = BackgroundScheduler(timezone=UTC)
+        job = scheduler.add_job(self.work, _Polling(), misfire_grace_time=None, coalesce=True)
+        scheduler.start()
+        notify("READY=1")
+        while not (signals or self._service.has_lost_store):
+            time.sleep(POLL_S)
+            # After the clock is set back, the next run would be as far off as the jump was long.
+            if scheduler.get_job(job.id).next_run_time > datetime.now(UTC) + timedelta(seconds=2 * POLL_S):
+                job.modify(next_run_time=datetime.now(UTC))
+        if signals:
+            deadline = threading.Timer(STOP_S, os._exit, [0])  # workers follow their parent
+            deadline.daemon = True
+            deadline.start()
+            notify("STOPPING=1")
+            log.info("stopping")
+        self._is_stopping = True
+        scheduler.shutdown()
 
     def work(self) -> None:
         """Step the service, again and again for as long as it has a backlog."""
-        while not self._stop.is_set():
-            self._step(datetime.now(UTC))
-            if not (
-                self._service.stars_left or self._service.has_files or self._service.jobs.running(*STAR_JOBS)
-            ):
+        service = self._service
+        while not self._is_stopping:
+            self.step(datetime.now(UTC))
+            if not (service.stars_left or service.files_left or service.jobs.running(*VALUATIONS, *FITS)):
                 return
-            self._service.jobs.wait(0 if self._service.has_files else POLL_S)
+            service.wait()
 
-    def _step(self, now: datetime) -> None:
+    def step(self, now: datetime) -> None:
+        """Step the service once, and announce its state."""
         service = self._service
         self._notice_jump(now)
         service.step(now)
@@ -88,7 +103,7 @@ class Daemon:
         """Want a new report after each new queue or semester plan."""
         service = self._service
         queues = [each.published for each in service.publishers.values() if each.queue]
-        key = (queues, service.semester.latest.made_from)
+        key = (queues, service.semester.made_from)
         job = Job(
             key=key,
             priority=Priority.REPORT,
@@ -99,18 +114,15 @@ class Daemon:
             delay_s=REPORT_PAUSE_S if self._reported or service.is_busy else 0,
             timeout_s=3600,  # a report that is stopped keeps the pages that it has finished
         )
-        due = service.inputs.current.settings.service.report and queues and key != self._reported
-        service.jobs.want("report", job if due else None)
+        is_due = service.inputs.current.settings.service.report and queues and key != self._reported
+        service.jobs.want("report", job if is_due else None)
 
     def _notice_jump(self, now: datetime) -> None:
         offset = now.timestamp() - time.monotonic()
         jump_s, self._clock_offset = offset - self._clock_offset, offset
         if abs(jump_s) > JUMP_S:
-            way = "forward" if jump_s > 0 else "back"
-            message = (
-                f"the clock jumped {way} by {timedelta(seconds=round(abs(jump_s)))}; the queue follows it"
-            )
-            log.warning("%s", message)
+            way, size = "forward" if jump_s > 0 else "back", timedelta(seconds=round(abs(jump_s)))
+            log.warning(message := f"the clock jumped {way} by {size}; the queue follows it")
             self._jump = (time.monotonic() + JUMP_SHOWN_S, message)
             self._service.hurry()
 
@@ -125,38 +137,13 @@ def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) ->
     signals: list[int] = []  # Event.set takes a lock, which a handler could find held
     with hold_folder(folder, daemon=True) as announce:
         while not signals:  # again whenever state.db is lost
-            with open_service(folder, seed=seed, semester_rest=3) as service:  # a quarter of a core at most
-                _run_service(service, announce, write_report, signals)
-
-
-def _run_service(service: Service, announce: Announce, write_report: WriteReport, signals: list[int]) -> None:
-    """Step the service until a signal comes, or its store is lost."""
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda number, frame: signals.append(number))
-    log.info("watching %s", service.folder.inbox)
-    if needs_compiling():
-        log.info(COMPILING)
-    daemon = Daemon(service, announce, stop, write_report)
-    # It would warn of every run that it skips during a backlog.
-    logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    scheduler = BackgroundScheduler(timezone=UTC)
-    job = scheduler.add_job(daemon.work, Every(POLL_S), misfire_grace_time=None, coalesce=True)
-    scheduler.start()
-    notify("READY=1")
-    while not (signals or service.has_lost_store):
-        time.sleep(POLL_S)
-        # After the clock is set back, the next run would be as far off as the jump was long.
-        if scheduler.get_job(job.id).next_run_time > datetime.now(UTC) + timedelta(seconds=2 * POLL_S):
-            job.modify(next_run_time=datetime.now(UTC))
-    if signals:
-        deadline = threading.Timer(STOP_S, os._exit, [0])  # workers follow their parent
-        deadline.daemon = True
-        deadline.start()
-        notify("STOPPING=1")
-        log.info("stopping")
-    stop.set()
-    scheduler.shutdown()
+            with open_service(folder, seed=seed) as service:
+                for number in (signal.SIGTERM, signal.SIGINT):
+                    signal.signal(number, lambda number, frame: signals.append(number))
+                log.info("watching %s", folder.inbox)
+                if needs_compiling():
+                    log.info(COMPILING)
+                Daemon(service, announce, write_report).run(signals)
 
 
 def notify(*assignments: str) -> None:
@@ -164,5 +151,6 @@ def notify(*assignments: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            abstract = address.startswith("@")
-            channel.sendto("\n".join(assignments).encode(), "\0" + address[1:] if abstract else address)
+            channel.sendto(
+                "\n".join(assignments).encode(), "\0" + address[1:] if address[0] == "@" else address
+            )

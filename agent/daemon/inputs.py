@@ -3,11 +3,13 @@
 import hashlib
 import logging
 import os
+import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any
 
 from sqlite_utils import Database
 
@@ -19,42 +21,42 @@ from agent.settings.planning import empty_programs, telescopes, unlisted_stars
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList, read_planets, read_targets, with_planets
 from agent.store.connection import file_state
-from agent.store.star_names import keep_names
+from agent.store.listed import keep_names
 from planner.model.telescope import Telescope
 
 # Editors empty a file and then fill it. One that changed less long ago may be between the two.
 SAVING_S = 0.3
 
 log = logging.getLogger(__name__)
-Value = TypeVar("Value")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Inputs:
     """The settings and the target list that are in use."""
 
     settings: Settings
     telescopes: dict[str, Telescope]  # by name, which is "" in a folder with no [telescopes]
     targets: TargetList
-    sha256: dict[str, str]
-    warnings: tuple[str, ...]
-    refusals: tuple[SequenceWarning, ...] = ()
+    sha256: dict[str, str]  # by the file's name
+    warnings: list[str]
+    refusals: tuple[SequenceWarning, ...]
 
 
 class InputFiles:
     """Follows edits to the input files. Raises InputError if one is broken and has never been good."""
 
     def __init__(self, folder: Observatory, db: Database) -> None:
-        self._settings = _File(folder.settings, parse_settings, db)
-        self._targets = _File(folder.targets, read_targets, db)
-        self._planets = _File(folder.planets, read_planets, db, optional=True)
-        self._files = (self._settings, self._targets, self._planets)
-        self._folder, self._names_kept = folder, list[tuple[int, ...]]()
-        self.current = self._combined()
+        parsers = {
+            folder.settings: parse_settings,
+            folder.targets: read_targets,
+            folder.planets: read_planets,
+        }
+        self._files = [_File(path, parse, db, path == folder.planets) for path, parse in parsers.items()]
+        self._folder, self._names_kept, self.current = folder, list[tuple[int, ...]](), self._combined()
 
     @property
     def mistakes(self) -> list[str]:
-        return [file.mistake for file in self._files if file.mistake]
+        return [f"{f.error} (the last good {f.path.name} is still in use)" for f in self._files if f.error]
 
     @property
     def edited(self) -> bool:
@@ -64,14 +66,14 @@ class InputFiles:
     def refresh(self) -> None:
         """Apply any edit. If the files do not go together this raises, each time, and `current` stays."""
         for file in self._files:
-            if file.refresh():
-                log.info("%s has changed", file.path.name)
+            state = file_state(file.path)
+            if state != file.state and not (state and 0 <= time.time() - state[0] / 1e9 < SAVING_S):
+                file.read()
         if self._digests() != self.current.sha256:
+            changed = {name for name, _ in self._digests().items() ^ self.current.sha256.items()}
             self.current = self._combined()
-        self._keep_names()
-
-    def _keep_names(self) -> None:
-        if (states := [self._targets.state, self._planets.state]) != self._names_kept:
+            log.info("%s has changed", " and ".join(sorted(changed)))
+        if (states := [file.state for file in self._files[1:]]) != self._names_kept:
             keep_names(self._folder, self.current.targets, states)
             self._names_kept = states
 
@@ -79,82 +81,63 @@ class InputFiles:
         return {file.path.name: file.sha256 for file in self._files if file.content or not file.optional}
 
     def _combined(self) -> Inputs:
-        targets = with_planets(self._targets.value, self._planets.value)
-        settings = self._settings.value.with_catalogue(targets)
+        settings, listed, planets = (file.value for file in self._files)
+        settings = settings.with_catalogue(targets := with_planets(listed, planets))
         booked, refusals = with_bookings(telescopes(settings), settings, targets)
-        return Inputs(
-            settings=settings,
-            telescopes=booked,
-            refusals=refusals,
-            targets=targets,
-            sha256=self._digests(),
-            warnings=(
-                *(
-                    f'rvqueue.toml: [targets."{name}"] names no star of targets.csv, and so has no effect'
-                    for name in unlisted_stars(settings, targets.targets)
-                ),
-                *(
-                    f"rvqueue.toml: no star has the program of [programs.{name}], and so it has no effect"
-                    for name in empty_programs(settings, targets.targets)
-                ),
-                *targets.notes,
-            ),
-        )
+        idle = [
+            f'[targets."{n}"] names no star of targets.csv, and so'
+            for n in unlisted_stars(settings, targets.targets)
+        ]
+        idle += [
+            f"no star has the program of [programs.{n}], and so it"
+            for n in empty_programs(settings, targets.targets)
+        ]
+        warnings = [*(f"rvqueue.toml: {text} has no effect" for text in idle), *targets.notes]
+        return Inputs(settings, booked, targets, self._digests(), warnings, refusals)
 
 
-class _File(Generic[Value]):
-    """One input file. An `optional` one counts as empty while it is missing."""
+@contextmanager
+def faults_as_input_errors(name: str) -> Iterator[None]:
+    """Turn a reader's unexpected exception into an InputError on the file, so that it stops nothing else."""
+    try:
+        yield
+    except (InputError, sqlite3.Error):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name}: reading it met a fault in rvqueue ({error!r}): please report it"
+        ) from error
 
-    def __init__(
-        self, path: Path, parse: Callable[[bytes, str], Value], db: Database, *, optional: bool = False
-    ) -> None:
+
+class _File:
+    """One input file's last good content and value. An `optional` one counts as empty while it is missing."""
+
+    def __init__(self, path: Path, parse: Callable[[bytes, str], Any], db: Database, optional: bool) -> None:
         self.path, self._parse, self._db, self.optional = path, parse, db, optional
         kept = db.execute("select content from last_good where file = ?", [path.name]).fetchone()
-        self.content: bytes | None = kept[0] if kept else None
-        self.state = file_state(path)
-        self.mistake: str | None = None
-        try:
-            self._load()
-        except InputError as error:
-            if not kept:
-                raise
-            try:
-                self._adopt(kept[0], parse(kept[0], path.name))
-            except InputError:  # good for an earlier version, but not for this one
-                raise error from None
-            self._fall_back(error)
+        self.content: bytes | None = kept and kept[0]
+        self.read()
+        if self.error:
+            with suppress(InputError):  # it may have been good for an earlier version only
+                if kept:
+                    self._adopt(kept[0])
+                    return
+            raise self.error
 
-    def refresh(self) -> bool:
-        """Read the file again if it has changed. Returns whether it gave a new value."""
-        state, before = file_state(self.path), self.content
-        if state == self.state or (state and 0 <= time.time() - state[0] / 1e9 < SAVING_S):
-            return False
+    def read(self) -> None:
+        """Adopt the file's present content, or else set `error`."""
+        state, self.error = file_state(self.path), None
         try:
-            self._load()
-        except InputError as error:
-            self._fall_back(error)
-        self.state = state
-        return self.content != before
-
-    def _load(self) -> None:
-        try:
-            content = b"" if self.optional and not os.path.lexists(self.path) else self.path.read_bytes()
+            self._adopt(b"" if self.optional and not os.path.lexists(self.path) else self.path.read_bytes())
         except OSError as error:
-            raise InputError(f"{self.path} cannot be read: {error.strerror}") from None
-        try:
+            self.error = InputError(f"{self.path} cannot be read: {error.strerror}")
+        except InputError as error:
+            self.error = error
+        self.state = state
+
+    def _adopt(self, content: bytes) -> None:
+        with faults_as_input_errors(self.path.name):
             value = self._parse(content, self.path.name)
-        except InputError:
-            raise
-        except Exception as error:
-            fault = f"{self.path.name}: reading it met a fault in rvqueue ({error!r}): please report it"
-            raise InputError(fault) from error
         if content != self.content:
             self._db.table("last_good").insert({"file": self.path.name, "content": content}, replace=True)
-        self._adopt(content, value)
-
-    def _adopt(self, content: bytes, value: Value) -> None:
-        self.value, self.content, self.mistake = value, content, None
-        self.sha256 = hashlib.sha256(content).hexdigest()
-
-    def _fall_back(self, error: InputError) -> None:
-        self.mistake = f"{error} (the last good {self.path.name} is still in use)"
+        self.value, self.content, self.sha256 = value, content, hashlib.sha256(content).hexdigest()

@@ -4,7 +4,6 @@ A stored row keeps its id, time, velocity and error. It only gains what was not 
 """
 
 import hashlib
-import json
 import logging
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -20,7 +19,7 @@ from agent.measurements.measurement import Caveat, Measurement
 from agent.settings.schema import Settings
 from agent.settings.targets import TargetList
 from agent.store.database import transaction
-from agent.store.measurements import COLUMNS, READING_VERSION, awaiting_rereading
+from agent.store.measurements import READING_VERSION, arrival_rows, awaiting_rereading
 from agent.store.records import add_record
 from agent.store.replay import file_identity, stored_row_names
 from agent.store.snapshot import load_caveats
@@ -39,41 +38,30 @@ log = logging.getLogger(__name__)
 
 def reread(
     db: Database, folder: Observatory, arrival: int, settings: Settings, targets: TargetList, now: datetime
-) -> str:
-    """Read one arrival's file again, and return the record. Raises OSError if the file cannot be opened."""
+) -> None:
+    """Read one arrival's file again, within a transaction. Raises OSError if the file cannot be opened."""
     file, names = db.table("arrivals").get(arrival), stored_row_names(db.conn, arrival)
-
-    def record(details: Mapping[int, dict], caveats: Sequence[Caveat]) -> str:
-        gained = {names[number]: new for number, new in details.items() if new}
-        fields = {"reading": READING_VERSION, "details": gained, "caveats": caveats}
-        with transaction(db):
-            return add_record(db, "reread", file_identity(db.conn, arrival) | fields, now)
-
-    content = (folder.archive / file["file"]).read_bytes()
+    content, details = (folder.archive / file["file"]).read_bytes(), {}
     try:
         if hashlib.sha256(content).hexdigest() != file["sha256"]:
             raise InputError("it has been changed in archive/")
-        reading = read_arrival(content, original_name(file["file"]), settings, targets, db.conn, now)
+        reading = read_arrival(db, original_name(file["file"]), content, settings, targets, now)
     except InputError as error:
-        if file["format"] > 1:  # it has its indicators and caveats, and stays as it is
-            return record({}, load_caveats(file["caveats"]))
-        lack = Caveat(f"it is stored without indicators, as it could not be read again ({error}): {_CURE}")
-        return record({}, [lack._replace(warning=True)])
-    rows = db.execute(
-        f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ?", [arrival]
-    )
-    stored = {number: Measurement.from_json(*main, **json.loads(details)) for number, details, *main in rows}
-    details = {
-        number: _gains(stored[number], row) for number, row in _matched(stored, reading.measurements).items()
-    }
-    before, today = (
-        Counter((row.bjd, row.rv, row.error) for row in rows)
-        for rows in (stored.values(), reading.measurements)
-    )
-    differs = Caveat(
-        f"it is stored otherwise than this version and these settings read it: {_CURE}", warning=True
-    )
-    return record(details, reading.caveats if before == today else [differs])
+        lack = f"it is stored without indicators, as it could not be read again ({error}): {_CURE}"
+        # From format 2 it has its indicators and caveats, and stays as it is.
+        caveats = load_caveats(file["caveats"]) if file["format"] > 1 else [Caveat(lack, warning=True)]
+    else:
+        stored, read = arrival_rows(db.conn, arrival), reading.measurements
+        details = {
+            names[n]: new for n, row in _matched(stored, read).items() if (new := _gains(stored[n], row))
+        }
+        before, today = (
+            Counter((row.bjd, row.rv, row.error) for row in rows) for rows in (stored.values(), read)
+        )
+        differs = f"it is stored otherwise than this version and these settings read it: {_CURE}"
+        caveats = reading.caveats if before == today else [Caveat(differs, warning=True)]
+    fields = {"reading": READING_VERSION, "details": details, "caveats": caveats}
+    add_record(db, "reread", file_identity(db.conn, arrival) | fields, now)
 
 
 def reread_all(
@@ -82,7 +70,8 @@ def reread_all(
     """Bring a scratch copy of the folder's store up to date, and write nothing in the folder."""
     for arrival in awaiting_rereading(copy.conn):
         try:
-            reread(copy, folder, arrival, settings, targets, now)
+            with transaction(copy):
+                reread(copy, folder, arrival, settings, targets, now)
         except OSError as error:
             log.warning("an archived file cannot be read again: %s", error)
 

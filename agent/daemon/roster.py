@@ -9,117 +9,88 @@ from agent.daemon.inputs import Inputs
 from agent.jobs.update import FitRequest, failure_text, fit_request
 from agent.measurements.merging import Merged
 from agent.settings.planning import with_settings
+from agent.store import measurements as stored
 from agent.store.astrometry import stored_astrometry
-from agent.store.measurements import (
-    files_of,
-    measured_stars,
-    measurements_of,
-    merged,
-    names_of,
-    stars_changed,
-    with_caveats,
-)
-from agent.store.replay import last_event
-from agent.store.snapshot import UnknownStar
-from agent.store.stars import StarState, StarStore, Valuation
-from planner.model.target import Target
-from planner.semester.star_forecast import StarForecast
+from agent.store.connection import last_event
+from agent.store.stars import StarState, StarStore
+
+# A fit with no more new measurements than a night's visits to one star goes ahead of the others.
+FEW_MEASUREMENTS = 10
 
 
 class Roster:
-    """The listed stars, by key. It tells the store which posterior each one needs."""
+    """The listed stars, kept in step with the target list, the settings and the stored measurements."""
 
-    def __init__(self, db: Database, store: StarStore, *, seed: int) -> None:
-        self._db, self._store, self._seed = db, store, seed
-        self._inputs: Inputs | None = None
-        self._unknown: dict[str, UnknownStar] = {}
-        self._unknown_saved = False
-        self.event = 0  # the last one that it has seen
-        self.listed: dict[str, Target] = {}  # as the target list has them
-        self.targets: dict[
-            str, dict[str, Target]
-        ] = {}  # by telescope, with their settings, where they have no fault
-        self.faults: dict[str, str] = {}  # why a star cannot even be sent to be fitted
+    def __init__(self, db: Database, inputs: Inputs, *, seed: int) -> None:
+        self.db, self.store, self.seed, self._inputs = db, StarStore(db), seed, inputs
+        self.event: int | None = None  # the store's latest, when all stars were last in step
+        self.stars: list[StarState] = []  # in the list's order
+        self.changed: list[StarState] = []  # those whose jobs have yet to be reviewed
+        self._unknown: dict[str, tuple] = {}  # the rows of `unknown_stars`, by key
 
-    @property
-    def stars(self) -> list[StarState]:
-        return [self._store[key] for key in self.listed]
-
-    @property
-    def removed(self) -> dict[str, Valuation[StarForecast]]:
-        """The last forecasts, by key, of the stars that have left the list: they hold hours spent."""
-        find = self._inputs.targets.find if self._inputs else lambda name: None
-        return {
-            key: one for key, one in self._store.forecasts.items() if key not in self.listed and not find(key)
-        }
-
-    def follow(self, inputs: Inputs) -> dict[str, int]:
-        """Catch up with the target list, the settings and the store.
-
-        Returns the stars that may differ, each with the number of measurements that it has gained.
-        """
-        event = last_event(self._db)
-        if inputs is self._inputs and event == self.event:
-            return {}
-        names = stars_changed(self._db.conn, since=self.event) if inputs is self._inputs else None
-        if names is None:
-            self._inputs, self._unknown, self._unknown_saved = None, {}, False
-            self.listed = {star_key(target.name): target for target in inputs.targets.targets}
-            self._store.set_list(self.listed)
-            self.targets, self.faults = {name: {} for name in inputs.telescopes}, {}
-            names, keys = measured_stars(self._db.conn), list(self.listed)
+    def follow(self, inputs: Inputs) -> None:
+        """Bring up to date the stars that new inputs or new events in the store may affect."""
+        event, db = last_event(self.db.conn), self.db.conn
+        if inputs is not self._inputs:
+            self._inputs, self.event = inputs, None
+        if event == self.event:
+            return
+        if self.event is None or (names := stored.stars_changed(db, since=self.event)) is None:
+            self._read_list()
+            names, stars = stored.measured_stars(db), self.stars
         else:
-            found = filter(None, map(inputs.targets.find, names.values()))
-            keys = [star_key(target.name) for target in found]
-        counts = {key: self._store[key].n_measurements for key in keys}
-        for key in counts:
-            self._reconsider(key, inputs)
-        self._count_unknown(names, inputs)
-        self._inputs, self.event = inputs, event
-        return {key: self._store[key].n_measurements - count for key, count in counts.items()}
+            targets = filter(None, map(inputs.targets.find, names.values()))
+            stars = [self.store.stars[key] for key in dict.fromkeys(star_key(each.name) for each in targets)]
+        self.changed += stars
+        for star in stars:
+            self._update(star)
+        for key, name in names.items():
+            if not inputs.targets.find(name):
+                self._unknown[key] = (name, self._count_used(name), inputs.targets.nearest(name))
+        self.store.replace_rows("unknown_stars", (row for row in self._unknown.values() if row[1]))
+        self.event = event
 
-    def request(self, key: str) -> FitRequest:
-        """The fit that the star's stored measurements and its priors call for."""
-        assert self._inputs
-        measurements = measurements_of(self._db.conn, self.listed[key].name, self._inputs.targets)
-        return self._request(measurements, self.listed[key], self._inputs)
+    def request(self, name: str, measurements: Merged | None = None) -> FitRequest:
+        """The fit that a listed star's priors and `measurements`, by default the stored ones, call for."""
+        db, targets, settings = self.db.conn, self._inputs.targets, self._inputs.settings
+        measurements = measurements or stored.measurements_of(db, name, targets)
+        astrometry = stored_astrometry(db, stored.names_of(name, targets))
+        return fit_request(
+            measurements, targets.find(name) or name, settings, self.seed, astrometry=astrometry
+        )
 
-    def _request(self, measurements: Merged, target: Target, inputs: Inputs) -> FitRequest:
-        astrometry = stored_astrometry(self._db.conn, names_of(target.name, inputs.targets))
-        return fit_request(measurements, target, inputs.settings, self._seed, astrometry=astrometry)
+    def _read_list(self) -> None:
+        """Take the stars from the target list. One that has left it keeps its posterior, for its return."""
+        for star in self.store.stars.values():
+            star.position, star.wanted, star.targets = None, None, {}
+        self.stars, self._unknown = [], {}
+        for position, target in enumerate(self._inputs.targets.targets):
+            star = self.store.stars.setdefault(key := star_key(target.name), StarState(key))
+            star.position, star.name, star.aliases = position, target.name, target.aliases
+            self.stars.append(star)
+        self.changed += [star for star in self.store.stars.values() if star.position is None]
 
-    def save(self) -> None:
-        if not self._unknown_saved:
-            self._store.save_unknown(self._unknown.values())
-            self._unknown_saved = True
-
-    def _reconsider(self, key: str, inputs: Inputs) -> None:
+    def _update(self, star: StarState) -> None:
         """Work out all that the inputs mean for one star. Whatever goes wrong is that star's fault alone."""
-        target, settings = self.listed[key], inputs.settings
-        self.faults.pop(key, None)
+        inputs, before = self._inputs, star.n_measurements
+        target = inputs.targets.targets[star.position or 0]
         try:
-            measurements, caveats = with_caveats(self._db.conn, target.name, inputs.targets)
-            self._store.set_data(key, len(measurements.used), caveats)
-            self._store.want(key, self._request(measurements, target, inputs).fingerprint)
+            measurements, star.caveats = stored.with_caveats(self.db.conn, star.name, inputs.targets)
+            star.n_measurements = len(measurements.used)
+            star.has_few_new |= 0 < star.n_measurements - before <= FEW_MEASUREMENTS
+            star.wanted, star.fault = self.request(star.name, measurements).fingerprint, None
             for name, telescope in inputs.telescopes.items():
-                self.targets[name][key] = with_settings(target, settings, telescope.site)
+                star.targets[name] = with_settings(target, inputs.settings, telescope.site)
         except sqlite3.Error:
             raise
         except Exception as error:
-            self.faults[key] = f"its measurements or settings cannot be used: {failure_text(error)}"
-            self._store.want(key, None)
-            for targets in self.targets.values():
-                targets.pop(key, None)
+            star.wanted, star.targets = None, {}
+            star.fault = f"its measurements or settings cannot be used: {failure_text(error)}"
 
-    def _count_unknown(self, names: dict[str, str], inputs: Inputs) -> None:
-        for key, name in names.items():
-            if inputs.targets.find(name) is None:
-                self._unknown.pop(key, None)
-                self._unknown_saved = False
-                files = files_of(self._db.conn, [name])
-                try:
-                    count = len(merged(files, None).used)
-                except Exception:  # it is reported once the star is listed
-                    count = sum(len(file.ids) for file in files)
-                if count:
-                    self._unknown[key] = UnknownStar(name, count, inputs.targets.nearest(name))
+    def _count_used(self, name: str) -> int:
+        """The number of an unlisted star's measurements that a fit would use."""
+        files = stored.files_of(self.db.conn, [name])
+        try:
+            return len(stored.merged(files, None).used)
+        except Exception:  # it is reported once the star is listed
+            return sum(len(file.ids) for file in files)

@@ -1,11 +1,10 @@
 """The semester plan on request, for any dates, with the daemon up or down."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
-
-from sqlite_utils import Database
+from datetime import date, datetime
+from functools import partial
 
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
@@ -20,27 +19,15 @@ from agent.daemon.service import IDLE, open_jobs
 from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight, earliest
 from agent.export.queue_files import Document, read_queue, read_semester
-from agent.jobs.update import allocate, forecast_packed
+from agent.jobs.update import allocate, evaluate
 from agent.store.database import copy_tables, scratch_database
 from agent.store.health import read_health
 from agent.store.listed import telescope_names
 from agent.store.marks import StoredMark, read_marks
 from agent.store.snapshot import take_snapshot
-from agent.store.stars import StarStore
 from planner.model.telescope import Award, Telescope
+from planner.semester.forecasting import forecast_star
 from planner.semester.span import semester_span
-
-_TABLES = (
-    "events",
-    "arrivals",
-    "measurements",
-    "astrometry",
-    "last_good",
-    "posteriors",
-    "stars",
-    "prospects",
-    "semester",
-)
 
 log = logging.getLogger(__name__)
 
@@ -56,16 +43,24 @@ def semester_for(
 ) -> Document:
     """The plan, as in semester.json, from the night `first` (by default tonight) to `last`.
 
-    With `hours` it also has `awards`: what each of those would buy in the same span.
-    Nothing is written in the folder: whatever is missing is worked out in a scratch copy of the store.
-    Raises InputError for dates that cannot be planned.
+    With `hours` it also has `awards`: what each number of hours would buy in the same span.
+    Nothing is written in the folder. Raises InputError for dates that cannot be planned.
     """
-    if not (first or last or hours) and (kept := _kept_by_daemon(folder)):
-        _warn_of_inbox(folder)
-        stars = take_snapshot(folder).stars
-        _warn_of_stale(star.target for star in stars if star.behind or star.failed)
-        return kept
-    return plan_with_posteriors(folder, now, read_marks(folder), first, last, show, hours)[0]
+    health = read_health(folder)
+    # A running daemon's plan is as fresh as any that could be made beside it.
+    if (
+        first
+        or last
+        or hours
+        or not health.running
+        or health.stalled
+        or not (plan := read_semester(folder.queue))
+    ):
+        return plan_with_posteriors(folder, now, read_marks(folder), first, last, show, hours)[0]
+    if health.activity != IDLE or health.problems:
+        log.warning("this plan may be behind: %s", [*health.problems, f"the daemon is {health.activity}"][0])
+    _warn_of_gaps(folder, (star.target for star in take_snapshot(folder).stars if star.behind or star.failed))
+    return plan
 
 
 def plan_with_posteriors(
@@ -79,128 +74,82 @@ def plan_with_posteriors(
 ) -> tuple[Document, dict[str, bytes]]:
     """A fresh plan as in `semester_for`, and the packed posterior of each star to which it gives a visit.
 
-    A star whose fit or forecast has failed has an empty one.
+    A star whose fit or forecast has failed has an empty one. The work is done in a scratch copy of the store.
     """
-    _warn_of_inbox(folder)
     with scratch_database() as db:
-        copy_tables(folder, db, _TABLES)
-        files = InputFiles(folder, db)
+        copy_tables(folder, db, set(db.table_names()) - {"_sqlite_migrations", "records", "appraisals"})
+        inputs = (files := InputFiles(folder, db)).current
         for mistake in files.mistakes:
             log.warning("%s", mistake)
-        inputs = files.current
         reread_all(db, folder, inputs.settings, inputs.targets, now)
         nights = {
             name: CurrentNight(inputs, name, first or telescope.site.night_of(now), marks)
             for name, telescope in inputs.telescopes.items()
         }
-        return _plan(db, nights, last, _seed_in_use(folder), show, hours)
+        try:
+            semester_span(inputs.telescopes, (tonight := earliest(nights)).night, last)
+        except (ValueError, OverflowError) as error:
+            raise InputError(str(error)) from None
+        # With any other seed than the latest queue's, every star would be fitted again.
+        queue = read_queue(folder.queue / telescope_names(folder)[0])
+        roster = Roster(db, inputs, seed=queue.provenance.seed if queue else 0)
+        roster.follow(inputs)
+        plan = _plan(roster, nights, last, now, show or (lambda *_: None))
+        _warn_of_gaps(folder, (star.name for star in roster.stars if star.problem))
+        if hours:
+            plan["awards"] = list(_plans_of_awards(hours, date.fromisoformat(plan["to"]), tonight, roster))
+        visited = {row["target"] for row in plan["targets"] if row["visits"]}
+        stars = (star for star in roster.stars if star.name in visited or star.problem)
+        return plan, {
+            star.name: b"" if star.problem else roster.store.packed(star.fingerprint) for star in stars
+        }
 
 
-def _kept_by_daemon(folder: Observatory) -> Document | None:
-    """The plan of a running daemon, which is as fresh as any that could be made beside it."""
-    health = read_health(folder)
-    if not health.running or health.stalled or not (plan := read_semester(folder.queue)):
-        return None
-    if health.activity != IDLE or health.problems:
-        log.warning("this plan may be behind: %s", [*health.problems, f"the daemon is {health.activity}"][0])
-    return plan
-
-
-def _warn_of_inbox(folder: Observatory) -> None:
+def _warn_of_gaps(folder: Observatory, stale: Iterable[str]) -> None:
+    """Warn of files that wait in the inbox, and of the `stale` stars, which have no fresh forecast."""
     if waiting := len(scan(folder.inbox).files):
         log.warning("this plan leaves out %s in the inbox", counted(waiting, "file"))
-
-
-def _warn_of_stale(stars: Iterable[str]) -> None:
-    if names := list(stars):
-        log.warning(
-            "this plan has no fresh forecast of %s, whose fit is behind or has failed", some_of(names)
-        )
-
-
-def _seed_in_use(folder: Observatory) -> int:
-    """The seed of the latest queue. With any other, every star would be fitted again."""
-    queue = read_queue(folder.queue / telescope_names(folder)[0])
-    return queue.provenance.seed if queue else 0
+    if names := some_of(list(stale)):
+        log.warning("this plan has no fresh forecast of %s, whose fit is behind or has failed", names)
 
 
 def _plan(
-    db: Database,
-    nights: dict[str, CurrentNight],
-    last: date | None,
-    seed: int,
-    show: ShowProgress | None,
-    hours: Sequence[float],
-) -> tuple[Document, dict[str, bytes]]:
-    tonight = earliest(nights)
-    try:
-        semester_span(tonight.inputs.telescopes, tonight.night, last)
-    except (ValueError, OverflowError) as error:
-        raise InputError(str(error)) from None
-    store = StarStore(db)
-    roster = Roster(db, store, seed=seed)
-    with open_jobs(tonight.inputs, retry=False) as jobs:
-        stars = StarJobs(roster, store, jobs, seed=seed, value_night=False, last=last)
-        planner = SemesterJob(db, roster, jobs, seed=seed, last=last)
-        stars.follow(nights, roster.follow(tonight.inputs), datetime.now(UTC))
+    roster: Roster, nights: dict[str, CurrentNight], last: date | None, now: datetime, show: ShowProgress
+) -> Document:
+    """The semester's plan to the night `last`, once every star has been fitted and forecast."""
+    with open_jobs(earliest(nights).inputs.settings.service.workers, retry=False) as jobs:
+        StarJobs(roster, jobs, only_forecast=True, last=last).follow(nights, now)
         for left in jobs.run_until_done():
-            store.save()
-            if show:
-                show("forecasting", max(0, len(roster.listed) - left), len(roster.listed))
-        if show:
+            roster.store.save()
+            show("forecasting", max(0, len(roster.stars) - left), len(roster.stars))
+        (semester := SemesterJob(roster, jobs, last=last)).follow(earliest(nights))
+        for _ in jobs.run_until_done():
             show("allocating")
-        planner.follow(tonight)
-        list(jobs.run_until_done())
-    if planner.problem:
-        raise ServiceError(planner.problem)
-    _warn_of_stale(star.name for star in roster.stars if star.problem)
-    plan = planner.latest.plan
-    if hours:
-        plan = plan | {
-            "awards": _what_hours_buy(hours, date.fromisoformat(plan["to"]), tonight, roster, store, seed)
-        }
-    visited = {row["target"] for row in plan["targets"] if row["visits"]}
-    return plan, {
-        one.name: b"" if one.problem else store.packed(one.fingerprint or "")
-        for one in roster.stars
-        if one.name in visited or one.problem
-    }
+    if semester.problem:
+        raise ServiceError(semester.problem)
+    return semester.plan
 
 
-def _what_hours_buy(
-    hours: Sequence[float], last: date, tonight: CurrentNight, roster: Roster, store: StarStore, seed: int
-) -> list[Document]:
-    """For each number of hours, the plan of an award of them at the first telescope, on any night."""
+def _plans_of_awards(
+    hours: Sequence[float], last: date, tonight: CurrentNight, roster: Roster
+) -> Iterator[Document]:
+    """Yield, for each number of hours, what an award of them at the first telescope buys until `last`."""
     (name, telescope), night = next(iter(tonight.inputs.telescopes.items())), tonight.night
 
     def awarded(total: float) -> dict[str, Telescope]:
-        schedule = replace(
-            telescope.schedule, allocations=(), awards=(Award(first=night, last=last, hours=total),)
-        )
-        return {name: replace(telescope, schedule=schedule)}
-
-    targets = {key: target for key, target in roster.targets[name].items() if store[key].fingerprint}
-    forecasts = {
-        target.name: forecast_packed(
-            store.packed(store[key].fingerprint or ""),
-            target,
-            awarded(1),
-            night,
-            last,
-            tonight.visits_to(target.name),
-            seed,
-        )
-        for key, target in targets.items()
-    }
-    plans = (
-        allocate([*targets.values()], forecasts, awarded(total), night, last, (), seed) for total in hours
-    )
-    shown = ("target", "hours", "finish_probability", "planets")
-    return [
-        {
-            "hours": total,
-            "expected_finished": round(sum(row.finish_probability for row in plan.targets), 2),
-            "targets": [{key: row[key] for key in shown} for row in plan.as_json()["targets"]],
+        award = Award(first=night, last=last, hours=total)
+        return {
+            name: replace(telescope, schedule=replace(telescope.schedule, allocations=(), awards=(award,)))
         }
-        for total, plan in zip(hours, plans, strict=True)
-    ]
+
+    targets, forecasts, forecast = [], {}, partial(forecast_star, telescopes=awarded(1), last=last)
+    for star in (star for star in roster.stars if star.targets and star.fingerprint):
+        targets.append(star.targets[name])
+        packed, marks = roster.store.packed(star.fingerprint), tonight.visits_to(star.name)
+        forecasts[star.name] = evaluate(forecast, packed, targets[-1], night, marks, roster.seed)
+    for total in hours:
+        plan = allocate(targets, forecasts, awarded(total), night, last, (), roster.seed)
+        shown = ("target", "hours", "finish_probability", "planets")
+        rows = [{key: row[key] for key in shown} for row in plan.as_json()["targets"]]
+        finished = round(sum(row.finish_probability for row in plan.targets), 2)
+        yield {"hours": total, "expected_finished": finished, "targets": rows}

@@ -8,27 +8,24 @@ from contextlib import contextmanager
 from datetime import date, datetime
 from math import inf
 
-from sqlite_utils import Database
-
 from agent.base.atomic import sweep_drafts
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.daemon.archive import Archive
 from agent.daemon.event_detector import EventDetector
 from agent.daemon.inbox.intake import Intake
-from agent.daemon.inputs import InputFiles, Inputs
+from agent.daemon.inputs import InputFiles
 from agent.daemon.publisher import Publisher
 from agent.daemon.rebuilding import open_store
 from agent.daemon.roster import Roster
 from agent.daemon.semester_plan import SemesterJob
-from agent.daemon.star_jobs import FITS, StarJobs
-from agent.daemon.tonight import CurrentNight, earliest
+from agent.daemon.star_jobs import StarJobs
+from agent.daemon.tonight import earliest
 from agent.export.queue_files import retire_others
 from agent.jobs.executor import open_executor, usable_cores
-from agent.jobs.table import JobTable, Priority
+from agent.jobs.table import FITS, VALUATIONS, JobTable, Priority
 from agent.store.connection import StoreLostError, explained, file_state
 from agent.store.marks import StoredMark, read_marks
-from agent.store.stars import StarStore
 from planner.model.marks import Mark
 
 # More workers are seldom busy at an observatory, and each takes about 200 MB.
@@ -41,105 +38,87 @@ RETRY_S = 2.0
 MOST_UNSAVED = 20
 # The longest that the daemon's semester plan waits for a stream of fits and forecasts to end.
 SEMESTER_WAIT_S = 60.0
-STAR_JOBS = (Priority.APPRAISAL, Priority.FORECAST, *FITS)
+# Polling works on every file system, which change notifications do not.
+POLL_S = 0.25
 IDLE = "waiting for files"
-_ARCHIVE = "the archive cannot be read"
+_ARCHIVE, _JOBS = "the archive cannot be read", "posteriors cannot be updated"
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
 def open_service(
-    folder: Observatory,
-    *,
-    seed: int,
-    night: date | None = None,
-    once: bool = False,
-    semester_rest: float = 0,
+    folder: Observatory, *, seed: int, night: date | None = None, once: bool = False
 ) -> Iterator["Service"]:
-    """Open the store and the workers, in a folder whose lock is held. With no `night`, the clock picks it.
-
-    A new semester plan waits for `semester_rest` times as long as the last one took beyond a second.
-    """
+    """Open the store and the workers, in a folder whose lock is held. With no `night`, the clock picks it."""
     with open_store(folder) as db:
         inputs = InputFiles(folder, db)
         folder.make_folders()
         for drafts in (folder.queue, folder.archive, folder.rejected):
             sweep_drafts(drafts)
-        with open_jobs(inputs.current, retry=not once) as jobs:
-            yield Service(
-                folder, db, inputs, jobs, seed=seed, night=night, once=once, semester_rest=semester_rest
-            )
+        with open_jobs(inputs.current.settings.service.workers, retry=not once) as jobs:
+            yield Service(folder, inputs, Roster(db, inputs.current, seed=seed), jobs, night, once)
 
 
 @contextmanager
-def open_jobs(inputs: Inputs, *, retry: bool) -> Iterator[JobTable]:
-    """Open a table of jobs, with as many workers as the settings ask for."""
-    options, cores = inputs.settings.service, usable_cores()
-    workers = min(options.workers, MOST_WORKERS_A_CORE * cores) or min(cores, MOST_DEFAULT_WORKERS)
+def open_jobs(asked: int, *, retry: bool) -> Iterator[JobTable]:
+    """Open a table of jobs, with the number of workers that the settings ask for (0: the default)."""
+    workers = min(asked, MOST_WORKERS_A_CORE * usable_cores()) or min(usable_cores(), MOST_DEFAULT_WORKERS)
     with open_executor(workers=workers + 1) as executor:
         yield JobTable(executor, workers, retry=retry)
 
 
 class Service:
+    """The stages of the pass. One that fails is reported and tried again, and stops no other."""
+
     def __init__(
         self,
         folder: Observatory,
-        db: Database,
         inputs: InputFiles,
+        roster: Roster,
         jobs: JobTable,
-        *,
-        seed: int,
         night: date | None,
         once: bool,
-        semester_rest: float,
     ) -> None:
-        self.folder, self.inputs, self.jobs = folder, inputs, jobs
-        self._seed, self._night, self._once, self._semester_rest = seed, night, once, semester_rest
-        self.archive, self.intake = Archive(folder, db), Intake(folder, db)
-        self.store = StarStore(db)
-        self.roster = Roster(db, self.store, seed=seed)
-        self.stars = StarJobs(self.roster, self.store, jobs, seed=seed)
-        self.semester = SemesterJob(db, self.roster, jobs, seed=seed)
-        self.event_detector = EventDetector(folder, db, self.roster, self.stars)
+        self.folder, self.inputs, self.roster, self.jobs = folder, inputs, roster, jobs
+        self._night, self._once = night, once
+        self.archive, self.intake = Archive(folder, roster.db), Intake(folder, roster.db)
+        self.stars, self.semester = StarJobs(roster, jobs), SemesterJob(roster, jobs)
+        self._events = EventDetector(folder, roster, self.stars)
         self.publishers: dict[str, Publisher] = {}  # by telescope
-        self._failures: dict[str, str] = {}  # by stage
+        self.failed_stages: dict[str, tuple[str, float]] = {}  # why, and when to try again
         self.has_lost_store = False  # only a service that is opened afresh can go on
-        self._resting: dict[str, float] = {}
+        self.semester_rest = 0.0  # a new plan waits for so many times the last one's duration beyond 1 s
         self._marks: tuple[StoredMark, ...] = ()
         self._marks_state: tuple[int, ...] | None = None
-        self._changed: dict[str, int] = {}  # stars whose jobs have yet to be reviewed
         self._logged: set[str] = set()
 
     def step(self, now: datetime, *, take_files: bool = True) -> None:
         """Do what is due now."""
-        if take_files:
-            self.take_files(now)
-        else:
-            self._reload()
-        self._attempt("the marks cannot be read", self._read_marks)
+        self.take_files(now, only_inputs=not take_files)
+        attempt = self._attempt
+        attempt("the marks cannot be read", self._read_marks)
         # A fit made before the archive is in would only be made again.
-        if not self.is_reading_archive and self._attempt(
-            "the store cannot be read", lambda: self._follow(now)
-        ):
-            self._attempt("posteriors cannot be updated", self._exchange_jobs)
-            self._attempt("the store cannot be written", self._save)
-            self._attempt("the semester cannot be published", lambda: self.semester.save(self.folder.queue))
-            self._attempt("the queue cannot be published", lambda: self._publish(now))
-            self._attempt("events cannot be written", lambda: self._announce(now))
+        if not self.is_reading_archive and attempt("the store cannot be read", self._follow, now):
+            attempt(_JOBS, self._advance_jobs)
+            attempt("the store cannot be written", self.roster.store.save)
+            attempt("the semester cannot be published", self.semester.publish, self.folder.queue)
+            attempt("the queue cannot be published", self._publish, now)
+            attempt("events cannot be written", self._events.announce, self._tonight, now)
         self._log_problems()
 
-    def take_files(self, now: datetime) -> None:
-        """Store what waits in the archive and then, as it is newer, in the inbox."""
-        self._reload()
-        if self.inputs.edited:  # the edit may be the very rule that a file needs
-            return
-        current = self.inputs.current
-        self._attempt(_ARCHIVE, lambda: self.archive.take(current, now))
-        if not self.is_reading_archive:
-            self._attempt(
-                "files cannot be stored", lambda: self.intake.take(current.settings, current.targets, now)
-            )
+    def take_files(self, now: datetime, *, only_inputs: bool = False) -> None:
+        """Read any edit of the inputs. Store what waits in the archive and then in the newer inbox."""
+        self._attempt("the settings and targets cannot be reloaded", self.inputs.refresh)
+        if not (only_inputs or self.inputs.edited):  # the edit may be the very rule that a file needs
+            self._attempt(_ARCHIVE, self.archive.take, self.inputs.current, now)
+            if not self.is_reading_archive:
+                self._attempt("files cannot be stored", self.intake.take, self.inputs.current, now)
+
+    def wait(self) -> None:
+        """Sleep between two steps, until a job ends or for POLL_S. Files that are ready do not wait."""
+        if not self.files_left and not self._attempt(_JOBS, self.jobs.wait, POLL_S):
+            time.sleep(POLL_S)
 
     def hurry(self) -> None:
         """Have every queue published again, without waiting for unfinished fits."""
@@ -148,38 +127,33 @@ class Service:
 
     @property
     def is_reading_archive(self) -> bool:
-        return bool(self.archive.waiting) and _ARCHIVE not in self._failures
+        return bool(self.archive.waiting) and _ARCHIVE not in self.failed_stages
 
     @property
     def is_busy(self) -> bool:
         """Whether some fit, valuation, semester plan or queue is due or under way."""
-        return bool(self.jobs.pending(Priority.QUEUE, Priority.ALLOCATION, *STAR_JOBS))
+        return bool(self.jobs.pending(Priority.QUEUE, Priority.ALLOCATION, *VALUATIONS, *FITS))
 
     @property
-    def is_stuck(self) -> bool:
-        """Whether a stage of the pass has failed, so that the jobs that are due may never end."""
-        return bool(self._failures)
-
-    @property
-    def has_files(self) -> bool:
-        """Whether files are ready to be stored at once."""
-        return self.is_reading_archive or bool(self.intake.ready)
-
-    @property
-    def failures(self) -> list[str]:
-        """The stages of the pass that have failed, and the queues and plans that could not be made."""
-        jobs = [self.semester.problem, *(each.problem for each in self.publishers.values())]
-        return [*self._failures.values(), *filter(None, jobs)]
+    def files_left(self) -> int:
+        """The number of files that are ready to be stored at once."""
+        return len(self.archive.waiting) * self.is_reading_archive + len(self.intake.ready)
 
     @property
     def stars_left(self) -> int:
-        """The number of fits and appraisals that the queue lacks."""
-        return self.jobs.pending(Priority.APPRAISAL, *FITS)
+        """The number of fits and night values that the queue lacks."""
+        return self.jobs.pending(Priority.NIGHT_VALUE, *FITS)
+
+    @property
+    def failures(self) -> list[str]:
+        """Messages on the stages that have failed, and on the queues and plans that could not be made."""
+        jobs = [self.semester.problem, *(each.problem for each in self.publishers.values())]
+        return [*(message for message, _ in self.failed_stages.values()), *filter(None, jobs)]
 
     @property
     def problems(self) -> list[str]:
-        """What is wrong with the service as a whole. A star's own problems are in the store."""
-        unplanned = dict.fromkeys(text for each in self.publishers.values() for text in each.planner.problems)
+        """Messages on all that is wrong with the service. A star's own problems are in the store."""
+        unplanned = dict.fromkeys(text for each in self.publishers.values() for text in each.unplanned)
         return [*self.failures, *self.inputs.mistakes, *self.intake.problems, *unplanned]
 
     @property
@@ -190,89 +164,71 @@ class Service:
 
     @property
     def activity(self) -> str:
-        if self.has_files:
-            return f"reading files, {len(self.archive.waiting) + len(self.intake.ready)} to go"
+        """What the service is doing, in words."""
+        if self.files_left:
+            return f"reading files, {self.files_left} to go"
         if not self.stars_left:
             return "planning the semester" if self.is_busy else IDLE
         fitting = ", ".join(self.stars.fitting)
         return f"{f'fitting {fitting}' if fitting else 'computing gains'}, {self.stars_left} to go"
 
-    def _reload(self) -> None:
-        self._attempt("the settings and targets cannot be reloaded", self.inputs.refresh)
-
     def _read_marks(self) -> None:
-        state = file_state(self.folder.marks)
-        if state != self._marks_state:
+        if (state := file_state(self.folder.marks)) != self._marks_state:
             self._marks, self._marks_state = read_marks(self.folder), state
             self.hurry()
 
     def _follow(self, now: datetime) -> None:
-        inputs = self.inputs.current
-        self._changed |= self.roster.follow(inputs)
+        """Bring the stars, the telescopes' nights and the stars' jobs up to date with the inputs."""
+        self.roster.follow(inputs := self.inputs.current)
         if list(self.publishers) != list(inputs.telescopes):
             for publisher in self.publishers.values():
-                publisher.retire()
-            parts = (self.roster, self.store, self.jobs)
+                self.jobs.want(publisher, None)
             self.publishers = {
-                name: Publisher(
-                    self.folder, name, *parts, seed=self._seed, night=self._night, once=self._once
-                )
+                name: Publisher(self.folder.queue, name, self.roster, self.jobs, once=self._once)
                 for name in inputs.telescopes
             }
-        nights = {name: each.choose_night(inputs, self._marks, now) for name, each in self.publishers.items()}
-        self.stars.follow(nights, self._changed, now)
-        self._changed = {}
+        nights = {
+            k: each.choose_night(inputs, self._marks, now, self._night) for k, each in self.publishers.items()
+        }
+        self._tonight = earliest(nights)
+        self.stars.follow(nights, now)
 
-    def _exchange_jobs(self) -> None:
-        self.jobs.collect()
-        self.semester.follow(self._tonight, self._semester_delay_s())
-        self.jobs.start(without=FITS if len(self.store.unsaved_updates) >= MOST_UNSAVED else ())
-
-    def _semester_delay_s(self) -> float:
-        """The seconds for which a stale semester plan waits. In the daemon it never waits for a slow fit."""
-        if self._once:
-            return inf if self.jobs.pending(*STAR_JOBS) else 0
-        if self.jobs.pending(Priority.APPRAISAL, Priority.FORECAST) or self.jobs.expects_soon(*FITS):
-            return SEMESTER_WAIT_S
-        return self._semester_rest * max(self.jobs.took_s[Priority.ALLOCATION] - 1, 0)
+    def _advance_jobs(self) -> None:
+        """Advance the jobs, and want a semester plan. In the daemon that never waits for a slow fit."""
+        jobs = self.jobs
+        jobs.paused = FITS if len(self.roster.store.unsaved.get("posteriors", ())) >= MOST_UNSAVED else ()
+        jobs.collect()
+        delay_s = self.semester_rest * max(jobs.took_s[Priority.ALLOCATION] - 1, 0)
+        if jobs.pending(*VALUATIONS) or (jobs.pending(*FITS) if self._once else jobs.expects_soon(*FITS)):
+            delay_s = inf if self._once else SEMESTER_WAIT_S
+        self.semester.follow(self._tonight, delay_s)
+        jobs.start()
 
     def _publish(self, now: datetime) -> None:
         booked: list[Mark] = []
-        for publisher in self.publishers.values():
-            first, tonight = not publisher.published, publisher.tonight
-            publisher.follow(self.semester.latest.prices.get((tonight.name, tonight.night)), booked, now)
-            booked = booked + publisher.bookings(now)
-            if first and publisher.published:
+        for name, publisher in self.publishers.items():
+            is_first = not publisher.published
+            publisher.follow(self.semester.prices.get((name, publisher.tonight.night)), booked, now)
+            booked = booked + publisher.bookings()
+            if is_first and publisher.published:
                 retire_others(self.folder.queue, self.publishers)
 
-    def _announce(self, now: datetime) -> None:
-        self.event_detector.announce(self._tonight, self.store.changes, now)
-
-    @property
-    def _tonight(self) -> CurrentNight:
-        return earliest({name: publisher.tonight for name, publisher in self.publishers.items()})
-
-    def _save(self) -> None:
-        self.store.save()
-        self.roster.save()
-
-    def _attempt(self, stage: str, work: Callable[[], None]) -> bool:
+    def _attempt(self, stage: str, work: Callable[..., None], *arguments: object) -> bool:
         """Run one stage, and return whether it worked. If not, it is reported and tried again later."""
-        if time.monotonic() < self._resting.get(stage, 0):
+        if stage in self.failed_stages and time.monotonic() < self.failed_stages[stage][1]:
             return False
         try:
             with explained(self.folder.database):
-                work()
+                work(*arguments)
+            self.failed_stages.pop(stage, None)
         except Exception as error:
             self.has_lost_store |= isinstance(error, StoreLostError)
             expected = isinstance(error, OSError | ServiceError | sqlite3.Error)
-            if not expected and stage not in self._failures:
+            if not expected and stage not in self.failed_stages:
                 log.exception("a fault in rvqueue: please report it")
-            self._failures[stage] = f"{stage}: {error if expected else repr(error)}"
-            self._resting[stage] = time.monotonic() + RETRY_S
-        else:
-            self._failures.pop(stage, None)
-        return stage not in self._failures
+            message = f"{stage}: {error if expected else repr(error)}"
+            self.failed_stages[stage] = message, time.monotonic() + RETRY_S
+        return stage not in self.failed_stages
 
     def _log_problems(self) -> None:
         warnings = set(self.warnings)

@@ -1,32 +1,21 @@
-"""The jobs that each star needs: its fit, an appraisal for each telescope's night, and a forecast."""
+"""The jobs that each star needs: its fit, its value on each telescope's night, and its forecast."""
 
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
-from typing import Any
 
 from agent.base.strict_json import timestamp
 from agent.daemon.roster import Roster
 from agent.daemon.tonight import VERSION, CurrentNight, earliest
 from agent.jobs.keys import Fingerprint, digest
-from agent.jobs.table import Job, JobTable, Priority
-from agent.jobs.update import (
-    DamagedPosteriorError,
-    Update,
-    failure_text,
-    forecast_packed,
-    update_star,
-    value_star,
-)
-from agent.store.stars import StarState, StarStore, Valuation
-from planner.model.target import Target
+from agent.jobs.table import FITS, Job, JobTable, Priority
+from agent.jobs.update import DamagedPosteriorError, Update, evaluate, failure_text, update_star
+from agent.store.stars import StarState, Valuation
 from planner.semester import star_forecast
-
-FITS = (Priority.UPDATE, Priority.FIT)
-# A fit with no more new measurements than a night's visits to one star goes ahead of the others.
-FEW_MEASUREMENTS = 10
+from planner.semester.forecasting import forecast_star
+from planner.valuation.star_value import value_night
 
 log = logging.getLogger(__name__)
 
@@ -34,27 +23,18 @@ log = logging.getLogger(__name__)
 class StarJobs:
     """Keeps the table's jobs for each star in step with its inputs, and hands their results to the store.
 
-    A job's name is the star's key, its kind in words and, for an appraisal, the telescope.
+    A job's name is the star's key, its kind in words and, for a night's value, the telescope.
     """
 
     def __init__(
-        self,
-        roster: Roster,
-        store: StarStore,
-        table: JobTable,
-        *,
-        seed: int,
-        value_night: bool = True,
-        last: date | None = None,
-    ) -> None:
-        """Without `value_night`, stars are only forecast. `last` overrules the semester's end."""
-        self._roster, self._store, self._table = roster, store, table
-        self._seed, self._value_night, self._last = seed, value_night, last
+        self, roster: Roster, table: JobTable, *, only_forecast: bool = False, last: date | None = None
+    ):
+        """`last` overrules the semester's end."""
+        self._roster, self._store, self._table = roster, roster.store, table
+        self._only_forecast, self._last = only_forecast, last
         self._nights: Mapping[str, CurrentNight] = {}
-        self._telescopes_key = ""
-        self._names: dict[str, list[tuple[str, ...]]] = {}  # of each star's wanted jobs
-        self._updated: set[str] = set()  # stars whose fit is due for a few new measurements
-        self._damaged: set[str] = set()  # posteriors that were found damaged
+        self._telescopes: set[str] = set()  # every one for which a job may have been wanted
+        self._damaged: set[str | None] = set()  # posteriors that were found damaged
 
     @property
     def fitting(self) -> list[str]:
@@ -62,143 +42,108 @@ class StarJobs:
         running = set(self._table.running(*FITS))
         return [star.name for star in self._roster.stars if (star.key, "fit") in running]
 
-    def is_valued(self, star: str, telescope: str) -> bool:
-        """Whether the star's appraisal allows for all its present inputs."""
-        return telescope not in self._nights or not self._night_value(
-            self._store[star], self._nights[telescope]
-        )
+    def is_valued(self, star: StarState, telescope: str) -> bool:
+        """Whether the star has a value at this telescope that allows for all its present inputs."""
+        return telescope in star.targets and not self._valuation(star, telescope)
 
-    def follow(self, nights: Mapping[str, CurrentNight], changed: Mapping[str, int], now: datetime) -> None:
-        """Want what is due for these nights, by telescope. `changed` is what Roster.follow returned."""
-        self._updated |= {star for star, added in changed.items() if 0 < added <= FEW_MEASUREMENTS}
-        others = [*self._names, *self._roster.listed] if nights != self._nights else []
+    def follow(self, nights: Mapping[str, CurrentNight], now: datetime) -> None:
+        """Want the jobs that are due for these nights, by telescope, and for the roster's changed stars."""
+        stars, self._now = self._roster.changed, now
         if nights != self._nights:
-            telescopes = earliest(nights).inputs.telescopes
-            self._telescopes_key = digest(telescopes, self._last, VERSION, star_forecast.VERSION)
-        self._nights, self._now = nights, now
-        for star in dict.fromkeys([*changed, *others]):
+            self._nights, self._first, stars = nights, earliest(nights), stars + self._roster.stars
+            self._telescopes |= set() if self._only_forecast else set(nights)
+            self._semester_key = digest(
+                self._first.inputs.telescopes, self._last, VERSION, star_forecast.VERSION
+            )
+        for star in dict.fromkeys(stars):
             self._review(star)
+        self._roster.changed = []
 
-    def _review(self, key: str) -> None:
+    def _review(self, star: StarState) -> None:
         """Tell the table which jobs the star needs now, and the store what is wrong with it."""
-        due = self._due(self._store.catch_up(key)) if key in self._roster.listed else {}
-        for name in dict.fromkeys([*self._names.get(key, ()), *due]):
-            self._table.want(name, due.get(name))
-        self._names[key] = list(due)
-        errors = ((name[1], self._table.error(name)) for name in due)
-        failures = (f"its {kind} failed: {failure_text(error)}" for kind, error in errors if error)
-        self._store.set_problem(key, next(failures, self._roster.faults.get(key)))
+        if star.wanted in self._store.flags:
+            star.fingerprint, star.has_few_new = star.wanted, False
+        problems = []
 
-    def _due(self, star: StarState) -> dict[tuple[str, ...], Job]:
-        fit = self._fit(star)
-        self._table.want((star.key, "fit"), fit)  # which forgets the failure of a fit under another key
-        refitting = fit and not self._table.error((star.key, "fit"))
-        jobs: dict[tuple[str, ...], Job | None] = {(star.key, "fit"): fit}
-        for name, tonight in self._nights.items() if self._value_night else ():
-            # A posterior that is about to be replaced is appraised only to keep its star in the queue.
-            if not (refitting and tonight.has_valued(star)):
-                jobs[star.key, "gain", name] = self._night_value(star, tonight)
-        if not refitting:
-            jobs[star.key, "forecast"] = self._forecast(star, earliest(self._nights))
-        return {name: job for name, job in jobs.items() if job}
+        def want(job: Job | None, kind: str, *telescope: str) -> bool:
+            self._table.want(name := (star.key, kind, *telescope), job)
+            if error := self._table.error(name):
+                problems.append(f"its {kind} failed: {failure_text(error)}")
+            return bool(job and not error)
+
+        is_refitting = want(self._fit(star), "fit")
+        for name in sorted(self._telescopes):
+            # A posterior that is about to be replaced is valued only to keep its star in the queue.
+            is_due = name in self._nights and not (is_refitting and self._nights[name].has_valued(star))
+            want(self._valuation(star, name) if is_due else None, "gain", name)
+        want(None if is_refitting else self._valuation(star, None), "forecast")
+        star.problem = problems[0] if problems else star.fault
+        self._store.note(star)
 
     def _fit(self, star: StarState) -> Job | None:
+        """The job that fits the star, or None if it has the posterior that it needs."""
         if star.wanted in (None, star.fingerprint):
-            self._updated.discard(star.key)
             return None
 
         def prepare() -> Callable[[], Update]:
-            previous = star.fingerprint or ""
-            return partial(
-                update_star, self._roster.request(star.key), self._store.packed(previous), previous
-            )
+            previous = self._store.packed(star.fingerprint), star.fingerprint
+            return partial(update_star, self._roster.request(star.name), *previous)
 
         def done(update: Update) -> None:
-            self._store.add_posterior(star.key, update, timestamp(self._now))
             log.info("%s: %s update in %.1f s", star.name, update.kind, update.seconds)
-            for key in {star.key, *self._store.stars_wanting(update.fingerprint)}:
-                self._review(key)
+            self._store.add_posterior(update, timestamp(self._now))
+            star.fingerprint = update.fingerprint
+            for each in self._roster.stars:  # unmeasured stars with equal priors share one fit
+                if each is star or each.wanted == update.fingerprint:
+                    self._review(each)
 
         wanted, has = Fingerprint.parse(star.wanted), Fingerprint.parse(star.fingerprint)
-        quick = star.key in self._updated or wanted.draws == has.draws
-        job = self._job(star, Priority.UPDATE if quick else Priority.FIT, star.wanted, prepare, done)
+        priority = Priority.UPDATE if star.has_few_new or wanted.draws == has.draws else Priority.FIT
+        job = self._job(star, priority, star.wanted, prepare, done)
         return replace(job, size=star.n_measurements, basis=wanted.model)
 
-    def _night_value(self, star: StarState, tonight: CurrentNight) -> Job | None:
-        if not (target := self._target(star, tonight)):
+    def _valuation(self, star: StarState, telescope: str | None) -> Job | None:
+        """The job that values the star on a telescope's night or, with none, forecasts it, if that is due."""
+        tonight = self._first if telescope is None else self._nights[telescope]
+        fingerprint, seed, night = star.fingerprint, self._roster.seed, tonight.night
+        if not (star.targets and fingerprint) or star.lacks_measurements(fingerprint):
             return None
-        visits, made = tonight.visits_to(target.name), star.night_values.get(tonight.name)
-        key = digest(Fingerprint.parse(star.fingerprint).draws, target, tonight.key, visits, self._seed)
-        if made and made.made_from == key:
-            return None
-        call = (value_star, target, tonight.telescope, tonight.night, visits, self._seed)
-        save = partial(self._store.add_night_value, star.key, tonight.name)
-        return self._valuation(star, Priority.APPRAISAL, key, save, *call)
+        target = replace(star.targets[tonight.name], aliases=(), comment="", mass_error=None)  # none is used
+        marks = tonight.visits_to(target.name)
+        if telescope is None:
+            priority, scope = Priority.FORECAST, self._semester_key
+            made = star.forecast if star.forecast and star.forecast.value.serves(night) else None
+            call: Callable = partial(forecast_star, telescopes=tonight.inputs.telescopes, last=self._last)
+        else:
+            priority, scope, made = Priority.NIGHT_VALUE, tonight.key, star.night_values.get(telescope)
+            call = partial(value_night, telescope=tonight.telescope)
+        key = digest(Fingerprint.parse(fingerprint).draws, target, scope, marks, seed)
 
-    def _forecast(self, star: StarState, tonight: CurrentNight) -> Job | None:
-        if not (target := self._target(star, tonight)):
-            return None
-        visits, made = tonight.visits_to(target.name), star.forecast
-        key = digest(
-            Fingerprint.parse(star.fingerprint).draws, target, self._telescopes_key, visits, self._seed
-        )
-        if made and made.made_from == key and made.value.serves(tonight.night):
-            return None
-        call = (
-            forecast_packed,
-            target,
-            tonight.inputs.telescopes,
-            tonight.night,
-            self._last,
-            visits,
-            self._seed,
-        )
-        return self._valuation(
-            star, Priority.FORECAST, key, partial(self._store.add_forecast, star.key), *call
-        )
-
-    def _target(self, star: StarState, tonight: CurrentNight) -> Target | None:
-        """The star without the fields that no valuation uses. None if it has no posterior to be valued by."""
-        target = self._roster.targets[tonight.name].get(star.key)
-        if target is None or star.fingerprint is None or star.lacks_measurements(star.fingerprint):
-            return None
-        return replace(target, aliases=(), comment="", mass_error=None)
-
-    def _valuation(
-        self,
-        star: StarState,
-        priority: Priority,
-        key: str,
-        save: Callable,
-        function: Callable,
-        *arguments: Any,
-    ) -> Job:
-        """The job that calls `function` with the star's packed posterior, and gives `save` the result."""
-        fingerprint = star.fingerprint or ""
+        def prepare() -> Callable[[], object]:
+            return partial(evaluate, call, self._store.packed(fingerprint), target, night, marks, seed)
 
         def done(value: object) -> None:
-            save(Valuation(value, fingerprint, key))
+            self._store.add_valuation(star, telescope, Valuation(value, fingerprint, key))
             self._damaged.discard(fingerprint)
-            self._review(star.key)
+            self._review(star)
 
-        return self._job(
-            star, priority, key, lambda: partial(function, self._store.packed(fingerprint), *arguments), done
-        )
+        return None if made and made.made_from == key else self._job(star, priority, key, prepare, done)
 
     def _job(
         self, star: StarState, priority: Priority, key: object, prepare: Callable, done: Callable
     ) -> Job:
-        limit_s = earliest(self._nights).inputs.settings.service.fit_timeout_s
-        failed = partial(self._failed, star)
+        failed, limit_s = partial(self._failed, star), self._first.inputs.settings.service.fit_timeout_s
         return Job(key=key, priority=priority, prepare=prepare, done=done, failed=failed, timeout_s=limit_s)
 
     def _failed(self, star: StarState, error: BaseException) -> None:
         # Only once, or a posterior that comes out damaged every time would be fitted for ever.
-        if isinstance(error, DamagedPosteriorError) and star.fingerprint not in self._damaged:
+        if isinstance(error, DamagedPosteriorError) and (damaged := star.fingerprint) not in self._damaged:
             log.warning("%s: its stored posterior is damaged (%s), and is fitted again", star.name, error)
-            self._damaged.add(star.fingerprint or "")
-            for key in self._store.drop_posterior(star.fingerprint or ""):
-                self._review(key)
+            self._damaged.add(damaged)
+            self._store.flags.pop(damaged or "", None)
+            for each in [each for each in self._store.stars.values() if each.fingerprint == damaged]:
+                each.fingerprint = None
+                self._review(each)
         else:
-            self._review(star.key)
-            log.error("%s: %s", star.name, self._store[star.key].problem)
+            self._review(star)
+            log.error("%s: %s", star.name, star.problem)

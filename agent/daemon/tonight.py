@@ -1,7 +1,7 @@
 """The night that is being planned at one telescope, with the inputs and the marks that apply to it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -20,13 +20,26 @@ from planner.valuation.visits import PENDING_S
 VERSION = version("rvqueue")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class CurrentNight:
     inputs: Inputs
     name: str  # the telescope's
     night: date
     all_marks: tuple[StoredMark, ...]
     overdue: frozenset[str] = frozenset()  # the marked visits that now count only if their velocities came
+    is_over: bool = False  # the clock chose it, and its morning twilight has passed
+
+    @classmethod
+    def at(
+        cls, inputs: Inputs, name: str, marks: tuple[StoredMark, ...], now: datetime, fixed: date | None
+    ) -> "CurrentNight":
+        """The night `fixed`, or else that of the time `now`. A past night stands as it did at its end."""
+        site, twilight = inputs.telescopes[name].site, inputs.telescopes[name].limits.twilight
+        night, delay = fixed or site.night_of(now), timedelta(hours=inputs.settings.service.velocity_delay_h)
+        limit = timestamp(min(now, site.noon(night + timedelta(days=1))) - delay)
+        overdue = frozenset(mark.id for mark in marks if mark.kind == "observed" and mark.time < limit)
+        dark = None if fixed else find_night(site, night, twilight)
+        return cls(inputs, name, night, marks, overdue, dark is not None and now.timestamp() >= dark.end)
 
     @property
     def telescope(self) -> Telescope:
@@ -34,16 +47,14 @@ class CurrentNight:
 
     @cached_property
     def key(self) -> str:
-        """A digest of what all stars' appraisals depend on, the code that makes them included."""
+        """A digest of what all stars' night values depend on, the code that makes them included."""
         return digest(self.telescope, self.night, VERSION)
 
     @cached_property
     def recorded(self) -> tuple[StoredMark, ...]:
         """The stored marks that can still affect this night."""
-        marks, end = (
-            marks_at(self.all_marks, self.name),
-            self.telescope.site.noon(self.night + timedelta(days=1)),
-        )
+        marks = marks_at(self.all_marks, self.name)
+        end = self.telescope.site.noon(self.night + timedelta(days=1))
         start = end - timedelta(seconds=PENDING_S)
         # A closure or a skip can be given an end that lies weeks ahead.
         lasting = {mark for mark in marks if mark.until and datetime.fromisoformat(mark.until) > start}
@@ -52,7 +63,7 @@ class CurrentNight:
 
     @cached_property
     def marks(self) -> tuple[Mark, ...]:
-        """Those marks as the planner takes them, with each star under its name in the target list.
+        """The recorded marks as the planner takes them, with each star under its name in the target list.
 
         Visits that have failed or are overdue are left out.
         """
@@ -83,23 +94,11 @@ class CurrentNight:
         return tuple(self._visits.get(star, ()))
 
     def has_valued(self, star: StarState) -> bool:
-        """Whether the star has an appraisal for this night at this telescope."""
+        """Whether the star has a value for this night at this telescope."""
         made = star.night_values.get(self.name)
         return made is not None and made.value.night == self.night.isoformat()
-
-
-def overdue_marks(inputs: Inputs, marks: Iterable[StoredMark], now: datetime) -> frozenset[str]:
-    """The ids of the marked visits whose velocities should have come by now."""
-    limit = timestamp(now - timedelta(hours=inputs.settings.service.velocity_delay_h))
-    return frozenset(mark.id for mark in marks if mark.kind == "observed" and mark.time < limit)
 
 
 def earliest(nights: Mapping[str, CurrentNight]) -> CurrentNight:
     """Of the telescopes' nights, the one from which the semester is planned."""
     return min(nights.values(), key=lambda tonight: tonight.night)
-
-
-def has_ended(telescope: Telescope, night: date, now: datetime) -> bool:
-    """Whether the night's morning twilight has passed."""
-    dark = find_night(telescope.site, night, telescope.limits.twilight)
-    return dark is not None and now.timestamp() >= dark.end

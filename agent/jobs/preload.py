@@ -6,6 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 import agent.jobs.update  # noqa: F401
+import planner.semester.forecasting
+import planner.valuation.star_value  # noqa: F401
 from inference.orbits.kepler import eccentric_anomaly
 
 with suppress(Exception):  # a worker meets the same fault, and reports it

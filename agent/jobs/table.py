@@ -89,7 +89,7 @@ class _Run:
 
 
 class JobTable:
-    """Jobs by name. Their owners say with `want` what is due; `advance` and `wait` do the rest."""
+    """Jobs by name. Their owners say with `want` what is due; `start` and `collect` do the rest."""
 
     def __init__(self, executor: Executor, workers: int, *, retry: bool = True) -> None:
         """`executor` must have room for `workers` calls and a spare."""
@@ -130,8 +130,8 @@ class JobTable:
         runs = [run for run in self._runs if run.job.priority in kinds]
         return not all(run.is_slow for run in runs) if runs else self.pending(*kinds) > 0
 
-    def advance(self) -> None:
-        """Hand over the results of ended runs, stop overdue or unwanted ones, and fill the free workers."""
+    def collect(self) -> None:
+        """Hand over the results of the runs that have ended, and stop those that are overdue or unwanted."""
         for run in list(self._runs):
             if run.future.cancelled():
                 raise ServiceError("the cluster has gone: the same command goes on from here once it is back")
@@ -143,6 +143,9 @@ class JobTable:
                 self._finish(run, ServiceError(f"it was stopped after {limit:g} s without a result"))
             elif run.is_slow and not self._is_wanted(run):
                 self._stop(run)
+
+    def start(self) -> None:
+        """Give workers to the waiting jobs, in order."""
         if not self._is_sorted:
             order = sorted(self._wanted.items(), key=lambda item: (item[1].job.priority, item[1].job.size))
             self._wanted, self._is_sorted = dict(order), True
@@ -155,28 +158,34 @@ class JobTable:
                 self._runs.append(self._launch(name, entry.job))
 
     def wait(self, seconds: float) -> None:
-        """Sleep until a run ends, `seconds` at most, and advance. Valuations are brief, and follow unbroken."""
+        """Sleep until a run ends, for `seconds` at most. Valuations, being brief, go on without a break."""
         deadline = time.monotonic() + seconds
-        time.sleep(seconds if not self._runs and self.pending(*Priority) else 0)
-        while self._runs:
-            wait([run.future for run in self._runs], deadline - time.monotonic(), FIRST_COMPLETED)
-            self.advance()
-            if time.monotonic() >= deadline or not self.running(*VALUATIONS):
-                return
+        while self.running(*VALUATIONS) and (left := deadline - time.monotonic()) > 0:
+            wait([run.future for run in self._runs], left, FIRST_COMPLETED)
+            self.collect()
+            self.start()
+            seconds = 0
+        if self._runs:
+            wait([run.future for run in self._runs], seconds, FIRST_COMPLETED)
+        elif self.pending(*Priority):
+            time.sleep(seconds)
 
     def run_until_done(self) -> Iterator[int]:
         """Run jobs until none is pending, and meanwhile yield the number that are left."""
         while left := self.pending(*Priority):
-            self.advance()
+            self.start()
             yield left
             self.wait(0.5)
+            self.collect()
 
     def _is_wanted(self, run: _Run) -> bool:
         """Whether the run's result would be used: its key is still due, or a key of which it is a part."""
         if run.name not in self._wanted:
             return False
         job, due = run.job, self._wanted[run.name].job
-        return due.key == job.key or (job.basis is not None and job.basis == due.basis and job.size <= due.size)
+        return due.key == job.key or (
+            job.basis is not None and job.basis == due.basis and job.size <= due.size
+        )
 
     def _make_room(self, entry: _Entry) -> bool:
         """Whether a job may have a worker: a free one, the spare, or that of a slow run, which is stopped."""

@@ -6,11 +6,12 @@ taken nor on where they run.
 
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,14 +24,13 @@ from agent.settings.schema import Settings
 from inference import Astrometry, Posterior, Priors, Velocities, fit, summarize
 from inference.results.packing import fingerprint, pack, unpack
 from planner.model.marks import Mark
-from planner.model.night_value import NightValue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.semester.forecasting import forecast_star
 from planner.semester.plan import Semester
 from planner.semester.planning import plan_semester
 from planner.semester.star_forecast import StarForecast
-from planner.valuation.star_value import value_night
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
 
 
 class DamagedPosteriorError(Exception):
@@ -53,7 +53,7 @@ class FitRequest:
 
     @property
     def measured(self) -> bool:
-        """As `Posterior.measured`."""
+        """Whether the star has velocities or astrometry."""
         return len(self.data) > 0 or self.priors.astrometry is not None
 
     @cached_property
@@ -115,6 +115,7 @@ def generator(seed: int, *values: object) -> np.random.Generator:
 
 
 def run_fit(request: FitRequest, previous: Posterior | None) -> Posterior:
+    """The posterior that the request asks for, updated from `previous` where that is given."""
     return fit(
         request.data,
         request.priors,
@@ -134,7 +135,7 @@ def summary_json(posterior: Posterior, request: FitRequest) -> str:
     return json.dumps(json.loads(json.dumps(summary), parse_constant=lambda name: None))
 
 
-def update_star(request: FitRequest, previous: bytes = b"", previous_key: str = "") -> Update:
+def update_star(request: FitRequest, previous: bytes = b"", previous_key: str | None = None) -> Update:
     """Fit one star, reusing its `previous` packed posterior as far as that one's fingerprint allows."""
     started, before, start = time.perf_counter(), Fingerprint.parse(previous_key), None
     with suppress(DamagedPosteriorError):
@@ -157,26 +158,18 @@ def update_star(request: FitRequest, previous: bytes = b"", previous_key: str = 
     )
 
 
-def value_star(
-    packed: bytes, target: Target, telescope: Telescope, night: date, marks: tuple[Mark, ...], seed: int
-) -> NightValue:
-    """Work out what a visit to one star is worth through one night."""
-    rng = generator(seed, target.name, night)
-    return value_night(_unpack(packed), target, telescope, night, marks=marks, rng=rng)
-
-
-def forecast_packed(
+def evaluate(
+    function: Callable[..., Result],
     packed: bytes,
     target: Target,
-    telescopes: Mapping[str, Telescope],
     night: date,
-    last: date | None,
-    marks: tuple[Mark, ...],
+    marks: Sequence[Mark],
     seed: int,
-) -> StarForecast:
-    """Work out what visits to one star would give from `night` to the semester's end, or to `last`."""
-    rng = generator(seed, target.name, night)
-    return forecast_star(_unpack(packed), target, telescopes, night, last=last, marks=marks, rng=rng)
+) -> Result:
+    """The result of `value_night` or `forecast_star`, with its telescopes bound, on a packed posterior."""
+    return function(
+        _unpack(packed), target, night=night, marks=marks, rng=generator(seed, target.name, night)
+    )
 
 
 def allocate(
@@ -188,34 +181,33 @@ def allocate(
     weather: Sequence[Mark],
     seed: int,
 ) -> Semester:
-    """Plan the semester. A star whose prospect breaks the plan is treated as having none."""
+    """The semester's plan. A star whose forecast breaks the planner is treated as having none."""
 
     def attempt(names: Sequence[str]) -> Semester:
-        chosen = {name: forecasts[name] for name in names}
-        return plan_semester(
-            targets, chosen, telescopes, night, last=last, weather=weather, rng=generator(seed, night)
-        )
+        chosen, rng = {name: forecasts[name] for name in names}, generator(seed, night)
+        return plan_semester(targets, chosen, telescopes, night, last=last, weather=weather, rng=rng)
 
-    try:
-        return attempt(list(forecasts))
-    except Exception:
-        attempt([])  # if this fails too, no star is to blame
-        culprits = dict(failing_alone(list(forecasts), attempt))
-        return attempt([name for name in forecasts if name not in culprits])
+    return without_failing(list(forecasts), attempt)[0]
 
 
-def failing_alone(
-    keys: Sequence[str], attempt: Callable[[Sequence[str]], object]
-) -> Iterator[tuple[str, Exception]]:
-    """Find, by halving, the keys for which `attempt` fails even when it is given no other."""
-    try:
-        attempt(keys)
-    except Exception as error:
-        if len(keys) == 1:
-            yield keys[0], error
-        elif keys:
-            for half in (keys[: len(keys) // 2], keys[len(keys) // 2 :]):
-                yield from failing_alone(half, attempt)
+def without_failing(
+    items: Sequence[Item], attempt: Callable[[Sequence[Item]], Result]
+) -> tuple[Result, dict[Item, Exception]]:
+    """The result of `attempt` on the items on which it does not fail alone, and the others' exceptions."""
+
+    def bisect(some: Sequence[Item]) -> dict[Item, Exception]:
+        try:
+            attempt(some)
+        except Exception as error:
+            half = len(some) // 2
+            return bisect(some[:half]) | bisect(some[half:]) if half else {some[0]: error}
+        return {}
+
+    with suppress(Exception):
+        return attempt(items), {}
+    attempt([])  # if this fails too, no item is to blame
+    errors = bisect(items)
+    return attempt([item for item in items if item not in errors]), errors
 
 
 def failure_text(error: BaseException) -> str:

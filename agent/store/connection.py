@@ -110,6 +110,11 @@ def has_table(connection: sqlite3.Connection, table: str) -> bool:
     return bool(connection.execute("select 1 from sqlite_master where name = ?", [table]).fetchone())
 
 
+def last_event(connection: sqlite3.Connection) -> int:
+    """The number of the store's latest event, which grows whenever measurements change; 0 if none."""
+    return connection.execute("select coalesce(max(id), 0) from events").fetchone()[0]
+
+
 def read_records(connection: sqlite3.Connection | None, kind: str) -> list[dict]:
     """The journal's records of one kind, oldest first."""
     if connection is None or not has_table(connection, "records"):

@@ -1,17 +1,19 @@
 """The stars and telescopes as the queue has them, for commands that take their names."""
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from agent.base.atomic import write_atomically
 from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.names import nearest_name, star_key
 from agent.base.safe_text import printable
+from agent.store.connection import file_state
 from agent.store.health import read_health
 from agent.store.snapshot import read_last_good
-from agent.store.star_names import keep_names, kept_names, list_states
 from planner.model.marks import VELOCITY_DELAY_H
 
 if TYPE_CHECKING:
@@ -33,16 +35,31 @@ def listed_targets(folder: Observatory) -> "TargetList":
 
 def listed_names(folder: Observatory) -> dict[str, str]:
     """Each star's name by the key of each of its names. The lists are read only if they have changed."""
-    if (names := kept_names(folder)) is None:
-        states, listed = list_states(folder), listed_targets(folder)
+    if (names := _kept_names(folder)) is None:
+        states, listed = [file_state(folder.targets), file_state(folder.planets)], listed_targets(folder)
         keep_names(folder, listed, states)
         names = listed.names_by_key
     return names
 
 
+def keep_names(folder: Observatory, listed: "TargetList", states: list[tuple[int, ...]]) -> None:
+    """Cache the names, so that a mark need not wait for a catalogue. `states` are the two lists', as read."""
+    with suppress(OSError):
+        write_atomically(folder.names, json.dumps({"states": states, "names": listed.names_by_key}))
+
+
+def _kept_names(folder: Observatory) -> dict[str, str] | None:
+    """The cached name of each star, by the key of each of its names; None if a list has changed since."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        kept = json.loads(folder.names.read_bytes())
+        if kept["states"] == [list(file_state(path)) for path in (folder.targets, folder.planets)]:
+            return dict(kept["names"])
+    return None
+
+
 def listed_name(folder: Observatory, name: str) -> str:
     """The name in targets.csv of the star with this name or alias. Raises InputError if there is none."""
-    if folder.planets.exists() and kept_names(folder) is None:  # most names need no catalogue
+    if folder.planets.exists() and _kept_names(folder) is None:  # most names need no catalogue
         from agent.settings.targets import read_targets
 
         if target := _good_version(folder, folder.targets, read_targets).find(name):

@@ -63,6 +63,15 @@ def files_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredFile]:
     return files
 
 
+def arrival_rows(db: sqlite3.Connection, arrival: int) -> dict[int, Measurement]:
+    """The measurements of one arrival, by id."""
+    query = f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ? order by id"
+    return {
+        n: Measurement.from_json(*main, **json.loads(details))
+        for n, details, *main in db.execute(query, [arrival])
+    }
+
+
 def merged(files: Iterable[StoredFile], star: Target | None) -> Merged:
     """Merge a star's files. A withdrawn one is left out, so what it superseded counts again."""
     return merge([() if file.withdrawn else file.measurements for file in files], star)

@@ -9,7 +9,7 @@ from datetime import datetime
 from agent.measurements.measurement import Caveat, Measurement
 from agent.store.connection import has_table
 from agent.store.journal import Record, record_line
-from agent.store.measurements import COLUMNS, ROW_FIELDS, row_values
+from agent.store.measurements import ROW_FIELDS, arrival_rows, row_values
 from agent.store.replay import EVENT_KINDS, row_names
 
 
@@ -88,11 +88,7 @@ def _stored_arrival(db: sqlite3.Connection, number: int) -> Record:
     """The fields of an arrival's event, recovered from the store's tables."""
     query = "select file, sha256, format, notes, skipped, caveats from arrivals where id = ?"
     file, sha256, reading, *lists = db.execute(query, [number]).fetchone()
-    query = f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ? order by id"
-    rows = {
-        key: row_values(Measurement.from_json(*main, **json.loads(details)))
-        for key, details, *main in db.execute(query, [number])
-    }
+    rows = arrival_rows(db, number)
     query = "select target, kind, content from astrometry where arrival = ?"
     sky = db.execute(query, [number]) if has_table(db, "astrometry") else ()
     return dict(zip(("notes", "skipped", "caveats"), map(json.loads, lists), strict=True)) | {
@@ -101,7 +97,7 @@ def _stored_arrival(db: sqlite3.Connection, number: int) -> Record:
         "sha256": sha256,
         "first_id": min(rows, default=1),
         "columns": ROW_FIELDS,
-        "rows": list(rows.values()),
+        "rows": list(map(row_values, rows.values())),
         "astrometry": [(target, kind, json.loads(content)) for target, kind, content in sky],
     }
 

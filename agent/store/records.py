@@ -8,7 +8,8 @@ import hashlib
 import json
 import logging
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
 
@@ -36,14 +37,14 @@ _CURE = (
 log = logging.getLogger(__name__)
 
 
-def write_record(folder: Observatory, kind: str, fields: Record, now: datetime) -> Record:
-    """Store and journal a record of any kind, and return it. `connection.read_records` reads it back."""
-    with open_database(folder) as db:
-        merge_journal(db, folder)
-        with transaction(db):
-            line = add_record(db, kind, fields, now)
-    append_records(folder, [line])
-    return json.loads(line)
+@contextmanager
+def journalled(db: Database, folder: Observatory) -> Iterator[None]:
+    """A transaction whose new records are journalled after its commit."""
+    with transaction(db):
+        before = db.execute("select coalesce(max(rowid), 0) from records").fetchone()
+        yield
+        lines = [line for (line,) in db.execute("select line from records where rowid > ?", before)]
+    append_records(folder, lines)
 
 
 def merge_folder(folder: Observatory) -> None:
@@ -52,17 +53,16 @@ def merge_folder(folder: Observatory) -> None:
         merge_journal(db, folder)
 
 
-def add_record(db: Database, kind: str, fields: Record, now: datetime) -> str:
-    """Store a record, within a transaction. Returns its line, for `append_records`."""
+def add_record(db: Database, kind: str, fields: Record, now: datetime) -> None:
+    """Store a record of any kind, within a `journalled` block. `connection.read_records` reads it back."""
     query = "select max(?, coalesce(max(sequence), 0) + 1) from records"
     (sequence,) = db.execute(query, [int(now.timestamp() * 1e6)]).fetchone()
     line = record_line({**fields, "kind": kind, "time": timestamp(now), "sequence": sequence})
     if (record := _insert(db, line))["kind"] in EVENT_KINDS:
         apply_event(db, record)
-    return line
 
 
-def add_arrival(db: Database, file: str, content: bytes, reading: Reading, now: datetime) -> str:
+def add_arrival(db: Database, file: str, content: bytes, reading: Reading, now: datetime) -> None:
     """Store the reading of a file, by its name in archive/, as `add_record` does."""
     fields = {
         "file": file,
@@ -76,7 +76,7 @@ def add_arrival(db: Database, file: str, content: bytes, reading: Reading, now: 
         "rows": [row_values(row) for row in reading.measurements],
         "astrometry": reading.astrometry,
     }
-    return add_record(db, "arrive", fields, now)
+    add_record(db, "arrive", fields, now)
 
 
 def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | None = None) -> list[str]:
@@ -99,7 +99,8 @@ def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | N
         found |= set(journal.read_copies(folder, copied - set(map(key_of, found))))
         _store_missing(db, folder, found - stored, announce=bool(stored))
     try:
-        append_records(folder, sorted(found - records[folder.journal], key=_sequence))
+        missing = found - records[folder.journal]
+        append_records(folder, sorted(missing, key=lambda line: json.loads(line)["sequence"]))
         journal.write_copies(folder, [line for line in found if key_of(line) not in copied])
     except OSError as error:
         cure = ": give archive/ to the daemon's user, with `chown -R`" * isinstance(error, PermissionError)
@@ -113,17 +114,15 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
     def by_id(lines: Iterable[str]) -> dict[str, str]:
         return {line.partition(",")[0]: line for line in lines}
 
-    journalled = by_id(line for record in read_records(db.conn, "marks") for line in record["lines"])
+    copied = by_id(line for record in read_records(db.conn, "marks") for line in record["lines"])
     files = [by_id(line for _, line in numbered_lines(path)) for path in with_replaced(folder.marks)]
-    new = {
-        k: line for file in files for k, line in file.items() if k not in journalled and parse_mark_line(line)
-    }
-    if new:
-        with transaction(db):
-            record = add_record(db, "marks", {"lines": list(new.values())}, now)
-        append_records(folder, [record])
-    present = {key for key, line in files[0].items() if line == journalled.get(key) or parse_mark_line(line)}
-    if lacking := [line for key, line in (journalled | new).items() if key not in present]:
+    if new := {
+        k: line for file in files for k, line in file.items() if k not in copied and parse_mark_line(line)
+    }:
+        with journalled(db, folder):
+            add_record(db, "marks", {"lines": list(new.values())}, now)
+    present = {key for key, line in files[0].items() if line == copied.get(key) or parse_mark_line(line)}
+    if lacking := [line for key, line in (copied | new).items() if key not in present]:
         create_marks_file(folder)
         append_line(folder.marks, "\n".join(lacking))
 
@@ -157,7 +156,3 @@ def _stored_lines(db: sqlite3.Connection) -> set[str]:
 def _salvaged(db: sqlite3.Connection, numbered: list[Record]) -> set[str]:
     """A store's record lines; for a store from before format 4, the records that its journal lacks."""
     return _stored_lines(db) or set(convert_store(db, numbered))
-
-
-def _sequence(line: str) -> int:
-    return json.loads(line)["sequence"]

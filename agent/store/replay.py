@@ -13,15 +13,11 @@ from collections.abc import Iterable
 from sqlite_utils import Database
 
 from agent.base.names import star_key
+from agent.store.connection import last_event
 from agent.store.journal import Record
 from agent.store.measurements import COLUMNS
 
 EVENT_KINDS = ("arrive", "withdraw", "restore", "reread")
-
-
-def last_event(db: Database) -> int:
-    """The number of the store's latest event, which grows whenever measurements change; 0 if none."""
-    return db.execute("select coalesce(max(id), 0) from events").fetchone()[0]
 
 
 def row_names(lines: Iterable[int]) -> list[str]:
@@ -48,7 +44,7 @@ def file_identity(db: sqlite3.Connection, arrival: int) -> Record:
 
 def apply_event(db: Database, record: Record) -> None:
     """Bring the tables up to date with the latest record."""
-    event = last_event(db) + 1
+    event = last_event(db.conn) + 1
     db.execute("insert into events values (?, ?, ?)", [event, record["kind"], record["time"]])
     if record["kind"] != "arrive":
         _amend(db, record)
@@ -62,7 +58,7 @@ def replay_events(db: Database) -> list[str]:
     Where two stores gave out the same ids, the earlier arrival keeps them. The other takes the first free
     range, which no later arrival changes.
     """
-    before, event, displaced, seen = last_event(db), 0, [], set()
+    before, event, displaced, seen = last_event(db.conn), 0, [], set()
     for table in ("events", "arrivals", "measurements", "astrometry"):
         db.execute(f"delete from {table}")
     lines = db.execute(f"select line from records where kind in {EVENT_KINDS} order by sequence, key")

@@ -12,10 +12,8 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.settings.targets import TargetList
-from agent.store.database import transaction
 from agent.store.history import Row, history, with_copies
-from agent.store.journal import append_records
-from agent.store.records import add_record, merge_journal
+from agent.store.records import add_record, journalled, merge_journal
 from agent.store.replay import file_identity, stored_row_names
 
 log = logging.getLogger(__name__)
@@ -54,13 +52,12 @@ def withdraw_file(db: Database, folder: Observatory, name: str, *, undo: bool, n
     query = "select sha256, id, count from arrivals where file in (?1, ?2) order by file != ?1"
     listed = db.execute(query, [name, in_archive]).fetchone()
     merge_journal(db, folder)
-    with transaction(db):
+    with journalled(db, folder):
         found = db.execute(query, [name, in_archive]).fetchone()
         if not found or (listed or found)[0] != found[0]:
             cause = "a restored file now has" if found else "no stored file has"
             raise InputError(printable(f"{cause} the name {name!r}: `rvqueue data list STAR` names them"))
-        line = add_record(db, "restore" if undo else "withdraw", file_identity(db.conn, found[1]), now)
-    append_records(folder, [line])
+        add_record(db, "restore" if undo else "withdraw", file_identity(db.conn, found[1]), now)
     return found[2]
 
 
@@ -95,13 +92,12 @@ def withdraw_truncated(
 
 def _record_rows(db: Database, folder: Observatory, kind: str, ids: Iterable[int], now: datetime) -> None:
     """Store and journal the withdrawal or restoration of these measurements, as one record for each file."""
-    by_arrival, lines = defaultdict(list), []
-    with transaction(db):
+    by_arrival = defaultdict(list)
+    with journalled(db, folder):
         for number in ids:
             (arrival,) = db.execute("select arrival from measurements where id = ?", [number]).fetchone()
             by_arrival[arrival].append(number)
         for arrival, numbers in by_arrival.items():
             names = stored_row_names(db.conn, arrival)
             rows = {"rows": [names[number] for number in numbers]}
-            lines.append(add_record(db, kind, file_identity(db.conn, arrival) | rows, now))
-    append_records(folder, lines)
+            add_record(db, kind, file_identity(db.conn, arrival) | rows, now)

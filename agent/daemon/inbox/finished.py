@@ -5,9 +5,8 @@ import os
 import signal
 import stat
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
@@ -24,48 +23,20 @@ NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "fuse", "ceph", "lustre", "gpfs", 
 BINARY_STARTS = (b"SIMPLE", b"\x1f\x8b")
 
 
-@dataclass(frozen=True)
-class Readiness:
-    """The inbox's files, by whether they can be taken."""
+def seconds_to_settle(inbox: Path, entry: Entry, watched_s: float, settle_s: float) -> float | None:
+    """The seconds for which a file must yet stay unchanged to count as finished; None while it has a writer.
 
-    finished: list[Entry] = field(default_factory=list)
-    settling: list[Entry] = field(default_factory=list)  # finished unless they change in the next seconds
-    open: list[Entry] = field(default_factory=list)  # someone has them open for writing
-
-
-class WriteMonitor:
-    """A record of how long each file in the inbox has been unchanged."""
-
-    def __init__(self, inbox: Path) -> None:
-        self.inbox = inbox
-        self._since: dict[Entry, float] = {}
-
-    def unchanged_s(self, entry: Entry) -> float:
-        return time.monotonic() - self._since[entry]
-
-    def classify(self, entries: Sequence[Entry], *, settle_s: float) -> Readiness:
-        """Tell the finished files from the rest. One whose writers cannot be seen must rest `settle_s`."""
-        self._since = {entry: self._since.get(entry, time.monotonic()) for entry in entries}
-        found = Readiness()
-        for entry in entries:
-            if found.settling:  # the later arrival wins, so none may pass an earlier one
-                found.settling.append(entry)
-                continue
-            try:
-                with open_plain(self.inbox / entry.name) as file:
-                    writing = None if _is_remote(entry.device) else _has_writer(file.fileno())
-                    needed_s = RAGGED_QUIET_S if _is_ragged(file.fileno(), entry.size) else QUIET_S
-            except OSError:
-                writing, needed_s = False, 0  # whoever tries to take it will report why they cannot
-            quiet_s = self.unchanged_s(entry)
-            if writing is None:
-                needed_s = settle_s
-            else:
-                quiet_s = max(quiet_s, time.time() - entry.modified_ns / 1e9, 0)
-            (found.open if writing else found.finished if quiet_s >= needed_s else found.settling).append(
-                entry
-            )
-        return found
+    It has been seen unchanged for `watched_s`. One whose writers cannot be seen must rest `settle_s`.
+    """
+    try:
+        with open_plain(inbox / entry.name) as file:
+            writing = None if _is_remote(entry.device) else _has_writer(file.fileno())
+            needed_s = RAGGED_QUIET_S if _is_ragged(file.fileno(), entry.size) else QUIET_S
+    except OSError:
+        return 0  # whoever tries to take it will report why they cannot
+    if writing is None:
+        return settle_s - watched_s
+    return None if writing else needed_s - max(watched_s, time.time() - entry.modified_ns / 1e9)
 
 
 @contextmanager

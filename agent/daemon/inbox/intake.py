@@ -12,14 +12,13 @@ from sqlite_utils import Database
 from agent.base.errors import InputError
 from agent.base.file_names import plain_name
 from agent.base.folder import Observatory
-from agent.daemon.inbox.filing import file_stored, store_unfiled, unfiled_names
-from agent.daemon.inbox.finished import WriteMonitor, open_plain
+from agent.daemon.inbox.filing import file_stored, store_unfiled
+from agent.daemon.inbox.finished import open_plain, seconds_to_settle
 from agent.daemon.inbox.reader import read_arrival
 from agent.daemon.inbox.scan import Entry, scan
+from agent.daemon.inputs import Inputs
 from agent.measurements.formats.unpacking import MAX_FILE_BYTES
-from agent.settings.schema import Settings
-from agent.settings.targets import TargetList
-from agent.store.database import transaction
+from agent.store.records import journalled
 from agent.store.rejected import reject
 
 # A flood of files is taken in turns of this length, between which marks and the queue are served.
@@ -40,40 +39,38 @@ class Intake:
     """The stage that stores and archives the inbox's finished files, and rejects unreadable ones."""
 
     def __init__(self, folder: Observatory, db: Database) -> None:
-        self._folder, self._db = folder, db
-        self._monitor = WriteMonitor(folder.inbox)
+        self._folder, self._db, self._next_filing = folder, db, 0.0
+        self._since: dict[Entry, float] = {}  # when each file was first seen as it is
         self._failures: dict[Entry, tuple[float, str]] = {}  # when to try each again, and why
         self._filing_errors: list[Exception] = []
-        self._next_filing = 0.0
         self.problems: list[str] = []
         self.ready: deque[Entry] = deque()  # finished, but left for the next turn
-        self.settling: list[Entry] = []
-        self.open: list[Entry] = []
+        self.settling: list[Entry] = []  # finished unless they change in the next seconds
+        self.open: list[Entry] = []  # someone has them open for writing
 
-    def take(self, settings: Settings, targets: TargetList, now: datetime) -> None:
+    def take(self, inputs: Inputs, now: datetime) -> None:
         """Take finished files, oldest first, for about TURN_S seconds. The rest are left in `ready`."""
-        self.ready.clear()
+        self.ready, self.settling, self.open = deque(), [], []
         if time.monotonic() >= self._next_filing:
-            self._file_stored(targets, now)
-        unfiled = unfiled_names(self._db)
+            self._file_stored(inputs, now)
         listing = scan(self._folder.inbox)
         # A stored file that could not be removed must not be stored again.
-        entries = [entry for entry in listing.files if entry.name not in unfiled]
-        present = set(entries)
-        self._failures = {key: failure for key, failure in self._failures.items() if key in present}
-        found = self._monitor.classify(entries, settle_s=settings.service.settle_s)
-        self.settling, self.open = found.settling, found.open
-        self.ready, deadline = deque(filter(self._due, found.finished)), time.monotonic() + TURN_S
+        unfiled = {os.fsdecode(name or b"") for (name,) in self._db.execute("select inbox_name from unfiled")}
+        self._classify([entry for entry in listing.files if entry.name not in unfiled], inputs)
+        deadline = time.monotonic() + TURN_S
         while self.ready and time.monotonic() < deadline:
-            with transaction(self._db):
+            with journalled(self._db, self._folder):
                 size = 0
                 while self.ready and size < BATCH_BYTES and time.monotonic() < deadline:
                     size += self.ready[0].size
-                    self._take(self.ready.popleft(), settings, targets, now)
-            self._file_stored(targets, now)
-        if not listing.files:  # or rsync, which gives new folders their old dates, may be at work
-            self._remove_idle(listing.folders)
-        forgotten = [entry for entry in found.open if self._monitor.unchanged_s(entry) > FORGOTTEN_S]
+                    self._take(self.ready.popleft(), inputs, now)
+            self._file_stored(inputs, now)
+        # While there are files, rsync may be at work, which gives new folders their old dates.
+        for entry in () if listing.files else reversed(listing.folders):
+            if time.time() - entry.modified_ns / 1e9 > IDLE_FOLDER_S:
+                with suppress(OSError):  # it holds something, if only a `.keep`
+                    (self._folder.inbox / entry.name).rmdir()
+        forgotten = [entry for entry in self.open if time.monotonic() - self._since[entry] > FORGOTTEN_S]
         self.problems = [
             *listing.problems,
             *(problem for _, problem in self._failures.values()),
@@ -81,47 +78,46 @@ class Intake:
             *(f"inbox/{plain_name(entry.name)} waits for its writer to close it" for entry in forgotten),
         ]
 
-    def _remove_idle(self, folders: list[Entry]) -> None:
-        for entry in reversed(folders):
-            if time.time() - entry.modified_ns / 1e9 > IDLE_FOLDER_S:
-                with suppress(OSError):  # it holds something, if only a `.keep`
-                    (self._folder.inbox / entry.name).rmdir()
+    def _classify(self, entries: list[Entry], inputs: Inputs) -> None:
+        """Sort the files into `ready`, `settling` and `open`. One that has just failed is in none."""
+        now, settle_s = time.monotonic(), inputs.settings.service.settle_s
+        self._since = {entry: self._since.get(entry, now) for entry in entries}
+        self._failures = {entry: failure for entry, failure in self._failures.items() if entry in self._since}
+        for entry, since in self._since.items():
+            # The later arrival wins, so none may pass an earlier one.
+            left_s = (
+                1 if self.settling else seconds_to_settle(self._folder.inbox, entry, now - since, settle_s)
+            )
+            if left_s is None or left_s > 0:
+                (self.open if left_s is None else self.settling).append(entry)
+            elif entry not in self._failures or now > self._failures[entry][0]:
+                self.ready.append(entry)
 
-    def _due(self, key: Entry) -> bool:
-        """Whether the file has not failed, or its pause before a retry is over."""
-        return key not in self._failures or time.monotonic() > self._failures[key][0]
-
-    def _take(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:
+    def _take(self, entry: Entry, inputs: Inputs, now: datetime) -> None:
+        """Store one file or reject it, unless it has changed or gone since the scan."""
         self._failures.pop(entry, None)
+        path, name = self._folder.inbox / entry.name, plain_name(entry.name)
         try:
-            try:
-                self._store(entry, settings, targets, now)
-            except InputError as error:
-                name = reject(
-                    self._folder, self._folder.inbox / entry.name, plain_name(entry.name), str(error)
-                )
-                log.warning("rejected %s: %s", name, str(error).removeprefix(f"{name}: "))
-        except OSError as error:
-            problem = f"inbox/{plain_name(entry.name)} cannot be taken: {error}"
-            self._failures[entry] = (time.monotonic() + RETRY_S, problem)
-
-    def _store(self, entry: Entry, settings: Settings, targets: TargetList, now: datetime) -> None:
-        try:
-            with open_plain(self._folder.inbox / entry.name) as file:
+            with open_plain(path) as file:
                 content = file.read(min(entry.size, MAX_FILE_BYTES) + 1)  # enough for the reader to refuse
                 if Entry.of(entry.name, os.fstat(file.fileno())) != entry:
                     return
-        except FileNotFoundError:
-            return
-        name = plain_name(entry.name)
-        reading = read_arrival(content, name, settings, targets, self._db.conn, now)
-        store_unfiled(self._db, self._folder, entry.name, content, reading, now)
-        counts = f"{len(reading.measurements)} measurements, {len(reading.skipped)} skipped"
-        log.info("stored %s: %s", name, "; ".join(reading.notes) if reading.astrometry else counts)
+            try:
+                reading = read_arrival(self._db, name, content, inputs.settings, inputs.targets, now)
+            except InputError as error:
+                name = reject(self._folder, path, name, str(error))
+                log.warning("rejected %s: %s", name, str(error).removeprefix(f"{name}: "))
+                return
+            store_unfiled(self._db, self._folder, entry.name, content, reading, now)
+            counts = f"{len(reading.measurements)} measurements, {len(reading.skipped)} skipped"
+            log.info("stored %s: %s", name, "; ".join(reading.notes) if reading.astrometry else counts)
+        except OSError as error:
+            if os.path.lexists(path):
+                self._failures[entry] = (time.monotonic() + RETRY_S, f"inbox/{name} cannot be taken: {error}")
 
-    def _file_stored(self, targets: TargetList, now: datetime) -> None:
+    def _file_stored(self, inputs: Inputs, now: datetime) -> None:
         try:
-            self._filing_errors = file_stored(self._db, self._folder, targets, now)
+            self._filing_errors = file_stored(self._db, self._folder, inputs.targets, now)
         except OSError as error:
             self._filing_errors = [error]
         self._next_filing = time.monotonic() + RETRY_S * bool(self._filing_errors)

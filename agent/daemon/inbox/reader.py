@@ -1,7 +1,6 @@
 """Reading a file as the observatory does: by its rules, and beside what is stored of the star."""
 
 import logging
-import sqlite3
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +9,7 @@ from sqlite_utils import Database
 
 from agent.base.errors import InputError
 from agent.base.file_names import original_name, plain_name
+from agent.daemon.inputs import faults_as_input_errors
 from agent.measurements.formats.options import Context, options_for
 from agent.measurements.formats.reading import read
 from agent.measurements.formats.unpacking import read_limited
@@ -24,54 +24,48 @@ log = logging.getLogger(__name__)
 
 
 def read_arrival(
-    content: bytes, name: str, settings: Settings, targets: TargetList, db: sqlite3.Connection, now: datetime
+    db: Database, name: str, content: bytes, settings: Settings, targets: TargetList, now: datetime
 ) -> Reading:
-    """Read one file. Any failure of its reader becomes an InputError, so that no file stops the inbox."""
+    """The measurements of one file. Raises InputError for any failure of its reader."""
     context = Context(
         now,
         settings.only_site(),
         lambda star: bool(targets.find(star)),
         targets.key,
-        lambda star: latest_rows(db, names_of(star, targets)),
+        lambda star: latest_rows(db.conn, names_of(star, targets)),
         needs_target=True,
         aliases=targets.names,
     )
-    try:
+    with faults_as_input_errors(name):
         return read(content, name, options_for(name, settings.files), context)
-    except (InputError, sqlite3.Error):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{name}: reading it met a fault in rvqueue ({error!r}): please report it"
-        ) from error
 
 
 def store_in_place(
     db: Database, root: Path, files: Iterable[str], settings: Settings, targets: TargetList, now: datetime
 ) -> list[str]:
-    """Store files where they lie, oldest first. Returns the records; an unreadable file gets a warning."""
-    records = []
-    for file in oldest_first(root, files):
-        try:
-            records.append(store_file(db, root, file, settings, targets, now))
-        except (InputError, OSError) as error:
-            log.warning("a file in %s is left out: %s", root, error)
-    return records
+    """Store files where they lie, oldest first, and return their names. An unreadable one gets a warning."""
+    stored = []
+    with transaction(db):
+        for file in oldest_first(root, files):
+            try:
+                store_file(db, root, file, settings, targets, now)
+                stored.append(file)
+            except (InputError, OSError) as error:
+                log.warning("a file in %s is left out: %s", root, error)
+    return stored
 
 
 def oldest_first(root: Path, files: Iterable[str]) -> list[str]:
     """The regular ones among these files, in the order in which they were written."""
-    plain = (file for file in files if (root / file).is_file())
-    return sorted(plain, key=lambda file: (root / file).stat().st_mtime_ns)
+    return sorted((f for f in files if (root / f).is_file()), key=lambda f: (root / f).stat().st_mtime_ns)
 
 
 def store_file(
     db: Database, root: Path, file: str, settings: Settings, targets: TargetList, now: datetime
-) -> str:
-    """Store one file where it lies, and return its record. Raises InputError or OSError if unreadable."""
-    name = plain_name(file)
+) -> None:
+    """Store one file where it lies, within a transaction. Raises InputError or OSError if unreadable."""
     with (root / file).open("rb") as opened:
-        content = read_limited(opened)
-    reading = read_arrival(content, original_name(name), settings, targets, db.conn, now)
-    with transaction(db):
-        return add_arrival(db, name, content, reading, now)
+        name, content = plain_name(file), read_limited(opened)
+    add_arrival(
+        db, name, content, read_arrival(db, original_name(name), content, settings, targets, now), now
+    )

@@ -2,8 +2,8 @@
 
 import os
 import stat
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from agent.base.file_names import plain_name
 
@@ -12,8 +12,7 @@ TEMPORARY_PREFIXES = (".", "~$", "#")
 TEMPORARY_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".temp", ".swp", "~")
 
 
-@dataclass(frozen=True, order=True)
-class Entry:
+class Entry(NamedTuple):
     """A file as it is at one moment: any write makes it a different entry. They sort by arrival."""
 
     changed_ns: int
@@ -28,46 +27,34 @@ class Entry:
         return cls(status.st_ctime_ns, status.st_mtime_ns, name, status.st_size, status.st_ino, status.st_dev)
 
 
-@dataclass(frozen=True)
-class Listing:
-    files: list[Entry] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    folders: list[Entry] = field(default_factory=list)  # each after the one that holds it
+class Listing(NamedTuple):
+    files: list[Entry]
+    problems: list[str]
+    folders: list[Entry]  # each after the one that holds it
 
 
 def scan(inbox: Path) -> Listing:
-    """The inbox's files in order of arrival, its subfolders, and the entries that cannot be taken."""
-    listing, folders = Listing(), [""]
-    while folders:
-        parent = folders.pop()
+    """The inbox's files in order of arrival, the entries that cannot be taken, and its subfolders."""
+    files, problems, folders, names = [], [], [], [""]
+    while names:
+        name = names.pop()
         try:
-            names = os.listdir(inbox / parent)
+            status = os.lstat(inbox / name) if name else os.stat(inbox)
+            if stat.S_ISREG(status.st_mode) and name:
+                files.append(Entry.of(name, status))
+            elif stat.S_ISDIR(status.st_mode) or not name:
+                folders += [Entry.of(name, status)] if name else []
+                names += [
+                    os.path.join(name, each) for each in os.listdir(inbox / name) if not _is_temporary(each)
+                ]
+            else:
+                cure = "is not followed: put the file itself there"
+                problems.append(f"inbox/{plain_name(name)} is a link or a special file, and {cure}")
         except FileNotFoundError:
             continue
         except OSError as error:
-            listing.problems.append(f"inbox/{plain_name(parent)} cannot be listed: {error.strerror}")
-            continue
-        for name in (os.path.join(parent, name) for name in names if not _is_temporary(name)):
-            try:
-                status = os.lstat(inbox / name)
-            except FileNotFoundError:
-                continue
-            except OSError as error:
-                listing.problems.append(f"inbox/{plain_name(name)} cannot be read: {error.strerror}")
-                continue
-            if stat.S_ISDIR(status.st_mode):
-                folders.append(name)
-                listing.folders.append(Entry.of(name, status))
-            elif stat.S_ISREG(status.st_mode):
-                listing.files.append(Entry.of(name, status))
-            else:
-                listing.problems.append(
-                    f"inbox/{plain_name(name)} is a link or a special file, and is not followed: "
-                    "put the file itself there"
-                )
-    listing.files.sort()
-    listing.problems.sort()
-    return listing
+            problems.append(f"inbox/{plain_name(name)} cannot be read: {error.strerror}")
+    return Listing(sorted(files), sorted(problems), folders)
 
 
 def _is_temporary(name: str) -> bool:

@@ -46,8 +46,8 @@ def test_the_plan_follows_settings_and_date_and_the_queue_follows_its_prices(mea
 def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder, service, monkeypatch):
     stuck, submit = Future(), service.jobs.executor.submit
 
-    def all_but_the_plan(run, calls):
-        return stuck if calls[0].func is allocate else submit(run, calls)
+    def all_but_the_plan(call):
+        return stuck if call.func is allocate else submit(call)
 
     monkeypatch.setattr(service.jobs.executor, "submit", all_but_the_plan)
     monkeypatch.setattr("agent.daemon.publisher.BEHIND_S", 0)

@@ -78,7 +78,7 @@ def test_where_writers_cannot_be_seen_a_file_must_stay_unchanged(folder, service
 
 def test_a_full_disk_is_reported_loses_nothing_and_passes(folder, service, monkeypatch):
     settle(service)
-    before, db = folder.latest_queue.read_bytes(), service.store._db
+    before, db = folder.latest_queue.read_bytes(), service.roster.db
 
     def no_space(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -177,16 +177,14 @@ def test_the_night_rolls_over_at_local_noon_across_a_clock_change(folder, servic
 
 @pytest.mark.parametrize("days", [400, -400])
 def test_a_clock_that_jumps_is_reported_and_followed(folder, service, days):
-    from threading import Event
-
     from agent.daemon.forever import Daemon
 
     announced = []
-    daemon = Daemon(service, lambda *state: announced.append(state), Event(), None)
+    daemon = Daemon(service, lambda *state: announced.append(state), None)
     now = datetime.now(UTC)
     for moment in (now, now + timedelta(days=days)):
         night = str(service.inputs.current.telescopes[""].site.night_of(moment))
-        wait_for(lambda: daemon._step(moment) or (latest_queue(folder) or {}).get("night") == night)  # noqa: B023
+        wait_for(lambda: daemon.step(moment) or (latest_queue(folder) or {}).get("night") == night)  # noqa: B023
     assert f"the clock jumped {'forward' if days > 0 else 'back'}" in announced[-1][2][0]
 
 
@@ -205,8 +203,8 @@ def test_times_at_the_telescope_are_fitted_at_the_barycentre(folder, service):
     ("place", "star_of"),
     [
         ("agent.daemon.roster.with_settings", lambda target, *_: [target.name]),
-        ("agent.daemon.roster.with_caveats", lambda db, name, _: [name]),
-        ("agent.jobs.update.value_night", lambda posterior, target, *_: [target.name]),
+        ("agent.store.measurements.with_caveats", lambda db, name, _: [name]),
+        ("agent.daemon.star_jobs.value_night", lambda posterior, target, *_: [target.name]),
         ("agent.daemon.night_plan.plan_night", lambda targets, *_: [target.name for target in targets]),
     ],
     ids=["settings", "measurements", "gain", "night"],
@@ -282,8 +280,8 @@ def test_an_edit_of_the_star_s_mass_or_comment_brings_only_a_new_summary(measure
         return settle(service)["HD 1"]
 
     [before] = listed(0.01, "").fit["planets"]
-    for work in ("run_fit", "value_night", "forecast_star"):
-        monkeypatch.setattr(f"agent.jobs.update.{work}", None)
+    for work in ("jobs.update.run_fit", "daemon.star_jobs.evaluate"):
+        monkeypatch.setattr(f"agent.{work}", None)
     star = listed(0.3, "a double")
     [after] = star.fit["planets"]
     assert (after["k"], star.problems, has_published(measured, 20)) == (before["k"], (), True)
@@ -296,9 +294,8 @@ def test_a_slow_first_fit_is_shown_holds_up_no_other_and_is_cancelled_with_its_s
 ):
     slow, submit = Future(), service.jobs.executor.submit
 
-    def all_but_large_fits(run, calls):
-        is_large = calls[0].func is update_star and len(calls[0].args[0].data) > 10
-        return slow if is_large else submit(run, calls)
+    def all_but_large_fits(call):
+        return slow if call.func is update_star and len(call.args[0].data) > 10 else submit(call)
 
     settle(service)
     service.jobs.workers = 1

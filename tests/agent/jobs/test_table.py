@@ -2,7 +2,7 @@
 
 import os
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -18,8 +18,8 @@ class Bench:
         self.table, self.now, self.calls = JobTable(self, workers), 0.0, {}
         self.results, self.failures = [], []
 
-    def submit(self, run, calls):
-        self.calls[future := Future()] = partial(run, calls)
+    def submit(self, call):
+        self.calls[future := Future()] = call
         return future
 
     def want(self, name, priority=Priority.FIT, key=None, call=None, **options):
@@ -41,7 +41,10 @@ class Bench:
 
     def finish(self, index=-1):
         future = [future for future in self.calls if not future.done()][index]
-        future.set_result(self.calls[future]())
+        try:
+            future.set_result(self.calls[future]())
+        except ZeroDivisionError as error:
+            future.set_exception(error)
         return self.step()
 
 
@@ -138,13 +141,15 @@ def test_jobs_with_one_key_do_not_run_side_by_side(bench):
     assert bench.step() == ["a"]
 
 
-def test_appraisals_go_in_batches_in_which_each_fails_alone(bench):
-    for number in range(1, 13):
-        bench.want(number, Priority.APPRAISAL, call=partial(divmod, 1, number - 3))
-    assert (len(bench.step()), len(bench.finish())) == (8, 4)
-    assert (len(bench.results), len(bench.failures)) == (7, 1)
-    list(bench.calls)[-1].set_exception(OSError("its worker died"))
-    assert (bench.step(), len(bench.failures)) == ([9], 1)
+def test_one_wait_runs_valuation_after_valuation_and_each_fails_alone():
+    with ThreadPoolExecutor(2) as threads:
+        bench = Bench()
+        bench.table = JobTable(threads, 1, retry=False)
+        for number in range(1, 13):
+            bench.want(number, Priority.NIGHT_VALUE, call=partial(divmod, 1, number - 3))
+        bench.table.start()
+        bench.table.wait(60)
+    assert (len(bench.results), len(bench.failures)) == (11, 1)
 
 
 def test_a_queue_is_published_after_its_delay_without_a_worker(bench):

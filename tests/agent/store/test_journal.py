@@ -26,7 +26,7 @@ from agent.operations.stored_data import star_history, withdraw
 from agent.store.connection import StoreLostError, read_records, reading
 from agent.store.lines import append_line
 from agent.store.marks import StoredMark, add_mark, read_marks, undo_mark
-from agent.store.records import write_record
+from agent.store.records import add_record, journalled
 from benchmarks.observatories import drop, make_observatory, query
 
 NOW = datetime(2026, 8, 20, 23, tzinfo=UTC)
@@ -46,7 +46,7 @@ def take_files(folder, now=NOW):
         archive.take(inputs, now)
         while archive.waiting:
             archive.take(inputs, now)
-        intake.take(inputs.settings, inputs.targets, now)
+        intake.take(inputs, now)
         assert intake.problems == []
         return archive.warnings
 
@@ -152,7 +152,8 @@ class Survey(RuleBasedStateMachine):
     @rule()
     def record_of_another_kind(self):
         self.requests.add(number := next(self.numbers))
-        write_record(self.folder, "example", {"number": number}, self.now())
+        with open_store(self.folder) as db, journalled(db, self.folder):
+            add_record(db, "example", {"number": number}, self.now())
 
     @rule()
     def back_up(self):
