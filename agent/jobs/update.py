@@ -30,7 +30,8 @@ from planner.semester.plan import Semester
 from planner.semester.planning import plan_semester
 from planner.semester.star_forecast import StarForecast
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class DamagedPosteriorError(Exception):

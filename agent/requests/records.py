@@ -12,9 +12,8 @@ from agent.base.folder import Observatory
 from agent.base.names import star_key
 from agent.base.safe_text import to_ascii
 from agent.store.connection import read_records, reading
-from agent.store.database import open_database, transaction
-from agent.store.journal import append_records
-from agent.store.records import add_record
+from agent.store.database import open_database
+from agent.store.records import add_record, journalled
 from planner.requests.request import Request
 
 # A request's state only moves to the right, so the order of the journal's lines does not matter.
@@ -51,9 +50,8 @@ def new_name(star: str, telescope: str, proposal: str) -> str:
 def record_request(folder: Observatory, record: SentRequest) -> None:
     """Store and journal a request's new state."""
     fields = {"request": asdict(record.request), "telescope": record.telescope, "state": record.state}
-    with open_database(folder) as db, transaction(db):
-        line = add_record(db, "request", fields, record.time)
-    append_records(folder, [line])
+    with open_database(folder) as db, journalled(db, folder):
+        add_record(db, "request", fields, record.time)
 
 
 def sent_requests(folder: Observatory, telescope: str) -> dict[str, SentRequest]:

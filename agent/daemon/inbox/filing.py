@@ -7,6 +7,7 @@ Every later step can be repeated, so a crash anywhere loses nothing and stores n
 import json
 import os
 from datetime import datetime
+from pathlib import Path
 
 from sqlite_utils import Database
 
@@ -40,14 +41,11 @@ def file_stored(db: Database, folder: Observatory, targets: TargetList, now: dat
     errors, archived, parents = list[Exception](), [], set()
     for number, line, name, content in db.execute("select * from unfiled where content not null").fetchall():
         try:
-            if not os.path.lexists(path := folder.archive / (file := json.loads(line)["file"])):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(path, content)
-            elif path.read_bytes() != content:
-                raise ServiceError(f"{path} is in the way of a file that must be archived there: move it")
-            withdraw_truncated(db, folder, file, content, targets, now)
+            if line:  # a release emptied it once the file was archived
+                _archive(path := folder.archive / (file := json.loads(line)["file"]), content)
+                withdraw_truncated(db, folder, file, content, targets, now)
+                parents.add(path.parent)
             archived.append((number, folder.inbox / os.fsdecode(name), content))
-            parents.add(path.parent)
         except (OSError, ServiceError) as error:
             errors.append(error)
     for parent in parents:
@@ -64,3 +62,11 @@ def file_stored(db: Database, folder: Observatory, targets: TargetList, now: dat
                 except OSError as error:
                     errors.append(error)
     return errors
+
+
+def _archive(path: Path, content: bytes) -> None:
+    if not os.path.lexists(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    elif path.read_bytes() != content:
+        raise ServiceError(f"{path} is in the way of a file that must be archived there: move it")
