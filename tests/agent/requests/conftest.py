@@ -9,7 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from agent.requests import connection, planning, reconciliation, records, submit
+from agent.requests import connection, planning, reconciliation, submit
+from agent.store import records
 from benchmarks.mock_queues import PROPOSAL, TOKEN
 from benchmarks.observatories import add_settings, make_observatory
 from planner.requests.request import Request
