@@ -1,15 +1,14 @@
 """A fit's table of parameters as LaTeX, Markdown or CSV."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 
 from agent.base.rounding import Estimate, error_places, plus_minus, rounded, to_places
 from agent.base.safe_text import printable, to_ascii
-from agent.export.queue_files import spreadsheet_cell
+from agent.export.csv_text import csv_text, for_excel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,17 +41,16 @@ _HEADINGS = ("Parameter", "Prior", "Posterior")
 
 def as_csv(table: ParameterTable) -> str:
     """Return the table as CSV. Its own notes are the last rows, in the section `note`."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("star", "section", "parameter", "unit", "prior", "median", "low", "high", "note"))
+    lines = []
     for title, rows in table.sections:
         for row in rows:
             places, values = error_places(row.value), [row.value[key] for key in ("median", "low", "high")]
-            numbers = [f"{each:.12g}" if places is None else to_places(each, places) for each in values]
-            words = map(spreadsheet_cell, (table.star, title, row.name, row.unit, row.prior))
-            writer.writerow((*words, *numbers, spreadsheet_cell(row.note)))
-    writer.writerows(map(spreadsheet_cell, (table.star, "note", *[""] * 6, note)) for note in table.notes)
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+            # As text, a negative number would be taken for a formula.
+            numbers = [Decimal(f"{x:.12g}" if places is None else to_places(x, places)) for x in values]
+            lines.append((table.star, title, row.name, row.unit, row.prior, *numbers, row.note))
+    lines += [(table.star, "note", *[""] * 6, note) for note in table.notes]
+    columns = ("star", "section", "parameter", "unit", "prior", "median", "low", "high", "note")
+    return for_excel(csv_text(columns, (dict(zip(columns, line, strict=True)) for line in lines)))
 
 
 def as_markdown(table: ParameterTable) -> str:

@@ -1,9 +1,7 @@
 """The table for an observing proposal. Its hours, chances and totals all come from one plan."""
 
-import csv
-import io
-
-from agent.export.queue_files import Document, spreadsheet_cell
+from agent.export.csv_text import csv_text
+from agent.export.queue_files import Document
 
 _K = {"expected_k": "median", "expected_k_low": "low", "expected_k_high": "high"}
 COLUMNS = (
@@ -30,14 +28,14 @@ def proposal_csv(plan: Document) -> str:
             for award in plan["awards"]
             for row in (*likeliest_first(award), _totals(award))
         ]
-        return _as_csv(("award_hours", "target", "hours", "finish_probability"), rows)
+        return csv_text(("award_hours", "target", "hours", "finish_probability"), rows)
     sums = _totals(plan) | {
         "hours_needed": total(plan, "clear_hours"),
         "visits_planned": total(plan, "visits"),
         "hours_planned": total(plan, "hours"),
         "reason": "hours_needed are the clear hours, with overheads, that buy these chances",
     }
-    return _as_csv(COLUMNS, [*map(_row, likeliest_first(plan)), sums])
+    return csv_text(COLUMNS, [*map(_row, likeliest_first(plan)), sums])
 
 
 def faintest_k(row: Document) -> Document | None:
@@ -62,11 +60,3 @@ def _row(row: Document) -> Document:
         "visits_planned": row["visits"],
         "hours_planned": row["hours"],
     }
-
-
-def _as_csv(columns: tuple[str, ...], rows: list[Document]) -> str:
-    lines = io.StringIO()
-    writer = csv.DictWriter(lines, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: spreadsheet_cell(row[name]) for name in columns if name in row} for row in rows)
-    return lines.getvalue()

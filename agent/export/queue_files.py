@@ -1,17 +1,16 @@
 """The queue/ folder: each night as JSON, two CSV tables and a starlist, and the newest again as latest.*."""
 
-import csv
-import io
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from agent.base.atomic import sweep_drafts, write_atomically
 from agent.base.errors import ServiceError
-from agent.base.safe_text import printable, to_ascii
+from agent.base.safe_text import to_ascii
 from agent.base.strict_json import json_text
+from agent.export.csv_text import csv_text, for_excel
 from agent.export.starlist import starlist
 from planner.model.queue import FORMAT, Exposure, Queue, from_json
 
@@ -25,7 +24,7 @@ PLANNED = ".planned"
 COLUMNS = (
     *("rank", "target", "ra", "dec", "gain_bits", "bits_per_hour", "best_time", "visible_from"),
     *("visible_until", "airmass", "exposure_s", "reason", "vmag", "priority", "program", "error"),
-    *("best_night", "best_night_bits", "rare"),
+    *("best_night", "best_night_bits", "rare", "flags", "n_exp", "one_exposure_s", "comment"),
 )
 TIMELINE_COLUMNS = (
     *("start", "end", "target", "ra", "dec", "exposure_s", "gain_bits", "visit", "airmass", "error"),
@@ -37,28 +36,27 @@ SEMESTER = "semester.json"
 _NOT_IN_OLD_PLANS: Document = {"expected_k": [], "hours_range": None, "exposure_s": None, "cadence": ""}
 
 
-def _render(queue: Document) -> dict[str, str]:
-    """The contents of a queue's files, by suffix. The JSON comes last."""
-    rows = {row["target"]: row for row in queue["ranking"]}
+def _file_contents(queue: Document) -> dict[str, str]:
+    """Return the text of each of a queue's files, by suffix. The JSON comes last."""
+    # A byte-order mark garbles the first column's name in astropy, so that column is one that none relies on.
+    rows = {row["target"]: row | {"night": queue["night"]} for row in queue["ranking"]}
     ranking = (row | {"flags": to_ascii("; ".join(row["flags"]))} for row in rows.values())
-    timeline = [rows[visit["target"]] | visit | _lengths(visit) for visit in queue["timeline"]]
+    timeline = []
+    for visit in queue["timeline"]:
+        start, end = (datetime.fromisoformat(visit[edge]) for edge in ("start", "end"))
+        lengths = {"exposure_s": round((end - start).total_seconds()), "one_exposure_s": visit["exposure_s"]}
+        timeline.append(rows[visit["target"]] | visit | lengths)
     return {
-        "csv": _csv(queue["night"], (*COLUMNS, "flags", "n_exp", "one_exposure_s", "comment"), ranking),
-        "timeline.csv": _csv(queue["night"], TIMELINE_COLUMNS, timeline),
+        "csv": for_excel(csv_text(("night", *COLUMNS), ranking, "\r\n")),
+        "timeline.csv": for_excel(csv_text(("night", *TIMELINE_COLUMNS), timeline, "\r\n")),
         "starlist": starlist([*timeline, *rows.values()]),
         "json": json_text(queue) + "\n",
     }
 
 
-def _lengths(visit: Document) -> Document:
-    """A visit's lengths, under the names that they have in the ranking."""
-    start, end = (datetime.fromisoformat(visit[edge]) for edge in ("start", "end"))
-    return {"exposure_s": round((end - start).total_seconds()), "one_exposure_s": visit["exposure_s"]}
-
-
 def publish(folder: Path, queue: Queue) -> None:
     """Write a queue's files. latest.json goes last, so whoever finds it new finds the others new too."""
-    contents = _render(queue.as_json())
+    contents = _file_contents(queue.as_json())
     folder.mkdir(parents=True, exist_ok=True)
     sweep_drafts(folder)
     for stem in (queue.night, LATEST):
@@ -164,22 +162,3 @@ def queue_at(folder: Path, time: datetime) -> Queue | None:
     nights = (date.fromordinal(day).isoformat() for day in days if 0 < day <= date.max.toordinal())
     queues = (read_queue(folder, stem) for stem in (LATEST, *nights))
     return next((queue for queue in queues if queue and queue.covers(time)), None)
-
-
-def _csv(night: str, columns: Sequence[str], rows: Iterable[Document]) -> str:
-    lines = io.StringIO()
-    writer = csv.writer(lines)
-    writer.writerow(["night", *columns])
-    writer.writerows([night, *(spreadsheet_cell(row[column]) for column in columns)] for row in rows)
-    text = lines.getvalue()
-    # Without a byte-order mark Excel garbles `υ And`; with one, astropy garbles the first column's name.
-    # So there is one only where it is needed, and the first column is one that nobody relies on.
-    return text if text.isascii() else "\ufeff" + text
-
-
-def spreadsheet_cell(value: object) -> object:
-    """A value made safe for CSV: text that a spreadsheet would run as a formula gets an apostrophe."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,11 +1,10 @@
 """A star's measurements in RadVel's columns."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable
 
 from agent.base.safe_text import to_ascii
+from agent.export.csv_text import csv_text
 from agent.measurements.measurement import INDICATORS
 from agent.measurements.merging import Merged
 
@@ -24,11 +23,7 @@ def radvel_table(measurements: Merged) -> str:
             rows[-1] |= {name: value} | ({} if error is None else {f"{name}_err": error})
     present = {column for row in rows for column in row}
     indicators = [column for name in INDICATORS for column in (name, f"{name}_err") if column in present]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, ["time", "mnvel", "errvel", "tel", *indicators], lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    return csv_text(["time", "mnvel", "errvel", "tel", *indicators], rows)
 
 
 def _labels(zero_points: Iterable[str]) -> dict[str, str]:

@@ -1,12 +1,12 @@
-"""Posterior draws as a table, in the units that users see."""
-
-import csv
-import io
+"""A posterior as tables, in the units that users see: its draws, and each measurement's residual."""
 
 import numpy as np
 
+from agent.export.csv_text import csv_text
+from inference import Posterior
 from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
+from inference.results.decomposition import decomposed
 
 
 def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, Floats]:
@@ -34,9 +34,33 @@ def sample_columns(samples: Samples, instruments: tuple[str, ...]) -> dict[str, 
     return columns | ({"epoch": np.full(len(samples), samples.epoch)} if samples.trend.shape[1] else {})
 
 
-def as_csv(columns: dict[str, Floats]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
-    return text.getvalue()
+def samples_csv(posterior: Posterior) -> str:
+    """Return CSV of the equally weighted draws of the model shown."""
+    return _as_csv(sample_columns(posterior.best.samples, posterior.data.instruments))
+
+
+def residuals_csv(posterior: Posterior) -> str:
+    """Return CSV in m/s, in which `rv` is the sum of the columns from `offset` to `residual`."""
+    data, parts = posterior.data, decomposed(posterior)
+    draws = parts.draws
+    model = draws.velocity(data.bjd).mean(axis=1)
+    orbits = {f"orbit_{j + 1}": draws.velocity(data.bjd, planet=j).mean(1) for j in range(draws.n_planets)}
+    columns = {
+        "bjd": data.bjd,
+        "instrument": np.array(data.instrument),
+        "rv": data.rv,
+        "error": data.error,
+        "offset": parts.offset,
+        **orbits,
+        "trend": np.round(model - sum(orbits.values()), 9) + 0.0,
+        "activity": np.round(data.rv - parts.offset - model - parts.residual, 9) + 0.0,
+        "residual": parts.residual,
+        "error_with_jitter": parts.error,
+        "used": parts.used.astype(int),
+    }
+    return _as_csv(columns)
+
+
+def _as_csv(columns: dict[str, Floats]) -> str:
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return csv_text([*columns], (dict(zip(columns, row, strict=True)) for row in rows))

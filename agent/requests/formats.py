@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from agent.base.safe_text import printable
-from agent.export.queue_files import spreadsheet_cell
+from agent.export.csv_text import spreadsheet_cell
 from planner.model.target import Target
 from planner.requests.request import Request
 from planner.sky.barycentre import orbit_time

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
-from agent.cli.analysis.star import StarToFit, save_samples
+from agent.cli.analysis.star import StarToFit
 from agent.cli.display.lines import print_remarks
 from agent.cli.display.progress import progress
 from agent.cli.fit_options import FitOptions
+from agent.export.sample_table import samples_csv
 from agent.operations.times import parse_bjd
 from agent.settings.planning import telescope, with_settings
 from agent.settings.targets.coordinates import declination, right_ascension
@@ -72,7 +74,7 @@ def gain_result(
             )
             result["plan"] = {"bjd": chosen.bjd.tolist(), "bits": chosen.bits, "saturated": chosen.saturated}
         if options.samples:
-            save_samples(options.samples, posterior)
+            write_atomically(options.samples, samples_csv(posterior))
         if options.plots:
             from agent.web.report.plots import GainCurve, save_plots
 

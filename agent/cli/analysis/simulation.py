@@ -11,6 +11,7 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.cli.analysis.star import StarToFit
 from agent.cli.display.progress import progress
+from agent.cli.fit_options import NoiseModel
 from agent.jobs.executor import open_executor
 from agent.operations.own_programme import own_programme
 from agent.settings.loading import load_config, load_settings
@@ -23,7 +24,7 @@ from planner.simulation.replay import replay
 
 
 def campaign_result(
-    source: str | Path, stars: int | None, config: Path | None, noise: str | None, seeds: range, **sizes: Any
+    source: str | Path, stars: int | None, config: Path | None, noise: NoiseModel, seeds: range, **sizes: Any
 ) -> dict[str, Any]:
     """Return each strategy's cost on a named case or an observatory's stars, with new orbits for each seed.
 

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 import inference
-from agent.base.atomic import write_atomically
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
 from agent.cli.display.lines import print_remarks
 from agent.cli.fit_options import FitOptions, parse_planets
-from agent.export.sample_table import as_csv, sample_columns
 from agent.measurements.formats.options import ReadOptions
 from agent.operations.star_files import load_star
 from agent.settings.loading import load_config
@@ -115,8 +113,3 @@ def stored_star(folder: Observatory, target: str, options: FitOptions) -> StarTo
     shared = ("data", "priors", "planets", "max_planets", "noise", "radii")
     star = StarToFit(name=name, settings=settings, **{key: getattr(request, key) for key in shared})
     return replace(star, mass=request.star_mass, mass_error=request.star_mass_error).overruled_by(options)
-
-
-def save_samples(path: Path, posterior: Posterior) -> None:
-    """Write the draws of the model shown as CSV."""
-    write_atomically(path, as_csv(sample_columns(posterior.best.samples, posterior.data.instruments)))

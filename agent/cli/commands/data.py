@@ -10,7 +10,7 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.base.words import counted
-from agent.cli.display.lines import print_json
+from agent.cli.display.lines import aligned_columns, print_json
 from agent.cli.options import HERE, AsJson, FolderOption
 from agent.operations import stored_data
 from agent.operations.caveats import HOW_TO_SETTLE, caveats_json
@@ -22,8 +22,7 @@ data_command = typer.Typer(help="Stored measurements and rejected files.", no_ar
 
 Star = Annotated[list[str], typer.Argument(metavar="STAR", help="A name or alias; it needs no quotes.")]
 Ids = Annotated[
-    list[int] | None,
-    typer.Argument(metavar="[ID]...", min=1, max=2**62, help="As `rvqueue data list STAR` shows them."),
+    list[int] | None, typer.Argument(metavar="[ID]...", min=1, max=2**62, help="From `data list`.")
 ]
 File = Annotated[str | None, typer.Option(metavar="NAME", help="A whole file, by its name in archive/.")]
 
@@ -48,11 +47,9 @@ def list_(
     if star:
         _print_measurements(rows)
     else:
-        print("\n\n".join(_columns(table) for table in tables.values() if table) or "Nothing is stored yet.")
+        print("\n\n".join(map(aligned_columns, filter(None, tables.values()))) or "Nothing is stored yet.")
     if caveats:
-        lines = [
-            f"{'warning' if c.warning else 'note'}: {f'{name}: ' if name else ''}{c}" for name, c in caveats
-        ]
+        lines = [f"{'warning' if c.warning else 'note'}: {f'{n}: ' if n else ''}{c}" for n, c in caveats]
         print("", *map(printable, lines), HOW_TO_SETTLE, sep="\n")
 
 
@@ -70,9 +67,7 @@ def restore(ids: Ids = None, file: File = None, folder: FolderOption = HERE) -> 
 
 @data_command.command()
 def retry(
-    files: Annotated[
-        list[str] | None, typer.Argument(metavar="[FILE]...", help="Names in rejected/.")
-    ] = None,
+    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="In rejected/.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Every rejected file.")] = False,
     folder: FolderOption = HERE,
 ) -> None:
@@ -137,15 +132,4 @@ def _print_measurements(rows: Sequence[Row]) -> None:
             "status": f"superseded by {row.superseded_by}" if entry.status == "superseded" else entry.status,
         }
 
-    print(_columns([shown(row) for row in rows]) if rows else "It has no measurements yet.")
-
-
-def _columns(rows: Sequence[dict]) -> str:
-    """Aligned columns that are never wrapped or cut, so that they can be searched and piped."""
-    cells = [list(rows[0]), *([printable(str(value)) for value in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    numeric = [type(value) in (int, float) for value in rows[0].values()]
-    layout = "  ".join(
-        f"{{:{'>' if right else '<'}{width}}}" for right, width in zip(numeric, widths, strict=True)
-    )
-    return "\n".join(layout.format(*line).rstrip() for line in cells)
+    print(aligned_columns([shown(row) for row in rows]) if rows else "It has no measurements yet.")

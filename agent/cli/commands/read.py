@@ -1,6 +1,7 @@
 """`rvqueue read`."""
 
 from datetime import UTC, datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +10,8 @@ import typer
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
-from agent.cli.display.lines import print_json
-from agent.cli.fit_options import read_options
+from agent.cli.display.lines import aligned_columns, print_json
+from agent.cli.fit_options import Config, read_options
 from agent.cli.options import HERE, AsJson, FolderOption, option_groups
 from agent.measurements.formats.options import ReadOptions
 
@@ -22,9 +23,7 @@ def read_command(
         typer.Argument(metavar="FILE...", help="Measurement files, oldest first; or a target list."),
     ],
     folder: FolderOption = HERE,
-    config: Annotated[
-        Path | None, typer.Option(metavar="TOML", help="Settings to use in place of the folder's.")
-    ] = None,
+    config: Config = None,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
@@ -65,11 +64,23 @@ def read_command(
         for each in found.astrometry
     ]
     if as_json:
-        print_json(
-            {"measurements": measurements, "skipped": skipped, "notes": found.notes, "astrometry": astrometry}
-        )
-    else:
-        _show(measurements, skipped, found.notes)
+        rows = {"measurements": measurements, "skipped": skipped}
+        return print_json(rows | {"notes": found.notes, "astrometry": astrometry})
+    if measurements:  # as plain lines, since a file may have a million rows
+        print(aligned_columns([*map(_measurement_cells, measurements)]), end="\n\n")
+    lines = [f"{len(measurements)} measurements, {len(skipped)} rows skipped"] * bool(measurements or skipped)
+    lines += [f"skipped: {row['file']}, line {row['line']}: {row['reason']}" for row in skipped]
+    print(*map(printable, [*lines, *(f"note: {note}" for note in found.notes)]), sep="\n")
+
+
+def _measurement_cells(row: dict[str, Any]) -> dict[str, Any]:
+    """Return a measurement's cells by heading, with the numbers rounded for the screen."""
+    numbers = {"bjd": f"{row['bjd']:.6f}", "rv (m/s)": f"{row['rv']:.2f}", "error": f"{row['error']:.2f}"}
+    return {
+        "target": row["target"],
+        **{k: Decimal(x) for k, x in numbers.items()},
+        "instrument": row["instrument"],
+    }
 
 
 def _show_target_list(path: Path, as_json: bool) -> bool:
@@ -103,23 +114,7 @@ def _show_target_list(path: Path, as_json: bool) -> bool:
     lines = [f"{'target':24}{'ra (2000)':>11}{'dec':>11}  planets"]
     for star in stars:
         planets = (f"{p['period']:.6g} d" + " (transits)" * bool(p["transit"]) for p in star["planets"])
-        lines.append(
-            f"{star['name']:24}{star['ra']:11.5f}{star['dec']:+11.5f}  {', '.join(planets)}".rstrip()
-        )
+        lines.append(f"{star['name']:24}{star['ra']:11.5f}{star['dec']:+11.5f}  {', '.join(planets)}")
     lines += ["", *(f"note: {note}" for note in listed.notes)]
     print("\n".join(map(printable, lines)))
     return True
-
-
-def _show(measurements: list[dict[str, Any]], skipped: list[dict[str, Any]], notes: list[str]) -> None:
-    """Prints the rows and then the notes, as plain lines, since a file may have a million rows."""
-    width = max([6, *(len(row["target"]) for row in measurements)]) + 2
-    form = "{target:{width}}{bjd:14.6f}{rv:13.2f}{error:9.2f}  {instrument}"
-    lines = [f"{'target':{width}}{'bjd':>14}{'rv (m/s)':>13}{'error':>9}  instrument"]
-    lines += [form.format(width=width, **row) for row in measurements]
-    lines += ["", f"{len(measurements)} measurements, {len(skipped)} rows skipped"]
-    if not measurements and not skipped:  # astrometry alone, which the notes describe
-        lines = []
-    lines += [f"skipped: {row['file']}, line {row['line']}: {row['reason']}" for row in skipped]
-    lines += [f"note: {note}" for note in notes]
-    print("\n".join(map(printable, lines)))

@@ -1,6 +1,7 @@
 """Commands that fit one star: fit and gain."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Annotated, Literal
@@ -14,7 +15,7 @@ from agent.base.safe_text import printable
 from agent.base.words import counted
 from agent.cli.display.fit import fit_view
 from agent.cli.display.gain import gain_view
-from agent.cli.display.lines import console, print_json, print_remarks
+from agent.cli.display.lines import print_remarks, print_result
 from agent.cli.display.progress import progress
 from agent.cli.fit_options import FitOptions, read_options, require_positive
 from agent.cli.options import AsJson, default_folder, option_groups
@@ -50,8 +51,8 @@ def fit_command(
     """Fit one star: its signals, which of them are planets, and their orbits."""
     from numpy.random import default_rng
 
-    from agent.cli.analysis.star import read_star, save_samples, stored_star
-    from agent.export.residual_table import residual_table
+    from agent.cli.analysis.star import read_star, stored_star
+    from agent.export.sample_table import residuals_csv, samples_csv
     from agent.operations.results_table import results_table
     from agent.operations.selection import selected
 
@@ -83,18 +84,15 @@ def fit_command(
                 table, FORMATS[table.suffix.lower()](results_table(star.name, posterior, summary))
             )
         if residuals:
-            write_atomically(residuals, residual_table(posterior))
+            write_atomically(residuals, residuals_csv(posterior))
         if options.samples:
-            save_samples(options.samples, posterior)
+            write_atomically(options.samples, samples_csv(posterior))
         if options.plots:
             from agent.web.report.plots import save_plots
 
             show("drawing")
             save_plots(options.plots, star.name, posterior, summary, options.plot_format, None)
-    if as_json:
-        print_json(summary)
-    else:
-        console().print(fit_view(star.name, summary))
+    print_result(summary, partial(fit_view, star.name), as_json)
     print_remarks("warning", posterior.flags)
 
 
@@ -146,8 +144,5 @@ def gain_command(
     result = gain_result(
         star, bjd, observable, options, goal=goal, plan=plan, instrument=instrument, error=error
     )
-    if as_json:
-        print_json(result)
-    else:
-        console().print(gain_view(star.name, result))
+    print_result(result, partial(gain_view, star.name), as_json)
     print_remarks("warning", result["flags"])

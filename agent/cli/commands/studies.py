@@ -12,7 +12,7 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.cli.display.campaign import campaign_view, real_replay_view, replay_view
-from agent.cli.display.lines import console, print_json
+from agent.cli.display.lines import print_result
 from agent.cli.display.progress import progress
 from agent.cli.fit_options import Config, FitOptions, NoiseModel, Planets, parse_planets
 from agent.cli.options import DEFAULT_SEED, AsJson, Plots, Seed, parse_numbers
@@ -87,10 +87,7 @@ def simulate_command(
         from agent.web.report.plots.studies import campaign_plot
 
         save_figure(plots / "telescope-time.png", campaign_plot(result))
-    if as_json:
-        print_json(result)
-    else:
-        console().print(view(result))
+    print_result(result, view, as_json)
 
 
 def survey_command(
@@ -194,10 +191,7 @@ def population_command(
         from agent.web.report.plots.studies import population_plot
 
         save_figure(plots / "population.png", population_plot(population))
-    if as_json:
-        print_json(population)
-    else:
-        console().print(population_view(population))
+    print_result(population, population_view, as_json)
 
 
 def _edges(text: str, option: str) -> list[float]:

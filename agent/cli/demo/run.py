@@ -12,6 +12,7 @@ from rich.text import Text
 from agent.base.errors import ServiceError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
+from agent.base.words import counted
 from agent.cli.demo.observatory import SITE, is_free, observe, set_up
 from agent.cli.demo.stars import AWARD_BEGAN, PAST_VISITS, STARS
 from agent.cli.display.lines import console, hanging, joined
@@ -42,24 +43,23 @@ def run_demo(root: Path | None, now: datetime, seed: int) -> None:
 
 def _follow(service: Service, tonight: date, rng: np.random.Generator) -> None:
     """Observe on the nights that the plan wants. Show the first night, the first visit's, and tonight."""
-    queue, shown = _plan(service, tonight + timedelta(days=AWARD_BEGAN)), False
+    queue, visits = _plan(service, tonight + timedelta(days=AWARD_BEGAN)), 0
     _show(queue)
-    while queue.night < tonight:
-        night, visits = queue.night + timedelta(days=1), queue.timeline
-        if not visits:
-            window = queue.award and queue.award.next_window
-            queue = _plan(service, min(max(night, SITE.night_of(window[0])), tonight) if window else tonight)
+    while (night := queue.night + timedelta(days=1)) <= tonight:
+        if not queue.timeline:
+            wanted = (queue.award and queue.award.next_night) or tonight
+            queue = _plan(service, min(max(night, wanted), tonight))
             continue
-        if not shown:
+        if not visits:
             _show(queue)
-            _say("\nThe observer comes only when the plan asks, and each velocity arrives in inbox/:", "bold")
-        before, shown = _k_estimates(service.folder), True
-        observe(service.folder, queue, tonight, rng)
+            _say("\nThe observer comes only on the nights that the plan asks for:", "bold")
+        before, done = _k_estimates(service.folder), queue
+        observe(service.folder, done, tonight, rng)
         queue, after = _plan(service, night), _k_estimates(service.folder)
-        for row in visits:
-            _say(
-                f"  {row.start:%Y-%m-%d}  {row.target:<10} K from {before[row.target]} to {after[row.target]}"
-            )
+        for name in (row.target for row in done.timeline):
+            _say(f"  {done.night}  {name:<10} K from {before[name]} to {after[name]}")
+        visits += len(done.timeline)
+    _say(f"That was {counted(visits, 'visit')} in {-AWARD_BEGAN} nights. Tonight:", "bold")
     _show(queue)
 
 

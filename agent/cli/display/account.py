@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from agent.base.words import clock
-from agent.cli.display.lines import hanging, heading
-from agent.cli.display.ranking import name_width
+from agent.cli.display.lines import hanging, heading, name_width
 from agent.export.queue_files import Document
 from agent.operations.marking import describe_briefly
 from agent.operations.wording.queue import fit_to_width, telescope_and_site, title_words

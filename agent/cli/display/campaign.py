@@ -20,18 +20,13 @@ def campaign_view(result: dict[str, Any]) -> RenderableType:
     """A fixed semester is shown by the goals finished, and any other programme by the time taken."""
     fixed, stars = result["fixed"], counted(result["stars"], "star")
     shown = "goals" if fixed else "hours"
-    table = plain_table("strategy", "wrong", "measurements", shown, "")
-    table.columns[-1].justify = "left"
-    longest = max(cost[shown]["value"] for cost in result["costs"]) or 1
+    longest, rows = max(cost[shown]["value"] for cost in result["costs"]) or 1, []
     for cost in result["costs"]:
         more = "" if cost["reached"] else "over "
-        table.add_row(
-            cost["strategy"],
-            f"{cost['wrong']:.2g} of {cost['finished']:.3g}",
-            more + _measured(cost["measurements"], 0),
-            more + _measured(cost[shown], 1),
-            "█" * round(_BAR_COLUMNS * cost[shown]["value"] / longest),
-        )
+        bar = "█" * round(_BAR_COLUMNS * cost[shown]["value"] / longest)
+        figures = more + _with_error(cost["measurements"], 0), more + _with_error(cost[shown], 1)
+        rows.append((cost["strategy"], f"{cost['wrong']:.2g} of {cost['finished']:.3g}", *figures, bar))
+    table = plain_table(("strategy", "wrong", "measurements", shown, ""), rows, text=(0, -1))
     title = f"the telescope time to finish {result['to_finish']} of {stars}"
     if fixed:
         title = f"the priority-weighted goals finished in one semester, on {stars}"
@@ -45,16 +40,16 @@ def campaign_view(result: dict[str, Any]) -> RenderableType:
 def _verdict(result: dict[str, Any]) -> str:
     best = f"the best baseline ({result['best_baseline']})"
     if result["fixed"] and result["goal_ratio"]:
-        return f"rvqueue finishes {_measured(result['goal_ratio'], 2)} times the goals of {best}."
+        return f"rvqueue finishes {_with_error(result['goal_ratio'], 2)} times the goals of {best}."
     if not result["fixed"] and result["share"]:
-        return f"rvqueue needs {_measured(result['share'], 2)} of the measurements of {best}."
+        return f"rvqueue needs {_with_error(result['share'], 2)} of the measurements of {best}."
     return "Too few stars were finished to compare: raise --days or --visits."
 
 
 def replay_view(result: dict[str, Any]) -> RenderableType:
     first, planets = result["start"]["n_measurements"], range(result["start"]["n_planets"])
     numbered = [f" {j + 1}" if len(planets) > 1 else "" for j in planets]
-    table = plain_table("half-widths after", *(name + j for j in numbered for name in _WIDTHS.values()))
+    table = plain_table(["half-widths after", *(name + j for j in numbered for name in _WIDTHS.values())], ())
     for name, label in (
         ("start", f"the first {first}"),
         ("real", f"{result['real']['n_measurements'] - first} more, real"),
@@ -62,9 +57,7 @@ def replay_view(result: dict[str, Any]) -> RenderableType:
     ):
         estimates = [planet[key] for planet in result[name]["planets"] for key in _WIDTHS]
         table.add_row(label, *(f"{(each['high'] - each['low']) / 2:.3g}" for each in estimates))
-    times = [
-        f"  BJD {bjd:.1f}  {bits:.2f} bits" for bjd, bits in zip(result["bjd"], result["bits"], strict=True)
-    ]
+    times = map("  BJD {:.1f}  {:.2f} bits".format, result["bjd"], result["bits"])
     return Group(Text(printable(result["target"]), "bold"), "", table, "", "Times chosen:", *times)
 
 
@@ -72,7 +65,7 @@ def real_replay_view(result: dict[str, Any]) -> RenderableType:
     """A strategy that was tried several times is shown by its medians."""
     outcomes, whole = result["outcomes"], result["outcomes"][-1]
     numbered = [f" {j + 1}" if len(whole["k"]) > 1 else "" for j in range(len(whole["k"]))]
-    table = plain_table("m/s, after", *(name + j for j in numbered for name in ("error of K", "miss")))
+    table = plain_table(["m/s, after", *(name + j for j in numbered for name in ("error of K", "miss"))], ())
     for name in dict.fromkeys(each["strategy"] for each in outcomes):
         cells = []
         for planet, truth in enumerate(whole["k"]):
@@ -80,13 +73,11 @@ def real_replay_view(result: dict[str, Any]) -> RenderableType:
             cells.append(to_figures(median((k["high"] - k["low"]) / 2 for k in own), 3))
             cells.append(to_figures(median(abs(k["median"] - truth["median"]) for k in own), 2))
         table.add_row(name, *cells)
-    title = (
-        f"the first {result['keep']} measurements, and {result['choose']} of the {len(whole['bjd'])} later"
-    )
+    title = f"the first {result['keep']} velocities, and {result['choose']} of the {len(whole['bjd'])} later"
     key = "All are real. The miss is from the K of all the measurements. One star proves little: try several."
     return Group(Text(f"{printable(result['target'])}: {title}", "bold"), "", table, "", Text(key, "dim"))
 
 
-def _measured(figure: dict[str, float], places: int) -> str:
+def _with_error(figure: dict[str, float], places: int) -> str:
     error = f" ± {figure['error']:.{places}f}" if isfinite(figure["error"]) else ""
     return f"{figure['value']:.{places}f}{error}"

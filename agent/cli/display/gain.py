@@ -28,30 +28,25 @@ def gain_view(name: str, result: dict[str, Any]) -> RenderableType:
     if any(result["saturated"][row] for row in rows) or result.get("plan", {}).get("saturated"):
         lines.append("~ more than the posterior's draws can resolve: large, but rough.")
     if best := result.get("best"):
-        lines.append(f"Best: BJD {_bjd(best['bjd'])}, {best['bits']:.2f} bits: {best['reason']}.")
+        lines.append(f"Best: BJD {best['bjd']:.3f}, {best['bits']:.2f} bits: {best['reason']}.")
     else:
         lines.append("The star is observable at none of these times: try a --step of 0.02, or other dates.")
     if plan := result.get("plan"):
         rough = "~" * plan["saturated"]
-        lines.append(
-            f"Plan: {counted(len(plan['bjd']), 'measurement')}, {rough}{plan['bits']:.2f} bits in all:"
-        )
-        lines += [f"  BJD {_bjd(bjd)}  {_date(bjd)}" for bjd in plan["bjd"]]
-    return Group(Text.assemble((printable(name), "bold"), asked), "", _curve(result, rows), "", *lines)
+        lines += [f"Plan: {counted(len(plan['bjd']), 'measurement')}, {rough}{plan['bits']:.2f} bits in all:"]
+        lines += [f"  BJD {bjd:.3f}  {_date(bjd)}" for bjd in plan["bjd"]]
+    return Group(Text.assemble((printable(name), "bold"), asked), "", _bar_chart(result, rows), "", *lines)
 
 
 def _shown_rows(result: dict[str, Any]) -> list[int]:
     count = len(result["bjd"])
     worth = list(zip(result.get("observable", [True] * count), result["bits"], strict=True))
     stride = math.ceil(count / _MOST_ROWS)
-    return [
-        max(range(count)[start : start + stride], key=worth.__getitem__) for start in range(0, count, stride)
-    ]
+    return [max(range(count)[i : i + stride], key=worth.__getitem__) for i in range(0, count, stride)]
 
 
-def _curve(result: dict[str, Any], rows: list[int]) -> Table:
-    table = plain_table("BJD", "date (TDB)", "bits", "", left=2)
-    table.columns[-1].justify = "left"
+def _bar_chart(result: dict[str, Any], rows: list[int]) -> Table:
+    table = plain_table(("BJD", "date (TDB)", "bits", ""), (), text=(0, 1, 3))
     # Bars are to scale with at least one bit, so that a flat and worthless curve looks it.
     full = max(1, *(result["bits"][row] for row in rows))
     for row in rows:
@@ -59,12 +54,8 @@ def _curve(result: dict[str, Any], rows: list[int]) -> Table:
         seen = "observable" not in result or result["observable"][row]
         bar = "█" * round(_BAR_COLUMNS * bits / full) if seen else "not observable"
         figure = f"{'~' * result['saturated'][row]}{bits:.2f}"
-        table.add_row(_bjd(bjd), _date(bjd), figure, bar, style=None if seen else "dim")
+        table.add_row(f"{bjd:.3f}", _date(bjd), figure, bar, style=None if seen else "dim")
     return table
-
-
-def _bjd(bjd: float) -> str:
-    return f"{bjd:.3f}"
 
 
 def _date(bjd: float) -> str:

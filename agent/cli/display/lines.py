@@ -2,12 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 from rich.cells import cell_len, chop_cells, set_cell_size
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -29,6 +29,14 @@ def print_json(document: object) -> None:
     print(json_text(document))
 
 
+def print_result(document: Any, view: Callable[[Any], RenderableType], as_json: bool) -> None:
+    """Print a command's result as strict JSON, or else as `view` lays it out."""
+    if as_json:
+        print_json(document)
+    else:
+        console().print(view(document))
+
+
 def print_remarks(kind: Literal["note", "warning"], sentences: Iterable[str]) -> None:
     """Print each sentence on standard error, after its kind."""
     errors, style = console(stderr=True), "dim" if kind == "note" else "yellow"
@@ -44,12 +52,25 @@ def lines_to_fill(screen: Console) -> int | None:
     return int(rows) - 1 if rows.isdecimal() and int(rows) > 1 else None
 
 
-def plain_table(*headings: str, left: int = 1) -> Table:
-    """A table without rules, whose first `left` columns are text and the others numbers."""
+def plain_table(headings: Sequence[str], rows: Iterable[Sequence], text: Iterable[int] = (0,)) -> Table:
+    """Return a table without rules. The columns in `text` are aligned left, and the others right."""
     table = Table(box=None, header_style="bold", pad_edge=False)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
+    for heading in headings:
+        table.add_column(heading, justify="right", overflow="fold")
+    for index in text:
+        table.columns[index].justify = "left"
+    for cells in rows:
+        table.add_row(*cells)
     return table
+
+
+def aligned_columns(rows: Sequence[dict[str, Any]]) -> str:
+    """Return rows under their keys, never wrapped or cut, so that they can be searched and piped."""
+    cells = [list(rows[0]), *([printable(str(value)) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    return "\n".join(layout.format(*line).rstrip() for line in cells)
 
 
 def hanging(lead: Text, body: str, width: int, style: str = "", most: float = inf) -> list[Text]:
@@ -66,6 +87,11 @@ def hanging(lead: Text, body: str, width: int, style: str = "", most: float = in
         rows[-1] = set_cell_size(rows[-1], room - 1).rstrip() + "…"
     leads = [lead, *[Text(" " * lead.cell_len)] * (len(rows) - 1)]
     return [Text.assemble(lead, (row, style)) for lead, row in zip(leads, rows, strict=True)]
+
+
+def name_width(names: Sequence[str]) -> int:
+    """Return the width of a column for these stars' names, which is at most 20."""
+    return min(max(cell_len(printable(name)) for name in [*names, "Star"]), 20)
 
 
 def heading(title: str) -> list[Text]:

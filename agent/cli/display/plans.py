@@ -1,9 +1,8 @@
 """A semester's plan, and the requests for a queue observatory, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from rich.console import Group, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from agent.base.safe_text import printable
@@ -20,16 +19,18 @@ from planner.requests.request import merge_phase_groups
 
 def semester_view(plan: Document) -> RenderableType:
     """The plan's totals, and tables of its stars, their planets' errors, the programmes and any awards."""
-    stars = _table(words.STAR_HEADINGS, *map(words.star_cells, likeliest_first(plan)))
-    stars.columns[0].style, stars.columns[-1].justify = "bold", "left"
+    stars = plain_table(words.STAR_HEADINGS, map(words.star_cells, likeliest_first(plan)), text=(0, -1))
+    stars.columns[0].style = "bold"
     for column in stars.columns[1:-1]:
         column.no_wrap = True
     tables = [
         stars,
-        _table(words.ERROR_HEADINGS, *words.error_cells(plan)),
-        _table(("Programme", "Hours, spent and planned", "Share"), *words.programme_cells(plan)),
-        *([_table(*words.award_cells(plan["awards"]))] if "awards" in plan else []),
+        plain_table(words.ERROR_HEADINGS, words.error_cells(plan)),
+        plain_table(("Programme", "Hours, spent and planned", "Share"), words.programme_cells(plan)),
     ]
+    if "awards" in plan:
+        headings, *rows = words.award_cells(plan["awards"])
+        tables.append(plain_table(headings, rows))
     key = Text(f"{words.KEY} --csv is a proposal's table; --json lists each night's visits.", "dim")
     shown = (part for table in tables if table.rows for part in ("", table))
     return Group(Text(words.semester_title(plan), "bold"), *words.semester_totals(plan), *shown, "", key)
@@ -47,15 +48,8 @@ def requests_view(plan: RequestPlan, targets: Mapping[str, Target]) -> Renderabl
         what = f"{counted(one.visits, 'visit')} of {one.n_exp} × {one.exposure_s / one.n_exp:g} s"
         what += f", at least {one.min_gap_days:g} d apart" * (one.visits > 1) + " (sent)" * bool(one.name)
         phases = [transit_phases(targets[one.target], window) for window in one.windows]
-        table = plain_table("  From (UTC)", "To", "Phase, from mid-transit" * any(phases), left=3)
+        table = plain_table(("  From (UTC)", "To", "Phase, from mid-transit" * any(phases)), (), range(3))
         for (start, end), phase in zip(one.windows, phases, strict=True):
             table.add_row(utc(start, "  %Y-%m-%d %H:%M"), utc(end, "%Y-%m-%d %H:%M"), phase)
         parts += ["", Text.assemble((printable(one.target), "bold"), f": {what}"), table]
     return Group(*parts)
-
-
-def _table(headings: Sequence[str], *rows: Sequence[str]) -> Table:
-    table = plain_table(*headings)
-    for cells in rows:
-        table.add_row(*cells)
-    return table

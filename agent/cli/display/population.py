@@ -16,7 +16,7 @@ _KEY = "Upper limits hold at 95%. Effective stars are those in which such a plan
 def population_view(population: dict[str, Any]) -> RenderableType:
     cells = population["cells"]
     size, heading = ("k", "K (m/s)") if "k" in cells[0] else ("m_sin_i", "m sin i (Earths)")
-    table = plain_table("P (d)", heading, "planets a star", "68% interval", "effective stars", left=2)
+    table = plain_table(("P (d)", heading, "planets a star", "68% interval", "effective stars"), (), (0, 1))
     for cell in cells:
         rate = cell["rate"]
         if not cell["effective_stars"]:
@@ -33,8 +33,6 @@ def population_view(population: dict[str, Any]) -> RenderableType:
         table,
         Text(_KEY, "dim"),
         *(Text(printable(f"! {flag}"), "yellow") for flag in population["flags"]),
-        "",
-        "To adopt what was learned, set these in rvqueue.toml:",
-        "",
+        "\nTo adopt what was learned, set these in rvqueue.toml:\n",
         *prior_lines(population),
     )

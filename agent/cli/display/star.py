@@ -10,8 +10,7 @@ from agent.base.safe_text import printable
 from agent.base.words import duration
 from agent.cli.display.fit import fit_view
 from agent.cli.display.lines import hanging, heading, joined
-from agent.cli.display.ranking import ranking_lines
-from agent.cli.display.status import caveat_lines, problem_lines
+from agent.cli.display.status import caveat_lines, problem_lines, ranking_lines
 from agent.operations.overview import Overview
 from agent.operations.wording.queue import night_facts, night_title
 from agent.store.snapshot import StarStatus
@@ -32,13 +31,11 @@ def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableTyp
             lines += hanging(Text(f"{label:<12}"), text, width)
     for name in overview.queues:
         if name != overview.telescope and (there := replace(overview, telescope=name).rows.get(star.target)):
-            goal_status = f"rank {there.rank}" if isinstance(there, Ranked) else there.reason
-            lines += hanging(Text(f"{'Elsewhere':<12}"), f"{goal_status}, at --telescope {name}", width)
+            place = f"rank {there.rank}" if isinstance(there, Ranked) else there.reason
+            lines += hanging(Text(f"{'Elsewhere':<12}"), f"{place}, at --telescope {name}", width)
     if update := star.last_update if star.fit else None:
         age = duration((overview.now - datetime.fromisoformat(update["time"])).total_seconds())
-        lines.append(
-            Text(f"{'Posterior':<12}{update['kind']} update {age} ago, in {update['seconds']:.1f} s")
-        )
+        lines += [Text(f"{'Posterior':<12}{update['kind']} update {age} ago, in {update['seconds']:.1f} s")]
     if star.fit:
         return Group(joined(lines[1:]), "", fit_view(star.target, star.fit))
     unfitted = "being fitted" if overview.is_being_fitted(star) else "not yet fitted"

@@ -9,20 +9,26 @@ from rich.text import Text
 
 from agent.base.safe_text import printable
 from agent.base.words import clock, duration
-from agent.cli.display.lines import first_few, hanging, heading
-from agent.cli.display.ranking import name_width, ranking_lines
+from agent.cli.display.lines import first_few, hanging, heading, name_width
 from agent.measurements.measurement import Caveat
 from agent.operations.advice import Advice
 from agent.operations.caveats import HOW_TO_SETTLE, caveats_in
 from agent.operations.overview import Overview, Problem
 from agent.operations.wording.fit import signals_in_short
 from agent.operations.wording.health import arrival_words, health_words
-from agent.operations.wording.queue import award_words, exposures, fit_to_width, night_title, queue_reason
-from agent.store.snapshot import Arrival
-from planner.model.queue import Queue
+from agent.operations.wording.queue import (
+    award_words,
+    exposures,
+    fit_to_width,
+    night_title,
+    queue_reason,
+    sparkline,
+)
+from planner.model.queue import Queue, Ranked
 
 # The most lines of problems, timeline, ranking, excluded stars and arrivals, where there is no screen to fit.
 _PRINTED = (16, 12, 60, 12, 5)
+_WIDE_COLUMNS = 120  # from this width on, a star's reason stands beside its figures and not under them
 _MARKS = {"error": ("✗ ", "bold red"), "warning": ("! ", "bold yellow")}
 
 
@@ -78,22 +84,54 @@ def _fitted(top: list[Text], overview: Overview, width: int, height: int) -> lis
 
 
 def queue_lines(queue: Queue | None, width: int, most: float = inf) -> list[Text]:
+    """Return the ranking under its headings, on `most` lines at most."""
     if not queue or not queue.ranking:
         return []
-    headings, entries = ranking_lines(queue, _at_most(queue.ranking, most), width)
+    headings, entries = ranking_lines(queue, _first(queue.ranking, most), width)
     return [Text(), headings, *first_few(entries, len(queue.ranking), most - 2)]
 
 
+def ranking_lines(queue: Queue, rows: Sequence[Ranked], width: int) -> tuple[Text, list[list[Text]]]:
+    """Return the headings, and each row's lines, with its gain through the night as a sparkline."""
+    names, ranks = name_width([row.target for row in rows]), max(len(str(rows[-1].rank)), 2)
+    headings = f"{'#':>{ranks}}  {fit_to_width('Star', names)}   Bits  Bits/h  Best   Window       "
+    wide = width >= _WIDE_COLUMNS
+    spark = max(min(width // 6 if wide else width - len(headings), 30), 12)
+    headings += clock(queue.times[0]) + ("gain" * (spark >= 16)).center(spark - 10) + clock(queue.times[-1])
+    entries = []
+    for row in rows:
+        figures = Text.assemble(
+            f"{row.rank:>{ranks}}{'!' if row.flags else ' '} ",
+            (fit_to_width(row.target, names), "bold"),
+            f" {row.gain_bits:6.2f} {row.bits_per_hour:7.1f}  {clock(row.best_time)}  ",
+            f"{clock(row.visible_from)}–{clock(row.visible_until)}  ",
+            (sparkline(row.gain_curve, spark), "cyan"),
+        )
+        lead = figures + Text("  ") if wide else Text(" " * (ranks + 2))
+        entry = hanging(lead, queue_reason(row, queue), width, "" if wide else "dim")
+        if row.rare:
+            entry += hanging(Text(" " * lead.cell_len), f"rare chance: {row.rare}", width, "yellow")
+        entries.append(entry if wide else [figures, *entry])
+    return Text(headings + "  Why" * wide, "bold"), entries
+
+
 def excluded_lines(queue: Queue | None, width: int, most: float = inf) -> list[Text]:
-    if not queue or not queue.excluded:
+    """Return the stars that are not in the queue, each with its reason, on `most` lines at most."""
+    if not queue:
         return []
-    rows = _at_most(queue.excluded, most)
-    names = name_width([row.target for row in rows])
-    entries = [
-        hanging(Text(f"    {fit_to_width(row.target, names)}  "), queue_reason(row, queue), width, "dim")
-        for row in rows
-    ]
-    return [*heading("Not in the queue"), *first_few(entries, len(queue.excluded), most)]
+    reasons = {row.target: queue_reason(row, queue) for row in _first(queue.excluded, most)}
+    return _section("Not in the queue", _beside_names(reasons, width, "dim"), len(queue.excluded), most)
+
+
+def _beside_names(texts: dict[str, str], width: int, style: str = "") -> list[list[Text]]:
+    """Return for each star the lines of its text, wrapped to the right of its name."""
+    names = name_width([*texts])
+    return [hanging(Text(f"    {fit_to_width(name, names)}  "), texts[name], width, style) for name in texts]
+
+
+def _section(title: str, entries: list[list[Text]], total: int, most: float) -> list[Text]:
+    """Return a heading and the first of `total` entries, on `most` lines at most; or nothing for none."""
+    return [*heading(title), *first_few(entries, total, most)] if entries else []
 
 
 def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]:
@@ -103,14 +141,12 @@ def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]
 def caveat_lines(caveats: list[tuple[str | None, Caveat]], width: int, most: float = inf) -> list[Text]:
     """The guesses, splits and merges, each with its star if given. Warnings stand among the problems."""
     notes = [f"{name}: {caveat}" if name else str(caveat) for name, caveat in caveats if not caveat.warning]
-    if not notes:
-        return []
-    entries = [hanging(Text("  · "), note, width) for note in _at_most(notes, most)]
-    how = hanging(Text("    "), HOW_TO_SETTLE, width, "dim")
-    return [*heading("How the files were read"), *first_few(entries, len(notes), most), *how]
+    entries = [hanging(Text("  · "), note, width) for note in _first(notes, most)]
+    how = hanging(Text("    "), HOW_TO_SETTLE, width, "dim") if notes else []
+    return _section("How the files were read", entries, len(notes), most) + how
 
 
-def _at_most(rows: Sequence, most: float) -> Sequence:
+def _first(rows: Sequence, most: float) -> Sequence:
     return rows[: max(int(min(most, len(rows))), 1)]
 
 
@@ -131,11 +167,9 @@ def _header(overview: Overview, width: int) -> list[Text]:
 
 
 def _problems(problems: tuple[Problem, ...], width: int, most: float) -> list[Text]:
-    if not problems:
-        return []
     longest = max(most - (len(problems) > 1), 1)
-    entries = [problem_lines(problem, width, longest) for problem in _at_most(problems, most)]
-    return [*heading("Problems"), *first_few(entries, len(problems), most)]
+    entries = [problem_lines(problem, width, longest) for problem in _first(problems, most)]
+    return _section("Problems", entries, len(problems), most)
 
 
 def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
@@ -156,49 +190,32 @@ def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
 
 
 def _timeline(overview: Overview, most: float) -> list[Text]:
-    if not (slots := _at_most(overview.timeline, most)):
-        return []
+    """Return a line for each coming visit, on `most` lines at most."""
+    slots, entries = _first(overview.timeline, most), []
     names = name_width([slot.target for slot in slots])
-    entries = [
-        [
-            Text.assemble(
-                f"  {clock(slot.start)}–{clock(slot.end)}  ",
-                (fit_to_width(slot.target, names), "bold"),
-                f"  {exposures(slot.exposure_s, slot.n_exp):>10}  ",
-                f"{'sequence':>9}" if slot.kind == "sequence" else f"{slot.gain_bits:4.2f} bits",
-                f"  {slot.airmass:7.2f}",
-                (f"  visit {slot.visit}" if slot.visit > 1 else "", "dim"),
-            )
-        ]
-        for slot in slots
-    ]
+    for slot in slots:
+        gain = "sequence" if slot.kind == "sequence" else f"{slot.gain_bits:4.2f} bits"
+        span, name = f"  {clock(slot.start)}–{clock(slot.end)}  ", fit_to_width(slot.target, names)
+        facts = f"  {exposures(slot.exposure_s, slot.n_exp):>10}  {gain:>9}  {slot.airmass:7.2f}"
+        repeat = (f"  visit {slot.visit}" if slot.visit > 1 else "", "dim")
+        entries.append([Text.assemble(span, (name, "bold"), facts, repeat)])
     title = f"{'Timeline':<15}{fit_to_width('Star', names)}    Exposure       Gain  Airmass"
-    return [*heading(title), *first_few(entries, len(overview.timeline), most)]
+    return _section(title, entries, len(overview.timeline), most)
 
 
 def _signals(overview: Overview, width: int, most: float) -> list[Text]:
-    if not (stars := _at_most(overview.with_signals, most)):
-        return []
-    names = name_width([name for name, _ in stars])
-    entries = [
-        hanging(
-            Text(f"    {fit_to_width(name, names)}  "),
-            signals_in_short(fit) + overview.stale_marks[name],
-            width,
-        )
-        for name, fit in stars
-    ]
-    return [*heading("Signals"), *first_few(entries, len(overview.with_signals), most)]
+    """Return each star's signals in short, on `most` lines at most."""
+    stars = _first(overview.with_signals, most)
+    texts = {name: signals_in_short(fit) + overview.stale_marks[name] for name, fit in stars}
+    return _section("Signals", _beside_names(texts, width), len(overview.with_signals), most)
 
 
 def _arrivals(overview: Overview, width: int, most: float) -> list[Text]:
-    arrivals = overview.snapshot.arrivals
-    lines = [_arrival(arrival, overview.now, width) for arrival in _at_most(arrivals, most)]
-    return [*heading("Recent arrivals"), *lines] if lines else []
-
-
-def _arrival(arrival: Arrival, now: datetime, width: int) -> Text:
-    age = duration((now - datetime.fromisoformat(arrival.time)).total_seconds())
-    line = Text.assemble((f"  {age:>7} ago  ", "dim"), printable(arrival_words(arrival)))
-    file = fit_to_width(arrival.file, max(width - line.cell_len - 2, 12)).rstrip()
-    return Text.assemble(line, (f"  {file}", "dim"))
+    """Return a line for each of the `most` latest files."""
+    lines = heading("Recent arrivals") if overview.snapshot.arrivals else []
+    for arrival in _first(overview.snapshot.arrivals, most):
+        age = duration((overview.now - datetime.fromisoformat(arrival.time)).total_seconds())
+        line = Text.assemble((f"  {age:>7} ago  ", "dim"), printable(arrival_words(arrival)))
+        file = fit_to_width(arrival.file, max(width - line.cell_len - 2, 12)).rstrip()
+        lines.append(Text.assemble(line, (f"  {file}", "dim")))
+    return lines

@@ -1,7 +1,5 @@
 """A survey's output folder. A star's fit is saved as it ends, so a survey can go on where it stopped."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,7 +7,7 @@ from pathlib import Path
 from agent.base.atomic import sweep_drafts, write_atomically
 from agent.base.safe_text import file_stem, to_ascii
 from agent.base.strict_json import json_text
-from agent.export.queue_files import spreadsheet_cell
+from agent.export.csv_text import csv_text
 from agent.operations.survey.star import Refit
 from agent.operations.wording.fit import signals_in_short
 
@@ -45,11 +43,7 @@ class Results:
         ]
         seen = dict.fromkeys(column for row in rows for column in row if column not in _FIRST_COLUMNS)
         order = sorted(seen, key=lambda name: (name not in _OF_THE_SIGNALS, not name.startswith(_OF_A_MODEL)))
-        text = io.StringIO()
-        writer = csv.DictWriter(text, [*_FIRST_COLUMNS, *order], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({column: spreadsheet_cell(value) for column, value in row.items()} for row in rows)
-        write_atomically(self.table, text.getvalue())
+        write_atomically(self.table, csv_text([*_FIRST_COLUMNS, *order], rows))
 
     def _row(self, star: str) -> dict[str, object]:
         fit = self._fit(star)

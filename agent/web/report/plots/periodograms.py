@@ -72,7 +72,8 @@ def draw_periodograms(
         level = draw_white(axes, values, checks.weight, AMBER)
     if power.max() > level:
         left = 1 / peaks[power.argmax()]
-        chance = f", where an orbit has a probability of {np.interp(left, *odds):.0%}" if odds else ""
+        near = np.interp(left * np.linspace(0.97, 1.03, 200), *odds).max() if odds else None
+        chance = "" if near is None else f", near which an orbit has a probability of {near:.0%}"
         axes.set_title(f"{title}: a peak is left at {to_figures(left, 3)} d{chance}")
     if (activity := activity_of(posterior)) and activity.rotation is not None:
         for harmonic, name in enumerate((" rotation", " ½", " ⅓"), start=1):

@@ -23,8 +23,8 @@ def corner_plot(posterior: Posterior, planet: int | None) -> Figure:
     ranges = [tuple(np.percentile(column, [0.2, 99.8])) for column in values]
     with canvas(6, 6) as figure:
         figure.set_layout_engine("none")  # which would take longer than all the drawing
-        figure.subplots_adjust(left=0.15, bottom=0.15, right=0.99, top=0.99, hspace=0.1, wspace=0.1)
-        grid = figure.add_gridspec(size, size)
+        margins = {"left": 0.15, "bottom": 0.15, "right": 0.99, "top": 0.99}
+        grid = figure.add_gridspec(size, size, hspace=0.1, wspace=0.1, **margins)
         for column, row in [*combinations(range(size), 2), *((i, i) for i in range(size))]:
             axes = figure.add_subplot(grid[row, column], xlim=ranges[column], xticks=[], yticks=[])
             if row == column:
