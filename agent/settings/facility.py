@@ -22,7 +22,7 @@ class RequestsTable(Table):
     template: str = ""
 
     @model_validator(mode="after")
-    def _safe_for_a_token(self) -> Self:
+    def _check_url(self) -> Self:
         """Checked with the table, as the message for a single key would quote a password in the url."""
         parts = urlsplit(self.url)
         if "@" in self.url or parts.query or parts.fragment:

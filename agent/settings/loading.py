@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from agent.base.errors import InputError
 from agent.base.safe_text import printable
 from agent.base.text import decode
-from agent.settings.complaints import complaint, written_place
+from agent.settings.messages import error_message, written_path
 from agent.settings.schema import Config, Settings
 from agent.settings.syntax import line_of, parse_toml
 
@@ -23,7 +23,7 @@ def load_settings(path: Path) -> Settings:
         raise InputError(
             f"{path} is missing: make an observatory with `rvqueue init {path.parent} --site NAME`"
         )
-    return parse_settings(_read(path), str(path))
+    return parse_settings(_read_bytes(path), str(path))
 
 
 def parse_settings(content: bytes, name: str) -> Settings:
@@ -41,10 +41,10 @@ def parse_settings(content: bytes, name: str) -> Settings:
 
 def load_config(path: Path | None) -> Settings:
     """Read a --config file, which need not name a site. With no path, give the defaults."""
-    return Config() if path is None else _validate(Config, _read(path), str(path))
+    return Config() if path is None else _validate(Config, _read_bytes(path), str(path))
 
 
-def _read(path: Path) -> bytes:
+def _read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
@@ -52,6 +52,7 @@ def _read(path: Path) -> bytes:
 
 
 def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
+    """The settings in a file's bytes. Raises InputError with the line and advice for each mistake."""
     tables, lines = parse_toml(decode(content, name), name)
     tables = _with_lower_case_keys(tables)
     try:
@@ -63,7 +64,7 @@ def _validate(schema: type[Settings], content: bytes, name: str) -> Settings:
     errors = [error for error in errors if not (unknown and error["type"] == "missing")]
     mistakes = sorted(
         {
-            (line_of(written_place(error["loc"], tables), lines), complaint(error, schema, tables))
+            (line_of(written_path(error["loc"], tables), lines), error_message(error, schema, tables))
             for error in errors[:_MISTAKES_SHOWN]
         }
     )

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from agent.base.julian import YEARS
-from agent.settings.table import Date, Days, Number, Positive, Speed, Table, pair, rising, within
+from agent.settings.table import Date, Days, Number, Positive, Speed, Table, ascending, pair, within
 
 # In Earths. A candidate may turn out to be a star, so the largest is a giant's.
 PLANET_RADII = (0.05, 10_000)
@@ -30,7 +30,7 @@ class FixedPeriod(Table):
 
 
 class OpenPeriod(Table):
-    """After two transits `longest` days apart: any whole fraction of that, down to `shortest`."""
+    """A period from two transits: any whole fraction of their gap, `longest`, down to `shortest` days."""
 
     longest: Days
     sigma: Annotated[Positive, within(1e-12, 1e9)]
@@ -38,10 +38,11 @@ class OpenPeriod(Table):
 
     @property
     def count(self) -> int:
+        """The number of whole fractions of `longest` that are no shorter than `shortest`."""
         return max(int(self.longest / self.shortest + 1e-6), 1)
 
     @model_validator(mode="after")
-    def _resolvable(self) -> Self:
+    def _check_fractions_apart(self) -> Self:
         if self.count < 2:
             raise ValueError(f"give a shortest of at most half the longest: it is {self.shortest:g}")
         if self.count > 10_000 or 10 * self.count * self.sigma >= self.longest:
@@ -63,13 +64,13 @@ class Eccentricity(Table):
     fixed: Annotated[Number, Field(ge=0, le=0.999)] | None = None
 
     @model_validator(mode="after")
-    def _one_distribution(self) -> Self:
+    def _check_one_distribution(self) -> Self:
         if len(self.model_fields_set) > 1:
             raise ValueError("give just one of max, beta, rayleigh and fixed")
         return self
 
 
-def _known_period(period: Normal) -> Normal:
+def _check_period(period: Normal) -> Normal:
     if period.mean <= 5 * period.sigma:
         raise ValueError("give a sigma below a fifth of the mean, or else a range such as [10, 100]")
     if period.sigma < 1e-13 * period.mean:
@@ -77,7 +78,7 @@ def _known_period(period: Normal) -> Normal:
     return period
 
 
-def _full_bjd(transit: Normal) -> Normal:
+def _check_bjd(transit: Normal) -> Normal:
     if transit.mean < 2_400_000:
         raise ValueError("give the mean as a full BJD: add 2457000 to a TESS time, 2454833 to a Kepler one")
     if transit.mean > 2_600_000:
@@ -85,7 +86,7 @@ def _full_bjd(transit: Normal) -> Normal:
     return transit
 
 
-def _form(value: object) -> str:
+def _tag_of(value: object) -> str:
     """The tag of the form in which a period is written. No tag is a key that a table could have."""
     for key, form in (("fixed", FixedPeriod), ("longest", OpenPeriod)):
         if isinstance(value, form) or (isinstance(value, dict) and key in map(str.lower, value)):
@@ -93,13 +94,13 @@ def _form(value: object) -> str:
     return "{}" if isinstance(value, dict | Normal) else "[]"
 
 
-_Range = Annotated[tuple[Days, Days], pair("[10, 100] or {mean = 20.9, sigma = 0.1}"), rising, Tag("[]")]
-_Measured = Annotated[Normal, AfterValidator(_known_period), Tag("{}")]
+_Range = Annotated[tuple[Days, Days], pair("[10, 100] or {mean = 20.9, sigma = 0.1}"), ascending, Tag("[]")]
+_Measured = Annotated[Normal, AfterValidator(_check_period), Tag("{}")]
 _Fixed = Annotated[FixedPeriod, Tag("{fixed}")]
 _Open = Annotated[OpenPeriod, Tag("{longest}")]
-Period = Annotated[_Range | _Measured | _Fixed, Discriminator(lambda v: _form(v).replace("longest", ""))]
-PlanetPeriod = Annotated[_Range | _Measured | _Fixed | _Open, Discriminator(_form)]
-Rotation = Annotated[_Range | _Measured, Discriminator(lambda value: "[]" if _form(value) == "[]" else "{}")]
+Period = Annotated[_Range | _Measured | _Fixed, Discriminator(lambda v: _tag_of(v).replace("longest", ""))]
+PlanetPeriod = Annotated[_Range | _Measured | _Fixed | _Open, Discriminator(_tag_of)]
+Rotation = Annotated[_Range | _Measured, Discriminator(lambda v: "[]" if _tag_of(v) == "[]" else "{}")]
 
 
 class Orbit(Table):
@@ -118,7 +119,7 @@ class Radius(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _plain_number(cls, value: object) -> object:
+    def _number_as_mean(cls, value: object) -> object:
         return {"mean": value} if isinstance(value, int | float | str) else value
 
 
@@ -140,7 +141,7 @@ class PlanetStop(Table):
     at: Date | None = None
 
     @model_validator(mode="after")
-    def _dated_conjunction(self) -> Self:
+    def _check_conjunction_date(self) -> Self:
         if (self.conjunction_error is None) != (self.at is None):
             raise ValueError("give conjunction_error (days) and at together, like 30 and 2030-06-01")
         if self.at and self.at.year not in YEARS:
@@ -152,7 +153,7 @@ class Planet(Orbit):
     """A planet that rvqueue.toml declares, or that a target list or a catalogue holds."""
 
     period: PlanetPeriod = (0.5, 36525)  # type: ignore[assignment]
-    transit: Annotated[Normal, AfterValidator(_full_bjd)] | None = None
+    transit: Annotated[Normal, AfterValidator(_check_bjd)] | None = None
     duration_hours: Annotated[Positive, within(1e-3, 1000)] | None = None
     radius: Radius | None = None
     expected_k: ExpectedK | None = None
@@ -169,7 +170,7 @@ class Planet(Orbit):
 
     @property
     def nominal_period(self) -> float:
-        """In days: the measured period, the gap between two transits, or the geometric mean of a range."""
+        """The period in days: as measured, the gap between two transits, or a range's geometric mean."""
         low, high = self.period_bounds
         return sqrt(low * high) if isinstance(self.period, tuple) else high
 
@@ -199,17 +200,17 @@ class Planet(Orbit):
         return ratio < 1 + SAME_PERIOD or (round(ratio) <= most and mismatch < _SAME_MULTIPLE)
 
     @model_validator(mode="after")
-    def _duration_of_a_transit(self) -> Self:
+    def _check_transit_given(self) -> Self:
         if self.duration_hours and not self.transit:
             raise ValueError("duration_hours is that of a transit: add transit = {mean = BJD, sigma = DAYS}")
         return self
 
 
 def combined_planets(listed: Sequence[Planet], declared: Sequence[Planet]) -> tuple[Planet, ...]:
-    """The declared planets, each completed by the listed one that it describes; then the rest."""
+    """The declared planets, each completed by the listed one that it describes, then the other listed."""
     left, planets = list(listed), []
     for planet in declared:
         if same := next(filter(planet.is_same_as, left), None):
             left.remove(same)
-        planets.append(same.under(planet) if same else planet)
+        planets.append(same.overridden_by(planet) if same else planet)
     return (*planets, *left)

@@ -21,12 +21,13 @@ _MOST_VISITS = 1000
 
 def telescopes(settings: Settings) -> dict[str, Telescope]:
     """Each telescope by its name, in the file's order. Without [telescopes], the only one is named ""."""
-    return {name: _telescope(name, table) for name, table in (settings.telescopes or {"": settings}).items()}
+    tables = settings.telescopes or {"": settings}
+    return {name: _telescope_of(name, table) for name, table in tables.items()}
 
 
 def telescope(settings: Settings) -> Telescope:
-    """For work that needs just one: the telescope of the top-level tables, or without a [site] the first."""
-    return _telescope("", settings) if settings.site else next(iter(telescopes(settings).values()))
+    """The one telescope for work that needs no more: the top-level one, or without a [site] the first."""
+    return _telescope_of("", settings) if settings.site else next(iter(telescopes(settings).values()))
 
 
 def with_settings(target: Target, settings: Settings, site: Site | None = None) -> Target:
@@ -38,7 +39,7 @@ def with_settings(target: Target, settings: Settings, site: Site | None = None) 
     return replace(
         target,
         windows=tuple(_window(start, end, site or telescope(settings).site) for start, end in star.windows),
-        transits=tuple(filter(None, map(_transit, star.planets))),
+        transits=tuple(filter(None, map(_transit_of, star.planets))),
         stop=_stopping_rule(target, star.stop, settings),
         planet_rules=tuple(
             PlanetRule(_period_range(planet), StoppingRule(**dict(planet.stop)))
@@ -61,7 +62,7 @@ def empty_programs(settings: Settings, targets: Iterable[Target]) -> list[str]:
 
 
 def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> StoppingRule | None:
-    """The star's own rule, over that of its columns; or else its programme's, or the whole list's."""
+    """A star's stopping rule: its own over its columns', or else its programme's, or else the list's."""
     if own:
         return replace(target.stop or StoppingRule(), **own.model_dump(exclude_none=True))
     if target.stop or target.every_days:
@@ -70,7 +71,7 @@ def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> Stop
     return StoppingRule(**dict(general)) if general else None
 
 
-def _telescope(name: str, table: TelescopeTable) -> Telescope:
+def _telescope_of(name: str, table: TelescopeTable) -> Telescope:
     if table.site is None:
         raise InputError('the settings name no site: add [site] with name = "keck", say, or its coordinates')
     obstructions = tuple(Obstruction(**dict(wall)) for wall in table.limits.obstructions)
@@ -78,12 +79,12 @@ def _telescope(name: str, table: TelescopeTable) -> Telescope:
         table.site.value(),
         Limits(**table.limits.model_dump(exclude={"obstructions"}), obstructions=obstructions),
         Instrument(**dict(table.instrument)),
-        _schedule(table.schedule),
+        _schedule_of(table.schedule),
         name,
     )
 
 
-def _schedule(table: ScheduleTable) -> Schedule:
+def _schedule_of(table: ScheduleTable) -> Schedule:
     return Schedule(
         allocations=tuple(
             Allocation(first=_in_calendar(run.first), last=_in_calendar(run.last or run.first), part=run.part)
@@ -104,7 +105,7 @@ def _period_range(planet: Planet) -> tuple[float, float]:
     return 0.99 * (low - 5 * planet.period_sigma), 1.01 * (high + 5 * planet.period_sigma)
 
 
-def _transit(planet: Planet) -> Transit | None:
+def _transit_of(planet: Planet) -> Transit | None:
     if planet.transit is None:
         return None
     period = planet.period

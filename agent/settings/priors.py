@@ -22,14 +22,14 @@ def star_priors(settings: Settings, *names: str) -> laws.Priors:
     star = settings.star(*names)
     priors = _inherit(settings.priors, star.priors)
     return laws.Priors(
-        planet=_planet(priors),
-        planets=tuple(_planet(priors, planet) for planet in star.planets),
-        jitter=_jitter(settings.priors.jitter, star.priors.jitter),
+        planet=_planet_prior(priors),
+        planets=tuple(_planet_prior(priors, planet) for planet in star.planets),
+        jitter=_jitter_prior(settings.priors.jitter, star.priors.jitter),
         offset_width=priors.offset_width,
         trend=star.trend,
         trend_width=priors.trend_width,
         activity=laws.Activity(**dict(star.activity)) if star.activity else None,
-        rotation=_measured_or_range(star.rotation) if star.rotation else None,
+        rotation=_normal_or_log_uniform(star.rotation) if star.rotation else None,
         planets_per_star=settings.priors.planets_per_star,
         verdicts=tuple(laws.UserVerdict(signal.period, signal.status) for signal in star.signals),
         star=_stellar_parameters(settings.listed(*names)),
@@ -50,32 +50,32 @@ def _stellar_parameters(target: Target | None) -> Star:
 
 def _inherit(general: AnOrbit, particular: tables.Orbit) -> AnOrbit:
     """`general` with the keys that `particular` sets. The two keys of `k` are inherited apart."""
-    return general.under(particular).model_copy(update={"k": general.k.under(particular.k)})
+    return general.overridden_by(particular).model_copy(update={"k": general.k.overridden_by(particular.k)})
 
 
-def _planet(orbit: tables.Orbit, planet: tables.Planet | None = None) -> laws.PlanetPrior:
+def _planet_prior(orbit: tables.Orbit, planet: tables.Planet | None = None) -> laws.PlanetPrior:
     """The prior of a listed planet, which inherits from `orbit`, or without one of any unknown planet."""
     orbit, transit = (_inherit(orbit, planet), planet.transit) if planet else (orbit, None)
     return laws.PlanetPrior(
-        period=_period(orbit.period),
+        period=_period_prior(orbit.period),
         k=laws.ModifiedJeffreys(**dict(orbit.k)),
-        e=_eccentricity(orbit.e),
+        e=_eccentricity_prior(orbit.e),
         transit=laws.Normal(**dict(transit)) if transit else None,
         duration_hours=planet.duration_hours if planet else None,
     )
 
 
-def _period(days: tables.PlanetPeriod) -> laws.Normal | laws.LogUniform | laws.Fixed | Fractions:
+def _period_prior(days: tables.PlanetPeriod) -> laws.Normal | laws.LogUniform | laws.Fixed | Fractions:
     if isinstance(days, tables.OpenPeriod):
         return Fractions(days.longest, days.sigma, days.count)
-    return laws.Fixed(days.fixed) if isinstance(days, tables.FixedPeriod) else _measured_or_range(days)
+    return laws.Fixed(days.fixed) if isinstance(days, tables.FixedPeriod) else _normal_or_log_uniform(days)
 
 
-def _measured_or_range(days: tables.Normal | tuple[float, float]) -> laws.Normal | laws.LogUniform:
+def _normal_or_log_uniform(days: tables.Normal | tuple[float, float]) -> laws.Normal | laws.LogUniform:
     return laws.LogUniform(*days) if isinstance(days, tuple) else laws.Normal(**dict(days))
 
 
-def _eccentricity(e: tables.Eccentricity) -> laws.Uniform | laws.Beta | laws.Rayleigh | laws.Fixed:
+def _eccentricity_prior(e: tables.Eccentricity) -> laws.Uniform | laws.Beta | laws.Rayleigh | laws.Fixed:
     if e.fixed is not None:
         return laws.Fixed(e.fixed)
     if e.beta:
@@ -83,9 +83,9 @@ def _eccentricity(e: tables.Eccentricity) -> laws.Uniform | laws.Beta | laws.Ray
     return laws.Rayleigh(e.rayleigh) if e.rayleigh else laws.Uniform(e.max)
 
 
-def _jitter(general: Jitter, own: Jitter) -> laws.ModifiedJeffreys | laws.LogNormal:
+def _jitter_prior(general: Jitter, own: Jitter) -> laws.ModifiedJeffreys | laws.LogNormal:
     chosen = own if own.model_fields_set else general
     if chosen.median and chosen.sigma_dex:
         return laws.LogNormal(chosen.median, chosen.sigma_dex)
-    merged = general.under(own)
+    merged = general.overridden_by(own)
     return laws.ModifiedJeffreys(merged.knee, merged.max)

@@ -65,13 +65,13 @@ class Settings(TelescopeTable):
         if not isinstance(telescopes, dict):
             return telescopes
         return {
-            name: _completed(own, info.data) if isinstance(own, dict) else own
+            name: _with_inherited_keys(own, info.data) if isinstance(own, dict) else own
             for name, own in telescopes.items()
         }
 
     @field_validator("telescopes")
     @classmethod
-    def _names_fit_for_folders(cls, telescopes: dict[str, TelescopeTable]) -> dict[str, TelescopeTable]:
+    def _check_folder_names(cls, telescopes: dict[str, TelescopeTable]) -> dict[str, TelescopeTable]:
         for name in telescopes:
             if not _TELESCOPE_NAME.fullmatch(name):
                 raise ValueError(f"{name!r:.60} cannot name a folder: use up to 40 letters, digits, - and _")
@@ -81,7 +81,7 @@ class Settings(TelescopeTable):
 
     @field_validator("targets")
     @classmethod
-    def _one_table_a_star(cls, targets: dict[str, StarTable]) -> dict[str, StarTable]:
+    def _check_distinct_stars(cls, targets: dict[str, StarTable]) -> dict[str, StarTable]:
         spellings: dict[str, str] = {}
         for name in targets:
             if (first := spellings.setdefault(star_key(name), name)) != name:
@@ -104,18 +104,18 @@ class Settings(TelescopeTable):
 
     def star(self, *names: str) -> StarTable:
         """The settings of the star with these names, with the planets that its list or catalogue adds."""
-        star = self._written(names)
+        star = self._star_table(names)
         known = self._listed.planets.get(target.name, ()) if (target := self.listed(*names)) else ()
         if not known or ("planets" in star.model_fields_set and not star.planets):
             return star
         return star.model_copy(update={"planets": combined_planets(known, star.planets)})
 
-    def _written(self, names: tuple[str, ...]) -> StarTable:
+    def _star_table(self, names: tuple[str, ...]) -> StarTable:
         """The star's table as the file has it. The first name's table overrules the others'."""
         star = StarTable()
         for key in map(star_key, reversed(names)):
             if key in self._stars:
-                star = star.under(self._stars[key])
+                star = star.overridden_by(self._stars[key])
         return star
 
     def stop_for(self, program: str) -> Stop | None:
@@ -135,7 +135,7 @@ class Settings(TelescopeTable):
         return sites.pop() if len(sites) == 1 else None
 
 
-def _completed(own: dict[str, Any], top_level: dict[str, Any]) -> dict[str, Any]:
+def _with_inherited_keys(own: dict[str, Any], top_level: dict[str, Any]) -> dict[str, Any]:
     """A telescope's tables, with each key that they lack from the top level. A site is taken whole."""
     tables = {"site": top_level.get("site"), **own}
     for name in ("limits", "instrument", "schedule", "requests"):
@@ -150,6 +150,6 @@ class Config(Settings, StarTable):
 
     priors: SurveyPriors = Field(default_factory=SurveyPriors)
 
-    def _written(self, names: tuple[str, ...]) -> StarTable:
-        top_level = StarTable().under(self).model_copy(update={"priors": PriorsTable()})
-        return top_level.under(super()._written(names))
+    def _star_table(self, names: tuple[str, ...]) -> StarTable:
+        top_level = StarTable().overridden_by(self).model_copy(update={"priors": PriorsTable()})
+        return top_level.overridden_by(super()._star_table(names))

@@ -9,13 +9,13 @@ from agent.base.julian import YEARS
 from agent.settings.table import Number, Positive, Table, date_or_time, within
 
 
-def _night(value: object) -> date:
+def _parse_night(value: object) -> date:
     if not (night := date_or_time(value)) or isinstance(night, datetime) or night.year not in YEARS:
         raise ValueError("give the local date on which the night starts, like 2027-01-08")
     return night
 
 
-def _time(value: object) -> datetime:
+def _parse_time(value: object) -> datetime:
     if not isinstance(time := date_or_time(value), datetime) or time.year not in YEARS:
         raise ValueError("give a date and a time, like 2027-01-09T08:00:00Z")
     return time.astimezone(UTC)
@@ -23,15 +23,15 @@ def _time(value: object) -> datetime:
 
 class SequenceTable(Table):
     target: str
-    transit: Annotated[date, PlainValidator(_night)] | None = None
+    transit: Annotated[date, PlainValidator(_parse_night)] | None = None
     margin_hours: Annotated[Number, Field(ge=0, le=24)] = 1
-    start: Annotated[datetime, PlainValidator(_time)] | None = None
-    end: Annotated[datetime, PlainValidator(_time)] | None = None
+    start: Annotated[datetime, PlainValidator(_parse_time)] | None = None
+    end: Annotated[datetime, PlainValidator(_parse_time)] | None = None
     exposure_s: Annotated[Positive, within(1, 86400)] | None = None
     telescope: str | None = None
 
     @model_validator(mode="after")
-    def _one_span(self) -> Self:
+    def _check_one_span(self) -> Self:
         given = self.model_fields_set & {"transit", "margin_hours", "start", "end"}
         if given not in ({"transit"}, {"transit", "margin_hours"}, {"start", "end"}):
             raise ValueError(

@@ -18,7 +18,7 @@ class Jitter(Table):
     sigma_dex: Annotated[Positive, within(1e-4, 3)] | None = None
 
     @model_validator(mode="after")
-    def _one_distribution(self) -> Self:
+    def _check_one_distribution(self) -> Self:
         given = self.model_fields_set
         if not (given <= {"knee", "max"} or given == {"median", "sigma_dex"}):
             raise ValueError("give either {knee = 1, max = 1000} or {median = 3.5, sigma_dex = 0.25}")
@@ -40,7 +40,7 @@ class Stop(PlanetStop):
     give_up_below: Speed | None = None
 
     @model_validator(mode="after")
-    def _not_empty(self) -> Self:
+    def _check_not_empty(self) -> Self:
         if not self.model_fields_set:
             raise ValueError("give a rule, such as {k_precision = 0.2}")
         return self
@@ -53,22 +53,22 @@ class ActivityTable(Table):
     decay: Days
 
 
-def _moment(value: object) -> date:
+def _parse_window_end(value: object) -> date:
     """One end of a window: a date, which names a whole night, or a time."""
     if not (moment := date_or_time(value)):
         raise ValueError("give a night like 2026-08-20, or a time like 2026-08-21T08:00:00Z")
     return moment
 
 
-def _in_order(window: tuple[date, date]) -> tuple[date, date]:
+def _check_order(window: tuple[date, date]) -> tuple[date, date]:
     start, end = window
     if type(start) is not type(end) or end < start or (end == start and isinstance(end, datetime)):
         raise ValueError("give two nights or two times, the earlier first")
     return window
 
 
-Moment = Annotated[date, PlainValidator(_moment)]
-Window = Annotated[tuple[Moment, Moment], pair("[[2026-08-20, 2026-08-25]]"), AfterValidator(_in_order)]
+Moment = Annotated[date, PlainValidator(_parse_window_end)]
+Window = Annotated[tuple[Moment, Moment], pair("[[2026-08-20, 2026-08-25]]"), AfterValidator(_check_order)]
 
 
 class Verdict(Table):

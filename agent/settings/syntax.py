@@ -8,12 +8,12 @@ from typing import Any
 
 from agent.base.errors import InputError
 
-Place = Sequence[str | int]
+KeyPath = Sequence[str | int]
 
 # What word processors put in place of a minus and of quotes.
 _TYPOGRAPHY = str.maketrans("−–—‐‑“”„‘’", '-----"""\'\'')
 # The first pattern to match a line that TOML cannot read gives the cure.
-_CURES = (
+_ADVICE = (
     (r"^\s*\[\w+\.[^\"']*[^\w\].-]", 'put the name in quotes, like [targets."HD 222582"]'),
     (r"^\s*\[", "write a table's name like [limits], on a line of its own"),
     (r"^[^=]*$", "write key = value, or start a remark with #"),
@@ -44,18 +44,18 @@ def parse_toml(text: str, name: str) -> tuple[dict[str, Any], list[str]]:
             line = lines[number - 1]
             lines[number - 1] = line.translate(_TYPOGRAPHY)
             if lines[number - 1] == line:
-                raise InputError(f"{name}, line {number}: {_complaint(line, str(error))}") from None
+                raise InputError(f"{name}, line {number}: {_syntax_message(line, str(error))}") from None
 
 
-def _complaint(line: str, error: str) -> str:
+def _syntax_message(line: str, error: str) -> str:
     cause = re.sub(r" \(at .*", "", error)
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", cause):
         return f"{line.strip()[:80]!r} is there twice: merge the two, or remove one"
-    cure = next(cure for pattern, cure in _CURES if re.search(pattern, line[:200]))
+    cure = next(cure for pattern, cure in _ADVICE if re.search(pattern, line[:200]))
     return f"cannot read {line.strip()[:80]!r} ({cause[:1].lower()}{cause[1:]}): {cure}"
 
 
-def line_of(place: Place, lines: list[str]) -> int:
+def line_of(place: KeyPath, lines: list[str]) -> int:
     """The number of the line that sets a key.
 
     tomllib keeps no positions, so this bisects for the shortest start of the file that holds the key.
@@ -69,11 +69,11 @@ def line_of(place: Place, lines: list[str]) -> int:
                 count -= 1
 
     counts = range(len(lines) + 1)
-    last = bisect_left(counts, True, key=lambda count: _holds(readable_start(count)[1], place))
+    last = bisect_left(counts, True, key=lambda count: _has_key(readable_start(count)[1], place))
     return readable_start(max(last - 1, 0))[0] + 1
 
 
-def _holds(value: Any, place: Place) -> bool:
+def _has_key(value: Any, place: KeyPath) -> bool:
     for step in place:
         if isinstance(value, dict):
             value = {key.lower(): item for key, item in value.items()}

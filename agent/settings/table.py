@@ -9,31 +9,31 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
-    def under(self, particular: "Table") -> Self:
-        """This table, with each of its values that `particular` sets replaced."""
+    def overridden_by(self, particular: "Table") -> Self:
+        """A copy of this table, with the value of each key that `particular` sets."""
         keys = particular.model_fields_set & type(self).model_fields.keys()
         return self.model_copy(update={key: getattr(particular, key) for key in keys})
 
 
-def _not_a_boolean(value: object) -> object:
+def _reject_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("give a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_boolean)]
+Number = Annotated[float, BeforeValidator(_reject_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, BeforeValidator(_not_a_boolean), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_reject_boolean), Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
-def _not_a_number(value: object) -> object:
+def _reject_number(value: object) -> object:
     if isinstance(value, int | float):  # pydantic would read it as seconds since 1970
         raise ValueError("give a date like 2026-08-20")
     return value
 
 
-Date = Annotated[date, BeforeValidator(_not_a_number)]
+Date = Annotated[date, BeforeValidator(_reject_number)]
 
 
 def within(low: float, high: float) -> AfterValidator:
@@ -63,17 +63,17 @@ def pair(example: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _lower_first(values: tuple[float, float]) -> tuple[float, float]:
+def _check_ascending(values: tuple[float, float]) -> tuple[float, float]:
     if values[0] >= values[1]:
         raise ValueError("give the lower end first, then a higher one")
     return values
 
 
-rising = AfterValidator(_lower_first)
+ascending = AfterValidator(_check_ascending)
 
 
 def date_or_time(value: object) -> date | None:
-    """A date, or a datetime (in UTC unless it gives an offset), from TOML or ISO text. Or else None."""
+    """A date or a datetime (UTC unless it gives an offset) from TOML or ISO text, or else None."""
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
     try:
         moment = date.fromisoformat(text) if len(text) <= len("2026-08-20") else datetime.fromisoformat(text)

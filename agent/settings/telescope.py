@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from agent.settings.facility import RequestsTable
-from agent.settings.table import Count, Date, Number, Positive, Share, Speed, Table, pair, rising, within
+from agent.settings.table import Count, Date, Number, Positive, Share, Speed, Table, ascending, pair, within
 from planner.model.site import SITES, Site
 from planner.model.telescope import Instrument, Limits, Schedule
 
@@ -30,7 +30,7 @@ class SiteTable(Table):
     timezone: str | None = None
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_complete(self) -> Self:
         self.value()
         return self
 
@@ -58,11 +58,11 @@ class LimitsTable(Table):
     min_altitude: Altitude = Limits.min_altitude
     moon_separation: Annotated[Number, Field(ge=0, le=180)] = Limits.moon_separation
     max_altitude: Altitude | None = None
-    hour_angle: Annotated[tuple[Hours, Hours], pair("[-5, 5]"), rising] | None = None
+    hour_angle: Annotated[tuple[Hours, Hours], pair("[-5, 5]"), ascending] | None = None
     obstructions: tuple[ObstructionTable, ...] = ()
 
     @model_validator(mode="after")
-    def _leave_some_sky(self) -> Self:
+    def _check_altitudes(self) -> Self:
         if self.max_altitude is not None and self.max_altitude <= self.min_altitude:
             raise ValueError(f"give a max_altitude above min_altitude, which is {self.min_altitude:g}")
         return self
@@ -79,18 +79,18 @@ class InstrumentTable(Table):
     vmag: Annotated[Number, Field(ge=-2, le=25)] = Instrument.vmag
     floor: Annotated[Number, Field(ge=0)] | None = None
     slew_deg_per_s: Annotated[Positive, within(0.001, 1e9)] = Instrument.slew_deg_per_s
-    exposure_range_s: Annotated[tuple[_Exposure, _Exposure], pair("[300, 1800]"), rising] | None = None
+    exposure_range_s: Annotated[tuple[_Exposure, _Exposure], pair("[300, 1800]"), ascending] | None = None
     readout_s: Annotated[Number, Field(ge=0, le=86400)] = Instrument.readout_s
     seeing: Annotated[Positive, within(0.1, 20)] = Instrument.seeing
 
     @model_validator(mode="after")
-    def _floor_is_part_of_the_error(self) -> Self:
+    def _check_floor(self) -> Self:
         if self.floor is not None and self.floor > self.error:
             raise ValueError(f"give a floor no greater than error, which is {self.error:g}")
         return self
 
 
-def _fractions(part: object) -> object:
+def _half_as_fractions(part: object) -> object:
     return _HALVES.get(part.strip().lower(), part) if isinstance(part, str) else part
 
 
@@ -101,7 +101,7 @@ class _Nights(Table):
     last: Date | None = None
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_order(self) -> Self:
         if self.last and self.last < self.first:
             raise ValueError("give a last night that is not before the first")
         if (self.last or self.first).year < 1900 or self.first.year > 2999:
@@ -115,13 +115,13 @@ class Run(_Nights):
     part: Annotated[
         tuple[Share, Share],
         pair('[0, 0.5], or "first half" or "second half"'),
-        BeforeValidator(_fractions),
-        rising,
+        BeforeValidator(_half_as_fractions),
+        ascending,
     ] = (0, 1)
 
     @model_validator(mode="before")
     @classmethod
-    def _one_night(cls, value: object) -> object:
+    def _date_as_run(cls, value: object) -> object:
         if isinstance(value, list | int | float):
             raise ValueError(
                 "give a night like 2026-08-20, or a run: {first = 2026-09-01, last = 2026-09-05}"
@@ -137,13 +137,13 @@ class AwardTable(_Nights):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_table(cls, value: object) -> object:
+    def _check_is_table(cls, value: object) -> object:
         if not isinstance(value, dict | AwardTable):
             raise ValueError(f"give each award as a table, like {_AN_AWARD}")
         return value
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _check_span_and_hours(self) -> Self:
         if self.first.year < 1900 or self.last.year > min(self.first.year + 50, 2999):
             raise ValueError("give the award's own first and last nights: none lasts for over 50 years")
         if self.hours > (most := 24 * ((self.last - self.first).days + 1)):
@@ -151,13 +151,13 @@ class AwardTable(_Nights):
         return self
 
 
-def _list_of_awards(hours: object) -> object:
+def _check_is_list(hours: object) -> object:
     if not isinstance(hours, list | tuple) or not hours:
         raise ValueError(f"give a list of awards, like [{_AN_AWARD}]")
     return hours
 
 
-def _by_month(clear: object) -> object:
+def _twelve_shares(clear: object) -> object:
     if not isinstance(clear, list | tuple):
         return (clear,) * 12
     if len(clear) != 12:
@@ -168,12 +168,12 @@ def _by_month(clear: object) -> object:
 class ScheduleTable(Table):
     max_visits: Annotated[Count, Field(ge=1)] = Schedule.max_visits
     nights: tuple[Run, ...] = ()
-    hours: Annotated[tuple[AwardTable, ...], BeforeValidator(_list_of_awards)] = ()
+    hours: Annotated[tuple[AwardTable, ...], BeforeValidator(_check_is_list)] = ()
     shares: dict[str, Annotated[Positive, within(1e-9, 1e9)]] = Field(default_factory=dict)
-    clear: Annotated[tuple[Share, ...], BeforeValidator(_by_month)] = Schedule.clear
+    clear: Annotated[tuple[Share, ...], BeforeValidator(_twelve_shares)] = Schedule.clear
 
     @model_validator(mode="after")
-    def _awards_can_be_spent(self) -> Self:
+    def _check_awards_usable(self) -> Self:
         awards = sorted(self.hours, key=lambda award: award.first)
         for earlier, later in pairwise(awards):
             if later.first <= earlier.last:

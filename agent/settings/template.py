@@ -8,6 +8,7 @@ from planner.model.site import Site
 
 
 def settings_text(site: Site) -> str:
+    """The text of a new rvqueue.toml for a site."""
     lines = (
         f"name = {json.dumps(site.name, ensure_ascii=False)}",
         f"latitude = {site.latitude}  # degrees",

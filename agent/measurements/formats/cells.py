@@ -17,7 +17,7 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<gap>[,. '])\d{3}(?:(?P=gap)\d{3})*(?:(?!(?P=gap))[.,]\d*)?", re.A
 )
 # One mark with three digits after it: 1,234 may be a little over one, or over a thousand.
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 # A spreadsheet's ways to write a negative number.
 _ACCOUNTING = re.compile(r"\( ?([\d.,' ]+?) ?\)|([\d.,' ]*\d[.,]?) ?-")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -35,17 +35,17 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    text = _plain(cell)
+    text = _with_plain_sign(cell)
     return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """A comma if only commas clearly serve as decimal marks in these cells, and otherwise a point."""
+    """The cells' decimal mark: a comma if only commas clearly serve as one, and otherwise a point."""
     marks = set()
     for cell in cells:
-        text = _plain(cell)
-        if looks_numeric(text) and not _EITHER.fullmatch(text):
-            marks |= set(re.findall("[.,]", _ungrouped(text)))
+        text = _with_plain_sign(cell)
+        if looks_numeric(text) and not _AMBIGUOUS.fullmatch(text):
+            marks |= set(re.findall("[.,]", _without_thousands(text)))
     return "," if marks == {","} else "."
 
 
@@ -54,12 +54,12 @@ def parse_number(cell: str, mark: str = ".") -> float:
     if mark == "." and "," not in cell and _NUMBER.fullmatch(cell):
         text = cell
     else:
-        text = _plain(cell).removeprefix("'")
-        if either := _EITHER.fullmatch(text):
+        text = _with_plain_sign(cell).removeprefix("'")
+        if either := _AMBIGUOUS.fullmatch(text):
             if either[1] != mark:
                 raise ValueError("may have a decimal mark or a thousands separator")
         elif looks_numeric(text):
-            text = _ungrouped(text)
+            text = _without_thousands(text)
         else:
             raise ValueError("is missing" if is_missing(cell) else "is not a number")
     value = float(text.replace(",", ".").lower().replace("d", "e"))
@@ -68,14 +68,14 @@ def parse_number(cell: str, mark: str = ".") -> float:
     return value
 
 
-def _plain(cell: str) -> str:
+def _with_plain_sign(cell: str) -> str:
     """The cell with plain signs, and `(21.5)` or `21.5-` as `-21.5`."""
     text = cell.translate(_SIGNS)
     negative = text.endswith((")", "-")) and len(text) < 50 and _ACCOUNTING.fullmatch(text)
     return f"-{negative[1] or negative[2]}" if negative else text
 
 
-def _ungrouped(text: str) -> str:
+def _without_thousands(text: str) -> str:
     grouped = _GROUPED.fullmatch(text)
     return text.replace(grouped["gap"], "") if grouped else text
 
@@ -105,13 +105,13 @@ def parse_date(cell: str, *, day_first: bool, form: str | None) -> float:
     if not form and not CLOCK.search(cell):
         raise ValueError("has no time of day" if DATE.match(cell) else "is not a date")
     try:
-        moment = datetime.strptime(cell, form) if form else _free_form(cell, day_first)
+        moment = datetime.strptime(cell, form) if form else _parse_free_form(cell, day_first)
         return julian_date(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
     except (ValueError, ArithmeticError, re.error):
         raise ValueError(f"does not fit {form}" if form else "is not a date in UTC") from None
 
 
-def _free_form(cell: str, day_first: bool) -> datetime:
+def _parse_free_form(cell: str, day_first: bool) -> datetime:
     try:
         return datetime.fromisoformat(cell.upper())
     except ValueError:

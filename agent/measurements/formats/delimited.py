@@ -10,11 +10,11 @@ from statistics import mode
 from agent.measurements.formats.cells import DATE, is_missing, looks_numeric
 from agent.measurements.formats.labels import unit_in_label
 from agent.measurements.formats.refusal import Refusal
-from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in, usual_width
+from agent.measurements.formats.table import COMMENTED_OUT, Column, Row, Table, keywords_in, modal_width
 from agent.measurements.formats.unpacking import MAX_PREAMBLE_LINES
 
-# Counts the labels that the caller knows, or gives 0 if they cannot be its header.
-HeaderTest = Callable[[list[Column]], int]
+# The number of labels that the caller recognises, or 0 if the line cannot be its header.
+HeaderScore = Callable[[list[Column]], int]
 
 # The comma comes after the space because it is also a decimal mark.
 _DELIMITERS = ("\t", ";", "|", "&", " ", ",")
@@ -35,31 +35,31 @@ _SAMPLE_ROWS = 50
 _MAX_LINES_IN_CELL = 20
 
 
-def read_delimited(lines: list[str], known: HeaderTest) -> Table:
-    """The table below any title. Its header may be a comment, or missing."""
+def read_delimited(lines: list[str], score: HeaderScore) -> Table:
+    """The table in these lines, below any title. Its header may be a comment, or missing."""
     head = lines[:MAX_PREAMBLE_LINES]
-    header_at, columns, delimiter = _plain_header(head, known)
+    header_at, columns, delimiter = _uncommented_header(head, score)
     start = header_at + 1
     if not columns:
         start, delimiter = _first_row(head)
-        width = mode(len(row.cells) for row in _sample(lines, start, delimiter, 0))
-        columns = _header_above(head[:start], delimiter, width, known)
-        if delimiter == "\t" and not known(columns):  # spaces may lie within its cells
-            tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), known)
-            columns = tabbed if known(tabbed) else columns
-    sample = _sample(lines, start, delimiter, len(columns))
-    if re.fullmatch(r"\W\W?|C", columns[0].label) and usual_width(sample) == len(columns) - 1:
+        width = mode(len(row.cells) for row in _sample_rows(lines, start, delimiter, 0))
+        columns = _header_above(head[:start], delimiter, width, score)
+        if delimiter == "\t" and not score(columns):  # spaces may lie within its cells
+            tabbed = _header_above(head[:start], delimiter, len(split_cells(head[start], delimiter)), score)
+            columns = tabbed if score(tabbed) else columns
+    sample = _sample_rows(lines, start, delimiter, len(columns))
+    if re.fullmatch(r"\W\W?|C", columns[0].label) and modal_width(sample) == len(columns) - 1:
         columns = columns[1:]  # it was some program's mark for a comment
     if header_at >= 0 and _continues_header(sample, len(columns)):
         start = sample.pop(0).line
-        columns = columns + _labels(lines[start - 1], delimiter)
+        columns = columns + _header_columns(lines[start - 1], delimiter)
     if header_at >= 0 and sample and (with_units := _with_units(columns, sample[0])):
         columns, start = with_units, sample.pop(0).line
-    if known(columns) and _has_unnamed_index(sample, len(columns), lines, header_at):
+    if score(columns) and _has_unnamed_index(sample, len(columns), lines, header_at):
         columns = [Column(""), *columns]
     rows = _rows(lines, start, delimiter, len(columns))
     preamble = head[: header_at if header_at >= 0 else start]
-    above = [row for number, line in enumerate(preamble, 1) for row in excluded_row(number, line)]
+    above = [row for number, line in enumerate(preamble, 1) for row in row_in_comment(number, line)]
     # Notes below a table may give its unit or its time offset.
     footer = takewhile(lambda line: not _row_delimiter(line), reversed(lines[start:][-20:]))
     notes = [line for line in footer if is_comment(line) or re.match(r"(?i)\W*notes?\b", line)]
@@ -76,7 +76,7 @@ def comments_in(lines: list[str]) -> list[str]:
     return [text for line in lines if (text := _uncommented(line[:500]).rstrip(',;\t" '))]
 
 
-def excluded_row(number: int, line: str) -> Iterator[Row]:
+def row_in_comment(number: int, line: str) -> Iterator[Row]:
     """Yields a faulty row if a comment or a line above the table holds data, so that it is listed."""
     text = _uncommented(line)
     is_dated = re.match(r"(24)?[4-6]\d{4}[.,]\d+\W+\d", text)
@@ -108,7 +108,7 @@ def _uncommented(line: str) -> str:
     return line.lstrip(' \t"').lstrip("#%!\\/;").strip(" ") if is_comment(line) else line.strip(" ")
 
 
-def _sample(lines: list[str], start: int, delimiter: str, width: int) -> list[Row]:
+def _sample_rows(lines: list[str], start: int, delimiter: str, width: int) -> list[Row]:
     """The first rows from line `start` on, without those that are commented out."""
     return list(islice((row for row in _rows(lines, start, delimiter, width) if row.cells), _SAMPLE_ROWS))
 
@@ -128,7 +128,7 @@ def _has_unnamed_index(sample: list[Row], width: int, lines: list[str], header_a
     return index[0] == "0" or (header_at >= 0 and lines[header_at].startswith((" ", '"', "|")))
 
 
-def _labels(line: str, delimiter: str) -> list[Column]:
+def _header_columns(line: str, delimiter: str) -> list[Column]:
     if delimiter == " ":
         labels = [label.strip('"') for label in _SPACED_LABEL.findall(line)]
     else:
@@ -138,29 +138,29 @@ def _labels(line: str, delimiter: str) -> list[Column]:
     return [Column(label) for label in labels]
 
 
-def _best_split(line: str, known: HeaderTest) -> tuple[list[Column], str]:
+def _best_split(line: str, score: HeaderScore) -> tuple[list[Column], str]:
     """The labels and the delimiter with which a line is best read as a header. No labels if it is none."""
     order = [delimiter for delimiter in _DELIMITERS if delimiter in line and delimiter != " "]
-    splits = [(_labels(line, delimiter), delimiter) for delimiter in [*order, " "]]
+    splits = [(_header_columns(line, delimiter), delimiter) for delimiter in [*order, " "]]
     # The first split that finds enough wins, since spaces also cut labels such as "ESO QC BJD" into words.
-    columns, delimiter = max(splits, key=lambda split: min(known(split[0]), 3))
-    return columns if known(columns) else [], delimiter
+    columns, delimiter = max(splits, key=lambda split: min(score(split[0]), 3))
+    return columns if score(columns) else [], delimiter
 
 
-def _plain_header(head: list[str], known: HeaderTest) -> tuple[int, list[Column], str]:
+def _uncommented_header(head: list[str], score: HeaderScore) -> tuple[int, list[Column], str]:
     """The header's index, labels and delimiter. The best candidate wins, as a title may look like one."""
     best: tuple[int, list[Column], str] = (-1, [], "")
     rows_seen = 0
     for index, line in enumerate(head):
         if is_comment(line) or _RULER.fullmatch(line):
             continue
-        columns, delimiter = _best_split(line, known)
-        if columns and known(columns) >= known(best[1]):
+        columns, delimiter = _best_split(line, score)
+        if columns and score(columns) >= score(best[1]):
             best = (index, columns, delimiter)
         elif sum(map(looks_numeric, re.split(r"[\s,;|&\"]+", line))) >= 2:
             rows_seen += 1
             if best[2] == " " and (mark := _row_delimiter(line)) in (",", ";", "|"):
-                labels = _labels(head[best[0]], mark)  # whose words only looked like a header of their own
+                labels = _header_columns(head[best[0]], mark)  # its words only looked like a header
                 return (best[0], labels, mark) if len(labels) == len(split_cells(line, mark)) else best
             if best[1] or rows_seen > _SAMPLE_ROWS:
                 break
@@ -168,7 +168,7 @@ def _plain_header(head: list[str], known: HeaderTest) -> tuple[int, list[Column]
 
 
 def _row_delimiter(line: str) -> str | None:
-    """The delimiter at which the line falls into cells that are largely numbers."""
+    """The delimiter that splits the line into cells that are largely numbers, or None."""
     for delimiter in _DELIMITERS:
         if delimiter in line or delimiter == " ":
             cells = [cell for cell in split_cells(line, delimiter) if cell]
@@ -193,23 +193,23 @@ def _first_row(head: list[str]) -> tuple[int, str]:
     raise Refusal("the file holds no rows, only comments or empty lines")
 
 
-def _header_above(above: list[str], delimiter: str, width: int, known: HeaderTest) -> list[Column]:
-    """A header that is a comment, or one of unknown labels, or else `width` columns without labels."""
+def _header_above(above: list[str], delimiter: str, width: int, score: HeaderScore) -> list[Column]:
+    """The columns by a header in the lines `above` the first row, or else `width` unlabelled ones."""
     texts = [re.sub(r"^(?i:columns?|cols|fields)\s*[:=]\s*", "", _uncommented(line)) for line in above]
     for index in reversed(range(len(texts))):
         following = "".join(texts[index + 1 : index + 2])
-        columns, mark = _best_split(texts[index], known)
+        columns, mark = _best_split(texts[index], score)
         if columns and len(columns) == width:
-            below = _row(index + 2, following, mark, width, False)
+            below = _split_row(index + 2, following, mark, width, False)
             return (len(below.cells) == width and _with_units(columns, below)) or columns
-        wrapped, _ = _best_split(delimiter.join(texts[max(index - 1, 0) : index + 1]), known)
+        wrapped, _ = _best_split(delimiter.join(texts[max(index - 1, 0) : index + 1]), score)
         if len(wrapped) == width and not any(looks_numeric(column.label) for column in wrapped):
             return wrapped
-        if columns and known(columns) == len(columns):
+        if columns and score(columns) == len(columns):
             return columns
     last = next((line for line in reversed(above) if not _RULER.fullmatch(line)), "#")
     for mark in (delimiter, " "):
-        columns = _labels(_uncommented(last), mark)
+        columns = _header_columns(_uncommented(last), mark)
         # A comment or a phrase is seldom a header, unless it begins by naming a kind of time.
         is_prose = is_comment(last) or re.search(" (of|for|from|the) ", last)
         plausible = not is_prose or re.match(r"(?i)(\w?jd|time)", _uncommented(last))
@@ -220,7 +220,7 @@ def _header_above(above: list[str], delimiter: str, width: int, known: HeaderTes
 
 def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
     """The columns with the units in the row below their labels, or None if it is no row of units."""
-    cells = [column.label for column in _labels(" ".join(row.cells), " ")] if row.spaced else row.cells
+    cells = [each.label for each in _header_columns(" ".join(row.cells), " ")] if row.spaced else row.cells
     units = [cell for cell in cells if unit_in_label(cell) or _ANGLE_UNIT.fullmatch(cell)]
     if not any(re.search(r"\d", cell) for cell in cells):  # a row of values may hold such a letter too
         units += filter(_OTHER_UNIT.fullmatch, cells)
@@ -249,14 +249,14 @@ def _rows(lines: list[str], start: int, delimiter: str, width: int) -> Iterator[
             cells = split_cells(_uncommented(line), delimiter)
             is_row = len(cells) == width and sum(bool(re.match(r"[-+−]?\d", cell)) for cell in cells) > 1
             commented = [Row(number, [], fault=COMMENTED_OUT, lost=False)]
-            yield from commented if is_row else excluded_row(number, line)
+            yield from commented if is_row else row_in_comment(number, line)
             continue
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             following = lines[index : index + _MAX_LINES_IN_CELL]
             closing = next((count for count, more in enumerate(following, 1) if more.count('"') % 2), 0)
             if delimiter not in map(_row_delimiter, following[: max(closing - 1, 0)]):
                 line, index = " ".join([line, *following[:closing]]), index + closing
-        yield _row(number, line, delimiter, width, is_tsv)
+        yield _split_row(number, line, delimiter, width, is_tsv)
 
 
 def _is_full_row(line: str, delimiter: str, width: int) -> bool:
@@ -266,7 +266,8 @@ def _is_full_row(line: str, delimiter: str, width: int) -> bool:
     return line.lstrip()[0] == delimiter or not looks_numeric(split_cells(_uncommented(line), delimiter)[0])
 
 
-def _row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Row:
+def _split_row(number: int, line: str, delimiter: str, width: int, is_tsv: bool) -> Row:
+    """The row of line `number`, whose header has `width` columns. `is_tsv` if tabs alone part cells."""
     if delimiter not in " \t":
         return Row(number, split_cells(line, delimiter))
     # People mix tabs with spaces, so tabs are trusted only where they give the row its full width.

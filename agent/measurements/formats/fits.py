@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from agent.measurements.formats.delimited import HeaderTest
+from agent.measurements.formats.delimited import HeaderScore
 from agent.measurements.formats.dialects import Dialect
-from agent.measurements.formats.indicators import indicator_named, name_spellings, picks_in
+from agent.measurements.formats.indicators import indicator_named, name_spellings, parse_picks
 from agent.measurements.formats.labels import unit_in_label
 from agent.measurements.formats.options import ReadOptions
 from agent.measurements.formats.pipelines import PIPELINES, Pipeline
@@ -33,8 +33,8 @@ _PER_ORDER = re.compile(r"(echelle)?order\w*|\w*wave(start|end|length)?")
 Cards = dict[str, tuple[str, str]]
 
 
-def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple[Table, Dialect]:
-    """A table of one row: the time, the velocity and the error, and then any indicators."""
+def read_exposure(content: bytes, name: str, options: ReadOptions) -> tuple[Table, Dialect]:
+    """An exposure's headers as one row (time, velocity, error, indicators), and its conventions."""
     cards = _cards(content)
     with_rv = [p for p in PIPELINES if keyword_name(p.rv) in cards and _value(cards, p.time, p.error)]
     known = max(with_rv, key=lambda p: bool(_value(cards, p.time)), default=None)
@@ -48,7 +48,7 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
     if absent:
         lacking = ", ".join(filter(None, absent.values())) or "velocity keywords of a known pipeline"
         cures = {f"{role}_column": "KEYWORD" for role in absent}
-        if known and "time" in absent and (dates := [name.upper() for name in cards if "bjd" in name]):
+        if known and "time" in absent and (dates := [key.upper() for key in cards if "bjd" in key]):
             cures["time_column"] = dates[0]
         why = "It may be cut short, or another product"
         why = f"All else of a {known.name} product is there" if known else why
@@ -63,16 +63,16 @@ def read_exposure(content: bytes, file_name: str, options: ReadOptions) -> tuple
         columns[0] = Column(pipeline.time, description="BJD")
     indicators = _indicator_keywords(cards, pipeline, options)
     cells = [_value(cards, keyword) for keyword in (*keywords.values(), *indicators.values())]
-    row = Row(1, cells, fault=_fault(cards, pipeline, file_name), lost=not _of_fibre_b(cards, file_name))
+    row = Row(1, cells, fault=_why_unusable(cards, pipeline, name), lost=not _is_fibre_b(cards, name))
     columns += map(Column, indicators)
-    table = Table(columns, iter([row]), keywords=_header(cards, pipeline, options), layout="FITS")
+    table = Table(columns, iter([row]), keywords=_stated_keywords(cards, pipeline, options), layout="FITS")
     scale = pipeline.scale if own_time else ""
     return table, Dialect(
         name=pipeline.name, barycentric=own_time, scale=scale, raw=True, hd_numbers=pipeline.hd_numbers
     )
 
 
-def read_fits_table(content: bytes, known: HeaderTest) -> Table | None:
+def read_fits_table(content: bytes, score: HeaderScore) -> Table | None:
     """The first table that has a row for each exposure, or None. Its rows are numbered from 1."""
     with _opened(content) as units:
         for unit in units:
@@ -82,18 +82,18 @@ def read_fits_table(content: bytes, known: HeaderTest) -> Table | None:
                 Column(str(column.name), str(column.unit or ""), str(unit.header.get(f"TCOMM{number}", "")))
                 for number, column in enumerate(unit.columns, 1)
             ]
-            if not known(columns) or any(_PER_ORDER.fullmatch(column.name) for column in columns):
+            if not score(columns) or any(_PER_ORDER.fullmatch(column.name) for column in columns):
                 continue
             if unit.header["NAXIS2"] > MAX_ROWS:
                 raise Refusal(TOO_MANY_ROWS)
-            cells = [_texts(unit.data.field(index)) for index in range(len(columns))]
+            cells = [_cells_as_text(unit.data.field(index)) for index in range(len(columns))]
             rows = (Row(number, list(row)) for number, row in enumerate(zip(*cells, strict=True), 1))
             header = {name: text for name, (text, _) in _cards(content).items()}
             return Table(columns, rows, keywords=header, layout="FITS table")
     return None
 
 
-def _texts(values: Any) -> list[str]:
+def _cells_as_text(values: Any) -> list[str]:
     return [str(value).strip() if values.ndim == 1 else "" for value in values]
 
 
@@ -103,7 +103,7 @@ def _value(cards: Cards, *keywords: str | None) -> str:
     return next((text for text in found if text), "")
 
 
-def _header(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
+def _stated_keywords(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
     """The star, instrument and provenance in a header, under the keywords that text tables use."""
     product = _value(cards, pipeline.product).upper()
     correction = re.search("TELL_?CORR|SKYSUB", product)
@@ -122,24 +122,24 @@ def _header(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str,
 
 
 def _indicator_keywords(cards: Cards, pipeline: Pipeline, options: ReadOptions) -> dict[str, str]:
-    """The keyword that fills each further column, by the column's label."""
+    """The header keyword of each indicator and of its error, by the label of its column."""
     found = {name: pair for name, pair in pipeline.indicators.items() if _value(cards, pair[0])}
     listed = (name for name in cards if f"{name}error" in cards and _value(cards, name))
     found |= {name: (name, f"{name} error") for name in listed if name not in found and indicator_named(name)}
     keywords = {label: value for label, (value, _) in found.items()}
     keywords |= {f"e_{label}": error for label, (_, error) in found.items()}
-    picked = [label for _, label in picks_in(options.indicators or "") if keyword_name(label) in cards]
+    picked = [label for _, label in parse_picks(options.indicators or "") if keyword_name(label) in cards]
     return keywords | {label: label for label in picked}
 
 
-def _of_fibre_b(cards: Cards, file_name: str) -> bool:
+def _is_fibre_b(cards: Cards, file_name: str) -> bool:
     named = re.search(r"(?i)(ccf|bis|s[12]d|e2ds)\w*_B(\.|$)", file_name)
     return bool(named) or _value(cards, "ESO PRO CATG").endswith("_B")
 
 
-def _fault(cards: Cards, pipeline: Pipeline, file_name: str) -> str:
+def _why_unusable(cards: Cards, pipeline: Pipeline, file_name: str) -> str:
     """Why the exposure cannot be used, or ""."""
-    if _of_fibre_b(cards, file_name):
+    if _is_fibre_b(cards, file_name):
         return "it is the product of fibre B, which sees the sky or a lamp and not the star"
     failed = [key for key in pipeline.passed if _value(cards, key).lower() in FAILED]
     failed += [key for key in pipeline.quality_bits if (n := _value(cards, key)).isdecimal() and int(n) & 2]

@@ -7,7 +7,7 @@ from statistics import median
 
 from agent.base.words import some_of
 from agent.measurements.formats.column_names import ROW_FLAGS
-from agent.measurements.formats.indicators import indicator_named, picks_in
+from agent.measurements.formats.indicators import indicator_named, parse_picks
 from agent.measurements.formats.labels import DESIGNATION
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.rows import ParsedFile, Record
@@ -47,16 +47,16 @@ def use_categorical_columns(file: ParsedFile) -> None:
 
 
 def unstack_indicators(file: ParsedFile) -> None:
-    """Joins to their velocities the indicators that are stacked below them, as if of more instruments."""
+    """Moves rows that hold indicators, stacked like further instruments, into their velocities' rows."""
     series, table, options = grouped(file.records, lambda row: row.instrument), file.table, file.options
     if not 1 < len(series) <= MAX_LABELS:
         return
-    kinds = {name: _indicator_in(name) or _in_legend(name, table.comments, _indicator_in) for name in series}
-    column = file.roles.instrument or 0
+    comments, column = table.comments, file.roles.instrument or 0
+    kinds = {key: _indicator_in(key) or _meaning_of_code(key, comments, _indicator_in) for key in series}
     velocities: dict[tuple[str, float], Record] = {}
     alike = {}  # for each series that repeats earlier times, whether it has the sizes of velocities
     for label in sorted(series, key=lambda label: bool(kinds[label])):
-        rows = {_moment(record): record for record in series[label]}
+        rows = {_star_and_time(record): record for record in series[label]}
         if len(rows.keys() & velocities.keys()) >= 0.8 * len(rows):
             is_alike = _has_same_sizes(series[label], list(velocities.values()))
             is_word = (table.columns[column].label or is_alike) and not label.isdigit()
@@ -76,11 +76,12 @@ def unstack_indicators(file: ParsedFile) -> None:
             f" {table.key(column)}), and their sizes suggest the {'second' if alike[first] else 'first'}",
             **({"instrument_column": table.key(column)} if alike[first] else {"indicators": "none"}),
         )
-    picked = None if options.indicators is None else {name for name, _ in picks_in(options.indicators)}
+    picked = None if options.indicators is None else {name for name, _ in parse_picks(options.indicators)}
     for label in alike:
+        is_wanted = kinds[label] and (picked is None or kinds[label] in picked)
         for record in series.pop(label):
-            if kinds[label] and (picked is None or kinds[label] in picked) and _moment(record) in velocities:
-                velocities[_moment(record)].indicators[kinds[label]] = Indicator(record.rv, record.error)
+            if is_wanted and (velocity := velocities.get(_star_and_time(record))):
+                velocity.indicators[kinds[label]] = Indicator(record.rv, record.error)
     file.records = [record for record in file.records if record.instrument in series]
     if len(series) == 1 and all(label.isdigit() or _VELOCITY.fullmatch(label) for label in series):
         for record in file.records:
@@ -90,7 +91,7 @@ def unstack_indicators(file: ParsedFile) -> None:
 
 def check_one_star(file: ParsedFile) -> None:
     """Refuses rows that mostly come in pairs, at one time but 8σ apart, as a double-lined binary's do."""
-    exposures = grouped(file.records, lambda row: (_moment(row), row.instrument, *row.provenance.values()))
+    exposures = grouped(file.records, lambda r: (_star_and_time(r), r.instrument, *r.provenance.values()))
     pairs = (rows for rows in exposures.values() if len(rows) > 1 and rows[0].time * 2 % 1)
     clashes = [rows for rows in pairs if abs(rows[0].rv - rows[1].rv) > 8 * rows[0].error]
     if len(clashes) < 2 or 2 * sum(map(len, clashes)) < len(file.records):
@@ -105,7 +106,7 @@ def check_one_star(file: ParsedFile) -> None:
 
 
 def code_columns(file: ParsedFile) -> dict[int, str]:
-    """The label of each unused column whose codes may mark a change of zero point. Flags get a note."""
+    """The labels, by index, of unused columns whose codes may mark a zero point. Notes any of flags."""
     labels = {}
     for index in sorted(set(file.roles.categorical) - file.roles.main):
         values, column = sorted({record.codes[index] for record in file.records}), file.table.columns[index]
@@ -118,7 +119,7 @@ def code_columns(file: ParsedFile) -> dict[int, str]:
     return labels
 
 
-def _moment(record: Record) -> tuple[str, float]:
+def _star_and_time(record: Record) -> tuple[str, float]:
     return record.target, round(record.time, 5)
 
 
@@ -128,7 +129,7 @@ def _indicator_in(label: str) -> str:
     return next((named[0] for named in found if named), "")
 
 
-def _in_legend(code: str, comments: list[str], meaning: Callable[[str], str | None]) -> str:
+def _meaning_of_code(code: str, comments: list[str], meaning: Callable[[str], str | None]) -> str:
     """The `meaning` of the word that a comment such as "0 RV, 1 FWHM" or "HARPS = 1" gives a code, or ""."""
     for pattern in (
         rf"(?<![\w.]){re.escape(code)}[^\w,;]{{1,3}}([\w'-]+)",
@@ -144,7 +145,7 @@ def _legend(codes: set[str], comments: list[str]) -> dict[str, str]:
     """The instrument that the comments give each of several numeric codes. Empty unless all are distinct."""
     if not 1 < len(codes) <= MAX_LABELS or not all(map(str.isdigit, codes)):
         return {}
-    names = {code: _in_legend(code, comments, lambda word: word * word[0].isupper()) for code in codes}
+    names = {code: _meaning_of_code(code, comments, lambda word: word * word[0].isupper()) for code in codes}
     is_legend = len(set(names.values()) - {""}) == len(codes) and any(map(instrument_in, names.values()))
     return names if is_legend else {}
 

@@ -53,7 +53,7 @@ def _complete_names(file: ParsedFile) -> None:
 
 
 def _with_catalogue(star: str, file: ParsedFile) -> str:
-    """`HD 42813` for `42813`, where the format or the target list shows that to be meant; or Gaia's name."""
+    """A star's full name for a bare number: `HD 42813` where the format or list shows it, or Gaia's."""
     if file.context.is_listed(star):
         return star
     if source := re.fullmatch(r"(\d{15,19})(\.0)?", star):
@@ -103,7 +103,7 @@ def name_instruments(file: ParsedFile) -> None:
 
 
 def _star_of(file: ParsedFile) -> tuple[str, str] | None:
-    """The star's name, and where it was found."""
+    """The star's name from the file's header, name, title or folder, and which of these; or None."""
     table, context = file.table, file.context
     if stated := table.keyword(*_STAR_KEYWORDS):
         return " ".join(stated.split()), "the file's header"
@@ -124,7 +124,7 @@ def _star_of(file: ParsedFile) -> tuple[str, str] | None:
 
 
 def _instrument_of(file: ParsedFile) -> tuple[str, str] | None:
-    """The instrument's name, and where it was found."""
+    """The instrument from the file's header, format, name or title, and which of these; or None."""
     table, dialect, base = file.table, file.dialect, file.name.rpartition("/")[2]
     if name := table.keyword("instrument", "instrume", "spectrograph", "telescope"):
         return " ".join(name.split()), "the file's header"

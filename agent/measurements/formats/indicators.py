@@ -56,7 +56,7 @@ def indicator_named(label: str) -> tuple[str, int] | None:
     return None
 
 
-def picks_in(option: str) -> list[tuple[str, str]]:
+def parse_picks(option: str) -> list[tuple[str, str]]:
     """The `indicators` option as pairs of an indicator and a column, either of which may be empty."""
     picks = []
     for entry in filter(None, map(str.strip, option.split(","))):
@@ -71,7 +71,7 @@ def picks_in(option: str) -> list[tuple[str, str]]:
 def indicator_columns(
     columns: list[Column], taken: Collection[int | None], by_format: Mapping[str, int], option: str | None
 ) -> IndicatorColumns:
-    """The columns that `option` picks or, without it, all that are recognised and not `taken`."""
+    """The columns of the indicators that `option` picks, or else of all recognised and not `taken`."""
     ranked = sorted(
         (named[1], index, named[0])
         for index, column in enumerate(columns)
@@ -79,7 +79,7 @@ def indicator_columns(
     )
     found = {name: index for _, index, name in reversed(ranked)} | dict(by_format)
     if option is not None:
-        found = dict(filter(None, (_picked(columns, found, *pick) for pick in picks_in(option))))
+        found = dict(filter(None, (_picked(columns, found, *pick) for pick in parse_picks(option))))
     return {name: (index, _error_column(columns, index, taken)) for name, index in found.items()}
 
 
@@ -95,12 +95,12 @@ def clean_indicators(rows: Sequence[dict[str, Indicator]]) -> list[str]:
             if row[name].value in _SENTINELS and not (rare and low < row[name].value < high):
                 del row[name]
     notes = []
-    if _LOG_RHK[0] < _median(rows, "s_index") < _LOG_RHK[1]:
+    if _LOG_RHK[0] < _median_value(rows, "s_index") < _LOG_RHK[1]:
         notes.append("the S index is taken for log R'HK, as its values show")
         for row in rows:
             if "s_index" in row:
                 row.setdefault("log_rhk", row.pop("s_index"))
-    elif 0 < _median(rows, "log_rhk") < 10 ** _LOG_RHK[1]:
+    elif 0 < _median_value(rows, "log_rhk") < 10 ** _LOG_RHK[1]:
         notes.append("R'HK is turned into its logarithm")
         for row in rows:
             value, error = row.pop("log_rhk", (0, None))
@@ -110,7 +110,7 @@ def clean_indicators(rows: Sequence[dict[str, Indicator]]) -> list[str]:
 
 
 def name_spellings(label: str) -> tuple[str, str]:
-    """The label without its unit, and with what stands in brackets, as in `log(R'HK)`."""
+    """Two normalised forms of a label: without what is in brackets, and with it, as in `log(R'HK)`."""
     label = re.sub(r"(?i)(?<=\w\w)_v(al(ue)?)?$", "", label)  # SERVAL's suffix for a value
     return Column(label).name, keyword_name(label)
 
@@ -152,5 +152,5 @@ def _error_column(columns: list[Column], value: int, taken: Collection[int | Non
     return next(exact, next(alike, None))
 
 
-def _median(rows: Sequence[dict[str, Indicator]], name: str) -> float:
+def _median_value(rows: Sequence[dict[str, Indicator]], name: str) -> float:
     return median([row[name].value for row in rows if name in row] or [0])

@@ -48,12 +48,12 @@ DESIGNATION = re.compile(
 def unit_in_label(text: str) -> str | None:
     """The unit of velocity that a label names: "m/s", "km/s", "cm/s" or None."""
     match = _LABEL_UNIT.search(text)
-    return _unit(match[1] or match[2] or "") if match else None
+    return _unit_with_prefix(match[1] or match[2] or "") if match else None
 
 
 def unit_in_comments(comments: list[str], quantity: str) -> str | None:
     """The unit that remarks such as "velocities in km/s" give to "rv" or "error", if they agree."""
-    units = {_unit(match[1]) for comment in comments for match in _IN_PROSE[quantity].finditer(comment)}
+    units = {_unit_with_prefix(m[1]) for comment in comments for m in _IN_PROSE[quantity].finditer(comment)}
     return units.pop() if len(units) == 1 else None
 
 
@@ -85,5 +85,5 @@ def bare_name(label: str) -> str:
     return re.sub(r"[\W_]+", "", text).removeprefix("hierarch")
 
 
-def _unit(prefix: str) -> str:
+def _unit_with_prefix(prefix: str) -> str:
     return f"{prefix[:1].lower()}m/s"

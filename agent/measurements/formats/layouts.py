@@ -7,11 +7,11 @@ from itertools import chain, pairwise, zip_longest
 
 from agent.measurements.formats.cells import DATE, looks_numeric
 from agent.measurements.formats.delimited import (
-    HeaderTest,
+    HeaderScore,
     comments_in,
-    excluded_row,
     is_comment,
     read_delimited,
+    row_in_comment,
 )
 from agent.measurements.formats.labels import unit_in_label
 from agent.measurements.formats.refusal import Refusal
@@ -32,17 +32,18 @@ _SYMBOLS = {r"\pm": "±", r"\sigma": "σ", r"\alpha": "alpha", r"\Delta": "d", r
 _SYMBOLS |= {r"\kms": "km/s", r"\ms": "m/s", r"\mps": "m/s", r"\,": " ", r"\ ": " ", "~": " "}
 
 
-def read_table(lines: list[str], known: HeaderTest) -> Table:
+def read_table(lines: list[str], score: HeaderScore) -> Table:
+    """The table in a text file's lines, in whichever layout. `score` rates a candidate header."""
     start = next(line for line in lines if line.strip()).lstrip()
     if start.startswith(("<?xml", "<!", "<html", "<VOTABLE", "{")):
         raise Refusal("this is XML, HTML or JSON, not a table in text. Export it as CSV")
-    for layout in (_ecsv, _byte_by_byte, _vizier_text, _vizier_separated, _ipac, latex_table):
-        if table := layout(lines, known):
+    for layout in (_ecsv_table, _cds_table, _vizier_fixed, _vizier_delimited, _ipac_table, _latex_table):
+        if table := layout(lines, score):
             return table
-    return read_delimited(lines, known)
+    return read_delimited(lines, score)
 
 
-def _ipac(lines: list[str], known: HeaderTest) -> Table | None:
+def _ipac_table(lines: list[str], score: HeaderScore) -> Table | None:
     head = lines[:MAX_PREAMBLE_LINES]
     first = next((index for index, line in enumerate(head) if line.strip() and not is_comment(line)), 0)
     bars = [line for line in head[first : first + 4] if line.startswith("|")]
@@ -62,8 +63,8 @@ def _ipac(lines: list[str], known: HeaderTest) -> Table | None:
     return Table(columns, rows, comments, keywords, "IPAC table", published="bibcode" in keywords)
 
 
-def _byte_by_byte(lines: list[str], known: HeaderTest) -> Table | None:
-    """The AAS journals' machine-readable tables, and a CDS ReadMe with its table below it."""
+def _cds_table(lines: list[str], score: HeaderScore) -> Table | None:
+    """The table of an AAS machine-readable file, or of a CDS ReadMe with its rows below it."""
     head = lines[:MAX_PREAMBLE_LINES]
     start = next((index for index, line in enumerate(head) if line.lower().startswith("byte-by-byte")), -1)
     rulers = [index for index, line in enumerate(head) if index > start and re.fullmatch("-{20,} *", line)]
@@ -81,13 +82,13 @@ def _byte_by_byte(lines: list[str], known: HeaderTest) -> Table | None:
     return Table(columns, rows, comments, keywords_in(comments), "journal table", published=True)
 
 
-def _vizier_text(lines: list[str], known: HeaderTest) -> Table | None:
+def _vizier_fixed(lines: list[str], score: HeaderScore) -> Table | None:
     head = [line.removeprefix("#") for line in lines[:MAX_PREAMBLE_LINES]]  # users comment the header out
     mark = next((i for i, line in enumerate(head) if line.lower().startswith("---details of col")), len(head))
     rulers = [index for index in range(mark + 1, len(head)) if _DASHES.fullmatch(head[index])]
     if len(rulers) < 2:
         return None
-    _one_table_only(lines, "#---details of columns")
+    _refuse_second_table(lines, "#---details of columns")
     found = map(_VIZIER_TEXT.fullmatch, head[mark + 1 : rulers[0]])
     columns = [Column(match[1], match[2] or "", _without_ucd(match[3])) for match in found if match]
     spans = [match.span() for match in re.finditer("-+", head[rulers[0]])]
@@ -97,12 +98,12 @@ def _vizier_text(lines: list[str], known: HeaderTest) -> Table | None:
     return _from_vizier(Table(columns, rows, comments_in(lines[: mark + 1])))
 
 
-def _vizier_separated(lines: list[str], known: HeaderTest) -> Table | None:
+def _vizier_delimited(lines: list[str], score: HeaderScore) -> Table | None:
     found = map(_VIZIER_TSV.match, lines[:MAX_PREAMBLE_LINES])
     described = {match[1].lower(): _without_ucd(match[2]) for match in found if match}
     if not described:
         return None
-    _one_table_only(lines, "#table")
+    _refuse_second_table(lines, "#table")
     table = read_delimited(lines, lambda columns: sum(c.label.lower() in described for c in columns))
     columns = [replace(c, description=described.get(c.label.lower(), "")) for c in table.columns]
     return _from_vizier(replace(table, columns=columns))
@@ -117,7 +118,7 @@ def _from_vizier(table: Table) -> Table:
     )
 
 
-def _ecsv(lines: list[str], known: HeaderTest) -> Table | None:
+def _ecsv_table(lines: list[str], score: HeaderScore) -> Table | None:
     if not lines[0].upper().startswith("# %ECSV"):
         return None
     from astropy.table.meta import get_header_from_yaml
@@ -149,20 +150,20 @@ def _without_ucd(description: str) -> str:
     return description.partition("[ucd=")[0].strip()[:500]
 
 
-def _one_table_only(lines: list[str], mark: str) -> None:
+def _refuse_second_table(lines: list[str], mark: str) -> None:
     starts = [number for number, line in enumerate(lines, 1) if line[: len(mark)].lower() == mark]
     if len(starts) > 1:
         raise Refusal(f"a second table begins on line {starts[1]}. Save each table as a file of its own")
 
 
 def _fixed_rows(lines: list[str], start: int, spans: list[tuple[int, int]]) -> Iterator[Row]:
-    """Cells by their places, unless an edit has moved the row so that a place would cut a value in two."""
+    """Yields fixed-width rows from line `start` on. One that an edit has shifted is split at spaces."""
     inside = {end for (_, end), (begin, _) in pairwise(spans) if end == begin}
     edges = {edge for span in spans for edge in span if edge > 0}
     for index in range(start, len(lines)):
         line = lines[index]
         if is_comment(line):
-            yield from excluded_row(index + 1, line)
+            yield from row_in_comment(index + 1, line)
         elif line.strip("-= \t"):
             cut = {edge for edge in edges if edge < len(line) and " " not in line[edge - 1 : edge + 1]}
             words = line.split()
@@ -174,57 +175,57 @@ def _fixed_rows(lines: list[str], start: int, spans: list[tuple[int, int]]) -> I
                 yield Row(index + 1, words if shifted else cells)
 
 
-def latex_table(lines: list[str], known: HeaderTest) -> Table | None:
+def _latex_table(lines: list[str], score: HeaderScore) -> Table | None:
     """The rows of a tabular or deluxetable, with its caption and notes as comments. None for other text."""
     if not any(map(_BEGINS.match, lines[:MAX_PREAMBLE_LINES])):
         return None
     above, remarks, rows, commented = "", [], list[tuple[int, str]](), list[Row]()
     for number, source in enumerate(lines, 1):
         line = re.split(r"(?<!\\)%", source)[0]
-        cells = _cells(line.partition(r"\\")[0])
+        cells = _latex_cells(line.partition(r"\\")[0])
         n_numbers = sum(bool(looks_numeric(cell) or DATE.match(cell)) for cell in cells)
         if source.lstrip().startswith("%"):
-            commented += excluded_row(number, source.replace("$", ""))
+            commented += row_in_comment(number, source.replace("$", ""))
         elif len(cells) > 1 and n_numbers > (0 if rows else 1):
             if not all(re.fullmatch(r"\(\d+\)", cell) for cell in cells):  # which would number the columns
                 rows.append((number, line.partition(r"\\")[0]))
-        elif rows and "&" in line and known(other := list(map(Column, cells))):
-            if [c.name for c in other] != [c.name for c in _columns(above, rows[0][1], known)]:
+        elif rows and "&" in line and score(other := list(map(Column, cells))):
+            if [c.name for c in other] != [c.name for c in _latex_columns(above, rows[0][1], score)]:
                 raise Refusal(
                     f"line {number} begins a table with other columns. Save each as a file of its own"
                 )
         elif not rows and re.search(r"&|\\\\|\\colhead", line) and "caption" not in line:
             above += line
         elif "&" not in line:
-            remarks.append(_plain(line))
+            remarks.append(_without_latex(line))
     if not rows:
         return None
     comments = comments_in(remarks)
-    table_rows = chain((Row(number, _cells(line)) for number, line in rows), commented)
-    columns = _columns(above, rows[0][1], known)
+    table_rows = chain((Row(number, _latex_cells(line)) for number, line in rows), commented)
+    columns = _latex_columns(above, rows[0][1], score)
     return Table(columns, table_rows, comments, keywords_in(comments), "LaTeX table")
 
 
-def _plain(text: str) -> str:
+def _without_latex(text: str) -> str:
     text = _DROPPED.sub("", text[:5000])
     for command, symbol in _SYMBOLS.items():
         text = text.replace(command, symbol)
     return " ".join(re.sub(r"\\[A-Za-z]+\*?|[\\${}]", "", text).split())
 
 
-def _cells(line: str) -> list[str]:
-    """The cells, with a value and the error after its ± as two."""
-    return [re.sub(r"^([-+]) ", r"\1", cell.strip()) for cell in re.split("[&±]", _plain(line))]
+def _latex_cells(line: str) -> list[str]:
+    """A LaTeX row's cells as plain text, with a value and the error after its ± as two."""
+    return [re.sub(r"^([-+]) ", r"\1", cell.strip()) for cell in re.split("[&±]", _without_latex(line))]
 
 
-def _columns(above: str, first_row: str, known: HeaderTest) -> list[Column]:
-    """The header's best line gives the labels, and the lines below it their units."""
-    lines = [[_plain(cell) for cell in line.split("&")] for line in above.split(r"\\") if "&" in line]
-    cells = [_plain(cell) for cell in first_row.split("&")]
+def _latex_columns(above: str, first_row: str, score: HeaderScore) -> list[Column]:
+    """The columns of a LaTeX header: labels from its best line, and units from the lines below that."""
+    lines = [[_without_latex(cell) for cell in line.split("&")] for line in above.split(r"\\") if "&" in line]
+    cells = [_without_latex(cell) for cell in first_row.split("&")]
     full = [index for index, line in enumerate(lines) if len(line) == len(cells)]
     if not full:
-        return [Column("")] * len(_cells(first_row))
-    best = max(full, key=lambda index: known(list(map(Column, lines[index]))))
+        return [Column("")] * len(_latex_cells(first_row))
+    best = max(full, key=lambda index: score(list(map(Column, lines[index]))))
     columns = []
     for cell, label, *below in zip_longest(
         cells, *(line[: len(cells)] for line in lines[best:]), fillvalue=""

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from agent.base.names import star_key
-from agent.measurements.formats.indicators import picks_in
+from agent.measurements.formats.indicators import parse_picks
 from agent.measurements.measurement import Measurement
 from planner.model.site import Site
 
@@ -28,18 +28,18 @@ class Context:
     aliases: Callable[[str], Sequence[str]] = lambda star: ()  # all of a listed star's names
 
 
-def _picks(value: Any) -> Any:
-    """The forms that TOML allows for `indicators`, as the one text that the command line takes."""
+def _indicator_option(value: Any) -> Any:
+    """The `indicators` option in its command-line form, from any of the forms that TOML allows."""
     if isinstance(value, bool):
         return None if value else "none"
     if isinstance(value, dict):
         value = [f"{name}={column}" for name, column in value.items()]
     if isinstance(value, list | tuple):
         value = ",".join(map(str, value))
-    return value if not isinstance(value, str) or picks_in(value) else "none"
+    return value if not isinstance(value, str) or parse_picks(value) else "none"
 
 
-def _lower(value: Any) -> Any:
+def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -47,10 +47,10 @@ def _option(description: str) -> Any:
     return Field(default=None, description=description)
 
 
-Unit = Annotated[Literal["m/s", "km/s", "cm/s"], BeforeValidator(_lower)]
-Scale = Annotated[Literal["utc", "tdb"], BeforeValidator(_lower)]
-AngleUnit = Annotated[Literal["deg", "rad"], BeforeValidator(_lower)]
-IndicatorChoice = Annotated[str | None, BeforeValidator(_picks)]
+Unit = Annotated[Literal["m/s", "km/s", "cm/s"], BeforeValidator(_lower_case)]
+Scale = Annotated[Literal["utc", "tdb"], BeforeValidator(_lower_case)]
+AngleUnit = Annotated[Literal["deg", "rad"], BeforeValidator(_lower_case)]
+IndicatorChoice = Annotated[str | None, BeforeValidator(_indicator_option)]
 
 
 class ReadOptions(BaseModel):

@@ -7,7 +7,7 @@ from typing import Any
 from agent.base.text import decode, guessed_encoding
 from agent.measurements.formats import groups, identity
 from agent.measurements.formats.astrometry.reading import read_astrometry
-from agent.measurements.formats.columns import find_roles, header_test, unused_columns
+from agent.measurements.formats.columns import header_scorer, identify_columns, unused_columns
 from agent.measurements.formats.dialects import dialect_of
 from agent.measurements.formats.fits import read_exposure, read_fits_table
 from agent.measurements.formats.indicators import clean_indicators
@@ -15,7 +15,7 @@ from agent.measurements.formats.layouts import read_table
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.rows import ParsedFile, Record, parse_rows
-from agent.measurements.formats.table import usual_width
+from agent.measurements.formats.table import modal_width
 from agent.measurements.formats.times import convert_times
 from agent.measurements.formats.units import convert_units
 from agent.measurements.formats.unpacking import is_fits, split_lines, unpack
@@ -36,6 +36,7 @@ def read(content: bytes, name: str, options: ReadOptions, context: Context) -> R
 
 
 def _read_velocities(file: ParsedFile) -> Reading:
+    """The measurements of a parsed file, after the steps that identify, convert and clean its rows."""
     measurements: tuple[Measurement, ...] = ()
     if file.records:
         groups.unstack_indicators(file)
@@ -55,24 +56,25 @@ def _read_velocities(file: ParsedFile) -> Reading:
 
 def _parse(content: bytes, name: str, options: ReadOptions, context: Context) -> ParsedFile:
     """The file's rows as numbers, with notes on the columns that were and were not used."""
-    known, pipeline, encoding = header_test(options), None, []
+    score, pipeline, encoding = header_scorer(options), None, []
     if is_fits(content):
         try:
             table, pipeline = read_exposure(content, name, options)
         except Refusal:
-            if not (found := read_fits_table(content, known)):
+            if not (found := read_fits_table(content, score)):
                 raise
             table = found
     else:
         lines, encoding = split_lines(decode(content, name)), guessed_encoding(content)
-        table = replace(read_table(lines, known), last_line=len(lines))
+        table = replace(read_table(lines, score), last_line=len(lines))
     if not (sample := list(islice(table.rows, 200))):  # these show the decimal mark and the kind of times
         raise Refusal("the file has a header but no rows")
     dialect = pipeline or dialect_of(table, sample, name)
-    file = ParsedFile(name, options, context, table, dialect, find_roles(table, sample, dialect, options), [])
+    roles = identify_columns(table, sample, dialect, options)
+    file = ParsedFile(name, options, context, table, dialect, roles)
     parse_rows(file, sample)
     groups.use_categorical_columns(file)
-    roles = file.roles
+    roles = file.roles  # which may have gained the stars or the instruments
     used = {"times": roles.time, "velocities": roles.rv, "errors": roles.error}
     sources = (
         f"{what} from {table.describe(index)}"
@@ -80,7 +82,7 @@ def _parse(content: bytes, name: str, options: ReadOptions, context: Context) ->
         if index is not None
     )
     summary = f"read as {table.layout}{f' ({dialect.name})' * bool(dialect.name)}: {', '.join(sources)}"
-    unused = [] if pipeline else unused_columns(table, roles, usual_width(sample))
+    unused = [] if pipeline else unused_columns(table, roles, modal_width(sample))
     file.notes[:0] = [summary, *encoding, *unused]
     return file
 

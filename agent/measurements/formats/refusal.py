@@ -17,6 +17,7 @@ class Refusal(Exception):
         self.options = options
 
     def about(self, name: str) -> InputError:
+        """The user's error for the file `name`, with the options as flags and as a [[files]] rule."""
         message = f"{name}: {self.cause}."
         if self.options:
             flags = " ".join(
@@ -29,5 +30,5 @@ class Refusal(Exception):
 
 
 def quoted(text: str) -> str:
-    """A user's text, short enough for a message."""
+    """A user's text in quotes, cut to a length that suits a message."""
     return repr(text if len(text) <= 40 else text[:40] + "…")

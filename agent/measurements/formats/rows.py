@@ -15,11 +15,11 @@ from agent.measurements.formats.cells import (
     parse_date,
     parse_number,
 )
-from agent.measurements.formats.columns import Roles
+from agent.measurements.formats.columns import ColumnRoles
 from agent.measurements.formats.dialects import Dialect
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.refusal import Refusal, quoted
-from agent.measurements.formats.table import FAILED, Column, Row, Table, usual_width
+from agent.measurements.formats.table import FAILED, Column, Row, Table, modal_width
 from agent.measurements.measurement import DRS, Caveat, Indicator, Note, Skipped, grouped
 
 _PLACEHOLDER = re.compile(r"(-9{3,}|9{4,})([.,](0*|9+))?")
@@ -43,28 +43,28 @@ class Record:
     target: str
     indicators: dict[str, Indicator]
     provenance: dict[str, str]  # its reduction, version, mode and era, by the fields of `Measurement`
-    codes: dict[int, str]  # its cells in the columns `Roles.categorical`
+    codes: dict[int, str]  # its cells in the columns `ColumnRoles.categorical`
     time_offset: float = 0.0
 
 
 @dataclass
 class ParsedFile:
-    """The steps change `records` in place, and add to `notes`."""
+    """A file of velocities while it is read. Each step changes `records` in place, and adds to `notes`."""
 
     name: str
     options: ReadOptions
     context: Context
     table: Table
     dialect: Dialect
-    roles: Roles
-    notes: list[Note]
+    roles: ColumnRoles
+    notes: list[Note] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     lost: list[Skipped] = field(default_factory=list)  # the skipped rows that were meant as measurements
     has_calendar_dates: bool = False
 
     def skip(self, reason_for: Callable[[Record], str], *, lost: bool) -> list[Skipped]:
-        """Moves each record that has a reason among the skipped rows, and returns these rows."""
+        """Moves each record that has a reason to the skipped rows, and returns the rows so moved."""
         reasons = [(record, reason_for(record)) for record in self.records]
         skipped = [Skipped(record.line, reason) for record, reason in reasons if reason]
         self.records = [record for record, reason in reasons if not reason]
@@ -73,11 +73,11 @@ class ParsedFile:
         return skipped
 
     def series(self) -> list[list[Record]]:
-        """The records of each pair of a star and an instrument."""
+        """The records, grouped by star and instrument."""
         return list(grouped(self.records, lambda record: (record.target, record.instrument)).values())
 
 
-class _Flagged(ValueError):
+class _FailedExposure(ValueError):
     """The pipeline itself failed the exposure."""
 
 
@@ -94,7 +94,7 @@ def parse_rows(file: ParsedFile, sample: list[Row]) -> None:
     file.has_calendar_dates = parser.calendar
     if parser.calendar and not parser.date_format:
         rows = list(rows)
-        parser.day_first = day_comes_first(parser.time_text(row.cells) for row in rows)
+        parser.day_first = day_comes_first(parser.time_cell(row.cells) for row in rows)
     for row in rows:
         try:
             record = parser.record(row)
@@ -105,7 +105,7 @@ def parse_rows(file: ParsedFile, sample: list[Row]) -> None:
             if parser.is_second_header(row):
                 cure = "Save each table as a file of its own"
                 raise Refusal(f"line {row.line} begins a table with other columns. {cure}") from None
-            any_flagged |= isinstance(reason, _Flagged)
+            any_flagged |= isinstance(reason, _FailedExposure)
             file.skipped.append(Skipped(row.line, str(reason)))
             file.lost += file.skipped[-1:] * parser.is_measurement(row)
     if parser.negative_errors > max(1, len(file.records) / 10):
@@ -117,10 +117,11 @@ def parse_rows(file: ParsedFile, sample: list[Row]) -> None:
 
 
 def _cell(cells: list[str], index: int | None) -> str:
+    """The cell at an index, or "" if there is no index or the row is too short."""
     return cells[index] if index is not None and index < len(cells) else ""
 
 
-def _decimals(cell: str) -> int:
+def _count_decimals(cell: str) -> int:
     return len(re.split("[.,]", cell + ".")[1])
 
 
@@ -134,8 +135,8 @@ class _RowParser:
         self.headed = any(column.label for column in self.columns)
         self.last_used = max(roles.main)
         self.used_lead = roles.main.issuperset(range(self.last_used))
-        self.usual_width = usual_width(sample)
-        times = [self.time_text(row.cells) for row in self.sample]
+        self.modal_width = modal_width(sample)
+        times = [self.time_cell(row.cells) for row in self.sample]
         dates = sum(1 for time in times if DATE.match(time))
         self.calendar = bool(self.date_format) or dates > sum(map(looks_numeric, times))
         self.day_first = False
@@ -143,30 +144,31 @@ class _RowParser:
         self.mark = decimal_mark(_cell(row.cells, index) for row in self.sample for index in numeric)
         self.negative_errors = 0
 
-    def time_text(self, cells: list[str]) -> str:
+    def time_cell(self, cells: list[str]) -> str:
         time = _cell(cells, self.roles.time)
         return time if self.roles.clock is None else f"{time} {_cell(cells, self.roles.clock)}"
 
     def record(self, row: Row) -> Record:
+        """The numbers in a row. Raises ValueError with the reason if the row is unusable."""
         if row.fault:
             raise ValueError(row.fault)
         roles = self.roles
         cells = row.cells if len(row.cells) == len(self.columns) else self._aligned(row)
         if roles.body is not None and self._is_other_body(cells):
             raise ValueError(f"it is of body {_cell(cells, roles.body)}, not of the star")
-        self._check_flags(cells)
-        time = self._time(self.time_text(cells))
-        rv = self._number("velocity", _cell(cells, roles.rv))
-        error = self._number("error", _cell(cells, roles.error).strip("()±"))  # here brackets are no minus
+        self._raise_if_flagged(cells)
+        time = self._parse_time(self.time_cell(cells))
+        rv = self._parse_number("velocity", _cell(cells, roles.rv))
+        error = self._parse_number("error", _cell(cells, roles.error).strip("()±"))  # brackets are no minus
         if error < 1 / _LARGEST:
             self.negative_errors += error not in (0, -1)
             raise ValueError(f"the error {quoted(cells[roles.error])} is not above 0")
-        instrument, target = _code(_cell(cells, roles.instrument)), _name(_cell(cells, roles.target))
+        instrument, target = _code(_cell(cells, roles.instrument)), _cleaned_name(_cell(cells, roles.target))
         if roles.catalogue and target[:1].isdigit():
             target = f"{roles.catalogue} {target}"
         # Where spaces part a row of another width, nothing says which of its further cells is which.
         further = cells if len(cells) == len(self.columns) or not row.spaced else []
-        indicators = self._indicators(further, row.line) if further and roles.indicators else {}
+        indicators = self._parse_indicators(further, row.line) if further and roles.indicators else {}
         codes = {index: _code(_cell(further, index)) for index in roles.categorical}
         provenance = self._provenance(further) if roles.provenance else {}
         return Record(row.line, time, rv, error, instrument, target, indicators, provenance, codes)
@@ -174,7 +176,8 @@ class _RowParser:
     def _provenance(self, cells: list[str]) -> dict[str, str]:
         """The row's reduction, version, mode and era, in the words of the same pipeline's FITS files."""
         found = {
-            key: _name(" ".join(_cell(cells, i) for i in at)) for key, at in self.roles.provenance.items()
+            key: _cleaned_name(" ".join(_cell(cells, i) for i in at))
+            for key, at in self.roles.provenance.items()
         }
         found["mode"], reduction = found.get("mode", "").upper(), found.get("reduction", "").lower()
         if self.is_geneva and (reduction or found.get("version")):
@@ -204,8 +207,8 @@ class _RowParser:
             names = {name for record in earlier for name in (record.instrument, record.target)}
             whole = {_cell(cells, last) for cells in before}
             return cell not in names | whole and any(name.startswith(cell) for name in whole)
-        decimals = {_decimals(_cell(cells, last)) for cells in before}
-        return len(before) >= 5 and len(decimals) == 1 and _decimals(cell) < decimals.pop()
+        decimals = {_count_decimals(_cell(cells, last)) for cells in before}
+        return len(before) >= 5 and len(decimals) == 1 and _count_decimals(cell) < decimals.pop()
 
     def is_second_header(self, row: Row) -> bool:
         """Whether the row is a header with other columns. Joined files may repeat the same header."""
@@ -216,7 +219,7 @@ class _RowParser:
         return len(shared - {""}) > 1 and [cell.lower() for cell in row.cells] != labels
 
     def _aligned(self, row: Row) -> list[str]:
-        """The cells of a row of another width, if it is still certain which column each belongs to."""
+        """The cells of a row of another width, one for each column. Raises ValueError if that is unsure."""
         cells, surplus, target = row.cells, len(row.cells) - len(self.columns), self.roles.target
         if not row.spaced:
             if not any(cells[len(self.columns) :]):
@@ -228,15 +231,15 @@ class _RowParser:
         elif self.used_lead:
             anchor = _cell(cells, self.last_used)
             # A word in its place shows that no number before it is missing.
-            if not self.headed or len(cells) == self.usual_width or (anchor and not looks_numeric(anchor)):
+            if not self.headed or len(cells) == self.modal_width or (anchor and not looks_numeric(anchor)):
                 return cells
         raise ValueError(f"it has {len(cells)} values where there are {len(self.columns)} columns")
 
-    def _indicators(self, cells: list[str], line: int) -> dict[str, Indicator]:
+    def _parse_indicators(self, cells: list[str], line: int) -> dict[str, Indicator]:
         if line == self.last_line:
             last = len(cells) - 1
-            whole = (_decimals(_cell(row.cells, last)) for row in self.sample if row.line != line)
-            cells = cells[:last] if _decimals(cells[last]) < min(whole, default=0) else cells
+            whole = (_count_decimals(_cell(row.cells, last)) for row in self.sample if row.line != line)
+            cells = cells[:last] if _count_decimals(cells[last]) < min(whole, default=0) else cells
         found = {}
         for name, indexes in self.roles.indicators.items():
             value, error = (self._optional_number(_cell(cells, index)) for index in indexes)
@@ -246,31 +249,31 @@ class _RowParser:
 
     def _optional_number(self, cell: str) -> float | None:
         try:
-            return self._number("indicator", cell)
+            return self._parse_number("indicator", cell)
         except ValueError:
             return None
 
-    def _check_flags(self, cells: list[str]) -> None:
+    def _raise_if_flagged(self, cells: list[str]) -> None:
         passed, zero = self.roles.passed, self.roles.zero_if_good
         if passed is not None and (flag := _cell(cells, passed)).lower() in FAILED:
             column = self.columns[passed]
             # In a column that is merely called "quality", 0 is as likely to mean good.
             if column.name not in ("qc", "quality") or not looks_numeric(flag):
-                raise _Flagged(f"the pipeline failed it: {column.label} is {flag}")
+                raise _FailedExposure(f"the pipeline failed it: {column.label} is {flag}")
         if zero is not None and re.fullmatch(r"[1-9]\d*([.,]0*)?", flag := _cell(cells, zero)):
-            raise _Flagged(f"the pipeline flagged it: {self.columns[zero].label} is {flag}")
+            raise _FailedExposure(f"the pipeline flagged it: {self.columns[zero].label} is {flag}")
 
-    def _time(self, cell: str) -> float:
+    def _parse_time(self, cell: str) -> float:
         if not self.calendar:
             if _ROUNDED.fullmatch(cell):
                 raise ValueError(f"the time {quoted(cell)} has lost its digits: export it with all of them")
-            return self._number("time", cell)
+            return self._parse_number("time", cell)
         try:
             return parse_date(cell, day_first=self.day_first, form=self.date_format)
         except ValueError as reason:
             raise ValueError(f"the time {quoted(cell)} {reason}") from None
 
-    def _number(self, what: str, cell: str) -> float:
+    def _parse_number(self, what: str, cell: str) -> float:
         try:
             value = parse_number(cell, self.mark)
         except ValueError as reason:
@@ -280,10 +283,10 @@ class _RowParser:
         return value
 
 
-def _name(cell: str) -> str:
+def _cleaned_name(cell: str) -> str:
     return sys.intern(" ".join(cell.split())) if cell and not is_missing(cell) else ""
 
 
 def _code(cell: str) -> str:
     """A label, or a whole number without the decimals that a table of floats gives it."""
-    return _name(f"{float(cell):.0f}" if _WHOLE.fullmatch(cell) else cell)
+    return _cleaned_name(f"{float(cell):.0f}" if _WHOLE.fullmatch(cell) else cell)

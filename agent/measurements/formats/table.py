@@ -67,7 +67,7 @@ class Table:
         return label if column_called(self.columns, label) == index else str(index + 1)
 
 
-def usual_width(rows: list[Row]) -> int:
+def modal_width(rows: list[Row]) -> int:
     """The commonest number of cells in a row, not counting empty ones at its end."""
     widths = (max((n for n, cell in enumerate(row.cells, 1) if cell), default=0) for row in rows if row.cells)
     return mode([*widths] or [0])

@@ -27,9 +27,9 @@ def convert_times(file: ParsedFile) -> dict[str, Any]:
     """Makes the records' times Julian dates. Returns Measurement's `scale` and `origin`."""
     table, options = file.table, file.options
     column, frame = table.columns[file.roles.time], file.roles.time_frame or table.keyword(*TIME_FRAMES)
-    wording = " ".join((column.label, column.unit, column.description, frame))
+    column_text = " ".join((column.label, column.unit, column.description, frame))
     for group in (groups := groups_by_offset(file)):
-        offset, why, other = choose_offset(file, group, wording)
+        offset, why, other = choose_offset(file, group, column_text)
         for record in group:
             if record.time < FULL_DATE or abs(offset) < FULL_DATE:
                 record.time, record.time_offset = record.time + offset, offset
@@ -38,14 +38,14 @@ def convert_times(file: ParsedFile) -> dict[str, Any]:
         file.notes.append(Caveat(text, f"time_offset = {other:.10g}") if other else text)
     _skip_impossible(file)
     # Fewer rows may all fall in daylight by chance, if they are simulated or from elsewhere.
-    if file.context.site and len(file.records) >= 5 and night_side(file.records, 0, file.context.site) == 0.5:
+    if (site := file.context.site) and len(file.records) >= 5 and shift_to_night(file.records, 0, site):
         text = "the Sun was up at most of these times: check that they are not half a day off"
         file.notes.append(Caveat(text, f"time_offset = {offset + (-0.5 if offset % 1 else 0.5):.10g}"))
-    scale = options.time_scale or _time_scale(wording, table.comments) or file.dialect.scale
-    if origin := _origin(file, wording):
+    scale = options.time_scale or _time_scale(column_text, table.comments) or file.dialect.scale
+    if origin := _origin(file, column_text):
         scale = scale or "utc"
         _note_barycentric_correction(file, origin)
-    elif not re.search("bjd|jdb|barycent|obs_time_rv", wording, re.I) and not options.barycentric:
+    elif not re.search("bjd|jdb|barycent|obs_time_rv", column_text, re.I) and not options.barycentric:
         file.notes.append("times taken to be barycentric (if they are not, set barycentric to false)")
     file.notes.append(
         f"the time scale is {scale.upper()}" if scale else "the time scale, UTC or TDB, is not stated"
@@ -54,7 +54,7 @@ def convert_times(file: ParsedFile) -> dict[str, Any]:
 
 
 def _skip_impossible(file: ParsedFile) -> None:
-    """Skips times in the future, before 1900 or long before the others. Refuses a file in which most are."""
+    """Skips times in the future, before 1900 or long before the rest. Refuses a file in which most are."""
     # Room for the light's travel time and a clock that is a little off, but not for half a day.
     latest = julian_date(file.context.now) + 0.1
     usual = median(record.time for record in file.records)
@@ -75,15 +75,15 @@ def _skip_impossible(file: ParsedFile) -> None:
         )
 
 
-def _origin(file: ParsedFile, wording: str) -> str:
-    """Where the times are measured: "telescope", "Sun", or "" for the barycentre."""
+def _origin(file: ParsedFile, column_text: str) -> str:
+    """The reference point of the times: "telescope", "Sun", or "" for the barycentre."""
     given = file.options.barycentric
-    if given or (given is None and re.search(r"b[tkm]?jd|jdb|bary", wording, re.I)):
+    if given or (given is None and re.search(r"b[tkm]?jd|jdb|bary", column_text, re.I)):
         return ""
-    if re.search("hjd|heliocent", wording, re.I):
+    if re.search("hjd|heliocent", column_text, re.I):
         return "Sun"
-    is_local = re.search(r"jd[-_ (]*utc?(?![a-z])|topocent|geocent", wording, re.I)
-    is_jd = re.search(r"(?<!r)jd|julian|(?<![a-z])utc(?![a-z])", wording, re.I)
+    is_local = re.search(r"jd[-_ (]*utc?(?![a-z])|topocent|geocent", column_text, re.I)
+    is_jd = re.search(r"(?<!r)jd|julian|(?<![a-z])utc(?![a-z])", column_text, re.I)
     writes_jd_for_bjd = file.dialect.barycentric or file.table.published
     is_uncorrected = (
         given is False or file.has_calendar_dates or is_local or (is_jd and not writes_jd_for_bjd)
@@ -91,10 +91,10 @@ def _origin(file: ParsedFile, wording: str) -> str:
     return "telescope" if is_uncorrected else ""
 
 
-def _time_scale(wording: str, comments: list[str]) -> str:
+def _time_scale(column_text: str, comments: list[str]) -> str:
     """The scale that the file names: "utc", "tdb", or "" if it names none or both."""
     remarks = " ".join(re.findall(r"(?i)jd[-_ ({]{0,3}(?:tdb|utc)", " ".join(comments)))
-    for text in (wording, remarks):
+    for text in (column_text, remarks):
         found = re.findall(r"(?:(?<![a-z])|(?<=jd))(tdb|tt|utc|ut)(?![a-z])", text.lower())
         if len(scales := {"utc" if word.startswith("u") else "tdb" for word in found}) == 1:
             return scales.pop()
@@ -102,7 +102,7 @@ def _time_scale(wording: str, comments: list[str]) -> str:
 
 
 def _note_barycentric_correction(file: ParsedFile, origin: str) -> None:
-    """Merging makes the correction, so that it reaches a star that is listed later."""
+    """Adds notes on the correction, which the merge makes, so that it reaches a star listed later."""
     worst = "4 seconds" if origin == "Sun" else "8 minutes"
     text = f"times are taken to be at the {origin}, up to {worst} from barycentric ones"
     guessed = origin == "telescope" and not file.has_calendar_dates and file.options.barycentric is None
@@ -128,8 +128,8 @@ def groups_by_offset(file: ParsedFile) -> list[list[Record]]:
     return list(grouped(file.records, lambda record: digits[record.instrument]).values())
 
 
-def choose_offset(file: ParsedFile, group: list[Record], wording: str) -> Offset:
-    """The offset of some of a file's times. `wording` is their column's label, unit and description."""
+def choose_offset(file: ParsedFile, group: list[Record], column_text: str) -> Offset:
+    """The offset of some of a file's times. `column_text` is their label, unit and description."""
     records, given = [record for record in group if record.time < FULL_DATE], file.options.time_offset
     # A rule for short times leaves alone a file of full dates that its pattern also matches.
     if given is not None and (records or abs(given) < FULL_DATE):
@@ -138,26 +138,27 @@ def choose_offset(file: ParsedFile, group: list[Record], wording: str) -> Offset
         form = "calendar dates in UTC" if file.has_calendar_dates else "full Julian dates"
         return Offset(0, f"times read as {form}")
     times, dialect, context = [record.time for record in records], file.dialect, file.context
-    modified = bool(re.search(r"mjd|modified", wording, re.I))
-    stated = offset_in_label(wording) or offset_in_comments(file.table.comments)
+    modified = bool(re.search(r"mjd|modified", column_text, re.I))
+    stated = offset_in_label(column_text) or offset_in_comments(file.table.comments)
     years = min(times) > 1900 and max(times) < context.now.year + 1
     if stated:
         if median(times) + stated < _FIRST_VELOCITIES and years:
             raise Refusal("the times look like years, whatever the time offset stated", date_format="%Y")
         return Offset(stated, "the file says so")
-    if less := re.search(r"[mr]jd\D{0,8}[-−–] ?([3-6]\d,?\d00)(?:\.0*)?(?![\d.])", wording, re.I):
-        return _half_day(records, _REDUCED + float(less[1].replace(",", "")), modified, context.site)
-    if re.search(r"jd\W{0,3}\d{4}", wording, re.I):
-        raise Refusal(f"the time offset in {wording.strip()!r} is not a usual one", time_offset="DAYS")
+    if less := re.search(r"[mr]jd\D{0,8}[-−–] ?([3-6]\d,?\d00)(?:\.0*)?(?![\d.])", column_text, re.I):
+        whole = _REDUCED + float(less[1].replace(",", ""))
+        return _reduced_or_modified(records, whole, modified, context.site)
+    if re.search(r"jd\W{0,3}\d{4}", column_text, re.I):
+        raise Refusal(f"the time offset in {column_text.strip()!r} is not a usual one", time_offset="DAYS")
     for pattern, offset in _BY_NAME.items():
-        if (name := re.search(pattern, wording, re.I)) and offset + median(times) > _FIRST_VELOCITIES:
+        if (name := re.search(pattern, column_text, re.I)) and offset + median(times) > _FIRST_VELOCITIES:
             return Offset(offset, f"that is what {name[0]} means")
     if dialect.time_offset + median(times) > _FIRST_VELOCITIES:
         other = _REDUCED if dialect.time_offset == _MODIFIED else None
         return Offset(dialect.time_offset, f"that is the format's ({dialect.name})", other)
-    days = re.search("jd|julian", wording, re.I)
+    days = re.search("jd|julian", column_text, re.I)
     # Days since 2457000 pass through 2000 too, but have more decimals and are not called dates.
-    is_coarse = re.search("year|yr|date|epoch", wording, re.I) or all(round(t, 3) == t for t in times)
+    is_coarse = re.search("year|yr|date|epoch", column_text, re.I) or all(round(t, 3) == t for t in times)
     if years and not days and is_coarse:
         raise Refusal(
             f"the times, from {min(times):.7g} to {max(times):.7g}, seem to be decimal years and not days",
@@ -165,11 +166,11 @@ def choose_offset(file: ParsedFile, group: list[Record], wording: str) -> Offset
         )
     # A spreadsheet's day numbers lie below 47000 until 2028.
     if median(times) < (_FIRST_VELOCITIES - _REDUCED if days else 47000):
-        return _short_offset(times, file.name, julian_date(context.now))
-    return _half_day(records, _REDUCED, modified, context.site)
+        return _offset_of_short_times(times, file.name, julian_date(context.now))
+    return _reduced_or_modified(records, _REDUCED, modified, context.site)
 
 
-def night_side(records: list[Record], offset: float, site: Site | None) -> float | None:
+def shift_to_night(records: list[Record], offset: float, site: Site | None) -> float | None:
     """The days, 0 or 0.5, that put the times at night when added to `offset`. None if that is unclear."""
     by_site: dict[Site, list[float]] = {}
     for record in records[:: 1 + len(records) // 40]:
@@ -189,9 +190,9 @@ def night_side(records: list[Record], offset: float, site: Site | None) -> float
     return 0.5 * int(in_daylight.argmin()) if in_daylight.min() <= 0.1 and in_daylight.max() >= 0.6 else None
 
 
-def _half_day(records: list[Record], whole: float, modified: bool, site: Site | None) -> Offset:
+def _reduced_or_modified(records: list[Record], whole: float, modified: bool, site: Site | None) -> Offset:
     """An offset of `whole` days or of half a day more, as MJD has, by the Sun's altitude and the label."""
-    side, half = night_side(records, whole, site), whole + 0.5
+    side, half = shift_to_night(records, whole, site), whole + 0.5
     if side == 0:
         return Offset(whole, "that is the convention for five-digit times, and it puts them at night", half)
     if side:
@@ -211,7 +212,7 @@ def _half_day(records: list[Record], whole: float, modified: bool, site: Site | 
     return Offset(whole, "that is the convention for five-digit times, which true MJD does not follow", half)
 
 
-def _short_offset(times: list[float], file_name: str, now: float) -> Offset:
+def _offset_of_short_times(times: list[float], file_name: str, now: float) -> Offset:
     """The offset of times with under five digits. Refuses them unless only one usual offset is possible."""
     first, last, spreadsheet = min(times), max(times), 2415018.5
     # An offset that overshoots by less than a year is more likely right, with a wrong clock, than excluded.

@@ -26,7 +26,7 @@ _MAX_ERROR_RATIO = 150
 
 
 class _Sizes(NamedTuple):
-    """Of some velocities, in their file's unit: the median error, the median |rv|, and the range of rv."""
+    """The median error, the median |rv| and the range of rv of some rows, in their file's unit."""
 
     error: float
     speed: float
@@ -41,7 +41,7 @@ class _Sizes(NamedTuple):
 def convert_units(file: ParsedFile) -> None:
     """Brings the records' velocities and errors to m/s. Refuses a unit that their values contradict."""
     table, options, sizes = file.table, file.options, _Sizes.of(file.records)
-    in_label, error_stated = (_stated(table.columns[index]) for index in (file.roles.rv, file.roles.error))
+    in_label, error_stated = (_stated_unit(table.columns[i]) for i in (file.roles.rv, file.roles.error))
     keyword = table.keyword("valueunits", "rvunits", "rvunit", "velocityunits", "units", "unit")
     rv_stated = in_label or unit_in_label(keyword) or unit_in_comments(table.comments, "rv")
     error_stated = error_stated or (None if in_label else unit_in_comments(table.comments, "error"))
@@ -78,7 +78,7 @@ def convert_units(file: ParsedFile) -> None:
         _check_against_earlier(file, factor)
 
 
-def _stated(column: Column) -> str | None:
+def _stated_unit(column: Column) -> str | None:
     described = unit_in_label(column.description) if "/" in column.description else None
     return unit_in_label(column.unit) or unit_in_label(column.label) or described
 

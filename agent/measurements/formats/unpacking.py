@@ -26,15 +26,15 @@ def is_fits(content: bytes) -> bool:
 
 
 def read_limited(file: IO[bytes] | gzip.GzipFile) -> bytes:
-    """The whole file, or just enough of it to show that it is past the limit."""
+    """A file's bytes: all of them, or just enough to show that it is past the limit on size."""
     pieces = [file.read(_PIECE_BYTES)]
-    while pieces[-1] and len(pieces) * _PIECE_BYTES <= _limit(pieces[0]):
+    while pieces[-1] and len(pieces) * _PIECE_BYTES <= _byte_limit(pieces[0]):
         pieces.append(file.read(_PIECE_BYTES))
     return b"".join(pieces)
 
 
 def unpack(content: bytes) -> bytes:
-    """The bytes without gzip's wrapping, of which no more than the limit is ever unpacked."""
+    """The bytes, decompressed if they are gzip. Refuses a zip archive, and a file past the limit."""
     if content.startswith(b"\x1f\x8b"):
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
@@ -43,8 +43,8 @@ def unpack(content: bytes) -> bytes:
             raise Refusal("the gzip file is damaged or cut short. Copy it again") from None
     if content.startswith(b"PK\x03\x04") and not re.search(rb"\[Content_Types]\.xml|mimetype", content):
         raise Refusal("this is a zip archive. Unzip it, and give the files that it holds")
-    if len(content) > _limit(content):
-        raise Refusal(f"the file is larger than the limit of {_limit(content) // 10**6} MB. Split it")
+    if len(content) > _byte_limit(content):
+        raise Refusal(f"the file is larger than the limit of {_byte_limit(content) // 10**6} MB. Split it")
     return content
 
 
@@ -64,5 +64,5 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
-def _limit(start: bytes) -> int:
+def _byte_limit(start: bytes) -> int:
     return MAX_FILE_BYTES if is_fits(start) else MAX_TEXT_BYTES

@@ -33,6 +33,7 @@ def boundaries_of(label: str, used: list[Copy], upgrades: tuple[float, ...], fil
 
 
 def _at_upgrades(label: str, used: list[Copy], upgrades: tuple[float, ...]) -> Iterator[Boundary]:
+    """Yields a boundary for the rows before each upgrade, whose dates are Julian dates."""
     for day in upgrades:
         name = f"{label} (before {calendar_day(day)})"
         text = f"the fit weighs a step for {name}, as a table may or may not be corrected for that upgrade"

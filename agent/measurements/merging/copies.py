@@ -21,7 +21,7 @@ class Copy:
     tdb: float
     withdrawn: bool
     superseded_by: int | None = None
-    source: int = 0  # rows of a series with one source surely share a zero point; those of two may not
+    source: int = 0  # rows of a series with one source surely share a zero point; rows of two may not
 
     @property
     def is_used(self) -> bool:

@@ -19,7 +19,7 @@ _BUCKET_SECONDS = 100
 _MOST_IN_BUCKET = 30
 
 
-class Exposures:
+class ExposureIndex:
     """An index of the latest row of every exposure so far."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Exposures:
     def match(self, arrival: list[Copy]) -> list[Pair]:
         """Add one file's rows. Returns (new, old) pairs, one to one, for the exposures seen before."""
         for copy in self._unindexed:
-            self._by_time[_bucket(copy)][copy] = None
+            self._by_time[_time_bucket(copy)][copy] = None
             for numbers in _value_keys(copy):
                 self._by_numbers[numbers][copy] = None
         self._unindexed = arrival
@@ -43,7 +43,7 @@ class Exposures:
         return [*repeats.items(), *moved]
 
     def _remove(self, old: Copy) -> None:
-        del self._by_time[_bucket(old)][old]
+        del self._by_time[_time_bucket(old)][old]
         for numbers in _value_keys(old):
             del self._by_numbers[numbers][old]
 
@@ -51,7 +51,7 @@ class Exposures:
         """Remove and return an earlier row with the very same numbers, as in a cumulative export."""
         for numbers in _value_keys(new):
             for old in islice(self._by_numbers.get(numbers, ()), _MOST_IN_BUCKET):
-                if _may_be_same(new, old):
+                if _may_be_one_exposure(new, old):
                     self._remove(old)
                     return old
         return None
@@ -61,9 +61,9 @@ class Exposures:
         near = [
             (new, old)
             for new in arrival
-            for bucket in range(_bucket(new) - 1, _bucket(new) + 2)
+            for bucket in range(_time_bucket(new) - 1, _time_bucket(new) + 2)
             for old in islice(self._by_time.get(bucket, ()), _MOST_IN_BUCKET)
-            if _may_be_same(new, old)
+            if _may_be_one_exposure(new, old)
         ]
         best = _one_to_one(near, 0)
         for shift in (_SCALE_SECONDS, -_SCALE_SECONDS):
@@ -73,7 +73,7 @@ class Exposures:
         return best
 
 
-def _bucket(copy: Copy) -> int:
+def _time_bucket(copy: Copy) -> int:
     return int(copy.measurement.bjd * _DAY // _BUCKET_SECONDS)
 
 
@@ -91,7 +91,7 @@ def _gap(pair: Pair, shift: float) -> float:
     return abs((new.measurement.bjd - old.measurement.bjd) * _DAY - shift)
 
 
-def _may_be_same(new: Copy, old: Copy) -> bool:
+def _may_be_one_exposure(new: Copy, old: Copy) -> bool:
     a, b = new.measurement, old.measurement
     if a.exposure and b.exposure and a.reduction == b.reduction and a.exposure != b.exposure:
         return False
@@ -111,10 +111,10 @@ def _may_be_one_instrument(a: str, b: str, same_values: bool) -> bool:
 
 
 def _one_to_one(near: list[Pair], shift: float) -> list[Pair]:
-    """Pairs that use no row twice: nearest first, or in time order if that pairs more of a burst."""
+    """A one-to-one matching among `near`: nearest first, or in time order if that matches more rows."""
     close = [pair for pair in near if _gap(pair, shift) <= SAME_SECONDS]
 
-    def greedily(pairs: list[Pair]) -> list[Pair]:
+    def greedy_matching(pairs: list[Pair]) -> list[Pair]:
         taken: set[Copy] = set()
         chosen = []
         for pair in pairs:
@@ -125,7 +125,7 @@ def _one_to_one(near: list[Pair], shift: float) -> list[Pair]:
 
     nearest = sorted(close, key=lambda p: (_gap(p, shift), abs(p[0].measurement.rv - p[1].measurement.rv)))
     in_order = sorted(close, key=lambda pair: (pair[0].tdb, pair[1].tdb))
-    return max(greedily(nearest), greedily(in_order), key=len)
+    return max(greedy_matching(nearest), greedy_matching(in_order), key=len)
 
 
 def _differ_in_time_scale(pairs: list[Pair], shift: float) -> bool:

@@ -12,9 +12,9 @@ from agent.measurements.measurement import Caveat, Measurement, grouped
 from agent.measurements.merging.boundaries import Boundary
 from agent.measurements.merging.checks import misdating_warnings, perspective_caveats
 from agent.measurements.merging.copies import Copy, copies_of
-from agent.measurements.merging.exposures import Exposures
+from agent.measurements.merging.exposures import ExposureIndex
 from agent.measurements.merging.indicators import align_units, inherit_indicators
-from agent.measurements.merging.products import product_caveats, spare_products
+from agent.measurements.merging.products import product_caveats, unused_products
 from agent.measurements.merging.series import SeriesSorter
 from agent.measurements.merging.zero_points import zero_points_of
 from planner.model.target import Target
@@ -40,6 +40,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Merged:
+    """A star's rows after the merge, with the caveats and the doubtful boundaries of its zero points."""
+
     entries: tuple[Entry, ...]  # one for each row given, in the same order
     caveats: tuple[Caveat, ...] = ()  # the splits and merges of zero points
     boundaries: tuple[Boundary, ...] = field(default=(), compare=False)
@@ -49,7 +51,7 @@ class Merged:
         return tuple(sorted((e for e in self.entries if e.status == "used"), key=lambda entry: entry.tdb))
 
     def caveats_with(self, files: Sequence[tuple[str, Sequence[Caveat]]]) -> tuple[Caveat, ...]:
-        """The merge's caveats, and those of each file (given as its name and caveats) that is still used."""
+        """The caveats of the merge, and of each file that is still used. `files` are (name, caveats)."""
         names = defaultdict(list)
         for arrival in sorted({entry.arrival for entry in self.used}):
             for caveat in files[arrival][1]:
@@ -61,7 +63,7 @@ class Merged:
         return (*of_files, *self.caveats)
 
     def velocities(self, bin_minutes: float = 0) -> "Velocities":
-        """The used rows as data to fit. Those within `bin_minutes` of a bin's first are averaged."""
+        """The used rows as data to fit. Rows within `bin_minutes` of a bin's first are averaged."""
         import numpy as np
 
         from inference.model.steps import Step
@@ -80,20 +82,20 @@ class Merged:
         error = np.array([entry.measurement.error for entry in firsts])
         weights = (error[bins] / [m.error for m in rows]) ** 2  # 1 for a lone row, which so stays exact
 
-        def mean(values: list[float]) -> "np.ndarray":
+        def binned_mean(values: list[float]) -> "np.ndarray":
             known = weights * np.isfinite(values)
             with np.errstate(invalid="ignore"):
                 return np.bincount(bins, known * np.nan_to_num(values)) / np.bincount(bins, known)
 
         indicators = {
-            name: mean([m.indicators.get(name, [math.nan])[0] for m in rows])
+            name: binned_mean([m.indicators.get(name, [math.nan])[0] for m in rows])
             for name in {name for m in rows for name in m.indicators}
         }
         steps = [
             Step(name, probability, np.array([place in entry.steps for entry in firsts]), cause)
             for place, (name, probability, _, cause, _) in enumerate(self.boundaries)
         ]
-        bjd, rv = mean([entry.tdb for entry in self.used]), mean([m.rv for m in rows])
+        bjd, rv = binned_mean([entry.tdb for entry in self.used]), binned_mean([m.rv for m in rows])
         error = error / np.sqrt(np.bincount(bins, weights))
         return Velocities(bjd, rv, error, [entry.zero_point for entry in firsts], indicators, steps)
 
@@ -106,12 +108,12 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
     files, caveats = copies_of(arrivals, star)
     everything = [copy for file in files for copy in file]
     align_units(everything)
-    spare = spare_products(everything)
-    for copy, best in spare.items():
+    unused = unused_products(everything)
+    for copy, best in unused.items():
         copy.superseded_by, best.withdrawn = best.arrival, best.withdrawn or copy.withdrawn
         inherit_indicators(best, copy)
-    exposures, sorter = Exposures(), SeriesSorter()
-    for copies in (part for file in files for part in _reductions([c for c in file if c not in spare])):
+    exposures, sorter = ExposureIndex(), SeriesSorter()
+    for copies in (part for file in files for part in _reductions([c for c in file if c not in unused])):
         pairs = exposures.match(copies)
         for new, old in pairs:
             old.superseded_by = new.arrival
@@ -119,9 +121,9 @@ def merge(arrivals: Sequence[Sequence[Measurement]], star: Target | None = None)
             new.withdrawn |= old.withdrawn and new.measurement.rv == old.measurement.rv
         sorter.place(copies, pairs)
     zero_points, boundaries, decisions = zero_points_of(sorter.series)
-    entries = tuple(_entry(copy, zero_points[spare.get(copy, copy)], boundaries) for copy in everything)
+    entries = tuple(_entry_of(copy, zero_points[unused.get(copy, copy)], boundaries) for copy in everything)
     drift = perspective_caveats(star, ((copy, zero_points[copy]) for copy in everything if copy.is_used))
-    caveats += [*misdating_warnings(everything), *product_caveats(spare), *decisions, *drift]
+    caveats += [*misdating_warnings(everything), *product_caveats(unused), *decisions, *drift]
     return Merged(entries, tuple(caveats), tuple(boundaries))
 
 
@@ -131,7 +133,7 @@ def _reductions(file: list[Copy]) -> list[list[Copy]]:
     return sorted(parts.values(), key=len)
 
 
-def _entry(copy: Copy, zero_point: str, boundaries: list[Boundary]) -> Entry:
+def _entry_of(copy: Copy, zero_point: str, boundaries: list[Boundary]) -> Entry:
     status: Status = "withdrawn" if copy.withdrawn else "used" if copy.is_used else "superseded"
     steps = tuple(place for place, boundary in enumerate(boundaries) if copy in boundary.rows)
     return Entry(copy.arrival, copy.measurement, status, zero_point, copy.superseded_by, copy.tdb, steps)

@@ -10,7 +10,7 @@ from agent.measurements.merging.provenance import provenance_of
 from planner.model.telescope import instrument_key
 
 
-def spare_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
+def unused_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
     """A map from each row of an unused pipeline product to the row of its exposure that is used.
 
     The product that covers most exposures counts, whichever arrives first, since products differ in
@@ -26,7 +26,7 @@ def spare_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
         for key, group in exposures.items()
         for product in {c.measurement.product for c in group}
     )
-    spare: dict[Copy, Copy] = {}
+    unused: dict[Copy, Copy] = {}
     for (instrument, *_), group in exposures.items():
         ranks = {
             copy: (not m.zero_point, -covered[instrument, m.product], m.product, -copy.arrival)
@@ -34,12 +34,13 @@ def spare_products(copies: Iterable[Copy]) -> dict[Copy, Copy]:
             for m in [copy.measurement]
         }
         best = min(group, key=ranks.__getitem__)
-        spare |= {copy: best for copy in group if copy.measurement.product != best.measurement.product}
-    return spare
+        unused |= {copy: best for copy in group if copy.measurement.product != best.measurement.product}
+    return unused
 
 
-def product_caveats(spare: dict[Copy, Copy]) -> list[Caveat]:
-    choices = Counter((best.measurement.product, copy.measurement.product) for copy, best in spare.items())
+def product_caveats(unused: dict[Copy, Copy]) -> list[Caveat]:
+    """A caveat for each product that is set aside, given the result of `unused_products`."""
+    choices = Counter((best.measurement.product, copy.measurement.product) for copy, best in unused.items())
     return [
         Caveat(
             f"{used} is used, and {counted(count, 'file')} of {other} set aside, as one exposure counts once",

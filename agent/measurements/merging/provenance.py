@@ -36,13 +36,14 @@ class Provenance(NamedTuple):
 
 
 def provenance_of(m: Measurement) -> Provenance:
+    """A measurement's reduction, product, version and mode, normalised for comparison."""
     return _provenance(m.instrument, m.reduction, m.product, m.version, m.mode)
 
 
 def era_of(m: Measurement) -> str:
     """The part of the stated era that marks a zero point: "15" for the EPRV standard's 15.1.6.
 
-    KPF's 2.5 and 2.6 are eras of their own, and so may be those of an instrument with no name.
+    KPF's 2.5 and 2.6 are separate eras, and so may be such eras of an instrument with no name.
     """
     known = spectrograph_named(m.instrument)
     decimal = not m.instrument or (known and known.name == "KPF")

@@ -53,25 +53,25 @@ class SeriesSorter:
             }
             self._add(Series(*key, doubtful=not key[0] or key[0].isdigit()), copies, shared)
 
-    def _add(self, fresh: Series, copies: list[Copy], shared: dict[Copy, Copy]) -> None:
-        """Add rows to the series that they continue, or to `fresh`, which has what they state."""
+    def _add(self, novel: Series, copies: list[Copy], shared: dict[Copy, Copy]) -> None:
+        """Adds rows to the series that they continue, or else to `novel`, a new one made for them."""
         same = [
             first for new, old in shared.items() if (first := self._versions[old].get(new.measurement.rv))
         ]
         changed = [(new, old) for new, old in shared.items() if new.measurement.rv not in self._versions[old]]
-        home = mode(self._series_of[copy] for copy in same) if same else fresh
+        parent = mode(self._series_of[copy] for copy in same) if same else novel
         # A new reduction changes every row. Where only some have changed, those are corrections.
-        corrected = same and len(changed) < shifts.FEW and not fresh.stated.conflict(home.stated)
+        corrected = same and len(changed) < shifts.FEW and not novel.stated.conflict(parent.stated)
         repeated = corrected or len(same) > len(changed)
-        if fresh.named:
-            own = (s for s in self.series if (s.instrument, s.named) == (fresh.instrument, fresh.named))
-            series = next(own, fresh)
+        if novel.named:
+            own = (s for s in self.series if (s.instrument, s.named) == (novel.instrument, novel.named))
+            series = next(own, novel)
         elif shared:
-            series = home if repeated else self._by_shift(fresh, changed)
+            series = parent if repeated else self._by_shift(novel, changed)
         else:
-            series = self._by_name(fresh, copies)
-        self.series += [fresh] if series is fresh else []
-        series.stated = series.stated.joined(fresh.stated)
+            series = self._by_name(novel, copies)
+        self.series += [novel] if series is novel else []
+        series.stated = series.stated.joined(novel.stated)
         series.copies += copies
         series.revised += sum(self._series_of[old] is series for _, old in changed)
         in_revision = series.revised >= shifts.FEW
@@ -84,49 +84,47 @@ class SeriesSorter:
             self._versions[copy] = self._versions[shared[copy]] if copy in shared else {}
             self._versions[copy].setdefault(copy.measurement.rv, copy)
 
-    def _by_shift(self, fresh: Series, changed: list[Pair]) -> Series:
-        """The series at the level that these changed velocities show: `fresh` if they prove a new one."""
-        home = mode(self._series_of[old] for _, old in changed)
-        pairs = [(new, old) for new, old in changed if self._series_of[old] is home]
+    def _by_shift(self, novel: Series, changed: list[Pair]) -> Series:
+        """The series whose offset fits the shift in these re-reduced exposures, or else `novel`."""
+        parent = mode(self._series_of[old] for _, old in changed)
+        pairs = [(new, old) for new, old in changed if self._series_of[old] is parent]
         shift, tolerance, proved = shifts.shared_shift(pairs)
-        level = home.levels.setdefault(home, 0.0) + shift
-        related = [series for series in self._compatible_series(fresh) if series in home.levels]
-        nearest = min(related, key=lambda series: abs(home.levels[series] - level), default=home)
-        if nearest is not home and abs(home.levels[nearest] - level) <= tolerance:
+        level = parent.levels.setdefault(parent, 0.0) + shift
+        related = [series for series in self._compatible_series(novel) if series in parent.levels]
+        nearest = min(related, key=lambda series: abs(parent.levels[series] - level), default=parent)
+        if nearest is not parent and abs(parent.levels[nearest] - level) <= tolerance:
             return nearest
-        if conflict := fresh.stated.conflict(home.stated):
-            fresh.reason = conflict
-            return next(
-                (series for series in self._compatible_series(fresh) if series.stated == fresh.stated), fresh
-            )
+        if conflict := novel.stated.conflict(parent.stated):
+            novel.reason = conflict
+            return next((s for s in self._compatible_series(novel) if s.stated == novel.stated), novel)
         # Rows that were only assumed to be of a new reduction, and then move by its shift, were of the old.
         assumed = (
-            home.shift and abs(shift - home.shift) <= tolerance and len(self._versions[pairs[0][1]]) == 1
+            parent.shift and abs(shift - parent.shift) <= tolerance and len(self._versions[pairs[0][1]]) == 1
         )
         if assumed or not proved:
-            return home
-        fresh.reason = f"they differ by {abs(shift):.3g} m/s in {counted(len(pairs), 'shared exposure')}"
-        fresh.shift, fresh.levels, home.levels[fresh], home.doubtful = shift, home.levels, level, True
-        return fresh
+            return parent
+        novel.reason = f"they differ by {abs(shift):.3g} m/s in {counted(len(pairs), 'shared exposure')}"
+        novel.shift, novel.levels, parent.levels[novel], parent.doubtful = shift, parent.levels, level, True
+        return novel
 
-    def _by_name(self, fresh: Series, copies: list[Copy]) -> Series:
+    def _by_name(self, novel: Series, copies: list[Copy]) -> Series:
         """The series that new exposures continue: of their instrument and level, and nearest in time."""
-        new, distances = shifts.subsample(copies), {}
-        for order, series in enumerate(self._compatible_series(fresh)):
-            old = [copy for copy in shifts.subsample(series.copies) if copy.is_used]
-            if old and shifts.far_apart(new, old):
-                fresh.reason = f"their velocities lie {shifts.gap(new, old):,.0f} m/s apart"
+        new, distances = shifts.thinned(copies), {}
+        for order, series in enumerate(self._compatible_series(novel)):
+            old = [copy for copy in shifts.thinned(series.copies) if copy.is_used]
+            if old and shifts.are_far_apart(new, old):
+                novel.reason = f"their velocities lie {shifts.gap(new, old):,.0f} m/s apart"
             else:
                 days = min((abs(copy.tdb - new[0].tdb) for copy in old), default=math.inf)
-                distances[series] = (bool(old) and shifts.out_of_range(new, old), days, -order)
-        series = min(distances, key=distances.__getitem__, default=fresh)
-        series.doubtful |= bool(distances) and distances[series][0] and shifts.is_steady(new)
+                distances[series] = (bool(old) and shifts.is_out_of_range(new, old), days, -order)
+        series = min(distances, key=distances.__getitem__, default=novel)
+        series.doubtful |= bool(distances) and distances[series][0] and shifts.samples_the_range(new)
         return series
 
-    def _compatible_series(self, fresh: Series) -> list[Series]:
-        """The instrument's series that state nothing against `fresh`."""
-        own = (series for series in self.series if series.instrument == fresh.instrument)
-        return [series for series in own if not fresh.stated.conflict(series.stated)]
+    def _compatible_series(self, novel: Series) -> list[Series]:
+        """The series that have the instrument of `novel`, and no stated provenance in conflict with it."""
+        own = (series for series in self.series if series.instrument == novel.instrument)
+        return [series for series in own if not novel.stated.conflict(series.stated)]
 
 
 def _same_unit_and_not_withdrawn(new: Copy, old: Copy) -> bool:

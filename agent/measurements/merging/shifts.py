@@ -19,7 +19,7 @@ _UNNAMED_FACTOR, _BEYOND_DRIFT = 5, 3
 
 
 def shared_shift(pairs: list[Pair]) -> tuple[float, float, bool]:
-    """The median shift of exposures that came again and its tolerance in m/s, and whether it is proved."""
+    """The median velocity difference of the pairs (m/s), its tolerance, and whether it is significant."""
     differences = [new.measurement.rv - old.measurement.rv for new, old in pairs]
     error = median(min(new.measurement.error, old.measurement.error) for new, old in pairs)
     count, shift = len(pairs), median(differences)
@@ -33,17 +33,17 @@ def shared_shift(pairs: list[Pair]) -> tuple[float, float, bool]:
     return shift, 2 * least, abs(shift) > least
 
 
-def far_apart(new: list[Copy], old: list[Copy]) -> bool:
+def are_far_apart(new: list[Copy], old: list[Copy]) -> bool:
     """Whether a jump is one between relative and absolute velocities, or between unnamed instruments.
 
-    A star can jump too, at periastron. So both sides must be steady, unless their sources differ.
+    A star can jump too, at periastron. So each side must sample its range, unless their reductions differ.
     """
     sides = (new, old)
-    steady = [is_steady(side) for side in sides]
-    if not (all(steady) if new[0].measurement.reduction == old[0].measurement.reduction else any(steady)):
+    sampled = [samples_the_range(side) for side in sides]
+    if not (all(sampled) if new[0].measurement.reduction == old[0].measurement.reduction else any(sampled)):
         return False
     jump, spread, unnamed = gap(new, old), max(map(_rv_range, sides)), not new[0].measurement.instrument
-    if unnamed and all(steady):
+    if unnamed and all(sampled):
         days = abs(median(copy.tdb for copy in new) - median(copy.tdb for copy in old))
         drift = days * min(_rv_range(side) / _range([copy.tdb for copy in side]) for side in sides)
         error = median(copy.measurement.error for copy in new + old)
@@ -53,9 +53,9 @@ def far_apart(new: list[Copy], old: list[Copy]) -> bool:
     return (unnamed or relative) and jump > max(_FAR, _STEADY_FACTOR * spread)
 
 
-def out_of_range(new: list[Copy], old: list[Copy]) -> bool:
-    """Whether new rows lie further from the old ones than twice the range that those have shown."""
-    return gap(new, old) > (min(_FAR, 2 * _rv_range(old)) if is_steady(old) else _FAR)
+def is_out_of_range(new: list[Copy], old: list[Copy]) -> bool:
+    """Whether the new rows' median is further from the old rows' than twice their range, or 1 km/s."""
+    return gap(new, old) > (min(_FAR, 2 * _rv_range(old)) if samples_the_range(old) else _FAR)
 
 
 def gap(new: list[Copy], old: list[Copy]) -> float:
@@ -63,13 +63,13 @@ def gap(new: list[Copy], old: list[Copy]) -> float:
     return abs(median(copy.measurement.rv for copy in new) - median(copy.measurement.rv for copy in old))
 
 
-def is_steady(copies: list[Copy]) -> bool:
+def samples_the_range(copies: list[Copy]) -> bool:
     """Whether there are enough rows, over enough days, for their range to be the star's."""
     return len(copies) >= FEW and _range([copy.tdb for copy in copies]) >= _STEADY_DAYS
 
 
-def subsample(copies: list[Copy], most: int = 100) -> list[Copy]:
-    """Evenly spread rows, from the last backwards. It keeps merging linear in the number of files."""
+def thinned(copies: list[Copy], most: int = 100) -> list[Copy]:
+    """At most `most` evenly spaced rows, the last first, which keeps merging linear in the files."""
     return copies[:: -1 - len(copies) // most]
 
 

@@ -56,6 +56,7 @@ def zero_points_of(all_series: list[Series]) -> tuple[dict[Copy, str], list[Boun
 
 
 def _upgrade_dates(series: Series, instrument: str) -> tuple[float, ...]:
+    """The Julian dates of an instrument's upgrades; none if its name or the user settles its era."""
     known = spectrograph_named(instrument)
     return known.upgrades if known and not (series.named or _NAMED_ERA.search(instrument)) else ()
 
@@ -100,6 +101,7 @@ def _name_eras(eras: list[_Era], instrument: str) -> None:
 
 
 def _split_caveats(eras: list[_Era]) -> Iterator[Caveat]:
+    """Yields a caveat for each two neighbouring eras, with the reason why their zero points differ."""
     for one, other in pairwise(eras):
         split = f"{one.label} has its own zero point, apart from {other.label}, because"
         if one.series is other.series:

@@ -13,11 +13,11 @@ from agent.measurements.formats.cells import parse_number
 from agent.measurements.formats.refusal import Refusal
 from agent.measurements.formats.table import Column, Row
 from agent.settings.planet import Planet
-from agent.settings.targets.fields import STAR_FIELDS, field_places
+from agent.settings.targets.fields import STAR_FIELDS, field_columns
 from agent.settings.targets.known_planets import false_positive, known_planet, semi_amplitude
 from agent.settings.targets.notes import notes_on, unused_columns
-from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, planet_places
-from agent.settings.targets.requests import one_target_a_star
+from agent.settings.targets.planet_columns import CATALOGUE_COLUMNS, quantity_columns
+from agent.settings.targets.requests import join_requests
 from agent.settings.targets.rows import ListTable, target_of
 from agent.settings.targets.target_list import TargetList
 
@@ -57,7 +57,7 @@ class Catalogue:
 
 
 def relabelled(columns: list[Column]) -> list[Column]:
-    """Columns whose names keep what follows their unit: "Period (days) err" is not the period."""
+    """The columns under labels that tell them apart: "Period (days) err" is not the period."""
     if {"planetstatus", "starname"} <= {column.name for column in columns}:
         return [replace(column, label=_EXOPLANET_EU.get(column.name, column.label)) for column in columns]
     plain = (unicodedata.normalize("NFKC", column.label) for column in columns)
@@ -70,20 +70,20 @@ def is_catalogue(columns: list[Column]) -> bool:
     """Whether the rows are planets. One's own list may have a column of TOIs, and is no catalogue."""
     names = {column.name for column in columns}
     if names & {"toi", "ctoi", "fulltoiid", "kepoiname"}:
-        is_named = any(field.attribute == "name" for field in field_places(columns))
+        is_named = any(field.attribute == "name" for field in field_columns(columns))
         return not is_named or bool(names & {"tfopwgdisp", "tfopwgdisposition", "plorbper"})
     return len(names & {"hostname", "plhostname", "plname", "plorbper", "planetstatus"}) > 1
 
 
 def read_catalogue(header: ListTable, rows: list[Row]) -> Catalogue:
     """The stars of a planets.csv. Columns that ask for observations, such as priority, are not read."""
-    fields = {field: index for field, index in header.places.items() if field.attribute in _DOWNLOADED}
-    return _catalogue(replace(header, places=fields), rows)
+    fields = {field: index for field, index in header.fields.items() if field.attribute in _DOWNLOADED}
+    return _grouped_by_star(replace(header, fields=fields), rows)
 
 
 def catalogue_as_list(header: ListTable, rows: list[Row]) -> TargetList:
     """A catalogue's stars as targets. One without a position is left out with a note, and refuses nothing."""
-    catalogue, numbered = _catalogue(header, rows), []
+    catalogue, numbered = _grouped_by_star(header, rows), []
     remarks = [remark for host in catalogue.hosts if host.is_placed for remark in host.remarks]
     for host in catalogue.hosts:
         left_out = {"active": False, "inactive_reason": host.false_positive} if host.false_positive else {}
@@ -91,24 +91,25 @@ def catalogue_as_list(header: ListTable, rows: list[Row]) -> TargetList:
             numbered.append((host.line, target_of(left_out | host.values, host.line)))
         else:
             remarks.append(("left out, as it has no usable ra and dec", host.names[0]))
-    targets, _ = one_target_a_star(numbered)
+    targets, _ = join_requests(numbered)
     notes = notes_on(remarks)
-    if all(field.attribute != "pmdec" for field in header.places) and _position_epoch(header) != 2000:
+    if all(field.attribute != "pmdec" for field in header.fields) and _position_epoch(header) != 2000:
         notes += ["the positions are those of 2015.5, which a fast star has left: add sy_pmra and sy_pmdec"]
     planets = {host.names[0]: host.planets for host in catalogue.hosts}
     return TargetList(tuple(targets), (*notes, *catalogue.notes), planets)
 
 
-def _catalogue(header: ListTable, rows: list[Row]) -> Catalogue:
-    places = planet_places(header.columns, CATALOGUE_COLUMNS)
+def _grouped_by_star(header: ListTable, rows: list[Row]) -> Catalogue:
+    """A catalogue's rows as stars with their planets, and notes on what is not used."""
+    places = quantity_columns(header.columns, CATALOGUE_COLUMNS)
     if not places.keys() & {"toi", "ctoi", "host"}:
         raise Refusal("this table of planets does not name their stars. Add the column hostname")
     if "toi" in places and header.columns[places["toi"][0].value].name == "toi":
         places.pop("ctoi", None)  # an earlier name of the same candidate
     # In a catalogue, a column called epoch is that of a transit.
     epochs = {place.value for place in places.get("epoch", ())}
-    fields = {field: index for field, index in header.places.items() if index not in epochs}
-    table = replace(header, places=fields, quantities=places, lenient=_DOWNLOADED)
+    fields = {field: index for field, index in header.fields.items() if index not in epochs}
+    table = replace(header, fields=fields, quantities=places, lenient=_DOWNLOADED)
     stars: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     rows, nameless = list(map(header.complete, rows)), []
     for row in rows:
@@ -117,22 +118,22 @@ def _catalogue(header: ListTable, rows: list[Row]) -> Catalogue:
         else:
             nameless.append(("left out, as it names no star", f"line {row.line}"))
     table.impossible.clear()
-    hosts = _with_distinct_names([_host(table, planets) for planets in stars.values()])
+    hosts = _with_distinct_names([_host_of(table, planets) for planets in stars.values()])
     return Catalogue(hosts, [*notes_on(nameless), *unused_columns(table, rows)])
 
 
 def _star_and_planet(table: ListTable, row: Row) -> tuple[str, str] | None:
     """A key for the row's star, and its planet's name."""
-    if candidate := _candidate(table, row, "toi") or _candidate(table, row, "ctoi"):
-        return _tic(table, row) or candidate.partition(".")[0], candidate
+    if candidate := _candidate_name(table, row, "toi") or _candidate_name(table, row, "ctoi"):
+        return _tic_name(table, row) or candidate.partition(".")[0], candidate
     if not (host := table.text(row, "host")):
         return None
     # Without its name, a planet can still be told from its neighbours by its period.
     return star_key(host), table.text(row, "planet") or f"{host} ({table.number(row, 'period') or 0:.2g} d)"
 
 
-def _candidate(table: ListTable, row: Row, kind: str) -> str:
-    """A name like TOI-101.01, or nothing. A spreadsheet may have saved it as a number, with a comma."""
+def _candidate_name(table: ListTable, row: Row, kind: str) -> str:
+    """A name like TOI-101.01, or "". A spreadsheet may have saved it as a number, with a comma."""
     text = table.text(row, kind)
     try:
         number = parse_number(re.sub(r"(?i)^(c?toi|tic|k)\W*", "", text), table.mark)
@@ -142,12 +143,12 @@ def _candidate(table: ListTable, row: Row, kind: str) -> str:
     return f"{prefix}{number:.2f}".removesuffix(".00")
 
 
-def _tic(table: ListTable, row: Row) -> str:
+def _tic_name(table: ListTable, row: Row) -> str:
     digits = re.sub(r"(?i)^tic\W*|[.,]0$|[,. ']", "", table.text(row, "tic"))
     return f"TIC {digits}" if digits.isdigit() else ""
 
 
-def _host(table: ListTable, planets: dict[str, list[Row]]) -> Host:
+def _host_of(table: ListTable, planets: dict[str, list[Row]]) -> Host:
     """A star with its planets, from each planet's rows."""
 
     def is_not_default(row: Row) -> bool:
@@ -179,9 +180,9 @@ def _star_values(table: ListTable, rows: list[Row]) -> dict[str, Any]:
     names: list[str] = []
     for row in reversed(rows):
         own = table.values(row)
-        toi, ctoi = _candidate(table, row, "toi"), _candidate(table, row, "ctoi")
+        toi, ctoi = _candidate_name(table, row, "toi"), _candidate_name(table, row, "ctoi")
         gaia = re.sub(r"^(?=\d+$)", "Gaia DR3 ", table.text(row, "gaia"))
-        others = [table.text(row, "hd"), table.text(row, "hip"), _tic(table, row), ctoi.partition(".")[0]]
+        others = [table.text(row, "hd"), table.text(row, "hip"), _tic_name(table, row), ctoi.split(".")[0]]
         others += re.findall(r"^Gaia E?DR3 \d+$", gaia)
         names[:0] = (own.get("name", ""), toi.partition(".")[0], *others, toi, ctoi, *own["aliases"])
         if "mass" in own:  # an error belongs to its own paper's mass
@@ -194,7 +195,7 @@ def _star_values(table: ListTable, rows: list[Row]) -> dict[str, Any]:
 
 
 def _position_epoch(header: ListTable) -> float:
-    """The year of a catalogue's positions. All but exoplanet.eu and the KOI table have Gaia DR2's."""
+    """The year of a catalogue's positions: Gaia DR2's, except for exoplanet.eu and the KOI table."""
     return 2000 if any(column.name in ("planetstatus", "kepoiname") for column in header.columns) else 2015.5
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from agent.measurements.formats.cells import looks_numeric, parse_number
 from agent.measurements.formats.table import Column, Row
-from agent.settings.targets.fields import field_places
+from agent.settings.targets.fields import field_columns
 
 # Close enough to be one star to a spectrograph's fibre, and far enough for coordinates rounded to 0.1 s.
 SAME_PLACE_ARCSEC = 3
@@ -96,14 +96,14 @@ def _axes(ra: float, dec: float) -> tuple[tuple[float, float, float], ...]:
 def with_two_angles(columns: list[Column], rows: list[Row]) -> tuple[list[Column], list[Row]]:
     """The table with its position in `ra` and `dec`, if it had that in another form."""
     for angle in _ANGLES:
-        if span := _parts(columns, angle):
-            columns, rows = _replaced(columns, rows, span, [angle], _joined)
-    if (index := _both(columns)) is not None:
-        columns, rows = _replaced(columns, rows, slice(index, index + 1), ["ra", "dec"], _halves)
+        if span := _split_angle_columns(columns, angle):
+            columns, rows = _with_span_replaced(columns, rows, span, [angle], _joined_angle)
+    if (index := _combined_column(columns)) is not None:
+        return _with_span_replaced(columns, rows, slice(index, index + 1), ["ra", "dec"], _split_position)
     return columns, rows
 
 
-def _parts(columns: list[Column], angle: str) -> slice | None:
+def _split_angle_columns(columns: list[Column], angle: str) -> slice | None:
     """The columns of an angle's sign, whole units, minutes and seconds. The first and last may be absent."""
     words = [re.sub(r"[\W_]+", "", column.label.lower()) for column in columns] + ["", ""]
     prefix = "(?:ra)?" if angle == "ra" else "(?:dec?)?"
@@ -115,13 +115,13 @@ def _parts(columns: list[Column], angle: str) -> slice | None:
     return None
 
 
-def _both(columns: list[Column]) -> int | None:
-    if any(field.attribute in _ANGLES for field in field_places(columns)):
+def _combined_column(columns: list[Column]) -> int | None:
+    if any(field.attribute in _ANGLES for field in field_columns(columns)):
         return None
     return next((index for index, column in enumerate(columns) if _BOTH.fullmatch(column.name)), None)
 
 
-def _replaced(
+def _with_span_replaced(
     columns: list[Column], rows: list[Row], span: slice, labels: list[str], change: Callable[..., list[str]]
 ) -> tuple[list[Column], list[Row]]:
     new = [Column(label, description=columns[span.start].label) for label in labels]
@@ -133,7 +133,7 @@ def _replaced(
     ]
 
 
-def _joined(*parts: str) -> list[str]:
+def _joined_angle(*parts: str) -> list[str]:
     """The parts as one sexagesimal cell. A spreadsheet loses the sign of −0°, so any part may hold it."""
     is_south = any(part.startswith(("-", "−", "–")) for part in parts)
     numbers = [part.lstrip("+-−–") for part in parts]
@@ -143,7 +143,7 @@ def _joined(*parts: str) -> list[str]:
     return ["-" * is_south + ":".join(numbers) if any(numbers) else ""]
 
 
-def _halves(both: str) -> list[str]:
+def _split_position(both: str) -> list[str]:
     """A cell that holds both angles, as a cell for each."""
     if signed := re.fullmatch(r"(.*[^\s,])[\s,]*([-+−–].*)", both):
         return list(signed.groups())

@@ -29,6 +29,8 @@ Parse = Callable[[str, str], Any]
 
 
 def _between(low: float, high: float, *, whole: bool = False) -> Parse:
+    """A parser of a cell's number, which must lie from `low` to `high`."""
+
     def parse(cell: str, mark: str) -> float:
         value = parse_number(cell, mark)
         if not low <= value <= high or (whole and value % 1):
@@ -41,59 +43,59 @@ def _between(low: float, high: float, *, whole: bool = False) -> Parse:
 _count = partial(_between, whole=True)
 
 
-def _text(cell: str, mark: str) -> str:
+def _parse_text(cell: str, mark: str) -> str:
     return " ".join(cell.split())
 
 
-def _name(cell: str, mark: str) -> str:
-    """A bare HD number may have been saved as a decimal, or with its thousands set apart."""
-    cell = re.sub(r"^([1-9]\d{0,2})[., ](\d{3})$", r"\1\2", _text(cell, mark))
+def _parse_name(cell: str, mark: str) -> str:
+    """A star's name, without the decimals or thousands separator that a bare HD number may have got."""
+    cell = re.sub(r"^([1-9]\d{0,2})[., ](\d{3})$", r"\1\2", _parse_text(cell, mark))
     return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 
 
-def _seconds(cell: str, mark: str) -> float:
+def _parse_seconds(cell: str, mark: str) -> float:
     return _between(0.001, LONGEST_VISIT_S)(re.sub(r"(?i)(?<=\d) ?s(ec)?$", "", cell), mark)
 
 
-def _aliases(cell: str, mark: str) -> tuple[str, ...]:
-    return tuple(_text(alias, mark) for alias in re.split("[;,|]", cell) if alias.strip())
+def _parse_aliases(cell: str, mark: str) -> tuple[str, ...]:
+    return tuple(_parse_text(alias, mark) for alias in re.split("[;,|]", cell) if alias.strip())
 
 
-def _planets(cell: str, mark: str) -> int | None:
+def _parse_planet_count(cell: str, mark: str) -> int | None:
     return None if cell.lower() == "auto" else _count(0, 10)(cell, mark)
 
 
-def _goal(cell: str, mark: str) -> str:
+def _parse_goal(cell: str, mark: str) -> str:
     if cell.lower() not in _GOALS:
         raise ValueError(f"is not one of {', '.join(_GOALS)}")
     return cell.lower()
 
 
-def _boolean(cell: str, mark: str) -> bool:
+def _parse_boolean(cell: str, mark: str) -> bool:
     if cell.lower() not in _BOOLEANS:
         raise ValueError("is neither true nor false")
     return _BOOLEANS[cell.lower()]
 
 
-def _equinox(cell: str, mark: str) -> None:
+def _check_equinox(cell: str, mark: str) -> None:
     if not re.fullmatch(r"(?i)j?2000([.,]0*)?|icrs", cell):
         raise ValueError("is not 2000: give ICRS coordinates")
 
 
-def _frame(cell: str, mark: str) -> None:
+def _check_frame(cell: str, mark: str) -> None:
     if re.match(r"(?i)gal|ecl|fk4|b?1950|alt|azel|app", cell):
         raise ValueError("is not ICRS: give ICRS coordinates")
 
 
-def _epoch(cell: str, mark: str) -> float | None:
-    """The year of a position. Lists also call the equinox so, and a transit's time, which is ignored."""
+def _parse_epoch(cell: str, mark: str) -> float | None:
+    """The year of a position, or None for a transit's time, which lists also call the epoch."""
     if re.match(r"(?i)b?19[0-7]\d(?!\d)", cell):
         raise ValueError("is that of an old equinox: give ICRS coordinates")
     is_year = re.fullmatch(r"(?i)j?(1\W?9\d\d|2\W?0\d\d)(?:[.,](\d*))?", cell)
     return float(re.sub(r"\W", "", is_year[1]) + "." + (is_year[2] or "0")) if is_year else None
 
 
-def _nights(cell: str, mark: str) -> int:
+def _parse_nights(cell: str, mark: str) -> int:
     return math.ceil(_between(0, 1e5)(cell, mark))
 
 
@@ -106,12 +108,12 @@ def _airmass_as_altitude(cell: str, mark: str) -> float:
 
 
 @dataclass(frozen=True)
-class Field:
+class ListField:
     """One column that a target list may have."""
 
-    attribute: str  # of Target, or one that `target_of` folds into those; empty if it is only checked
+    attribute: str  # of Target, or one that `target_of` folds into Target's; empty if it is only checked
     names: str  # patterns for `Column.name`; where a list has several, the earliest here is used
-    parse: Parse = _text
+    parse: Parse = _parse_text
 
 
 _NAMES = "name starname targetname target star object(name)? (pl)?hostname mainid targname"
@@ -120,44 +122,44 @@ _DATED, _STELLAR = r"(j|ep|epoch|icrs)?20[1-9]\d+", "(st|star|stellar)"
 _motion = _between(-FASTEST_MAS_A_YEAR, FASTEST_MAS_A_YEAR)
 
 FIELDS = (
-    Field("name", _NAMES, _name),
-    Field("ra", f"ra{_DATED} ra radeg raj?2000 raicrs (tic)?rightascension ra(str|hms|hours|h) alpha"),
-    Field("dec", f"dec?{_DATED} dec dec?(deg|j?2000|icrs) (tic)?declination dec(str|dms) de decl delta"),
-    Field("aliases", "aliases alias othernames", _aliases),
-    Field("vmag", "vmag magv v syvmag vmagnitude", _between(-30, 30)),
-    Field("mass", f"mstar {_STELLAR}mass mass", _between(0.001, 300)),
-    Field("mass_error", f"{_STELLAR}?masserr(1|or|ormax)? emass mstarerr", _between(0, 300)),
-    Field("star_radius", f"{_STELLAR}rad(ius|iusvalue)? rstar", _between(0.005, 3000)),
-    Field("teff", f"{_STELLAR}?(teff|efftemp) effectivetemperature(value)?", _between(2000, 60000)),
-    Field("logg", f"{_STELLAR}?logg surfacegravityvalue", _between(-1, 9)),
-    Field("log_rhk", "logrhk", _between(-6.5, -3)),
-    Field("vsini", "(st)?vsini?", _between(0, 600)),
-    Field("priority", "priority weight", _between(0, 1e9)),
-    Field("exposure_s", "exposures exposure exptimes? texp (nominal)?exposuretime", _seconds),
-    Field("n_exp", "nexp n(um)?exposures (nobservations|(of)?exposures)pervisit", _count(1, 1000)),
-    Field("error", "error", _between(0.001, 1e5)),
-    Field("planets", "planets", _planets),
-    Field("goal", "goal", _goal),
-    Field("k_precision", "kprecision", _between(0.0001, 0.9999)),
-    Field("k_error", "kerror", _between(1e-6, 1e5)),
-    Field("comment", "comment comments notescomments notes"),
-    Field("program", "program programme programcode"),
-    Field("min_gap_days", "mingap mingapdays", _between(0, 1e5)),
-    Field("min_gap_days", "tauintra intranightcadence minimumintranightcadence", _hours_as_days),
-    Field("min_gap_nights", "mingapnights tauinter internightcadence minimuminternightcadence", _nights),
-    Field("max_visits", "maxvisits nintramax (n|desired)?visitspernight", _count(0, 1000)),
-    Field("every_days", "every everydays", _between(0.001, 1e5)),
-    Field("min_altitude", "minaltitude minimumaltitude minimumelevation minelevation", _between(0, 90)),
-    Field("min_altitude", "maxairmass maximumairmass", _airmass_as_altitude),
-    Field("moon_separation", "moonseparation minimummoonseparation minmoonseparation", _between(0, 180)),
-    Field("pmra", "pmra pmracosdec stpmra sypmra propermotioninra mura", _motion),
-    Field("pmdec", "pmdec pmde stpmdec sypmdec propermotionindec mudec", _motion),
-    Field("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
-    Field("epoch", "refepoch pmepoch epoch", _epoch),
-    Field("active", "active", _boolean),
-    Field("active", "inactive", lambda cell, mark: not _boolean(cell, mark)),
-    Field("", "equinox", _equinox),
-    Field("", "frame referenceframe coordinatesystem coordsys radesys", _frame),
+    ListField("name", _NAMES, _parse_name),
+    ListField("ra", f"ra{_DATED} ra radeg raj?2000 raicrs (tic)?rightascension ra(str|hms|hours|h) alpha"),
+    ListField("dec", f"dec?{_DATED} dec dec?(deg|j?2000|icrs) (tic)?declination dec(str|dms) de decl delta"),
+    ListField("aliases", "aliases alias othernames", _parse_aliases),
+    ListField("vmag", "vmag magv v syvmag vmagnitude", _between(-30, 30)),
+    ListField("mass", f"mstar {_STELLAR}mass mass", _between(0.001, 300)),
+    ListField("mass_error", f"{_STELLAR}?masserr(1|or|ormax)? emass mstarerr", _between(0, 300)),
+    ListField("star_radius", f"{_STELLAR}rad(ius|iusvalue)? rstar", _between(0.005, 3000)),
+    ListField("teff", f"{_STELLAR}?(teff|efftemp) effectivetemperature(value)?", _between(2000, 60000)),
+    ListField("logg", f"{_STELLAR}?logg surfacegravityvalue", _between(-1, 9)),
+    ListField("log_rhk", "logrhk", _between(-6.5, -3)),
+    ListField("vsini", "(st)?vsini?", _between(0, 600)),
+    ListField("priority", "priority weight", _between(0, 1e9)),
+    ListField("exposure_s", "exposures exposure exptimes? texp (nominal)?exposuretime", _parse_seconds),
+    ListField("n_exp", "nexp n(um)?exposures (nobservations|(of)?exposures)pervisit", _count(1, 1000)),
+    ListField("error", "error", _between(0.001, 1e5)),
+    ListField("planets", "planets", _parse_planet_count),
+    ListField("goal", "goal", _parse_goal),
+    ListField("k_precision", "kprecision", _between(0.0001, 0.9999)),
+    ListField("k_error", "kerror", _between(1e-6, 1e5)),
+    ListField("comment", "comment comments notescomments notes"),
+    ListField("program", "program programme programcode"),
+    ListField("min_gap_days", "mingap mingapdays", _between(0, 1e5)),
+    ListField("min_gap_days", "tauintra intranightcadence minimumintranightcadence", _hours_as_days),
+    ListField("min_gap_nights", "mingapnights tauinter (minimum)?internightcadence", _parse_nights),
+    ListField("max_visits", "maxvisits nintramax (n|desired)?visitspernight", _count(0, 1000)),
+    ListField("every_days", "every everydays", _between(0.001, 1e5)),
+    ListField("min_altitude", "minaltitude minimumaltitude minimumelevation minelevation", _between(0, 90)),
+    ListField("min_altitude", "maxairmass maximumairmass", _airmass_as_altitude),
+    ListField("moon_separation", "moonseparation minimummoonseparation minmoonseparation", _between(0, 180)),
+    ListField("pmra", "pmra pmracosdec stpmra sypmra propermotioninra mura", _motion),
+    ListField("pmdec", "pmdec pmde stpmdec sypmdec propermotionindec mudec", _motion),
+    ListField("parallax", "parallax plx syplx plxvalue", _between(-100, 1000)),
+    ListField("epoch", "refepoch pmepoch epoch", _parse_epoch),
+    ListField("active", "active", _parse_boolean),
+    ListField("active", "inactive", lambda cell, mark: not _parse_boolean(cell, mark)),
+    ListField("", "equinox", _check_equinox),
+    ListField("", "frame referenceframe coordinatesystem coordsys radesys", _check_frame),
 )
 
 # Patterns of the columns that other schedulers obey, and what to do about each.
@@ -170,7 +172,7 @@ NOT_APPLIED = {
 }
 
 
-def field_places(columns: list[Column]) -> dict[Field, int]:
+def field_columns(columns: list[Column]) -> dict[ListField, int]:
     """The index of the column that holds each field, for the fields that are there."""
     names = ["" if _IN_PLANETS.search(f"{c.label} {c.unit}") else c.name for c in columns]
     places = {}

@@ -45,9 +45,9 @@ def false_positive(table: ListTable, row: Row) -> str:
 
 
 def known_planet(table: ListTable, name: str, papers: list[Row], star: dict[str, Any]) -> Planet | None:
-    """The planet of these rows, the default one first. None, with a remark, if they give it no orbit."""
+    """The priors of a planet from its rows, the default first. None, with a remark, if it has no orbit."""
     transits = _transits(table, name, papers)
-    dated = [row for row in papers if _period(table, row)]
+    dated = [row for row in papers if _listed_period(table, row)]
     timed = [row for row in dated or papers if transits and transit_time(table, row)]
     if not dated and not timed:
         table.remark(name, "no usable period, and so no prior: see ", "pl_orbper", "Period (days)")
@@ -66,31 +66,32 @@ def known_planet(table: ListTable, name: str, papers: list[Row], star: dict[str,
         share = _TRANSIT_PERIOD_SHARE if transits else _OTHER_PERIOD_SHARE
         return Planet(period=_period_prior(table, name, dated[0], share))
     # A period and a transit time are only good together, so both come from one paper.
-    row = _most_precise(table, timed, _period(table, dated[0])) if dated and len(timed) > 1 else timed[0]
+    row = _most_precise(table, timed, _listed_period(table, dated[0])) if dated and timed[1:] else timed[0]
     if table.number(row, "ttv"):
         table.remark(name, "transit times vary (ttv_flag), which the ephemeris does not follow")
-    if not _sigma(table, row, "epoch"):
+    if not _listed_sigma(table, row, "epoch"):
         lack = f"no error of the transit time, so {_EPOCH_SIGMA} d is assumed: add "
         table.remark(name, lack, "pl_tranmiderr1", "Epoch (BJD) err")
     period = _transit_period_prior(table, name, row)
-    sized = next((paper for paper in papers if _radius(table, paper)), row)
+    sized = next((paper for paper in papers if _listed_radius(table, paper)), row)
+    radius = _listed_radius(table, sized)
     return Planet(
         period=period,
         transit=Normal(mean=transit_time(table, row) or 0, sigma=_epoch_sigma(table, row)),
         duration_hours=_duration(table, [row, *papers], isinstance(period, tuple), star),
-        radius=Radius(mean=r, sigma=_sigma(table, sized, "radius")) if (r := _radius(table, sized)) else None,
+        radius=Radius(mean=radius, sigma=_listed_sigma(table, sized, "radius")) if radius else None,
     )
 
 
 def semi_amplitude(table: ListTable, row: Row) -> float:
     """A planet's K in m/s: as listed, or else from its mass about a solar-mass star, or 0."""
     earths = table.number(row, "earth_masses") or 318 * (table.number(row, "jupiter_masses") or 0)
-    return table.number(row, "k") or 0.64 * earths / (_period(table, row) or 1) ** (1 / 3)
+    return table.number(row, "k") or 0.64 * earths / (_listed_period(table, row) or 1) ** (1 / 3)
 
 
 def transit_time(table: ListTable, row: Row) -> float | None:
     """The mid-transit time as a BJD in TDB, or None. The cell may count from its label's zero, or TESS's."""
-    if not (place := table.place(row, "epoch")) or not (bjd := table.number(row, "epoch")):
+    if not (place := table.columns_of(row, "epoch")) or not (bjd := table.number(row, "epoch")):
         return None
     label = f"{table.columns[place.value].label} {table.columns[place.value].unit}".upper()
     if bjd < 100_000 and (zero := offset_in_label(label) or ("MJD" in label and 2_400_000.5)):
@@ -107,8 +108,8 @@ def transit_time(table: ListTable, row: Row) -> float | None:
 
 def _period_prior(table: ListTable, name: str, row: Row, share: float, shortest: float = 0) -> PlanetPeriod:
     """The prior of a listed period, whose error is `share` of it unless given. See OpenPeriod.shortest."""
-    period = _period(table, row)
-    if not (sigma := _sigma(table, row, "period")):
+    period = _listed_period(table, row)
+    if not (sigma := _listed_sigma(table, row, "period")):
         lack = f"no error of the period, so {100 * share:g}% is assumed: add "
         table.remark(name, lack, "pl_orbpererr1", "Period (days) err")
         sigma = share * period
@@ -123,8 +124,8 @@ def _period_prior(table: ListTable, name: str, row: Row, share: float, shortest:
 
 
 def _transit_period_prior(table: ListTable, name: str, row: Row) -> PlanetPeriod:
-    """The period as far as the transits fix it. A confirmed planet's comments tell of past doubts."""
-    period = _period(table, row)
+    """The prior of a transiting planet's period, which a candidate's comment may leave open."""
+    period = _listed_period(table, row)
     is_candidate = _is_candidate(table, row) and _disposition(table, row) not in ("CP", "KP", "CONFIRMED")
     comment = table.text(row, "comment") if is_candidate else ""
     if not period or is_placeholder(comment):
@@ -146,9 +147,9 @@ def _most_precise(table: ListTable, rows: list[Row], default_period: float) -> R
     later = max(transit_time(table, row) or 0 for row in rows) + 3652.5
 
     def rank(row: Row) -> tuple[bool, float]:
-        period = _period(table, row)
+        period = _listed_period(table, row)
         orbits = (later - (transit_time(table, row) or 0)) / period
-        sigma = _sigma(table, row, "period") or _TRANSIT_PERIOD_SHARE * period
+        sigma = _listed_sigma(table, row, "period") or _TRANSIT_PERIOD_SHARE * period
         is_alias = abs(period / default_period - 1) > SAME_PERIOD
         return is_alias, math.hypot(_epoch_sigma(table, row), orbits * sigma)
 
@@ -157,7 +158,7 @@ def _most_precise(table: ListTable, rows: list[Row], default_period: float) -> R
 
 def _duration(table: ListTable, rows: list[Row], is_range: bool, star: dict[str, Any]) -> float | None:
     """The transit's duration in hours: as listed, or the longest that the star and the orbit allow."""
-    period = _period(table, rows[0])
+    period = _listed_period(table, rows[0])
     longest = min(12 * period or 1000, 1000)
     for row in rows:
         if 0.01 < (hours := table.number(row, "duration") or 0) < longest:
@@ -188,6 +189,7 @@ def _transits(table: ListTable, name: str, papers: list[Row]) -> bool:
 
 
 def _is_candidate(table: ListTable, row: Row) -> bool:
+    """Whether the row is of a TOI, a community TOI or a KOI."""
     return bool(table.text(row, "toi") or table.text(row, "ctoi"))
 
 
@@ -195,18 +197,19 @@ def _disposition(table: ListTable, row: Row) -> str:
     return table.text(row, "disposition").upper().rstrip(".")
 
 
-def _period(table: ListTable, row: Row) -> float:
+def _listed_period(table: ListTable, row: Row) -> float:
     """The listed period in days, or 0 if there is none."""
-    return _within(table, row, "period", _SHORTEST_PERIOD, _LONGEST_PERIOD) or 0
+    return _number_within(table, row, "period", _SHORTEST_PERIOD, _LONGEST_PERIOD) or 0
 
 
-def _radius(table: ListTable, row: Row) -> float | None:
-    return _within(table, row, "radius", *PLANET_RADII)
+def _listed_radius(table: ListTable, row: Row) -> float | None:
+    return _number_within(table, row, "radius", *PLANET_RADII)
 
 
-def _within(table: ListTable, row: Row, quantity: str, low: float, high: float) -> float | None:
+def _number_within(table: ListTable, row: Row, quantity: str, low: float, high: float) -> float | None:
+    """A quantity's value if it lies from `low` to `high`, or None. A negative one is remarked on."""
     value = table.number(row, quantity) or 0
-    if value < 0 and (place := table.place(row, quantity)):
+    if value < 0 and (place := table.columns_of(row, quantity)):
         table.impossible[place.value] = None
     return value if low <= value <= high else None
 
@@ -214,10 +217,11 @@ def _within(table: ListTable, row: Row, quantity: str, low: float, high: float) 
 def _epoch_sigma(table: ListTable, row: Row) -> float:
     """The error of the transit time in days. A plain JD may lack the barycentric correction."""
     is_plain = table.text(row, "time_system").upper().startswith("JD")
-    return math.hypot(_sigma(table, row, "epoch") or _EPOCH_SIGMA, _LIGHT_TIME_SIGMA * is_plain)
+    return math.hypot(_listed_sigma(table, row, "epoch") or _EPOCH_SIGMA, _LIGHT_TIME_SIGMA * is_plain)
 
 
-def _sigma(table: ListTable, row: Row, quantity: str) -> float:
+def _listed_sigma(table: ListTable, row: Row, quantity: str) -> float:
+    """A quantity's error in its own unit, clipped to what a prior can hold, or 0 if none is listed."""
     sigma = table.error(row, quantity)
     return sigma and min(max(sigma, 4e-9), _LONGEST_PERIOD)
 

@@ -28,7 +28,7 @@ def notes_on(remarks: Iterable[tuple[str, str]]) -> list[str]:
 
 def doubtful_exposures(header: ListTable, rows: list[Row]) -> list[str]:
     """A note if the exposures have no unit, and would make as much sense in minutes."""
-    for field, index in header.places.items():
+    for field, index in header.fields.items():
         column = header.columns[index]
         has_unit = column_days(column) or _IN_SECONDS.search(f"{column.label} {column.unit}")
         if field.attribute == "exposure_s" and not has_unit:
@@ -44,7 +44,7 @@ def doubtful_exposures(header: ListTable, rows: list[Row]) -> list[str]:
 def undated_positions(header: ListTable, targets: Iterable[Target]) -> list[str]:
     """A note on the stars that would be over 5″ off, if positions of no stated epoch were Gaia's of 2016."""
     fast = [target.name for target in targets if 16 * math.hypot(target.pmra, target.pmdec) > 5000]
-    if not fast or header.epoch or any(field.attribute == "epoch" for field in header.places):
+    if not fast or header.epoch or any(field.attribute == "epoch" for field in header.fields):
         return []
     cure = "add a column ref_epoch, with 2000, or 2016 for Gaia's"
     return [f"{some_of(fast)}: the position of so fast a star is taken to be that of 2000: {cure}"]
@@ -54,8 +54,8 @@ def unused_columns(table: ListTable, rows: list[Row]) -> list[str]:
     """One note that names every column which holds something and is not used, or no note."""
     named = []
     places = [place for found in table.quantities.values() for place in found]
-    used = {*table.places.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
-    spare = {field.attribute for field in FIELDS} - {"", "epoch", *(f.attribute for f in table.places)}
+    used = {*table.fields.values(), *(i for p in places for i in (p.value, *p.errors, *p.limits))}
+    spare = {field.attribute for field in FIELDS} - {"", "epoch", *(f.attribute for f in table.fields)}
     for index, column in enumerate(table.columns):
         if index in used or is_alias(column) or all(is_missing(row.cells[index]) for row in rows):
             continue

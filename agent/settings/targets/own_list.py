@@ -9,8 +9,8 @@ from agent.settings.planet import Planet
 from agent.settings.targets.coordinates import SAME_PLACE_ARCSEC, arcseconds_between
 from agent.settings.targets.known_planets import known_planet, transit_time
 from agent.settings.targets.notes import doubtful_exposures, notes_on, undated_positions, unused_columns
-from agent.settings.targets.planet_columns import ORBIT_COLUMNS, planet_places
-from agent.settings.targets.requests import one_target_a_star
+from agent.settings.targets.planet_columns import ORBIT_COLUMNS, quantity_columns
+from agent.settings.targets.requests import join_requests
 from agent.settings.targets.rows import ListTable, target_of
 from agent.settings.targets.starlist import with_motion_in_mas
 from agent.settings.targets.target_list import TargetList
@@ -20,6 +20,7 @@ _PLANET_LETTER = re.compile(r"(?<=[\dA-Z ])[b-i]$|\.0\d$")
 
 
 def read_list(header: ListTable, rows: list[Row], layout: str) -> TargetList:
+    """The stars, their planets and the notes of an observer's own list."""
     rows = list(map(header.complete, rows))
     table = header if layout == "starlist" else _with_ephemerides(header, rows)
     numbered, found, remarks = [], [], list[tuple[str, str]]()
@@ -38,8 +39,8 @@ def read_list(header: ListTable, rows: list[Row], layout: str) -> TargetList:
         ]
         numbered = [(line, target) for target, line in last_lines.items()]
     elif table.quantities:
-        numbered = _one_row_a_system(numbered, [planet for _, planet in found])
-    targets, notes = one_target_a_star(numbered)
+        numbered = _join_planet_rows(numbered, [planet for _, planet in found])
+    targets, notes = join_requests(numbered)
     listed = TargetList(tuple(targets))
     planets: dict[str, tuple[Planet, ...]] = {}
     for name, planet in found:
@@ -54,17 +55,17 @@ def read_list(header: ListTable, rows: list[Row], layout: str) -> TargetList:
 
 
 def _with_ephemerides(header: ListTable, rows: list[Row]) -> ListTable:
-    """A period alone may be a rotation's or a cadence, so it counts only beside a transit time."""
-    places = {name: found[:1] for name, found in planet_places(header.columns, ORBIT_COLUMNS).items()}
+    """The table with its columns of planets, if it has transit times: a lone period may be a cadence."""
+    places = {name: found[:1] for name, found in quantity_columns(header.columns, ORBIT_COLUMNS).items()}
     if not places.keys() >= {"period", "epoch"}:
         return header
     # Beside a period, a column called epoch is that of a transit, unless another is.
-    header = replace(header, places={f: i for f, i in header.places.items() if i != places["epoch"][0].value})
+    header = replace(header, fields={f: i for f, i in header.fields.items() if i != places["epoch"][0].value})
     trial = replace(header, quantities=places)
     return replace(header, quantities=places) if any(transit_time(trial, row) for row in rows) else header
 
 
-def _one_row_a_system(
+def _join_planet_rows(
     numbered: list[tuple[int, Target]], planets: list[Planet | None]
 ) -> list[tuple[int, Target]]:
     """The rows of one star's several planets as the first of them, with the others' names as aliases."""

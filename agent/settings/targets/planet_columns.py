@@ -46,7 +46,7 @@ _SUFFIX = re.compile(
 )
 
 
-class Place(NamedTuple):
+class QuantityColumns(NamedTuple):
     """The indexes of a quantity's column, of its errors, and of the flags that mark it as only a limit."""
 
     value: int
@@ -54,7 +54,7 @@ class Place(NamedTuple):
     limits: list[int]
 
 
-def planet_places(columns: list[Column], known: dict[str, str]) -> dict[str, list[Place]]:
+def quantity_columns(columns: list[Column], known: dict[str, str]) -> dict[str, list[QuantityColumns]]:
     """The columns of each quantity, the best first. A radius counts only if its unit is a planet's."""
     names = [Column(_SUFFIX.sub("", column.label)).name for column in columns]
 
@@ -70,7 +70,7 @@ def planet_places(columns: list[Column], known: dict[str, str]) -> dict[str, lis
         for name in filter(names.__contains__, spellings.split()):
             if quantity != "radius" or earth_radii(columns[names.index(name)]):
                 own = errors(name) or errors(absent) if quantity in ("period", "epoch", "radius") else []
-                places[quantity].append(Place(names.index(name), own, named(f"{name}lim")))
+                places[quantity].append(QuantityColumns(names.index(name), own, named(f"{name}lim")))
     return dict(places)
 
 

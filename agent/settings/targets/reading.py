@@ -23,7 +23,7 @@ from agent.settings.targets.catalogue import (
     relabelled,
 )
 from agent.settings.targets.coordinates import with_two_angles
-from agent.settings.targets.fields import REQUIRED, field_places
+from agent.settings.targets.fields import REQUIRED, field_columns
 from agent.settings.targets.own_list import read_list
 from agent.settings.targets.planet_file import with_planets
 from agent.settings.targets.rows import ListTable
@@ -45,8 +45,8 @@ def load_targets(folder: Observatory) -> TargetList:
 
 def read_targets(content: bytes, name: str) -> TargetList:
     """The targets in a file's bytes. Raises InputError with the file's `name`, the line and the cell."""
-    with _refusing(name):
-        header, rows, layout, notes = _table(unpack(content), name)
+    with _as_input_errors(name):
+        header, rows, layout, notes = _parse_table(unpack(content), name)
         is_of_planets = is_catalogue(header.columns)
         _check_columns(header, REQUIRED[is_of_planets:], [] if is_of_planets else rows)
         listed = catalogue_as_list(header, rows) if is_of_planets else read_list(header, rows, layout)
@@ -57,8 +57,8 @@ def read_planets(content: bytes, name: str) -> Catalogue:
     """The stars in the bytes of a planets.csv, which may be empty. Raises InputError."""
     if not content.strip():
         return Catalogue()
-    with _refusing(name):
-        header, rows, _, notes = _table(unpack(content), name)
+    with _as_input_errors(name):
+        header, rows, _, notes = _parse_table(unpack(content), name)
         if not is_catalogue(header.columns):
             raise Refusal(
                 "this is not a table from ExoFOP or the NASA Exoplanet Archive."
@@ -71,7 +71,7 @@ def read_planets(content: bytes, name: str) -> Catalogue:
 def is_target_list(content: bytes, name: str) -> bool:
     """Whether a file has the header of a list or a catalogue, and not that of a table of velocities."""
     try:
-        columns = _table(unpack(content), name)[0].columns
+        columns = _parse_table(unpack(content), name)[0].columns
     except (Refusal, InputError):
         return False
     names = " ".join(column.name for column in columns)
@@ -80,14 +80,14 @@ def is_target_list(content: bytes, name: str) -> bool:
 
 
 @contextmanager
-def _refusing(name: str) -> Iterator[None]:
+def _as_input_errors(name: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
         raise refusal.about(name) from None
 
 
-def _table(content: bytes, name: str) -> tuple[ListTable, list[Row], str, list[str]]:
+def _parse_table(content: bytes, name: str) -> tuple[ListTable, list[Row], str, list[str]]:
     """A file's header, its rows, the name of its layout, and notes that name the rows left out."""
     lines = split_lines(decode(content, name))
     table = read_starlist(lines, strict=True) or read_table(lines, _header_score)
@@ -102,9 +102,9 @@ def _table(content: bytes, name: str) -> tuple[ListTable, list[Row], str, list[s
     notes = guessed_encoding(content)
     notes += (f"not used, as {why}: line {', '.join(numbers)}" for why, numbers in left_out.items())
     columns, rows = with_two_angles(relabelled(table.columns), rows)
-    mark = _usual_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
+    mark = _majority_decimal_mark([cell for row in rows[:200] for cell in row.cells if looks_numeric(cell)])
     known = columns[: len(STARLIST_COLUMNS)] if table.layout == "starlist" else columns
-    return ListTable(columns, field_places(known), mark), rows, table.layout, notes
+    return ListTable(columns, field_columns(known), mark), rows, table.layout, notes
 
 
 def _why_left_out(row: Row, columns: list[Column]) -> str:
@@ -118,7 +118,7 @@ def _why_left_out(row: Row, columns: list[Column]) -> str:
     return "it is a footer" * is_footer
 
 
-def _usual_mark(numbers: list[str]) -> str:
+def _majority_decimal_mark(numbers: list[str]) -> str:
     """The file's decimal mark, or nothing if it has too much of both to tell what 1.200 is.
 
     A spreadsheet with decimal commas leaves a few cells of a download, such as 6.3e-06, as they came.
@@ -132,7 +132,7 @@ def _usual_mark(numbers: list[str]) -> str:
 
 def _header_score(columns: list[Column]) -> int:
     """How many fields a would-be header names: 0 without two of name, ra and dec, or a catalogue's."""
-    found = field_places(with_two_angles(columns, [])[0])
+    found = field_columns(with_two_angles(columns, [])[0])
     if is_catalogue(columns) and len(columns) > 1:
         prefixes = ("toi", "ctoi", "tic", "pl", "period", "koi")
         return len(found) + sum(column.name.startswith(prefixes) for column in columns)
@@ -141,12 +141,12 @@ def _header_score(columns: list[Column]) -> int:
 
 def _check_columns(header: ListTable, required: tuple[str, ...], rows: list[Row]) -> None:
     """Refuses a header that lacks a required column, or has one twice with other values in `rows`."""
-    if lacking := [name for name in required if all(field.attribute != name for field in header.places)]:
+    if lacking := [name for name in required if all(field.attribute != name for field in header.fields)]:
         raise Refusal(
             f"there is no column called {' or '.join(lacking)}. Save the list as CSV, with a header"
             f" that has {','.join(required)}, a row for each star, and each whole angle in one cell"
         )
-    for index in header.places.values():
+    for index in header.fields.values():
         twins = [i for i, column in enumerate(header.columns) if column.name == header.columns[index].name]
         if any(row.cells[i : i + 1] != row.cells[index : index + 1] for i in twins for row in rows):
             raise Refusal(f"two columns are called {quoted(header.columns[index].label)}. Remove one")

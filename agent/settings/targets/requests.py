@@ -17,7 +17,7 @@ _AIMS = ("k_precision", "k_error")
 _NOT_SEARCHED = ". One of them makes it a standard star, so it is NOT searched for planets: give it `planets`"
 
 
-def one_target_a_star(rows: list[tuple[int, Target]]) -> tuple[list[Target], list[str]]:
+def join_requests(rows: list[tuple[int, Target]]) -> tuple[list[Target], list[str]]:
     """The targets of these numbered lines, with several programmes' requests for a star joined, and notes."""
     requests: dict[int, list[Target]] = {}  # by the star's first line
     first_lines: dict[str, int] = {}
@@ -29,7 +29,7 @@ def one_target_a_star(rows: list[tuple[int, Target]]) -> tuple[list[Target], lis
             raise Refusal(f"lines {first} and {line} both name {quoted(earlier[first])}. Keep one of them")
         first_lines |= dict.fromkeys(names, first)
         requests.setdefault(first, []).append(target)
-    targets = [_joined(asked) for asked in requests.values()]
+    targets = [_joined_requests(asked) for asked in requests.values()]
     notes = []
     for target, asked in zip(targets, requests.values(), strict=True):
         if len(active := [request.program for request in asked if request.active]) > 1:
@@ -52,7 +52,7 @@ def _is_another_request(target: Target, earlier: list[Target]) -> bool:
     return True
 
 
-def _joined(requests: list[Target]) -> Target:
+def _joined_requests(requests: list[Target]) -> Target:
     """The first active request, with each value that asks most of the telescope."""
     if len(requests) == 1:
         return requests[0]

@@ -10,8 +10,8 @@ from agent.measurements.formats.cells import is_missing, parse_number
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.table import Column, Row
 from agent.settings.targets.coordinates import at_epoch_2000, declination, right_ascension
-from agent.settings.targets.fields import LONGEST_VISIT_S, OPTIONAL_FIELDS, REQUIRED, Field, Parse
-from agent.settings.targets.planet_columns import Place, earth_radii
+from agent.settings.targets.fields import LONGEST_VISIT_S, OPTIONAL_FIELDS, REQUIRED, ListField, Parse
+from agent.settings.targets.planet_columns import QuantityColumns, earth_radii
 from planner.model.target import StoppingRule, Target
 
 _SECONDS = dict.fromkeys(("min", "mins", "minutes"), 60) | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600)
@@ -27,9 +27,9 @@ class ListTable:
     """The columns of a list or a catalogue, with readers of their cells and remarks on the current star."""
 
     columns: list[Column]
-    places: dict[Field, int]  # the column of each field of a target
+    fields: dict[ListField, int]  # the column of each field of a target
     mark: str  # the decimal mark
-    quantities: dict[str, list[Place]] = field(default_factory=dict)  # by the keys of CATALOGUE_COLUMNS
+    quantities: dict[str, list[QuantityColumns]] = field(default_factory=dict)  # as in CATALOGUE_COLUMNS
     lenient: frozenset[str] = OPTIONAL_FIELDS  # an impossible value in any other field refuses the file
     remarks: list[tuple[str, str]] = field(default_factory=list, init=False)  # each with its planet's name
     impossible: dict[int, None] = field(default_factory=dict, init=False)  # columns' indexes, in order
@@ -67,10 +67,10 @@ class ListTable:
                 if attribute not in self.lenient:
                     raise
                 self.impossible[index] = None
-        numbered = filter(None, (row.cells[index] for index in self._alias_places))
+        numbered = filter(None, (row.cells[index] for index in self._alias_columns))
         return values | {"aliases": (*values.get("aliases", ()), *numbered)}
 
-    def place(self, row: Row, quantity: str) -> Place | None:
+    def columns_of(self, row: Row, quantity: str) -> QuantityColumns | None:
         """The first of a quantity's columns in which the row has a value."""
         return next(
             (p for p in self.quantities.get(quantity, ()) if not is_missing(row.cells[p.value])), None
@@ -78,22 +78,22 @@ class ListTable:
 
     def text(self, row: Row, quantity: str) -> str:
         """The text of a cell, which is empty if it is blank or there is no such column."""
-        return " ".join(row.cells[place.value].split()) if (place := self.place(row, quantity)) else ""
+        return " ".join(row.cells[place.value].split()) if (place := self.columns_of(row, quantity)) else ""
 
     def number(self, row: Row, quantity: str) -> float | None:
         """A cell's number in days, hours or Earths. None if it is blank, unreadable or only a limit."""
-        place = self.place(row, quantity)
+        place = self.columns_of(row, quantity)
         if not place or any(self._number(row, index) for index in place.limits):
             return None
         value = self._number(row, place.value)
-        return value and value * self._scale(quantity, self.columns[place.value])
+        return value and value * self._unit_factor(quantity, self.columns[place.value])
 
     def error(self, row: Row, quantity: str) -> float:
         """The largest of a value's errors, in their columns or after its ±, or 0 if none is given."""
-        if not (place := self.place(row, quantity)):
+        if not (place := self.columns_of(row, quantity)):
             return 0
         columns = self.columns
-        scale = self._scale(quantity, columns[place.value])
+        scale = self._unit_factor(quantity, columns[place.value])
         errors = [(self._number(row, i) or 0) * (column_days(columns[i]) or scale) for i in place.errors]
         return max(map(abs, [*errors, (self._number(row, place.value, part=1) or 0) * scale]))
 
@@ -125,7 +125,7 @@ class ListTable:
             self.impossible[index] = None
             return None
 
-    def _scale(self, quantity: str, column: Column) -> float:
+    def _unit_factor(self, quantity: str, column: Column) -> float:
         if quantity == "radius":
             return earth_radii(column)
         if quantity == "duration":
@@ -137,16 +137,16 @@ class ListTable:
     @cached_property
     def epoch(self) -> float | None:
         """The year of the positions, if the right ascension's label or description gives it."""
-        columns = (self.columns[index] for each, index in self.places.items() if each.attribute == "ra")
+        columns = (self.columns[index] for each, index in self.fields.items() if each.attribute == "ra")
         text = " ".join(f"{column.label} {column.description}" for column in columns)
         return max(map(float, re.findall(r"(?<![\d.])20[0-3]\d(?:\.\d+)?(?!\d)", text)), default=None)
 
     @cached_property
     def _parsers(self) -> list[tuple[str, int, Parse]]:
-        return [(each.attribute, i, _parser(each, self.columns[i])) for each, i in self.places.items()]
+        return [(each.attribute, i, _parser(each, self.columns[i])) for each, i in self.fields.items()]
 
     @cached_property
-    def _alias_places(self) -> list[int]:
+    def _alias_columns(self) -> list[int]:
         return [index for index, column in enumerate(self.columns) if is_alias(column)]
 
 
@@ -182,18 +182,18 @@ def column_days(column: Column) -> float | None:
     return next((_SECONDS[word] / 86400 for word in reversed(words) if word in _SECONDS), None)
 
 
-def _parser(field: Field, column: Column) -> Parse:
+def _parser(field: ListField, column: Column) -> Parse:
     """How to read the field's cells, given the unit that the column's label states."""
     words = set(re.findall("[a-z]+", f"{column.label} {column.unit}".lower()))
     if field.attribute in ("ra", "dec") and _OTHER_FRAME.search(f"{column.label} {column.description}"):
-        return _refuse("is not for J2000, by its column's label: give ICRS coordinates")
+        return _rejecting_parser("is not for J2000, by its column's label: give ICRS coordinates")
     if field.attribute == "ra":
         hours = bool(words & {"h", "hr", "hrs", "hour", "hours", "rah"})
         return lambda cell, mark: right_ascension(cell, hours=hours)
     if field.attribute == "dec":
         return lambda cell, mark: declination(cell)
     if field.attribute in ("error", "k_error") and words & {"km", "kms", "cm"}:
-        return _refuse("is not in m/s")
+        return _rejecting_parser("is not in m/s")
     if field.attribute == "exposure_s":
         return lambda cell, mark: field.parse(cell, mark) * max(_SECONDS.get(word, 1) for word in words)
     if field.attribute in ("pmra", "pmdec") and words & {"arcsec", "arcseconds"}:
@@ -201,7 +201,7 @@ def _parser(field: Field, column: Column) -> Parse:
     return field.parse
 
 
-def _refuse(reason: str) -> Parse:
+def _rejecting_parser(reason: str) -> Parse:
     def parse(cell: str, mark: str) -> None:
         raise ValueError(reason)
 

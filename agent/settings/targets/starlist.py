@@ -43,9 +43,9 @@ def read_starlist(lines: list[str], *, strict: bool) -> Table | None:
     if not pattern.search(next(iter(entries.values()), "")):
         return None
     # Any other keys follow, only so that they can be named as unused.
-    others = (key for line in entries.values() for key in _pairs(line))
+    others = (key for line in entries.values() for key in _key_value_pairs(line))
     keys = [*dict.fromkeys([*_KEYS, _UNNAMED, *others])][:50] if strict else [_UNNAMED]
-    rows = [_row(*entry, keys) if strict else _bare_row(*entry) for entry in entries.items()]
+    rows = [_starlist_row(*each, keys) if strict else _row_without_equinox(*each) for each in entries.items()]
     commented = (n for n, line in enumerate(lines, 1) if n not in entries and pattern.search(line))
     rows += [Row(number, [], fault=COMMENTED_OUT) for number in commented]
     columns = [Column(label) for label in ("name", "ra", "dec", "equinox", *keys)]
@@ -64,7 +64,7 @@ def with_motion_in_mas(values: dict[str, Any], line: int) -> dict[str, Any]:
     return values | {"pmra": round(pmra, 3), "pmdec": round(pmdec, 3)}
 
 
-def _bare_row(number: int, line: str) -> Row:
+def _row_without_equinox(number: int, line: str) -> Row:
     if not (match := _BARE_POSITION.search(line)):
         return Row(number, [], fault="it is not like `NAME  HH:MM:SS.SS +DD:MM:SS.S`, in ICRS")
     name, rest = line[: match.start()].strip(' \t,"'), line[match.end() :].partition("#")[0]
@@ -72,16 +72,16 @@ def _bare_row(number: int, line: str) -> Row:
     return Row(number, [name, match["ra"], match["dec"], equinox, rest.replace(equinox, "").strip(" \t,")])
 
 
-def _pairs(text: str) -> dict[str, str]:
+def _key_value_pairs(text: str) -> dict[str, str]:
     return dict(_PAIR.findall(text.partition("#")[0].lower()))
 
 
-def _row(number: int, line: str, keys: list[str]) -> Row:
+def _starlist_row(number: int, line: str, keys: list[str]) -> Row:
     match = _POSITION.search(line)
     if not match:
         return Row(number, [], fault="it is not like `NAME  HH MM SS.SS +DD MM SS.S 2000`")
     name, rest = line[: match.start()].strip().strip('"'), line[match.end() :]
-    pairs = _pairs(rest) | {_UNNAMED: _PAIR.sub("", rest.partition("#")[0]).strip()}
+    pairs = _key_value_pairs(rest) | {_UNNAMED: _PAIR.sub("", rest.partition("#")[0]).strip()}
     if magellan := _MAGELLAN.match(rest):
         name, pairs = re.sub(r"^\d+\s+", "", name), magellan.groupdict()
     position = [name, match["ra"], match["dec"], match["equinox"]]

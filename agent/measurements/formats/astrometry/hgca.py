@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from agent.base.julian import julian_date_of_year
-from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
+from agent.measurements.formats.astrometry.tables import Columns, as_array, identifier, require_columns
 
 KEY = "pmra_hg"
 _SOURCES, _AXES = ("hip", "hg", "gaia"), ("ra", "dec")
@@ -22,7 +22,7 @@ _COLUMNS = ["hip_id", *(name for names in _FIELDS.values() for name in names)]
 
 def rows_of(columns: Columns, wanted: Callable[[str], bool]) -> dict[str, int]:
     """The row of each star that is wanted, by its name, which is like `HIP 3850`."""
-    require(columns, *_COLUMNS)
+    require_columns(columns, *_COLUMNS)
     names = (f"HIP {identifier(number)}" for number in columns["hip_id"])
     return {name: row for row, name in enumerate(names) if wanted(name)}
 
@@ -42,4 +42,4 @@ def excerpt(columns: Columns, rows: Iterable[int]) -> bytes:
 
 def _number(cell: Any) -> float:
     """A cell's number, read from its text so that single precision gives the same in FITS and in CSV."""
-    return float(numbers(str(cell))[0])
+    return float(as_array(str(cell))[0])

@@ -27,14 +27,14 @@ def read_astrometry(content: bytes, name: str, options: ReadOptions, context: Co
         return read_catalogue(content, name, options, context)
     if _POSITION.encode() in head and not _starts_headerless(head):
         sources, unused = transits.named_scans(read_columns(content, name, _POSITION))
-    elif _starts_headerless(head) and (scans := _headerless(content, name)):
+    elif _starts_headerless(head) and (scans := _scans_without_header(content, name)):
         sources, unused = {"": scans}, []
     else:
         return None
     records, notes = [], list[Note]()
-    for source, star in _stars(list(sources), name, options, context).items():
+    for source, star in _stars_by_source(list(sources), name, options, context).items():
         columns, said = transits.average_ccds(sources[source], options.angle_unit)
-        records.append(_checked(SkyRecord(star, TRANSITS, columns)))
+        records.append(_validated(SkyRecord(star, TRANSITS, columns)))
         notes.append(f"read as Gaia's epoch astrometry{f' of {star}' if star else ''}: {said}")
         if star == gaia_alias(source, context) and "DR3" in star:
             notes.append(Caveat(f"its source is taken to be {star}, though ids may change between releases"))
@@ -62,7 +62,7 @@ def _starts_headerless(head: bytes) -> bool:
     return transits.MISSION[0] < row[0] % 2400000 + 2400000 < transits.MISSION[1] and abs(row[4]) < 1.1
 
 
-def _headerless(content: bytes, name: str) -> transits.Scans | None:
+def _scans_without_header(content: bytes, name: str) -> transits.Scans | None:
     """The scans in a table of numbers, or None if its five columns may as well be velocities."""
     lines = decode(content, name).splitlines()
     rows = [line.replace(",", " ").split() for line in lines if _NUMBER.match(line)]
@@ -73,10 +73,10 @@ def _headerless(content: bytes, name: str) -> transits.Scans | None:
         if not certain:
             return None
         raise Refusal(f"not each row of this astrometry has {len(rows[0])} numbers. Copy it again") from None
-    return scans if certain or transits.moves_like_a_star(scans) else None
+    return scans if certain or transits.fits_five_parameters(scans) else None
 
 
-def _stars(sources: list[str], name: str, options: ReadOptions, context: Context) -> dict[str, str]:
+def _stars_by_source(sources: list[str], name: str, options: ReadOptions, context: Context) -> dict[str, str]:
     """The star of each source that is wanted. Outside an observatory its name may be empty."""
     if not sources:
         raise Refusal("the file has a header but no rows")
@@ -122,10 +122,10 @@ def read_catalogue(content: bytes, name: str, options: ReadOptions, context: Con
         )
     records = (SkyRecord(star, MOTIONS, hgca.proper_motions(columns, row)) for star, row in rows.items())
     note = f"read as Hipparcos–Gaia proper motions of {', '.join(list(rows)[:5])}{', …' * (len(rows) > 5)}"
-    return Reading((), (), (note,), astrometry=tuple(map(_checked, records)))
+    return Reading((), (), (note,), astrometry=tuple(map(_validated, records)))
 
 
-def _checked(record: SkyRecord) -> SkyRecord:
+def _validated(record: SkyRecord) -> SkyRecord:
     try:
         astrometry_of([record])
     except ValueError as error:

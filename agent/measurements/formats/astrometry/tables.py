@@ -18,7 +18,7 @@ from agent.measurements.formats.unpacking import is_fits, split_lines
 Columns = dict[str, Sequence[Any]]  # by name in lower case; a cell is text, a number or an array
 
 _WORDS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
-_WHOLE = "Download or copy it again"
+_RECOPY = "Download or copy it again"
 
 
 def read_columns(content: bytes, name: str, key: str) -> Columns:
@@ -30,10 +30,10 @@ def read_columns(content: bytes, name: str, key: str) -> Columns:
             tables = _fits_tables(content) if is_fits(content) else _votables(content)
             return next(table for table in tables if key in table)
     except Exception as error:  # astropy fails in many ways
-        raise Refusal(f"its table of astrometry is damaged or cut short ({error!s:.80}). {_WHOLE}") from None
+        raise Refusal(f"its table of astrometry is damaged or cut short ({error!s:.80}). {_RECOPY}") from None
 
 
-def numbers(cell: Any) -> np.ndarray:
+def as_array(cell: Any) -> np.ndarray:
     """A cell as an array, with NaN where a value is missing, and 1 and 0 for true and false."""
     if not isinstance(cell, str):
         return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan)
@@ -41,35 +41,36 @@ def numbers(cell: Any) -> np.ndarray:
     cell = " ".join(cell.lower().split())
     listed = re.fullmatch(r"\[(.*)]|\((|.*[, ].*)\)", cell)
     words = re.split(r"\s*,\s*|\s+", cell[1:-1].strip()) if listed else cell.split() or [""]
-    return np.array([_number(word) for word in words])
+    return np.array([_parse_word(word) for word in words])
 
 
-def _number(word: str) -> float:
+def _parse_word(word: str) -> float:
     try:
         return _WORDS[word] if word in _WORDS else math.nan if is_missing(word) else parse_number(word)
     except ValueError as error:
-        raise Refusal(f"the value {quoted(word)} {error}. {_WHOLE}") from None
+        raise Refusal(f"the value {quoted(word)} {error}. {_RECOPY}") from None
 
 
 def identifier(cell: Any) -> str:
-    """A source's or a star's number, which a spreadsheet may have given a decimal point."""
+    """A catalogue number as text, without any `.0`. Refuses one that a spreadsheet has rounded."""
     if re.fullmatch(r"\d[.,]\d+e\+?\d+", text := str(cell).strip(), re.I):
-        raise Refusal(f"the id {quoted(text)} has been rounded, as a spreadsheet does. {_WHOLE}")
+        raise Refusal(f"the id {quoted(text)} has been rounded, as a spreadsheet does. {_RECOPY}")
     return re.sub(r"\.0+$", "", text)
 
 
-def require(columns: Columns, *names: str) -> None:
+def require_columns(columns: Columns, *names: str) -> None:
     if missing := [name for name in names if name not in columns]:
         raise Refusal(f"this astrometry lacks the column {missing[0]}. Download it again with all columns")
 
 
 def _delimited(text: str, key: str) -> Columns:
+    """The columns of a CSV or ECSV table whose header has `key`. Refuses a row of another width."""
     table = read_delimited(split_lines(text), lambda columns: any(c.label.lower() == key for c in columns))
     labels = [column.label for column in table.columns]
     rows = [row for row in table.rows if row.cells and row.cells != labels]
     for line, cells, *_ in rows:
         if len(cells) < len(labels) or any(cells[len(labels) :]):
-            raise Refusal(f"line {line} has {len(cells)} cells, and the header has {len(labels)}. {_WHOLE}")
+            raise Refusal(f"line {line} has {len(cells)} cells, and the header has {len(labels)}. {_RECOPY}")
     return {label.lower(): [row.cells[i] for row in rows] for i, label in reversed(list(enumerate(labels)))}
 
 

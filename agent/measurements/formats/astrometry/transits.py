@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.base.julian import JULIAN_YEAR
-from agent.measurements.formats.astrometry.tables import Columns, identifier, numbers, require
+from agent.measurements.formats.astrometry.tables import Columns, as_array, identifier, require_columns
 from agent.measurements.formats.dialects import GAIA_ZERO
 from agent.measurements.formats.refusal import Refusal
 
@@ -36,12 +36,12 @@ def named_scans(columns: Columns) -> tuple[dict[str, Scans], list[str]]:
     """The scans in ESA's or Octofitter's table, by source id (which may be ""), and the unused columns."""
     time = "epoch" if "epoch" in columns else "obs_time_tcb"
     main = (time, "centroid_pos_al", "centroid_pos_error_al", "scan_pos_angle", "parallax_factor_al")
-    require(columns, *main)
+    require_columns(columns, *main)
     defaults = {"used_by_agis_al": 1.0, "outlier_flag": 0.0, "obs_time_bary_corr": 0.0}
     sources = defaultdict(list)
     for row in range(len(columns[time])):
-        cells = [numbers(columns[name][row]) for name in main]
-        cells += [numbers(columns[name][row] if name in columns else each) for name, each in defaults.items()]
+        cells = [as_array(columns[name][row]) for name in main]
+        cells += [as_array(columns[name][row] if name in columns else v) for name, v in defaults.items()]
         if len({len(cell) for cell in cells} - {1}) > 1:
             raise Refusal(f"the arrays of row {row + 1} differ in length. Download it again")
         source = identifier(columns["source_id"][row]) if "source_id" in columns else ""
@@ -67,9 +67,9 @@ def headerless_scans(rows: np.ndarray) -> Scans:
     return Scans(time, position, error, angle, parallax_factor, np.ones(len(rows), dtype=bool))
 
 
-def moves_like_a_star(scans: Scans) -> bool:
+def fits_five_parameters(scans: Scans) -> bool:
     """Whether the scans come from all sides, and a five-parameter solution fits 90% of their variance."""
-    usable = _usable(scans)
+    usable = _usable_mask(scans)
     position, years = scans.position[usable], (scans.time[usable] - np.mean(MISSION)) / JULIAN_YEAR
     factor = scans.parallax_factor[usable]
     if len(position) < _FEWEST_TO_TELL or not -1.1 < factor.min() < 0 < factor.max() < 1.1:
@@ -84,42 +84,43 @@ def moves_like_a_star(scans: Scans) -> bool:
 
 
 def average_ccds(scans: Scans, angle_unit: str | None) -> tuple[dict[str, list[float]], str]:
-    """The fields of `Astrometry`, as weighted means over each transit's CCDs, and a note."""
-    rows = np.flatnonzero(_usable(scans))
+    """The fields of `Astrometry`, as inverse-variance means over each transit's CCDs, and a note."""
+    rows = np.flatnonzero(_usable_mask(scans))
     if not len(rows):
         raise Refusal(
             "no row of this astrometry is usable: each is flagged, incomplete, or not from Gaia's years"
         )
     # A row that is there twice is one measurement.
     rows = rows[np.unique([scans.time[rows], scans.position[rows]], axis=1, return_index=True)[1]]
-    time, weight, unit = scans.time[rows], scans.error[rows] ** -2.0, _unit(scans.angle[rows], angle_unit)
+    time, weight = scans.time[rows], scans.error[rows] ** -2.0
+    unit = _angle_unit(scans.angle[rows], angle_unit)
     transit = np.cumsum(np.diff(time, prepend=time[0]) > _SAME_TRANSIT)
     total = np.bincount(transit, weight)
 
-    def mean(values: np.ndarray) -> np.ndarray:
+    def weighted_mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(transit, weight * values) / total
 
     angle = np.radians(scans.angle[rows]) if unit == "deg" else scans.angle[rows]
     columns = {
-        "bjd": time[0] + mean(time - time[0] - _TCB_RATE * (time - _TCB_ZERO)),
-        "position": mean(scans.position[rows]),
+        "bjd": time[0] + weighted_mean(time - time[0] - _TCB_RATE * (time - _TCB_ZERO)),
+        "position": weighted_mean(scans.position[rows]),
         "error": total**-0.5,
-        "angle": np.arctan2(mean(np.sin(angle)), mean(np.cos(angle))),
-        "parallax_factor": mean(scans.parallax_factor[rows]),
+        "angle": np.arctan2(weighted_mean(np.sin(angle)), weighted_mean(np.cos(angle))),
+        "parallax_factor": weighted_mean(scans.parallax_factor[rows]),
     }
     words = {"deg": "degrees", "rad": "radians"}[unit]
     note = f"{len(total)} transits from {len(rows)} of {len(scans.time)} measurements, with angles in {words}"
     return {name: values.tolist() for name, values in columns.items()}, note
 
 
-def _usable(scans: Scans) -> np.ndarray:
+def _usable_mask(scans: Scans) -> np.ndarray:
     """A mask of the rows that are unflagged, complete and from Gaia's years."""
     values = np.array([scans.position, scans.error, scans.angle, scans.parallax_factor])
     dated = (scans.time > MISSION[0]) & (scans.time < MISSION[1])
     return scans.good & dated & (np.abs(values) < 1e9).all(axis=0) & (scans.error > 1e-9)
 
 
-def _unit(angle: np.ndarray, given: str | None) -> str:
+def _angle_unit(angle: np.ndarray, given: str | None) -> str:
     """The unit of the scan angles, "deg" or "rad". Gaia scans from all sides, so their range shows it."""
     largest, span = np.abs(angle).max(), np.ptp(angle)
     turns = {"rad": 2 * np.pi, "deg": 360}

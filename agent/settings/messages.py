@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from agent.settings.planet import FixedPeriod, OpenPeriod
 from agent.settings.schema import Settings
 from agent.settings.star import StarTable
-from agent.settings.syntax import Place
+from agent.settings.syntax import KeyPath
 
-_CURES = {
+_ADVICE = {
     "greater_than": "give a number above {gt:g}",
     "greater_than_equal": "give {ge:g} or more",
     "less_than": "give a number below {lt:g}",
@@ -29,18 +29,18 @@ _CURES = {
 }
 
 
-def written_place(location: Place, tables: Any) -> list[str | int]:
-    """The keys and indexes in the file that lead to an error, without those that pydantic adds."""
-    place = []
+def written_path(location: KeyPath, tables: Any) -> list[str | int]:
+    """The keys and indexes in the file that lead to an error, without the steps that pydantic adds."""
+    path = []
     for step in location:
         steps = range(len(tables)) if isinstance(tables, list) else tables if isinstance(tables, dict) else ()
         if step in steps:
-            place.append(step)
+            path.append(step)
             tables = tables[step]
-    return place
+    return path
 
 
-def known_keys(schema: type[BaseModel], location: Place) -> list[str]:
+def known_keys(schema: type[BaseModel], location: KeyPath) -> list[str]:
     """The keys that the table at this location may hold."""
     for step in location:
         if step == "{fixed}":
@@ -52,26 +52,26 @@ def known_keys(schema: type[BaseModel], location: Place) -> list[str]:
     return list(schema.model_fields)
 
 
-def complaint(error: Mapping[str, Any], schema: type[BaseModel], tables: dict[str, Any]) -> str:
+def error_message(error: Mapping[str, Any], schema: type[BaseModel], tables: dict[str, Any]) -> str:
     """The message for one of pydantic's errors: the setting, its value, and what to write instead."""
     location, kind, given = error["loc"], error["type"], error["input"]
-    place = written_place(location, tables)
+    path = written_path(location, tables)
     if kind == "extra_forbidden":
-        return f"unknown key {_dotted(place)}: {_advice_on_unknown_key(schema, location)}"
+        return f"unknown key {_dotted(path)}: {_advice_on_unknown_key(schema, location)}"
     if kind == "missing":
-        return f"{_dotted(place)} has no {location[-1]}: add it"
+        return f"{_dotted(path)} has no {location[-1]}: add it"
     if kind == "model_type":
         cure = f"give a table, with keys from {', '.join(known_keys(schema, location))}"
     elif kind == "tuple_type":
-        cure = f"write [[{_dotted(place)}]]" if isinstance(given, dict) else "give a list, in [brackets]"
+        cure = f"write [[{_dotted(path)}]]" if isinstance(given, dict) else "give a list, in [brackets]"
     else:
-        template = _CURES.get(kind) or _CURES.get(kind.split("_")[0])
+        template = _ADVICE.get(kind) or _ADVICE.get(kind.split("_")[0])
         cure = template.format(**error.get("ctx", {})) if template else error["msg"]
     value = f" = {given!r:.60}" if isinstance(given, str | int | float) else ""
-    return f"{_dotted(place)}{value}: {cure}"
+    return f"{_dotted(path)}{value}: {cure}"
 
 
-def _advice_on_unknown_key(schema: type[BaseModel], location: Place) -> str:
+def _advice_on_unknown_key(schema: type[BaseModel], location: KeyPath) -> str:
     """Advice that names the key that was likely meant, or the table in which this one belongs."""
     *table, key = location
     key = str(key).lower()
@@ -79,7 +79,7 @@ def _advice_on_unknown_key(schema: type[BaseModel], location: Place) -> str:
     if not table and key in StarTable.model_fields:
         return f'it is set for one star, so write it as targets."STAR".{key} or under [targets."STAR"]'
     close = get_close_matches(key, known, n=1) or [name for name in known if key in name or name in key]
-    homes = [home for home in _tables_that_take(key) if home != _dotted(table)]
+    homes = [home for home in _tables_with_key(key) if home != _dotted(table)]
     if homes and not close:
         return f"it belongs in {' or '.join(homes)}; this table takes {', '.join(known)}"
     elsewhere = f" ({key} itself belongs in {' or '.join(homes)})" if homes else ""
@@ -89,7 +89,8 @@ def _advice_on_unknown_key(schema: type[BaseModel], location: Place) -> str:
     return f"the nearest is {nearest}; this table takes {', '.join(known)}"
 
 
-def _tables_that_take(key: str) -> Iterator[str]:
+def _tables_with_key(key: str) -> Iterator[str]:
+    """Yields the headings of the top-level tables that take a key."""
     for name, field in Settings.model_fields.items():
         table = next(_tables_in(field.annotation))
         if key not in table.model_fields or name == "telescopes":
@@ -111,7 +112,7 @@ def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
 
 
-def _dotted(place: Place) -> str:
-    """A place as TOML spells it, like targets."HD 1".stop."""
-    keys = (step for step in place if isinstance(step, str))
+def _dotted(path: KeyPath) -> str:
+    """A key's path as TOML spells it, like targets."HD 1".stop."""
+    keys = (step for step in path if isinstance(step, str))
     return ".".join(key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in keys)
