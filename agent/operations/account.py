@@ -1,8 +1,7 @@
 """A night's account: what was planned, observed, failed and lost, and what was learned."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
@@ -15,13 +14,12 @@ from agent.operations.marking import mark_json
 from agent.operations.telescopes import known_telescopes
 from agent.operations.wording.fit import headline, signals_in_short
 from agent.store.connection import reading
-from agent.store.event_log import read_events
+from agent.store.event_log import Event, read_events
 from agent.store.marked_visits import marked_visits, names_by_key, velocity_times
-from agent.store.marks import StoredMark, read_marks
+from agent.store.marks import read_marks
 from agent.store.snapshot import StarStatus, take_snapshot
 from planner.model.marks import (
     USUAL_VISIT_S,
-    Mark,
     clear_seconds,
     closures,
     skipped_until,
@@ -32,145 +30,126 @@ from planner.model.queue import Queue, to_json
 from planner.model.spans import Spans, outside, overlap
 
 # Velocities with longer pauses than this between them are of different visits.
-_PAUSE_S = 2700
+_VISIT_GAP_S = 2700
 
 
-@dataclass
-class Tally:
-    """Counts of visits, and their hours with overheads. A sequence is one; `lost` were due, and not made."""
-
-    planned: int = 0
-    observed: int = 0
-    failed: int = 0
-    lost: int = 0
-    velocities: int = 0
-    planned_hours: float = 0
-    observed_hours: float = 0
-    failed_hours: float = 0
+# What is summed for each star. A sequence is one visit, `lost` ones were due and not made, and hours include
+# the overheads.
+_COUNTS = ("planned", "observed", "failed", "lost", "velocities")
+_TOTALS = (*_COUNTS, "planned_hours", "observed_hours", "failed_hours")
 
 
 def night_account(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Document:
-    """The account of a night: by default the one under way, or by day the last. Raises InputError."""
-    queue = _queue_of(folder, telescope, night, now)
-    # A night that was planned by rvqueue 0.2 or earlier has only its last queue.
-    whole = [(queue.start.timestamp(), queue.end.timestamp())] if queue.start and queue.end else []
-    rows: Document = {"timeline": queue.timeline, "allocated": whole, "programs": {}}
-    plan = read_plan(folder.queue / telescope, queue.night) or rows
-    stars, (noon, next_noon) = take_snapshot(folder).stars, map(timestamp, queue.day)
+    """Return what `log --json` prints of a night: by default the one under way, or by day the last."""
+    queue, stars = _queue_of(folder, telescope, night, now), take_snapshot(folder).stars
     names = names_by_key((star.target, star.aliases) for star in stars)
-    own = [mark for mark in read_marks(folder, noon, next_noon) if mark.telescope in ("", telescope)]
-    marks = [mark for mark in own if mark.time >= noon]
-    with reading(folder.database) as db:
-        times = velocity_times(db, names, _seconds(noon))
-    velocities = {name: [t for t in found if t < _seconds(next_noon)] for name, found in times.items()}
-    night_of = _Night(queue, plan, own, names, velocities, now, alone=len(known_telescopes(folder)) == 1)
-    tallies = night_of.tallies(marks)
-    programs = {row.target: row.program for row in queue.ranking} | plan["programs"]
+    log = _NightLog(folder, telescope, queue, names, now)
+    totals, fits = log.totals(), {star.target: star for star in stars}
+    programs = {row.target: row.program for row in queue.ranking} | log.plan["programs"]
     by_program = defaultdict(list)
-    for name, tally in tallies.items():
-        by_program[programs.get(name, "")].append(tally)
-    fits = {star.target: star for star in stars}
+    for name, own in totals.items():
+        by_program[programs.get(name, "")].append(own)
     return {
-        "night": to_json(queue.night),
+        **{key: to_json(getattr(queue, key)) for key in ("night", "site", "start", "end")},
         "telescope": telescope,
-        "site": queue.site,
-        "start": to_json(queue.start),
-        "end": to_json(queue.end),
-        "hours": night_of.hours(),
-        "total": _as_json(tallies.values()),
-        "programs": [{"program": name, **_as_json(each)} for name, each in sorted(by_program.items())],
+        "hours": log.hours(),
+        "total": _summed(totals.values()),
+        "programs": [{"program": name, **_summed(each)} for name, each in sorted(by_program.items())],
         "targets": [
-            {"target": name, "program": programs.get(name, ""), **_as_json([tally])}
-            | {"learned": _learned(fits.get(name)) if tally.velocities else None}
-            for name, tally in tallies.items()
+            {"target": name, "program": programs.get(name, ""), **_summed([own])}
+            | {"learned": _fit_in_short(fits.get(name)) if own["velocities"] else None}
+            for name, own in totals.items()
         ],
-        "marks": [mark_json(mark) for mark in sorted(marks, key=lambda mark: mark.time)],
-        "events": [event._asdict() for event in read_events(folder) if _is_of(event, queue, velocities)],
+        "marks": [mark_json(mark) for mark in sorted(log.stored, key=lambda mark: mark.time)],
+        "events": [event._asdict() for event in read_events(folder) if log.includes(event)],
     }
 
 
-class _Night:
+class _NightLog:
     """One night's plan, marks and velocities, from which its hours and visits are counted."""
 
     def __init__(
-        self,
-        queue: Queue,
-        plan: Document,
-        marks: Sequence[StoredMark],
-        names: Mapping[str, str],
-        velocities: Mapping[str, Sequence[float]],
-        now: datetime,
-        *,
-        alone: bool,
+        self, folder: Observatory, telescope: str, queue: Queue, names: Mapping[str, str], now: datetime
     ) -> None:
-        """A velocity that has no mark is this telescope's only if it is `alone`."""
-        self._queue, self._plan, self._alone = queue, plan, alone
-        self._names, self._velocities = names, velocities
-        self._day = queue.noons
-        self._marks = [mark.for_planner(names.get(star_key(mark.target or ""))) for mark in marks]
+        self._queue, self._names, self._day = queue, names, queue.noons
+        # A night that was planned by rvqueue 0.2 or earlier has only its last queue.
+        whole = [(queue.start.timestamp(), queue.end.timestamp())] if queue.start and queue.end else []
+        last: Document = {"timeline": queue.timeline, "allocated": whole, "programs": {}}
+        self.plan = read_plan(folder.queue / telescope, queue.night) or last
+        noon, next_noon = map(timestamp, queue.day)
+        own = [mark for mark in read_marks(folder, noon, next_noon) if mark.telescope in ("", telescope)]
+        self.stored = [mark for mark in own if mark.time >= noon]
+        self._marks = [mark.for_planner(names.get(star_key(mark.target or ""))) for mark in own]
         self._open = outside(closures(self._marks, self._day))
-        # A night that is being rehearsed has got as far as its last mark.
+        with reading(folder.database) as db:
+            times = velocity_times(db, names, self._day[0])
+        self._velocities = {name: [t for t in found if t < self._day[1]] for name, found in times.items()}
+        # Only then is an unplanned, unmarked velocity known to be this telescope's.
+        self._is_only_telescope = len(known_telescopes(folder)) == 1
+        # A night that is simulated ahead of the clock has got as far as its last mark.
         self._now = max([now.timestamp(), *(mark.time.timestamp() for mark in self._marks)])
 
+    def includes(self, event: Event) -> bool:
+        """Whether an event came in the night's own day or, for a star measured that night, in the next."""
+        late = timedelta(days=1 if self._velocities.get(event.target or "") else 0)
+        return timestamp(self._queue.day[0]) <= event.time < timestamp(self._queue.day[1] + late)
+
     def hours(self) -> dict[str, float]:
-        """The allocated hours, and the hours lost so far to the closed dome and to cloud."""
-        ours: Spans = [(start, end) for start, end in self._plan["allocated"]]
+        """Return the allocated hours, and the hours lost so far to the closed dome and to cloud."""
+        ours: Spans = [(start, end) for start, end in self.plan["allocated"]]
         past = overlap(ours, [(0, self._now)])
         opened = overlap(past, self._open)
-        cloud = _length(opened) - clear_seconds(opened, slowdowns(self._marks, self._day))
-        seconds = {
-            "allocated": _length(ours),
-            "closed": _length(past) - _length(opened),
-            "cloud": max(cloud, 0),
-        }
+        closed = _total_s(past) - _total_s(opened)
+        cloud = max(_total_s(opened) - clear_seconds(opened, slowdowns(self._marks, self._day)), 0)
+        seconds = {"allocated": _total_s(ours), "closed": closed, "cloud": cloud}
         return {name: round(value / 3600, 2) for name, value in seconds.items()}
 
-    def tallies(self, marks: Sequence[StoredMark]) -> dict[str, Tally]:
-        """Each star's Tally: the planned stars in their order, and then the others."""
-        tallies: dict[str, Tally] = defaultdict(Tally)
-        overhead, due = self._queue.overhead_s, defaultdict[str, int](int)
-        for slot in self._plan["timeline"]:
-            tally = tallies[slot.target]
-            tally.planned += 1
-            tally.planned_hours += (slot.end.timestamp() - slot.start.timestamp() + overhead) / 3600
-            due[slot.target] += slot.end.timestamp() <= self._now
-        for name, visits in self._visits(marks).items():
-            tallies[name].observed = len(visits)
-            tallies[name].observed_hours = (_length(visits) + overhead * len(visits)) / 3600
-            tallies[name].velocities = len(self._velocities.get(name, ()))
-        tonight = [mark for mark in self._marks if mark.time.timestamp() >= self._day[0]]
-        for name, seconds in self._failures(tonight):
-            tallies[name].failed += 1
-            tallies[name].failed_hours += (seconds + overhead) / 3600
-        for name, tally in tallies.items():
-            tally.lost = max(due[name] - tally.observed, 0)
-        return tallies
+    def totals(self) -> dict[str, dict[str, float]]:
+        """Return each star's numbers and hours of visits: the planned stars in order, and then the others."""
+        totals: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(_TOTALS, 0))
 
-    def _visits(self, marks: Sequence[StoredMark]) -> dict[str, Spans]:
-        """Each star's visits: those that were marked, those that only velocities tell of, and sequences."""
+        def add(name: str, outcome: str, seconds: float) -> None:
+            totals[name][outcome] += 1
+            totals[name][f"{outcome}_hours"] += (seconds + self._queue.overhead_s) / 3600
+
+        for slot in self.plan["timeline"]:
+            add(slot.target, "planned", (slot.end - slot.start).total_seconds())
+        for name, visits in self._visits().items():
+            totals[name]["velocities"] = len(self._velocities.get(name, ()))
+            for start, end in visits:
+                add(name, "observed", end - start)
+        for name, seconds in self._failures():
+            add(name, "failed", seconds)
+        due = Counter(slot.target for slot in self.plan["timeline"] if slot.end.timestamp() <= self._now)
+        return {name: own | {"lost": max(due[name] - own["observed"], 0)} for name, own in totals.items()}
+
+    def _visits(self) -> dict[str, Spans]:
+        """Return each star's visits as POSIX spans, from the marks, unmarked velocities and sequences."""
         visits: dict[str, Spans] = defaultdict(list)
-        for visit in marked_visits(marks, self._names, {}):
+        for visit in marked_visits(self.stored, self._names, {}):
             visits[visit.target].append((visit.start, visit.end))
-        planned = {slot.target for slot in self._plan["timeline"]}
+        planned = {slot.target for slot in self.plan["timeline"]}
         for name, times in self._velocities.items():
             marked, half = list(visits.get(name, ())), self._usual_s(name) / 2
-            unmarked = [t for t in times if all(max(a - t, t - b) > _PAUSE_S for a, b in marked)]
-            for before, time in pairwise([-_PAUSE_S, *unmarked] if self._alone or name in planned else []):
-                start = visits[name].pop()[0] if time - before <= _PAUSE_S else time - half
+            unmarked = [t for t in times if all(max(a - t, t - b) > _VISIT_GAP_S for a, b in marked)]
+            is_ours = self._is_only_telescope or name in planned
+            for before, time in pairwise([-_VISIT_GAP_S, *unmarked] if is_ours else []):
+                start = visits[name].pop()[0] if time - before <= _VISIT_GAP_S else time - half
                 visits[name].append((start, time + half))
-        for slot in self._plan["timeline"]:
+        for slot in self.plan["timeline"]:
             name, start, end = slot.target, slot.start.timestamp(), slot.end.timestamp()
             others = [(a, b) for a, b in visits.get(name, ()) if b < start or end < a]
             if slot.kind == "sequence" and len(others) < len(visits.get(name, ())):
                 own = [mark for mark in self._marks if mark.target == name]
                 if skipped_until(own, self._day) > start:
                     continue  # it was cut short, so only its marks can say by how much
-                made = _length(overlap([(start, min(end, self._now))], self._open))
+                made = _total_s(overlap([(start, min(end, self._now))], self._open))
                 visits[name] = [*others, (start, start + made)]
         return visits
 
-    def _failures(self, marks: Sequence[Mark]) -> Iterable[tuple[str, float]]:
-        """Each failed exposure's star and seconds: since it was started, if that was marked."""
+    def _failures(self) -> Iterable[tuple[str, float]]:
+        """Yield each failed exposure's star and length in seconds, counted from any `started` mark."""
+        marks = [mark for mark in self._marks if mark.time.timestamp() >= self._day[0]]
         started: dict[str, float] = {}
         for mark in sorted(without_failed(marks), key=lambda mark: mark.time):
             name, time = mark.target or "", mark.time.timestamp()
@@ -182,8 +161,8 @@ class _Night:
                 started.pop(name, None)
 
     def _usual_s(self, name: str) -> float:
-        """The length of the star's visit in seconds, as planned or ranked that night."""
-        visits = (s for s in self._plan["timeline"] if s.target == name and s.kind == "visit")
+        """Return the length of the star's visit in seconds, as planned or ranked that night."""
+        visits = (s for s in self.plan["timeline"] if s.target == name and s.kind == "visit")
         lengths = [
             *(slot.end.timestamp() - slot.start.timestamp() for slot in visits),
             *(row.exposure_s for row in self._queue.ranking if row.target == name),
@@ -192,7 +171,7 @@ class _Night:
 
 
 def _queue_of(folder: Observatory, telescope: str, night: date | None, now: datetime) -> Queue:
-    """The queue of the given night, or else of the one under way or just ended. Raises InputError."""
+    """Return the queue of the given night, or else of the one under way or just ended. Raises InputError."""
     queues = folder.queue / telescope
     if night:
         found = read_queue(queues, night.isoformat())
@@ -207,30 +186,18 @@ def _queue_of(folder: Observatory, telescope: str, night: date | None, now: date
     return found
 
 
-def _is_of(event: tuple, queue: Queue, velocities: Mapping[str, Sequence[float]]) -> bool:
-    """Whether an event came in the night's own day, or in the next of a star that the night measured."""
-    time, _, target, _ = event
-    noon, next_noon = map(timestamp, queue.day)
-    later = timestamp(datetime.fromisoformat(next_noon) + timedelta(days=1))
-    return noon <= time < (later if velocities.get(target) else next_noon)
-
-
-def _learned(star: StarStatus | None) -> str | None:
-    """A one-line summary of the star's present fit, or None if it has none."""
+def _fit_in_short(star: StarStatus | None) -> str | None:
+    """Return a one-line summary of the star's present fit, or None if it has none."""
     if star is None or not star.fit:
         return None
     words = signals_in_short(star.fit) if star.fit.get("signals") else headline(star.fit)
     return words + " (before its latest velocities)" * star.behind
 
 
-def _as_json(tallies: Iterable[Tally]) -> dict[str, float]:
-    rows = [asdict(tally) for tally in tallies]
-    return {field.name: round(sum(row[field.name] for row in rows), 2) for field in fields(Tally)}
+def _summed(totals: Collection[Mapping[str, float]]) -> dict[str, float]:
+    """Return the sum over the stars of each of their totals, to two decimals."""
+    return {key: round(sum(own[key] for own in totals), 2) for key in _TOTALS}
 
 
-def _length(spans: Spans) -> float:
+def _total_s(spans: Spans) -> float:
     return sum(end - start for start, end in spans)
-
-
-def _seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()

@@ -1,4 +1,4 @@
-"""What to observe now. It is read off the published queue, allowing for marks that are newer than it."""
+"""Finds what to observe at a time, from the published queue and any marks that are newer than the queue."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -25,6 +25,8 @@ NOT_REPLANNED = "The night has not been replanned since the last mark."
 
 @dataclass(frozen=True, kw_only=True)
 class Advice:
+    """The star to observe at a time, and the fall-backs."""
+
     time: datetime
     night: str | None = None
     best: Choice | None = None
@@ -52,7 +54,7 @@ class MarkedQueue:
         # A plan leaves out a star that was asked for only if it cannot be observed, or has been.
         asked, on_timeline = wanted_next(self.marks, queue.noons), {slot.target for slot in queue.timeline}
         wanted = [mark.target or "" for mark in asked if mark in self.new or mark.target in on_timeline]
-        self._answered = {star_key(mark.target or "") for mark in asked if mark not in self.new}
+        self._asked = {star_key(mark.target or "") for mark in asked if mark not in self.new}
         self.plan = PlanReader(with_marks(queue, self.marks, self.new), wanted)
 
     def is_closed(self, at: datetime) -> bool:
@@ -83,9 +85,8 @@ class MarkedQueue:
         )
 
     def _warnings(self) -> list[str]:
-        denied = (
-            row for row in self.queue.excluded if self._answered and star_key(row.target) in self._answered
-        )
+        """Return warnings on marks that the queue lacks, and on stars that were asked for and excluded."""
+        denied = (row for row in self.queue.excluded if self._asked and star_key(row.target) in self._asked)
         cloud = (
             "The exposures shown do not allow for the latest conditions: only a new plan can work them out."
         )
@@ -96,6 +97,7 @@ class MarkedQueue:
         ]
 
     def _why_wait(self, best: Choice, start: datetime, at: datetime) -> str:
+        """Return a sentence on why the best star cannot start before `start`; empty if it can start `at`."""
         if self.queue.start and at < self.queue.start:
             return f"The night begins at {clock(self.queue.start)} UTC."
         if self.is_closed(at):
@@ -105,6 +107,7 @@ class MarkedQueue:
         return f"{waiting} {clock(start)} UTC." if start > at else ""
 
     def _why_none(self, at: datetime) -> str:
+        """Return a sentence on why no star can be observed for the rest of the night."""
         queue = self.queue
         if self.is_closed(at):
             return "The dome is closed."
@@ -115,9 +118,8 @@ class MarkedQueue:
         if self.has_undone or any(mark.kind in ("open", "now") for mark in self.new):
             return "This plan has no star left, but it is older than the last mark and must be made again."
         if queue.award:
-            return "Nothing more is worth the hours tonight. " * (not queue.award.idle) + award_words(
-                queue.award
-            )
+            no_more = "" if queue.award.idle else "Nothing more is worth the hours tonight. "
+            return no_more + award_words(queue.award)
         return "No star is left to observe tonight."
 
 
@@ -141,6 +143,7 @@ def queue_in_force(queues: Path, queue: Queue, marks: Sequence[StoredMark]) -> M
 
 
 def _why_no_queue(health: Health, latest: Queue | None, now: datetime) -> str:
+    """Return a sentence on why the night that was asked for has no queue, with the cure."""
     current = latest.night if latest and latest.covers(now) else None
     if health.pid is None and current:
         return "There is no queue for that night: run `rvqueue run --once --night DATE`, with its local date."

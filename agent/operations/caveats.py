@@ -12,7 +12,7 @@ HOW_TO_SETTLE = (
 
 
 def caveats_in(snapshot: Snapshot) -> list[tuple[str | None, Caveat]]:
-    """Each stored caveat with its star's name, which is None for a file that gave no measurement."""
+    """Return each stored caveat with its star's name, or with None for a file that gave no measurement."""
     of_files = [
         (None, caveat._replace(text=f"{arrival.file}: {caveat.text}"))
         for arrival in snapshot.arrivals
@@ -23,7 +23,7 @@ def caveats_in(snapshot: Snapshot) -> list[tuple[str | None, Caveat]]:
 
 
 def warning_words(caveat: Caveat) -> str:
-    """A caveat's text for the list of problems, with where to put the setting that overrules it."""
+    """Return a caveat's text for the list of problems, with where to put the setting that overrules it."""
     cure = f". Put {caveat.setting} in a [[files]] rule, and copy the file from archive/ to inbox/"
     return caveat.text + cure * bool(caveat.setting)
 

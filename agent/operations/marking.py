@@ -1,4 +1,4 @@
-"""Recording what happened at the telescope, and taking it back."""
+"""Checks, stores, undoes and describes the observer's marks of what happened at the telescope."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,13 +12,13 @@ from agent.base.safe_text import printable
 from agent.base.strict_json import timestamp
 from agent.base.words import clock, counted, duration
 from agent.export.queue_files import queue_at, read_queue
-from agent.operations.times import time_at_telescope
+from agent.operations.times import out_of_range, time_at_telescope
 from agent.store.listed import listed_name, listed_telescope
 from agent.store.marks import StoredMark, add_mark, read_marks, set_note, undo_mark
 from planner.model.marks import EXPOSURE_KINDS, LASTING_KINDS, STAR_KINDS, Kind, slowdown_of
 from planner.model.queue import Queue
 
-# Clocks differ, and people round: a mark less far ahead than this is no slip.
+# Clocks differ, and people round: a mark less far ahead than this is no mistake.
 AHEAD_S = 120
 # An id may be shortened to this many characters.
 SHORT_ID = 6
@@ -28,7 +28,7 @@ _WORDS = {"skip": "skipped", "now": "wanted next"}
 
 
 class NoSuchMark(InputError):
-    pass
+    """No mark, or more than one, has the id that was given."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class MarkInput:
 
 
 def record_mark(folder: Observatory, telescope: str, entered: MarkInput, dashes: str = "--") -> StoredMark:
-    """Stores a mark. Raises InputError for a mistake in it, naming each option after these `dashes`."""
+    """Store and return a mark. Raises InputError for a mistake, with `dashes` before an option's name."""
     kind, note = entered.kind, _checked_note(entered.note, dashes)
     if bool(entered.target) != (kind in STAR_KINDS):
         raise InputError(f"a mark of the kind {kind!r} {'takes no' if entered.target else 'needs a'} target")
@@ -54,9 +54,7 @@ def record_mark(folder: Observatory, telescope: str, entered: MarkInput, dashes:
         raise InputError(f"a mark of the kind {kind!r} has no end: leave out `until`")
     at, end = time_at_telescope(folder, telescope, entered.at, f"{dashes}at"), None
     if at.year not in YEARS:
-        raise InputError(
-            f"{dashes}at {at.date()} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}"
-        )
+        raise out_of_range(f"{dashes}at", at.date())
     if entered.until is not None:
         end = timestamp(time_at_telescope(folder, telescope, entered.until, f"{dashes}until", at))
         if end <= timestamp(at):
@@ -77,7 +75,7 @@ def record_mark(folder: Observatory, telescope: str, entered: MarkInput, dashes:
 
 
 def _slowdown(folder: Observatory, telescope: str, entered: MarkInput, dashes: str) -> float | None:
-    """The factor by which a `conditions` mark lengthens exposures; None for other kinds."""
+    """Return the factor by which a `conditions` mark lengthens exposures; None for other kinds."""
     given = {name: value for name in _RANGES if (value := getattr(entered, name)) is not None}
     if entered.kind != "conditions":
         if given:
@@ -96,7 +94,7 @@ def _slowdown(folder: Observatory, telescope: str, entered: MarkInput, dashes: s
 
 
 def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datetime) -> float | None:
-    """The visit's length in seconds in the queue at that time, or None if the star is not ranked there."""
+    """Return the seconds of the star's visit in the queue for the time `at`, or None if it is not ranked."""
     with suppress(ServiceError):
         queue = queue_at(folder.queue / telescope, at)
         return queue.ranked[star].exposure_s if queue and star and star in queue.ranked else None
@@ -104,30 +102,32 @@ def _duration_s(folder: Observatory, telescope: str, star: str | None, at: datet
 
 
 def marks_made(folder: Observatory, telescope: str | None) -> list[StoredMark]:
-    """All marks made at one telescope, or with None at any, in the order in which they were made."""
+    """Return all marks made at one telescope, or with None at any, in the order in which they were made."""
     return [m for m in read_marks(folder, since="") if telescope is None or m.telescope in ("", telescope)]
 
 
 def take_back(folder: Observatory, mark_id: str | None, telescope: str | None = None) -> StoredMark:
-    """Undoes the mark with this id, or else the telescope's latest, and returns it. Raises NoSuchMark."""
+    """Undo and return the mark with this id, or else the telescope's latest. Raises NoSuchMark."""
     undo_mark(folder, mark := _find_mark(folder, mark_id, telescope))
     return mark
 
 
 def add_note(folder: Observatory, mark_id: str, text: str) -> StoredMark:
-    """Gives a mark a note in place of any that it has, and returns the mark. Raises InputError."""
+    """Give a mark a note in place of any that it has, and return the mark. Raises InputError."""
     mark, note = _find_mark(folder, mark_id, None), _checked_note(text, "the ")
     set_note(folder, mark, note)
     return replace(mark, note=note)
 
 
 def _checked_note(text: str | None, prefix: str) -> str:
+    """Return the note without outer spaces. Raises InputError if it is too long."""
     if len(note := (text or "").strip()) > LONGEST_NOTE:
         raise InputError(f"{prefix}note has {len(note)} characters: give at most {LONGEST_NOTE}")
     return note
 
 
 def _find_mark(folder: Observatory, mark_id: str | None, telescope: str | None) -> StoredMark:
+    """Return the mark with this id or start of an id; with None, the latest. Raises NoSuchMark."""
     marks = marks_made(folder, telescope)
     if mark_id is None:
         if not marks:
@@ -142,14 +142,14 @@ def _find_mark(folder: Observatory, mark_id: str | None, telescope: str | None) 
 
 
 def describe(mark: StoredMark) -> str:
-    """A mark in words, such as `51 Peg skipped at 2026-08-21T09:30:00Z`."""
+    """Return a mark in words, such as `51 Peg skipped at 2026-08-21T09:30:00Z`."""
     end = f" until {mark.until}" if mark.until else ""
     note = f" ({mark.note})" if mark.note else ""
     return printable(f"{describe_briefly(mark)} at {mark.time}{end}{note}")
 
 
 def describe_briefly(mark: StoredMark) -> str:
-    """A mark in words, without its times."""
+    """Return a mark in words without its times, such as `dome closed`."""
     where = f" ({mark.telescope})" if mark.telescope else ""
     if mark.kind == "conditions":
         return ("usual conditions" if mark.slowdown == 1 else f"slowdown of {mark.slowdown or 1:g}") + where
@@ -157,14 +157,14 @@ def describe_briefly(mark: StoredMark) -> str:
 
 
 def mark_json(mark: StoredMark) -> dict[str, str | float | None]:
-    """A mark as `mark list --json` and the routes give it. `note` and `slowdown` may be absent."""
+    """Return a mark as `mark list --json` and the routes give it. `note` and `slowdown` may be absent."""
     always = {"id": mark.id, "kind": mark.kind, "at": mark.time, "target": mark.target, "until": mark.until}
     given = {"note": mark.note, "slowdown": mark.slowdown}
     return always | {"telescope": mark.telescope} | {key: value for key, value in given.items() if value}
 
 
 def clock_warnings(marks: Sequence[StoredMark], now: datetime) -> list[str]:
-    """A warning if any marks lie ahead of the clock, as they do when a local time is typed for UTC."""
+    """Return a warning if any marks lie ahead of the clock, as they do when a local time is typed for UTC."""
     limit = now + timedelta(seconds=AHEAD_S)
     if not (ahead := [mark for mark in marks if datetime.fromisoformat(mark.time) > limit]):
         return []
@@ -178,7 +178,7 @@ def clock_warnings(marks: Sequence[StoredMark], now: datetime) -> list[str]:
 
 
 def mark_warnings(folder: Observatory, mark: StoredMark, now: datetime) -> list[str]:
-    """Warnings for whoever has just made a mark whose time looks like a slip."""
+    """Return warnings on a new mark: a time that looks mistyped, or a `now` that cannot be followed."""
     doubts = clock_warnings([mark], now)
     with suppress(ServiceError):  # the mark is made, whatever the state of the queue
         queue = read_queue(folder.queue / mark.telescope)
@@ -191,7 +191,7 @@ def mark_warnings(folder: Observatory, mark: StoredMark, now: datetime) -> list[
 
 
 def _why_not_next(mark: StoredMark, queue: Queue) -> list[str]:
-    """A warning if the queue excludes a star that is marked `now`, or has no window for it yet."""
+    """Return a warning if the queue excludes a star that is marked `now`, or has no window for it yet."""
     for row in queue.excluded:
         if row.target == mark.target:
             unless = "it goes next only if the sky and its time windows allow"

@@ -1,4 +1,4 @@
-"""Sending the events through apprise. It is apart from the daemon, which so needs no network.
+"""Sends the events through apprise, in a process of its own so that the daemon needs no network.
 
 A delivery is recorded after it is made, so only a kill between the two can repeat one. An address may hold
 a secret: it is never printed, logged or stored.
@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
@@ -24,24 +24,23 @@ from agent.store.lines import append_line, read_lines
 # The pause after each failure to send an event. After one more failure, a week from the first, it is dropped.
 RETRY_HOURS = (0, 0.2, 1, 4, 12, 24, 48, 96)
 # After so many failures in a row, a recipient is taken to be down for the rest of the run.
-_MOST_FAILURES = 3
+_MAX_FAILURES = 3
 # More events of one kind than the first number are one message, which quotes at most the second.
 _FLOOD, _QUOTED = 3, 20
-_ALL = "all"
+_EVERYONE = "all"
 
 
-@dataclass
-class Sent:
-    events: int = 0  # that have now reached every recipient
-    waiting: int = 0
-    dropped: int = 0  # whose last retry has now failed
-    failures: list[str] = field(default_factory=list)  # each recipient that lacks some, by line and service
+class DeliveryCounts(NamedTuple):
+    events: int  # that have now reached every recipient
+    waiting: int
+    dropped: int  # whose last retry has now failed
+    failures: list[str]  # each recipient that lacks some, by line and service
 
 
 @dataclass(frozen=True)
 class _Recipient:
-    key: str
-    address_key: str
+    key: str  # a hash, for the log
+    address_key: str  # the hash of its whole URL, which may name other recipients too
     label: str
     service: Any = field(repr=False)
 
@@ -56,6 +55,7 @@ class _Deliveries:
             self._apply(entry)
 
     def add(self, events: Iterable[str], to: str, **failed: float) -> None:
+        """Log these events as delivered to a recipient, or as having `failed` at that POSIX time."""
         if entries := [{"event": event, "to": to, **failed} for event in events]:
             append_line(self._path, "\n".join(map(json.dumps, entries)))
         for entry in entries:
@@ -81,35 +81,34 @@ class _Deliveries:
             self.done.add(pair)
 
 
-def send_events(folder: Observatory, urls: Path, record: Path, now: datetime) -> Sent:
+def send_events(folder: Observatory, urls: Path, record: Path, now: datetime) -> DeliveryCounts:
     """Send each event to each recipient in the file `urls` that has not had it, as the `record` tells."""
     recipients = _recipients(urls)
     record.touch(0o600)
     with exclusive(Path(f"{record}.lock"), "another `rvqueue notify` is sending: leave the events to it"):
         log = _Deliveries(record)
-        events = {_key(json.dumps(event)): event for event in read_events(folder)}
+        events = {_short_hash(json.dumps(event)): event for event in read_events(folder)}
         # An address that is added later is not sent all history.
-        events = {key: event for key, event in events.items() if (key, _ALL) not in log.done}
+        events = {key: event for key, event in events.items() if (key, _EVERYONE) not in log.done}
         for to in recipients:
-            _deliver(
-                {key: e for key, e in events.items() if log.is_waiting(key, to)}, to, log, now.timestamp()
-            )
+            _deliver(events, to, log, now.timestamp())
         ended = [key for key in events if not any(log.is_waiting(key, to) for to in recipients)]
-        log.add(ended, _ALL)
+        log.add(ended, _EVERYONE)
     reached = sum(all(log.has_reached(key, to) for to in recipients) for key in ended)
     failures = [to.label for to in recipients if not all(log.has_reached(key, to) for key in events)]
-    return Sent(reached, len(events) - len(ended), len(ended) - reached, failures)
+    return DeliveryCounts(reached, len(events) - len(ended), len(ended) - reached, failures)
 
 
 def _deliver(events: Mapping[str, Event], to: _Recipient, log: _Deliveries, now: float) -> None:
-    """Send the messages that are due, those tried least first. Once one has gone, all are due."""
+    """Send a recipient its due events, the least tried first. Once one is accepted, all are due."""
     groups = defaultdict(list)
     for key, event in events.items():
-        groups[len(log.failures[key, to.key]), event.kind].append(key)
+        if log.is_waiting(key, to):
+            groups[len(log.failures[key, to.key]), event.kind].append(key)
     messages = [part for g in groups.values() for part in ([g] if len(g) > _FLOOD else [[key] for key in g])]
     failures, is_up = 0, False
     for keys in sorted(messages, key=lambda keys: (len(log.failures[keys[0], to.key]), events[keys[0]].time)):
-        if failures < _MOST_FAILURES and (is_up or log.is_due(keys[0], to, now)):
+        if failures < _MAX_FAILURES and (is_up or log.is_due(keys[0], to, now)):
             if _send(to, [events[key] for key in keys]):
                 failures, is_up = 0, True
                 log.add(keys, to.key)
@@ -119,7 +118,7 @@ def _deliver(events: Mapping[str, Event], to: _Recipient, log: _Deliveries, now:
 
 
 def _recipients(urls: Path) -> list[_Recipient]:
-    """The recipients in a file of apprise URLs. Raises InputError for a line that is no URL."""
+    """Return the recipients in a file of apprise URLs. Raises InputError for a line that is no URL."""
     try:
         import apprise
     except ImportError:
@@ -140,14 +139,15 @@ def _recipients(urls: Path) -> list[_Recipient]:
             for index, part in enumerate(parts, start=1):
                 which = f", recipient {index}" * (len(parts) > 1)
                 label = f"line {number} ({part.service_name}{which})"
-                found[line + which] = _Recipient(_key(line + which), _key(line), label, apprise.Apprise(part))
+                key = _short_hash(line + which)
+                found[key] = _Recipient(key, _short_hash(line), label, apprise.Apprise(part))
     if not found:
         raise InputError(f"{urls} has no address: {how}")
     return list(found.values())
 
 
 def _one_for_each_target(plugin: Any) -> list[Any]:
-    """Copies of a plugin with one target each, as apprise reports only whether all took a message."""
+    """Return a copy of the plugin for each target, as apprise reports only whether all took a message."""
     targets = vars(plugin).get("targets")
     has_others = any(getattr(plugin, name, None) for name in ("cc", "bcc"))
     if not (isinstance(targets, list) and len(targets) == len(plugin) > 1) or has_others:
@@ -169,5 +169,5 @@ def _send(to: _Recipient, events: Sequence[Event]) -> bool:
         return False
 
 
-def _key(text: str) -> str:
+def _short_hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]

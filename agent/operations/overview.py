@@ -1,7 +1,7 @@
-"""An observatory's state at one moment, with all that is wrong in it: for `status` and the report."""
+"""Reads an observatory's state at one moment, with its errors and warnings, for `status` and the pages."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -47,6 +47,8 @@ class Problem:
 
 @dataclass(frozen=True, kw_only=True)
 class Overview:
+    """The store, queues, marks and problems at the time `now`, as seen from one telescope."""
+
     now: datetime
     snapshot: Snapshot
     telescope: str  # the one whose queue, advice and timeline are meant
@@ -67,7 +69,7 @@ class Overview:
 
     @cached_property
     def marks(self) -> Sequence[StoredMark]:
-        """Those that bear on this telescope."""
+        """The marks made at this telescope, and the visits marked at any other."""
         return marks_at(self.all_marks, self.telescope)
 
     @property
@@ -101,14 +103,12 @@ class Overview:
 
     @cached_property
     def with_signals(self) -> list[tuple[str, dict]]:
-        """The name and the fit of each star that has a signal; those with most secure planets first."""
-        fits = [
-            (star.target, star.fit) for star in self.snapshot.stars if star.fit and star.fit.get("signals")
-        ]
+        """The name and the fit of each star that has a signal; sorted by their secure planets, most first."""
+        fits = [(one.target, one.fit) for one in self.snapshot.stars if one.fit and one.fit.get("signals")]
         return sorted(fits, key=lambda each: -secure_planets(each[1]))
 
     def star(self, name: str) -> StarStatus:
-        """The star with this name or alias. Raises InputError if there is none."""
+        """Return the star with this name or alias. Raises InputError if there is none."""
         stars = {alias: star for star in self.snapshot.stars for alias in (*star.aliases, star.target)}
         if found := [star for alias, star in stars.items() if star_key(alias) == star_key(name)]:
             return found[0]
@@ -119,13 +119,10 @@ class Overview:
         raise InputError(f"{name!r} is not in targets.csv: {cure}")
 
     def staleness(self, star: StarStatus) -> str | None:
-        """Why the star's fit may not be that of its data and settings. Whatever shows the fit says this."""
+        """Return why the star's stored fit may lag behind its data or settings, or None if it is current."""
         if star.summary and star.behind:
-            why = (
-                "its latest fit failed"
-                if star.failed
-                else "being fitted: " * self.is_being_fitted(star) + BEHIND
-            )
+            fitting = "being fitted: " * self.is_being_fitted(star)
+            why = "its latest fit failed" if star.failed else fitting + BEHIND
             return f"{why}: the numbers shown are those of an earlier fit"
         if star.summary and self.unapplied:
             return f"its posterior may be behind: {'; '.join(self.unapplied)}"
@@ -133,66 +130,61 @@ class Overview:
 
     @cached_property
     def stale_marks(self) -> dict[str, str]:
-        """Each star's `staleness` in short, for lists: a text to append, which is empty if it is fresh."""
+        """A suffix for each star in a list: ` (behind)`, ` (may be behind)`, or empty for a current fit."""
         return {
             star.target: (" (behind)" if star.behind else " (may be behind)") * bool(self.staleness(star))
             for star in self.snapshot.stars
         }
 
     def problems_of(self, star: StarStatus) -> list[Problem]:
-        """The star's own problems, whether its fit is stale, and the flags that the queue adds."""
+        """Return the star's problems: a stale fit, its own errors and warnings, and the queue's flags."""
         own = [Problem(each.severity, each.message) for each in self.problems if each.target == star.target]
         flags, stale = getattr(self.rows.get(star.target), "flags", ()), self.staleness(star)
-        added = [
-            flag for flag in flags if flag not in star.problems and not (stale and flag.endswith(BEHIND))
-        ]
-        return (
-            ([Problem("warning", stale)] if stale else [])
-            + own
-            + [Problem("warning", flag) for flag in added]
-        )
+        added = (one for one in flags if one not in star.problems and not (stale and one.endswith(BEHIND)))
+        return [*_warnings([stale] if stale else []), *own, *_warnings(added)]
 
     def as_json(self) -> dict[str, Any]:
+        """Return the document of `status --json`."""
         snapshot, queue = self.snapshot, self.queue
-        daemon = {
-            key: value
-            for key, value in asdict(snapshot.daemon).items()
-            if key not in ("problems", "warnings")
-        }
+        facts = {key: to_json(getattr(queue, key)) for key in ("night", "generated", "award") if queue}
         return {
             "healthy": self.healthy,
-            "daemon": daemon,
+            "daemon": _fields_except(snapshot.daemon, "problems", "warnings"),
             "problems": [asdict(problem) for problem in self.problems],
-            "queue": queue
-            and {
-                "night": to_json(queue.night),
-                "generated": to_json(queue.generated),
-                "age_s": round(self.queue_age_s or 0),
-                "award": to_json(queue.award),
-            },
+            "queue": queue and facts | {"age_s": round(self.queue_age_s or 0)},
             "timeline": to_json(self.timeline),
             "targets": [star_json(star) for star in snapshot.stars],
             "being_fitted": [star.target for star in snapshot.stars if self.is_being_fitted(star)],
             "caveats": caveats_json(caveats_in(snapshot)),
             "unlisted": [asdict(star) for star in snapshot.unknown],
             "rejected": [asdict(file) for file in snapshot.rejected],
-            "arrivals": [
-                {k: v for k, v in asdict(each).items() if k != "caveats"} for each in snapshot.arrivals
-            ],
+            "arrivals": [_fields_except(each, "caveats") for each in snapshot.arrivals],
             "waiting": self.waiting,
             "awaiting": self.awaiting.as_json(),
         }
 
 
+def _fields_except(record: Any, *names: str) -> dict[str, Any]:
+    return {name: value for name, value in asdict(record).items() if name not in names}
+
+
+def _warnings(messages: Iterable[str]) -> list[Problem]:
+    return [Problem("warning", message) for message in messages]
+
+
 def star_json(star: StarStatus) -> dict[str, Any]:
+    """Return one star's entry in `status --json`."""
     keys = ("target", "n_measurements", "fit", "last_update", "behind", "problems")
     return {key: getattr(star, key) for key in keys}
 
 
 def take_overview(folder: Observatory, now: datetime, telescope: str | None = None) -> Overview:
-    """Reads the folder, for one telescope (by default the first). The problems are those of all."""
+    """Return the folder's state for one telescope, by default the first, with every telescope's problems."""
     snapshot, (marks, damage) = take_snapshot(folder), marks_and_warnings(folder)
-    waiting, problems = len(scan(folder.inbox).files), [*_daemon_problems(snapshot)]
+    waiting, daemon = len(scan(folder.inbox).files), snapshot.daemon
+    stalled = f"the daemon has made no progress for {duration(daemon.heartbeat_age_s or 0)}: restart it"
+    errors = [stalled, *daemon.problems] if daemon.stalled else daemon.problems
+    problems = [*(Problem("error", message) for message in errors), *_warnings(daemon.warnings)]
     queues: dict[str, MarkedQueue | None] = dict.fromkeys(known_telescopes(folder))
     unapplied: list[str] = []
     names = names_by_key((star.target, star.aliases) for star in snapshot.stars)
@@ -205,18 +197,17 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
         try:
             queue = read_queue(folder.queue / name)
             problems += _queue_problems(folder, name, queue, snapshot, now)
-            unapplied += _unapplied(folder, queue, snapshot) if queue else []
-            queues[name] = (
-                queue_in_force(folder.queue / name, queue, marks_at(marks, name)) if queue else None
-            )
+            if queue:
+                unapplied += _unapplied(folder, queue, snapshot)
+                queues[name] = queue_in_force(folder.queue / name, queue, marks_at(marks, name))
         except ServiceError as error:
             problems.append(Problem("error", str(error)))
-    if not snapshot.daemon.running:  # which would apply them within seconds, or say why it cannot
-        problems += [Problem("warning", change) for change in unapplied]
-    if waiting and snapshot.daemon.pid is None:
+    if not daemon.running:  # which would apply them within seconds, or say why it cannot
+        problems += _warnings(unapplied)
+    if waiting and daemon.pid is None:
         unapplied.append(f"{counted(waiting, 'file')} in the inbox, and no daemon to read it")
         problems.append(Problem("warning", unapplied[-1]))
-    problems += [Problem("warning", warning) for warning in (*damage, *clock_warnings(marks, now))]
+    problems += _warnings([*damage, *clock_warnings(marks, now)])
     problems += [*_file_problems(folder, snapshot), *_star_problems(snapshot, now)]
     return Overview(
         now=now,
@@ -231,20 +222,10 @@ def take_overview(folder: Observatory, now: datetime, telescope: str | None = No
     )
 
 
-def _daemon_problems(snapshot: Snapshot) -> Iterator[Problem]:
-    daemon = snapshot.daemon
-    if daemon.stalled:
-        silence = duration(daemon.heartbeat_age_s or 0)
-        yield Problem("error", f"the daemon has made no progress for {silence}: restart it")
-    for message in daemon.problems:
-        yield Problem("error", message)
-    for message in daemon.warnings:
-        yield Problem("warning", message)
-
-
 def _queue_problems(
     folder: Observatory, telescope: str, queue: Queue | None, snapshot: Snapshot, now: datetime
 ) -> Iterator[Problem]:
+    """Yield a problem if the telescope has no queue for tonight, and then the queue's own warnings."""
     running, whose = snapshot.daemon.running, f" of {telescope}" if telescope else ""
     cure = "the daemon has yet to publish one" if running else "run `rvqueue run --once`"
     if queue is None:
@@ -252,16 +233,13 @@ def _queue_problems(
         return
     if not is_up_to_date(folder.queue / telescope, queue, now):
         late_s = (now - queue.day[1]).total_seconds()
-        severity: Literal["error", "warning"] = "warning" if running and 0 <= late_s < ROLLOVER_S else "error"
-        yield Problem(
-            severity, f"the queue{whose} is for {queue.night}, and there is none for tonight: {cure}"
-        )
-    for warning in queue.warnings:
-        yield Problem("warning", warning)
+        message = f"the queue{whose} is for {queue.night}, and there is none for tonight: {cure}"
+        yield Problem("warning" if running and 0 <= late_s < ROLLOVER_S else "error", message)
+    yield from _warnings(queue.warnings)
 
 
 def _unapplied(folder: Observatory, queue: Queue, snapshot: Snapshot) -> Iterator[str]:
-    """Edits and withdrawals that the queue lacks."""
+    """Yield a sentence on each input file, or the store, that has changed since the queue was made."""
     digests = queue.provenance.sha256
     for name in dict.fromkeys([*digests, folder.planets.name] if digests else []):
         with suppress(OSError):
@@ -273,7 +251,7 @@ def _unapplied(folder: Observatory, queue: Queue, snapshot: Snapshot) -> Iterato
 
 
 def _file_problems(folder: Observatory, snapshot: Snapshot) -> Iterator[Problem]:
-    """Rejected files, the newest first, and measured stars that are not listed."""
+    """Yield a warning for each rejected file, the newest first, and each measured star that is not listed."""
     times = refusal_times(folder)
     for file in sorted(snapshot.rejected, key=lambda file: times.get(file.file, 0))[::-1]:
         yield Problem("warning", f"rejected/{file.file}: {file.reason.removeprefix(f'{file.file}: ')}")
@@ -284,6 +262,7 @@ def _file_problems(folder: Observatory, snapshot: Snapshot) -> Iterator[Problem]
 
 
 def _star_problems(snapshot: Snapshot, now: datetime) -> Iterator[Problem]:
+    """Yield each star's failed fit, flags, recent regrouping of offsets, and warnings from its files."""
     for star in snapshot.stars:
         for index, message in enumerate(star.problems):
             yield Problem("error" if star.failed and index == 0 else "warning", message, star.target)

@@ -19,7 +19,7 @@ from planner.simulation.programme import Programme, star_from_posterior
 def own_programme(
     folder: Observatory, settings: Settings, now: datetime, rng: np.random.Generator
 ) -> Programme:
-    """A year's simulated programme of the active stars that are not finished and are not standards."""
+    """Return a year's simulated programme of the active stars that are neither finished nor standards."""
     fitted, stars = {star.target: star.fingerprint for star in take_snapshot(folder).stars}, []
     listed = listed_targets(folder)
     settings = settings.with_catalogue(listed)
@@ -34,15 +34,9 @@ def own_programme(
         if not GoalStatus(posterior, star.target).finished:
             stars.append(star)
     if not stars:
-        raise InputError(
-            f"{folder.targets} has no star left to observe: list some, or give them a stricter `stop`"
-        )
+        raise InputError(f"{folder.targets} has no star left to observe: list some, or tighten their `stop`")
     scope = telescope(settings)
+    tonight, every = scope.site.night_of(now), 1 if scope.schedule.allocations else 3
     return Programme(
-        stars=tuple(stars),
-        telescope=scope,
-        first_night=scope.site.night_of(now),
-        days=365,
-        every=1 if scope.schedule.allocations else 3,
-        visits=3,
+        stars=tuple(stars), telescope=scope, first_night=tonight, days=365, every=every, visits=3
     )

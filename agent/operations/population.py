@@ -1,4 +1,4 @@
-"""What a survey says of the population of planets, as `rvqueue population --json` prints it."""
+"""Computes planet occurrence rates from a survey's files, as `rvqueue population --json` prints them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -39,12 +39,11 @@ _FEW_STARS = 0.01
 def survey_population(
     folder: Path, periods: Sequence[float], sizes: Sequence[float], *, by_mass: bool, seed: int
 ) -> dict[str, Any]:
-    """Return the population in the cells with these edges, from the survey of `folder` or in it."""
+    """Return the occurrence rates in cells with these edges (days; m/s or Earths), from a folder's survey."""
     root = folder if (folder / "stars.csv").exists() and (folder / "fits").is_dir() else folder / "survey"
     if not (root / "stars.csv").exists():
-        raise InputError(
-            printable(f"{folder} holds no survey's results: run `rvqueue survey {folder}` first")
-        )
+        cure = f"run `rvqueue survey {folder}` first"
+        raise InputError(printable(f"{folder} holds no survey's results: {cure}"))
     home = Observatory(root.absolute().parent)
     stars, flags = _stars(root, load_targets(home) if by_mass else None)
     settings = load_config(home.settings if home.settings.exists() else None)
@@ -103,17 +102,13 @@ def _stars(root: Path, masses: TargetList | None) -> tuple[list[SurveyStar], lis
 
 
 def _cell(learned: LearnedPopulation, row: int, column: int) -> dict[str, Any]:
-    """Return one cell's `rate`, `upper_limit` and `effective_stars`."""
+    """Return a cell's planets per star, their 95% upper limit if it is empty, and its effective stars."""
     rates, is_informed = learned.rates[:, row, column], learned.informed[row, column]
     rate = estimate(rates)
     is_empty = is_informed and rate["low"] < _EMPTY * rate["median"]
-    return {
-        "rate": rate,
-        "upper_limit": float(np.percentile(rates, 95)) if is_empty else None,
-        "effective_stars": max(float(learned.effective_stars[row, column]), _FEW_STARS)
-        if is_informed
-        else 0.0,
-    }
+    upper_limit = float(np.percentile(rates, 95)) if is_empty else None
+    stars = max(float(learned.effective_stars[row, column]), _FEW_STARS) if is_informed else 0.0
+    return {"rate": rate, "upper_limit": upper_limit, "effective_stars": stars}
 
 
 def _flags(

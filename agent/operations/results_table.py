@@ -10,7 +10,7 @@ from agent.base.rounding import Estimate, error_places, to_figures, to_places
 from agent.base.words import counted, probability
 from agent.export.parameter_table import ParameterTable, Row
 from agent.operations.wording.fit import orbit_kind, shown_orbit
-from agent.operations.wording.parameters import Parameter, parameters
+from agent.operations.wording.parameters import QUANTITIES, Parameter, parameters
 from inference import Fixed, LogNormal, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Posterior, Uniform
 from inference.model.indicators import indicator_name
 from inference.model.priors import StellarJitter
@@ -25,8 +25,8 @@ from inference.results.summary import estimate, upper_limits_of
 
 _DERIVED, _FIXED = "derived", "fixed"
 _SHORT_NAMES = {Normal: "N", LogUniform: "LU", LogNormal: "LN", ModifiedJeffreys: "MJ"}
-# What a prior that begins so means.
-_KEY = {
+# The legend of the priors, by the text with which each begins.
+_LEGEND = {
     "U(": "U(a, b) is uniform",
     "LU(": "LU(a, b) is log-uniform",
     "N(": "N(mean, sigma) is normal",
@@ -51,17 +51,17 @@ def results_table(
     """Return each parameter's prior and posterior. `doubts` are warnings besides the fit's own flags."""
     parts, blocks, count = decomposed(posterior), parameters(summary), posterior.best.n_planets
     sections = [
-        (title, _orbit_rows(posterior, summary, j, own)) for j, (title, own) in enumerate(blocks[:count])
+        (name, _orbit_rows(posterior, summary, j, own)) for j, (name, own) in enumerate(blocks[:count])
     ]
-    laws, notes = _other_priors(posterior), _drift_notes(summary)
+    laws, notes = _other_priors(posterior), {}
+    if any(_is_open(summary, planet) for planet in range(count)):
+        notes = dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT)
     steps = (step for step in posterior.data.steps if step.rows.any())
     for index, (title, own) in enumerate(blocks[count:]):
         if own[0].key == "step_probability":
             step = next(steps)
-            laws |= {
-                "step_probability": f"{step.probability:.0%}",
-                "step": _interval_text(*slab_interval(step)),
-            }
+            laws["step_probability"] = f"{step.probability:.0%}"
+            laws["step"] = _interval_text(*slab_interval(step))
             extra = _residual_rows(parts, step.rows)
         elif own[0].key == "slope":
             epoch = round((summary.get("drift") or summary)["epoch"], 5)
@@ -73,10 +73,7 @@ def results_table(
             extra = _residual_rows(parts, posterior.data.instrument_index == index)
         sections.append((title, [*_rows(own, laws, notes), *extra]))
     whole = _residual_rows(parts, parts.used) * (len(posterior.data.instruments) > 1)
-    sections += [
-        ("activity", list(_activity_rows(posterior, summary))),
-        ("star", [*_star_rows(summary), *whole]),
-    ]
+    sections += [("activity", [*_activity_rows(posterior, summary)]), ("star", _star_rows(summary) + whole)]
     sections = [(title, rows) for title, rows in sections if rows]
     warnings = [f"Warning: {each.rstrip('.')}." for each in dict.fromkeys([*doubts, *summary["flags"]])]
     return ParameterTable(star=star, sections=sections, notes=[*_notes(sections, summary, parts), *warnings])
@@ -85,7 +82,7 @@ def results_table(
 def _rows(own: list[Parameter], laws: dict[str, str], notes: dict[str, str]) -> Iterator[Row]:
     """Yield the parameters' rows, with the priors and footnotes that are given by their keys."""
     for each in own:
-        (name, unit, symbol), prior = each.quantity, laws.get(each.key, _DERIVED)
+        (name, unit, symbol), prior = QUANTITIES[each.key], laws.get(each.key, _DERIVED)
         note = notes.get(each.key, each.caveat)
         yield Row(name=name, unit=unit, symbol=symbol, prior=prior, value=each.estimate, note=note)
 
@@ -101,19 +98,17 @@ def _orbit_rows(
     return [*_rows(own, _orbit_priors(prior), notes), *_upper_limit_rows(posterior, summary, planet, own)]
 
 
-def _drift_notes(summary: dict[str, Any]) -> dict[str, str]:
-    """Return a footnote for the slope and the curvature, if an open orbit shares them."""
-    kinds = (orbit_kind(summary, 1 + planet) for planet in range(summary["n_planets"]))
-    return dict.fromkeys(("slope", "curvature"), _SHARED_DRIFT) if {"drift", "companion"} & set(kinds) else {}
+def _is_open(summary: dict[str, Any], planet: int) -> bool:
+    """Whether the data leave this orbit, counted from 0, without an upper bound on its period."""
+    return orbit_kind(summary, planet + 1) in ("drift", "companion")
 
 
 def _other_priors(posterior: Posterior) -> dict[str, str]:
     """Return, as text by key, the priors of the instruments, the trend or drift, and the astrometry."""
     priors, noise = posterior.priors, posterior.noise_model
     widths = zip(("offset", "slope", "curvature"), (priors.offset_width, *priors.trend_width), strict=True)
-    laws = {key: f"flat, {_number(width)} wide" for key, width in widths} | {
-        "jitter": _prior_text(priors.jitter)
-    }
+    laws = {key: f"flat, {_number(width)} wide" for key, width in widths}
+    laws["jitter"] = _prior_text(priors.jitter)
     if noise and noise.drift:
         laws["slope"], laws["curvature"] = map(_interval_of_draws, drift_priors(noise))
     if priors.astrometry:
@@ -126,12 +121,8 @@ def _orbit_priors(prior: PlanetPrior) -> dict[str, str]:
     """Return the priors of an orbit's elements, as text by key."""
     laws = {key: _prior_text(getattr(prior, key)) for key in ("period", "k", "e")}
     laws["conjunction"] = _prior_text(prior.transit) if prior.transit else "any phase"
-    return laws | {
-        "radius": "given",
-        "omega": "U(0, 360)",
-        "node": "U(0, 360)",
-        "inclination": _FIXED if prior.transit else "uniform in cos i",
-    }
+    laws["inclination"] = _FIXED if prior.transit else "uniform in cos i"
+    return laws | {"radius": "given", "omega": "U(0, 360)", "node": "U(0, 360)"}
 
 
 def _prior_text(law: Any) -> str:
@@ -173,15 +164,13 @@ def _upper_limit_rows(
 ) -> Iterator[Row]:
     """Yield 95% upper limits on the K and mass of a closed orbit that the velocities do not detect."""
     k = shown_orbit(summary, planet + 1)["k"]
-    if k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"]) or orbit_kind(summary, planet + 1) in (
-        "drift",
-        "companion",
-    ):
+    if k["median"] >= _DETECTION_SIGMAS * (k["median"] - k["low"]) or _is_open(summary, planet):
         return
     limits = upper_limits_of(posterior, planet, summary.get("star_mass"), summary.get("star_mass_error"))
     for each in own:
         if each.key in limits:
-            (name, unit, symbol), value = each.quantity, _exactly(float(to_figures(limits[each.key], 2)))
+            name, unit, symbol = QUANTITIES[each.key]
+            value = _exactly(float(to_figures(limits[each.key], 2)))
             name, symbol = f"{name}, 95% upper limit", f"{symbol}, 95\\% upper limit"
             yield Row(name=name, unit=unit, symbol=symbol, prior=_DERIVED, value=value, note=each.caveat)
 
@@ -239,5 +228,5 @@ def _notes(
     if summary.get("drift"):
         yield "The drift's priors are those of a star that has one: it may also be zero."
     priors = [row.prior for _, rows in sections for row in rows]
-    used = [words for start, words in _KEY.items() if any(prior.startswith(start) for prior in priors)]
+    used = [words for start, words in _LEGEND.items() if any(prior.startswith(start) for prior in priors)]
     yield f"Priors: {'; '.join(used)}."

@@ -35,4 +35,5 @@ def selected(data: Velocities, without: Sequence[str], since: float, before: flo
 
 
 def _is_named(label: str, name: str) -> bool:
+    """Whether `name` is the zero point's label, or the instrument's name before its brackets."""
     return instrument_key(name) in map(instrument_key, (label, label.partition(" (")[0]))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Files:
+class MergedFiles:
     """The content of some files. `stars` has each star's merged rows, under "" if the files name none."""
 
     stars: dict[str, Merged]
@@ -38,6 +38,8 @@ class Files:
 
 @dataclass(frozen=True)
 class StarData:
+    """One star's data, ready to be fitted, with the notes on how its files were read."""
+
     name: str
     velocities: "Velocities"
     notes: tuple[str, ...]
@@ -61,35 +63,29 @@ def load_star(
     files = read_files(paths, options, settings, TargetList(), now=now)
     stars = _names(files)
     if len(stars) > 1:
-        names = ", ".join(stars[:5]) + ", …" * (len(stars) > 5)
-        raise InputError(
-            printable(
-                f"the measurements are of {len(stars)} stars ({names}). Give --target NAME, which picks"
-                " one from a file of several, and takes a file of one to be of that star"
-            )
-        )
+        cure = "Give --target NAME: it picks that star from a file of several, and renames a file of one"
+        raise InputError(printable(f"the measurements are of {len(stars)} stars ({some_of(stars)}). {cure}"))
     left_out = [printable(f"{path}, line {line}, skipped: {reason}") for path, line, reason in files.skipped]
     if not files.stars and not files.astrometry:
         raise InputError(f"no measurement is usable: {left_out[0]}")
-    velocities = next(iter(files.stars.values()), merge([], None)).velocities(
-        settings.measurements.bin_minutes
-    )
+    merged = next(iter(files.stars.values()), merge([], None))
+    velocities = merged.velocities(settings.measurements.bin_minutes)
     motions = _proper_motions(*hgca, now) if hgca else Reading((), (), ())
     notes = (*map(printable, [*files.notes, *motions.notes]), *left_out)
     astrometry = astrometry_of([*files.astrometry, *motions.astrometry])
     return StarData(stars[0] if stars else paths[0].stem, velocities, notes, astrometry)
 
 
-def _names(files: Files) -> list[str]:
+def _names(files: MergedFiles) -> list[str]:
     """Return the stars that the files name. A lone Gaia source may be any of them by another name."""
-    names = {
-        star_key(name): name for name in (*(each.target for each in files.astrometry), *files.stars) if name
-    }
+    spellings = (*(each.target for each in files.astrometry), *files.stars)
+    names = {star_key(name): name for name in spellings if name}
     sources = [key for key in names if key.startswith("gaiadr")]
     return [name for key, name in names.items() if len(names) == 1 or sources != [key]]
 
 
 def _proper_motions(path: Path, number: int, now: datetime) -> Reading:
+    """Return the proper motions of the star HIP `number` in a Hipparcos–Gaia catalogue."""
     content = _content(path)
     try:
         return read_catalogue(unpack(content), str(path), ReadOptions(target=f"HIP {number}"), Context(now))
@@ -99,7 +95,7 @@ def _proper_motions(path: Path, number: int, now: datetime) -> Reading:
 
 def read_files(
     paths: Sequence[Path], options: ReadOptions, settings: Settings, targets: TargetList, *, now: datetime
-) -> Files:
+) -> MergedFiles:
     """Return the files' rows, merged by star as if they had arrived in this order."""
     by_star: dict[str, dict[int, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
 
@@ -128,17 +124,12 @@ def read_files(
     skipped = [(path, s.line, s.reason) for path, r in zip(paths, readings, strict=True) for s in r.skipped]
     notes = _each_note_once(paths, readings)
     for star, merged in stars.items():
-        skipped += [
-            (
-                paths[e.arrival],
-                e.measurement.line,
-                f"the same exposure arrives again in {paths[e.superseded_by]}",
-            )
-            for e in merged.entries
-            if e.superseded_by is not None
-        ]
+        for entry in merged.entries:
+            if entry.superseded_by is not None:
+                reason = f"the same exposure arrives again in {paths[entry.superseded_by]}"
+                skipped.append((paths[entry.arrival], entry.measurement.line, reason))
         notes += [f"{star}: {caveat}" if len(stars) > 1 else str(caveat) for caveat in merged.caveats]
-    return Files(stars, skipped, notes, [record for each in readings for record in each.astrometry])
+    return MergedFiles(stars, skipped, notes, [record for each in readings for record in each.astrometry])
 
 
 def _each_note_once(paths: Sequence[Path], readings: Sequence[Reading]) -> list[str]:
@@ -151,6 +142,7 @@ def _each_note_once(paths: Sequence[Path], readings: Sequence[Reading]) -> list[
 
 
 def _content(path: Path) -> bytes:
+    """Return the file's bytes, up to the readers' size limit. Raises InputError."""
     try:
         with path.open("rb") as file:
             return read_limited(file)

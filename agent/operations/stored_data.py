@@ -21,7 +21,7 @@ from agent.store.snapshot import take_snapshot
 
 
 def inventory(folder: Observatory) -> dict[str, list[dict]]:
-    """Every star with its number of measurements, and the rejected files."""
+    """Return every star with its number of measurements, and the rejected files."""
     snapshot = take_snapshot(folder)
     counts = [(each.target, each.n_measurements, True) for each in snapshot.stars]
     counts += [(each.name, each.n_measurements, False) for each in snapshot.unknown]
@@ -32,17 +32,17 @@ def inventory(folder: Observatory) -> dict[str, list[dict]]:
 
 
 def star_history(folder: Observatory, name: str) -> list[Row]:
-    """Every stored row of a star, in time order. Raises InputError for a name that is not known."""
+    """Return every stored row of a star, in time order. Raises InputError for a name that is not known."""
     targets = listed_targets(folder)
     with reading(folder.database) as db:
         rows = history(db, name, targets) if db else []
     if not rows and not targets.find(name):
-        raise _unmeasured(folder, name, targets)
+        raise unmeasured_error(folder, name, targets)
     return rows
 
 
 def stored_caveats(folder: Observatory, name: str = "") -> list[tuple[str | None, Caveat]]:
-    """The caveats on one star's measurements, or with no name on all, each after its star's name."""
+    """Return (star, caveat) for each caveat on one star's measurements; with no name, on any star's."""
     if not name:
         return caveats_in(take_snapshot(folder))
     targets = listed_targets(folder)
@@ -52,19 +52,19 @@ def stored_caveats(folder: Observatory, name: str = "") -> list[tuple[str | None
 
 
 def export_star(folder: Observatory, name: str, now: datetime) -> str:
-    """The measurements that a star's fit uses, as CSV in RadVel's columns."""
+    """Return the measurements that a star's fit uses, as CSV in RadVel's columns."""
     targets = listed_targets(folder)
     with _with_indicators(folder, now) as db:
         measurements = measurements_of(db, name, targets) if db else None
     if not (measurements and measurements.entries):
-        raise _unmeasured(folder, name, targets)
+        raise unmeasured_error(folder, name, targets)
     return radvel_table(measurements)
 
 
 def withdraw(folder: Observatory, what: Sequence[int] | str, *, undo: bool, now: datetime) -> list[Row] | int:
-    """Withdraws measurements by their ids, or an archived file by its name; with `undo`, restores them.
+    """Withdraw measurements by their ids, or an archived file by its name; with `undo`, restore them.
 
-    Returns those measurements as they then stand, or the file's number of them.
+    Returns the changed rows, or for a file its number of measurements.
     """
     from agent.store.database import open_database  # slow to load, and only writers need it
     from agent.store.withdrawing import withdraw_file, withdraw_rows
@@ -95,7 +95,8 @@ def _with_indicators(folder: Observatory, now: datetime) -> Iterator[sqlite3.Con
         yield copy.conn
 
 
-def _unmeasured(folder: Observatory, name: str, targets: TargetList) -> InputError:
+def unmeasured_error(folder: Observatory, name: str, targets: TargetList) -> InputError:
+    """Return the error for a star with no stored measurement, suggesting the nearest name that has some."""
     with reading(folder.database) as db:
         measured = measured_stars(db).values() if db and not targets.find(name) else ()
     return no_such_star(name, "has no stored measurement", nearest_name(name, measured))

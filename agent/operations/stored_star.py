@@ -2,14 +2,14 @@
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
-from agent.base.names import nearest_name
 from agent.base.safe_text import printable
 from agent.jobs.update import FitRequest, fit_request
+from agent.operations.stored_data import unmeasured_error
 from agent.settings.schema import Settings
 from agent.store.astrometry import stored_astrometry
 from agent.store.connection import reading
-from agent.store.listed import listed_name, listed_targets, no_such_star
-from agent.store.measurements import measured_stars, measurements_of, names_of
+from agent.store.listed import listed_name, listed_targets
+from agent.store.measurements import measurements_of, names_of
 from agent.store.snapshot import read_posterior, take_snapshot
 from inference import Posterior
 from inference.results.packing import unpack
@@ -22,16 +22,11 @@ def stored_request(folder: Observatory, star: str, settings: Settings) -> tuple[
     with reading(folder.database) as db:
         if db is None:
             raise InputError(f"{folder.root} has stored nothing yet: run `rvqueue run --once` there first")
-        request = fit_request(
-            measurements_of(db, star, targets),
-            targets.find(star) or star,
-            settings.with_catalogue(targets),
-            seed=0,
-            astrometry=stored_astrometry(db, names),
-        )
-        if not request.measured:
-            nearest = None if targets.find(star) else nearest_name(star, measured_stars(db).values())
-            raise no_such_star(star, "has no stored measurement", nearest)
+        velocities, astrometry = measurements_of(db, star, targets), stored_astrometry(db, names)
+    settings = settings.with_catalogue(targets)
+    request = fit_request(velocities, targets.find(star) or star, settings, seed=0, astrometry=astrometry)
+    if not request.measured:
+        raise unmeasured_error(folder, star, targets)
     return names[0], request
 
 

@@ -8,10 +8,7 @@ from agent.store.listed import telescope_names
 def chosen_telescope(
     folder: Observatory, name: str | None, *, or_first: bool = False, option: str = "--telescope "
 ) -> str:
-    """The configured name that matches `name`; with none given, the only one, or the first if `or_first`.
-
-    An error offers the names after `option`.
-    """
+    """Return the telescope's name as configured; with no `name`, the only one, or the first if `or_first`."""
     names = known_telescopes(folder)
     if not name and (or_first or len(names) == 1):
         return names[0]
@@ -24,7 +21,7 @@ def chosen_telescope(
 
 
 def known_telescopes(folder: Observatory) -> tuple[str, ...]:
-    """The telescopes' names, or ("",) if the settings cannot be read, which must not hide the status."""
+    """Return the telescopes' names, or ("",) if the settings cannot be read, so that `status` still works."""
     try:
         return telescope_names(folder)
     except (InputError, OSError):

@@ -11,7 +11,7 @@ from agent.store.listed import listed_telescope
 
 
 def parse_time(text: str | None, option: str = "--at", example: str = "2026-08-21T09:30:00Z") -> datetime:
-    """An ISO 8601 time as a UTC datetime; the present for None. Errors name the `option`."""
+    """Return an ISO 8601 time as a UTC datetime; the present for None. Errors name the `option`."""
     if text is None:
         return datetime.now(UTC)
     try:
@@ -22,7 +22,7 @@ def parse_time(text: str | None, option: str = "--at", example: str = "2026-08-2
 
 
 def parse_bjd(text: str, option: str) -> float:
-    """The Julian date given as a number, or as a calendar date or time. A date alone means 00:00 UTC."""
+    """Return the Julian date given as a number or in ISO 8601. A date alone means 00:00 UTC."""
     try:
         bjd = float(text)
     except ValueError:
@@ -42,7 +42,7 @@ def time_at_telescope(
     option: str = "--at",
     during: datetime | None = None,
 ) -> datetime:
-    """A UTC datetime, from ISO 8601 or from `01:30` UTC in the night of `during` (by default now)."""
+    """Return a UTC datetime, from ISO 8601 or from `01:30` UTC in the night of `during` (by default now)."""
     if not (short := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?[Zz]?", (text or "").strip())):
         return parse_time(text, option, "2026-08-21T09:30:00Z, or 09:30 for that UTC time tonight")
     during = during or datetime.now(UTC)
@@ -57,7 +57,7 @@ def time_at_telescope(
 
 
 def parse_night(text: str | None, option: str) -> date | None:
-    """The local date on which a night starts, from ISO 8601; None for None. Errors name the `option`."""
+    """Return the ISO 8601 date on which a night starts, or None for no text. Errors name the `option`."""
     if text is None:
         return None
     try:
@@ -65,5 +65,9 @@ def parse_night(text: str | None, option: str) -> date | None:
     except ValueError:
         raise InputError(f"{option} {text!r} is not a date: write it like 2026-08-20") from None
     if night.year not in YEARS:
-        raise InputError(f"{option} {night} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}")
+        raise out_of_range(option, night)
     return night
+
+
+def out_of_range(option: str, day: date) -> InputError:
+    return InputError(f"{option} {day} is out of range: give a year from {YEARS[0]} to {YEARS[-1]}")

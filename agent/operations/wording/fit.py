@@ -10,7 +10,12 @@ from agent.base.words import counted, probability
 SIGNAL_HEADINGS = ("period (d)", "K (m/s)", "probability", "status")
 # Below this probability a star is called quiet, and its activity's size is not worth a mention.
 _ACTIVE = 0.5
-_MOST_OUTLIERS = 6
+_MAX_OUTLIERS = 6
+_ACTIVITY = {
+    "amplitude": "activity of {} m/s",
+    "rotation": "rotation in {} d",
+    "decay": "spots that last {} d",
+}
 _PLANETS, TRANSIT_CANDIDATE = ("planet", "transiting"), "transit candidate"
 NO_SIGNAL, _ASTROMETRIC_CANDIDATE = "no signal", "astrometric candidate"
 _BY_USER = "the user's verdict"
@@ -45,9 +50,8 @@ def secure_planets(summary: dict[str, Any]) -> int:
 
 def _unconfirmed(summary: dict[str, Any]) -> Counter[str]:
     """Return how many transit candidates and astrometric candidates there are."""
-    return Counter(
-        signal_kind(each) for each in signals(summary) if each["status"] in _PLANETS and not is_planet(each)
-    )
+    planets = (each for each in signals(summary) if each["status"] in _PLANETS)
+    return Counter(signal_kind(each) for each in planets if not is_planet(each))
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -57,12 +61,8 @@ def headline(summary: dict[str, Any]) -> str:
     if not secure:
         return "; ".join(["No secure planet", *(counted(n, noun) for noun, n in candidates.items())]) + "."
     stated = sum(is_planet(signal) and signal.get("by_user", False) for signal in signals(summary))
-    counts = {
-        "secure planet": secure - stated,
-        "user-declared planet": stated,
-        **candidates,
-        "other signal": others,
-    }
+    counts = {"secure planet": secure - stated, "user-declared planet": stated, **candidates}
+    counts["other signal"] = others
     *first, last = (counted(count, noun) for noun, count in counts.items() if count)
     return f"{', '.join(first)}, and {last}." if first else f"{last}."
 
@@ -74,9 +74,8 @@ def signals(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def signal_cells(signal: dict[str, Any]) -> tuple[str, str, str, str]:
     """Return the texts of a signal's row, under SIGNAL_HEADINGS."""
-    status = signal_kind(signal) + (
-        f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal)
-    )
+    remark = f" ({_BY_USER})" if signal.get("by_user") else ", secure" * is_planet(signal)
+    status = signal_kind(signal) + remark
     # The probability of a transiting planet is 1 by assumption, and no finding.
     chance = "-" if signal_kind(signal) == TRANSIT_CANDIDATE else probability(signal["probability"])
     if signal["status"] == "drift":  # its period and K only stand in for a slope and a curvature
@@ -90,7 +89,7 @@ def signals_in_short(summary: dict[str, Any]) -> str:
     """Return all the signals on one line, such as `3.7 d secure planet; 23.1 d activity`."""
 
     def short(signal: dict[str, Any]) -> str:
-        period = f"{float(format(_period(signal)['median'], '.3g')):g} d"
+        period = f"{float(format(_favoured_period(signal)['median'], '.3g')):g} d"
         if signal.get("by_user"):
             return f"{period} {signal_kind(signal)} ({_BY_USER})"
         chance = f" ({probability(signal['probability'])})" * (signal["status"] in ("candidate", "drift"))
@@ -110,22 +109,14 @@ def noise_sentences(summary: dict[str, Any]) -> list[str]:
     elif noise.get("amplitude") and noise["probability"] < _ACTIVE:
         sentences.append(f"Noise: no clear activity (probability {probability(noise['probability'])}).")
     elif noise.get("amplitude"):
-        labels = {
-            "amplitude": "activity of {} m/s",
-            "rotation": "rotation in {} d",
-            "decay": "spots that last {} d",
-        }
-        known = [text.format(_roughly(noise[name])) for name, text in labels.items() if noise[name]]
+        known = (text.format(_symmetric(noise[name])) for name, text in _ACTIVITY.items() if noise[name])
         unknown = "" if noise["rotation"] else "; the rotation is not known"
-        sentences.append(
-            f"Noise: {', '.join(known)} (probability {probability(noise['probability'])}){unknown}."
-        )
+        chance = probability(noise["probability"])
+        sentences.append(f"Noise: {', '.join(known)} (probability {chance}){unknown}.")
     if summary.get("rms"):
         sentences.append(f"The residuals have an rms of {to_figures(summary['rms'], 3)} m/s.")
     if outliers:
-        named = [
-            f"{each['bjd']:.4f} ({probability(each['probability'])})" for each in outliers[:_MOST_OUTLIERS]
-        ]
+        named = [f"{one['bjd']:.4f} ({probability(one['probability'])})" for one in outliers[:_MAX_OUTLIERS]]
         more = f" and {len(outliers) - len(named)} more" * (len(outliers) > len(named))
         sentences.append(f"Outliers, which count for little: BJD {', '.join(named)}{more}.")
     return sentences
@@ -155,6 +146,7 @@ def shown_orbit(summary: dict[str, Any], number: int) -> dict[str, Any]:
 
 
 def _mode_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
+    """Return the estimates within an orbit's favoured mode of period, or None if it has only one mode."""
     return summary["modes"][number - 1] if "modes" in summary else None
 
 
@@ -166,7 +158,7 @@ def _in_brackets(remarks: list[str]) -> str:
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 
-def _period(signal: dict[str, Any]) -> Estimate:
+def _favoured_period(signal: dict[str, Any]) -> Estimate:
     return (signal.get("mode") or signal)["period"]
 
 
@@ -175,14 +167,14 @@ def _signal_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
     period = (_mode_of(summary, number) or summary["planets"][number - 1])["period"]["median"]
 
     def distance(signal: dict[str, Any]) -> float:
-        own = _period(signal)
+        own = _favoured_period(signal)
         return abs(period - own["median"]) / (own["high"] - own["low"] + _SAME_PERIOD * own["median"])
 
     nearest = min(signals(summary), key=distance, default=None)
     return nearest if nearest and distance(nearest) < 1 else None
 
 
-def _roughly(estimate: Estimate) -> str:
+def _symmetric(estimate: Estimate) -> str:
     """Return an estimate as text with a symmetric error, such as `7.2 ± 1.3`."""
     median, half = estimate["median"], (estimate["high"] - estimate["low"]) / 2
     places = max(-math.floor(math.log10(half / 2)), 0) if half > 0 else None

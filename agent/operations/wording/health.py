@@ -6,7 +6,7 @@ from agent.store.snapshot import Arrival
 
 
 def health_words(overview: Overview) -> str:
-    """Whether the daemon runs, how old the queue is, and how many posteriors are behind."""
+    """Return one line on the daemon's state, the queue's age, stale posteriors and missing velocities."""
     daemon, age_s = overview.snapshot.daemon, overview.queue_age_s
     if daemon.stalled:
         state = "daemon stalled"
@@ -25,6 +25,7 @@ def health_words(overview: Overview) -> str:
 
 
 def arrival_words(arrival: Arrival) -> str:
+    """Return what a file brought, such as `12 measurements of 51 Peg; 1 row skipped`."""
     stars = ", ".join(arrival.stars) if len(arrival.stars) < 3 else f"{len(arrival.stars)} stars"
     skipped = f"; {counted(len(arrival.skipped), 'row')} skipped" if arrival.skipped else ""
     # Only astrometry names a star without measuring its velocity.

@@ -1,48 +1,39 @@
 """A fit's parameters by name, from its summary: the rows of the screen, the report and the table."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from agent.base.rounding import Estimate
 from agent.base.safe_text import printable
 from agent.operations.wording.fit import orbit_name, shown_orbit
 
-
-class Quantity(NamedTuple):
-    name: str
-    unit: str = ""
-    symbol: str = ""  # in TeX, if the name will not do there
-
-
-# By the summary's keys, in the order in which they are shown.
-_QUANTITIES = {
-    "period": Quantity("period", "d", "$P$"),
-    "conjunction": Quantity("conjunction", "BJD", r"$T_\mathrm{c}$"),
-    "k": Quantity("K", "m/s", "$K$"),
-    "e": Quantity("e", "", "$e$"),
-    "omega": Quantity("omega", "deg", r"$\omega_\star$"),
-    "periastron": Quantity("periastron", "BJD", r"$T_\mathrm{p}$"),
-    "inclination": Quantity("inclination", "deg", "$i$"),
-    "node": Quantity("node", "deg", r"$\Omega$"),
-    "m_sin_i": Quantity("m sin i", "Earths", r"$m \sin i$"),
-    "mass": Quantity("mass", "Earths", "$m$"),
-    "a": Quantity("a", "au", "$a$"),
-    "radius": Quantity("radius", "Earth radii", "$R$"),
-    "density": Quantity("density", "g/cm^3", r"$\rho$"),
-    "offset": Quantity("offset", "m/s"),
-    "jitter": Quantity("jitter", "m/s"),
-    "step_probability": Quantity("probability", "%"),
-    "step": Quantity("size, if present", "m/s"),
-    "slope": Quantity("slope", "m/s/d"),
-    "curvature": Quantity("curvature", "m/s/d^2"),
-    "parallax": Quantity("parallax", "mas"),
-    "astrometric_jitter": Quantity("jitter", "mas"),
+# The name, unit and any TeX symbol for each of the summary's keys, in the order in which they are shown.
+QUANTITIES = {
+    "period": ("period", "d", "$P$"),
+    "conjunction": ("conjunction", "BJD", r"$T_\mathrm{c}$"),
+    "k": ("K", "m/s", "$K$"),
+    "e": ("e", "", "$e$"),
+    "omega": ("omega", "deg", r"$\omega_\star$"),
+    "periastron": ("periastron", "BJD", r"$T_\mathrm{p}$"),
+    "inclination": ("inclination", "deg", "$i$"),
+    "node": ("node", "deg", r"$\Omega$"),
+    "m_sin_i": ("m sin i", "Earths", r"$m \sin i$"),
+    "mass": ("mass", "Earths", "$m$"),
+    "a": ("a", "au", "$a$"),
+    "radius": ("radius", "Earth radii", "$R$"),
+    "density": ("density", "g/cm^3", r"$\rho$"),
+    "offset": ("offset", "m/s", ""),
+    "jitter": ("jitter", "m/s", ""),
+    "step_probability": ("probability", "%", ""),
+    "step": ("size, if present", "m/s", ""),
+    "slope": ("slope", "m/s/d", ""),
+    "curvature": ("curvature", "m/s/d^2", ""),
+    "parallax": ("parallax", "mas", ""),
+    "astrometric_jitter": ("jitter", "mas", ""),
 }
 _FROM_THE_STAR_MASS = ("m_sin_i", "mass", "a", "density")
 
 
-@dataclass(frozen=True)
-class Parameter:
+class Parameter(NamedTuple):
     """One estimate, by its key in the summary. `caveat` names the errors that its interval leaves out."""
 
     key: str
@@ -50,12 +41,8 @@ class Parameter:
     caveat: str = ""
 
     @property
-    def quantity(self) -> Quantity:
-        return _QUANTITIES[self.key]
-
-    @property
     def label(self) -> str:
-        name, unit, _ = self.quantity
+        name, unit, _ = QUANTITIES[self.key]
         return f"{name} ({unit})" if unit else name
 
 
@@ -65,34 +52,28 @@ Block = tuple[str, list[Parameter]]
 def parameters(summary: dict[str, Any]) -> list[Block]:
     """Return a titled block for each orbit, then each instrument, and any trend, drift and astrometry."""
     blocks = [
-        (orbit_name(summary, number), _of_an_orbit(shown_orbit(summary, number), summary))
+        (orbit_name(summary, number), _orbit_parameters(shown_orbit(summary, number), summary))
         for number in range(1, len(summary["planets"]) + 1)
     ]
     steps = {step["name"]: step for step in summary.get("steps", ())}
     instruments = {name: own for name, own in summary["instruments"].items() if name not in steps}
-    blocks += [(printable(name) or "instrument", _known(own)) for name, own in instruments.items()]
+    blocks += [(printable(name) or "instrument", _present(own)) for name, own in instruments.items()]
     for name, step in steps.items():
         percent = dict.fromkeys(("low", "median", "high"), round(100 * step["probability"]))
         estimates = {"step_probability": percent, "step": step["size"]}
-        blocks.append((f"step for {printable(name)}", _known(estimates)))
+        blocks.append((f"step for {printable(name)}", _present(estimates)))
     trend, sky = dict(zip(("slope", "curvature"), summary["trend"], strict=False)), summary.get("astrometry")
-    if trend:
-        blocks.append(("trend", _known(trend)))
-    if drift := summary.get("drift"):
-        blocks.append(("drift", _known(drift)))
-    if sky:
-        blocks.append(
-            ("astrometry", _known({"parallax": sky["parallax"], "astrometric_jitter": sky["jitter"]}))
-        )
-    return blocks
+    astrometry = sky and {"parallax": sky["parallax"], "astrometric_jitter": sky["jitter"]}
+    others = {"trend": trend, "drift": summary.get("drift"), "astrometry": astrometry}
+    return blocks + [(title, _present(own)) for title, own in others.items() if own]
 
 
-def _known(estimates: dict[str, Any]) -> list[Parameter]:
+def _present(estimates: dict[str, Any]) -> list[Parameter]:
     """Return the estimates that are present as parameters, in the order in which they are shown."""
-    return [Parameter(key, estimates[key]) for key in _QUANTITIES if estimates.get(key)]
+    return [Parameter(key, estimates[key]) for key in QUANTITIES if estimates.get(key)]
 
 
-def _of_an_orbit(planet: dict[str, Estimate], summary: dict[str, Any]) -> list[Parameter]:
+def _orbit_parameters(planet: dict[str, Estimate], summary: dict[str, Any]) -> list[Parameter]:
     """Return an orbit's parameters with their caveats. A circular one has no ω or periastron."""
 
     def caveat(key: str) -> str:
@@ -100,6 +81,5 @@ def _of_an_orbit(planet: dict[str, Estimate], summary: dict[str, Any]) -> list[P
         missing += ["the radius"] * (key == "density" and planet["radius"]["low"] == planet["radius"]["high"])
         return f"without the error of {' or of '.join(missing)}" if missing else ""
 
-    # A circular orbit has no periastron.
     meaningless = ("omega", "periastron") if planet["e"]["high"] == 0 and "conjunction" in planet else ()
-    return [Parameter(p.key, p.estimate, caveat(p.key)) for p in _known(planet) if p.key not in meaningless]
+    return [Parameter(p.key, p.estimate, caveat(p.key)) for p in _present(planet) if p.key not in meaningless]

@@ -19,22 +19,23 @@ _CLEARLY_BETTER_BITS = 0.5
 
 
 def night_title(queue: Queue) -> str:
-    """The telescope, the site, the night's date and its dark hours."""
+    """Return a title with the telescope, the site, the night's date and its dark hours."""
     return title_words(telescope_and_site(queue.site, queue.telescope), queue.night, queue.start, queue.end)
 
 
 def title_words(where: str, night: object, start: datetime | str | None, end: datetime | str | None) -> str:
+    """Return a night's title, such as `keck, night of 2027-01-10, 04:50–16:10 UTC`."""
     dark = f"{clock(start)}–{clock(end)} UTC" if start and end else "no darkness"
     return f"{where}, night of {night}, {dark}"
 
 
 def telescope_and_site(site: str, telescope: str) -> str:
-    """The site, after the telescope's name if it has one."""
+    """Return `TELESCOPE at SITE`, or the site alone if the telescope has no name."""
     return printable(f"{telescope} at {site}" if telescope else site)
 
 
 def award_words(award: AwardStatus) -> str:
-    """Sentences on an award of hours: whether tonight is idle, what is left, and what is wanted next."""
+    """Return sentences on an award: whether tonight is idle, what is left, and what is wanted next."""
     idle = "Nothing is worth the hours tonight. " * award.idle
     left = f"{round(award.hours_left, 1):g} of {award.hours:g} hours are left, until {award.last}."
     if not (award.next_target and award.next_window):
@@ -59,7 +60,7 @@ def queue_reason(row: Ranked | Excluded, queue: Queue) -> str:
 
 
 def sparkline(curve: Sequence[float | None], width: int) -> str:
-    """A gain curve as `width` bars, with a dot wherever the star cannot be observed."""
+    """Return a gain curve as `width` bar characters, with a dot wherever the star cannot be observed."""
     known = [bits for bits in curve if bits is not None]
     peak = max(known, default=0)
     low = min([*known, (1 - _LEAST_SPAN) * peak])
@@ -73,7 +74,7 @@ def sparkline(curve: Sequence[float | None], width: int) -> str:
 
 
 def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
-    """Labels and texts on one star's part in the night."""
+    """Return (label, text) pairs on a star's exposure, planned visits and best night, or its exclusion."""
     if isinstance(row, Excluded):
         return [("Excluded", queue_reason(row, queue))]
     visits = [slot for slot in queue.timeline if slot.target == row.target]
@@ -91,7 +92,7 @@ def night_facts(queue: Queue, row: Ranked | Excluded) -> list[tuple[str, str]]:
 
 
 def fit_to_width(text: str, width: int) -> str:
-    """Pads or shortens a name to `width` columns. It cuts the middle, as names differ at their ends."""
+    """Return a name padded or cut to `width` columns. The middle is cut, as names differ at their ends."""
     text = printable(text)
     if cell_len(text) > width:
         tail = set_cell_size(text[::-1], width // 2)[::-1]
@@ -100,5 +101,5 @@ def fit_to_width(text: str, width: int) -> str:
 
 
 def exposures(one_s: float, n_exp: int) -> str:
-    """What to set at the telescope: `600 s`, or `3 × 200 s`."""
+    """Return the exposures to set at the telescope: `600 s`, or `3 × 200 s`."""
     return f"{n_exp} × " * (n_exp > 1) + f"{one_s:g} s"

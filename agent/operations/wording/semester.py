@@ -20,29 +20,26 @@ def semester_title(plan: Document) -> str:
 
 
 def semester_totals(plan: Document) -> list[str]:
-    """A sentence on each telescope's time, and one on the goals that the plan is expected to meet."""
+    """Return a sentence on each telescope's time, and one on the goals that the plan is expected to meet."""
     lines = []
     for name in dict.fromkeys(row["telescope"] for row in plan["nights"]):
         nights = [row for row in plan["nights"] if row["telescope"] == name]
         visits = sum(visit["count"] for row in nights for visit in row["visits"])
         awarded = any(award["telescope"] == name for award in plan.get("hours_left", ()))
-        time = counted(len(nights), "night") + f", {sum(row['hours'] for row in nights):.0f} hours" * (
-            not awarded
-        )
+        hours = "" if awarded else f", {sum(row['hours'] for row in nights):.0f} hours"
+        time = counted(len(nights), "night") + hours
         lines.append(printable(f"{name}: " * bool(name) + f"{time}, {counted(visits, 'visit')}."))
     for award in plan.get("hours_left", ()):
         where = printable(f"{award['telescope']}: " * bool(award["telescope"]))
         lines.append(f"{where}{award['hours']:.1f} hours are left of the award that ends on {award['last']}.")
     if goals := total(plan, "finish_probability"):
-        lines.append(
-            f"Stars expected to be finished by then: {goals:.1f}, "
-            f"in {total(plan, 'clear_hours'):.1f} clear hours."
-        )
+        clear = total(plan, "clear_hours")
+        lines.append(f"Stars expected to be finished by then: {goals:.1f}, in {clear:.1f} clear hours.")
     return lines if plan["nights"] else ["No night is allocated.", *lines]
 
 
 def error_cells(plan: Document) -> list[tuple[str, ...]]:
-    """A row under ERROR_HEADINGS for each planet of the unfinished stars."""
+    """Return a row under ERROR_HEADINGS for each planet of the unfinished stars."""
 
     def errors(planet: Document, key: str) -> list[str]:
         now, later = planet[key], planet[f"expected_{key}"]
@@ -62,23 +59,16 @@ def error_cells(plan: Document) -> list[tuple[str, ...]]:
 
 
 def award_cells(awards: list[Document]) -> list[tuple[str, ...]]:
-    """Headings, a row for each star with its hours and chance under each award, and the numbers finished."""
-    stars = zip(*(award["targets"] for award in awards), strict=True)
-    return [
-        ("With an award of", *(f"{award['hours']:g} h" for award in awards)),
-        *(
-            (
-                printable(rows[0]["target"]),
-                *(f"{row['hours']:.1f} h, {row['finish_probability']:.0%}" for row in rows),
-            )
-            for rows in stars
-        ),
-        ("Expected to finish", *(f"{award['expected_finished']:.1f}" for award in awards)),
-    ]
+    """Return headings, each star's hours and chance under each award, and the expected numbers finished."""
+    table = [("With an award of", *(f"{award['hours']:g} h" for award in awards))]
+    for rows in zip(*(award["targets"] for award in awards), strict=True):
+        cells = (f"{row['hours']:.1f} h, {row['finish_probability']:.0%}" for row in rows)
+        table.append((printable(rows[0]["target"]), *cells))
+    return [*table, ("Expected to finish", *(f"{award['expected_finished']:.1f}" for award in awards))]
 
 
 def star_cells(row: Document) -> tuple[str, ...]:
-    """A star's row, under STAR_HEADINGS."""
+    """Return a star's row of the plan, under STAR_HEADINGS."""
     chance, needed = row["finish_probability"], row["hours_needed"]
     pattern = f"; {row['cadence']}" if row["cadence"] and row["visits"] else ""
     pattern += f"; next on {window['start'][:10]} (UTC)" if (window := row.get("next_window")) else ""
@@ -86,7 +76,7 @@ def star_cells(row: Document) -> tuple[str, ...]:
         printable(row["target"]),
         f"{row['visits']:g}",
         f"{row['hours']:.1f}",
-        _needs(row),
+        _hours_needed(row),
         f"{chance:.0%}" if chance or needed is not None else "–",
         row["finish_date"] or "–",
         printable(row["reason"] + pattern),
@@ -94,30 +84,29 @@ def star_cells(row: Document) -> tuple[str, ...]:
 
 
 def proposal_cells(row: Document) -> tuple[str, str]:
-    """What a proposal says of a star besides, under PROPOSAL_HEADINGS."""
+    """Return a star's expected K in m/s, with its interval, and its exposure in seconds, as two texts."""
     k, exposure = faintest_k(row), row["exposure_s"]
-    return (
-        f"{_short(k['median'])} ({_short(k['low'])}–{_short(k['high'])})" if k else "–",
-        f"{exposure:.0f}" if exposure else "–",
-    )
+    k_text = f"{_round_text(k['median'])} ({_round_text(k['low'])}–{_round_text(k['high'])})" if k else "–"
+    return k_text, f"{exposure:.0f}" if exposure else "–"
 
 
-def _needs(row: Document) -> str:
+def _hours_needed(row: Document) -> str:
+    """Return the clear hours that finishing the star would take, as text with their 68% range."""
     hours = row["hours_needed"]
     if hours is None:
         return "–"
     low, high = row["hours_range"] or (None, None)
     if low is None or low == high:
         return f"{hours:.1f}"
-    return f"{hours:.1f} ({_short(low)}{'+' if high is None else f'–{_short(high)}'})"
+    return f"{hours:.1f} ({_round_text(low)}{'+' if high is None else f'–{_round_text(high)}'})"
 
 
-def _short(value: float) -> str:
+def _round_text(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
 
 
 def programme_cells(plan: Document) -> list[tuple[str, str, str]]:
-    """Each programme's name, hours (spent and planned) and share; nothing if none has a name."""
+    """Return each programme's name, hours (spent and planned) and share; nothing if none has a name."""
     rows = plan["programs"] if any(row["program"] for row in plan["programs"]) else []
     return [
         (printable(row["program"] or "(none)"), f"{row['hours']:.1f}", f"{row['share']:.0%}") for row in rows

@@ -44,6 +44,7 @@ def _may_be_a_cycle(signal: dict[str, Any], summary: dict[str, Any]) -> bool:
 
 
 def _reason(ground: dict[str, str], signal: dict[str, Any], summary: dict[str, Any]) -> str:
+    """Return a clause that explains the outcome of one vetting test of the signal."""
     chance, noise = signal["probability"], summary["noise"]
     if ground["test"] == "improbable":
         rival = "the star's activity, other noise" if noise["amplitude"] else "white noise"
