@@ -32,18 +32,8 @@ _K_FACTORS = np.concatenate([np.linspace(0, 0.5, 60), np.geomspace(2, 300, 60)])
 _MIN_BAYES_FACTOR = 10.0
 # All else that moves the velocities, each with the share of stars that have about so much. A jitter in m/s
 # stands for activity, and from 50 up for an inner giant, which about one star in six has.
-_JITTERS = {
-    1.5: 0.2,
-    3: 0.25,
-    6: 0.2,
-    12: 0.12,
-    25: 0.07,
-    50: 0.06,
-    100: 0.05,
-    200: 0.03,
-    400: 0.015,
-    1000: 0.005,
-}
+_JITTERS = (1.5, 3, 6, 12, 25, 50, 100, 200, 400, 1000)
+_JITTER_SHARES = (0.2, 0.25, 0.2, 0.12, 0.07, 0.06, 0.05, 0.03, 0.015, 0.005)
 # The sigma of a slope in m/s a day stands for an outer giant, or a distant star.
 _SLOPES = {0: 0.85, 0.1: 0.12, 1: 0.03}
 # The curve's uncertainty keeps this many principal components.
@@ -79,10 +69,8 @@ def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[
     single = ColdFit(ModelDensity(likelihood, alone, 0), None, _DRAWS, rng, tick).refine()
     model = ColdFit(ModelDensity(likelihood, alone, 1), single, _DRAWS, rng, tick).refine().model
     draws, (low, high) = model.samples, np.percentile(model.samples.period, [5, 95])
-    if (
-        model.log_evidence - single.model.log_evidence < logit(SECURE)
-        or high > (1 + _MAX_PERIOD_SPREAD) * low
-    ):
+    secure = model.log_evidence - single.model.log_evidence >= logit(SECURE)
+    if not secure or high > (1 + _MAX_PERIOD_SPREAD) * low:
         return None
     curves = draws.velocity(priors.astrometry.columns[0]) / draws.k.T
     opposite = np.linalg.svd(curves, full_matrices=False)[2][0] < 0
@@ -90,7 +78,7 @@ def orbit_of_transits(priors: Priors, rng: np.random.Generator, tick: Callable[[
 
 
 def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Floats:
-    """ln p(velocities) for each factor on the orbit's K, over its sign, a jitter and a slope."""
+    """Return ln p(velocities) for each factor on the orbit's K, marginal over its sign, jitter and slope."""
     curves = orbit.velocity(data.bjd)
     mean = curves.mean(axis=1)
     shapes, sizes, _ = np.linalg.svd((curves - mean[:, None]) / np.sqrt(len(orbit)), full_matrices=False)
@@ -100,7 +88,7 @@ def _log_likelihoods(data: Velocities, orbit: Samples, factors: Floats) -> Float
     zero_points, parts = _OFFSET_SIGMA * np.column_stack([member, data.step_columns]), []
     for slope, slope_share in _SLOPES.items():
         fixed = np.column_stack([zero_points, slope * (data.bjd - data.middle)])
-        for jitter, jitter_share in _JITTERS.items():
+        for jitter, jitter_share in zip(_JITTERS, _JITTER_SHARES, strict=True):
             sigma = np.hypot(data.error, jitter)[:, None]
             # With the priors as further rows, the factor R of a QR decomposition holds the integrals.
             rows = np.column_stack([fixed, curve_components, mean, rv]) / sigma

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from inference.results.posterior import USUAL_MOST_PLANETS, Model, Posterior
 from inference.results.signals import signals_of
 from inference.results.vetting import SECURE
 from inference.rotation import noise_model, with_long_lived_spots
-from inference.sampling.diagnostics import FAMILIES
 from inference.sampling.proposals import SystemProposal, prior_proposals
 from inference.sampling.weights import normalised, resample
 from inference.search.suspects import still_suspect
@@ -106,22 +106,16 @@ def fit(
     model = noise_model(data, asked.priors, rng, tick) if learned else None
     if len(data):
         return _finished(_cold(asked, model, samples, rng, report), (*warnings, *surprises))
-    posterior = (
-        _cold(asked, None, samples, rng, report)
-        if asked.measured
-        else _prior_as_posterior(asked, samples, rng)
-    )
-    return _finished(_with_prior_noise(posterior, model, rng) if model else posterior, ())
+    bare = _cold(asked, None, samples, rng, report) if asked.measured else _prior_draws(asked, samples, rng)
+    return _finished(_with_prior_noise(bare, model, rng) if model else bare, ())
 
 
 def _check(priors: Priors, planets: int | None, max_planets: int, samples: int) -> None:
     """Raise ValueError if the numbers of planets or of samples cannot be fitted."""
     if not 0 <= (max_planets if planets is None else planets) <= MOST_PLANETS:
         raise ValueError(f"the number of planets must be from 0 to {MOST_PLANETS}")
-    if planets is not None and planets < len(priors.transiting):
-        raise ValueError(
-            f"the priors list {len(priors.transiting)} transiting planets: ask for at least as many"
-        )
+    if planets is not None and planets < (known := len(priors.transiting)):
+        raise ValueError(f"the priors list {known} transiting planets: ask for at least as many")
     if samples < _FEW_SAMPLES:
         raise ValueError(f"ask for at least {_FEW_SAMPLES} samples")
 
@@ -153,7 +147,7 @@ def _widened_for_astrometry(priors: Priors) -> Priors:
 def _cold(
     asked: Posterior, noise: NoiseModel | None, samples: int, rng: np.random.Generator, report: Progress
 ) -> Posterior:
-    """Return the posterior of a fresh search. Each model builds on the last; probable ones are refined."""
+    """Return the posterior from a new search, adding one planet at a time and refining probable models."""
     data, priors, suspects = asked.data, asked.priors, NO_SUSPECTS
     posterior, fits = replace(asked, searched=len(data)), list[ColdFit]()
     while True:
@@ -162,14 +156,12 @@ def _cold(
             likelihood = (
                 LearnedLikelihood(data, priors, noise, suspects) if noise else Likelihood(data, priors)
             )
-            density, tick = (
-                ModelDensity(likelihood, priors, n_planets),
+            density, smaller = ModelDensity(likelihood, priors, n_planets), fits[-1] if fits else None
+            tick, in_passing = (
                 partial(report, f"fitting {_count(n_planets)}"),
+                n_planets < (asked.planets or 0),
             )
-            in_passing = n_planets < (asked.planets or 0)
-            fits.append(
-                ColdFit(density, fits[-1] if fits else None, samples, rng, tick, in_passing=in_passing)
-            )
+            fits.append(ColdFit(density, smaller, samples, rng, tick, in_passing=in_passing))
             draws = (fits[-1] if noise else fits[-1].refine()).model.samples
             if noise and (transits := transit_runs(data, draws)):
                 runs = tuple(run for run in noise.runs if run not in transits)
@@ -178,16 +170,12 @@ def _cold(
             if isinstance(likelihood, LearnedLikelihood):
                 suspects = still_suspect(likelihood, draws)
         else:
-            pairs = zip(fits[::-1], posterior.mixture[::-1], strict=False)
-            rough = [
-                (weight, one)
-                for one, (weight, _) in pairs
-                if weight >= _NEGLIGIBLE_PROBABILITY and not one.refined
-            ]
-            if not rough:
+            pairs = zip(posterior.mixture[::-1], fits[::-1], strict=False)
+            rough = {one: weight for (weight, _), one in pairs if not one.refined}
+            if max(rough.values(), default=0) < _NEGLIGIBLE_PROBABILITY:
                 break
-            weight, heaviest = max(rough, key=lambda pair: pair[0])
-            heaviest.refine(repeat=weight > 1 - SECURE)
+            heaviest = max(rough, key=rough.__getitem__)
+            heaviest.refine(repeat=rough[heaviest] > 1 - SECURE)
         posterior = _with_models(posterior, [each.model for each in fits])
     if priors.transiting and (lasting := with_long_lived_spots(data, posterior.best.samples)):
         return _cold(asked, lasting, samples, rng, report)
@@ -222,12 +210,18 @@ def _needs_another_planet(posterior: Posterior) -> bool:
     return sum(not signal.open_period for signal in signals_of(posterior)) >= last.n_planets
 
 
-def _prior_as_posterior(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:
-    """Return a posterior whose draws come from the priors alone."""
+def _prior_draws(asked: Posterior, count: int, rng: np.random.Generator) -> Posterior:
+    """Return the posterior given no data: the prior, by importance resampling, with every evidence 1."""
     priors, posterior = asked.priors, asked
     while _needs_another_planet(posterior):
         n_planets = len(priors.transiting) + len(posterior.models)
-        model = _from_prior(ModelDensity(Likelihood(asked.data, priors), priors, n_planets), count, rng)
+        density = ModelDensity(Likelihood(asked.data, priors), priors, n_planets)
+        proposal = SystemProposal(density, prior_proposals(density))
+        x = proposal.draw(16 * count, rng) if n_planets else np.empty((0, 16 * count))
+        states = density.evaluate(x, rng)
+        chosen = resample(states.log_density - proposal.log_density(x), count, rng)
+        samples, slots = relabelled(density.samples(states.take(chosen)), density.space)
+        model = Model(samples=samples, slots=slots, log_evidence=0.0, log_evidence_error=0.0, ess=count)
         posterior = _with_models(posterior, [*posterior.models, model])
     return posterior
 
@@ -235,38 +229,15 @@ def _prior_as_posterior(asked: Posterior, count: int, rng: np.random.Generator) 
 def _with_prior_noise(posterior: Posterior, noise: NoiseModel, rng: np.random.Generator) -> Posterior:
     """Return the posterior with prior draws of the noise, for a star that has no velocity yet."""
     models = (
-        replace(
-            model, samples=replace(model.samples, noise=NoiseDraws.from_prior(noise, len(model.samples), rng))
-        )
-        for model in posterior.models
+        each.with_noise(NoiseDraws.from_prior(noise, len(each.samples), rng)) for each in posterior.models
     )
     return replace(posterior, models=tuple(models))
 
 
-def _from_prior(density: ModelDensity, count: int, rng: np.random.Generator) -> Model:
-    """Return a model drawn from its prior by importance resampling. With no data its evidence is 1."""
-    planets = prior_proposals(density)
-    proposal = SystemProposal(density, planets)
-    x = proposal.draw(16 * count, rng) if planets else np.empty((0, 16 * count))
-    population = density.evaluate(x, rng)
-    chosen = resample(population.log_density - proposal.log_density(x), count, rng)
-    samples, slots = relabelled(density.samples(population.take(chosen)), density.space)
-    return Model(
-        samples=samples,
-        slots=slots,
-        family=chosen % FAMILIES,
-        log_evidence=0.0,
-        log_evidence_error=0.0,
-        ess=count,
-    )
-
-
 def _warm_start(previous: Posterior, asked: Posterior, samples: int) -> tuple[Posterior, list[int]] | None:
     """Return the posterior to update and the indices of the new rows, or None if a search is needed."""
-    same = all(
-        getattr(previous, name) == getattr(asked, name)
-        for name in ("priors", "planets", "max_planets", "learned")
-    )
+    request = attrgetter("priors", "planets", "max_planets", "learned")
+    same = request(previous) == request(asked)
     few = len(previous.data) > 0 and len(asked.data) <= _MOST_GROWTH * previous.searched + 4
     added = added_rows(previous.data, asked.data)
     if added is None or not (same and few and len(previous.best.samples) == samples):
@@ -276,11 +247,7 @@ def _warm_start(previous: Posterior, asked: Posterior, samples: int) -> tuple[Po
     noise = carried_noise(previous.noise_model, previous.data, asked.data, added, asked.priors)
     if noise is None:
         return None
-    models = (
-        replace(model, samples=replace(model.samples, noise=replace(draws, model=noise)))
-        for model in previous.models
-        if (draws := model.samples.noise)
-    )
+    models = (m.with_noise(replace(m.samples.noise, model=noise)) for m in previous.models if m.samples.noise)
     return replace(previous, models=tuple(models)), added
 
 
@@ -288,12 +255,10 @@ def _warm(
     previous: Posterior, data: Velocities, added: list[int], rng: np.random.Generator, report: Progress
 ) -> tuple[Posterior, tuple[str, ...]]:
     """Return the updated posterior, and a flag for each new measurement that it had all but ruled out."""
-    fits = {
-        model: fit_warm(
-            model, data, added, previous.priors, rng, partial(report, f"updating {_count(model.n_planets)}")
-        )
-        for model in previous.models
-    }
+    fits = {}
+    for model in previous.models:
+        tick = partial(report, f"updating {_count(model.n_planets)}")
+        fits[model] = fit_warm(model, data, added, previous.priors, rng, tick)
     tails = sum(weight * fits[model].tails for weight, model in previous.mixture)
     gains = [weight * np.exp(-fits[model].shortfalls.sum()) for weight, model in previous.mixture]
     missed = previous.missed_mode_log_odds - float(np.log(sum(gains) + 1e-300))
@@ -327,10 +292,12 @@ def _finished(posterior: Posterior, surprises: tuple[str, ...]) -> Posterior:
 
 
 def _thinned(model: Model) -> Model:
+    """Return the model with only its first few draws."""
     family = None if model.family is None else model.family[:_FEW_SAMPLES]
     samples = model.samples.take(slice(_FEW_SAMPLES))
     return replace(model, samples=samples, family=family, ess=min(model.ess, _FEW_SAMPLES))
 
 
 def _count(n_planets: int) -> str:
+    """Return a number of planets in words, such as "2 planets"."""
     return f"{n_planets} planet{'' if n_planets == 1 else 's'}"

@@ -10,7 +10,6 @@ from scipy.special import ndtr
 from inference.model.density import ModelDensity
 from inference.model.drift import Drift
 from inference.model.indicators import choose_regressors
-from inference.model.learned_likelihood import likelihood_of
 from inference.model.noise import NoiseModel, dense_runs, has_two_bands, within
 from inference.model.priors import Priors
 from inference.model.steps import component_probabilities
@@ -40,8 +39,8 @@ _MOST_STRETCH = 1.5
 class WarmFit:
     """The updated model, and for each new measurement what the model had expected of it.
 
-    `tails` are two-sided tail probabilities. `shortfalls` are the nats by which an orbit that predicted the
-    measurement perfectly would have gained on this model.
+    `tails` are two-sided tail probabilities. `shortfalls` are log Bayes factors against this model, of an
+    orbit that predicted the measurement perfectly.
     """
 
     model: Model
@@ -74,10 +73,8 @@ def carried_noise(
     The indicators' scales and the rotation that they show stay as they are until the next search.
     """
     runs = tuple(run for run in dense_runs(new) if run not in model.transits)
-    carried, kept = (
-        replace(model, runs=runs, two_bands=has_two_bands(new)),
-        np.delete(np.arange(len(new)), added),
-    )
+    carried = replace(model, runs=runs, two_bands=has_two_bands(new))
+    kept = np.delete(np.arange(len(new)), added)
     columns = [
         [(each.name, each.instrument) for each in some] for some in (model.regressors, choose_regressors(new))
     ]
@@ -138,10 +135,11 @@ class _Update:
         below, noise = weights @ ndtr(miss / np.sqrt(variance)), float(np.median(variance))
 
         def log_likelihood(share: float) -> Floats:
-            total = variance + noise * (1 / share - 1) if share else None
-            return (
-                np.zeros(len(miss)) if total is None else -0.5 * (miss**2 / total + np.log(2 * np.pi * total))
-            )
+            """Return each draw's log likelihood of the new point, with this share of its precision."""
+            if not share:
+                return np.zeros(len(miss))
+            total = variance + noise * (1 / share - 1)
+            return -0.5 * (miss**2 / total + np.log(2 * np.pi * total))
 
         for step in range(_MOST_STEPS):
             base = self.log_weights - log_likelihood(share)
@@ -213,8 +211,6 @@ class _Update:
         self.variance += log_mean_variance(self.log_weights) * len(self.samples) / max(self.model.ess, 1)
         chosen = resample(self.log_weights, len(self.samples), self.rng)
         self.family, self.log_weights = self.family[chosen], np.zeros(len(chosen))
-        density = ModelDensity(
-            likelihood_of(data, self.priors, self.samples.noise), self.priors, self.model.n_planets
-        )
+        density = ModelDensity.of_draws(data, self.priors, self.samples)
         chains = Chains(density.population(self.samples.take(chosen), self.rng), self.family)
         return Sampler.unguided(density, self.rng, self.tick), chains

@@ -26,7 +26,7 @@ class ProperMotions:
         motion: Six proper motions in mas/yr: east and north from Hipparcos, then from the two missions'
             positions, then from Gaia.
         error: Their standard errors.
-        correlation: That of each of the three pairs.
+        correlation: The correlation of east with north, in each of the three pairs.
         bjd: Four central epochs as Julian dates: Hipparcos's east and north, then Gaia's.
         parallax: In mas.
         parallax_error: Its standard error.

@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from inference.model.learned_likelihood import likelihood_of
 from inference.model.likelihood import NO_SKY, Likelihood
 from inference.model.priors import Fixed, Normal, Priors
 from inference.model.samples import Samples
@@ -25,6 +26,7 @@ from inference.model.space import (
     transit_time,
 )
 from inference.model.steps import step_sizes
+from inference.model.velocities import Velocities
 from inference.orbits.design import ACROSS, ALONG, ECCENTRICITY, FREQUENCY, TURNS
 from inference.orbits.kernel import Floats, Integers
 
@@ -47,9 +49,11 @@ class ChainStates:
 
     @classmethod
     def joined(cls, parts: "list[ChainStates]") -> "ChainStates":
+        """Return the chains of all parts as one set."""
         return cls(*(np.hstack([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def take(self, chains: Integers) -> "ChainStates":
+        """Return the states of the chains with these indices."""
         return ChainStates(self.x.take(chains, 1), self.linear.take(chains, 1), self.log_density[chains])
 
     def where(self, chosen: np.ndarray, other: "ChainStates") -> "ChainStates":
@@ -70,6 +74,11 @@ class ModelDensity:
         self.epoch = likelihood.epoch
         self.n_linear = 2 * n_planets + likelihood.n_linear
         self.cost = likelihood.cost(n_planets)
+
+    @classmethod
+    def of_draws(cls, data: Velocities, priors: Priors, samples: Samples) -> "ModelDensity":
+        """Return the density given `data`, with the planets and the noise model of these draws."""
+        return cls(likelihood_of(data, priors, samples.noise), priors, samples.n_planets)
 
     def evaluate(self, x: Floats, rng: np.random.Generator) -> ChainStates:
         """Return chain states at `x`, with drawn linear parameters and an unbiased density estimate."""
@@ -95,15 +104,13 @@ class ModelDensity:
 
     def orbits(self, x: Floats) -> Floats:
         """Return planets × 6 × draws: each orbit in the rows that design.py defines."""
-        parts = zip(self.space.planets, self.space.blocks, strict=True)
-        return np.array([orbit_of(prior, x[block], self.epoch) for prior, block in parts]).reshape(
-            -1, 6, x.shape[1]
-        )
+        orbits = [orbit_of(prior, x[block], self.epoch) for prior, block in self.space.parts]
+        return np.array(orbits).reshape(-1, 6, x.shape[1])
 
     def angles(self, x: Floats) -> Floats:
         """Return planets × (inclination, node) × draws in radians, for a star with astrometry."""
-        parts = zip(self.space.planets, self.space.blocks, strict=True)
-        return np.array([angles_of(prior, x[block]) for prior, block in parts]).reshape(-1, 2, x.shape[1])
+        angles = [angles_of(prior, x[block]) for prior, block in self.space.parts]
+        return np.array(angles).reshape(-1, 2, x.shape[1])
 
     def _log_interim(self, x: Floats, linear: Floats, rng: np.random.Generator | None = None) -> Floats:
         """Return ln of prior × marginal likelihood under the interim priors, and set `linear`."""
@@ -112,17 +119,11 @@ class ModelDensity:
         grams = sky.grams(orbits, self.angles(x), x[self.space.sky]) if sky else NO_SKY
         total = self.likelihood.log_marginal(orbits, jitter, x[self.space.noise], scale, linear, rng, grams)
         total += STANDARD.log_density(x[self.space.noise.start :]).sum(axis=0)
-        total += (self.priors.jitter.log_density(jitter) + log_jitter).sum(axis=0) + np.log(
-            self.space.labellings
-        )
-        for prior, block in zip(self.space.planets, self.space.blocks, strict=True):
-            log_period, rest = x[block][LOG_PERIOD], x[block][LOG_SCALE + 1 :]
-            total += (
-                prior.period_law.log_density(np.exp(log_period))
-                + log_period
-                + STANDARD.log_density(rest).sum(axis=0)
-            )
-        return total
+        total += (self.priors.jitter.log_density(jitter) + log_jitter).sum(axis=0)
+        for prior, block in self.space.parts:
+            total += prior.period_law.log_density(np.exp(x[block][LOG_PERIOD])) + x[block][LOG_PERIOD]
+            total += STANDARD.log_density(x[block][LOG_SCALE + 1 :]).sum(axis=0)
+        return total + np.log(self.space.labellings)
 
     def _log_prior_ratio(self, linear: Floats) -> Floats:
         """Return ln of the real over the interim prior density of the linear parameters."""
@@ -183,9 +184,8 @@ class ModelDensity:
         if self.likelihood.sky and samples.sky:
             blocks.append(self.likelihood.sky.coordinates(samples.sky.parallax, samples.sky.jitter))
         x, linear = np.ascontiguousarray(self.space.clip(np.vstack(blocks))), np.vstack(amplitudes)
-        return ChainStates(
-            x, linear, self._log_interim(x, np.zeros(linear.shape)) + self._log_prior_ratio(linear)
-        )
+        log_density = self._log_interim(x, np.zeros(linear.shape)) + self._log_prior_ratio(linear)
+        return ChainStates(x, linear, log_density)
 
 
 def log_prior(samples: Samples, priors: Priors, slots: tuple[int, ...]) -> Floats:

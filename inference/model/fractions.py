@@ -50,4 +50,5 @@ class Fractions:
         return self.longest / (whole - 0.5 + ndtr((self.longest - whole * period) / self.sigma))
 
     def _whole(self, orbits: Floats) -> Floats:
+        """Return the nearest allowed whole number of orbits in the gap."""
         return np.clip(np.rint(orbits), 1, self.count)

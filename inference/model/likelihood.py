@@ -63,11 +63,8 @@ class Likelihood:
         """Return the work of one likelihood, in solutions of Kepler's equation: every budget's unit."""
         _, _, reach, rotation = self._noise
         correlated = float((reach**2).sum()) / 60 + rotation.size * n_planets / 100
-        return (
-            (len(self.days) + 40) * (n_planets + 0.5)
-            + correlated
-            + (self.sky.cost(n_planets) if self.sky else 0)
-        )
+        on_sky = self.sky.cost(n_planets) if self.sky else 0
+        return (len(self.days) + 40) * (n_planets + 0.5) + correlated + on_sky
 
     def log_marginal(
         self,
@@ -96,6 +93,7 @@ class Likelihood:
         return None
 
     def _step_choice(self, scale: Floats, rng: np.random.Generator | None) -> StepChoice:
+        """Return the steps' place among the linear parameters, their priors, and uniform random numbers."""
         shape = len(self.data.steps), scale.shape[1]
         uniform = rng.random(shape) if rng else np.full(shape, -1.0)
         return 2 * len(scale) + self.n_uniform, self._step_chances, uniform

@@ -108,7 +108,7 @@ class RotationLaw:
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """What is fixed about one star's noise. Its methods take the noise's coordinates × draws as `x`.
+    """The fixed structure of one star's learned noise. Methods take its coordinates × draws as `x`.
 
     Attributes:
         runs: The first and last BJD of each dense run that is not in `transits`.
@@ -161,9 +161,8 @@ class NoiseModel:
             near = np.abs(np.log(self.lasting * frequency)) < NEAR_ROTATION
             most = np.where(near, np.clip(_LASTING_DAYS / self.lasting, _MOST_TURNS, _LASTING_TURNS), most)
             terms[kalman.RISE] = _RISE
-        terms[kalman.RATE] = (
-            frequency / _FEWEST_TURNS * np.exp(-np.log(most / _FEWEST_TURNS) * ndtr(x[DECAY]))
-        )
+        lifetime_in_turns = _FEWEST_TURNS * np.exp(np.log(most / _FEWEST_TURNS) * ndtr(x[DECAY]))
+        terms[kalman.RATE] = frequency / lifetime_in_turns
         terms[kalman.LONG], terms[kalman.SHORT] = self.amplitude(x, LONG), self.amplitude(x, SHORT)
         terms[kalman.LONG_RATE] = self.priors.long_time.rate(x[LONG_TIME])
         terms[kalman.SHORT_RATE] = self.priors.short_time.rate(x[SHORT_TIME])
@@ -238,7 +237,7 @@ class NoiseModel:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseDraws:
-    """One row a draw: the noise's coordinates, each regressor's slope, and each suspect's shift in m/s.
+    """Draws of learned noise, one a row: its coordinates, indicators' slopes and outliers' shifts in m/s.
 
     `suspects` is as for `suspected`. A shift of 0 means that the suspect is good. `drift` holds the two
     coefficients of the model's drift, or none if it has no drift.
@@ -310,7 +309,7 @@ def has_two_bands(data: Velocities) -> bool:
 
 
 def suspected(data: Velocities, suspects: Floats) -> np.ndarray:
-    """Return measurements × suspects: whether each suspect covers each measurement.
+    """Return measurements × suspects: whether each possible outlier covers each measurement.
 
     A suspect is one measurement or one visit that may be bad. Its row holds the first and last BJD, and the
     lowest and highest velocity.

@@ -24,14 +24,14 @@ class PeriodGrid:
 
     @cached_property
     def _per_e_fold(self) -> float:
+        """The number of cells in a unit of ln P, at long periods."""
         return max(_CELLS_PER_E_FOLD, _FEWEST_CELLS / np.log(self.law.high / self.law.low))
 
     @cached_property
     def _log_knee(self) -> float:
         """ln of the period at which the two kinds of cell are equally wide."""
-        per_frequency = min(
-            CELLS_PER_PEAK * max(self.baseline, 1e-3), _MOST_CELLS / (1 / self.law.low - 1 / self.law.high)
-        )
+        most = _MOST_CELLS / (1 / self.law.low - 1 / self.law.high)
+        per_frequency = min(CELLS_PER_PEAK * max(self.baseline, 1e-3), most)
         return float(np.log(per_frequency / self._per_e_fold))
 
     def _stretch(self, log_period: Floats) -> Floats:
@@ -41,6 +41,7 @@ class PeriodGrid:
 
     @cached_property
     def _ends(self) -> Floats:
+        """The stretched coordinates of the longest and the shortest period."""
         return self._stretch(np.log([self.law.high, self.law.low]))
 
     def __len__(self) -> int:
@@ -63,10 +64,12 @@ class PeriodGrid:
 
     @cached_property
     def widths(self) -> Floats:
+        """The cells' widths in ln P."""
         return -np.diff(self.edges)
 
     @cached_property
     def centres(self) -> Floats:
+        """The cells' centres in ln P."""
         return self.edges[1:] + self.widths / 2
 
     @cached_property

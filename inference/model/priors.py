@@ -24,6 +24,7 @@ FIXED_WIDTH = 1e-7
 
 
 def _require(condition: bool, law: object, cure: str) -> None:
+    """Raise ValueError, naming the distribution and the cure, unless the condition holds."""
     if not condition:
         raise ValueError(f"{law}: {cure}")
 
@@ -448,6 +449,7 @@ class Priors:
 
     @property
     def transiting(self) -> tuple[PlanetPrior, ...]:
+        """The priors of the listed planets that transit."""
         return tuple(planet for planet in self.planets if planet.transit)
 
     def of_model(self, n_planets: int) -> tuple[PlanetPrior, ...]:

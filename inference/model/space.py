@@ -64,17 +64,14 @@ def pole_of(inclination: Floats, node: Floats) -> Floats:
 def planet_bounds(prior: PlanetPrior) -> Floats:
     """Return the limits of one planet's coordinates, as coordinates × (low, high)."""
     period = np.log([prior.period_law.low, prior.period_law.high])
-    return np.array(
-        [period, [_LEAST_LOG_SPEED, np.log(prior.k.max) + 4], *[[-40, 40]] * (planet_size(prior) - 2)]
-    )
+    scale = [_LEAST_LOG_SPEED, np.log(prior.k.max) + 4]
+    return np.array([period, scale, *[[-40, 40]] * (planet_size(prior) - 2)])
 
 
 def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
     """Return 6 × draws: one planet's coordinates as the rows that design.py defines."""
-    orbit = np.zeros((6, block.shape[1]))
-    orbit[FREQUENCY] = (
-        1 / prior.period.value if isinstance(prior.period, Fixed) else np.exp(-block[LOG_PERIOD])
-    )
+    orbit, law = np.zeros((6, block.shape[1])), prior.period
+    orbit[FREQUENCY] = 1 / law.value if isinstance(law, Fixed) else np.exp(-block[LOG_PERIOD])
     if isinstance(prior.period, Fractions):
         orbit[FREQUENCY] = 1 / prior.period.period(1 / orbit[FREQUENCY])
     angle = np.full(block.shape[1], np.pi / 2 if prior.transit else 0.0)
@@ -85,9 +82,8 @@ def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
         orbit[TURNS], orbit[ALONG], orbit[FREE] = angle / (2 * np.pi), 1, 1
     else:
         since = epoch - prior.transit.mean - prior.transit.sigma * block[-1]
-        orbit[TURNS] = (
-            mean_anomaly_at_transit(orbit[ECCENTRICITY], angle) / (2 * np.pi) + since * orbit[FREQUENCY]
-        )
+        at_transit = mean_anomaly_at_transit(orbit[ECCENTRICITY], angle)
+        orbit[TURNS] = at_transit / (2 * np.pi) + since * orbit[FREQUENCY]
         orbit[ALONG], orbit[ACROSS] = np.cos(angle), -np.sin(angle)
     return orbit
 
@@ -95,11 +91,8 @@ def orbit_of(prior: PlanetPrior, block: Floats, epoch: float) -> Floats:
 def transit_time(prior: PlanetPrior, samples: Samples, planet: int) -> Floats:
     """Return the BJD of each draw's transit that is nearest to the one in the prior."""
     assert prior.transit
-    period = samples.period[:, planet]
-    ahead = (
-        mean_anomaly_at_transit(samples.e[:, planet], samples.omega[:, planet])
-        - samples.mean_anomaly[:, planet]
-    )
+    period, e, omega = (each[:, planet] for each in (samples.period, samples.e, samples.omega))
+    ahead = mean_anomaly_at_transit(e, omega) - samples.mean_anomaly[:, planet]
     turns = ahead / (2 * np.pi) + (samples.epoch - prior.transit.mean) / period
     return prior.transit.mean + (turns - np.rint(turns)) * period
 
@@ -114,11 +107,8 @@ def block_of(prior: PlanetPrior, samples: Samples, planet: int, rng: np.random.G
     if isinstance(prior.period, Fractions):
         rows[LOG_PERIOD] = np.log(prior.period.trial(samples.period[:, planet]))
     if not is_circular(prior):
-        hazard = (
-            rng.exponential(size=count)
-            if isinstance(prior.e, Fixed)
-            else prior.e.hazard(samples.e[:, planet])
-        )
+        e = samples.e[:, planet]
+        hazard = rng.exponential(size=count) if isinstance(prior.e, Fixed) else prior.e.hazard(e)
         angle = (samples.omega if prior.transit else samples.mean_anomaly)[:, planet]
         rows += [np.sqrt(2 * hazard) * np.cos(angle), np.sqrt(2 * hazard) * np.sin(angle)]
     if samples.sky:
@@ -132,7 +122,7 @@ def block_of(prior: PlanetPrior, samples: Samples, planet: int, rng: np.random.G
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Where each planet's coordinates lie. Planets that share a prior, a *group*, stay in period order."""
+    """The layout of a model's coordinates. Planets that share a prior, a *group*, stay in period order."""
 
     planets: tuple[PlanetPrior, ...]
     blocks: tuple[slice, ...]
@@ -144,6 +134,7 @@ class Space:
 
     @classmethod
     def of(cls, priors: Priors, n_planets: int, n_instruments: int, noise_size: int = 0) -> "Space":
+        """Return the layout for so many planets, instruments and coordinates of learned noise."""
         planets, sky_size = priors.of_model(n_planets), 0
         if priors.astrometry:
             planets, sky_size = tuple(map(_OnSky.of, planets)), 2
@@ -158,6 +149,11 @@ class Space:
     @property
     def size(self) -> int:
         return len(self.bounds)
+
+    @property
+    def parts(self) -> list[tuple[PlanetPrior, slice]]:
+        """Each planet's prior, with the rows of its coordinates."""
+        return list(zip(self.planets, self.blocks, strict=True))
 
     @property
     def labellings(self) -> int:
@@ -198,15 +194,16 @@ class Space:
         """Return the permutation of one point's coordinates that sorts each group by period."""
         rows = np.arange(self.size)
         for group in self.groups:
-            for here, source in zip(
-                group, sorted(group, key=lambda j: point[self.blocks[j].start]), strict=True
-            ):
+            by_period = sorted(group, key=lambda j: point[self.blocks[j].start])
+            for here, source in zip(group, by_period, strict=True):
                 rows[self.blocks[here]] = np.arange(self.size)[self.blocks[source]]
         return rows
 
     def without(self, x: Floats, planet: int) -> Floats:
+        """Return the points without one planet's coordinates."""
         return np.delete(x, self.blocks[planet], axis=0)
 
     def inserted(self, x: Floats, planet: int, block: Floats) -> Floats:
+        """Return the points with `block` inserted as this planet's coordinates."""
         start = self.blocks[planet].start
         return np.vstack([x[:start], block, x[start:]])

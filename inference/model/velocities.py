@@ -74,6 +74,7 @@ class Velocities:
 
     @cached_property
     def instrument_index(self) -> Integers:
+        """Each measurement's index in `instruments`."""
         column = {name: index for index, name in enumerate(self.instruments)}
         return np.array([column[name] for name in self.instrument], dtype=np.int64)
 

@@ -51,6 +51,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of cells in period and in size."""
         return len(self.periods) - 1, len(self.sizes) - 1
 
     @property
@@ -71,6 +72,7 @@ class BinnedDraws:
 
     @property
     def cells(self) -> Integers:
+        """Draws × planets: the number of each planet's cell."""
         return self.strips // STRIPS
 
 

@@ -1,6 +1,7 @@
 """Maximum a posteriori distributions of a survey's eccentricities and jitters (Hogg et al. 2010)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from itertools import compress
 
 import numpy as np
@@ -40,24 +41,19 @@ def eccentricity_law(
     parts, sizes = [], []
     for star, of_star in zip(stars, weights, strict=True):
         rows = [
-            np.array(
-                [weight, np.full(len(weight), model.n_eccentric), model.log_e, model.log_one_minus_e],
-                np.float32,
-            )
+            np.array([weight, np.full(len(weight), model.n_eccentric), model.log_e, model.log_one_minus_e])
             for model, weight in zip(star, of_star, strict=True)
         ]
         parts.append(np.hstack([row[:, row[0] > _NEGLIGIBLE] for row in rows]))
         sizes.append(parts[-1].shape[1])
-    weight, *sums = np.hstack(parts)
+    weight, *sums = np.hstack(parts).astype(np.float32)
     starts, usual = np.cumsum([0, *sizes[:-1]]), log_beta_density(USUAL_ECCENTRICITIES, top, *sums)
 
     def log_likelihood(a: float, b: float) -> float:
         ratios = np.exp(log_beta_density(Beta(a, b), top, *sums) - usual)
         return np.log(np.add.reduceat(weight * ratios, starts) + 1e-300).sum()
 
-    return Beta(
-        *_most_probable(log_likelihood, (USUAL_ECCENTRICITIES.a, USUAL_ECCENTRICITIES.b), _BETA_BOUNDS)
-    )
+    return Beta(*_most_probable(log_likelihood, astuple(USUAL_ECCENTRICITIES), _BETA_BOUNDS))
 
 
 def jitter_law(percentiles: Floats, interim: Sequence[JitterLaw]) -> LogNormal | None:
@@ -80,8 +76,7 @@ def jitter_law(percentiles: Floats, interim: Sequence[JitterLaw]) -> LogNormal |
     def log_likelihood(median: float, sigma_dex: float) -> float:
         return logsumexp(LogNormal(median, sigma_dex).log_density(jitters) - log_interim, axis=1).sum()
 
-    usual = _USUAL_JITTERS.median, _USUAL_JITTERS.sigma_dex
-    return LogNormal(*_most_probable(log_likelihood, usual, _JITTER_BOUNDS))
+    return LogNormal(*_most_probable(log_likelihood, astuple(_USUAL_JITTERS), _JITTER_BOUNDS))
 
 
 def _most_probable(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -76,20 +77,15 @@ def learn_population(
         jitter=jitter_law(
             jitters, [star.jitter_prior or jitter_prior for star in stars for _ in star.jitters]
         ),
-        few_draws=tuple(
-            star.name
-            for star, of_star in zip(stars, weights, strict=True)
-            if _has_few_effective_draws(of_star)
-        ),
+        few_draws=tuple(star.name for star in compress(stars, map(_has_few_effective_draws, weights))),
     )
 
 
 def _effective_stars(stars: Sequence[SurveyStar], grid: Grid, posterior: RatePosterior) -> Floats:
     """Return each cell's completeness, summed over the stars. Without limits, the `exposure` stands in."""
     each = [cell_completeness(star.limits, grid, star.mass) for star in stars if star.limits]
-    return (
-        np.sum(each, axis=0) if len(each) == len(stars) else posterior.likelihood.exposure.reshape(grid.shape)
-    )
+    exposure = posterior.likelihood.exposure.reshape(grid.shape)
+    return np.sum(each, axis=0) if len(each) == len(stars) else exposure
 
 
 def _weights(stars: Sequence[Star], rates: Floats, law: Beta, top: float) -> list[list[Floats]]:

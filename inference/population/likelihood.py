@@ -76,6 +76,7 @@ class SurveyLikelihood:
 
     @cached_property
     def _by_cell(self) -> csr_array:
+        """Cells × terms: the transposed counts of planets."""
         return self.counts.T.tocsr()
 
     def __call__(self, rates: Floats) -> tuple[float, Floats]:

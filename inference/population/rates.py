@@ -71,6 +71,7 @@ class RatePosterior:
         scale = self._scale
 
         def scaled(x: Floats) -> tuple[float, Floats]:
+            """Return minus the log posterior and its gradient, in coordinates of unit sigma."""
             energy, gradient = self._energy(x * scale)
             return energy, gradient * scale
 

@@ -53,9 +53,8 @@ def activity_of(posterior: Posterior) -> StellarActivity | None:
         spots = (terms[: kalman.HARMONICS] ** 2).sum(axis=0)
         white = np.median(data.error[:, None] ** 2 + samples.jitter.T[data.instrument_index] ** 2, axis=0)
         total = spots + terms[kalman.LONG] ** 2 + indicated
-        parts.append(
-            [total, spots, white + terms[kalman.SHORT] ** 2, *terms[[kalman.FREQUENCY, kalman.RATE]]]
-        )
+        white += terms[kalman.SHORT] ** 2
+        parts.append([total, spots, white, terms[kalman.FREQUENCY], terms[kalman.RATE]])
     total, spots, white, frequency, rate = np.hstack(parts)
     law, near = model.rotation, np.abs(np.log(frequency / np.median(frequency))) < NEAR_ROTATION
     favoured = abs(law.edges[law.shares.argmax()] + np.log(np.median(frequency))) < NEAR_ROTATION

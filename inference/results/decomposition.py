@@ -33,6 +33,7 @@ class Decomposition:
 
     @property
     def rms(self) -> float | None:
+        """The rms in m/s of the residuals that the fit used, or None if it used none."""
         return float(np.sqrt(np.mean(self.residual[self.used] ** 2))) if self.used.any() else None
 
 

@@ -105,9 +105,8 @@ def _noise_odds(star: _Residuals, frequency: Floats) -> tuple[RivalOdds, Floats,
     hypotheses, log_weight = noise_hypotheses(star.posterior, star.draws, star.freedom)
     project, sums, count = star.with_sinusoids(frequency), [], len(hypotheses)
     # A few hypotheses at a time, so that their columns stay in the processor's cache.
-    for rows in np.array_split(
-        np.arange(count), min(count * len(frequency) * len(star.days) // 60_000 + 1, count)
-    ):
+    batches = min(count * len(frequency) * len(star.days) // 60_000 + 1, count)
+    for rows in np.array_split(np.arange(count), batches):
         white, log_det = project(hypotheses.take(rows))
         y, c, s = np.split(white, [1, 1 + len(frequency)], axis=1)
         log_weight[rows] -= 0.5 * (log_det + _dot(y, y)[:, 0])
@@ -134,12 +133,8 @@ def _log_occam_factor(star: _Residuals, frequency: Floats, k: Floats, snr: Float
     """
     priors, prior, count = star.posterior.priors, star.posterior.priors.planet, star.n_planets
     labellings = max(count + 1 - len(priors.planets), 1)
-    total = (
-        np.log(labellings / k)
-        + prior.k.log_density(k)
-        + priors.log_chance(count + 1)
-        - priors.log_chance(count)
-    )
+    total = np.log(labellings / k) + prior.k.log_density(k)
+    total += priors.log_chance(count + 1) - priors.log_chance(count)
     log_period_error = 1 / (2 * np.pi * frequency * star.days.std() * snr)
     total += prior.period_law.log_density(1 / frequency) - np.log(frequency)
     total += 0.5 + np.log(np.minimum(np.sqrt(2 * np.pi) * log_period_error, 1))
@@ -184,4 +179,5 @@ def _log_amplitude_integral(cc: Floats, cs: Floats, ss: Floats, cy: Floats, sy: 
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
+    """Return the scalar products along the last axis."""
     return np.einsum("...n,...n->...", first, second)

@@ -80,6 +80,7 @@ def with_contradiction(flags: tuple[str, ...], found: tuple[str, ...]) -> tuple[
 
 
 def _unconverged(posterior: Posterior) -> Iterator[str]:
+    """Flag each probable model whose sampling has not converged."""
     for model in posterior.relevant:
         if not model.converged:
             yield (
@@ -161,9 +162,8 @@ def _outliers(posterior: Posterior) -> Iterator[str]:
         chance = 2 * stdtr(np.clip(others, 1, freedom), -np.sqrt(squares / (formal + jitter2)))
         row = int(chance.argmin())
         noise = formal[row] + np.median(best.samples.jitter[:, index[row]]) ** 2
-        if chance[row] * len(data) < _FALSE_ALARM and (
-            model is best or formal[row] + jitter2[row] < 3 * noise
-        ):
+        fits_as_well = model is best or formal[row] + jitter2[row] < 3 * noise
+        if chance[row] * len(data) < _FALSE_ALARM and fits_as_well:
             yield surprise_flag(data, row)
 
 
@@ -240,9 +240,6 @@ def _limits(posterior: Posterior) -> Iterator[str]:
                 f"the period of about {np.median(periods):.0f} d reaches the limit of its prior, "
                 f"{law.high:g} d, which sets its upper error: widen priors.period"
             )
-    if (
-        posterior.planets is None
-        and best.n_planets == posterior.max_planets > 0
-        and best.probability > _NEEDED
-    ):
+    at_most = posterior.planets is None and best.n_planets == posterior.max_planets > 0
+    if at_most and best.probability > _NEEDED:
         yield f"all {best.n_planets} planets allowed are needed: there may be more, so raise max_planets"

@@ -27,7 +27,5 @@ def indicator_curve(posterior: Posterior, sigmas: Floats, bjd: Floats) -> tuple[
     values = np.outer(np.pad(sigmas[known], (0, len(bjd)))[order], across)
     white = np.outer(np.where(order < known.sum(), _WHITE, kalman.UNSEEN), across)
     table = kalman.timetable(times[order] - posterior.data.middle, *np.zeros((2, len(times))))
-    mean, variance = (
-        part[np.argsort(order)[known.sum() :]] for part in kalman.smooth(table, values, white, terms)
-    )
+    mean, variance = np.array(kalman.smooth(table, values, white, terms))[:, np.argsort(order)[known.sum() :]]
     return mean.mean(axis=1), np.sqrt(np.maximum(variance, 0).mean(axis=1) + mean.var(axis=1))

@@ -17,9 +17,8 @@ def relabelled(samples: Samples, space: Space) -> tuple[Samples, tuple[int, ...]
     """Return the draws with a column for each planet, by median period, and each column's slot in `space`."""
     columns = np.tile(np.arange(samples.n_planets), (len(samples), 1))
     for group in map(np.array, space.groups):
-        columns[:, group] = group[
-            _match_planets(np.log(samples.period[:, group]), np.log(samples.k[:, group]))
-        ]
+        log_period, log_k = np.log(samples.period[:, group]), np.log(samples.k[:, group])
+        columns[:, group] = group[_match_planets(log_period, log_k)]
     slots = np.argsort(np.median(np.take_along_axis(samples.period, columns, 1), axis=0))
     return samples.with_planets(columns[:, slots]), tuple(slots.tolist())
 
@@ -36,9 +35,8 @@ def _match_planets(log_period: Floats, log_k: Floats) -> Integers:
         if width > _MAX_MODE_WIDTH:
             break
         k_low, k_middle, k_high = np.percentile(ks[(periods >= low) & (periods <= low + width)], [25, 50, 75])
-        unlike = np.log1p(((periods - low) / width - 0.5) ** 2) + np.log1p(
-            ((ks - k_middle) / (k_high - k_low + 1e-9)) ** 2
-        )
+        unlike = np.log1p(((periods - low) / width - 0.5) ** 2)
+        unlike += np.log1p(((ks - k_middle) / (k_high - k_low + 1e-9)) ** 2)
         chosen = unlike.argmin(axis=1)[:, None] == np.arange(left.shape[1])
         taken.append(left[chosen])
         left = left[~chosen].reshape(count, -1)

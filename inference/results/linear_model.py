@@ -18,7 +18,7 @@ from inference.results.prediction import residuals
 def projected(
     posterior: Posterior, draws: Samples, columns: Floats, nuisances: Floats
 ) -> tuple[Floats, Floats]:
-    """`columns` whitened under each draw's noise (draws × columns × rows), and ln det of each covariance.
+    """Return whitened `columns` (draws × columns × rows), and ln det of each draw's covariance.
 
     The dot product of two results is xᵀ (C + A Aᵀ)⁻¹ y. A holds the offsets, any trend or drift, the
     indicators, the shifts of bad measurements, and the given `nuisances`, each scaled by its prior sigma.

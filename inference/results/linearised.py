@@ -67,11 +67,7 @@ def jitter_of(posterior: Posterior, samples: Samples, instruments: Sequence[str]
     data = posterior.data
     if not len(data):
         expected = posterior.priors.jitter.draw(len(samples), np.random.default_rng(0))
-        return (
-            samples.jitter[:, [0] * len(instruments)]
-            if samples.jitter.size
-            else expected[:, None].repeat(len(instruments), 1)
-        )
+        return (samples.jitter if samples.jitter.size else expected[:, None])[:, [0] * len(instruments)]
     names = (name if name in data.instruments else data.instrument[-1] for name in instruments)
     return samples.jitter[:, [data.instruments.index(name) for name in names]]
 
@@ -152,9 +148,8 @@ def _given_data(
     root = np.arange(LAGS) / (LAGS - np.arange(LAGS) - 1 + 1e-3)
     by_lag = np.ascontiguousarray(noise_covariance(posterior, samples, MIDDLE_LAG * root**2))
     # All coming measurements are taken to be in the band, optical or infrared, that most of them are in.
-    infrared = np.append(
-        is_infrared(data.instrument[-_RECENT:]), 2 * is_infrared(instrument).sum() > len(bjd)
-    )
+    mostly_infrared = 2 * is_infrared(instrument).sum() > len(bjd)
+    infrared = np.append(is_infrared(data.instrument[-_RECENT:]), mostly_infrared)
     gain = samples.noise.terms[kalman.IN_INFRARED] if samples.noise else np.zeros(len(samples))
     past_band, coming_band = np.hsplit(1 + np.outer(gain, infrared), [-1])
     names, which = np.unique(np.array(instrument, dtype=str), return_inverse=True)
@@ -170,9 +165,8 @@ def _given_data(
         sizes, axes = np.linalg.eigh(own)
         # The table is rough at long lags, but no direction can have less than the white noise.
         inverse = axes.swapaxes(1, 2) / np.sqrt(np.maximum(sizes, variance.min(axis=1)[:, None]))[..., None]
-        explained = inverse @ (
-            _looked_up(by_lag, recent[:, None] - bjd) * (past_band * coming_band)[..., None]
-        )
+        across = _looked_up(by_lag, recent[:, None] - bjd) * (past_band * coming_band)[..., None]
+        explained = inverse @ across
         slopes = slopes - past[..., -_RECENT:] @ inverse.swapaxes(1, 2) @ explained
     star = Linearised(
         slopes=slopes,
@@ -222,9 +216,7 @@ def whitened(posterior: Posterior, samples: Samples, columns: Floats) -> tuple[F
     if activity:
         spots = activity.covariance(data.bjd, data.bjd)
         roots = [cholesky(spots + np.diag(own), lower=True) for own in variance]
-        white = np.array(
-            [solve_triangular(a, b.T, lower=True).T for a, b in zip(roots, columns, strict=True)]
-        )
+        white = np.array([solve_triangular(root, columns[i].T, lower=True).T for i, root in enumerate(roots)])
         return white, 2 * np.log([root.diagonal() for root in roots]).sum(axis=1)
     return columns / np.sqrt(variance)[:, None], np.log(variance).sum(axis=1)
 
@@ -260,15 +252,16 @@ def orbit_slopes(
     k, period, transit, law = orbit.k, orbit.period, prior.transit, prior.period_law
 
     def anchor(e: Floats, omega: Floats) -> Floats:
+        """Return the mean anomaly at transit, or without a transit at zero mean longitude."""
         return mean_anomaly_at_transit(e, omega) if transit else -omega
 
     def from_conjunction(e: float = 0, omega: float = 0) -> Floats:
-        """exp(i × the anchor's mean anomaly less the conjunction's), for a nearby orbit."""
+        """Return exp(i × (anchor's mean anomaly − conjunction's)), with e and ω perturbed."""
         shape = np.abs(orbit.e - e), orbit.omega + omega
         return np.exp(1j * (anchor(*shape) - mean_anomaly_at_transit(*shape)))
 
     def moved(e: float = 0, omega: float = 0, phase: float = 0, frequency: float = 0) -> Floats:
-        """The unit curve of a nearby orbit with the same time of transit, or else the same longitude."""
+        """Return the velocity for K = 1 of a perturbed orbit, with its anchor's time held."""
         shift = anchor(orbit.e - e, orbit.omega + omega) - anchor(orbit.e, orbit.omega) + phase
         turned = replace(orbit, omega=orbit.omega + omega, mean_anomaly=orbit.mean_anomaly + shift)
         unit = replace(

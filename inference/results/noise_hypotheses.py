@@ -46,4 +46,5 @@ def noise_hypotheses(posterior: Posterior, draws: Samples, freedom: int) -> tupl
 
 
 def _log_normal(x: Floats, mean: Floats | float, sigma: Floats | float) -> Floats:
+    """Return ln of the normal density, up to a constant."""
     return -0.5 * ((x - mean) / sigma) ** 2 - np.log(sigma)

@@ -16,6 +16,8 @@ _PRIOR_DRAWS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class NoiseParameter:
+    """One parameter of learned noise, with draws from its prior and from its posterior."""
+
     name: str
     unit: str
     prior: Floats

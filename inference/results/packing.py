@@ -65,9 +65,8 @@ def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float |
             "drift": noise.drift and astuple(noise.drift),
         }
     for i, model in enumerate(posterior.models):
-        header["models"].append(
-            {name: getattr(model, name) for name in (*_MODEL, "slots")} | {"epoch": model.samples.epoch}
-        )
+        entry = {name: getattr(model, name) for name in (*_MODEL, "slots")}
+        header["models"].append(entry | {"epoch": model.samples.epoch})
         arrays |= {f"{name}_{i}": getattr(model.samples, name) for name in FIELDS}
         if draws := model.samples.noise:
             arrays |= {f"{name}_{i}": getattr(draws, name) for name in _NOISE}
@@ -83,12 +82,8 @@ def pack(posterior: Posterior, *, with_signals: bool = False, star_mass: float |
         header |= {"star_mass": star_mass, "signals": entries}
         for i, signal in enumerate(signals):
             arrays[f"signal_{i}"] = np.stack([getattr(signal.orbit, name) for name in ORBIT_FIELDS])
-    buffer = io.BytesIO()
-    np.savez(
-        buffer,
-        header=np.frombuffer(json.dumps(header, default=lambda x: x.tolist()).encode(), dtype=np.uint8),
-        **arrays,
-    )
+    buffer, text = io.BytesIO(), json.dumps(header, default=lambda x: x.tolist())
+    np.savez(buffer, header=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
     return buffer.getvalue()
 
 
@@ -135,6 +130,7 @@ def fingerprint(
 
 
 def _signal(entry: dict[str, Any], orbit: Any) -> Signal:
+    """Return a stored signal, from its header entry and its array of orbital elements."""
     columns: dict[str, Any] = dict.fromkeys(FIELDS, np.empty((orbit.shape[1], 0)))
     samples = Samples(epoch=entry["orbit"], **columns | dict(zip(ORBIT_FIELDS, orbit, strict=True)))
     entry.update(orbit=samples, grounds=tuple(Ground(*each) for each in entry["grounds"]))
@@ -142,14 +138,12 @@ def _signal(entry: dict[str, Any], orbit: Any) -> Signal:
 
 
 def _noise_model(entry: dict[str, Any], arrays: dict[str, Any]) -> NoiseModel:
+    """Return the stored noise model, with defaults for what earlier releases did not store."""
     rotation = RotationLaw(arrays["rotation_edges"], arrays["rotation_shares"], tuple(entry["seen_in"]))
     regressors = tuple(Regressor(*each) for each in entry["regressors"])
     runs, transits = (tuple((first, last) for first, last in entry[name]) for name in ("runs", "transits"))
     *amplitudes, short_time, long_time = entry.get("priors") or _early_noise_priors(entry)
-    priors = [
-        *(AmplitudePrior(*each) for each in amplitudes),
-        *(TimescalePrior(*short_time), TimescalePrior(*long_time)),
-    ]
+    priors = [*map(AmplitudePrior._make, amplitudes), *map(TimescalePrior._make, (short_time, long_time))]
     drift, cycle = entry.get("drift"), entry.get("cycle")
     return NoiseModel(
         rotation,
@@ -172,22 +166,16 @@ def _early_noise_priors(entry: dict[str, Any]) -> list[tuple[float, ...]]:
 
 
 def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseModel | None) -> Model:
-    arrays = {f"drift_{i}": np.empty((len(arrays[f"period_{i}"]), 0))} | arrays  # stored before drifts were
-    draws = NoiseDraws(model=noise, **{name: arrays[f"{name}_{i}"] for name in _NOISE}) if noise else None
-    sky = (
-        SkyDraws(**{name: arrays[f"sky_{name}_{i}"] for name in _SKY}) if f"sky_node_{i}" in arrays else None
-    )
-    family = arrays.get(f"family_{i}")
+    """Return the stored model number `i`, from its header entry and the archive's arrays."""
+    own = {name.removesuffix(f"_{i}"): values for name, values in arrays.items() if name.endswith(f"_{i}")}
+    own.setdefault("drift", np.empty((len(own["period"]), 0)))  # stored before drifts were
+    draws = NoiseDraws(model=noise, **{name: own[name] for name in _NOISE}) if noise else None
+    sky = SkyDraws(**{name: own[f"sky_{name}"] for name in _SKY}) if "sky_node" in own else None
+    columns = {name: own[name] for name in FIELDS}
     return Model(
-        samples=Samples(
-            epoch=entry["epoch"],
-            noise=draws,
-            sky=sky,
-            steps=arrays.get(f"steps_{i}"),
-            **{name: arrays[f"{name}_{i}"] for name in FIELDS},
-        ),
+        samples=Samples(epoch=entry["epoch"], noise=draws, sky=sky, steps=own.get("steps"), **columns),
         slots=tuple(entry["slots"]),
-        family=None if family is None else family.astype(np.int64),
+        family=own["family"].astype(np.int64) if "family" in own else None,
         **{name: entry[name] for name in _MODEL},
     )
 
@@ -195,9 +183,8 @@ def _model(entry: dict[str, Any], arrays: dict[str, Any], i: int, noise: NoiseMo
 def _plain(value: Any) -> Any:
     """Return a prior, or any nesting of priors, as values that JSON can hold."""
     if is_dataclass(value):
-        return {"law": type(value).__name__} | {
-            field.name: _plain(getattr(value, field.name)) for field in fields(value)
-        }
+        parts = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {"law": type(value).__name__} | parts
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if value is None or isinstance(value, str):

@@ -6,7 +6,7 @@ from inference.orbits.kernel import Floats, Integers
 
 
 def densest_draws(period: Floats, baseline: float) -> Integers:
-    """Return the largest set of draws within one cycle of each other, over the data or their orbit."""
+    """Return the indices of the largest set of draws that lie within one periodogram peak."""
     cycles = _cycles(period, baseline)
     order = np.argsort(cycles)
     ends = np.searchsorted(cycles[order], cycles[order] + 1)
@@ -15,7 +15,7 @@ def densest_draws(period: Floats, baseline: float) -> Integers:
 
 
 def favoured_mode(period: Floats, baseline: float) -> Integers | None:
-    """Return the draws of the highest peak in period, if the 68% interval reaches beyond it. Else None.
+    """Return the indices of the draws in the main peak of a multimodal period, and None for any other.
 
     A peak holds a tenth of the draws, and thrice as many as the cycles beside it. A continuum has none.
     """
@@ -28,4 +28,5 @@ def favoured_mode(period: Floats, baseline: float) -> Integers | None:
 
 
 def _cycles(period: Floats, baseline: float) -> Floats:
+    """Return a coordinate in which periodogram peaks are one unit wide, and so is an e-fold of period."""
     return baseline / period - np.log(period)

@@ -41,8 +41,6 @@ def fourier_sums(days: Floats, values: Floats, frequency: Floats) -> np.ndarray:
     """Return Σ values × exp(2πi f t). On an even grid the phases factor, so it is one matrix product."""
     side = int(np.sqrt(len(frequency))) + 1
     angle = 2j * np.pi * frequency[0] * days
-    coarse, fine = (
-        np.exp(np.outer(side * np.arange(side), angle)),
-        np.exp(np.outer(angle, 1 + np.arange(side))),
-    )
+    coarse = np.exp(np.outer(side * np.arange(side), angle))
+    fine = np.exp(np.outer(angle, 1 + np.arange(side)))
     return ((coarse * values) @ fine).ravel()[: len(frequency)]

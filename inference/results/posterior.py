@@ -1,11 +1,11 @@
 """The posterior of one star: a set of draws and an evidence for each number of planets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inference.model.noise import NoiseModel
+from inference.model.noise import NoiseDraws, NoiseModel
 from inference.model.priors import Priors, UserVerdict
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
@@ -51,6 +51,10 @@ class Model:
     def holds(self, verdict: UserVerdict) -> bool:
         """Return whether one of its orbits has, as its median, the period that a verdict names."""
         return any(map(verdict.matches, np.median(self.samples.period, axis=0)))
+
+    def with_noise(self, noise: NoiseDraws) -> "Model":
+        """Return the model with other draws of the learned noise."""
+        return replace(self, samples=replace(self.samples, noise=noise))
 
     def in_slots(self) -> Samples:
         """Return the samples with their planets in the order of `Priors.of_model`."""
@@ -143,7 +147,7 @@ class Posterior:
 
     @property
     def noise_model(self) -> NoiseModel | None:
-        """What is fixed about the noise, if it was learned from some measurements."""
+        """The fixed structure of the learned noise, or None if no noise was learned from velocities."""
         noise = self.models[0].samples.noise
         return noise.model if noise and len(self.data) else None
 
@@ -156,5 +160,5 @@ class Posterior:
 
     @property
     def relevant(self) -> tuple[Model, ...]:
-        """The models that have to be right for the answer to be."""
+        """The models probable enough to affect an interval or a gain."""
         return tuple(model for weight, model in self.mixture if weight >= RELEVANT)

@@ -115,6 +115,7 @@ def _learned(
     white, asked = white[order], np.argsort(order)[seen:]
 
     def given(values: Floats) -> tuple[Floats, Floats]:
+        """Return the activity's conditional mean and variance at `times`, given these residuals."""
         mean, variance = kalman.smooth(table, np.pad(values, ((0, len(times)), (0, 0)))[order], white, terms)
         return mean[asked], variance[asked]
 

@@ -8,6 +8,7 @@ import numpy as np
 from inference.model.samples import Samples
 from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
+from inference.results.activity import mixed_draws
 from inference.results.posterior import Posterior
 
 # A step is found above this probability, and absent below its complement.
@@ -17,9 +18,9 @@ FOUND = 0.95
 _IN_DOUBT, _ANTICORRELATED = 0.1, -0.6
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class StepResult:
-    """One step. `sizes` are the draws in which it is present: by how many m/s its rows lie above the others.
+    """The posterior of one step. `sizes` are its non-zero draws: the shift of its rows, in m/s.
 
     `status` is "found", "absent", "confounded" if an orbit could stand in for it, or else "undecided".
     """
@@ -36,21 +37,10 @@ def step_results(posterior: Posterior) -> list[StepResult]:
     data, results = posterior.data, []
     for column, step in enumerate(data.steps):
         if step.rows.any():
-            counts = [round(weight * len(posterior.best.samples)) for weight, _ in posterior.mixture]
-            parts = [
-                _step_and_orbits(data, model.samples.take(np.arange(count) % len(model.samples)), column)
-                for count, (_, model) in zip(counts, posterior.mixture, strict=True)
-            ]
-            sizes, *others = np.hstack(parts)
-            results.append(
-                StepResult(
-                    name=step.name,
-                    rows=step.rows,
-                    probability=float(np.mean(sizes != 0)),
-                    sizes=sizes[sizes != 0],
-                    status=_status(sizes, *others),
-                )
-            )
+            draws = mixed_draws(posterior, len(posterior.best.samples))
+            sizes, *others = np.hstack([_step_and_orbits(data, samples, column) for samples in draws])
+            probability, status = float(np.mean(sizes != 0)), _status(sizes, *others)
+            results.append(StepResult(step.name, step.rows, probability, sizes[sizes != 0], status))
     return results
 
 
@@ -77,6 +67,7 @@ def _step_and_orbits(data: Velocities, samples: Samples, column: int) -> Floats:
 
 
 def _status(sizes: Floats, orbit_differences: Floats, noise: Floats) -> str:
+    """Return "found", "absent", "confounded" or "undecided", from draws of a step's size in m/s."""
     probability, large = np.mean(sizes != 0), np.mean(np.abs(sizes) > 2 * np.median(noise))
     if probability >= FOUND or probability <= 1 - FOUND:
         return "found" if probability >= FOUND else "absent"

@@ -54,11 +54,8 @@ def summarize(
     best = posterior.best
     star = None if star_mass is None else measured_draws(star_mass, star_mass_error, len(best.samples))
     samples, signals, bad = best.samples, signals_of(posterior, star_mass), bad_probabilities(posterior)
-    steps = step_results(posterior)
-    orbits, baseline = (
-        [_planet(posterior, j, star, radii) for j in range(best.n_planets)],
-        longest_baseline(posterior),
-    )
+    steps, baseline = step_results(posterior), longest_baseline(posterior)
+    orbits = [_planet(posterior, j, star, radii) for j in range(best.n_planets)]
     summary = {
         "n_measurements": len(posterior.data),
         "n_planets": best.n_planets,
@@ -123,7 +120,7 @@ def estimate(values: Floats) -> dict[str, float]:
 
 
 def _zero_points(posterior: Posterior, steps: list[StepResult]) -> dict[str, Any]:
-    """The offset and jitter of each instrument, and then of the rows of each step that is found."""
+    """Return estimates of the offset and jitter in m/s, by instrument and by each step that is found."""
     data, samples = posterior.data, posterior.best.samples
     draws = {name: (samples.offset[:, i], samples.jitter[:, i]) for i, name in enumerate(data.instruments)}
     for step in steps:
@@ -148,10 +145,9 @@ def _detection_limits(posterior: Posterior, star_mass: float | None) -> list[dic
     """Return a row for each period. The star's mass in Suns adds `a` in au, and m sin i in Earths."""
     columns = asdict(limits := detection_limits(posterior))
     if star_mass is not None:
-        columns["m_sin_i_50"], columns["a"] = mass_and_axis(
-            limits.period, limits.k_50, np.zeros(1), star_mass
-        )
-        columns["m_sin_i_90"], _ = mass_and_axis(limits.period, limits.k_90, np.zeros(1), star_mass)
+        period, circular = limits.period, np.zeros(1)
+        columns["m_sin_i_50"], columns["a"] = mass_and_axis(period, limits.k_50, circular, star_mass)
+        columns["m_sin_i_90"], _ = mass_and_axis(period, limits.k_90, circular, star_mass)
     return [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -210,6 +206,7 @@ def _planet(
     turned = half_turns(samples.sky.node[:, j]) if samples.sky else 0
 
     def time_of(mean_anomaly: Floats | float) -> Floats:
+        """Return each draw's BJD at this mean anomaly, in the orbit nearest to the epoch."""
         return samples.epoch - period * _unwrapped(samples.mean_anomaly[:, j] - mean_anomaly) / (2 * np.pi)
 
     values = {
@@ -226,10 +223,8 @@ def _planet(
         masses, axes = jacobi_masses(samples.period, true_k(samples), samples.e, star_mass)
         values["m_sin_i"], values["a"] = masses[:, j], axes[:, j]
     if sky := samples.sky:
-        values |= {
-            "inclination": np.degrees(sky.inclination[:, j]),
-            "node": _degrees(sky.node[:, j] + turned),
-        }
+        values["inclination"] = np.degrees(sky.inclination[:, j])
+        values["node"] = _degrees(sky.node[:, j] + turned)
         if star_mass is not None:
             values["mass"] = masses[:, j]
             values["m_sin_i"] = values["mass"] * np.sin(sky.inclination[:, j])

@@ -5,7 +5,6 @@ from itertools import islice
 import numpy as np
 
 from inference.model.density import ModelDensity
-from inference.model.learned_likelihood import likelihood_of
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from inference.sampling.demc import Sampler
@@ -18,15 +17,11 @@ def chain_traces(posterior: Posterior, *, rng: np.random.Generator, steps: int =
     model, data = posterior.best, posterior.data
     if len(data) == 0:
         return {}
-    density = ModelDensity(
-        likelihood_of(data, posterior.priors, model.samples.noise), posterior.priors, model.n_planets
-    )
+    density = ModelDensity.of_draws(data, posterior.priors, model.samples)
     population = density.population(model.in_slots().take(slice(_PARTNERS)), rng)
     sweeps = Sampler.unguided(density, rng, lambda: None).sweeps(population)
     shown = [density.samples(state.take(np.arange(_SHOWN))) for state in islice(sweeps, steps)]
-    period, k, e, jitter = (
-        np.array([getattr(s, name) for s in shown]) for name in ("period", "k", "e", "jitter")
-    )
+    period, k, e, jitter = map(np.array, zip(*((s.period, s.k, s.e, s.jitter) for s in shown), strict=True))
     traces = {}
     for number, j in enumerate(np.argsort(np.median(np.vstack([*period]), axis=0)), start=1):
         traces[f"P{number} (d)"], traces[f"K{number} (m/s)"] = period[..., j], k[..., j]

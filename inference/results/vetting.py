@@ -129,7 +129,7 @@ class Vetting:
         return mass_and_axis(self._thinned.period, true_k(self._thinned), self._thinned.e, star_mass)[0]
 
     def _star(self) -> Iterator[Ground]:
-        """Test whether the companion is heavy enough to be a star."""
+        """Yield a ground for the status star if the companion is heavier than 80 Jupiters."""
         mass = float(np.median(self._masses(self.star_mass or 1.0)))
         if mass > LIGHTEST_STAR and (self.period < CLOSE_BINARY or not self.open_period):
             few = len(self.data) < 5 + len(self.data.instruments) and not self.on_sky
@@ -140,7 +140,7 @@ class Vetting:
             yield Ground("star", "star", f"a stellar companion{doubt}: {size}{advice}")
 
     def _astrometric(self) -> Iterator[Ground]:
-        """Test whether an orbit that astrometry shows is too heavy for a planet, or is yet unconfirmed."""
+        """Yield a ground if an astrometric orbit is a brown dwarf's, or is unconfirmed by the velocities."""
         mass = self._masses(self.star_mass or _LIGHT_HOST)
         if np.percentile(mass, 15.87) > _HEAVIEST_PLANET:
             weight = f"{'' if self.star_mass else 'over '}{np.median(mass) / JUPITER:.0f} Jupiters"
@@ -197,13 +197,10 @@ class Vetting:
         return Ground("open_period", "drift", words)
 
     def _in_an_indicator(self) -> Iterator[Ground]:
-        """Test whether an indicator repeats, at any phase, with a period that could be the rotation."""
+        """Yield a ground for activity if an indicator has the same period, and that could be the rotation."""
         model, data = self.posterior.noise_model, self.data
-        if (
-            not model
-            or self.k > _STRONGEST_ACTIVITY
-            or self.period > min(_SLOWEST_ROTATION, data.baseline / 3)
-        ):
+        longest = min(_SLOWEST_ROTATION, data.baseline / 3)
+        if not model or self.k > _STRONGEST_ACTIVITY or self.period > longest:
             return
         angle = 2 * np.pi * (data.bjd - data.middle) / self.period
         for name, values in series(data, model.regressors).items():
@@ -216,7 +213,7 @@ class Vetting:
                 yield Ground("indicator", "activity", words)
 
     def _rotation(self) -> Iterator[Ground]:
-        """Test whether the period is the rotation's, a harmonic or a daily alias, at a K that spots reach."""
+        """Yield a ground for activity if spots could make this K at the rotation, a harmonic or an alias."""
         activity, model = activity_of(self.posterior), self.posterior.noise_model
         if activity is None or model is None:
             return
@@ -243,7 +240,7 @@ class Vetting:
                     yield Ground("rotation", "activity", reason)
 
     def _few_nights(self) -> Iterator[Ground]:
-        """Test whether the signal would vanish without its two strongest nights."""
+        """Yield a ground for doubt if the signal would vanish without its two strongest nights."""
         chi2 = self._curve**2 / self._variance
         rest = np.sort(np.bincount(self._night, chi2))[:-2].sum()
         if rest < _LEAST_CHI2 and rest < _LEAST_SHARE * chi2.sum():
@@ -251,7 +248,7 @@ class Vetting:
             yield Ground("few_nights", "candidate", words)
 
     def _instrumental(self) -> Iterator[Ground]:
-        """Test whether a weak signal has a period at which spectrographs make signals."""
+        """Yield a ground for doubt if a weak signal has a period of a day, half a year or a year."""
         for name, period in _INSTRUMENTAL_PERIODS.items():
             near = abs(1 / self.period - 1 / period) < min(half_width(0.0, self.data.baseline), 0.05 / period)
             if near and self.k < _STRONGEST_INSTRUMENTAL:
@@ -259,7 +256,7 @@ class Vetting:
                 yield Ground("instrumental", "candidate", words)
 
     def _dynamical(self, every: list[Window]) -> Iterator[Ground]:
-        """Test whether the orbit is unstable beside a stronger one, or a residue of two that interact."""
+        """Yield a ground for doubt if the orbit is unstable, or is a residue of two that interact."""
         e = float(np.median(self.window.orbit.e))
         for other in every:
             size, other_e = (other.period / self.period) ** (2 / 3), np.median(other.orbit.e)

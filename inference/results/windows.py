@@ -33,7 +33,7 @@ OPEN_BASELINES = 1.2
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`orbit` holds equally weighted draws of the one planet in it. `slot` is its place if it transits."""
+    """A range of period: the probability of a planet in it, its draws, and its slot if it transits."""
 
     probability: float
     orbit: Samples
@@ -51,11 +51,9 @@ def windows(posterior: Posterior) -> list[Window]:
         return []
     known, found = len(posterior.priors.transiting), []
     for slot in range(known):
-        pool = _Pool(posterior, posterior.mixture, slice(slot, slot + 1))
+        pool = _Pool(posterior, slot)
         found.append(Window(1.0, pool.orbit(np.arange(len(pool.weight))), slot))
-    pool = _Pool(
-        posterior, tuple((model.probability, model) for model in posterior.models), slice(known, None)
-    )
+    pool = _Pool(posterior)
     for probability, entries, baseline in _every_peak(posterior, pool):
         orbit = pool.orbit(entries)
         probability = min(probability, _not_zero(posterior, orbit))
@@ -79,9 +77,7 @@ def half_width(frequency: Floats | float, baseline: float) -> Any:
 
 def window_probabilities(posterior: Posterior) -> tuple[Floats, Floats]:
     """Return rising periods in days, and the probability of a planet in the window about each."""
-    unknown = slice(len(posterior.priors.transiting), None)
-    pool = _Pool(posterior, tuple((model.probability, model) for model in posterior.models), unknown)
-    law = posterior.priors.planet.period_law
+    pool, law = _Pool(posterior), posterior.priors.planet.period_law
     everywhere = np.geomspace(1 / law.high, 1 / law.low, 2000)
     step = max(len(pool.frequency) // 500, 1)
     frequency = np.unique(np.append(everywhere, pool.frequency[::step]))[::-1]
@@ -89,18 +85,20 @@ def window_probabilities(posterior: Posterior) -> tuple[Floats, Floats]:
 
 
 class _Pool:
-    """The planets in some slots of every draw of every model, by rising frequency."""
+    """The orbits of all models' draws, by rising frequency: one transiting planet's, or else all others'."""
 
-    def __init__(self, posterior: Posterior, mixture: tuple, slots: slice) -> None:
+    def __init__(self, posterior: Posterior, slot: int | None = None) -> None:
         self._template, parts, first = posterior.best.samples, [], 0
-        for weight, model in mixture:
+        slots = slice(len(posterior.priors.transiting), None) if slot is None else slice(slot, slot + 1)
+        every_model = tuple((model.probability, model) for model in posterior.models)
+        for weight, model in every_model if slot is None else posterior.mixture:
             samples = model.in_slots().at_epoch(self._template.epoch).take(slice(_MOST_DRAWS))
             values = [getattr(samples, name)[:, slots] for name in ORBIT_FIELDS]
             if sky := samples.sky:
                 own = (np.broadcast_to(each[:, None], values[0].shape) for each in (sky.parallax, sky.jitter))
                 values += [sky.inclination[:, slots], sky.node[:, slots], *own]
             kept = np.ones(values[0].shape, dtype=bool)
-            if slots.stop is None and len(posterior.data) and not sky:
+            if slot is None and len(posterior.data) and not sky:
                 values, kept = _with_one_open_orbit(posterior, samples, values)
             draw = first + np.nonzero(kept)[0]
             parts.append([*(each[kept] for each in values), draw, np.full(len(draw), weight / len(samples))])
@@ -162,9 +160,7 @@ def _with_one_open_orbit(
     closed = ~is_open
     if noise and noise.model.drift:
         drift = noise.model.drift.as_orbits(noise.drift, samples.epoch, data.baseline)
-        elements = [
-            np.column_stack([own, drift[name]]) for own, name in zip(elements, ORBIT_FIELDS, strict=True)
-        ]
+        elements = [np.column_stack([elements[i], drift[name]]) for i, name in enumerate(ORBIT_FIELDS)]
         swings.append(np.ptp(noise.drifted(times), axis=0))
         is_open = np.column_stack([is_open, swings[-1] > np.median(data.error)])
         closed = np.pad(closed, ((0, 0), (0, 1)))
@@ -189,7 +185,7 @@ def _peaks(pool: _Pool, weight: Floats, baseline: float) -> Iterator[tuple[float
 
 
 def _entries(pool: _Pool, weight: Floats, centre: float, baseline: float) -> tuple[Integers, float]:
-    """Return the entry that each draw has in the window about `centre`, and the median frequency there."""
+    """Return each draw's index in the pool within the window about `centre`, and their median frequency."""
     inside = np.flatnonzero((np.abs(pool.frequency - centre) <= half_width(centre, baseline)) & (weight > 0))
     total = np.cumsum(weight[inside])
     middle = pool.frequency[inside[np.searchsorted(total, total[-1] / 2)]]
@@ -224,6 +220,7 @@ def _prior_probability(posterior: Posterior, frequency: float, baseline: float) 
     priors, half = posterior.priors, half_width(frequency, baseline)
 
     def elsewhere(planet: PlanetPrior) -> float:
+        """Return the prior probability that this planet lies outside the window."""
         grid = PeriodGrid(planet.period_law, 1.0)
         return max(1 - grid.prior[np.abs(np.exp(-grid.centres) - frequency) <= half].sum(), 0)
 

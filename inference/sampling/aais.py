@@ -79,6 +79,5 @@ def bridge(integral: Integral, posterior_log_weights: Floats, ess: float) -> tup
         log_z += change
         if abs(change) < 1e-3:
             break
-    return log_z, float(
-        np.sqrt(log_mean_variance(forward) + log_mean_variance(backward) * len(backward) / ess)
-    )
+    variance = log_mean_variance(forward) + log_mean_variance(backward) * len(backward) / ess
+    return log_z, float(np.sqrt(variance))

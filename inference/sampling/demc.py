@@ -81,13 +81,10 @@ class Sampler:
 
         space, planets = self.density.space, dict(self.planets)
         for group in space.groups:
-            prior = space.planets[group[0]]
-            planets[prior] = planets[prior].toward(
-                np.hstack([population.x[space.blocks[j]] for j in group]), 0.4
-            )
-        moves = Moves(
-            space, mixture_of(population, self.levels), planets, self.density.likelihood.data.baseline
-        )
+            prior, blocks = space.planets[group[0]], [population.x[space.blocks[j]] for j in group]
+            planets[prior] = planets[prior].toward(np.hstack(blocks), 0.4)
+        baseline = self.density.likelihood.data.baseline
+        moves = Moves(space, mixture_of(population, self.levels), planets, baseline)
         current = log_target(population)
         while True:
             for move in self._turn:
@@ -151,16 +148,9 @@ class Sampler:
     def _monitored(self, population: ChainStates) -> Floats:
         """Return quantities × chains for the convergence checks: no angles, as e = 0 leaves them open."""
         space, x = self.density.space, population.x
-        blocks = list(zip(space.planets, space.blocks, strict=True))
+        blocks = space.parts
         lengths = [np.hypot(*x[block][VECTOR]) for prior, block in blocks if not is_circular(prior)]
         lengths += [np.hypot(*x[block][pole_rows(prior)]) for prior, block in blocks if len(x[space.sky])]
-        return np.vstack(
-            [
-                x[space.rows(LOG_PERIOD) + space.rows(LOG_SCALE)],
-                *lengths,
-                x[space.jitters],
-                x[space.sky],
-                x[space.noise][[*AMPLITUDES] if self.density.likelihood.noise_size else []],
-                population.log_density,
-            ]
-        )
+        orbits = x[space.rows(LOG_PERIOD) + space.rows(LOG_SCALE)]
+        activity = x[space.noise][[*AMPLITUDES] if self.density.likelihood.noise_size else []]
+        return np.vstack([orbits, *lengths, x[space.jitters], x[space.sky], activity, population.log_density])

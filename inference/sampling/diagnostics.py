@@ -16,6 +16,8 @@ FAMILIES = 32
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The worst R-hat and the least effective sample size among a model's parameters."""
+
     rhat: float
     ess: float
 
@@ -41,6 +43,5 @@ def diagnose(quantities: Floats, family: Integers) -> Diagnosis:
     within = (count - (sums**2 / sizes[present]).sum(axis=1)) / max(count - len(present), 1)
     # Each family against the mean of the others, or a large one would be compared mostly with itself.
     variance = (sums**2 / (1 - sizes[present] / count)).sum(axis=1) / count**2
-    return Diagnosis(
-        float(np.sqrt(1 / np.clip(within.min(), 0.01, 1))), float(min(1 / variance.max(), count))
-    )
+    rhat = float(np.sqrt(1 / np.clip(within.min(), 0.01, 1)))
+    return Diagnosis(rhat, float(min(1 / variance.max(), count)))

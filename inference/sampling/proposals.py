@@ -19,7 +19,7 @@ _SCALE_CELLS = 56
 
 @dataclass(frozen=True, eq=False)
 class PlanetProposal:
-    """Histograms of ln P and of ln τ, as probabilities by cell; the other coordinates follow the prior."""
+    """A proposal for one planet: histograms of ln P and ln τ, and the prior for its other coordinates."""
 
     prior: PlanetPrior
     grid: PeriodGrid
@@ -28,6 +28,7 @@ class PlanetProposal:
 
     @classmethod
     def from_prior(cls, prior: PlanetPrior, baseline: float) -> "PlanetProposal":
+        """Return the proposal that approximates a planet's prior, for data of this baseline in days."""
         grid = PeriodGrid(prior.period_law, baseline)
         low, high = planet_bounds(prior)[LOG_SCALE]
         scale = np.exp(np.linspace(low, high, 2 * _SCALE_CELLS + 1)[1::2])
@@ -38,14 +39,12 @@ class PlanetProposal:
         """Return the proposal with this share of each histogram taken from the given planets."""
         periods = np.bincount(self.grid.cell(blocks[LOG_PERIOD]), minlength=len(self.grid)) / blocks.shape[1]
         scales = np.bincount(self._scale_cell(blocks[LOG_SCALE]), minlength=_SCALE_CELLS) / blocks.shape[1]
-        return replace(
-            self,
-            periods=self.periods + share * (periods - self.periods),
-            scales=self.scales + share * (scales - self.scales),
-        )
+        periods = self.periods + share * (periods - self.periods)
+        return replace(self, periods=periods, scales=self.scales + share * (scales - self.scales))
 
     @cached_property
     def _scale_axis(self) -> tuple[float, float]:
+        """The lower edge and the width of the cells of ln τ."""
         low, high = planet_bounds(self.prior)[LOG_SCALE]
         return low, (high - low) / _SCALE_CELLS
 
@@ -68,9 +67,8 @@ class PlanetProposal:
     def log_density(self, x: Floats) -> Floats:
         cell = self.grid.cell(x[LOG_PERIOD])
         height = self.periods[cell] / self.grid.widths[cell] * self.scales[self._scale_cell(x[LOG_SCALE])]
-        return np.log(height / self._scale_axis[1] + 1e-300) + STANDARD.log_density(x[LOG_SCALE + 1 :]).sum(
-            axis=0
-        )
+        rest = STANDARD.log_density(x[LOG_SCALE + 1 :]).sum(axis=0)
+        return np.log(height / self._scale_axis[1] + 1e-300) + rest
 
 
 PlanetProposals = dict[PlanetPrior, PlanetProposal]
@@ -78,15 +76,13 @@ PlanetProposals = dict[PlanetPrior, PlanetProposal]
 
 def prior_proposals(density: ModelDensity) -> PlanetProposals:
     """Return, for each distinct planet prior of the model, a proposal that approximates it."""
-    baseline = density.likelihood.data.baseline
-    return {
-        prior: PlanetProposal.from_prior(prior, baseline) for prior in dict.fromkeys(density.space.planets)
-    }
+    baseline, distinct = density.likelihood.data.baseline, dict.fromkeys(density.space.planets)
+    return {prior: PlanetProposal.from_prior(prior, baseline) for prior in distinct}
 
 
 @dataclass(frozen=True, eq=False)
 class SystemProposal:
-    """Every planet drawn on its own, and the jitters and the rest from their priors."""
+    """A proposal that draws each planet independently, and the jitters and the noise from their priors."""
 
     density: ModelDensity
     planets: PlanetProposals
@@ -102,14 +98,14 @@ class SystemProposal:
         space = self.density.space
         log_jitter = np.clip(x[space.jitters], -700, 50)
         total = (self.density.priors.jitter.log_density(np.exp(log_jitter)) + log_jitter).sum(axis=0)
-        for prior, block in zip(space.planets, space.blocks, strict=True):
+        for prior, block in space.parts:
             total += self.planets[prior].log_density(x[block])
         return total + STANDARD.log_density(x[space.noise.start :]).sum(axis=0) + np.log(space.labellings)
 
 
 @dataclass(frozen=True, eq=False)
 class OneMoreProposal:
-    """The smaller model's posterior, and the last planet drawn on its own and put in its place by period."""
+    """A proposal that adds one independently drawn planet to the smaller model's posterior."""
 
     space: Space
     smaller_space: Space

@@ -49,6 +49,11 @@ class Modes:
         return Mixture(weights, self.x, self.covariance).take(np.flatnonzero(weights > 1e-3)[:most])
 
 
+def highest(density: ModelDensity, x: Floats, count: int) -> Floats:
+    """Return the `count` points (columns) of highest density, the highest first."""
+    return x[:, np.argsort(-density.log_objective(x))[:count]]
+
+
 def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Modes:
     """Return the modes that Newton's method, by finite differences, reaches from each column of `starts`."""
     space = density.space
@@ -56,9 +61,8 @@ def climb(density: ModelDensity, starts: Floats, tick: Callable[[], None]) -> Mo
     widest = np.minimum(np.diff(space.bounds)[:, 0] / 4, 1.2)
     first = np.tile(widest / 4, (len(x), 1))
     periods = space.rows(LOG_PERIOD)
-    first[:, periods] = np.minimum(
-        first[:, periods], 0.02 * np.exp(x[:, periods]) / max(density.likelihood.baseline, 1e-3)
-    )
+    within_peak = 0.02 * np.exp(x[:, periods]) / max(density.likelihood.baseline, 1e-3)
+    first[:, periods] = np.minimum(first[:, periods], within_peak)
     first[:, space.noise][:, ROTATION : ROTATION + 1] = _FIRST_ROTATION
     axes = first[:, :, None] * np.eye(space.size)
     height, active = density.log_objective(x.T), np.arange(len(x))
@@ -88,12 +92,12 @@ def _newton_step(
     count, size = x.shape
 
     def points(steps: Floats) -> Floats:
+        """Return coordinates × points: each start moved by each step, given along its own axes."""
         return (x[:, :, None] + axes @ steps).transpose(1, 0, 2).reshape(size, -1)
 
     unit, (a, b) = _DIFFERENCE * np.eye(size), np.triu_indices(size, 1)
-    rises = density.log_objective(points(np.hstack([unit, -unit, unit[:, a] + unit[:, b]]))).reshape(
-        count, -1
-    )
+    stencil = points(np.hstack([unit, -unit, unit[:, a] + unit[:, b]]))
+    rises = density.log_objective(stencil).reshape(count, -1)
     up, down, both = np.split(np.clip(rises - height[:, None], -1e12, 1e12), [size, 2 * size], axis=1)
     curvature = (up + down)[:, :, None] * np.eye(size)
     curvature[:, a, b] = curvature[:, b, a] = both - up[:, a] - up[:, b]

@@ -14,7 +14,7 @@ from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular
 from inference.orbits.kernel import Floats
 from inference.sampling.proposals import PlanetProposals, SystemProposal, prior_proposals
 from inference.sampling.weights import normalised
-from inference.search.climbing import Modes, climb
+from inference.search.climbing import Modes, climb, highest
 from inference.search.keplerogram import Residuals, flattened, keplerogram, peaks_near
 from inference.search.noise_starts import NoiseStarts
 from inference.search.periastra import sharing_periastra
@@ -56,15 +56,12 @@ def search(
     last = len(space.planets) - 1
     if smaller is None:
         draws = SystemProposal(density, scanner.priors).draw(512, rng)
-        modes = climb(
-            density, draws[:, np.argsort(-density.log_objective(draws))[: 3 + 4 * len(space.planets)]], tick
-        )
+        modes = climb(density, highest(density, draws, 3 + 4 * len(space.planets)), tick)
     else:
         blank = scanner.priors[space.planets[last]].draw(len(smaller), rng)
         systems = space.inserted(smaller.x.T, last, blank)[:, : scanner.scans]
-        systems = systems[
-            :, smaller.log_mass[: scanner.scans] > smaller.log_mass[0] - 10 - len(density.likelihood.days) / 2
-        ]
+        least = smaller.log_mass[0] - 10 - len(density.likelihood.days) / 2
+        systems = systems[:, smaller.log_mass[: scanner.scans] > least]
         if scanner.noise:
             systems = systems[:, :_NOISY_SYSTEMS]
         if last > 0:
@@ -86,7 +83,7 @@ def search(
 def _circularised(density: ModelDensity, x: Floats) -> Floats:
     """Return the points with nearly circular orbits, as one eccentric orbit can mimic two near 2:1."""
     x = x.copy()
-    for prior, block in zip(density.space.planets, density.space.blocks, strict=True):
+    for prior, block in density.space.parts:
         if not is_circular(prior):
             x[block][VECTOR] *= 0.2
     return x
@@ -105,24 +102,23 @@ class _Scanner:
         astrometry = density.priors.astrometry
         trial_cost = len(data) + 20 + (2 * astrometry.n_transits if astrometry else 0)
         alone = 4 if len(space.planets) == 1 else 1  # a first planet needs only one Keplerogram
-        self.trials = int(
-            np.clip(alone * effort * _TRIAL_WORK / trial_cost, _FEWEST_TRIALS, alone * effort * 20000 + 5000)
-        )
+        affordable = alone * effort * _TRIAL_WORK / trial_cost
+        self.trials = int(np.clip(affordable, _FEWEST_TRIALS, alone * effort * 20000 + 5000))
         cells = max((len(proposal.grid) for proposal in self.priors.values()), default=0)
-        self.scans = int(
-            np.clip(effort * _SCAN_WORK / ((cells / 2 + 2 * self.trials) * trial_cost), 2, 2 + 4 * effort)
-        )
-        self.starts = int(
-            np.clip(effort * _CLIMB_WORK / (density.cost * (space.size + 2) ** 2 / 2), 12, 16 + 48 * effort)
-        )
+        scan_cost = (cells / 2 + 2 * self.trials) * trial_cost
+        self.scans = int(np.clip(effort * _SCAN_WORK / scan_cost, 2, 2 + 4 * effort))
+        step_cost = density.cost * (space.size + 2) ** 2 / 2
+        self.starts = int(np.clip(effort * _CLIMB_WORK / step_cost, 12, 16 + 48 * effort))
 
     @property
     def noise(self) -> NoiseStarts | None:
+        """The maker of starting points for learned noise, or None under white noise."""
         likelihood = self.density.likelihood
         return NoiseStarts(self.density, likelihood) if isinstance(likelihood, LearnedLikelihood) else None
 
     @property
     def sky(self) -> SkyStarts | None:
+        """The maker of starting points for astrometry, or None if the star has none."""
         rows = self.density.likelihood.sky
         return SkyStarts(self.density, rows) if rows else None
 
@@ -174,10 +170,8 @@ class _Scanner:
         likelihood, white = noise.likelihood, noise.with_white_noise(system)
         trusting = [likelihood.with_suspects(likelihood.suspects[:0])] if len(likelihood.suspects) else []
         peaks = [self._replacements(each, white, planet, self.starts) for each in (likelihood, *trusting)]
-        starts = [
-            self._best(np.hstack(peaks), self.starts // 3),
-            *self._starts_at_harmonics(noise, system, planet),
-        ]
+        starts = [self._best(np.hstack(peaks), self.starts // 3)]
+        starts += self._starts_at_harmonics(noise, system, planet)
         if (steady := noise.without_drift(white)) is not None:
             starts.append(self._replacements(likelihood, steady, planet, _ORBITS_FOR_A_DRIFT))
         return climb(self.density, np.hstack(starts), self.tick)
@@ -246,19 +240,13 @@ class _Scanner:
         space, starts = self.density.space, np.repeat(system, len(factors), axis=1)
         starts[space.blocks[planet]] = peaks
         formal, jitter = self.density.likelihood.typical_variance[:, None], np.exp(system[space.jitters])
-        starts[space.jitters] = 0.5 * np.log(
-            np.maximum(factors * (formal + jitter**2) - formal, 0.1 * formal)
-        )
+        jitter2 = np.maximum(factors * (formal + jitter**2) - formal, 0.1 * formal)
+        starts[space.jitters] = 0.5 * np.log(jitter2)
         if self.noise:
             starts = self.noise.rescaled(starts, np.sqrt(factors))
         return sky.oriented(space.clip(starts), planet) if (sky := self.sky) else space.clip(starts)
 
     def proposals(self) -> PlanetProposals:
         """Return a proposal for each planet prior: half the prior, and half the periodograms seen."""
-        return {
-            prior: replace(
-                plain,
-                periods=0.5 * plain.periods + 0.5 * np.mean(self.favoured[prior] or [plain.periods], axis=0),
-            )
-            for prior, plain in self.priors.items()
-        }
+        seen = {key: np.mean(self.favoured[key] or [own.periods], 0) for key, own in self.priors.items()}
+        return {key: replace(own, periods=(own.periods + seen[key]) / 2) for key, own in self.priors.items()}

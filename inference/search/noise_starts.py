@@ -5,15 +5,7 @@ import numpy as np
 from inference.model.density import ModelDensity
 from inference.model.drift import ONSET
 from inference.model.learned_likelihood import LearnedLikelihood
-from inference.model.noise import (
-    AMPLITUDES,
-    DECAY,
-    LONG,
-    ROTATION,
-    SHAPE,
-    SPOTS,
-    is_infrared,
-)
+from inference.model.noise import AMPLITUDES, DECAY, LONG, ROTATION, SHAPE, SPOTS, is_infrared
 from inference.orbits.kernel import Floats
 
 # Spots to try at each rotation period: their share of the noise, and the coordinates DECAY and SHAPE.

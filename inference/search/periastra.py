@@ -13,7 +13,7 @@ from inference.model.space import LOG_PERIOD, VECTOR, Space, orbit_of
 from inference.orbits.design import ECCENTRICITY
 from inference.orbits.kernel import Floats
 
-_MIN_ECCENTRICITY = 0.7  # the least eccentricity
+_MIN_ECCENTRICITY = 0.7
 # A period is tried at longer / shorter times itself, with each of the passages that it could then keep.
 _LONGER, _SHORTER, _PASSAGE = np.array(
     [(a, b, passage) for a, b in permutations(range(1, 5), 2) if gcd(a, b) == 1 for passage in range(a)]

@@ -9,19 +9,12 @@ import numpy as np
 from inference.model.density import ModelDensity
 from inference.model.period_grid import PeriodGrid
 from inference.model.sky_rows import PARALLAX, SkyRows
-from inference.model.space import (
-    LOG_PERIOD,
-    LOG_SCALE,
-    VECTOR,
-    is_circular,
-    pole_of,
-    pole_rows,
-)
+from inference.model.space import LOG_PERIOD, LOG_SCALE, VECTOR, is_circular, pole_of, pole_rows
 from inference.orbits.design import ECCENTRICITY, FREQUENCY
 from inference.orbits.kernel import Floats
 from inference.orbits.sky import axis_per_speed, campbell
 from inference.sampling.proposals import PlanetProposal
-from inference.search.climbing import climb
+from inference.search.climbing import climb, highest
 from inference.search.keplerogram import keplerogram
 from inference.search.sky_scan import SkyResiduals
 
@@ -68,7 +61,7 @@ class SkyStarts:
         """Return the system with the planet at each of the best of many draws from its prior."""
         starts = np.repeat(system, _BLIND_TRIALS, axis=1)
         starts[self.space.blocks[planet]] = prior.draw(_BLIND_TRIALS, rng)
-        return self._best(starts, count)
+        return highest(self.density, starts, count)
 
     def annealed(
         self, starts: Floats, planet: int, rng: np.random.Generator, tick: Callable[[], None]
@@ -80,14 +73,10 @@ class SkyStarts:
         if not starts.shape[1]:
             return starts
         velocities_only, *steps = (self._with_wider_errors(share) for share in _ANNEALING_ERRORS)
-        draws = (
-            climb(velocities_only.density, starts[:, :_N_CLIMBS], tick)
-            .mixture(_N_CLIMBS)
-            .draw(_N_TRIALS, rng)
-        )
-        starts = steps[0].oriented(self.space.clip(draws), planet)
+        modes = climb(velocities_only.density, starts[:, :_N_CLIMBS], tick)
+        starts = steps[0].oriented(self.space.clip(modes.mixture(_N_CLIMBS).draw(_N_TRIALS, rng)), planet)
         for step in steps:
-            starts = climb(step.density, step._best(starts), tick).x.T
+            starts = climb(step.density, highest(step.density, starts, _N_CLIMBS), tick).x.T
         return starts
 
     def oriented(self, starts: Floats, planet: int) -> Floats:
@@ -124,12 +113,8 @@ class SkyStarts:
         change = np.ptp(np.reshape(motions.motion, (3, 2)), axis=0).max()
         motions = replace(motions, error=tuple(np.hypot(motions.error, share * change)))
         likelihood.sky = SkyRows(replace(self.astrometry, proper_motions=motions), self.sky.epoch)
-        return SkyStarts(
-            ModelDensity(likelihood, self.density.priors, len(self.space.planets)), likelihood.sky
-        )
-
-    def _best(self, starts: Floats, count: int = _N_CLIMBS) -> Floats:
-        return starts[:, np.argsort(-self.density.log_objective(starts))[:count]]
+        density = ModelDensity(likelihood, self.density.priors, len(self.space.planets))
+        return SkyStarts(density, likelihood.sky)
 
     def _solved(self, starts: Floats, planet: int, residuals: SkyResiduals, *, set_scale: bool) -> Floats:
         """Return the starts with the orientation, parallax, jitter and sign that fit the transits."""
@@ -161,6 +146,7 @@ class SkyStarts:
         return SkyResiduals(self.astrometry, self.density.epoch, orbits[held], 3 * size[held, 0])
 
     def _pole(self, x: Floats, planet: int) -> Floats:
+        """Return a writable view of the two coordinates of one planet's orbital pole."""
         return x[self.space.blocks[planet]][pole_rows(self.space.planets[planet])]
 
     def _likeliest(self, trials: list[Floats]) -> Floats:

@@ -28,7 +28,7 @@ RankedResiduals = list[tuple[float, Integers]]
 
 
 def suspects(density: ModelDensity, likelihood: LearnedLikelihood, point: Floats) -> Floats:
-    """The likelihood's suspects and the outliers at `point`, each as a range of BJD and of velocity."""
+    """Return the likelihood's possible outliers and those at `point`, as ranges of BJD and of velocity."""
     groups, points = _ranked_residuals(likelihood, density.likeliest(point))
     # Each suspect costs a column, and in a long series one that noise alone would give changes nothing.
     bar = max(_OUTLIER_SIGMAS, -ndtri(0.5 / len(likelihood.data)))
@@ -37,7 +37,7 @@ def suspects(density: ModelDensity, likelihood: LearnedLikelihood, point: Floats
 
 
 def still_suspect(likelihood: LearnedLikelihood, samples: Samples) -> Floats:
-    """The suspects to pass to the model with one more planet: probable outliers, and sparse data's worst."""
+    """Return the possible outliers for the next model: the probable ones, and sparse data's worst points."""
     assert samples.noise
     data, bad = likelihood.data, (samples.noise.shifts != 0).mean(axis=0) > _INHERITED_PROBABILITY
     groups, points = _ranked_residuals(likelihood, samples.take(slice(_DRAWS)))
@@ -81,7 +81,7 @@ def _standardised(likelihood: LearnedLikelihood, residuals: Floats, unit: Floats
 
 
 def _with_more_suspects(data: Velocities, present: Floats, more: list[Integers]) -> Floats:
-    """The `present` suspects, then each set of rows in `more` that adds a measurement, up to the limits."""
+    """Return the `present` possible outliers, and each set of rows in `more` that adds to them."""
     for rows in more:
         covered = suspected(data, present).sum(axis=1)
         if len(present) >= _MOST_SUSPECTS:
