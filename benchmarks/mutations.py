@@ -21,7 +21,7 @@ GOAL = "planner/information/test_goal.py"
 PRICES = (
     "planner/semester/test_allocation.py -k 'priced or higher_price or setting_star or starved or left_to'"
 )
-FILE_KINDS = "agent/measurements/formats/test_kinds.py -k 'guessed_unit or lacks_its_index'"
+FILE_KINDS = "agent/measurements/formats -k 'guessed_unit or lacks_its_index or offset or stated_km_s'"
 LIST_KINDS = "agent/settings/targets/test_list_kinds.py -k table_alone"
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
@@ -61,12 +61,12 @@ MUTATIONS = {
     ],
     ("offset", "agent/measurements/merging/shifts.py", ZERO_POINTS): [
         ("{1: math.inf, 2: 5, 3: 3}", "{1: math.inf, 2: 2, 3: 3}"),
-        ("if not (all(steady) if new[0]", "if not (any(steady) if new[0]"),
+        ("if not (all(sampled) if new[0]", "if not (any(sampled) if new[0]"),
         ("_BEYOND_DRIFT * drift, ", ""),
     ],
     ("offset", "agent/measurements/merging/series.py", ZERO_POINTS): [
         ("not old.withdrawn and errors[1] < _OTHER_UNIT * errors[0]", "not old.withdrawn"),
-        ("series.stated.joined(fresh.stated)", "series.stated"),
+        ("series.stated.joined(novel.stated)", "series.stated"),
     ],
     ("offset", "agent/measurements/merging/boundaries.py", ZERO_POINTS): [
         ("if spans_nights(groups[value])", "if groups[value]"),
@@ -122,6 +122,14 @@ MUTATIONS = {
     ],
     ("reading", "agent/measurements/formats/units.py", FILE_KINDS): [
         ("file.roles.double_lined or (", "("),
+        ("min(rv) < 0 < max(rv) and ", ""),
+    ],
+    ("reading", "agent/measurements/formats/times.py", FILE_KINDS): [
+        ("edges = (_FIRST_VELOCITIES - _REDUCED, FULL_DATE)", "edges = (FULL_DATE,)"),
+        ("record.time, record.time_offset = record.time + offset, offset", "record.time += offset"),
+    ],
+    ("reading", "agent/settings/telescope.py", "agent/settings/test_loading.py -k senseless"): [
+        ("later.first <= earlier.last", "later.first < earlier.last"),
     ],
     ("reading", "agent/measurements/formats/delimited.py", FILE_KINDS): [
         ('return index[0] == "0" or (', "return ("),
