@@ -59,12 +59,6 @@ def with_gains(telescope, night, targets, rng, **valued) -> Case:
     for target in targets:
         phase = 2 * np.pi * (rng.random() + (grid - grid[:1]) / (3600 * rng.uniform(6, 24)))
         bits = rng.lognormal(0, 0.7) * (1 + rng.choice([0, 0.2, 0.8]) * np.sin(phase))
-        repeats = {"lags": (0, 36000), "repeat_share": (0.2, 0.7)}
-        night_values[target.name] = NightValue(
-            night=night.isoformat(),
-            times=tuple(grid),
-            bits=tuple(bits),
-            reason="simulated",
-            **repeats | valued,
-        )
+        curves = {"times": tuple(grid), "bits": tuple(bits), "lags": (0, 36000), "repeat_share": (0.2, 0.7)}
+        night_values[target.name] = NightValue(night=night.isoformat(), reason="simulated", **curves | valued)
     return Case(telescope, night, targets, night_values)

@@ -153,7 +153,7 @@ class Candidate:
         """The curve of a visit's utility, with the preference for low airmass."""
         return self.target.priority * self._preference * self.priced_value
 
-    def bits_after(self, bits: ArrayLike, lags: Floats) -> Floats:
+    def bits_after(self, bits: Floats, lags: Floats) -> Floats:
         """The bits of visits that alone give `bits`, after others (the first axis) `lags` seconds away."""
         ratios = [_signal_to_noise(bits * share) for share in (1, *self._repeat_share(lags))]
         return _bits(_after_each(ratios[0], ratios[1:]))

@@ -28,7 +28,7 @@ def fix_blocks(stars: Mapping[str, Candidate], tonight: Tonight) -> tuple[list[B
     )
     started = under_way(tonight.marks, tonight.day, tonight.now) if tonight.now < tonight.dark.end else None
     for mark in (started, *wanted_next(tonight.marks, tonight.day)):
-        if mark is None or mark.target not in stars:
+        if mark is None or mark.target is None or mark.target not in stars:
             continue
         star = _with_full_light(stars[mark.target])
         target, time = star.target, mark.time.timestamp()

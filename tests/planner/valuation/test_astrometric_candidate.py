@@ -38,7 +38,7 @@ def widths_over_the_posteriors(posterior):
     linear = about_each_draw(
         posterior, samples.take(slice(64)), posterior.priors.of_model(1), NIGHTS[:1], [""]
     )
-    widths = np.median(np.linalg.norm(linear.quantities, axis=2), axis=0)
+    widths = np.median(np.linalg.norm(linear.quantities[:, :2], axis=2), axis=0)
     return widths / (
         np.diff(np.percentile([samples.k, 1 / samples.period], [16, 84], axis=(1, 2)), axis=0)[0] / 2
     )

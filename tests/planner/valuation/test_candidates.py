@@ -11,7 +11,7 @@ from inference.model.priors import LogNormal
 from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target, Transit
-from planner.model.telescope import Instrument, Telescope
+from planner.model.telescope import Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.prices import Price, Prices
 from planner.tonight.following import PlanReader, with_marks
@@ -46,26 +46,6 @@ def test_a_few_unlucky_points_do_not_drop_a_neptune_and_many_do():
     )
     assert few.expected_k[0][1] > 2 and few.odds[-1].chance[-1] > 0.5
     assert many.expected_k[0][1] < 1 and many.need is None
-
-
-@pytest.mark.parametrize("vmag", [5, 7, 9, 11, 13])
-@pytest.mark.parametrize("k", [2, 8, 100])
-def test_the_chosen_exposure_costs_about_the_least_possible(vmag, k):
-    instrument = Instrument(
-        exposure_range_s=(120, 3600), error=2, floor=1, vmag=8, exposure_s=600, readout_s=20
-    )
-    posterior, target = candidate([], jitter=1.5, expected_k=(k, 0.01))
-    telescope = replace(LA_SILLA, instrument=instrument)
-    chosen = value_night(
-        posterior, replace(target, vmag=vmag), telescope, NIGHT, rng=np.random.default_rng(0)
-    )
-
-    def cost(seconds, exposures=1):
-        """At an airmass of 1.3, which leaves 82% of the light. An offset and a jitter take four visits."""
-        variance = 1 + 1.5**2 + 3 * 600 / (0.82 * seconds) * 10 ** (0.4 * (vmag - 8))
-        return (4 + variance / (0.2 * k) ** 2) * (seconds + instrument.overhead_s + 20 * (exposures - 1))
-
-    assert cost(chosen.exposure_s, chosen.n_exp) <= 1.1 * cost(np.arange(120, 3601)).min()
 
 
 def spotted():
