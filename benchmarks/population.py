@@ -19,8 +19,7 @@ from scipy.stats import gamma
 from agent.jobs.executor import open_executor
 from agent.operations.population import survey_population
 from agent.operations.survey.reading import read_star, survey_rows
-from agent.operations.survey.results import Results
-from agent.operations.survey.star import refit_of
+from agent.operations.survey.results import SurveyFolder, star_files
 from benchmarks.figures import figure, finish, timed
 from benchmarks.simulated_stars import Orbit, measure
 from inference import (
@@ -74,13 +73,13 @@ def simulated_star(survey, number):
 def fitted(survey, number, priors):
     _, data, rng = simulated_star(survey, number)
     posterior = fit(data, priors, noise="white", samples=SAMPLES, rng=rng)
-    return refit_of(posterior, json.dumps(summarize(posterior)))
+    return star_files(posterior, json.dumps(summarize(posterior)))
 
 
 def surveyed(root, survey, priors, executor):
     """The folder of the survey's results, in which the stars that it lacks are fitted."""
     root.mkdir(parents=True, exist_ok=True)
-    results, names = Results(root), [f"star {number}" for number in range(STARS)]
+    results, names = SurveyFolder(root), [f"star {number}" for number in range(STARS)]
     missing = [number for number, name in enumerate(names) if not results.has(name, repr(priors))]
     refits = executor.map(fitted, [survey] * len(missing), missing, [priors] * len(missing))
     for number, refit in zip(missing, refits, strict=True):

@@ -15,9 +15,8 @@ from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.base.words import counted, some_of
-from agent.operations.survey.freshness import staleness
 from agent.operations.survey.reading import read_star, survey_rows
-from agent.settings.loading import load_config
+from agent.operations.survey.sources import out_of_date_flags, survey_settings
 from agent.settings.priors import star_priors
 from agent.settings.targets import TargetList, load_targets
 from inference.population.learning import LearnedPopulation, learn_population
@@ -46,7 +45,7 @@ def survey_population(
         raise InputError(printable(f"{folder} holds no survey's results: {cure}"))
     home = Observatory(root.absolute().parent)
     stars, flags = _stars(root, load_targets(home) if by_mass else None)
-    settings = load_config(home.settings if home.settings.exists() else None)
+    settings = survey_settings(home.root)
     rng = np.random.default_rng(seed)
     priors = star_priors(settings)
     jitter = (priors if settings.priors.noise == "white" else priors.for_learned_noise()).jitter
@@ -57,17 +56,14 @@ def survey_population(
         for row, period in enumerate(pairwise(periods))
         for column, span in enumerate(pairwise(sizes))
     ]
+    stale = out_of_date_flags(root, survey_rows(root / "stars.csv"), datetime.now(UTC))
     return {
         "n_stars": len(stars),
         "cells": cells,
         "eccentricity": learned.eccentricity and asdict(learned.eccentricity),
         "jitter": learned.jitter and asdict(learned.jitter),
         "planets_per_star": max(learned.planets_per_star, _LEAST_PLANETS_PER_STAR),
-        "flags": [
-            *staleness(root, survey_rows(root / "stars.csv"), datetime.now(UTC)),
-            *flags,
-            *_flags(learned, stars, cells, size),
-        ],
+        "flags": [*stale, *flags, *_flags(learned, stars, cells, size)],
     }
 
 

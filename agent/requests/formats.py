@@ -1,18 +1,18 @@
 """Requests as JSON, as CSV with a row for each window, and as a calendar (RFC 5545)."""
 
-import csv
 import hashlib
-import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from agent.base.safe_text import printable
-from agent.export.csv_text import spreadsheet_cell
+from agent.export.csv_text import csv_text
 from planner.model.target import Target
 from planner.requests.request import Request
 from planner.sky.barycentre import orbit_time
+
+_FIELDS = ("target", "visits", "exposure_s", "n_exp", "min_gap_days")
 
 
 def utc(posix_s: float, layout: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
@@ -47,26 +47,18 @@ def requests_json(requests: Sequence[Request]) -> dict[str, Any]:
 
 def _fields(request: Request) -> dict[str, Any]:
     """Return the fields that the JSON and the CSV give for a request, other than its windows."""
-    names = ("target", "visits", "exposure_s", "n_exp", "min_gap_days")
-    return {name: getattr(request, name) for name in names} | {"sent": bool(request.name)}
-
-
-def csv_text(columns: str, rows: Iterable[Iterable[object]]) -> str:
-    """A table under the comma-separated `columns`, in which no text can run as a spreadsheet's formula."""
-    lines = io.StringIO()
-    csv.writer(lines, lineterminator="\n").writerows(map(spreadsheet_cell, row) for row in rows)
-    return f"{columns}\n{lines.getvalue()}"
+    return {name: getattr(request, name) for name in _FIELDS} | {"sent": bool(request.name)}
 
 
 def requests_csv(requests: Sequence[Request], targets: Mapping[str, Target]) -> str:
     """Return CSV with a row for each window. Rows with the same `request` number share its visits."""
-    rows = (
-        (number, *_fields(one).values(), star.ra, star.dec, *map(utc, window), transit_phases(star, window))
-        for number, one in enumerate(requests, start=1)
-        for star in [targets[one.target]]
-        for window in one.windows
-    )
-    return csv_text("request,target,visits,exposure_s,n_exp,min_gap_days,sent,ra,dec,start,end,phases", rows)
+    rows = []
+    for number, one in enumerate(requests, start=1):
+        star = targets[one.target]
+        for start, end in one.windows:
+            window = {"start": utc(start), "end": utc(end), "phases": transit_phases(star, (start, end))}
+            rows.append({"request": number, **_fields(one), "ra": star.ra, "dec": star.dec, **window})
+    return csv_text(("request", *_FIELDS, "sent", "ra", "dec", "start", "end", "phases"), rows)
 
 
 def requests_calendar(requests: Sequence[Request], now: datetime) -> str:

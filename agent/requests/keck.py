@@ -9,15 +9,21 @@ from typing import Any
 from agent.base.errors import InputError
 from agent.base.names import star_key
 from agent.base.words import some_of
+from agent.export.csv_text import csv_text
 from agent.export.starlist import coordinates
 from agent.requests.connection import read_template
-from agent.requests.formats import csv_text, windows_as
+from agent.requests.formats import windows_as
 from planner.model.target import Target
 from planner.model.telescope import Limits
 from planner.requests.request import Request
 
 # Keck requires these of each target, and targets.csv does not hold them.
 _MAGNITUDES = ("Gmag", "Jmag")
+_REQUEST_COLUMNS = (
+    *("unique_id", "starname", "program_code", "ra", "dec", "exptime", "n_exp", "n_inter_max", "tau_inter"),
+    *("n_intra_max", "n_intra_min", "tau_intra", "minimum_elevation", "minimum_moon_separation"),
+    *("weather_band_1", "weather_band_2", "weather_band_3", "inactive"),
+)
 
 
 def keck_blocks(requests: Sequence[Request], targets: Mapping[str, Target], template: Path | None) -> list:
@@ -71,19 +77,14 @@ def request_csv(requests: Sequence[Request], targets: Mapping[str, Target], code
         cadence = (_exposure_s(one), one.n_exp, one.visits, max(ceil(one.min_gap_days), 1), 1, 1, 0)
         sky = (own.min_altitude, own.moon_separation, True, True, False)
         rows.append((f"rvq{number}", star.name, code, star.ra, star.dec, *cadence, *sky, False))
-    return csv_text(
-        "unique_id,starname,program_code,ra,dec,exptime,n_exp,n_inter_max,tau_inter,n_intra_max,n_intra_min,"
-        "tau_intra,minimum_elevation,minimum_moon_separation,weather_band_1,weather_band_2,weather_band_3,"
-        "inactive",
-        rows,
-    )
+    return csv_text(_REQUEST_COLUMNS, (dict(zip(_REQUEST_COLUMNS, row, strict=True)) for row in rows))
 
 
 def custom_csv(requests: Sequence[Request]) -> str:
     """Return the text of AstroQ's custom.csv: the windows of the rows of request.csv."""
     rows = (
-        (f"rvq{number}", one.target, *window.values())
+        {"unique_id": f"rvq{number}", "starname": one.target, **window}
         for number, one in enumerate(requests, start=1)
         for window in windows_as(one, "start", "stop")
     )
-    return csv_text("unique_id,starname,start,stop", rows)
+    return csv_text(("unique_id", "starname", "start", "stop"), rows)

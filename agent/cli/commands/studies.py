@@ -1,8 +1,6 @@
 """Commands that study many stars at once: simulate, survey and population."""
 
-from datetime import UTC, datetime
 from itertools import pairwise
-from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -103,47 +101,16 @@ def survey_command(
     seed: Seed = DEFAULT_SEED,
 ) -> None:
     """Fit every star of an archive afresh. Run again, it goes on where it stopped."""
-    from filelock import FileLock, Timeout
+    from agent.operations.survey.refitting import Survey
 
-    from agent.jobs.executor import open_executor, usable_cores
-    from agent.jobs.table import JobTable
-    from agent.operations.survey.freshness import record_source
-    from agent.operations.survey.refitting import refit_all
-    from agent.operations.survey.results import Results
-    from agent.operations.survey.sources import open_source
-    from agent.settings.loading import load_config
-
-    own_settings, count = Observatory(folder).settings, parse_planets(planets)
-    out = _checked_output(folder, out)
-    settings = load_config(config or (own_settings if own_settings.exists() else None))
-    service = settings.service
-    # A cluster is sent enough to keep it busy. Its jobs wait there for an unknown time, so none times out.
-    workers, limit_s = (
-        (1000, inf) if service.cluster else (service.workers or usable_cores(), service.fit_timeout_s)
-    )
+    survey = Survey(_checked_output(folder, out), parse_planets(planets), noise, seed)
     start_logging(daemon=False)
-    with open_source(folder, settings, out=out, now=datetime.now(UTC)) as source:
-        if not source.stars():
-            raise InputError(printable(f"{folder} holds no measurement that can be read"))
-        out.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = FileLock(out / ".lock").acquire(blocking=False)
-        except Timeout:
-            raise ServiceError(printable(f"another survey is writing to {out}: wait for it to end")) from None
-        with (
-            lock,
-            open_executor(workers=workers + 1, cluster=service.cluster) as executor,
-            progress("Fitting") as show,
-        ):
-            results, jobs = Results(out), JobTable(executor, workers, retry=False)
-            tally = refit_all(
-                source, results, jobs, planets=count, noise=noise, seed=seed, timeout_s=limit_s, show=show
-            )
-            record_source(out, folder, None if config else source, datetime.now(UTC))
-    counts = f"{tally.fitted} fitted, {tally.kept} kept from before, {len(tally.problems)} failed"
-    left_out = f"; {source.refused} files could not be read (see above)" if source.refused else ""
-    print(printable(f"Stars: {counts}{left_out}. The table is {results.table}"))
-    if tally.problems:
+    with progress("Fitting") as show:
+        survey.run(folder, config, show)
+    counts = f"{survey.fitted} fitted, {survey.kept} kept from before, {len(survey.problems)} failed"
+    left_out = f"; {survey.unreadable} files could not be read (see above)" if survey.unreadable else ""
+    print(printable(f"Stars: {counts}{left_out}. The table is {survey.out / 'stars.csv'}"))
+    if survey.problems:
         raise ServiceError("not every star could be fitted: the table's `problem` column says why")
 
 

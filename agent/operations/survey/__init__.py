@@ -1,1 +1,1 @@
-"""Refitting a whole archive: which stars there are, each one's fit, and the tables that come out."""
+"""Refitting a whole archive: its stars (sources), the run (refitting) and its files (results, reading)."""

@@ -1,7 +1,6 @@
 """Reading a survey's output folder again, star by star, for a population study."""
 
 import csv
-import io
 import json
 import math
 from collections.abc import Iterator
@@ -24,32 +23,29 @@ _JITTER_LAWS = {law.__name__: law for law in get_args(JitterLaw)}
 
 
 def survey_rows(table: Path) -> list[dict[str, str]]:
-    """The rows of a survey's stars.csv."""
-    rows = list(
-        csv.DictReader(io.StringIO(table.read_text(encoding="utf-8-sig", errors="replace"), newline=""))
-    )
+    """Return the rows of a survey's stars.csv. Raises InputError for any other table."""
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = list(csv.DictReader(file))
     if not rows or not {"target", "samples"} <= rows[0].keys():
         raise InputError(printable(f"{table} is not a survey's table of stars: run `rvqueue survey` again"))
     return rows
 
 
 def read_star(root: Path, row: dict[str, str]) -> SurveyStar | str:
-    """The star of a row of stars.csv, or why a population study must leave it out."""
+    """Return the draws and evidences of the star in a row of stars.csv, or why it must be left out."""
     if not row["samples"]:
         return "their fits failed"
     samples = root / "samples" / Path(row["samples"]).name
     try:
         return _star(json.loads((root / "fits" / f"{samples.stem}.json").read_bytes()), samples.read_text())
     except (FileNotFoundError, ValueError, LookupError, TypeError) as error:
-        raise InputError(
-            printable(
-                f"{root}: the results of {row['target']} are missing or damaged ({error!s:.80}):"
-                f" delete samples/{samples.name}, and run `rvqueue survey` again"
-            )
-        ) from None
+        fault = f"the results of {row['target']} are missing or damaged ({error!s:.80})"
+        cure = f"delete samples/{samples.name}, and run `rvqueue survey` again"
+        raise InputError(printable(f"{root}: {fault}: {cure}")) from None
 
 
 def _star(fit: dict, samples: str) -> SurveyStar | str:
+    """Return a star from its fit's summary and its CSV of draws, or why it must be left out."""
     evidences = {model["n_planets"]: model["log10_evidence"] * math.log(10) for model in fit["models"]}
     transiting = min(evidences)
     tables = dict(_tables(samples, with_transits=transiting > 0))
@@ -78,7 +74,7 @@ def _star(fit: dict, samples: str) -> SurveyStar | str:
 
 
 def _tables(samples: str, with_transits: bool) -> Iterator[tuple[int, Floats]]:
-    """Each model's number of planets, and its columns: log_prior, then every planet's period, and so on."""
+    """Yield each model's number of planets and its draws, with columns log_prior, periods, Ks, es, …."""
     header, *lines = samples.splitlines()
     places = {name: index for index, name in enumerate(header.split(","))}
     quantities = (*_ORBIT, "omega", "periastron") if with_transits else _ORBIT
@@ -92,7 +88,6 @@ def _tables(samples: str, with_transits: bool) -> Iterator[tuple[int, Floats]]:
 
 
 def _compact(model: ModelDraws) -> ModelDraws:
-    """In single precision, so that thousands of stars fit in memory."""
-    return replace(
-        model, **{name: getattr(model, name).astype(np.float32) for name in ("log_prior", *_ORBIT)}
-    )
+    """Return the draws in single precision, so that thousands of stars fit in memory."""
+    arrays = {name: getattr(model, name).astype(np.float32) for name in ("log_prior", *_ORBIT)}
+    return replace(model, **arrays)

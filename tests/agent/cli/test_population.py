@@ -8,8 +8,7 @@ from scipy.stats import poisson
 
 from agent.operations.population import survey_population
 from agent.operations.survey.reading import read_star, survey_rows
-from agent.operations.survey.results import Results
-from agent.operations.survey.star import refit_of
+from agent.operations.survey.results import SurveyFolder, star_files
 from agent.settings.loading import load_config
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Beta, Fixed, LogUniform, ModifiedJeffreys, Normal, PlanetPrior, Priors, fit, summarize
@@ -20,9 +19,9 @@ JITTER = ModifiedJeffreys(1, 0.01)
 
 
 def save_survey(root, fits):
-    results = Results(root)
+    results = SurveyFolder(root)
     for name, posterior in fits.items():
-        results.save(name, "", refit_of(posterior, json.dumps(summarize(posterior))))
+        results.save(name, "", star_files(posterior, json.dumps(summarize(posterior))))
     results.write_table(fits, {})
 
 

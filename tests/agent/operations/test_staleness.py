@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import pytest
 
 from agent.operations.overview import take_overview
-from agent.operations.survey.freshness import staleness
 from agent.operations.survey.reading import survey_rows
+from agent.operations.survey.sources import out_of_date_flags
 from agent.web.report.pages import index_page, star_page
 from benchmarks.observatories import add_settings, drop
 from tests.agent.daemon.stepping import one_row
@@ -60,7 +60,7 @@ def test_a_survey_says_when_it_is_older_than_its_data_or_settings(fitted, rvqueu
     from agent.daemon import service
 
     def flags(out):
-        return "".join(staleness(out, survey_rows(out / "stars.csv"), datetime.now(UTC)))
+        return "".join(out_of_date_flags(out, survey_rows(out / "stars.csv"), datetime.now(UTC)))
 
     monkeypatch.setattr("agent.jobs.executor.open_executor", service.open_executor)
     away, unrecorded = tmp_path / "away", fitted.root / "survey"
