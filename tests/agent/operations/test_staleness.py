@@ -62,7 +62,7 @@ def test_a_survey_says_when_it_is_older_than_its_data_or_settings(fitted, rvqueu
     def flags(out):
         return "".join(out_of_date_flags(out, survey_rows(out / "stars.csv"), datetime.now(UTC)))
 
-    monkeypatch.setattr("agent.jobs.executor.open_executor", service.open_executor)
+    monkeypatch.setattr("agent.operations.survey.refitting.open_executor", service.open_executor)
     away, unrecorded = tmp_path / "away", fitted.root / "survey"
     for out in (away, unrecorded):
         assert rvqueue("survey", fitted.root, "--out", out).returncode == 0

@@ -11,15 +11,19 @@ from itertools import count
 import numpy as np
 import pytest
 import requests
+from astropy.coordinates import SkyCoord
 from filelock import FileLock
 
 from agent.requests.records import sent_requests
 from agent.store.marks import read_marks
+from benchmarks.astropy_audit import Sky
 from benchmarks.mock_queues import SITE_TOKEN, TOKEN, MockPortal, Server
 from benchmarks.observatories import add_settings, drop
 from benchmarks.real_portal import real_portal
 from benchmarks.simulated_stars import as_csv
 from inference import Velocities
+from planner.model.site import SITES
+from planner.model.telescope import Limits, Telescope
 
 REAL = os.environ.get("RVQUEUE_PORTAL")
 
@@ -300,6 +304,10 @@ def test_a_whole_cycle(rvqueue, observatory, site, threads):
     assert rvqueue("run", folder.root, "--once").returncode == 0
     asked = rvqueue("requests", folder.root, "--json").json()
     assert 0 < asked["hours"] <= 4
+    windows = np.array([[*map(seconds, w.values())] for one in asked["requests"] for w in one["windows"]])
+    sky = Sky(Telescope(SITES["sutherland"], limits=Limits(hour_angle=(-4.5, 4.5))))
+    assert np.diff(windows).min() >= 600 + 700 and sky.body("sun", windows).alt.deg.max() < -18
+    assert not np.any([*sky.faults(SkyCoord(ra, -60, unit="deg"), windows).values()])
     sent = rvqueue("submit", folder.root, "--send")
     assert sent.returncode == 0, sent
     groups = site.groups()
