@@ -91,7 +91,7 @@ def test_a_survey_resumes_and_a_cluster_that_loses_a_worker_gives_the_same(
 def test_a_campaign_on_one_s_own_stars_counts_every_strategy_s_time(measured, rvqueue, tmp_path, monkeypatch):
     from agent.daemon import service
 
-    monkeypatch.setattr("agent.jobs.executor.open_executor", service.open_executor)
+    monkeypatch.setattr("agent.operations.survey.refitting.open_executor", service.open_executor)
     measured.targets.write_text("name,ra,dec,planets\nHD 1,320,89,1\n")
     measured.settings.write_text(
         '[site]\nname = "lick"\n[targets."HD 1"]\nstop = {k_precision = 0.03}\n[schedule]\nmax_visits = 1\n'
