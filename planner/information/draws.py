@@ -23,6 +23,7 @@ _OUTLIER_PROBABILITY = 0.01
 # A posterior is multimodal if the mean resultant length of its phases is under the first, or if a period
 # has a relative error over the second.
 _MIN_PHASE_AGREEMENT, _LOOSE_PERIOD = 0.5, 0.2
+# It is so too if its frequencies drift apart by this many cycles over the data.
 _CYCLES = 0.5
 # A planet is about secure once its K is known to this fraction.
 _DETECTION_PRECISION = 1 / 6
@@ -93,7 +94,7 @@ def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | 
     covered, rules = zip(*wanted.values(), strict=True)
     shares = _mode_shares(pool, samples, len(wanted), posterior.data.baseline)
     multimodal = _is_multimodal(star, few, len(wanted), bjd)
-    left_out, errors = star.untested or ((), star.knowledge.errors * LEAVE_ONE_OUT_FACTOR)
+    left_out, errors = star.dominant_night or ((), star.knowledge.errors * LEAVE_ONE_OUT_FACTOR)
     table = np.vstack([star.knowledge.k, errors / LEAVE_ONE_OUT_FACTOR])
     unknown = multimodal or not len(posterior.data)
     real = np.transpose([np.full(4, np.nan) if row is None or unknown else table[:, row] for row in covered])

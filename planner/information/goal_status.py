@@ -13,6 +13,7 @@ from inference.results.signals import SECURE, Signal, signals_of, stellar_compan
 from planner.information.goal import (
     CONJUNCTION,
     GIVE_UP_PROBABILITY,
+    LEAVE_ONE_OUT_FACTOR,
     PERIOD,
     Goal,
     K,
@@ -26,6 +27,8 @@ from planner.model.target import StoppingRule, Target
 
 # Data that span an observing season may give a star up without ruling out longer orbits.
 _GIVE_UP_BASELINE_DAYS = 90
+# Visits are planned to confirm a dominant night once the goal lacks at most this factor of information.
+_NEAR_GOAL = 30
 _N_RANGE_TIMES, _N_LEAVE_ONE_OUT_DRAWS = 32, 8
 
 
@@ -103,11 +106,16 @@ class GoalStatus:
             points=np.array(len(self.posterior.data)),
         )
 
+    @property
+    def untested(self) -> bool:
+        """Whether the precision asked is reached, but only with one night that no others confirm."""
+        return bool(self.goal.distance(self.knowledge) <= 1 and self.dominant_night)
+
     @cached_property
-    def untested(self) -> tuple[Integers, Floats] | None:
-        """If the goal is met only with one night: that night's rows, and the errors without it."""
+    def dominant_night(self) -> tuple[Integers, Floats] | None:
+        """The rows of one night and the errors without it, if those errors are what holds the goal back."""
         known, posterior = self.knowledge, self.posterior
-        if not (self._can_finish and self.goal.distance(known) <= 1):
+        if not (self._can_finish and self._is_settled and self.goal.distance(known) <= _NEAR_GOAL):
             return None
         ratios = known.errors / allowed_errors(known.rules, known.k, known.period)
         samples = posterior.best.in_slots().take(slice(_N_LEAVE_ONE_OUT_DRAWS))
@@ -118,7 +126,8 @@ class GoalStatus:
         priors = [posterior.priors.of_model(samples.n_planets)[j] for j in order]
         rows, factors = influential_night(posterior, samples.with_planets(order), priors, known.rules, ratios)
         without = replace(known, leave_one_out_errors=known.errors * factors)
-        return None if self.goal.distance(without) <= 1 else (rows, without.leave_one_out_errors)
+        limiting = self.goal.distance(without) > max(self.goal.distance(known), 1)
+        return (rows, known.errors * np.maximum(factors, LEAVE_ONE_OUT_FACTOR)) if limiting else None
 
     @cached_property
     def met(self) -> bool:

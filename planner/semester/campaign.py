@@ -1,6 +1,6 @@
 """A star's campaign: the runs that its nights offer, and the order in which it would take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,17 @@ from inference.orbits.kernel import Floats, Integers
 from planner.information.design import Design
 from planner.information.runs import BLOCK_NIGHTS, Blocks, greedy_order, run_sizes
 from planner.information.wording import counted
+from planner.model.cadence import least_gap, nights_apart
 from planner.model.target import Target
 from planner.sky.ephemeris import DAY_S
-from planner.valuation.visits import least_gap, nights_apart
 
 # Other stars want the best owned nights too, so a campaign takes them down to this share of the best left.
 _COMPETITION = 0.6
 # The longest block is a season, and a longer one than the shortest is tried on at most so many nights.
 _LONGEST_BLOCK_NIGHTS, _NIGHTS_TRIED = 320, 12
+# Under an award a star waits for a visit that has this share of the best value within its horizon. The horizon
+# is the time left for so many of the visits that it needs, within this range of shares of all the time left.
+_NEAR_BEST, _HORIZON_VISITS, _HORIZON_RANGE = 0.85, 1.5, (0.15, 0.75)
 _VISITS_A_NIGHT = {1: "one visit", 2: "two visits", 3: "three visits"}
 
 # A possible visit: its column in the design, the telescope's number, its night and what that allows. `clear`
@@ -38,6 +41,11 @@ class Runs:
     @property
     def starts(self) -> Integers:
         return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def hourly_progress(self) -> Floats:
+        """Each run's expected progress for each hour that it is expected to use."""
+        return self.totals(self.progress) / (self.totals(self.slots["hours"]) + 1e-12)
 
     def totals(self, values: Floats) -> Floats:
         """Each run's expected sum of a value of its visits, in the usual weather."""
@@ -102,9 +110,29 @@ def _runs_in(design: Design, blocks: list[np.ndarray], target: Target) -> tuple[
     return np.take_along_axis(slots, order, 1)[made], values[made], np.array(sizes, dtype=np.int64)
 
 
+def with_first_stage(runs: Runs, bits: Floats, days: int, visits: float) -> Runs:
+    """The runs, with the awarded ones adjusted for a campaign that learns as it goes (sequential design).
+
+    A goal that needs so many `visits` in so many `days` can wait only for a part of them. The first run that
+    is near the best within that horizon is credited with the best rate of all, so that the campaign starts in
+    time. Runs before it are dropped if a later one would teach so many `bits` that they would be spent blind.
+    """
+    first, rate = runs.slots[runs.starts], runs.hourly_progress
+    horizon = np.clip(_HORIZON_VISITS / visits, *_HORIZON_RANGE) * (days - first["day"][:, None])
+    lag = first["day"] - first["day"][:, None]
+    ahead = np.where((lag >= 0) & (lag <= horizon), rate, 0)
+    best, factor = ahead.max(axis=1), np.ones(len(rate))
+    start = np.where(rate >= _NEAR_BEST * best, first["day"], np.inf).argmin()
+    factor[start] = rate.max() / (best[start] + 1e-12) if first["awarded"][start] else 1
+    # A visit of b bits removes the share 1 − 4⁻ᵇ of the variance that the others are planned by.
+    ready = rate >= _NEAR_BEST * (ahead * (1 - 4.0 ** -bits[first["column"]])).max(axis=1)
+    kept = np.flatnonzero(~first["awarded"] | (first["day"] >= first["day"][ready].min()))
+    return replace(runs, progress=runs.progress * np.repeat(factor, runs.sizes)).take(kept)
+
+
 def in_order(runs: Runs, rng: np.random.Generator) -> Runs:
     """The runs as a campaign would take them: the most progress an hour first, as far as others allow."""
-    rate = runs.totals(runs.progress) / (runs.totals(runs.slots["hours"]) + 1e-12)
+    rate = runs.hourly_progress
     luck = np.where(runs.slots["awarded"][runs.starts], 1, rng.uniform(_COMPETITION, 1, len(rate)))
     return runs.take(np.argsort(-rate * luck, kind="stable"))
 

@@ -11,13 +11,13 @@ from planner.information.draws import ForecastDraws, expected_draws, forecast_dr
 from planner.information.goal import PERIOD, K
 from planner.information.goal_status import GoalStatus
 from planner.information.value import N_FORECAST_DRAWS, Visits, value_of
+from planner.model.cadence import least_gap, most_visits
 from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
-from planner.semester.campaign import SLOT, Runs, cadence, find_runs, in_order
+from planner.semester.campaign import SLOT, Runs, cadence, find_runs, in_order, with_first_stage
 from planner.semester.history import earlier_visits, latest_visits
 from planner.semester.monte_carlo import SimulatedCampaign, simulate_campaign
-from planner.semester.openings import find_openings
 from planner.semester.span import Span, semester_span
 from planner.semester.star_forecast import (
     MIN_CHANCE,
@@ -30,10 +30,10 @@ from planner.semester.star_forecast import (
 )
 from planner.sky.barycentre import orbit_time
 from planner.sky.ephemeris import DAY_S
-from planner.valuation.exposure import as_exposed
-from planner.valuation.noise import as_measured, as_pending
+from planner.sky.openings import find_openings
+from planner.valuation.exposure import with_exposure
+from planner.valuation.noise import marked_visits, visits_at
 from planner.valuation.settled_periods import settled_periods
-from planner.valuation.visits import least_gap, most_visits
 
 # Observers who drop a star once it seems to need this many more visits; the last never does.
 _PATIENCE = (8, 20, 50, 125, np.inf)
@@ -63,7 +63,7 @@ def forecast_star(
     first = next(iter(telescopes.values()))
     today = float(orbit_time(target, first.site.noon(night).timestamp()))
     truths = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
-    exposed = [as_exposed(star, truths, telescope) for telescope in telescopes.values()]
+    exposed = [with_exposure(star, truths, telescope) for telescope in telescopes.values()]
     made, pending = latest_visits(posterior, exposed[0], first, span, marks)
     visited = earlier_visits(posterior, exposed, telescopes, span, pending)
     seasons = [
@@ -92,7 +92,7 @@ def forecast_star(
     if target.every_days:
         return _with_runs(forecast, _every_night(slots))
     own, telescope = scopes[int(slots["telescope"][0])]
-    waiting = as_pending(posterior.data, own, telescope, pending, marks)
+    waiting = marked_visits(posterior.data, own, telescope, pending, marks)
     design = value_of(star, truths, visits, waiting)
     campaign = in_order(
         find_runs(design, slots, target, truths.timescale if truths else 0, night.toordinal()), rng
@@ -103,11 +103,16 @@ def forecast_star(
             forecast, odds=(OutcomeCurve(budget=(1,), spent=(1,), chance=(0,), shed=(0,)),) * target.has_goal
         )
     simulated = simulate_campaign(star, truths, visits, campaign, waiting, rng)
+    season = seasons[campaign.slots["telescope"][0]]
+    need = _need(simulated, truths, campaign, season.exposure_s)
+    if slots["awarded"].any():
+        bits = replace(design, weights=None, scale=1).values().mean(axis=0)
+        campaign = with_first_stage(campaign, bits, span.days, need.hours / season.hours if need else np.inf)
     return replace(
-        forecast,
+        _with_runs(forecast, campaign),
         valid_nights=_valid_nights(campaign),
         odds=_odds(simulated, truths, span.rolling),
-        need=_need(simulated, truths, campaign, seasons[campaign.slots["telescope"][0]].exposure_s),
+        need=need,
         planets=_errors(star, truths, simulated),
     )
 
@@ -162,7 +167,7 @@ def _slots(
         part["clear"] = np.array([schedule.expected_use(night) for night in nights])[rows]
         part["discount"] = 1 / (1 + _DISCOUNT_RATE * part["awarded"] * part["day"] / span.days)
         slots.append(part)
-        visits.append(as_measured(star.posterior.data, target, telescope, times))
+        visits.append(visits_at(star.posterior.data, target, telescope, times))
     every = np.concatenate(slots)
     every["column"] = np.arange(len(every))
     return every, Visits.joined(*visits)

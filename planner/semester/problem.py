@@ -82,7 +82,7 @@ def build_problem(
     """The problem of one span, with at most `most_hours` a night. `weather` holds closures and cloud."""
     slots, awards = _slots(telescopes, span, most_hours, weather), hours_left(stars, telescopes, span.first)
     budgets = {key: hours * _part_within(key[1], span) for key, hours in awards.items()}
-    visits = _visits(stars, list(telescopes), slots, list(awards), span)
+    visits = _visits(stars, list(telescopes), slots, budgets, span)
     night_uses, night_limits = _night_limits(visits, slots)
     uses = sparse.vstack(
         [night_uses, one_in_each_column(visits["award"], visits["hours"], len(awards))], "csc"
@@ -176,10 +176,10 @@ def _hours_to_give(name: str, slots: list[Slot], budgets: Mapping[tuple[str, Awa
 
 
 def _visits(
-    stars: Stars, names: list[str], slots: list[Slot], awards: list[tuple[str, Award]], span: Span
+    stars: Stars, names: list[str], slots: list[Slot], budgets: dict[tuple[str, Award], float], span: Span
 ) -> np.ndarray:
     """The VISIT records of the runs ahead. A run that has begun keeps the rest of its progress."""
-    parts, runs = [np.empty(0, VISIT)], 0
+    parts, runs, awards = [np.empty(0, VISIT)], 0, list(budgets)
     numbers = np.full((len(names), span.days + 1), -1)
     for number, slot in enumerate(slots):
         numbers[names.index(slot.telescope), (slot.night - span.first).days] = number
@@ -197,7 +197,13 @@ def _visits(
             part["progress"] = np.repeat(season.progress / sizes, sizes)
             part["slot"] = numbers[part["telescope"], np.clip(part["day"], -1, span.days)]
             part["clear"], part["award"] = clear[part["slot"]], paying[part["slot"]]
-            parts.append(part[part["hours"] <= usable[part["slot"]] + 1e-9])
+            part = part[part["hours"] <= usable[part["slot"]] + 1e-9]
+            # Runs come best first, and an award cannot pay for those after twice its hours.
+            for award, hours in enumerate(() if target.every_days else budgets.values()):
+                own = part["award"] == award
+                beyond = own & (np.cumsum(own) * season.hours > 2 * hours + 1)
+                part = part[~np.isin(part["run"], part["run"][beyond])]
+            parts.append(part)
     return np.concatenate(parts)
 
 
