@@ -24,7 +24,7 @@ from inference.orbits.kernel import Floats
 from inference.results.signals import signals_of
 from planner import best_times, gain
 from planner.model.target import Target
-from planner.valuation.noise import as_in_data, recent_error
+from planner.valuation.noise import spelling_in_data, recent_error
 from planner.valuation.reasons import reason
 
 _MOST_TIMES = 100_000  # which take under a minute
@@ -105,7 +105,7 @@ def time_grid(start: str | None, end: str | None, step: float | None) -> Floats:
 def _instrument_and_error(star: StarToFit, asked: str | None, error: float | None) -> tuple[str, float]:
     """Return the instrument that will measure, spelled as in the data, and its error in m/s."""
     data, settings = star.data, star.settings.instrument
-    name = as_in_data(asked or settings.name or (data.instrument[-1] if len(data) else ""), data)
+    name = spelling_in_data(asked or settings.name or (data.instrument[-1] if len(data) else ""), data)
     if len(data) and name not in data.instruments:
         known = ", ".join(used or "an unnamed one" for used in data.instruments)
         print_remarks("note", [f"{name} is new to this star (so far: {known}); its offset counts as known"])

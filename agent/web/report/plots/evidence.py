@@ -84,7 +84,7 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any], star: str) -> F
                 "Black allows for the fitted noise, with its activity and drift; amber takes the noise to be "
                 "white. So a peak in amber alone is one that the fit puts down to activity. Dashed: the 1% "
                 "false-alarm level, which takes the noise as known. A status rests on the probability, which "
-                "also weighs other kinds of noise. Shaded: periods longer than the data, where no orbit can close."
+                "also weighs other kinds of noise. Shaded: periods too long for the data to close an orbit."
             )
             draw_periodograms(lambda: page.row()[0], checks, signals, indicators)
             page.depth += 0.4
