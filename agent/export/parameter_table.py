@@ -99,6 +99,7 @@ _TEX_SIGNS = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
 
 
 def as_tex(table: ParameterTable) -> str:
+    """Return the table as LaTeX, which needs no package and is continued over pages."""
     notes = [f"$^{letter}$\\,{_tex(note[0].upper() + note[1:])}." for note, letter in table.footnotes.items()]
     notes += map(_tex, table.notes)
     pages = list(_pages(table, len(" ".join(notes)) // _LETTERS_A_LINE))
@@ -129,6 +130,7 @@ def _pages(table: ParameterTable, note_lines: int) -> Iterator[list[str]]:
 
 
 def _tex_row(row: Row, footnote: str | None) -> str:
+    """Return one parameter's line of the LaTeX table, with the letter of any footnote."""
     median, below, above = rounded(row.value)
     error = f"^{{+{above}}}_{{-{below}}}" if above != below else f" \\pm {above}" * bool(above)
     unit = f" ({_TEX_UNITS.get(row.unit) or _tex(row.unit)})" * bool(row.unit)

@@ -11,17 +11,17 @@ COLUMNS = (
 
 
 def total(plan: Document, key: str) -> float:
-    """The sum over the plan's stars of `clear_hours`, `hours`, `visits` or `finish_probability`."""
+    """Return the sum over the plan's stars of `clear_hours`, `hours`, `visits` or `finish_probability`."""
     return round(sum(row.get(key, 0) for row in plan["targets"]), 2)
 
 
 def likeliest_first(plan: Document) -> list[Document]:
-    """The stars, by their chance of finishing and then by their hours."""
+    """Return the plan's stars, by falling chance of finishing and then by falling hours."""
     return sorted(plan["targets"], key=lambda row: (-row["finish_probability"], -row["hours"]))
 
 
 def proposal_csv(plan: Document) -> str:
-    """A row for each star, and a last one with the totals. With `awards`, such rows for each award."""
+    """Return CSV with a row for each star and one of totals; with `awards`, such rows for each award."""
     if "awards" in plan:
         rows = [
             {"award_hours": award["hours"], **row}
@@ -39,17 +39,17 @@ def proposal_csv(plan: Document) -> str:
 
 
 def faintest_k(row: Document) -> Document | None:
-    """The expected K of the transiting planet that sets the star's cost."""
+    """Return the lowest expected K among a star's transiting planets, in m/s; None if it has none."""
     return min(row["expected_k"], key=lambda k: k["median"], default=None)
 
 
 def _totals(plan: Document) -> Document:
-    """The last row: the hours planned, and the number of stars that are expected to be finished."""
+    """Return the last row: the hours planned, and the number of stars expected to be finished."""
     return {"target": "total", **{key: total(plan, key) for key in ("hours", "finish_probability")}}
 
 
 def _row(row: Document) -> Document:
-    """A star's cells, with the 68% interval of the clear hours that it uses under this plan."""
+    """Return a star's cells, with the 68% interval of the clear hours that it uses under this plan."""
     k, hours, chance = faintest_k(row) or {}, row["clear_hours"], row["finish_probability"]
     low, high = (hours if end is None else end for end in row["hours_range"] or (None, None))
     return row | {

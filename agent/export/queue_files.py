@@ -73,7 +73,7 @@ def keep_standby(folder: Path, queue: Queue | None) -> None:
 
 
 def keep_plan(folder: Path, night: date, plan: Document, *, overwrite: bool) -> bool:
-    """Keep a night's plan as it was at dusk, since its queue will shrink. Returns whether it was written."""
+    """Write a night's plan as it was at dusk, since its queue will shrink. Return whether it was written."""
     path = folder / PLANNED / f"{night}.json"
     if path.exists() and not overwrite:
         return False
@@ -102,7 +102,7 @@ def publish_semester(root: Path, plan: Document) -> None:
 
 
 def read_semester(root: Path) -> Document | None:
-    """The semester plan in queue/, or None if there is none yet."""
+    """Return the semester plan in queue/, or None if there is none yet."""
     plan = _read(root / SEMESTER, "nights")
     for row in plan.get("targets", ()) if plan else ():
         row |= _NOT_IN_OLD_PLANS | row
@@ -119,11 +119,11 @@ def read_queue(folder: Path, stem: str = LATEST) -> Queue | None:
             _add_exposures(document)
         return from_json(Queue, document)
     except (TypeError, ValueError, LookupError):
-        raise _damaged(path) from None
+        raise _damaged_file_error(path) from None
 
 
 def _add_exposures(queue: Document) -> None:
-    """Completes a queue of rvqueue 0.2 or earlier, in which every visit is one exposure."""
+    """Complete in place a queue of rvqueue 0.2 or earlier, in which every visit is one exposure."""
     rows = {row["target"]: row for row in queue["ranking"]}
     for row in rows.values():
         row |= {"n_exp": 1, "one_exposure_s": row["exposure_s"], "comment": ""}
@@ -132,6 +132,7 @@ def _add_exposures(queue: Document) -> None:
 
 
 def _read(path: Path, needed: str) -> Document | None:
+    """Return a JSON file's content, or None if it is missing. Raises ServiceError if it lacks that key."""
     try:
         document = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
@@ -139,16 +140,16 @@ def _read(path: Path, needed: str) -> Document | None:
     except ValueError:
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT or needed not in document:
-        raise _damaged(path)
+        raise _damaged_file_error(path)
     return document
 
 
-def _damaged(path: Path) -> ServiceError:
+def _damaged_file_error(path: Path) -> ServiceError:
     return ServiceError(f"{path} is damaged or from a newer rvqueue: `rvqueue run --once` writes it again")
 
 
 def is_up_to_date(folder: Path, queue: Queue, time: datetime) -> bool:
-    """Whether the queue is for the night of this time or, once that has ended, for the one after it."""
+    """Return whether the queue is for the night of this time or, once that has ended, for the next."""
     if queue.covers(time):
         return True
     last = queue_at(folder, time)

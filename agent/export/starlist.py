@@ -11,7 +11,7 @@ NAME_COLUMNS = 15
 
 
 def starlist(rows: Iterable[dict[str, Any]]) -> str:
-    """A line for each star, from the first of its rows."""
+    """Return the starlist's text: a line for each star, from the first of its rows."""
     firsts: dict[str, dict[str, Any]] = {}
     for row in rows:
         firsts.setdefault(row["target"], row)
@@ -20,7 +20,7 @@ def starlist(rows: Iterable[dict[str, Any]]) -> str:
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
-    """Distinct ASCII names that fit. One that fits as it is keeps its spelling."""
+    """Return for each name a distinct ASCII one of at most 15 letters. One that fits keeps its spelling."""
     short: dict[str, str] = {}
     taken: set[str] = set()
     for name in sorted(names, key=lambda name: (len(name) > NAME_COLUMNS or not name.isascii(), name)):
@@ -35,7 +35,7 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def coordinates(ra: float, dec: float) -> str:
-    """Degrees as `HH MM SS.SS +DD MM SS.S`. Rounding comes first, so that no field reaches 60."""
+    """Return degrees as `HH MM SS.SS +DD MM SS.S`. Rounding comes first, so that no field reaches 60."""
     minutes, hundredths = divmod(round(ra * 24000) % (24 * 360000), 6000)
     arcminutes, tenths = divmod(round(abs(dec) * 36000), 600)
     return (
@@ -45,6 +45,7 @@ def coordinates(ra: float, dec: float) -> str:
 
 
 def _pointing(row: dict[str, Any]) -> str:
+    """Return a star's line after its name: coordinates, magnitude, proper motion, exposure and comment."""
     fields = [coordinates(row["ra"], row["dec"]), "2000"]
     if row["vmag"] is not None:
         fields.append(f"vmag={row['vmag']:.1f}")

@@ -24,7 +24,7 @@ from inference.orbits.kernel import Floats
 from inference.results.signals import signals_of
 from planner import best_times, gain
 from planner.model.target import Target
-from planner.valuation.noise import spelling_in_data, recent_error
+from planner.valuation.noise import recent_error, spelling_in_data
 from planner.valuation.reasons import reason
 
 _MOST_TIMES = 100_000  # which take under a minute
@@ -137,6 +137,7 @@ def observable_times(
 
 
 def _parse_degrees(option: str, text: str, parse: Callable[[str], float]) -> float:
+    """Return an option's angle in degrees. Raises InputError if `parse` refuses the text."""
     try:
         return parse(text)
     except ValueError as error:

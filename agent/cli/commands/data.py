@@ -78,7 +78,7 @@ def retry(
     moved = rejected.retry(observatory, files)
     for name in moved:
         print(printable(f"Moved to inbox/{name}"))
-    print(_outlook(observatory) if moved else "No file is rejected.")
+    print(_daemon_sentence(observatory) if moved else "No file is rejected.")
 
 
 @data_command.command()
@@ -97,10 +97,11 @@ def rebuild(folder: FolderOption = HERE) -> None:
     start_logging(daemon=False)
     files, kept = rebuild_store(observatory, datetime.now(UTC))
     old = f" The old store is {kept.name}." if kept else ""
-    print(f"Rebuilt from {counted(files, 'archived file')}.{old}\n{_outlook(observatory)}")
+    print(f"Rebuilt from {counted(files, 'archived file')}.{old}\n{_daemon_sentence(observatory)}")
 
 
 def _withdraw(folder: Observatory, ids: list[int] | None, file: str | None, *, undo: bool) -> None:
+    """Withdraw or restore measurements by id, or a whole file, and print what was changed."""
     if bool(ids) == bool(file):
         raise InputError("give either ids, which `rvqueue data list STAR` shows, or --file NAME")
     done = stored_data.withdraw(folder, file or ids or [], undo=undo, now=datetime.now(UTC))
@@ -109,10 +110,11 @@ def _withdraw(folder: Observatory, ids: list[int] | None, file: str | None, *, u
         print(printable(f"{'Restored' if undo else 'Withdrawn'}: {file}{held}."))
     else:
         _print_measurements(done)
-    print(_outlook(folder))
+    print(_daemon_sentence(folder))
 
 
-def _outlook(folder: Observatory) -> str:
+def _daemon_sentence(folder: Observatory) -> str:
+    """Return a sentence on whether the daemon will bring the queue up to date."""
     if read_health(folder).running:
         return "The daemon takes it from here."
     return "The daemon is not running: `rvqueue run --once` brings the queue up to date."

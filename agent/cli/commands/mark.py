@@ -53,7 +53,7 @@ class MarkOptions:
             MarkInput(kind, target, self.at, note=self.note, **details),
         )
         mark = record_mark(folder, chosen_telescope(folder, self.telescope), entered)
-        print(f"Marked: {describe(mark)}. {_outlook(folder)}")
+        print(f"Marked: {describe(mark)}. {_daemon_sentence(folder)}")
         print_remarks("warning", mark_warnings(folder, mark, datetime.now(UTC)))
 
 
@@ -124,7 +124,7 @@ def undo(
     observatory = Observatory.at(folder)
     # An id needs no telescope, but "the latest" must not be another observer's.
     where = None if mark_id and not telescope else chosen_telescope(observatory, telescope)
-    print(f"Undone: {describe(take_back(observatory, mark_id, where))}. {_outlook(observatory)}")
+    print(f"Undone: {describe(take_back(observatory, mark_id, where))}. {_daemon_sentence(observatory)}")
 
 
 @mark_command.command("list")
@@ -151,7 +151,8 @@ def list_(
         print("There are no marks.")
 
 
-def _outlook(folder: Observatory) -> str:
+def _daemon_sentence(folder: Observatory) -> str:
+    """Return a sentence on whether the daemon will replan the night."""
     if read_health(folder).running:
         return "The night is being replanned."
     return "The daemon is not running: `rvqueue run --once` replans the night."

@@ -62,6 +62,7 @@ def status_command(
 
 
 def _star_json(overview: Overview, name: str) -> dict:
+    """Return what `status --star --json` prints: the fit, the row in the queue, and any caveats."""
     star = overview.star(name)
     caveats = caveats_json((star.target, caveat) for caveat in star.caveats)
     return star_json(star) | {
@@ -74,13 +75,14 @@ def _star_json(overview: Overview, name: str) -> dict:
 def _view(
     overview: Overview, star: str | None, width: int, *, height: int | None = None, everything: bool = False
 ) -> RenderableType:
+    """Return the status screen, or one star's if a `star` is named."""
     if star is not None:
         return star_view(overview, overview.star(star), width)
     return joined(status_lines(overview, width, height=height, everything=everything))
 
 
 def _watch(folder: Observatory, telescope: str, star: str | None, screen: Console) -> None:
-    """Redraws the screen until Ctrl-C. Off a terminal, it prints one screen after another."""
+    """Redraw the status screen until Ctrl-C. Off a terminal, print one screen after another."""
     from rich.live import Live
 
     def view() -> RenderableType:

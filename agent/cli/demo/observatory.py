@@ -30,7 +30,7 @@ _DIGEST_0_1 = "0c1b5bdf0ae60cfa14a06d1c5de1dfafdd393b961491129fe316c0bdb0f92f01"
 
 
 def is_free(root: Path) -> bool:
-    """Whether the folder is missing, empty, or holds a demo in which nothing has been added or edited."""
+    """Return whether the folder is missing, empty, or holds a demo with nothing added or edited."""
     if not root.exists() or (root.is_dir() and not any(root.iterdir())):
         return True
     folder = Observatory(root)
@@ -55,7 +55,7 @@ def set_up(root: Path, tonight: date, rng: np.random.Generator) -> Observatory:
     write_atomically(folder.targets, "name,ra,dec,vmag,planets\n" + "".join(rows))
     write_atomically(folder.settings, _settings(tonight + timedelta(days=AWARD_BEGAN)))
     write_atomically(folder.root / _RECORD, _digest(folder))
-    _deliver(folder, "history", [(s, past_visits(s, tonight, rng)) for s in STARS], tonight, rng)
+    _write_velocities(folder, "history", [(s, past_visits(s, tonight, rng)) for s in STARS], tonight, rng)
     return folder
 
 
@@ -63,10 +63,11 @@ def observe(folder: Observatory, queue: Queue, tonight: date, rng: np.random.Gen
     """Put into the inbox a simulated velocity for each visit of an earlier night's timeline."""
     stars, day = {star.name: star for star in STARS}, timedelta(days=1)
     visits = [(stars[row.target], np.array([(row.end - SITE.noon(tonight)) / day])) for row in queue.timeline]
-    _deliver(folder, str(queue.night), visits, tonight, rng)
+    _write_velocities(folder, str(queue.night), visits, tonight, rng)
 
 
 def _settings(first: date) -> str:
+    """Return the demo's rvqueue.toml, with an award of two years from the night `first`."""
     award = f"first = {first}, last = {first + timedelta(days=2 * 365)}, hours = 6"
     return (
         f'[site]\nname = "{SITE.name}"\n\n[schedule]\nhours = [{{{award}}}]\n\n'
@@ -75,16 +76,18 @@ def _settings(first: date) -> str:
 
 
 def _digest(folder: Observatory) -> str:
+    """Return the SHA-256 of the folder's settings and target list."""
     return hashlib.sha256(folder.settings.read_bytes() + folder.targets.read_bytes()).hexdigest()
 
 
-def _deliver(
+def _write_velocities(
     folder: Observatory,
     label: str,
     visits: list[tuple[DemoStar, Floats]],
     tonight: date,
     rng: np.random.Generator,
 ) -> None:
+    """Write to the inbox a file of simulated velocities, for each star's times in days from tonight."""
     noon = julian_date(SITE.noon(tonight).timestamp())
     rows = (
         f"{star.name},{noon + day:.5f},{rv:.2f},{ERROR},simulated\n"
@@ -97,6 +100,7 @@ def _deliver(
 
 
 def _clear(folder: Observatory) -> None:
+    """Delete an earlier demo's store, measurements, queues and report."""
     with hold_folder(folder):
         folder.database.unlink(missing_ok=True)
         for made in (folder.inbox, folder.archive, folder.queue, folder.report):

@@ -35,23 +35,23 @@ def run_demo(root: Path | None, now: datetime, seed: int) -> None:
     _say(f"{len(STARS)} real stars with eccentric giants, and {PAST_VISITS} simulated velocities of each.")
     _say("K is wanted to 5% and the period to 0.5%. The time is an award of hours, so waiting is free.")
     with hold_folder(folder), open_service(folder, seed=seed, once=True) as service:
-        _follow(service, tonight, rng)
+        _follow_plan(service, tonight, rng)
     where = printable(shlex.quote(str(root)))
     program = "rvqueue" if shutil.which("rvqueue") else sys.argv[0]
     console().print(f"\nNow try: {program} status {where}   (or semester, or report)", soft_wrap=True)
 
 
-def _follow(service: Service, tonight: date, rng: np.random.Generator) -> None:
+def _follow_plan(service: Service, tonight: date, rng: np.random.Generator) -> None:
     """Observe on the nights that the plan wants. Show the first night, the first visit's, and tonight."""
     queue, visits = _plan(service, tonight + timedelta(days=AWARD_BEGAN)), 0
-    _show(queue)
+    _print_queue(queue)
     while (night := queue.night + timedelta(days=1)) <= tonight:
         if not queue.timeline:
             wanted = (queue.award and queue.award.next_night) or tonight
             queue = _plan(service, min(max(night, wanted), tonight))
             continue
         if not visits:
-            _show(queue)
+            _print_queue(queue)
             _say("\nThe observer comes only on the nights that the plan asks for:", "bold")
         before, done = _k_estimates(service.folder), queue
         observe(service.folder, done, tonight, rng)
@@ -60,11 +60,11 @@ def _follow(service: Service, tonight: date, rng: np.random.Generator) -> None:
             _say(f"  {done.night}  {name:<10} K from {before[name]} to {after[name]}")
         visits += len(done.timeline)
     _say(f"That was {counted(visits, 'visit')} in {-AWARD_BEGAN} nights. Tonight:", "bold")
-    _show(queue)
+    _print_queue(queue)
 
 
 def _plan(service: Service, night: date) -> Queue:
-    """The night's queue, made with the clock at the noon before it."""
+    """Return the night's queue, made with the clock at the noon before it."""
     with progress(f"Planning {night}") as show:
         finish(service, lambda: SITE.noon(night), lambda: show(service.activity))
     queue, problems = service.publishers[""].queue, [star.problem for star in service.roster.stars]
@@ -73,7 +73,7 @@ def _plan(service: Service, night: date) -> Queue:
     return queue
 
 
-def _show(queue: Queue) -> None:
+def _print_queue(queue: Queue) -> None:
     width = console().width
     lines = [Text(), Text(night_title(queue), "bold")]
     lines += hanging(Text(), award_words(queue.award), width) if queue.award else []
@@ -85,7 +85,7 @@ def _say(text: str, style: str = "") -> None:
 
 
 def _k_estimates(folder: Observatory) -> dict[str, str]:
-    """Each star's K with its error, as text."""
+    """Return each star's K with its error, as text in m/s."""
     estimates = {star.target: star.fit["planets"][0]["k"] for star in take_snapshot(folder).stars if star.fit}
     return {
         name: f"{k['median']:.0f} ± {(k['high'] - k['low']) / 2:.0f} m/s" for name, k in estimates.items()

@@ -19,7 +19,7 @@ AWARD_BEGAN = -240  # in days from tonight, as are all times here
 
 @dataclass(frozen=True)
 class DemoStar:
-    """A star's position in degrees, its V magnitude, and its orbit with the mean anomaly of periastron."""
+    """A star's position in degrees, its V magnitude, and its orbit, whose epoch is a periastron."""
 
     name: str
     ra: float
@@ -37,13 +37,13 @@ STARS = (
 
 
 def periastron_day(star: DemoStar, tonight: date) -> float:
-    """A time of periastron: the star's first opposition that is at least a month into the award."""
+    """Return a time of periastron in days from tonight: the first opposition a month into the award."""
     opposition = (star.ra - 100) * 365 / 360 - tonight.timetuple().tm_yday
     return (opposition - AWARD_BEGAN - 30) % 365 + AWARD_BEGAN + 30
 
 
 def past_visits(star: DemoStar, tonight: date, rng: np.random.Generator) -> Floats:
-    """Times of earlier visits, scattered over three orbits. They have missed every periastron."""
+    """Return times of earlier visits in days from tonight, which span three orbits and miss periastron."""
     period = star.orbit.period
     days = AWARD_BEGAN - 1 - 3 * period * rng.random(10 * PAST_VISITS)
     phase = (days - periastron_day(star, tonight)) / period % 1
@@ -51,6 +51,6 @@ def past_visits(star: DemoStar, tonight: date, rng: np.random.Generator) -> Floa
 
 
 def measure(star: DemoStar, days: Floats, tonight: date, rng: np.random.Generator) -> Floats:
-    """Simulated velocities in m/s."""
+    """Return simulated velocities in m/s, at times in days from tonight."""
     true = as_draw([star.orbit], periastron_day(star, tonight), JITTER).velocity(days)[:, 0]
     return rng.normal(true, np.hypot(ERROR, JITTER))

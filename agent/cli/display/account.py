@@ -15,6 +15,7 @@ _COUNTS = ("planned", "observed", "failed", "lost", "velocities")
 
 
 def account_lines(account: Document, width: int) -> list[Text]:
+    """Return the screen of a night's account: hours, counts by programme and star, marks and events."""
     hours, total = account["hours"], account["total"]
     summary = (
         f"Of {hours['allocated']:.1f} h, {total['planned_hours']:.1f} were planned and "
@@ -44,6 +45,7 @@ def account_lines(account: Document, width: int) -> list[Text]:
 
 
 def _table(title: str, rows: Sequence[tuple[str, Document]], names: int) -> list[Text]:
+    """Return a table of each named row's counts and hours. `names` is the width of its first column."""
     lines = heading(fit_to_width(title, names + 2) + "".join(f"  {key}" for key in (*_COUNTS, "hours")))
     for name, row in rows:
         counts = "".join(f"  {row[key] or '·':>{len(key)}}" for key in _COUNTS)
@@ -54,6 +56,7 @@ def _table(title: str, rows: Sequence[tuple[str, Document]], names: int) -> list
 
 
 def _mark_words(mark: Document) -> str:
+    """Return a mark in words, with its end and its note."""
     stored = StoredMark(
         kind=mark["kind"], time=mark["at"], target=mark["target"], slowdown=mark.get("slowdown")
     )

@@ -16,27 +16,29 @@ _REMARKS = ((inf, inf), (8, 3), (6, 2), (5, 1), (3, 0), (1, 0))
 
 
 def advice_lines(advice: Advice, width: int, height: int | None = None) -> list[Text]:
-    """To fit a `height`, the remarks are shortened, the fall-backs' first."""
+    """Return the screen of `next`. To fit a `height`, remarks are shortened, the fall-backs' first."""
     for most in _REMARKS:
         if len(lines := _screen(advice, width, *most)) <= (height or inf):
             return lines
     return lines[:height]
 
 
-def _when(choice: Choice, advice: Advice) -> str:
+def _start_words(choice: Choice, advice: Advice) -> str:
+    """Return when a star's exposure starts or started, in words."""
     if choice.under_way:
         return f"exposing since {clock(choice.start)} UTC"
     return "now" if choice.start <= advice.time else f"at {clock(choice.start)} UTC"
 
 
 def _screen(advice: Advice, width: int, on_best: float, on_others: float) -> list[Text]:
+    """Return the screen, with at most so many lines of remarks on the best star and on each other."""
     lines = hanging(Text(), advice.message, width, "bold") if advice.message else []
     if advice.best:
-        lines += [Text()] * bool(lines) + _choice(advice.best, advice, width, "bold green", on_best)
+        lines += [Text()] * bool(lines) + _star_lines(advice.best, advice, width, "bold green", on_best)
     if advice.fallbacks:
         lines += heading("If not")
     for choice in advice.fallbacks:
-        lines += _choice(choice, advice, width, "bold", on_others)
+        lines += _star_lines(choice, advice, width, "bold", on_others)
     if then := advice.then:
         what = f"{'a sequence on ' * (then.kind == 'sequence')}{then.target} at {clock(then.start)} UTC"
         lines += [Text(), *hanging(Text("Next on the timeline: "), what, width)]
@@ -46,10 +48,11 @@ def _screen(advice: Advice, width: int, on_best: float, on_others: float) -> lis
     return lines
 
 
-def _choice(choice: Choice, advice: Advice, width: int, style: str, most: float) -> list[Text]:
+def _star_lines(choice: Choice, advice: Advice, width: int, style: str, most: float) -> list[Text]:
+    """Return a star's name, exposure and coordinates, with at most `most` lines of remarks."""
     magnitude = "" if choice.vmag is None else f"  V {choice.vmag:.1f}"
     worth = "a sequence" if choice.kind == "sequence" else f"{choice.gain_bits:.2f} bits"
-    facts = f"  {_when(choice, advice)}, {exposures(choice.one_exposure_s, choice.n_exp)}, {worth}"
+    facts = f"  {_start_words(choice, advice)}, {exposures(choice.one_exposure_s, choice.n_exp)}, {worth}"
     remarks = [
         *([("  ", choice.comment, "cyan")] if choice.comment else []),
         ("  ", choice.reason, "dim"),

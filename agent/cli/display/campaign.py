@@ -17,7 +17,7 @@ _WIDTHS = {"period": "P (d)", "k": "K (m/s)", "e": "e"}
 
 
 def campaign_view(result: dict[str, Any]) -> RenderableType:
-    """A fixed semester is shown by the goals finished, and any other programme by the time taken."""
+    """Return each strategy's cost: the goals finished in a fixed semester, or else the hours taken."""
     fixed, stars = result["fixed"], counted(result["stars"], "star")
     shown = "goals" if fixed else "hours"
     longest, rows = max(cost[shown]["value"] for cost in result["costs"]) or 1, []
@@ -34,10 +34,11 @@ def campaign_view(result: dict[str, Any]) -> RenderableType:
         f"Means of {counted(result['seeds'], 'seed')}, whose scatter gives the errors. "
         "A finished star is wrong if its fit excludes the truth."
     )
-    return Group(Text(f"Simulated: {title}", "bold"), "", table, "", _verdict(result), Text(key, "dim"))
+    return Group(Text(f"Simulated: {title}", "bold"), "", table, "", _comparison(result), Text(key, "dim"))
 
 
-def _verdict(result: dict[str, Any]) -> str:
+def _comparison(result: dict[str, Any]) -> str:
+    """Return a sentence that compares rvqueue with the best baseline."""
     best = f"the best baseline ({result['best_baseline']})"
     if result["fixed"] and result["goal_ratio"]:
         return f"rvqueue finishes {_with_error(result['goal_ratio'], 2)} times the goals of {best}."
@@ -47,6 +48,7 @@ def _verdict(result: dict[str, Any]) -> str:
 
 
 def replay_view(result: dict[str, Any]) -> RenderableType:
+    """Return the half-widths of P, K and e at the start, after the real visits and after the chosen."""
     first, planets = result["start"]["n_measurements"], range(result["start"]["n_planets"])
     numbered = [f" {j + 1}" if len(planets) > 1 else "" for j in planets]
     table = plain_table(["half-widths after", *(name + j for j in numbered for name in _WIDTHS.values())], ())
@@ -62,7 +64,7 @@ def replay_view(result: dict[str, Any]) -> RenderableType:
 
 
 def real_replay_view(result: dict[str, Any]) -> RenderableType:
-    """A strategy that was tried several times is shown by its medians."""
+    """Return each strategy's error of K and its distance from the full fit's, as medians over trials."""
     outcomes, whole = result["outcomes"], result["outcomes"][-1]
     numbered = [f" {j + 1}" if len(whole["k"]) > 1 else "" for j in range(len(whole["k"]))]
     table = plain_table(["m/s, after", *(name + j for j in numbered for name in ("error of K", "miss"))], ())
@@ -79,5 +81,6 @@ def real_replay_view(result: dict[str, Any]) -> RenderableType:
 
 
 def _with_error(figure: dict[str, float], places: int) -> str:
+    """Return a `value` with its `error`, if that is finite, as text with so many decimals."""
     error = f" ± {figure['error']:.{places}f}" if isfinite(figure["error"]) else ""
     return f"{figure['value']:.{places}f}{error}"

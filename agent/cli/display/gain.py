@@ -19,6 +19,7 @@ _BAR_COLUMNS = 30
 
 
 def gain_view(name: str, result: dict[str, Any]) -> RenderableType:
+    """Return the screen of `gain`: bits against time, the best time, and any plan."""
     instrument = f" with {printable(result['instrument'])}" if result["instrument"] else ""
     asked = f": one more measurement of ±{result['error']:.3g} m/s{instrument}, goal {result['goal']}"
     rows = _shown_rows(result)
@@ -39,6 +40,7 @@ def gain_view(name: str, result: dict[str, Any]) -> RenderableType:
 
 
 def _shown_rows(result: dict[str, Any]) -> list[int]:
+    """Return the indices of the times to print: the best of each run of them, observable ones first."""
     count = len(result["bjd"])
     worth = list(zip(result.get("observable", [True] * count), result["bits"], strict=True))
     stride = math.ceil(count / _MOST_ROWS)
@@ -59,4 +61,5 @@ def _bar_chart(result: dict[str, Any], rows: list[int]) -> Table:
 
 
 def _date(bjd: float) -> str:
+    """Return a BJD as a date and time, to the nearest minute."""
     return f"{moment_of(bjd) + timedelta(seconds=30):%Y-%m-%d %H:%M}"

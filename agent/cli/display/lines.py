@@ -19,7 +19,7 @@ PIPED_COLUMNS = 120
 
 
 def console(*, stderr: bool = False) -> Console:
-    """A console that reads no markup in what it prints, so a star named `[red]` stays text."""
+    """Return a console that reads no markup in what it prints, so a star named `[red]` stays text."""
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() or "COLUMNS" in os.environ else PIPED_COLUMNS
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
@@ -45,7 +45,7 @@ def print_remarks(kind: Literal["note", "warning"], sentences: Iterable[str]) ->
 
 
 def lines_to_fill(screen: Console) -> int | None:
-    """The lines that a screen has, less one for the prompt. None for a pipe with no given size."""
+    """Return a screen's height, less one line for the prompt. None for a pipe with no given size."""
     if screen.file.isatty():
         return screen.height - 1
     rows = os.environ.get("LINES", "")
@@ -74,7 +74,7 @@ def aligned_columns(rows: Sequence[dict[str, Any]]) -> str:
 
 
 def hanging(lead: Text, body: str, width: int, style: str = "", most: float = inf) -> list[Text]:
-    """`lead`, and then `body` wrapped in the space to its right, on `most` lines at most."""
+    """Return `lead`, with `body` wrapped in the space to its right, on `most` lines at most."""
     room = max(width - lead.cell_len, 20)
     rows = [""]
     for word in printable(body).split():
@@ -95,11 +95,12 @@ def name_width(names: Sequence[str]) -> int:
 
 
 def heading(title: str) -> list[Text]:
+    """Return a blank line and a bold title."""
     return [Text(), Text(title, "bold")]
 
 
 def first_few(entries: list[list[Text]], total: int, most_lines: float) -> list[Text]:
-    """As many whole entries as fit, and then a line that counts the others."""
+    """Return as many whole entries as fit, and a line that counts the rest of the `total`."""
     if len(entries) == total and sum(map(len, entries)) <= most_lines:
         return [line for entry in entries for line in entry]
     lines: list[Text] = []
@@ -112,6 +113,7 @@ def first_few(entries: list[list[Text]], total: int, most_lines: float) -> list[
 
 
 def joined(lines: list[Text]) -> Text:
+    """Return the lines as one text, without trailing spaces."""
     for line in lines:
         line.rstrip()
     return Text("\n").join(lines)

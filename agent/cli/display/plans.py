@@ -18,7 +18,7 @@ from planner.requests.request import merge_phase_groups
 
 
 def semester_view(plan: Document) -> RenderableType:
-    """The plan's totals, and tables of its stars, their planets' errors, the programmes and any awards."""
+    """Return the plan's totals, and tables of its stars, their errors, the programmes and any awards."""
     stars = plain_table(words.STAR_HEADINGS, map(words.star_cells, likeliest_first(plan)), text=(0, -1))
     stars.columns[0].style = "bold"
     for column in stars.columns[1:-1]:
@@ -37,7 +37,7 @@ def semester_view(plan: Document) -> RenderableType:
 
 
 def requests_view(plan: RequestPlan, targets: Mapping[str, Target]) -> RenderableType:
-    """A heading for each request, and under it a row for each window."""
+    """Return a heading for each request, and under it a row for each window."""
     hours = f"{sum(one.hours for one in plan.requests):.2f} h of the {plan.hours_left:.2f} h left"
     title = f"{counted(len(plan.requests), 'visit')} from {plan.first} to {plan.last}: {hours}"
     parts: list[RenderableType] = [Text(title, "bold")]

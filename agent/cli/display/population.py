@@ -14,6 +14,7 @@ _KEY = "Upper limits hold at 95%. Effective stars are those in which such a plan
 
 
 def population_view(population: dict[str, Any]) -> RenderableType:
+    """Return the table of occurrence rates, its flags, and the settings that adopt it as a prior."""
     cells = population["cells"]
     size, heading = ("k", "K (m/s)") if "k" in cells[0] else ("m_sin_i", "m sin i (Earths)")
     table = plain_table(("P (d)", heading, "planets a star", "68% interval", "effective stars"), (), (0, 1))

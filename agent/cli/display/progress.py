@@ -12,7 +12,7 @@ from agent.cli.display.lines import console
 
 @contextmanager
 def progress(title: str) -> Iterator[ShowProgress]:
-    """Shows a bar, on a terminal only, and yields the function that moves it."""
+    """Show a bar, on a terminal only, and yield the function that moves it."""
     errors = console(stderr=True)
     if needs_compiling():
         errors.print(COMPILING, soft_wrap=True)

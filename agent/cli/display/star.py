@@ -18,6 +18,7 @@ from planner.model.queue import Ranked
 
 
 def star_view(overview: Overview, star: StarStatus, width: int) -> RenderableType:
+    """Return the screen of `status --star`: the star's problems, its place tonight, and its fit."""
     row, lines = overview.rows.get(star.target), []
     if problems := overview.problems_of(star):
         lines += [*heading("Problems"), *(line for each in problems for line in problem_lines(each, width))]

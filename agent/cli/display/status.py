@@ -35,7 +35,7 @@ _MARKS = {"error": ("✗ ", "bold red"), "warning": ("! ", "bold yellow")}
 def status_lines(
     overview: Overview, width: int, *, height: int | None = None, everything: bool = False
 ) -> list[Text]:
-    """The whole screen, from what to observe now. To fit a `height`, the lists are cut."""
+    """Return the whole status screen. To fit a `height`, the lists are cut."""
     title, *health = _header(overview, width)
     now = _now_and_next(overview.advice, width, 1 if height else inf) if overview.advice else []
     award = award_words(overview.queue.award) if overview.queue and overview.queue.award else ""
@@ -43,30 +43,30 @@ def status_lines(
         now += hanging(Text.assemble(("Hours ", "bold")), award, width)
     top = [title, *now, *health]
     if height:
-        return _fitted(top, overview, width, height)
+        return _cut_to_height(top, overview, width, height)
     problems, timeline, ranking, excluded, arrivals = (inf,) * 5 if everything else _PRINTED
     return [
         *top,
-        *_problems(overview.problems, width, problems),
-        *_timeline(overview, timeline),
+        *_problem_section(overview.problems, width, problems),
+        *_timeline_section(overview, timeline),
         *queue_lines(overview.queue, width, ranking),
         *excluded_lines(overview.queue, width, excluded),
-        *_signals(overview, width, excluded),
+        *_signal_section(overview, width, excluded),
         *caveat_lines(caveats_in(overview.snapshot), width, excluded),
-        *_arrivals(overview, width, arrivals),
+        *_arrival_section(overview, width, arrivals),
     ]
 
 
-def _fitted(top: list[Text], overview: Overview, width: int, height: int) -> list[Text]:
-    """Each part is shown if it has room. A last line names those that had none."""
+def _cut_to_height(top: list[Text], overview: Overview, width: int, height: int) -> list[Text]:
+    """Return the `top` lines and each section that has room. A last line names the sections left out."""
     queue, room = overview.queue, height - len(top) - 1
-    lines = _problems(overview.problems, width, max(room // 3, 2))
-    lines += _timeline(overview, max((room - len(lines)) // 3, 2))
+    lines = _problem_section(overview.problems, width, max(room // 3, 2))
+    lines += _timeline_section(overview, max((room - len(lines)) // 3, 2))
     rest = {
-        "signals": _signals(overview, width, 4),
+        "signals": _signal_section(overview, width, 4),
         "stars not in the queue": excluded_lines(queue, width, 4),
         "how files were read": caveat_lines(caveats_in(overview.snapshot), width, 4),
-        "arrivals": _arrivals(overview, width, 3),
+        "arrivals": _arrival_section(overview, width, 3),
     }
     spare = room - len(lines)
     ranked = queue_lines(queue, width, max(spare - sum(map(len, rest.values())), min(spare, 12)))
@@ -139,7 +139,7 @@ def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]
 
 
 def caveat_lines(caveats: list[tuple[str | None, Caveat]], width: int, most: float = inf) -> list[Text]:
-    """The guesses, splits and merges, each with its star if given. Warnings stand among the problems."""
+    """Return the notes on how files were read, each with its star if given, on `most` lines at most."""
     notes = [f"{name}: {caveat}" if name else str(caveat) for name, caveat in caveats if not caveat.warning]
     entries = [hanging(Text("  · "), note, width) for note in _first(notes, most)]
     how = hanging(Text("    "), HOW_TO_SETTLE, width, "dim") if notes else []
@@ -147,10 +147,12 @@ def caveat_lines(caveats: list[tuple[str | None, Caveat]], width: int, most: flo
 
 
 def _first(rows: Sequence, most: float) -> Sequence:
+    """Return the first `most` rows, and at least one if there is any."""
     return rows[: max(int(min(most, len(rows))), 1)]
 
 
 def _header(overview: Overview, width: int) -> list[Text]:
+    """Return the night's title with the time, and then the lines on the daemon's health."""
     queue, time = overview.queue, f"{clock(overview.now)} UTC"
     title = Text(night_title(queue) if queue else "rvqueue", "bold")
     if queue:
@@ -166,14 +168,14 @@ def _header(overview: Overview, width: int) -> list[Text]:
     return [Text.assemble(title, gap, f"now {time}"), *hanging(Text.assemble(("● ", style)), state, width)]
 
 
-def _problems(problems: tuple[Problem, ...], width: int, most: float) -> list[Text]:
+def _problem_section(problems: tuple[Problem, ...], width: int, most: float) -> list[Text]:
     longest = max(most - (len(problems) > 1), 1)
     entries = [problem_lines(problem, width, longest) for problem in _first(problems, most)]
     return _section("Problems", entries, len(problems), most)
 
 
 def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
-    """`most` lines for each."""
+    """Return the star to observe now and the next one, on `most` lines each."""
     lines = hanging(Text.assemble(("Now   ", "bold")), advice.message, width) if advice.message else []
     choices = [choice for choice in (advice.best, advice.then) if choice]
     names = name_width([choice.target for choice in choices])
@@ -189,7 +191,7 @@ def _now_and_next(advice: Advice, width: int, most: float) -> list[Text]:
     return lines
 
 
-def _timeline(overview: Overview, most: float) -> list[Text]:
+def _timeline_section(overview: Overview, most: float) -> list[Text]:
     """Return a line for each coming visit, on `most` lines at most."""
     slots, entries = _first(overview.timeline, most), []
     names = name_width([slot.target for slot in slots])
@@ -203,14 +205,14 @@ def _timeline(overview: Overview, most: float) -> list[Text]:
     return _section(title, entries, len(overview.timeline), most)
 
 
-def _signals(overview: Overview, width: int, most: float) -> list[Text]:
+def _signal_section(overview: Overview, width: int, most: float) -> list[Text]:
     """Return each star's signals in short, on `most` lines at most."""
     stars = _first(overview.with_signals, most)
     texts = {name: signals_in_short(fit) + overview.stale_marks[name] for name, fit in stars}
     return _section("Signals", _beside_names(texts, width), len(overview.with_signals), most)
 
 
-def _arrivals(overview: Overview, width: int, most: float) -> list[Text]:
+def _arrival_section(overview: Overview, width: int, most: float) -> list[Text]:
     """Return a line for each of the `most` latest files."""
     lines = heading("Recent arrivals") if overview.snapshot.arrivals else []
     for arrival in _first(overview.snapshot.arrivals, most):

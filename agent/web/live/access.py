@@ -24,7 +24,7 @@ _TOKEN = re.compile(rb"[\w.~+/=-]{16,200}")
 
 
 def load_token(path: Path) -> str:
-    """The token in this file, which is made if it is missing. Raises InputError if others can read it."""
+    """Return the token in this file, which is made if missing. Raises InputError if others can read it."""
     try:
         with suppress(FileExistsError), open(path, "x", opener=lambda p, f: os.open(p, f, 0o600)) as file:
             file.write(secrets.token_hex(20) + "\n")
@@ -39,7 +39,7 @@ def load_token(path: Path) -> str:
 
 
 def is_loopback(host: str) -> bool:
-    """Whether a name or an address can only mean this machine."""
+    """Return whether a name or an address can only mean this machine."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -47,7 +47,7 @@ def is_loopback(host: str) -> bool:
 
 
 def host_name(authority: str) -> str:
-    """The lower-case name or address in `host:port`; empty if that is malformed."""
+    """Return the lower-case name or address in `host:port`; empty if that is malformed."""
     with suppress(ValueError):
         if re.fullmatch(r"[\w.:\[\]-]+", authority):
             return urlsplit(f"//{authority}").hostname or ""
@@ -63,11 +63,11 @@ class Access:
 
     @property
     def reader_key(self) -> str:
-        """For a cookie, which lets a browser follow links to the report. It can never make a mark."""
+        """The value of the cookie that lets a browser follow links to the report. It can make no mark."""
         return hmac.new(self.token.encode(), b"read", hashlib.sha256).hexdigest()
 
     def refusal(self, request: Request) -> tuple[int, str] | None:
-        """The HTTP status and the reason, if this request may not be answered."""
+        """Return the HTTP status and the reason if this request may not be answered, and otherwise None."""
         if not self._is_our_name(request):
             return 403, "this server does not answer to that host name: add it with --allow-host"
         if _from_another_site(request):
@@ -79,25 +79,27 @@ class Access:
         return 401, "this needs the server's token, in the header `Authorization: Bearer TOKEN`"
 
     def _is_our_name(self, request: Request) -> bool:
-        """Another site can point its own name at this machine, and would then count as the same origin."""
+        """Return whether the Host header names this server, which guards against DNS rebinding."""
         name = host_name(request.headers.get("host", ""))
         reached_at = (request.scope.get("server") or ("",))[0]
         return is_loopback(name) or name in self.names or (bool(self.names) and name == reached_at != "")
 
     def may_read(self, request: Request) -> bool:
-        """Whether it has the token or the cookie, or needs neither as it comes from this machine."""
+        """Return whether the request has the token or the cookie, or comes from this machine."""
         remote = self.names or any(header in request.headers for header in _PROXY_HEADERS)
         return (
-            not remote or self._has_token(request) or _same(request.cookies.get(COOKIE, ""), self.reader_key)
+            not remote
+            or self._has_token(request)
+            or _equal_in_constant_time(request.cookies.get(COOKIE, ""), self.reader_key)
         )
 
     def _has_token(self, request: Request) -> bool:
         scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-        return scheme.lower() == "bearer" and _same(offered.strip(), self.token)
+        return scheme.lower() == "bearer" and _equal_in_constant_time(offered.strip(), self.token)
 
 
 def _from_another_site(request: Request) -> bool:
-    """A link from elsewhere may open one of the pages, as the site that holds it learns nothing."""
+    """Return whether another site's page made the request. A plain link does not count: it learns nothing."""
     headers = request.headers
     if "origin" in headers and headers["origin"].partition("://")[2].lower() != headers["host"].lower():
         return True
@@ -105,5 +107,5 @@ def _from_another_site(request: Request) -> bool:
     return headers.get("sec-fetch-site") in ("cross-site", "same-site") and not link
 
 
-def _same(offered: str, secret: str) -> bool:
+def _equal_in_constant_time(offered: str, secret: str) -> bool:
     return hmac.compare_digest(offered.encode(), secret.encode())

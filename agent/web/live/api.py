@@ -53,7 +53,7 @@ class ChangedMark(Mark):
 
 
 def api_routes(folder: Observatory, cache: AnswerCache) -> APIRouter:
-    """The routes under /api for one observatory."""
+    """Return the routes under /api for one observatory."""
     routes = APIRouter(prefix="/api", generate_unique_id_function=lambda route: route.name)
 
     @routes.get("/next", response_model=Advice)
@@ -80,7 +80,7 @@ def api_routes(folder: Observatory, cache: AnswerCache) -> APIRouter:
         """The latest queue, as in queue/latest.json; 404 until there is one."""
         name = asked_telescope(folder, telescope)
         return cache.response(
-            "queue", name, lambda now: _published(read_queue(folder.queue / name), "queue").as_json()
+            "queue", name, lambda now: _or_404(read_queue(folder.queue / name), "queue").as_json()
         )
 
     @routes.get("/semester", response_model=dict)
@@ -89,7 +89,7 @@ def api_routes(folder: Observatory, cache: AnswerCache) -> APIRouter:
         name = asked_telescope(folder, telescope) if telescope else ""
 
         def plan(now: datetime) -> dict:
-            whole = _published(read_semester(folder.queue), "semester plan")
+            whole = _or_404(read_semester(folder.queue), "semester plan")
             return whole | {"nights": [row for row in whole["nights"] if name in ("", row["telescope"])]}
 
         return cache.response("semester", name, plan)
@@ -108,12 +108,12 @@ def api_routes(folder: Observatory, cache: AnswerCache) -> APIRouter:
         name = asked_telescope(folder, new.telescope or telescope)
         entered = marking.MarkInput(**new.model_dump(exclude={"telescope"}))
         mark = marking.record_mark(folder, name, entered, "")
-        return _changed(mark, marking.mark_warnings(folder, mark, datetime.now(UTC)), 201)
+        return _mark_response(mark, marking.mark_warnings(folder, mark, datetime.now(UTC)), 201)
 
     @routes.delete("/marks/{id}", response_model=ChangedMark, dependencies=_NEEDS_TOKEN)
     def undo_mark(id: str) -> Response:
         """Take back one mark; 404 if there is none with this id."""
-        return _changed(marking.take_back(folder, id), [], 200)
+        return _mark_response(marking.take_back(folder, id), [], 200)
 
     return routes
 
@@ -122,12 +122,14 @@ def json_response(document: object, status: int = 200) -> Response:
     return Response(json_text(document), status, media_type="application/json")
 
 
-def _published(document: Published | None, what: str) -> Published:
+def _or_404(document: Published | None, what: str) -> Published:
+    """Return the document. Raises a 404 that names `what` if it is None."""
     if document is None:
         raise HTTPException(404, f"there is no {what} yet: the daemon, or `rvqueue run --once`, makes one")
     return document
 
 
-def _changed(mark: StoredMark, warnings: list[str], status: int) -> Response:
+def _mark_response(mark: StoredMark, warnings: list[str], status: int) -> Response:
+    """Return the JSON answer for a mark that was made or undone."""
     answer = {**marking.mark_json(mark), "text": marking.describe(mark), "warnings": warnings}
     return json_response(answer, status)

@@ -26,7 +26,7 @@ _STATUSES = {NoSuchMark: 404, InputError: 400, RequestValidationError: 422, Serv
 
 
 def make_app(folder: Observatory, access: Access) -> Guard:
-    """The ASGI application for one observatory."""
+    """Return the ASGI application for one observatory."""
     # FastAPI's pages for browsing the description would load their scripts from outside.
     app = FastAPI(
         title="rvqueue", version=version("rvqueue"), docs_url=None, redoc_url=None, redirect_slashes=False
@@ -36,12 +36,12 @@ def make_app(folder: Observatory, access: Access) -> Guard:
     app.include_router(_page_routes(folder, access, cache))
     app.mount("/static", StaticFiles(directory=_STATIC))
     for kind, status in _STATUSES.items():
-        app.add_exception_handler(kind, _explained(status))
+        app.add_exception_handler(kind, _error_handler(status))
     return Guard(app, access)
 
 
 def _page_routes(folder: Observatory, access: Access, cache: AnswerCache) -> APIRouter:
-    """What the page needs. These routes are not offered to other programs."""
+    """Return the routes of the page and the report, which are not offered to other programs."""
     routes = APIRouter(include_in_schema=False)
 
     @routes.get("/")
@@ -79,8 +79,8 @@ def _page_routes(folder: Observatory, access: Access, cache: AnswerCache) -> API
     return routes
 
 
-def _explained(status: int) -> Callable[[Request, Exception], Response]:
-    """A handler that answers an expected error with one sentence."""
+def _error_handler(status: int) -> Callable[[Request, Exception], Response]:
+    """Return an exception handler that answers with this HTTP status and one sentence."""
 
     def answer(request: Request, error: Exception) -> Response:
         detail = str(error)

@@ -35,7 +35,7 @@ class Chart:
 
 
 def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None, now: datetime) -> Chart:
-    """The rest of the night, with these exposures still to come. The `current` star stands out."""
+    """Return the chart of the rest of the night, with these exposures. The `current` star stands out."""
     grid, minute = [time.timestamp() for time in queue.times], now.timestamp() // 60 * 60
     start, end = max(grid[0], min(minute, grid[-1] - 3600) // 3600 * 3600 - 1800), grid[-1]
     curves = {row.target: row.altitude_curve for row in queue.ranking}
@@ -68,15 +68,15 @@ def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None,
     free = overlap([(a.timestamp(), b.timestamp()) for a, b in ours], [(minute, end)])
     return Chart(
         lines=lines,
-        names=_uncrowded(names),
+        names=_without_overlap(names),
         hours=[Label(x(tick), 100, clock(datetime.fromtimestamp(tick, UTC))) for tick in ticks],
         shut=[(x(a), round(x(b) - x(a), 2)) for a, b in overlap(outside(free), [(start, end)])],
         present=x(minute) if start <= minute <= end else None,
     )
 
 
-def _uncrowded(labels: Sequence[Label]) -> list[Label]:
-    """The labels that fit on a phone, earliest first, and those that a wide screen has room for besides."""
+def _without_overlap(labels: Sequence[Label]) -> list[Label]:
+    """Return the labels that do not overlap on a phone, and then further ones for a wide screen."""
 
     def fits(label: Label, letter: float) -> bool:
         near = (other for other in shown if abs(label.y - other.y) < _LETTER_HEIGHT)
@@ -91,7 +91,7 @@ def _uncrowded(labels: Sequence[Label]) -> list[Label]:
 
 
 def _height(grid: Sequence[float], altitudes: Sequence[float], time: float) -> float:
-    """Percent from the top, of a curve between the times of its grid. Over 100 is under the horizon."""
+    """Return an altitude curve's place at a time, in percent from the top. Over 100 is under the horizon."""
     place = min(max((time - grid[0]) / (grid[-1] - grid[0]), 0), 1) * (len(grid) - 1)
     before, after = altitudes[int(place)], altitudes[ceil(place)]
     return round(100 - (before + (after - before) * (place % 1)) / 0.9, 1)

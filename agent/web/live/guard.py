@@ -24,6 +24,8 @@ _REPORT_POLICY = f"{_NOTHING_ELSE}; img-src 'self' data:; style-src 'unsafe-inli
 
 
 class Guard:
+    """ASGI middleware that refuses what `access` forbids or is too large, and adds security headers."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
 

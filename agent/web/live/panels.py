@@ -25,7 +25,7 @@ _templates = templates("agent.web.live", coordinates, describe_briefly)
 
 
 def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]:
-    """What the page's script polls for. Each block of the template is one of its `panels`."""
+    """Return what the page polls for: each template block's HTML, the current star and the last mark."""
     overview = take_overview(folder, now, telescope)
     queue, advice = overview.queue, overview.advice or advise(folder, telescope, now, now)
     if planning := _is_about_to_change(folder, overview, advice):
@@ -64,7 +64,7 @@ def panels(folder: Observatory, telescope: str, now: datetime) -> dict[str, Any]
 
 
 def _is_about_to_change(folder: Observatory, overview: Overview, advice: Advice) -> bool:
-    """Whether the daemon is replanning after a mark, and the observer has not chosen the star."""
+    """Return whether the daemon is replanning after a mark, and the observer has not chosen the star."""
     daemon, marked, best = overview.snapshot.daemon, overview.marked, advice.best
     if not (marked and daemon.running and not daemon.stalled and NOT_REPLANNED in advice.warnings):
         return False
@@ -74,7 +74,7 @@ def _is_about_to_change(folder: Observatory, overview: Overview, advice: Advice)
 
 
 def _interrupted(overview: Overview) -> str | None:
-    """The star that was being exposed when the dome closed, until its exposure is marked as ended."""
+    """Return the star that was being exposed when the dome closed, until that is marked as ended."""
     if not overview.marked:
         return None
     marks = [mark for mark in overview.marked.marks if mark.kind != "closed"]
@@ -83,7 +83,7 @@ def _interrupted(overview: Overview) -> str | None:
 
 
 def _cautions(overview: Overview) -> list[str]:
-    """The warnings that bear on the night, which stand beside the star."""
+    """Return the warnings that bear on tonight, which are shown beside the star."""
     tonight = ("velocities are overdue", "rvqueue.toml: the sequence")
     return [
         *(clock_warnings(overview.all_marks, overview.now) if overview.advice else []),

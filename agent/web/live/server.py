@@ -19,9 +19,9 @@ from agent.web.live.panels import panels
 
 
 def serve(folder: Observatory, host: str, port: int, allowed: Sequence[str], token_file: Path) -> None:
-    """Serves one observatory. `allowed` are further host names to answer to; port 0 picks a free one."""
+    """Serve one observatory. `allowed` are further host names to answer to; port 0 picks a free one."""
     access = Access(load_token(token_file), _names(host, allowed))
-    with _listen(host, port) as listener:
+    with _listening_socket(host, port) as listener:
         app = make_app(folder, access)
         with suppress(InputError, ServiceError, OSError):  # the routes report these
             panels(
@@ -48,6 +48,7 @@ def serve(folder: Observatory, host: str, port: int, allowed: Sequence[str], tok
 
 
 def _names(host: str, allowed: Sequence[str]) -> frozenset[str]:
+    """Return the host names by which other machines may reach the server."""
     for name in allowed:
         if not host_name(name):
             raise InputError(f"--allow-host {name!r}: give a host name alone, like queue.example.org")
@@ -55,7 +56,7 @@ def _names(host: str, allowed: Sequence[str]) -> frozenset[str]:
     return frozenset([*own, *map(host_name, allowed)])
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listening_socket(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)

@@ -9,7 +9,7 @@ import pytest
 from agent.base.rounding import plus_minus
 from agent.export.parameter_table import ParameterTable, Row, as_csv, as_tex
 from agent.web.report.plots.paper.folds import binned
-from agent.web.report.plots.paper.series import stretches
+from agent.web.report.plots.paper.series import time_spans
 
 NAME = "=υ_And & 5% #{é}\\~^$"
 CONFIG = """
@@ -125,7 +125,7 @@ def test_a_bin_is_the_weighted_mean_of_its_points():
 
 def test_the_time_axis_skips_long_gaps_and_no_measurement():
     bjd = np.concatenate([np.arange(60.0), 365 + np.arange(40.0), [3000]])
-    spans = stretches(bjd, 3)
+    spans = time_spans(bjd, 3)
     assert (len(spans), np.diff(spans).sum() < 150) == (3, True)
     assert (((spans[:, :1] < bjd) & (bjd < spans[:, 1:])).sum(axis=0) == 1).all()
-    assert len(stretches(np.arange(100.0), 3)) == len(stretches(bjd[:1], 3)) == 1
+    assert len(time_spans(np.arange(100.0), 3)) == len(time_spans(bjd[:1], 3)) == 1

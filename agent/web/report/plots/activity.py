@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from agent.web.report.plots.canvas import BLUE, WIDE, canvas
-from agent.web.report.plots.velocities import draw_points, indicated, outliers
+from agent.web.report.plots.velocities import draw_points, indicator_term, outliers
 from inference.model.indicators import indicator_name, series
 from inference.model.samples import Samples
 from inference.orbits.kernel import Floats
@@ -28,7 +28,7 @@ def activity_plot(posterior: Posterior) -> Figure:
     """Return the plot of the activity against time, for a posterior in which it was learned or given."""
     data, model, draws = posterior.data, posterior.noise_model, mixed_draws(posterior, _DRAWS)
     left = np.hstack([residuals(data, samples) for samples in draws]).mean(axis=1)
-    left = np.where(outliers(posterior), np.nan, left - indicated(posterior))
+    left = np.where(outliers(posterior), np.nan, left - indicator_term(posterior))
     indicators = series(data, model.regressors) if model else {}
     label = "Velocity less orbits\nand indicators (m/s)" if indicators else "Velocity less orbits (m/s)"
     rows: list[tuple[str, Floats, Curve]] = [(label, left, partial(activity_curve, posterior, draws))]

@@ -36,6 +36,7 @@ class _Page:
         self._placed: list[tuple[Any, float, float, float, float]] = []
 
     def text(self, text: str, gap: float = 0.03, **style: Any) -> None:
+        """Add a wrapped paragraph, `gap` inches below what is already there."""
         lines = textwrap.wrap(printable(text), 132 if "weight" in style else 148)
         self.depth += gap + 0.165 * len(lines)
         self._placed.append((self.figure.text(0, 0, "\n".join(lines), **style), 0.15, self.depth, 0, 0))
@@ -101,7 +102,7 @@ def _draw_checks(
     data = checks.posterior.data
     season, several = seasons(data.bjd, signal["period"]["median"]), len(data.instruments) > 1
     panels = page.row(1 + several + bool(indicators), 1.1, 0.35)
-    years = [_year(data.bjd[season == each]) for each in range(season.max() + 1)]
+    years = [_decimal_year(data.bjd[season == each]) for each in range(season.max() + 1)]
     middles = np.array([each.mean() for each in years])
     spans = np.abs([[each[end] for each in years] for end in (0, -1)] - middles)
     tests = [([f"the season of {year:.0f}" for year in middles], checks.amplitudes(index, season))]
@@ -158,7 +159,8 @@ def _draw_correlation(axes: Axes, checks: SignalChecks, index: int, indicators: 
 
 
 def _draw_residuals(axes: Axes, posterior: Posterior, parts: Decomposition, index: int) -> None:
-    data, year = posterior.data, _year(posterior.data.bjd)
+    """Draw the residuals of the instrument with this index against time, with their rms."""
+    data, year = posterior.data, _decimal_year(posterior.data.bjd)
     own = data.instrument_index == index
     used = own & parts.used
     title = f"{printable(data.instruments[index]) or 'All'}: {counted(int(own.sum()), 'point')}"
@@ -176,5 +178,5 @@ def _draw_residuals(axes: Axes, posterior: Posterior, parts: Decomposition, inde
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
 
 
-def _year(bjd: Floats) -> Floats:
+def _decimal_year(bjd: Floats) -> Floats:
     return 2000 + (bjd - julian_date_of_year(2000)) / YEAR

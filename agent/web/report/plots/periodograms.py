@@ -91,6 +91,7 @@ def draw_periodograms(
 
 
 def _draw_probability(axes: Axes, period: Floats, probability: Floats) -> None:
+    """Draw the posterior probability of an orbit near each period, on a logit scale."""
     axes.plot(period, np.clip(probability, 0.005, 0.999), color=INK, linewidth=0.7)
     axes.axhline(SECURE, color=GREEN, linewidth=0.7)
     axes.set(yscale="logit", ylabel="", ylim=(0.01, 0.9995))

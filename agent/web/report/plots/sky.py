@@ -20,7 +20,7 @@ def sky_plot(posterior: Posterior, planet: int) -> Figure:
     astrometry, draws = posterior.priors.astrometry, posterior.best.samples.take(slice(_DRAWS))
     assert astrometry
     each = [draws.take([row]) for row in range(len(draws))]
-    best = min(each, key=lambda draw: _misfit(astrometry, draw))
+    best = min(each, key=lambda draw: _squared_residuals(astrometry, draw))
     with canvas(HALF, HALF) as figure:
         axes = figure.subplots()
         for draw in each:
@@ -45,14 +45,14 @@ def _draw_transits(axes: Axes, astrometry: Astrometry, draw: Samples, planet: in
     """Draw each transit off the orbit along its scan, the only direction in which Gaia measures."""
     (bjd, _, _, angle, _), (miss, sigma) = astrometry.columns, transit_misses(astrometry, draw)
     along = np.array([np.sin(angle), np.cos(angle)])
-    place = _places(draw, planet, bjd) + miss * along
+    place = _displacement(draw, planet, bjd) + miss * along
     axes.plot(
         *np.stack([place - sigma * along, place + sigma * along], axis=1), color=BLUE, lw=0.6, alpha=0.6
     )
     axes.plot(*place, ".", color=BLUE, ms=4, label="Gaia's transits")
 
 
-def _misfit(astrometry: Astrometry, draw: Samples) -> float:
+def _squared_residuals(astrometry: Astrometry, draw: Samples) -> float:
     """Return the sum of the squared along-scan residuals of one draw, in mas²."""
     return float((transit_misses(astrometry, draw)[0] ** 2).sum()) if astrometry.n_transits else 0.0
 
@@ -61,9 +61,9 @@ def _track(draw: Samples, planet: int) -> np.ndarray:
     """Return (east, north) × points of one orbit from periastron, in mas."""
     anomaly = np.linspace(0, 2 * np.pi, 200)
     mean = anomaly - draw.e[0, planet] * np.sin(anomaly) - draw.mean_anomaly[0, planet]
-    return _places(draw, planet, draw.epoch + draw.period[0, planet] * mean / (2 * np.pi))
+    return _displacement(draw, planet, draw.epoch + draw.period[0, planet] * mean / (2 * np.pi))
 
 
-def _places(draw: Samples, planet: int, bjd: np.ndarray) -> np.ndarray:
+def _displacement(draw: Samples, planet: int, bjd: np.ndarray) -> np.ndarray:
     """Return (east, north) × times of the star's displacement by one companion, in mas."""
     return np.array([wobble(draw, planet, bjd, angle)[:, 0] for angle in (np.pi / 2, 0.0)])

@@ -60,6 +60,7 @@ def population_plot(population: dict[str, Any]) -> Figure:
 
 
 def _label(cell: dict[str, Any]) -> str:
+    """Return a cell's text: its rate with the 68% interval, or its upper limit."""
     rate = cell["rate"]
     if cell["upper_limit"]:
         return f"< {cell['upper_limit']:.2g}"

@@ -86,10 +86,10 @@ def outliers(posterior: Posterior) -> NDArray[np.bool_]:
     return bad_probabilities(posterior) > 0.5
 
 
-def indicated(posterior: Posterior) -> Floats:
+def indicator_term(posterior: Posterior) -> Floats:
     """Return the posterior mean of the part of each velocity that its indicators explain, in m/s."""
     parts = [
-        samples.noise.indicated(posterior.data)
+        samples.noise.indicator_term(posterior.data)
         for samples in mixed_draws(posterior, _CURVES)
         if samples.noise
     ]
@@ -109,7 +109,7 @@ def _centred(posterior: Posterior) -> Floats:
     data, samples = posterior.data, posterior.best.samples
     zero_points = np.array([_zero_point(posterior, name) for name in data.instruments])
     steps = 0 if samples.steps is None else data.step_columns @ np.median(samples.steps, axis=0)
-    return data.rv - zero_points[data.instrument_index] - steps - indicated(posterior)
+    return data.rv - zero_points[data.instrument_index] - steps - indicator_term(posterior)
 
 
 def _curves(posterior: Posterior, bjd: Floats) -> Floats:

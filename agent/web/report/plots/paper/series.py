@@ -35,7 +35,7 @@ def draw_series(figure: SubFigure, posterior: Posterior, parts: Decomposition) -
     active = learned.probability > 0.5 if learned else posterior.priors.activity is not None
     periods = median_periods(posterior)
     crowded = active or (periods * _CYCLES_AN_INCH * inches < data.baseline).any()
-    spans = stretches(data.bjd, _MOST_BREAKS if crowded else 0)
+    spans = time_spans(data.bjd, _MOST_BREAKS if crowded else 0)
     days = np.diff(spans)[:, 0]
     fast = np.flatnonzero(periods * _CYCLES_AN_INCH * inches < days.sum())
     grid = figure.subplots(
@@ -79,7 +79,7 @@ def _time_origin(posterior: Posterior) -> float:
     return 1000 * (posterior.data.bjd[0] // 1000)
 
 
-def stretches(bjd: Floats, most_breaks: int) -> Floats:
+def time_spans(bjd: Floats, most_breaks: int) -> Floats:
     """Return rows of the first and last BJD to show: all the data, less gaps that would waste the axis."""
     gaps = np.diff(bjd)
     longest = np.argsort(-gaps)[:most_breaks]
