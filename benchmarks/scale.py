@@ -13,9 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from agent.daemon.service import IDLE
-from agent.jobs.executor import open_executor
+from agent.jobs.executor import Workers, open_executor
 from agent.jobs.update import FitRequest, update_star
-from agent.jobs.workers import Workers
 from agent.store.health import read_health
 from agent.store.marks import read_marks
 from benchmarks.figures import figure, finish, timed

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import socket
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -66,9 +65,6 @@ class Daemon:
             if scheduler.get_job(job.id).next_run_time > datetime.now(UTC) + timedelta(seconds=2 * POLL_S):
                 job.modify(next_run_time=datetime.now(UTC))
         if signals:
-            deadline = threading.Timer(STOP_S, os._exit, [0])  # workers follow their parent
-            deadline.daemon = True
-            deadline.start()
             notify("STOPPING=1")
             log.info("stopping")
         self._is_stopping = True
@@ -135,11 +131,18 @@ def _at_low_priority(function: Callable[..., object], *arguments: object) -> Non
 def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) -> None:
     """Keep the queue and the report up to date until SIGTERM or SIGINT."""
     signals: list[int] = []  # Event.set takes a lock, which a handler could find held
+
+    def stop(number: int, frame: object) -> None:
+        if not signals:
+            signal.setitimer(signal.ITIMER_REAL, STOP_S)
+        signals.append(number)
+
+    signal.signal(signal.SIGALRM, lambda number, frame: os._exit(0))  # workers follow their parent
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, stop)
     with hold_folder(folder, daemon=True) as announce:
         while not signals:  # again whenever state.db is lost
             with open_service(folder, seed=seed) as service:
-                for number in (signal.SIGTERM, signal.SIGINT):
-                    signal.signal(number, lambda number, frame: signals.append(number))
                 log.info("watching %s", folder.inbox)
                 if needs_compiling():
                     log.info(COMPILING)

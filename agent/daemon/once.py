@@ -10,7 +10,7 @@ from agent.base.errors import ServiceError
 from agent.base.file_names import plain_name
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
-from agent.daemon.inbox.finished import RAGGED_QUIET_S
+from agent.daemon.inbox.scan import RAGGED_QUIET_S
 from agent.daemon.service import POLL_S, Service, open_service
 from agent.store.health import hold_folder
 from planner.model.queue import Queue

@@ -12,14 +12,14 @@ from sqlite_utils import Database
 
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
-from agent.daemon.inbox.filing import store_unfiled
+from agent.daemon.inbox.intake import store_unfiled
 from agent.daemon.inputs import Inputs
 from agent.measurements.formats.astrometry import hgca
 from agent.measurements.formats.astrometry.tables import read_columns
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.reading import read
 from agent.measurements.formats.refusal import Refusal
-from agent.store.astrometry import records_of
+from agent.store.measurements import astrometric_records
 from agent.store.records import journalled
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def store_proper_motions(
         for star, row in rows.items():
             try:
                 [record] = read(hgca.excerpt(columns, [row]), path.name, ReadOptions(), context).astrometry
-                stored = [one.record for one in records_of(db.conn, [star]) if one.record.kind == record.kind]
-                new += [] if stored[-1:] == [record] else [row]
+                stored = {one.kind: one for _, one in astrometric_records(db.conn, [star], withdrawn=True)}
+                new += [] if stored.get(record.kind) == record else [row]
             except InputError as error:
                 warnings.append(str(error))
         if new:

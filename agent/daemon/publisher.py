@@ -1,6 +1,7 @@
 """One telescope's queue: which night it is for, when a new one is due, and writing it."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -11,17 +12,19 @@ from pathlib import Path
 from agent.base.errors import ServiceError
 from agent.base.strict_json import timestamp
 from agent.daemon.inputs import Inputs
-from agent.daemon.night_plan import plan_queue
 from agent.daemon.roster import Roster
 from agent.daemon.tonight import VERSION, CurrentNight
 from agent.export.queue_files import LATEST, keep_plan, keep_standby, publish, read_queue
 from agent.jobs.table import FITS, Job, JobTable, Priority
-from agent.jobs.update import failure_text
+from agent.jobs.update import failure_text, generator, without_failing
 from agent.store.marks import StoredMark
+from agent.store.snapshot import BEHIND
+from agent.store.stars import StarState
 from planner.model.marks import Mark, closures, made_at
-from planner.model.queue import Provenance, Queue, to_json
+from planner.model.queue import BEING_FITTED, NOT_APPRAISED, Excluded, Provenance, Queue, to_json
 from planner.semester.prices import Prices
 from planner.sky.night import ours
+from planner.tonight.planning import plan_night
 
 # The seconds that a queue waits for unfinished work: after a mark; when it would only show some stars as
 # behind; when it would have to leave stars out; and when it would be empty, as while kernels are compiled.
@@ -181,3 +184,47 @@ class Publisher:
             posteriors={star.name: star.valued_posterior(name) for star in stars},
             behind=tuple(star.name for star in stars if star.is_behind(name) or not tonight.has_valued(star)),
         )
+
+
+def plan_queue(
+    roster: Roster, tonight: CurrentNight, prices: Prices | None, booked: Sequence[Mark], now: datetime
+) -> tuple[Queue, list[str]]:
+    """The queue, in which every listed star is ranked or excluded, and why any star broke the planner.
+
+    `booked` are the visits on the timelines of earlier telescopes.
+    """
+    name = tonight.name
+    # A value from the prior would call a star with hundreds of measurements "never measured".
+    unfitted = {s.name: s for s in roster.stars if s.lacks_measurements(s.valued_posterior(name))}
+
+    def flags(star: StarState) -> list[str]:
+        behind = BEHIND if star.problem else f"being fitted: {BEHIND}"
+        own = [star.problem, behind if star.is_behind(name) else None]
+        return [*filter(None, own), *roster.store.flags.get(star.fingerprint or "", ())]
+
+    def attempt(stars: Sequence[StarState]) -> Queue:
+        valued = (star for star in stars if name in star.night_values and star.name not in unfitted)
+        return plan_night(
+            [star.targets[name] for star in stars],
+            {star.name: star.night_values[name].value for star in valued},
+            tonight.telescope,
+            tonight.night,
+            now=now,
+            marks=tonight.marks,
+            flags={star.name: flags(star) for star in stars},
+            prices=prices,
+            booked_elsewhere=booked,
+            rng=generator(roster.seed, tonight.night),
+        )
+
+    queue, errors = without_failing([star for star in roster.stars if star.targets], attempt)
+    broken = {star.name: f"it cannot be planned: {failure_text(error)}" for star, error in errors.items()}
+    faults = {star.name: star.fault for star in roster.stars if star.fault} | broken
+    excluded = [
+        replace(row, reason=unfitted[row.target].problem or BEING_FITTED)
+        if row.target in unfitted and row.reason == NOT_APPRAISED
+        else row
+        for row in queue.excluded
+    ]
+    excluded += [Excluded(target=star, reason=text, flags=(text,)) for star, text in faults.items()]
+    return replace(queue, excluded=tuple(excluded)), [f"{star}: {text}" for star, text in broken.items()]

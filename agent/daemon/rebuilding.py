@@ -21,6 +21,8 @@ from agent.store.database import open_database
 from agent.store.health import hold_folder
 from agent.store.records import merge_journal
 
+_DRAFT = ".state.db.part"
+
 log = logging.getLogger(__name__)
 
 
@@ -34,7 +36,7 @@ def open_store(folder: Observatory) -> Iterator[Database]:
         with _draft(folder):
             log.warning("state.db cannot be read: it is set aside, and made again from archive/")
     elif folder.database.exists() and not os.access(folder.database, os.W_OK):
-        shutil.copyfile(folder.database, _draft_path(folder)).replace(folder.database)
+        shutil.copyfile(folder.database, folder.root / _DRAFT).replace(folder.database)
     with open_database(folder) as db:
         merge_journal(db, folder)
         yield db
@@ -42,8 +44,8 @@ def open_store(folder: Observatory) -> Iterator[Database]:
 
 def rebuild_store(folder: Observatory, now: datetime) -> tuple[int, Path | None]:
     """Make state.db again. Returns how many files it holds, and where the old one was moved."""
-    kept = _old_path(folder) if folder.database.exists() else None
-    with hold_folder(folder), _draft(folder) as db:
+    existed = folder.database.exists()
+    with hold_folder(folder), _draft(folder) as (db, kept):
         give_to_folder_owner(folder.lock)
         archive, inputs = Archive(folder, db), InputFiles(folder, db).current
         archive.take(inputs, now)
@@ -51,13 +53,13 @@ def rebuild_store(folder: Observatory, now: datetime) -> tuple[int, Path | None]
             archive.take(inputs, now)
         for warning in archive.warnings:
             log.warning("%s", warning)
-        return db.table("arrivals").count, kept
+        return db.table("arrivals").count, kept if existed else None
 
 
 @contextmanager
-def _draft(folder: Observatory) -> Iterator[Database]:
-    """A new store with every record that can be found. It replaces state.db only if the block ends well."""
-    draft = _draft_path(folder)
+def _draft(folder: Observatory) -> Iterator[tuple[Database, Path]]:
+    """Yield a new store with every record, and where the old one goes if the block ends well."""
+    draft, kept = folder.root / _DRAFT, folder.root / free_name(folder.root, "state.old.db")
     draft.unlink(missing_ok=True)
     try:
         with open_database(folder, draft) as db:
@@ -69,8 +71,7 @@ def _draft(folder: Observatory) -> Iterator[Database]:
             except (ServiceError, ValueError, TypeError) as error:
                 log.warning("the old store cannot be read, so only archive/ is used (%s)", error.__cause__)
                 merge_journal(db, folder)
-            yield db
-        kept = _old_path(folder)
+            yield db, kept
         for suffix in ("-journal", ""):
             with suppress(FileNotFoundError):
                 os.rename(f"{folder.database}{suffix}", f"{kept}{suffix}")
@@ -86,11 +87,3 @@ def _is_sound(folder: Observatory) -> bool:
             return connection.execute("pragma integrity_check(1)").fetchone() == ("ok",)
     except ServiceError as error:
         return not isinstance(error, StoreLostError) and os.access(folder.database, os.R_OK)
-
-
-def _draft_path(folder: Observatory) -> Path:
-    return folder.root / ".state.db.part"
-
-
-def _old_path(folder: Observatory) -> Path:
-    return folder.root / free_name(folder.root, "state.old.db")

@@ -10,7 +10,6 @@ from agent.jobs.update import FitRequest, failure_text, fit_request
 from agent.measurements.merging import Merged
 from agent.settings.planning import with_settings
 from agent.store import measurements as stored
-from agent.store.astrometry import stored_astrometry
 from agent.store.connection import last_event
 from agent.store.stars import StarState, StarStore
 
@@ -54,7 +53,7 @@ class Roster:
         """The fit that a listed star's priors and `measurements`, by default the stored ones, call for."""
         db, targets, settings = self.db.conn, self._inputs.targets, self._inputs.settings
         measurements = measurements or stored.measurements_of(db, name, targets)
-        astrometry = stored_astrometry(db, stored.names_of(name, targets))
+        astrometry = stored.stored_astrometry(db, stored.names_of(name, targets))
         return fit_request(
             measurements, targets.find(name) or name, settings, self.seed, astrometry=astrometry
         )

@@ -1,7 +1,7 @@
 """The night that is being planned at one telescope, with the inputs and the marks that apply to it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -53,13 +53,9 @@ class CurrentNight:
     @cached_property
     def recorded(self) -> tuple[StoredMark, ...]:
         """The stored marks that can still affect this night."""
-        marks = marks_at(self.all_marks, self.name)
         end = self.telescope.site.noon(self.night + timedelta(days=1))
-        start = end - timedelta(seconds=PENDING_S)
-        # A closure or a skip can be given an end that lies weeks ahead.
-        lasting = {mark for mark in marks if mark.until and datetime.fromisoformat(mark.until) > start}
-        start = min([start, *(datetime.fromisoformat(mark.time) for mark in lasting)])
-        return tuple(mark for mark in marks if start <= datetime.fromisoformat(mark.time) < end)
+        marks = _in_force(marks_at(self.all_marks, self.name), end - timedelta(seconds=PENDING_S))
+        return tuple(mark for mark in marks if datetime.fromisoformat(mark.time) < end)
 
     @cached_property
     def marks(self) -> tuple[Mark, ...]:
@@ -75,10 +71,9 @@ class CurrentNight:
     @cached_property
     def weather(self) -> tuple[Mark, ...]:
         """The closures and conditions of all telescopes that can take time from this night or later ones."""
-        since = timestamp(self.telescope.site.noon(self.night) - timedelta(days=1))
         told = [mark for mark in self.all_marks if mark.kind in ("closed", "open", "conditions")]
-        since = min([since, *(mark.time for mark in told if mark.until and mark.until >= since)])
-        return tuple(mark.for_planner() for mark in told if mark.time >= since)
+        since = self.telescope.site.noon(self.night) - timedelta(days=1)
+        return tuple(mark.for_planner() for mark in _in_force(told, since))
 
     @cached_property
     def _visits(self) -> dict[str | None, list[Mark]]:
@@ -97,6 +92,13 @@ class CurrentNight:
         """Whether the star has a value for this night at this telescope."""
         made = star.night_values.get(self.name)
         return made is not None and made.value.night == self.night.isoformat()
+
+
+def _in_force(marks: Sequence[StoredMark], since: datetime) -> list[StoredMark]:
+    """The marks made from `since` on, or from the first mark whose end lies later, as a closure's may."""
+    parse = datetime.fromisoformat
+    since = min([since, *(parse(mark.time) for mark in marks if mark.until and parse(mark.until) > since)])
+    return [mark for mark in marks if parse(mark.time) >= since]
 
 
 def earliest(nights: Mapping[str, CurrentNight]) -> CurrentNight:

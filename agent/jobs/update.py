@@ -11,13 +11,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from agent.base.errors import ServiceError
+from agent.base.words import counted
 from agent.jobs.keys import Fingerprint, digest
-from agent.jobs.regrouping import regrouping
 from agent.measurements.merging import Merged
 from agent.settings.priors import Radii, planet_radii, star_priors
 from agent.settings.schema import Settings
@@ -73,8 +73,7 @@ class FitRequest:
         return str(self.key)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Update:
+class Update(NamedTuple):
     """A finished fit, in the form in which it is stored."""
 
     fingerprint: str
@@ -157,6 +156,30 @@ def update_star(request: FitRequest, previous: bytes = b"", previous_key: str | 
         seconds=round(time.perf_counter() - started, 3),
         why=why,
     )
+
+
+def regrouping(before: Velocities, now: Velocities) -> str:
+    """A note if the measurements common to both have other offsets or steps now; else an empty string."""
+    earlier, later = _zero_points(before), _zero_points(now)
+    pairs = {(earlier[row], names) for row, names in later.items() if row in earlier}
+    old, new = {names for names, _ in pairs}, {names for _, names in pairs}
+    if len(pairs) == len(old) == len(new):
+        return ""
+    offsets, steps = sorted({names[0] for names in new}), {name for names in new for name in names[1:]}
+    weighed = f" and {counted(len(steps), 'possible step')}" if steps else ""
+    return (
+        f"it was fitted again, as the rules for zero points now give {counted(len(offsets), 'offset')}"
+        f" ({', '.join(offsets)}){weighed} to measurements that had {len({names[0] for names in old})}:"
+        " `rvqueue data list` has the reasons"
+    )
+
+
+def _zero_points(data: Velocities) -> dict[tuple[float, float], tuple[str, ...]]:
+    """By time and velocity, each measurement's instrument and then the names of the steps that shift it."""
+    return {
+        (data.bjd[row], data.rv[row]): (name, *(step.name for step in data.steps if step.rows[row]))
+        for row, name in enumerate(data.instrument)
+    }
 
 
 def evaluate(

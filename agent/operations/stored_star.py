@@ -6,10 +6,9 @@ from agent.base.safe_text import printable
 from agent.jobs.update import FitRequest, fit_request
 from agent.operations.stored_data import unmeasured_error
 from agent.settings.schema import Settings
-from agent.store.astrometry import stored_astrometry
 from agent.store.connection import reading
 from agent.store.listed import listed_name, listed_targets
-from agent.store.measurements import measurements_of, names_of
+from agent.store.measurements import measurements_of, names_of, stored_astrometry
 from agent.store.snapshot import read_posterior, take_snapshot
 from inference import Posterior
 from inference.results.packing import unpack

@@ -50,8 +50,7 @@ def hold_folder(folder: Observatory, *, daemon: bool = False) -> Iterator[Announ
     def announce(activity: str, problems: Sequence[str], warnings: Sequence[str]) -> None:
         note = {"daemon": daemon, "pid": os.getpid(), "started": started, "activity": activity}
         note |= {"heartbeat": timestamp(datetime.now(UTC)), "problems": [*problems], "warnings": [*warnings]}
-        text = json.dumps(note)
-        if len(text) > NOTE_BYTES:
+        if len(text := json.dumps(note)) > NOTE_BYTES:
             announce(activity[:200], _shortened(problems), _shortened(warnings))
             return
         with suppress(OSError):  # a stale heartbeat is then the sign of trouble
@@ -73,35 +72,26 @@ def hold_folder(folder: Observatory, *, daemon: bool = False) -> Iterator[Announ
 
 
 def read_health(folder: Observatory) -> Health:
-    try:
-        with folder.lock.open("rb", buffering=0) as file:
-            held = not _try_lock(file.fileno(), fcntl.LOCK_SH)
-            note = _read_note(file.fileno())
-    except FileNotFoundError:
-        return Health()
+    """The daemon's state, from whether the lock is held and from the note in it."""
+    held, note = False, None
+    with suppress(FileNotFoundError), folder.lock.open("rb", buffering=0) as file:
+        held = not _try_lock(file.fileno(), fcntl.LOCK_SH)
+        for _ in range(3):  # a read can cross a write
+            with suppress(ValueError):
+                note = note or json.loads(os.pread(file.fileno(), NOTE_BYTES, 0))
     if not note:
         return Health(running=held)
+    age_s = round(max(0, time.time() - datetime.fromisoformat(note["heartbeat"]).timestamp()), 1)
+    fields = {name: note[name] for name in ("pid", "started", "activity") if held}
+    fields |= {name: tuple(note[name]) for name in ("problems", "warnings")}
     return Health(
-        running=held and note["daemon"],
-        pid=note["pid"] if held else None,
-        started=note["started"] if held else None,
-        heartbeat=note["heartbeat"],
-        heartbeat_age_s=round(max(0, time.time() - datetime.fromisoformat(note["heartbeat"]).timestamp()), 1),
-        activity=note["activity"] if held else "",
-        problems=tuple(note["problems"]),
-        warnings=tuple(note["warnings"]),
+        running=held and note["daemon"], heartbeat=note["heartbeat"], heartbeat_age_s=age_s, **fields
     )
 
 
 def _shortened(messages: Sequence[str]) -> list[str]:
+    """The first three quarters of the messages, each cut to 300 characters."""
     return [message[:300] for message in messages[: len(messages) * 3 // 4 or 1]]
-
-
-def _read_note(descriptor: int) -> dict | None:
-    for _ in range(3):  # a read can cross a write
-        with suppress(ValueError):
-            return json.loads(os.pread(descriptor, NOTE_BYTES, 0))
-    return None
 
 
 def _try_lock(descriptor: int, kind: int) -> bool:

@@ -1,8 +1,8 @@
 """Every stored row of a star, with where it came from and what became of it."""
 
 import sqlite3
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from agent.measurements.merging import Entry
 from agent.settings.targets import TargetList
@@ -12,8 +12,7 @@ from agent.store.measurements import files_of, merged, names_of
 _SAME_EXPOSURE_DAYS = 0.01
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """A stored measurement with its id, its source file, and its status after merging."""
 
     id: int
@@ -51,14 +50,12 @@ def history(db: sqlite3.Connection, star: str, targets: TargetList) -> list[Row]
     return sorted(rows, key=lambda row: (row.entry.tdb, row.id))
 
 
-def with_copies(rows: Sequence[Row], ids: Iterable[int]) -> list[int]:
+def with_copies(rows: Sequence[Row], ids: Sequence[int]) -> list[int]:
     """The ids of these rows and of their repeats in other files, which are withdrawn with them."""
-    wanted = set(ids)
-    chosen = [row.entry for row in rows if row.id in wanted]
-    return [row.id for row in rows if any(_is_repeat(row.entry, entry) for entry in chosen)]
+    chosen = [row.entry for row in rows if row.id in ids]
 
+    def is_repeat(one: Entry, other: Entry) -> bool:
+        same = one.measurement.rv == other.measurement.rv and abs(one.tdb - other.tdb) < _SAME_EXPOSURE_DAYS
+        return one is other or (same and one.arrival != other.arrival)
 
-def _is_repeat(one: Entry, other: Entry) -> bool:
-    """Whether two rows are the same row, or copies of one measurement in different files."""
-    same = one.measurement.rv == other.measurement.rv and abs(one.tdb - other.tdb) < _SAME_EXPOSURE_DAYS
-    return one is other or (same and one.arrival != other.arrival)
+    return [row.id for row in rows if any(is_repeat(row.entry, entry) for entry in chosen)]

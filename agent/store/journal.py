@@ -8,9 +8,8 @@ Each also has a file of its own in .records/, which no back-up that is copied ov
 import hashlib
 import json
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,31 +37,19 @@ def is_intact(line: str) -> bool:
     return _with_key(line.partition(", ")[2]) == line
 
 
-@dataclass
-class JournalFile:
-    """A file's intact records, its numbered events of formats 1 to 3, and its damaged lines' numbers."""
-
-    records: set[str] = field(default_factory=set)
-    numbered: dict[int, Record] = field(default_factory=dict)  # by line number
-    damaged: list[int] = field(default_factory=list)
-
-
-def read_journal(path: Path) -> JournalFile:
-    """The file's lines, sorted by their state. Raises NewerStoreError for a later format."""
-    journal = JournalFile()
+def read_journal(path: Path) -> tuple[set[str], dict[int, Record], list[int]]:
+    """A file's intact records; its events of formats 1 to 3, by line; and its damaged lines' numbers."""
+    records, numbered, damaged = set(), {}, []
     for number, line in numbered_lines(path):
         if is_intact(line):
-            journal.records.add(line)
+            records.add(line)
             continue
-        try:
+        with suppress(ValueError, TypeError, KeyError, RecursionError):
             if "key" not in (event := json.loads(line)):
                 check_format(event, path)
-                journal.numbered[number] = event
-                continue
-        except (ValueError, TypeError, KeyError, RecursionError):
-            pass
-        journal.damaged.append(number)
-    return journal
+                numbered[number] = event
+        damaged += [] if number in numbered else [number]
+    return records, numbered, damaged
 
 
 def check_format(record: Record, path: Path) -> None:
@@ -76,12 +63,6 @@ def copied_keys(folder: Observatory) -> set[str]:
     with suppress(FileNotFoundError):
         return {name for name in os.listdir(folder.records) if name.isalnum()}
     return set()
-
-
-def read_copies(folder: Observatory, keys: Iterable[str]) -> Iterator[str]:
-    """Yield the intact ones among these records' copies."""
-    for key in keys:
-        yield from read_journal(folder.records / key).records
 
 
 def write_copies(folder: Observatory, lines: Iterable[str]) -> None:

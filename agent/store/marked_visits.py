@@ -47,10 +47,9 @@ class MissingVelocities:
 
 def names_by_key(stars: Iterable[tuple[str, Sequence[str]]]) -> dict[str, str]:
     """Each listed star's name by the key of each of its names, from its name and its aliases."""
-    stars = list(stars)
-    return {star_key(alias): name for name, aliases in stars for alias in aliases} | {
-        star_key(name): name for name, _ in stars
-    }
+    listed = dict(stars)
+    by_alias = {star_key(alias): name for name, aliases in listed.items() for alias in aliases}
+    return by_alias | {star_key(name): name for name in listed}
 
 
 def velocity_times(
@@ -99,12 +98,9 @@ def missing_velocities(
         return MissingVelocities()
     velocities = velocity_times(db, names, datetime.fromisoformat(first).timestamp() - 86400)
     latest = max((time for own in velocities.values() for time in own if time <= now.timestamp()), default=0)
-    visits = [
-        v for v in marked_visits(marks, names, velocities) if not v.velocities and v.end > latest - _LOST_S
-    ]
-    return MissingVelocities(
-        tuple(visits), tuple(v for v in visits if v.time < now - timedelta(hours=delay_h))
-    )
+    missing = (visit for visit in marked_visits(marks, names, velocities) if not visit.velocities)
+    visits, limit = tuple(v for v in missing if v.end > latest - _LOST_S), now - timedelta(hours=delay_h)
+    return MissingVelocities(visits, tuple(visit for visit in visits if visit.time < limit))
 
 
 def overdue_warning(missing: MissingVelocities, delay_h: float) -> str:

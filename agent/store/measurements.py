@@ -1,30 +1,34 @@
-"""Reading stored measurements back."""
+"""Reading stored velocities and astrometry back."""
 
 import json
 import sqlite3
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
 from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
 
 from agent.base.names import star_key
 from agent.measurements.measurement import Caveat, Measurement
 from agent.measurements.merging import Merged, merge
+from agent.measurements.sky_records import SkyRecord, astrometry_of
 from agent.settings.targets import TargetList
-from agent.store.astrometry import astrometry_notes
+from agent.store.connection import has_table
 from agent.store.snapshot import load_caveats
 from planner.model.target import Target
 
+if TYPE_CHECKING:
+    from inference import Astrometry
+
 # The fields of a Measurement that have a column; the rest lie in `details`, as JSON.
 COLUMNS = ("target", "bjd", "rv", "error", "instrument")
-# Those that a record of an arrival holds.
+# The fields that a record of an arrival holds.
 ROW_FIELDS = [field.name for field in fields(Measurement) if field.name != "withdrawn"]
 # Readings of version 1 have no indicators or caveats. Some of version 2 lack part of what their files state
 # of the zero point, and tables up to version 3 lack their columns of codes. A record `reread` adds these.
 READING_VERSION = 4
 
 
-@dataclass(frozen=True)
-class StoredFile:
+class StoredFile(NamedTuple):
     """One star's rows from one arrival."""
 
     file: str
@@ -106,7 +110,7 @@ def with_caveats(db: sqlite3.Connection, star: str, targets: TargetList) -> tupl
     files = files_of(db, names_of(star, targets))
     measurements = merged(files, targets.find(star))
     caveats = measurements.caveats_with([(file.file, file.caveats) for file in files])
-    return measurements, [*caveats, *astrometry_notes(db, names_of(star, targets))]
+    return measurements, [*caveats, *_astrometry_notes(db, names_of(star, targets))]
 
 
 def measured_stars(db: sqlite3.Connection) -> dict[str, str]:
@@ -135,3 +139,32 @@ def stars_changed(db: sqlite3.Connection, *, since: int) -> dict[str, str] | Non
         f"select star, target from {table} where arrival > ?1" for table in ("measurements", "astrometry")
     )
     return dict(map(tuple, db.execute(query, [since])))
+
+
+def astrometric_records(
+    db: sqlite3.Connection, names: Iterable[str], *, withdrawn: bool = False
+) -> list[tuple[str, SkyRecord]]:
+    """The star's astrometric records in order of arrival, each after its file's name."""
+    query = (
+        "select file, target, kind, content from astrometry join arrivals a on a.id = arrival "
+        "where star in (select value from json_each(?)) and withdrawn <= ? order by arrival"
+    )
+    keys = json.dumps([star_key(name) for name in names])
+    rows = db.execute(query, [keys, withdrawn]) if has_table(db, "astrometry") else ()
+    return [(file, SkyRecord(target, kind, json.loads(content))) for file, target, kind, content in rows]
+
+
+def stored_astrometry(db: sqlite3.Connection, names: Iterable[str]) -> "Astrometry | None":
+    """The star's astrometry as the fit takes it, from its latest record of each kind; None if it has none."""
+    return astrometry_of({record.kind: record for _, record in astrometric_records(db, names)}.values())
+
+
+def _astrometry_notes(db: sqlite3.Connection, names: Iterable[str]) -> Iterator[Caveat]:
+    """Yield notes that name the files of the star's astrometry, and warn if one replaced a fuller file."""
+    records = astrometric_records(db, names)
+    for file, used in {record.kind: (file, record) for file, record in records}.values():
+        text = f"its astrometry has {used} from {file}"
+        earlier, fullest = max(records, key=lambda each: each[1].n_transits)
+        if is_cut := 0 < used.n_transits < fullest.n_transits:
+            text += f", in place of {fullest} from {earlier}: withdraw it if it was cut short"
+        yield Caveat(text, warning=is_cut)

@@ -86,17 +86,18 @@ def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | N
     """
     records, numbered, warnings = {}, [], []
     for path in with_replaced(folder.journal):
-        file = journal.read_journal(path)
-        converted, failed = convert_journal(file.numbered)
-        records[path] = file.records | converted
-        numbered += [event for line, event in file.numbered.items() if line not in failed]
-        warnings += damage_warning(path, sorted([*file.damaged, *failed]), "usable record", _CURE)
+        intact, events, damaged = journal.read_journal(path)
+        converted, failed = convert_journal(events)
+        records[path] = intact | converted
+        numbered += [event for line, event in events.items() if line not in failed]
+        warnings += damage_warning(path, sorted([*damaged, *failed]), "usable record", _CURE)
     copied, found = journal.copied_keys(folder), set().union(*records.values())
-    found |= _salvaged(old, numbered) if old else set()
+    found |= (_stored_lines(old) or set(convert_store(old, numbered))) if old else set()
     with transaction(db):
         stored = _stored_lines(db.conn)
-        found |= stored or _salvaged(db.conn, numbered)
-        found |= set(journal.read_copies(folder, copied - set(map(key_of, found))))
+        found |= stored or set(convert_store(db.conn, numbered))  # a store from before format 4 has none
+        for key in copied - set(map(key_of, found)):
+            found |= journal.read_journal(folder.records / key)[0]
         _store_missing(db, folder, found - stored, announce=bool(stored))
     try:
         missing = found - records[folder.journal]
@@ -151,8 +152,3 @@ def _stored_lines(db: sqlite3.Connection) -> set[str]:
     """The intact lines of the store's table of records."""
     rows = db.execute("select cast(line as blob) from records") if has_table(db, "records") else ()
     return set(filter(journal.is_intact, (line.decode(errors="replace") for (line,) in rows)))
-
-
-def _salvaged(db: sqlite3.Connection, numbered: list[Record]) -> set[str]:
-    """A store's record lines; for a store from before format 4, the records that its journal lacks."""
-    return _stored_lines(db) or set(convert_store(db, numbered))

@@ -21,19 +21,10 @@ class Rejected:
     reason: str
 
 
-def refusal_times(folder: Observatory) -> dict[str, int]:
-    """The POSIX time in seconds at which each file in rejected/ was refused, by its name."""
-    states = ((plain_name(name), file_state(_reason(folder, name))) for name in files_under(folder.rejected))
-    return {name: state[0] // 10**9 for name, state in states if state}
-
-
 def reject(folder: Observatory, source: Path, name: str, reason: str) -> str:
     """Move a file into rejected/, and return its name there."""
-
-    def is_a_file_itself(name: str) -> bool:
-        return (folder.rejected / (name + REASON + REASON)).exists()
-
-    name = free_name(folder.rejected, name, reserved=is_a_file_itself)
+    # A name is also taken if its reason would replace a rejected file, which then has a reason of its own.
+    name = free_name(folder.rejected, name, reserved=lambda new: _reason(folder, new + REASON).exists())
     (folder.rejected / name).parent.mkdir(parents=True, exist_ok=True)
     write_atomically(_reason(folder, name), f"{reason}\n".encode(errors="replace"))
     shutil.move(source, folder.rejected / name)
@@ -50,14 +41,22 @@ def list_rejected(folder: Observatory) -> tuple[Rejected, ...]:
     return tuple(found)
 
 
+def refusal_times(folder: Observatory) -> dict[str, int]:
+    """The POSIX time in seconds at which each file in rejected/ was refused, by its name."""
+    return {plain_name(name): time_ns // 10**9 for time_ns, name in _refusals(folder)}
+
+
 def retry(folder: Observatory, names: Sequence[str] | None) -> list[str]:
     """Move these rejected files, or all, back into the inbox in the order in which they came."""
-    known = {
-        plain_name(name): name for name in files_under(folder.rejected) if _reason(folder, name).exists()
-    }
-    chosen = {_find(name, known) for name in names} if names else known.values()
-    ordered = sorted(chosen, key=lambda name: (_reason(folder, name).stat().st_mtime_ns, name))
-    return [_move_back(folder, name) for name in ordered]
+    known = {plain_name(name): name for _, name in _refusals(folder)}
+    chosen = {_find(name, known) for name in names} if names else known
+    return [_move_back(folder, name) for plain, name in known.items() if plain in chosen]
+
+
+def _refusals(folder: Observatory) -> list[tuple[int, str]]:
+    """Each rejected file's time of refusal, in POSIX nanoseconds, and its name; the earliest first."""
+    states = ((file_state(_reason(folder, name)), name) for name in files_under(folder.rejected))
+    return sorted((state[0], name) for state, name in states if state)
 
 
 def _reason(folder: Observatory, name: str) -> Path:
@@ -66,10 +65,9 @@ def _reason(folder: Observatory, name: str) -> Path:
 
 def _find(given: str, known: dict[str, str]) -> str:
     """Find a rejected file by its name, or by a path that leads to it, as the shell completes it."""
-    for name in (given, given.rpartition("rejected/")[2]):
-        for file in (name, name.removesuffix(REASON)):
-            if plain_name(file) in known:
-                return known[plain_name(file)]
+    for name in (plain_name(given), plain_name(given).rpartition("rejected/")[2]):
+        for file in (file for file in (name, name.removesuffix(REASON)) if file in known):
+            return file
     raise InputError(f"{given!r} is not a rejected file: `rvqueue data list` shows them")
 
 

@@ -11,61 +11,28 @@ migrations = Migrations("rvqueue")
 def first_tables(db: Database) -> None:
     # The truth: everything that the journal in archive/ also holds.
     db.table("events").create({"id": int, "kind": str, "time": str}, pk="id")
-    db.table("arrivals").create(
-        {
-            "id": int,  # its event's
-            "file": str,  # its name in archive/
-            "sha256": str,
-            "count": int,
-            "stars": str,
-            "notes": str,
-            "skipped": str,
-            "withdrawn": int,
-        },
-        pk="id",
-    ).create_index(["file"], unique=True)
-    db.table("measurements").create(
-        {
-            "id": int,
-            "arrival": int,
-            "star": str,  # the key of the name in the file
-            "target": str,
-            "bjd": float,
-            "rv": float,
-            "error": float,
-            "instrument": str,
-            "details": str,
-            "withdrawn": int,
-        },
-        pk="id",
-    ).create_index(["star"])
+    # An arrival's `id` is its event's, and its `file` the name in archive/.
+    file = {"id": int, "file": str, "sha256": str, "count": int, "stars": str, "notes": str, "skipped": str}
+    db.table("arrivals").create(file | {"withdrawn": int}, pk="id").create_index(["file"], unique=True)
+    # `target` is the star's name in the file, and `star` the key of that name.
+    row = {"id": int, "arrival": int, "star": str, "target": str, "bjd": float, "rv": float, "error": float}
+    row |= {"instrument": str, "details": str, "withdrawn": int}
+    db.table("measurements").create(row, pk="id").create_index(["star"])
     db.table("measurements").create_index(["arrival"])
-    # Events that are stored, but whose file or journal line may not have reached archive/ yet.
+    # Arrivals that are stored, but whose file may not have moved from inbox/ to archive/ yet.
     db.table("unfiled").create({"id": int, "line": str, "inbox_name": bytes, "content": bytes}, pk="id")
 
     # Caches, which can all be made again.
     db.table("last_good").create({"file": str, "content": bytes}, pk="file")
     # Stars with the same data and priors, such as all those never measured, share one row.
-    db.table("posteriors").create(
-        {"fingerprint": str, "flags": str, "last_update": str, "summary": str, "packed": bytes},
-        pk="fingerprint",
-    )
-    db.table("appraisals").create(
-        {"star": str, "fingerprint": str, "made_from": str, "appraisal": str}, pk="star"
-    )
-    db.table("stars").create(
-        {
-            "star": str,
-            "position": int,  # in the target list; null for a star that has left it
-            "name": str,
-            "aliases": str,
-            "n_measurements": int,
-            "wanted": str,  # the fingerprint that its data and priors now call for
-            "fingerprint": str,  # that of the posterior it has
-            "problem": str,
-        },
-        pk="star",
-    ).create_index(["fingerprint"])
+    fit = {"fingerprint": str, "flags": str, "last_update": str, "summary": str, "packed": bytes}
+    db.table("posteriors").create(fit, pk="fingerprint")
+    value = {"star": str, "fingerprint": str, "made_from": str, "appraisal": str}
+    db.table("appraisals").create(value, pk="star")
+    # The fields of `StarState`.
+    star = {"star": str, "position": int, "name": str, "aliases": str, "n_measurements": int}
+    star |= {"wanted": str, "fingerprint": str, "problem": str}
+    db.table("stars").create(star, pk="star").create_index(["fingerprint"])
     db.table("unknown_stars").create({"name": str, "n_measurements": int, "nearest": str}, pk="name")
 
 

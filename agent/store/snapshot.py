@@ -4,14 +4,14 @@ import json
 import sqlite3
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 
 from agent.base.folder import Observatory
 from agent.measurements.measurement import Caveat
-from agent.store.connection import reading
+from agent.store.connection import last_event, reading
 from agent.store.health import Health, read_health
 from agent.store.rejected import Rejected, list_rejected
 
-RECENT_ARRIVALS = 20
 BEHIND = "its posterior is behind its latest measurements or priors"
 
 
@@ -45,7 +45,7 @@ class UnknownStar:
     nearest: str | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Arrival:
     file: str
     time: str
@@ -56,13 +56,13 @@ class Arrival:
     caveats: tuple[Caveat, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Snapshot:
     daemon: Health
+    rejected: tuple[Rejected, ...] = ()
     stars: tuple[StarStatus, ...] = ()
     unknown: tuple[UnknownStar, ...] = ()
-    rejected: tuple[Rejected, ...] = ()
-    arrivals: tuple[Arrival, ...] = ()  # the latest first
+    arrivals: tuple[Arrival, ...] = ()  # the last 20, the latest first
     last_event: int = 0
 
 
@@ -71,26 +71,25 @@ def load_caveats(text: str) -> tuple[Caveat, ...]:
 
 
 def take_snapshot(folder: Observatory) -> Snapshot:
+    """The stars, the recent arrivals and the rejected files, with the daemon's health."""
+    stored: tuple = ()
     with reading(folder.database) as db:
-        stars, unknown, arrivals = (_stars(db), _unknown(db), _arrivals(db)) if db else ((), (), ())
-        last_event = db.execute("select coalesce(max(id), 0) from events").fetchone()[0] if db else 0
-    return Snapshot(
-        daemon=read_health(folder),
-        stars=stars,
-        unknown=unknown,
-        rejected=list_rejected(folder),
-        arrivals=arrivals,
-        last_event=last_event,
-    )
+        if db:
+            stars = db.execute(
+                "select stars.*, flags, last_update, summary from stars left join posteriors "
+                "using (fingerprint) where position not null order by position"
+            )
+            unknown = starmap(UnknownStar, db.execute("select * from unknown_stars order by name"))
+            arrivals = db.execute("select * from arrivals join events using (id) order by id desc limit 20")
+            stored = (*map(_star, stars),), (*unknown,), (*map(_arrival, arrivals),), last_event(db)
+    return Snapshot(read_health(folder), list_rejected(folder), *stored)
 
 
 def read_posterior(folder: Observatory, fingerprint: str | None) -> bytes:
     """A packed posterior. Empty if there is none, or it has been replaced since the snapshot."""
     with reading(folder.database) as db:
-        row = (
-            db and db.execute("select packed from posteriors where fingerprint = ?", [fingerprint]).fetchone()
-        )
-    return row["packed"] if row else b""
+        rows = db.execute("select packed from posteriors where fingerprint = ?", [fingerprint]) if db else ()
+        return next((packed for (packed,) in rows), b"")
 
 
 def read_last_good(folder: Observatory) -> dict[str, bytes]:
@@ -99,44 +98,21 @@ def read_last_good(folder: Observatory) -> dict[str, bytes]:
         return dict(map(tuple, db.execute("select file, content from last_good"))) if db else {}
 
 
-def _stars(db: sqlite3.Connection) -> tuple[StarStatus, ...]:
-    rows = db.execute(
-        "select stars.*, flags, last_update, summary from stars left join posteriors using (fingerprint) "
-        "where position not null order by position"
-    )
-    return tuple(
-        StarStatus(
-            target=row["name"],
-            aliases=tuple(json.loads(row["aliases"])),
-            n_measurements=row["n_measurements"],
-            last_update=json.loads(row["last_update"] or "null"),
-            problems=(*filter(None, [row["problem"]]), *json.loads(row["flags"] or "[]")),
-            failed=bool(row["problem"]),
-            behind=row["wanted"] != row["fingerprint"],
-            fingerprint=row["fingerprint"],
-            summary=row["summary"],
-            caveats=load_caveats(row["caveats"]),
-        )
-        for row in rows
+def _star(row: sqlite3.Row) -> StarStatus:
+    return StarStatus(
+        target=row["name"],
+        aliases=tuple(json.loads(row["aliases"])),
+        last_update=json.loads(row["last_update"] or "null"),
+        problems=(*filter(None, [row["problem"]]), *json.loads(row["flags"] or "[]")),
+        failed=bool(row["problem"]),
+        behind=row["wanted"] != row["fingerprint"],
+        caveats=load_caveats(row["caveats"]),
+        **{name: row[name] for name in ("n_measurements", "fingerprint", "summary")},
     )
 
 
-def _unknown(db: sqlite3.Connection) -> tuple[UnknownStar, ...]:
-    rows = db.execute("select name, n_measurements, nearest from unknown_stars order by name")
-    return tuple(UnknownStar(*row) for row in rows)
-
-
-def _arrivals(db: sqlite3.Connection) -> tuple[Arrival, ...]:
-    rows = db.execute(
-        "select * from arrivals join events using (id) order by id desc limit ?", [RECENT_ARRIVALS]
-    )
-    return tuple(
-        Arrival(
-            file=row["file"],
-            time=row["time"],
-            count=row["count"],
-            caveats=load_caveats(row["caveats"]),
-            **{name: tuple(json.loads(row[name])) for name in ("stars", "notes", "skipped")},
-        )
-        for row in rows
+def _arrival(row: sqlite3.Row) -> Arrival:
+    lists = {name: tuple(json.loads(row[name])) for name in ("stars", "notes", "skipped")}
+    return Arrival(
+        row["file"], row["time"], count=row["count"], caveats=load_caveats(row["caveats"]), **lists
     )

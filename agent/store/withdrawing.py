@@ -40,9 +40,7 @@ def withdraw_rows(
             raise InputError(printable(f"all of {row.file} is withdrawn: first restore it, with --file"))
         affected += with_copies(rows, numbers)
     _record_rows(db, folder, "restore" if undo else "withdraw", affected, now)
-    return [
-        row for star, numbers in stars.items() for row in history(db.conn, star, targets) if row.id in numbers
-    ]
+    return [row for star in stars for row in history(db.conn, star, targets) if row.id in stars[star]]
 
 
 def withdraw_file(db: Database, folder: Observatory, name: str, *, undo: bool, now: datetime) -> int:
@@ -79,13 +77,9 @@ def withdraw_truncated(
         cut = (folder.archive / name).read_bytes() if (folder.archive / name).is_file() else b"\n"
         if cut.endswith((b"\n", b"\r")) or cut == content or not content.startswith(cut):
             continue
-        query = (
-            "select id, target from measurements where arrival = ? and json_extract(details, '$.line') = ?"
-        )
+        query = "select id, target from measurements where arrival=? and json_extract(details, '$.line') = ?"
         for number, star in db.execute(query, [arrival, len(cut.splitlines())]).fetchall():
-            if any(
-                row.id == number and row.entry.status == "used" for row in history(db.conn, star, targets)
-            ):
+            if (number, "used") in ((row.id, row.entry.status) for row in history(db.conn, star, targets)):
                 _record_rows(db, folder, "withdraw", [number], now)
                 log.warning("%s was a cut copy of %s: its last row, id %d, is withdrawn", name, file, number)
 

@@ -16,7 +16,7 @@ from agent.base.words import counted
 from agent.cli.display.progress import progress
 from agent.cli.options import DEFAULT_SEED, HERE, Folder, Seed
 from agent.daemon.logs import start_logging
-from agent.jobs.workers import start_fork_server
+from agent.jobs.executor import start_fork_server
 from agent.operations.times import parse_night
 from agent.operations.wording.queue import award_words
 

@@ -1,25 +1,34 @@
-"""Taking the inbox's finished files, in order of arrival."""
+"""Taking the inbox's finished files into the store and the archive, in order of arrival.
 
+A file is stored in one transaction with a row in `unfiled`, a write-ahead log of its bytes and its name in
+archive/. Every later step can be repeated, so a crash anywhere loses nothing and stores nothing twice.
+"""
+
+import json
 import logging
 import os
 import time
 from collections import deque
 from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 
 from sqlite_utils import Database
 
-from agent.base.errors import InputError
-from agent.base.file_names import plain_name
+from agent.base.atomic import sync_folder, write_atomically
+from agent.base.errors import InputError, ServiceError
+from agent.base.file_names import free_name, plain_name
 from agent.base.folder import Observatory
-from agent.daemon.inbox.filing import file_stored, store_unfiled
-from agent.daemon.inbox.finished import open_plain, seconds_to_settle
 from agent.daemon.inbox.reader import read_arrival
-from agent.daemon.inbox.scan import Entry, scan
+from agent.daemon.inbox.scan import Entry, open_plain, scan, seconds_to_settle
 from agent.daemon.inputs import Inputs
 from agent.measurements.formats.unpacking import MAX_FILE_BYTES
-from agent.store.records import journalled
+from agent.measurements.measurement import Reading
+from agent.settings.targets import TargetList
+from agent.store.database import transaction
+from agent.store.records import add_arrival, journalled
 from agent.store.rejected import reject
+from agent.store.withdrawing import withdraw_truncated
 
 # A flood of files is taken in turns of this length, between which marks and the queue are served.
 TURN_S = 2.0
@@ -121,3 +130,53 @@ class Intake:
         except OSError as error:
             self._filing_errors = [error]
         self._next_filing = time.monotonic() + RETRY_S * bool(self._filing_errors)
+
+
+def store_unfiled(
+    db: Database, folder: Observatory, name: str, content: bytes, reading: Reading, now: datetime
+) -> None:
+    """Store the file that lies in the inbox as `name`, within a transaction. Follow with `file_stored`."""
+    query = "select 1 from arrivals where file = ?"
+    file = free_name(
+        folder.archive, plain_name(name), reserved=lambda new: db.execute(query, [new]).fetchone()
+    )
+    add_arrival(db, file, content, reading, now)
+    db.execute(
+        "insert into unfiled values (null, ?, ?, ?)", [json.dumps({"file": file}), os.fsencode(name), content]
+    )
+
+
+def file_stored(db: Database, folder: Observatory, targets: TargetList, now: datetime) -> list[Exception]:
+    """Archive the stored files, and remove them from the inbox. Returns any errors."""
+    errors, archived, parents = list[Exception](), [], set()
+    for number, line, name, content in db.execute("select * from unfiled where content not null").fetchall():
+        try:
+            if line:  # a release emptied it once the file was archived
+                _archive(path := folder.archive / (file := json.loads(line)["file"]), content)
+                withdraw_truncated(db, folder, file, content, targets, now)
+                parents.add(path.parent)
+            archived.append((number, folder.inbox / os.fsdecode(name), content))
+        except (OSError, ServiceError) as error:
+            errors.append(error)
+    for parent in parents:
+        sync_folder(parent)  # the new names must outlast a power cut before the inbox's copies go
+    if archived:
+        with transaction(db):
+            for number, path, content in archived:
+                try:
+                    # A newer file may have taken its name.
+                    is_plain = not path.is_symlink() and path.is_file()
+                    if is_plain and path.stat().st_size == len(content) and path.read_bytes() == content:
+                        path.unlink()
+                    db.execute("delete from unfiled where id = ?", [number])
+                except OSError as error:
+                    errors.append(error)
+    return errors
+
+
+def _archive(path: Path, content: bytes) -> None:
+    if not os.path.lexists(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    elif path.read_bytes() != content:
+        raise ServiceError(f"{path} is in the way of a file that must be archived there: move it")

@@ -68,7 +68,7 @@ def test_a_half_written_file_waits_for_its_writer(folder, service, monkeypatch):
 
 
 def test_where_writers_cannot_be_seen_a_file_must_stay_unchanged(folder, service, monkeypatch):
-    monkeypatch.setattr("agent.daemon.inbox.finished._is_remote", lambda device: True)
+    monkeypatch.setattr("agent.daemon.inbox.scan._is_remote", lambda device: True)
     drop(folder, "remote.csv", one_row())
     service.step(NOW)
     assert (folder.inbox / "remote.csv").exists()
@@ -205,7 +205,7 @@ def test_times_at_the_telescope_are_fitted_at_the_barycentre(folder, service):
         ("agent.daemon.roster.with_settings", lambda target, *_: [target.name]),
         ("agent.store.measurements.with_caveats", lambda db, name, _: [name]),
         ("agent.daemon.star_jobs.value_night", lambda posterior, target, *_: [target.name]),
-        ("agent.daemon.night_plan.plan_night", lambda targets, *_: [target.name for target in targets]),
+        ("agent.daemon.publisher.plan_night", lambda targets, *_: [target.name for target in targets]),
     ],
     ids=["settings", "measurements", "gain", "night"],
 )

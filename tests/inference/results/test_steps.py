@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agent.jobs.regrouping import regrouping
+from agent.jobs.update import regrouping
 from benchmarks.made_posteriors import DRAWS, START, model, posterior
 from inference import Fixed, PlanetPrior, Velocities
 from inference.results.linearised import about_each_draw
