@@ -7,3 +7,8 @@ class InputError(Exception):
 
 class ServiceError(Exception):
     """An expected failure that is not the input's fault, such as a full disk (exit status 1)."""
+
+
+def failure_text(error: BaseException) -> str:
+    """An error as a user should see it: an expected one by its message, any other with its type."""
+    return str(error) if isinstance(error, ValueError | ServiceError | OSError) else repr(error)

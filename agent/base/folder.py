@@ -38,6 +38,10 @@ class Observatory:
         return self.root / "planets.csv"
 
     @property
+    def proper_motions(self) -> tuple[Path, Path]:
+        return self.root / "hgca.fits", self.root / "hgca.csv"
+
+    @property
     def inbox(self) -> Path:
         return self.root / "inbox"
 

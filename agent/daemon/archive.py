@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from contextlib import closing, suppress
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -13,11 +13,10 @@ from agent.base.errors import InputError
 from agent.base.file_names import files_under, plain_name
 from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import TURN_S
-from agent.daemon.inbox.reader import oldest_first, store_file
+from agent.daemon.inbox.reader import Reader, oldest_first
 from agent.daemon.inputs import Inputs
-from agent.daemon.proper_motions import find_catalogue, store_proper_motions
-from agent.daemon.rereading import reread
-from agent.store.connection import StoreLostError, connect, explained, file_state
+from agent.daemon.proper_motions import store_proper_motions
+from agent.store.connection import StoreLostError, file_state, reading
 from agent.store.marks import create_marks_file
 from agent.store.measurements import awaiting_rereading
 from agent.store.records import journalled, merge_journal, merge_marks
@@ -58,13 +57,11 @@ class Archive:
             self._look(inputs, now)
         deadline = time.monotonic() + TURN_S
         while self.waiting and time.monotonic() < deadline:
-            self._take(self.waiting[0], inputs, now)
+            self._take(self.waiting[0], Reader(self._db, inputs.settings, inputs.targets, now))
             self.waiting.popleft()
-        path = None if self.waiting else find_catalogue(self._folder)  # what waits may hold its rows already
-        if (state := path and (path, file_state(path), inputs)) != self._catalogue_state:
-            self._catalogue_warnings = (
-                store_proper_motions(self._db, self._folder, path, inputs, now) if path else []
-            )
+        state = (inputs, *map(file_state, self._folder.proper_motions))
+        if state != self._catalogue_state and not self.waiting:  # what waits may hold its rows already
+            self._catalogue_warnings = store_proper_motions(self._db, self._folder, inputs.targets, now)
             self._catalogue_state = state
 
     def _check_store(self) -> None:
@@ -72,9 +69,8 @@ class Archive:
         if (state := file_state(self._path)) != self._store_state:
             if state[-1:] != self._store_state[-1:]:  # the inode
                 raise StoreLostError(f"{self._path} was deleted or replaced, and must be opened again")
-            with explained(self._path), closing(connect(self._path, "ro")) as connection:
-                connection.execute("select count(*) from sqlite_master")
-            self._store_state = state
+            with reading(self._path):
+                self._store_state = state
 
     def _look(self, inputs: Inputs, now: datetime) -> None:
         """Merge the journal and the marks if they have changed, and list the files to read in `waiting`."""
@@ -99,18 +95,15 @@ class Archive:
         self._inputs, self._strays = inputs, strays
         self._next_look = time.monotonic() + max(LOOK_S, (time.thread_time() - started) / LOOK_SHARE)
 
-    def _take(self, item: str | int, inputs: Inputs, now: datetime) -> None:
+    def _take(self, item: str | int, reader: Reader) -> None:
         """Read a stored arrival again, by its id, or store an archived file, by its name."""
-        folder, db, name = self._folder, self._db, plain_name(str(item))
-        with (
-            suppress(OSError),
-            journalled(db, folder),
-        ):  # the next merge journals it, or reports why it cannot
+        folder, name = self._folder, plain_name(str(item))
+        with suppress(OSError), journalled(self._db, folder):  # or else the next merge journals it
             try:
                 if isinstance(item, int):
-                    reread(db, folder, item, inputs.settings, inputs.targets, now)
+                    reader.reread(folder.archive, item)
                 else:
-                    store_file(db, folder.archive, item, inputs.settings, inputs.targets, now)
+                    reader.store(folder.archive, item)
                     log.warning("archive/%s was not in the journal, and has been read again", name)
             except (InputError, OSError) as error:
                 cause = str(error).removeprefix(f"{name}: ")

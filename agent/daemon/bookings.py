@@ -66,6 +66,5 @@ def _warning(table: SequenceTable, what: str, refused: bool = True) -> SequenceW
     if table.start and table.end:
         when = f"from {table.start:%Y-%m-%d %H:%M} to {table.end:%Y-%m-%d %H:%M} UTC"
         last = table.end.date() + timedelta(days=1)
-    return SequenceWarning(
-        table.target, f"rvqueue.toml: the sequence on {table.target} {when} {what}", last, refused
-    )
+    text = f"rvqueue.toml: the sequence on {table.target} {when} {what}"
+    return SequenceWarning(table.target, text, last, refused)

@@ -56,23 +56,19 @@ class EventDetector:
                     self._inspect_fit(star.name, json.loads(summary))
                     self._seen[star] = star.fingerprint
             for telescope, (value, _, _) in star.night_values.items():
-                if (value.finished or value.parked or value.warning) and self._jobs.is_valued(
-                    star, telescope
-                ):
+                has_news = value.finished or value.parked or value.warning
+                if has_news and self._jobs.is_valued(star, telescope):
                     self._inspect_value(star, telescope)
 
     def _inspect_fit(self, star: str, fit: dict[str, Any]) -> None:
         """Raise the events of a star's latest fit, from its summary."""
         for flag in (flag for flag in fit.get("flags", ()) if flag.startswith(CONTRADICTION)):
             self._raise("astrometry_contradicted", star, f"{star}: {flag}")
-        planets = (
-            signal for signal in fit.get("signals", ()) if signal["status"] in ("planet", "transiting")
-        )
+        planets = (one for one in fit.get("signals", ()) if one["status"] in ("planet", "transiting"))
         for signal in (secure := [planet for planet in planets if planet.get("confirmed")]):
             period, k, raised = signal["period"]["median"], signal["k"], self._log.keys("planet_secure", star)
-            if len(raised) < len(secure) and all(
-                abs(period / float(was) - 1) > _SAME_PERIOD for was in raised
-            ):
+            is_new = all(abs(period / float(was) - 1) > _SAME_PERIOD for was in raised)
+            if is_new and len(raised) < len(secure):
                 amplitude = f"K = {k['median']:.3g} ± {(k['high'] - k['low']) / 2:.2g} m/s"
                 text = f"{star} has a secure planet: P = {period:.5g} d, {amplitude}"
                 self._raise("planet_secure", star, text, repr(period))

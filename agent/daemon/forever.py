@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import socket
 import time
@@ -26,6 +27,7 @@ STOP_S = 3.0
 JUMP_S, JUMP_SHOWN_S = 60.0, 600.0
 # A new report waits this long, so that a stream of arrivals does not keep a core drawing.
 REPORT_PAUSE_S = 10.0
+_REPORT = "the report cannot be written"  # its job's name
 
 # Called in a worker, so it must be a function at the top of a module.
 WriteReport = Callable[[Observatory, datetime], object]
@@ -85,9 +87,8 @@ class Daemon:
         self._notice_jump(now)
         service.step(now)
         self._want_report(now)
-        error = service.jobs.error("report")
         jump = [self._jump[1]] if time.monotonic() < self._jump[0] else []
-        unreported = [f"the report cannot be written: {error}"] if error else []
+        unreported = [failure] if (failure := service.jobs.failure(_REPORT)) else []
         state = (service.activity, service.problems, [*service.warnings, *unreported, *jump])
         # The watchdog is fed here alone, so that it starves when steps no longer end.
         if state != self._announced[1] or time.monotonic() > self._announced[0] + 1:
@@ -105,13 +106,13 @@ class Daemon:
             priority=Priority.REPORT,
             prepare=lambda: partial(_at_low_priority, self._write_report, service.folder, now),
             done=lambda _: setattr(self, "_reported", key),
-            failed=lambda error: log.warning("the report cannot be written: %s", error),
+            failed=lambda error: log.warning(service.jobs.failure(_REPORT)),
             basis="report",
             delay_s=REPORT_PAUSE_S if self._reported or service.is_busy else 0,
             timeout_s=3600,  # a report that is stopped keeps the pages that it has finished
         )
         is_due = service.inputs.current.settings.service.report and queues and key != self._reported
-        service.jobs.want("report", job if is_due else None)
+        service.jobs.want(_REPORT, job if is_due else None)
 
     def _notice_jump(self, now: datetime) -> None:
         offset = now.timestamp() - time.monotonic()
@@ -154,6 +155,4 @@ def notify(*assignments: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            channel.sendto(
-                "\n".join(assignments).encode(), "\0" + address[1:] if address[0] == "@" else address
-            )
+            channel.sendto("\n".join(assignments).encode(), re.sub("^@", "\0", address))

@@ -46,13 +46,10 @@ class InputFiles:
     """Follows edits to the input files. Raises InputError if one is broken and has never been good."""
 
     def __init__(self, folder: Observatory, db: Database) -> None:
-        parsers = {
-            folder.settings: parse_settings,
-            folder.targets: read_targets,
-            folder.planets: read_planets,
-        }
-        self._files = [_File(path, parse, db, path == folder.planets) for path, parse in parsers.items()]
-        self._folder, self._names_kept, self.current = folder, list[tuple[int, ...]](), self._combined()
+        paths = folder.settings, folder.targets, folder.planets
+        parsers = parse_settings, read_targets, read_planets
+        self._files = [_File(*file, db) for file in zip(paths, parsers, (False, False, True), strict=True)]
+        self.folder, self._names_kept, self.current = folder, list[tuple[int, ...]](), self._combined()
 
     @property
     def mistakes(self) -> list[str]:
@@ -74,7 +71,7 @@ class InputFiles:
             self.current = self._combined()
             log.info("%s has changed", " and ".join(sorted(changed)))
         if (states := [file.state for file in self._files[1:]]) != self._names_kept:
-            keep_names(self._folder, self.current.targets, states)
+            keep_names(self.folder, self.current.targets, states)
             self._names_kept = states
 
     def _digests(self) -> dict[str, str]:
@@ -84,14 +81,9 @@ class InputFiles:
         settings, listed, planets = (file.value for file in self._files)
         settings = settings.with_catalogue(targets := with_planets(listed, planets))
         booked, refusals = with_bookings(telescopes(settings), settings, targets)
-        idle = [
-            f'[targets."{n}"] names no star of targets.csv, and so'
-            for n in unlisted_stars(settings, targets.targets)
-        ]
-        idle += [
-            f"no star has the program of [programs.{n}], and so it"
-            for n in empty_programs(settings, targets.targets)
-        ]
+        stars, programs = unlisted_stars(settings, targets.targets), empty_programs(settings, targets.targets)
+        idle = [f'[targets."{name}"] names no star of targets.csv, and so' for name in stars]
+        idle += [f"no star has the program of [programs.{name}], and so it" for name in programs]
         warnings = [*(f"rvqueue.toml: {text} has no effect" for text in idle), *targets.notes]
         return Inputs(settings, booked, targets, self._digests(), warnings, refusals)
 
@@ -104,15 +96,14 @@ def faults_as_input_errors(name: str) -> Iterator[None]:
     except (InputError, sqlite3.Error):
         raise
     except Exception as error:
-        raise InputError(
-            f"{name}: reading it met a fault in rvqueue ({error!r}): please report it"
-        ) from error
+        fault = f"reading it met a fault in rvqueue ({error!r})"
+        raise InputError(f"{name}: {fault}: please report it") from error
 
 
 class _File:
     """One input file's last good content and value. An `optional` one counts as empty while it is missing."""
 
-    def __init__(self, path: Path, parse: Callable[[bytes, str], Any], db: Database, optional: bool) -> None:
+    def __init__(self, path: Path, parse: Callable[[bytes, str], Any], optional: bool, db: Database) -> None:
         self.path, self._parse, self._db, self.optional = path, parse, db, optional
         kept = db.execute("select content from last_good where file = ?", [path.name]).fetchone()
         self.content: bytes | None = kept and kept[0]

@@ -13,33 +13,28 @@ from sqlite_utils import Database
 from agent.base.errors import InputError
 from agent.base.folder import Observatory
 from agent.daemon.inbox.intake import store_unfiled
-from agent.daemon.inputs import Inputs
 from agent.measurements.formats.astrometry import hgca
 from agent.measurements.formats.astrometry.tables import read_columns
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.reading import read
 from agent.measurements.formats.refusal import Refusal
+from agent.settings.targets import TargetList
 from agent.store.measurements import astrometric_records
 from agent.store.records import journalled
 
 log = logging.getLogger(__name__)
 
 
-def find_catalogue(folder: Observatory) -> Path | None:
-    return next((path for name in ("hgca.fits", "hgca.csv") if (path := folder.root / name).is_file()), None)
-
-
-def store_proper_motions(
-    db: Database, folder: Observatory, path: Path, inputs: Inputs, now: datetime
-) -> list[str]:
+def store_proper_motions(db: Database, folder: Observatory, targets: TargetList, now: datetime) -> list[str]:
     """Store the catalogue's rows of listed stars that differ from the stored ones. Returns any warnings."""
-    context, new, warnings = Context(now, is_listed=lambda star: bool(inputs.targets.find(star))), [], []
+    if not (path := next(filter(Path.is_file, folder.proper_motions), None)):
+        return []
+    context, new, warnings = Context(now, is_listed=lambda star: bool(targets.find(star))), [], []
     try:
         columns = read_columns(path.read_bytes(), path.name, hgca.KEY)
         if not (rows := hgca.rows_of(columns, context.is_listed)):
-            return [
-                f"{path.name} has no row for a listed star: give stars aliases like 'HIP 3850' in targets.csv"
-            ]
+            cure = "give stars aliases like 'HIP 3850' in targets.csv"
+            return [f"{path.name} has no row for a listed star: {cure}"]
         for star, row in rows.items():
             try:
                 [record] = read(hgca.excerpt(columns, [row]), path.name, ReadOptions(), context).astrometry

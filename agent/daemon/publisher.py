@@ -9,14 +9,14 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
-from agent.base.errors import ServiceError
+from agent.base.errors import ServiceError, failure_text
 from agent.base.strict_json import timestamp
 from agent.daemon.inputs import Inputs
 from agent.daemon.roster import Roster
 from agent.daemon.tonight import VERSION, CurrentNight
 from agent.export.queue_files import LATEST, keep_plan, keep_standby, publish, read_queue
 from agent.jobs.table import FITS, Job, JobTable, Priority
-from agent.jobs.update import failure_text, generator, without_failing
+from agent.jobs.update import generator, without_failing
 from agent.store.marks import StoredMark
 from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState
@@ -44,13 +44,9 @@ class Publisher:
 
     def __init__(self, root: Path, name: str, roster: Roster, table: JobTable, *, once: bool) -> None:
         """`root` is queue/, and `name` the telescope's. `once` is for a single pass."""
-        self._folder, self._name, self._roster, self._table, self._once = (
-            root / name,
-            name,
-            roster,
-            table,
-            once,
-        )
+        self._folder, self._name, self._once = root / name, name, once
+        self._roster, self._table = roster, table
+        self.job = f"the queue{f' of {name}' if name else ''} cannot be published"  # its name in the table
         self._clock_night: CurrentNight | None = None
         self._made_from: tuple | None = None
         self._partial_plan: date | None = None  # the night whose kept plan lacks some stars
@@ -59,11 +55,6 @@ class Publisher:
         self.queue: Queue | None = None  # the last one published, by whichever run
         with suppress(ServiceError, OSError):
             self.queue = read_queue(self._folder)
-
-    @property
-    def problem(self) -> str | None:
-        error, whose = self._table.error(self), f" of {self._name}" if self._name else ""
-        return f"the queue{whose} cannot be published: {failure_text(error)}" if error else None
 
     def choose_night(
         self, inputs: Inputs, marks: tuple[StoredMark, ...], now: datetime, fixed: date | None
@@ -92,9 +83,9 @@ class Publisher:
         if is_stale and not self._is_final:
             call, delay_s = partial(self._publish, prices, booked, now), self._delay_s(prices)
             job = Job(key=key, priority=Priority.QUEUE, prepare=lambda: call, done=done, delay_s=delay_s)
-            self._table.want(self, job)
+            self._table.want(self.job, job)
         else:
-            self._table.want(self, None)
+            self._table.want(self.job, None)
 
     def _publish(self, prices: Prices | None, booked: list[Mark], now: datetime) -> None:
         def plan(tonight: CurrentNight) -> Queue:
@@ -220,11 +211,7 @@ def plan_queue(
     queue, errors = without_failing([star for star in roster.stars if star.targets], attempt)
     broken = {star.name: f"it cannot be planned: {failure_text(error)}" for star, error in errors.items()}
     faults = {star.name: star.fault for star in roster.stars if star.fault} | broken
-    excluded = [
-        replace(row, reason=unfitted[row.target].problem or BEING_FITTED)
-        if row.target in unfitted and row.reason == NOT_APPRAISED
-        else row
-        for row in queue.excluded
-    ]
+    waiting = {(s.name, NOT_APPRAISED): s.problem or BEING_FITTED for s in unfitted.values()}
+    excluded = [replace(e, reason=waiting.get((e.target, e.reason), e.reason)) for e in queue.excluded]
     excluded += [Excluded(target=star, reason=text, flags=(text,)) for star, text in faults.items()]
     return replace(queue, excluded=tuple(excluded)), [f"{star}: {text}" for star, text in broken.items()]

@@ -4,9 +4,10 @@ import sqlite3
 
 from sqlite_utils import Database
 
+from agent.base.errors import failure_text
 from agent.base.names import star_key
 from agent.daemon.inputs import Inputs
-from agent.jobs.update import FitRequest, failure_text, fit_request
+from agent.jobs.update import FitRequest, fit_request
 from agent.measurements.merging import Merged
 from agent.settings.planning import with_settings
 from agent.store import measurements as stored
@@ -53,10 +54,8 @@ class Roster:
         """The fit that a listed star's priors and `measurements`, by default the stored ones, call for."""
         db, targets, settings = self.db.conn, self._inputs.targets, self._inputs.settings
         measurements = measurements or stored.measurements_of(db, name, targets)
-        astrometry = stored.stored_astrometry(db, stored.names_of(name, targets))
-        return fit_request(
-            measurements, targets.find(name) or name, settings, self.seed, astrometry=astrometry
-        )
+        sky = stored.stored_astrometry(db, stored.names_of(name, targets))
+        return fit_request(measurements, targets.find(name) or name, settings, self.seed, astrometry=sky)
 
     def _read_list(self) -> None:
         """Take the stars from the target list. One that has left it keeps its posterior, for its return."""

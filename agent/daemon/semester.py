@@ -10,11 +10,11 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
 from agent.base.words import counted, some_of
+from agent.daemon.inbox.reader import Reader
 from agent.daemon.inbox.scan import scan
 from agent.daemon.inputs import InputFiles
-from agent.daemon.rereading import reread_all
 from agent.daemon.roster import Roster
-from agent.daemon.semester_plan import SemesterJob
+from agent.daemon.semester_plan import SEMESTER_JOB, SemesterJob
 from agent.daemon.service import IDLE, open_jobs
 from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import CurrentNight, earliest
@@ -22,7 +22,6 @@ from agent.export.queue_files import Document, read_queue, read_semester
 from agent.jobs.update import allocate, evaluate
 from agent.store.database import copy_tables, scratch_database
 from agent.store.health import read_health
-from agent.store.listed import telescope_names
 from agent.store.marks import StoredMark, read_marks
 from agent.store.snapshot import take_snapshot
 from planner.model.telescope import Award, Telescope
@@ -48,14 +47,8 @@ def semester_for(
     """
     health = read_health(folder)
     # A running daemon's plan is as fresh as any that could be made beside it.
-    if (
-        first
-        or last
-        or hours
-        or not health.running
-        or health.stalled
-        or not (plan := read_semester(folder.queue))
-    ):
+    is_kept = health.running and not (health.stalled or first or last or hours)
+    if not (plan := is_kept and read_semester(folder.queue)):
         return plan_with_posteriors(folder, now, read_marks(folder), first, last, show, hours)[0]
     if health.activity != IDLE or health.problems:
         log.warning("this plan may be behind: %s", [*health.problems, f"the daemon is {health.activity}"][0])
@@ -81,7 +74,7 @@ def plan_with_posteriors(
         inputs = (files := InputFiles(folder, db)).current
         for mistake in files.mistakes:
             log.warning("%s", mistake)
-        reread_all(db, folder, inputs.settings, inputs.targets, now)
+        Reader(db, inputs.settings, inputs.targets, now).reread_all(folder.archive)
         nights = {
             name: CurrentNight(inputs, name, first or telescope.site.night_of(now), marks)
             for name, telescope in inputs.telescopes.items()
@@ -91,7 +84,7 @@ def plan_with_posteriors(
         except (ValueError, OverflowError) as error:
             raise InputError(str(error)) from None
         # With any other seed than the latest queue's, every star would be fitted again.
-        queue = read_queue(folder.queue / telescope_names(folder)[0])
+        queue = read_queue(folder.queue / next(iter(nights)))
         roster = Roster(db, inputs, seed=queue.provenance.seed if queue else 0)
         roster.follow(inputs)
         plan = _plan(roster, nights, last, now, show or (lambda *_: None))
@@ -100,9 +93,7 @@ def plan_with_posteriors(
             plan["awards"] = list(_plans_of_awards(hours, date.fromisoformat(plan["to"]), tonight, roster))
         visited = {row["target"] for row in plan["targets"] if row["visits"]}
         stars = (star for star in roster.stars if star.name in visited or star.problem)
-        return plan, {
-            star.name: b"" if star.problem else roster.store.packed(star.fingerprint) for star in stars
-        }
+        return plan, {s.name: b"" if s.problem else roster.store.packed(s.fingerprint) for s in stars}
 
 
 def _warn_of_gaps(folder: Observatory, stale: Iterable[str]) -> None:
@@ -118,15 +109,15 @@ def _plan(
 ) -> Document:
     """The semester's plan to the night `last`, once every star has been fitted and forecast."""
     with open_jobs(earliest(nights).inputs.settings.service.workers, retry=False) as jobs:
-        StarJobs(roster, jobs, only_forecast=True, last=last).follow(nights, now)
+        StarJobs(roster, jobs, tonight=False, last=last).follow(nights, now)
         for left in jobs.run_until_done():
             roster.store.save()
             show("forecasting", max(0, len(roster.stars) - left), len(roster.stars))
         (semester := SemesterJob(roster, jobs, last=last)).follow(earliest(nights))
         for _ in jobs.run_until_done():
             show("allocating")
-    if semester.problem:
-        raise ServiceError(semester.problem)
+    if failure := jobs.failure(SEMESTER_JOB):
+        raise ServiceError(failure)
     return semester.plan
 
 
@@ -137,10 +128,8 @@ def _plans_of_awards(
     (name, telescope), night = next(iter(tonight.inputs.telescopes.items())), tonight.night
 
     def awarded(total: float) -> dict[str, Telescope]:
-        award = Award(first=night, last=last, hours=total)
-        return {
-            name: replace(telescope, schedule=replace(telescope.schedule, allocations=(), awards=(award,)))
-        }
+        award = (Award(first=night, last=last, hours=total),)
+        return {name: replace(telescope, schedule=replace(telescope.schedule, allocations=(), awards=award))}
 
     targets, forecasts, forecast = [], {}, partial(forecast_star, telescopes=awarded(1), last=last)
     for star in (star for star in roster.stars if star.targets and star.fingerprint):

@@ -12,10 +12,12 @@ from agent.daemon.tonight import VERSION, CurrentNight
 from agent.export.queue_files import SEMESTER, publish_semester
 from agent.jobs.keys import digest
 from agent.jobs.table import Job, JobTable, Priority
-from agent.jobs.update import allocate, failure_text
+from agent.jobs.update import allocate
 from agent.store.stars import DECODING_ERRORS
 from planner.semester.plan import Semester
 from planner.semester.prices import Prices
+
+SEMESTER_JOB = "the semester cannot be planned"  # a job's name begins the message of its failure
 
 log = logging.getLogger(__name__)
 
@@ -38,17 +40,10 @@ class SemesterJob:
                 self.prices = {(name, date.fromisoformat(day)): Prices.from_json(p) for name, day, p in rows}
                 self.made_from, self.plan = made_from, json.loads(plan)
 
-    @property
-    def problem(self) -> str | None:
-        error = self._table.error("semester")
-        return f"the semester cannot be planned: {failure_text(error)}" if error else None
-
     def follow(self, tonight: CurrentNight, delay_s: float = 0) -> None:
         """Want a plan, to start in `delay_s` from when it fell due, unless the latest has the same inputs."""
         stars, listed = self._roster.stars, tonight.inputs.targets
-        targets = [
-            star.targets.get(tonight.name, row) for star, row in zip(stars, listed.targets, strict=True)
-        ]
+        targets = [star.targets.get(tonight.name) or listed.targets[n] for n, star in enumerate(stars)]
         forecasts = {star.name: star.forecast for star in stars if star.forecast and star.targets}
         for key, star in self._roster.store.stars.items():
             if star.forecast and star.position is None and not listed.find(key):
@@ -66,7 +61,7 @@ class SemesterJob:
             delay_s=delay_s,
             timeout_s=3600,
         )
-        self._table.want("semester", None if key == self.made_from else job)
+        self._table.want(SEMESTER_JOB, None if key == self.made_from else job)
 
     def publish(self, queue_folder: Path) -> None:
         """Write the latest plan to semester.json, unless it is there."""

@@ -18,7 +18,7 @@ from agent.daemon.inputs import InputFiles
 from agent.daemon.publisher import Publisher
 from agent.daemon.rebuilding import open_store
 from agent.daemon.roster import Roster
-from agent.daemon.semester_plan import SemesterJob
+from agent.daemon.semester_plan import SEMESTER_JOB, SemesterJob
 from agent.daemon.star_jobs import StarJobs
 from agent.daemon.tonight import earliest
 from agent.export.queue_files import retire_others
@@ -57,7 +57,7 @@ def open_service(
         for drafts in (folder.queue, folder.archive, folder.rejected):
             sweep_drafts(drafts)
         with open_jobs(inputs.current.settings.service.workers, retry=not once) as jobs:
-            yield Service(folder, inputs, Roster(db, inputs.current, seed=seed), jobs, night, once)
+            yield Service(inputs, Roster(db, inputs.current, seed=seed), jobs, night, once)
 
 
 @contextmanager
@@ -71,20 +71,12 @@ def open_jobs(asked: int, *, retry: bool) -> Iterator[JobTable]:
 class Service:
     """The stages of the pass. One that fails is reported and tried again, and stops no other."""
 
-    def __init__(
-        self,
-        folder: Observatory,
-        inputs: InputFiles,
-        roster: Roster,
-        jobs: JobTable,
-        night: date | None,
-        once: bool,
-    ) -> None:
-        self.folder, self.inputs, self.roster, self.jobs = folder, inputs, roster, jobs
+    def __init__(self, inputs: InputFiles, roster: Roster, jobs: JobTable, night: date | None, once: bool):
+        self.folder, self.inputs, self.roster, self.jobs = inputs.folder, inputs, roster, jobs
         self._night, self._once = night, once
-        self.archive, self.intake = Archive(folder, roster.db), Intake(folder, roster.db)
+        self.archive, self.intake = Archive(self.folder, roster.db), Intake(self.folder, roster.db)
         self.stars, self.semester = StarJobs(roster, jobs), SemesterJob(roster, jobs)
-        self._events = EventDetector(folder, roster, self.stars)
+        self._events = EventDetector(self.folder, roster, self.stars)
         self.publishers: dict[str, Publisher] = {}  # by telescope
         self.failed_stages: dict[str, tuple[str, float]] = {}  # why, and when to try again
         self.has_lost_store = False  # only a service that is opened afresh can go on
@@ -147,7 +139,7 @@ class Service:
     @property
     def failures(self) -> list[str]:
         """Messages on the stages that have failed, and on the queues and plans that could not be made."""
-        jobs = [self.semester.problem, *(each.problem for each in self.publishers.values())]
+        jobs = map(self.jobs.failure, [SEMESTER_JOB, *(each.job for each in self.publishers.values())])
         return [*(message for message, _ in self.failed_stages.values()), *filter(None, jobs)]
 
     @property
@@ -182,14 +174,13 @@ class Service:
         self.roster.follow(inputs := self.inputs.current)
         if list(self.publishers) != list(inputs.telescopes):
             for publisher in self.publishers.values():
-                self.jobs.want(publisher, None)
+                self.jobs.want(publisher.job, None)
             self.publishers = {
                 name: Publisher(self.folder.queue, name, self.roster, self.jobs, once=self._once)
                 for name in inputs.telescopes
             }
-        nights = {
-            k: each.choose_night(inputs, self._marks, now, self._night) for k, each in self.publishers.items()
-        }
+        chosen_by = (inputs, self._marks, now, self._night)
+        nights = {name: publisher.choose_night(*chosen_by) for name, publisher in self.publishers.items()}
         self._tonight = earliest(nights)
         self.stars.follow(nights, now)
 

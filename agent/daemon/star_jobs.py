@@ -11,10 +11,10 @@ from agent.daemon.roster import Roster
 from agent.daemon.tonight import VERSION, CurrentNight, earliest
 from agent.jobs.keys import Fingerprint, digest
 from agent.jobs.table import FITS, Job, JobTable, Priority
-from agent.jobs.update import DamagedPosteriorError, Update, evaluate, failure_text, update_star
+from agent.jobs.update import DamagedPosteriorError, Update, evaluate, update_star
 from agent.store.stars import StarState, Valuation
-from planner.semester import star_forecast
 from planner.semester.forecasting import forecast_star
+from planner.semester.star_forecast import VERSION as FORECAST_VERSION
 from planner.valuation.star_value import value_night
 
 log = logging.getLogger(__name__)
@@ -26,12 +26,10 @@ class StarJobs:
     A job's name is the star's key, its kind in words and, for a night's value, the telescope.
     """
 
-    def __init__(
-        self, roster: Roster, table: JobTable, *, only_forecast: bool = False, last: date | None = None
-    ):
-        """`last` overrules the semester's end."""
+    def __init__(self, roster: Roster, table: JobTable, *, tonight: bool = True, last: date | None = None):
+        """Without `tonight`, stars are only fitted and forecast. `last` overrules the semester's end."""
         self._roster, self._store, self._table = roster, roster.store, table
-        self._only_forecast, self._last = only_forecast, last
+        self._values_tonight, self._last = tonight, last
         self._nights: Mapping[str, CurrentNight] = {}
         self._telescopes: set[str] = set()  # every one for which a job may have been wanted
         self._damaged: set[str | None] = set()  # posteriors that were found damaged
@@ -51,10 +49,8 @@ class StarJobs:
         stars, self._now = self._roster.changed, now
         if nights != self._nights:
             self._nights, self._first, stars = nights, earliest(nights), stars + self._roster.stars
-            self._telescopes |= set() if self._only_forecast else set(nights)
-            self._semester_key = digest(
-                self._first.inputs.telescopes, self._last, VERSION, star_forecast.VERSION
-            )
+            self._telescopes |= set(nights) if self._values_tonight else set()
+            self._semester_key = digest(self._first.inputs.telescopes, self._last, VERSION, FORECAST_VERSION)
         for star in dict.fromkeys(stars):
             self._review(star)
         self._roster.changed = []
@@ -67,9 +63,8 @@ class StarJobs:
 
         def want(job: Job | None, kind: str, *telescope: str) -> bool:
             self._table.want(name := (star.key, kind, *telescope), job)
-            if error := self._table.error(name):
-                problems.append(f"its {kind} failed: {failure_text(error)}")
-            return bool(job and not error)
+            problems.append(self._table.failure(name, f"its {kind} failed"))
+            return bool(job and not problems[-1])
 
         is_refitting = want(self._fit(star), "fit")
         for name in sorted(self._telescopes):
@@ -77,7 +72,7 @@ class StarJobs:
             is_due = name in self._nights and not (is_refitting and self._nights[name].has_valued(star))
             want(self._valuation(star, name) if is_due else None, "gain", name)
         want(None if is_refitting else self._valuation(star, None), "forecast")
-        star.problem = problems[0] if problems else star.fault
+        star.problem = next(filter(None, problems), star.fault)
         self._store.note(star)
 
     def _fit(self, star: StarState) -> Job | None:
@@ -129,11 +124,9 @@ class StarJobs:
 
         return None if made and made.made_from == key else self._job(star, priority, key, prepare, done)
 
-    def _job(
-        self, star: StarState, priority: Priority, key: object, prepare: Callable, done: Callable
-    ) -> Job:
+    def _job(self, star: StarState, kind: Priority, key: object, prepare: Callable, done: Callable) -> Job:
         failed, limit_s = partial(self._failed, star), self._first.inputs.settings.service.fit_timeout_s
-        return Job(key=key, priority=priority, prepare=prepare, done=done, failed=failed, timeout_s=limit_s)
+        return Job(key=key, priority=kind, prepare=prepare, done=done, failed=failed, timeout_s=limit_s)
 
     def _failed(self, star: StarState, error: BaseException) -> None:
         # Only once, or a posterior that comes out damaged every time would be fitted for ever.

@@ -12,7 +12,7 @@ from enum import IntEnum
 from math import inf
 from typing import Any
 
-from agent.base.errors import ServiceError
+from agent.base.errors import ServiceError, failure_text
 
 # A run that has lasted this long is slow: it yields to quicker jobs, and is stopped if nobody wants it.
 SLOW_S = 3.0
@@ -113,9 +113,10 @@ class JobTable:
         if job.priority == Priority.QUEUE and entry.is_ready:
             self._finish(run := self._launch(name, job), run.future.exception())
 
-    def error(self, name: Hashable) -> BaseException | None:
-        """The exception with which the job that is wanted under this name last failed."""
-        return self._wanted[name].error if name in self._wanted else None
+    def failure(self, name: Hashable, words: str = "") -> str | None:
+        """Why the job that is wanted under this name last failed, after `words` or else its name."""
+        error = self._wanted[name].error if name in self._wanted else None
+        return f"{words or name}: {failure_text(error)}" if error else None
 
     def running(self, *kinds: Priority) -> list[Hashable]:
         """The names of the jobs of these kinds that are with a worker."""
@@ -183,9 +184,8 @@ class JobTable:
         if run.name not in self._wanted:
             return False
         job, due = run.job, self._wanted[run.name].job
-        return due.key == job.key or (
-            job.basis is not None and job.basis == due.basis and job.size <= due.size
-        )
+        is_part = job.basis is not None and job.basis == due.basis and job.size <= due.size
+        return is_part or due.key == job.key
 
     def _make_room(self, entry: _Entry) -> bool:
         """Whether a job may have a worker: a free one, the spare, or that of a slow run, which is stopped."""

@@ -11,11 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from agent.base.errors import ServiceError
 from agent.base.words import counted
 from agent.jobs.keys import Fingerprint, digest
 from agent.measurements.merging import Merged
@@ -182,18 +181,10 @@ def _zero_points(data: Velocities) -> dict[tuple[float, float], tuple[str, ...]]
     }
 
 
-def evaluate(
-    function: Callable[..., Result],
-    packed: bytes,
-    target: Target,
-    night: date,
-    marks: Sequence[Mark],
-    seed: int,
-) -> Result:
+def evaluate(function: Callable, packed: bytes, target: Target, night: date, marks: tuple, seed: int) -> Any:
     """The result of `value_night` or `forecast_star`, with its telescopes bound, on a packed posterior."""
-    return function(
-        _unpack(packed), target, night=night, marks=marks, rng=generator(seed, target.name, night)
-    )
+    rng = generator(seed, target.name, night)
+    return function(_unpack(packed), target, night=night, marks=marks, rng=rng)
 
 
 def allocate(
@@ -232,11 +223,6 @@ def without_failing(
     attempt([])  # if this fails too, no item is to blame
     errors = bisect(items)
     return attempt([item for item in items if item not in errors]), errors
-
-
-def failure_text(error: BaseException) -> str:
-    """An error as a user should see it: ours by their message, any other with its type."""
-    return str(error) if isinstance(error, ValueError | ServiceError | OSError) else repr(error)
 
 
 def _unpack(packed: bytes) -> Posterior:

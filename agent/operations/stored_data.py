@@ -84,14 +84,14 @@ def _with_indicators(folder: Observatory, now: datetime) -> Iterator[sqlite3.Con
         if db is None or not awaiting_rereading(db):
             yield db
             return
+    from agent.daemon.inbox.reader import Reader
     from agent.daemon.inputs import InputFiles  # slow to load, and seldom needed
-    from agent.daemon.rereading import reread_all
     from agent.store.database import copy_tables, scratch_database
 
     with scratch_database() as copy:
         copy_tables(folder, copy, ("events", "arrivals", "measurements", "last_good"))
         inputs = InputFiles(folder, copy).current
-        reread_all(copy, folder, inputs.settings, inputs.targets, now)
+        Reader(copy, inputs.settings, inputs.targets, now).reread_all(folder.archive)
         yield copy.conn
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from agent.base.errors import ServiceError
 
-# The names of the migrations in schema.py. A store that has any other comes from a newer version.
+# The names of the migrations in database.py. A store that has any other comes from a newer version.
 KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry", "records_by_content")
 # The table, name and default of each column that the second adds. Readers, who cannot migrate, see these.
 ADDED_COLUMNS = (("arrivals", "format", 1), ("arrivals", "caveats", "[]"), ("stars", "caveats", "[]"))
@@ -38,9 +38,7 @@ def applied_migrations(connection: sqlite3.Connection, path: Path) -> int:
         return 0
     applied = {name for (name,) in connection.execute("select name from _sqlite_migrations")}
     if not applied <= set(KNOWN_MIGRATIONS):
-        raise NewerStoreError(
-            f"{path} was written by a newer rvqueue, and is left untouched: upgrade rvqueue"
-        )
+        raise NewerStoreError(f"{path} is from a newer rvqueue, and is left untouched: upgrade rvqueue")
     return len(applied)
 
 
@@ -52,9 +50,8 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         code, cure = getattr(error, "sqlite_errorcode", 0) & 255, ""
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            raise StoreLostError(
-                f"{path}: {error}: start the daemon, or run `rvqueue data rebuild`"
-            ) from error
+            cure = "start the daemon, or run `rvqueue data rebuild`"
+            raise StoreLostError(f"{path}: {error}: {cure}") from error
         if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
             cure = ": run this as the owner of the folder, and give the file to that user with `chown`"
         raise ServiceError(f"{path}: {error}{cure}") from error

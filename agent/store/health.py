@@ -23,7 +23,7 @@ LOCK_WAIT_S = 1.0
 Announce = Callable[[str, Sequence[str], Sequence[str]], None]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Health:
     """The daemon's state. `problems` outlive it: they are those of the last pass, whoever ran it."""
 
@@ -84,9 +84,7 @@ def read_health(folder: Observatory) -> Health:
     age_s = round(max(0, time.time() - datetime.fromisoformat(note["heartbeat"]).timestamp()), 1)
     fields = {name: note[name] for name in ("pid", "started", "activity") if held}
     fields |= {name: tuple(note[name]) for name in ("problems", "warnings")}
-    return Health(
-        running=held and note["daemon"], heartbeat=note["heartbeat"], heartbeat_age_s=age_s, **fields
-    )
+    return Health(held and note["daemon"], heartbeat=note["heartbeat"], heartbeat_age_s=age_s, **fields)
 
 
 def _shortened(messages: Sequence[str]) -> list[str]:

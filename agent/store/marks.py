@@ -108,10 +108,8 @@ def marks_and_warnings(
                 notes[mark_id] = note
             case None:
                 damaged.append(number)
-    kept = (
-        replace(m, note=notes[m.id]) if m.id in notes else m for m in marks.values() if m.id not in undone
-    )
-    return tuple(kept), damage_warning(folder.marks, damaged, "mark", _CURE)
+    noted = (replace(mark, note=notes[mark.id]) if mark.id in notes else mark for mark in marks.values())
+    return tuple(m for m in noted if m.id not in undone), damage_warning(folder.marks, damaged, "mark", _CURE)
 
 
 def parse_mark_line(line: str) -> StoredMark | tuple[str, str | None] | None:

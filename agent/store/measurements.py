@@ -70,10 +70,8 @@ def files_of(db: sqlite3.Connection, names: Iterable[str]) -> list[StoredFile]:
 def arrival_rows(db: sqlite3.Connection, arrival: int) -> dict[int, Measurement]:
     """The measurements of one arrival, by id."""
     query = f"select id, details, {', '.join(COLUMNS)} from measurements where arrival = ? order by id"
-    return {
-        n: Measurement.from_json(*main, **json.loads(details))
-        for n, details, *main in db.execute(query, [arrival])
-    }
+    rows = db.execute(query, [arrival])
+    return {n: Measurement.from_json(*main, **json.loads(details)) for n, details, *main in rows}
 
 
 def merged(files: Iterable[StoredFile], star: Target | None) -> Merged:
@@ -95,11 +93,10 @@ def latest_rows(db: sqlite3.Connection, names: Iterable[str], count: int = 30) -
         f"select {', '.join(COLUMNS)} from measurements m join arrivals a on a.id = arrival where star = ? "
         "and instrument = ? and not m.withdrawn and not a.withdrawn order by m.id desc limit ?"
     )
+    instruments = "select distinct instrument from measurements where star = ?"
     rows: dict[tuple[str, float], Measurement] = {}
     for star in map(star_key, names):
-        for (instrument,) in db.execute(
-            "select distinct instrument from measurements where star = ?", [star]
-        ):
+        for (instrument,) in db.execute(instruments, [star]):
             for row in (Measurement(*values) for values in db.execute(query, [star, instrument, count])):
                 rows.setdefault((instrument, round(row.bjd, 3)), row)
     return list(rows.values())
@@ -135,9 +132,8 @@ def stars_changed(db: sqlite3.Connection, *, since: int) -> dict[str, str] | Non
     """The names, by key, of the stars in arrivals after event `since`; None if any star may have changed."""
     if db.execute("select 1 from events where id > ? and kind != 'arrive'", [since]).fetchone():
         return None
-    query = " union ".join(
-        f"select star, target from {table} where arrival > ?1" for table in ("measurements", "astrometry")
-    )
+    part = "select star, target from {} where arrival > ?1"
+    query = " union ".join(map(part.format, ("measurements", "astrometry")))
     return dict(map(tuple, db.execute(query, [since])))
 
 

@@ -62,6 +62,12 @@ def add_record(db: Database, kind: str, fields: Record, now: datetime) -> None:
         apply_event(db, record)
 
 
+def add_amendment(db: Database, kind: str, arrival: int, fields: Record, now: datetime) -> None:
+    """Store a record that names an arrival by its file's name and SHA-256, as `add_record` does."""
+    file, sha256 = db.execute("select file, sha256 from arrivals where id = ?", [arrival]).fetchone()
+    add_record(db, kind, {"file": file.removesuffix(f"#{sha256[:8]}"), "sha256": sha256} | fields, now)
+
+
 def add_arrival(db: Database, file: str, content: bytes, reading: Reading, now: datetime) -> None:
     """Store the reading of a file, by its name in archive/, as `add_record` does."""
     fields = {
@@ -117,9 +123,8 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
 
     copied = by_id(line for record in read_records(db.conn, "marks") for line in record["lines"])
     files = [by_id(line for _, line in numbered_lines(path)) for path in with_replaced(folder.marks)]
-    if new := {
-        k: line for file in files for k, line in file.items() if k not in copied and parse_mark_line(line)
-    }:
+    uncopied = ((key, line) for file in files for key, line in file.items() if key not in copied)
+    if new := {key: line for key, line in uncopied if parse_mark_line(line)}:
         with journalled(db, folder):
             add_record(db, "marks", {"lines": list(new.values())}, now)
     present = {key for key, line in files[0].items() if line == copied.get(key) or parse_mark_line(line)}

@@ -36,12 +36,6 @@ def stored_row_names(db: sqlite3.Connection, arrival: int) -> dict[int, str]:
     return dict(zip(lines, row_names(lines.values()), strict=True))
 
 
-def file_identity(db: sqlite3.Connection, arrival: int) -> Record:
-    """The `file` and `sha256` by which records name an arrival."""
-    file, sha256 = db.execute("select file, sha256 from arrivals where id = ?", [arrival]).fetchone()
-    return {"file": file.removesuffix(f"#{sha256[:8]}"), "sha256": sha256}
-
-
 def apply_event(db: Database, record: Record) -> None:
     """Bring the tables up to date with the latest record."""
     event = last_event(db.conn) + 1

@@ -49,8 +49,8 @@ class UnknownStar:
 class Arrival:
     file: str
     time: str
-    stars: tuple[str, ...]
     count: int
+    stars: tuple[str, ...]
     notes: tuple[str, ...] = ()
     skipped: tuple[dict, ...] = ()  # line, reason
     caveats: tuple[Caveat, ...] = ()
@@ -113,6 +113,4 @@ def _star(row: sqlite3.Row) -> StarStatus:
 
 def _arrival(row: sqlite3.Row) -> Arrival:
     lists = {name: tuple(json.loads(row[name])) for name in ("stars", "notes", "skipped")}
-    return Arrival(
-        row["file"], row["time"], count=row["count"], caveats=load_caveats(row["caveats"]), **lists
-    )
+    return Arrival(row["file"], row["time"], row["count"], caveats=load_caveats(row["caveats"]), **lists)

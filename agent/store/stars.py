@@ -77,9 +77,8 @@ class StarStore:
         self.stars = {key: StarState(key, n, has if has in self.flags else None) for key, n, has in rows}
         for key, telescope, *keys, text in db.execute("select * from appraisals"):
             with suppress(*DECODING_ERRORS):
-                self.stars[key].night_values[telescope] = Valuation(
-                    NightValue.from_json(json.loads(text)), *keys
-                )
+                value = NightValue.from_json(json.loads(text))
+                self.stars[key].night_values[telescope] = Valuation(value, *keys)
         for key, _, *keys, text in db.execute("select * from prospects"):
             with suppress(*DECODING_ERRORS):
                 self.stars[key].forecast = Valuation(StarForecast.from_json(json.loads(text)), *keys)
@@ -94,15 +93,10 @@ class StarStore:
 
     def add_posterior(self, update: Update, time: str) -> None:
         """Have a fit saved that ended at this ISO 8601 time."""
-        last = {"kind": update.kind, "seconds": update.seconds, "time": time}
+        key, last = update.fingerprint, {"kind": update.kind, "seconds": update.seconds, "time": time}
         texts = json.dumps(update.flags), json.dumps(last | {"why": update.why} if update.why else last)
-        self.unsaved["posteriors"][update.fingerprint] = (
-            update.fingerprint,
-            *texts,
-            update.summary,
-            update.packed,
-        )
-        self.flags[update.fingerprint] = update.flags
+        self.unsaved["posteriors"][key] = (key, *texts, update.summary, update.packed)
+        self.flags[key] = update.flags
 
     def add_valuation(self, star: StarState, telescope: str | None, made: Valuation) -> None:
         """Give the star its value for a telescope's night or, with no telescope, its forecast."""

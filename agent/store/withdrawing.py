@@ -1,8 +1,9 @@
 """Withdrawing measurements or whole files, and restoring them. Safe beside a running daemon."""
 
+import json
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import PurePath
 
@@ -13,8 +14,8 @@ from agent.base.folder import Observatory
 from agent.base.safe_text import printable
 from agent.settings.targets import TargetList
 from agent.store.history import Row, history, with_copies
-from agent.store.records import add_record, journalled, merge_journal
-from agent.store.replay import file_identity, stored_row_names
+from agent.store.records import add_amendment, journalled, merge_journal
+from agent.store.replay import stored_row_names
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def withdraw_file(db: Database, folder: Observatory, name: str, *, undo: bool, n
         if not found or (listed or found)[0] != found[0]:
             cause = "a restored file now has" if found else "no stored file has"
             raise InputError(printable(f"{cause} the name {name!r}: `rvqueue data list STAR` names them"))
-        add_record(db, "restore" if undo else "withdraw", file_identity(db.conn, found[1]), now)
+        add_amendment(db, "restore" if undo else "withdraw", found[1], {}, now)
     return found[2]
 
 
@@ -84,14 +85,10 @@ def withdraw_truncated(
                 log.warning("%s was a cut copy of %s: its last row, id %d, is withdrawn", name, file, number)
 
 
-def _record_rows(db: Database, folder: Observatory, kind: str, ids: Iterable[int], now: datetime) -> None:
+def _record_rows(db: Database, folder: Observatory, kind: str, ids: Sequence[int], now: datetime) -> None:
     """Store and journal the withdrawal or restoration of these measurements, as one record for each file."""
-    by_arrival = defaultdict(list)
+    query = "select distinct arrival from measurements where id in (select value from json_each(?))"
     with journalled(db, folder):
-        for number in ids:
-            (arrival,) = db.execute("select arrival from measurements where id = ?", [number]).fetchone()
-            by_arrival[arrival].append(number)
-        for arrival, numbers in by_arrival.items():
-            names = stored_row_names(db.conn, arrival)
-            rows = {"rows": [names[number] for number in numbers]}
-            add_record(db, kind, file_identity(db.conn, arrival) | rows, now)
+        for (arrival,) in db.execute(query, [json.dumps(ids)]).fetchall():
+            rows = [name for number, name in stored_row_names(db.conn, arrival).items() if number in ids]
+            add_amendment(db, kind, arrival, {"rows": rows}, now)

@@ -9,8 +9,9 @@ import logging
 import os
 import time
 from collections import deque
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from sqlite_utils import Database
@@ -19,12 +20,11 @@ from agent.base.atomic import sync_folder, write_atomically
 from agent.base.errors import InputError, ServiceError
 from agent.base.file_names import free_name, plain_name
 from agent.base.folder import Observatory
-from agent.daemon.inbox.reader import read_arrival
+from agent.daemon.inbox.reader import Reader
 from agent.daemon.inbox.scan import Entry, open_plain, scan, seconds_to_settle
 from agent.daemon.inputs import Inputs
 from agent.measurements.formats.unpacking import MAX_FILE_BYTES
 from agent.measurements.measurement import Reading
-from agent.settings.targets import TargetList
 from agent.store.database import transaction
 from agent.store.records import add_arrival, journalled
 from agent.store.rejected import reject
@@ -89,14 +89,12 @@ class Intake:
 
     def _classify(self, entries: list[Entry], inputs: Inputs) -> None:
         """Sort the files into `ready`, `settling` and `open`. One that has just failed is in none."""
-        now, settle_s = time.monotonic(), inputs.settings.service.settle_s
+        now, inbox, settle_s = time.monotonic(), self._folder.inbox, inputs.settings.service.settle_s
         self._since = {entry: self._since.get(entry, now) for entry in entries}
         self._failures = {entry: failure for entry, failure in self._failures.items() if entry in self._since}
         for entry, since in self._since.items():
             # The later arrival wins, so none may pass an earlier one.
-            left_s = (
-                1 if self.settling else seconds_to_settle(self._folder.inbox, entry, now - since, settle_s)
-            )
+            left_s = 1 if self.settling else seconds_to_settle(inbox, entry, now - since, settle_s)
             if left_s is None or left_s > 0:
                 (self.open if left_s is None else self.settling).append(entry)
             elif entry not in self._failures or now > self._failures[entry][0]:
@@ -112,7 +110,7 @@ class Intake:
                 if Entry.of(entry.name, os.fstat(file.fileno())) != entry:
                     return
             try:
-                reading = read_arrival(self._db, name, content, inputs.settings, inputs.targets, now)
+                reading = Reader(self._db, inputs.settings, inputs.targets, now).read(name, content)
             except InputError as error:
                 name = reject(self._folder, path, name, str(error))
                 log.warning("rejected %s: %s", name, str(error).removeprefix(f"{name}: "))
@@ -125,53 +123,39 @@ class Intake:
                 self._failures[entry] = (time.monotonic() + RETRY_S, f"inbox/{name} cannot be taken: {error}")
 
     def _file_stored(self, inputs: Inputs, now: datetime) -> None:
-        try:
-            self._filing_errors = file_stored(self._db, self._folder, inputs.targets, now)
-        except OSError as error:
-            self._filing_errors = [error]
+        """Archive the stored files, and then remove them from the inbox."""
+        db, folder, parents, self._filing_errors = self._db, self._folder, set(), []
+        unfiled = {row[0]: row[1:] for row in db.execute("select * from unfiled where content not null")}
+        for number, (line, _, content) in list(unfiled.items()):
+            try:
+                if line:  # a release emptied it once the file was archived
+                    _archive(path := folder.archive / (file := json.loads(line)["file"]), content)
+                    withdraw_truncated(db, folder, file, content, inputs.targets, now)
+                    parents.add(path.parent)
+            except (OSError, ServiceError) as error:
+                self._filing_errors.append(error)
+                del unfiled[number]
+        for parent in parents:
+            sync_folder(parent)  # the new names must outlast a power cut before the inbox's copies go
+        with transaction(db) if unfiled else nullcontext():
+            for number, (_, name, content) in unfiled.items():
+                try:
+                    _remove_if_same(folder.inbox / os.fsdecode(name), content)
+                    db.execute("delete from unfiled where id = ?", [number])
+                except OSError as error:
+                    self._filing_errors.append(error)
         self._next_filing = time.monotonic() + RETRY_S * bool(self._filing_errors)
 
 
 def store_unfiled(
     db: Database, folder: Observatory, name: str, content: bytes, reading: Reading, now: datetime
 ) -> None:
-    """Store the file that lies in the inbox as `name`, within a transaction. Follow with `file_stored`."""
-    query = "select 1 from arrivals where file = ?"
-    file = free_name(
-        folder.archive, plain_name(name), reserved=lambda new: db.execute(query, [new]).fetchone()
-    )
+    """Store the file that lies in the inbox as `name`, within a transaction. The intake then archives it."""
+    is_stored = partial(db.table("arrivals").count_where, "file = ?")
+    file = free_name(folder.archive, plain_name(name), reserved=lambda new: bool(is_stored([new])))
     add_arrival(db, file, content, reading, now)
-    db.execute(
-        "insert into unfiled values (null, ?, ?, ?)", [json.dumps({"file": file}), os.fsencode(name), content]
-    )
-
-
-def file_stored(db: Database, folder: Observatory, targets: TargetList, now: datetime) -> list[Exception]:
-    """Archive the stored files, and remove them from the inbox. Returns any errors."""
-    errors, archived, parents = list[Exception](), [], set()
-    for number, line, name, content in db.execute("select * from unfiled where content not null").fetchall():
-        try:
-            if line:  # a release emptied it once the file was archived
-                _archive(path := folder.archive / (file := json.loads(line)["file"]), content)
-                withdraw_truncated(db, folder, file, content, targets, now)
-                parents.add(path.parent)
-            archived.append((number, folder.inbox / os.fsdecode(name), content))
-        except (OSError, ServiceError) as error:
-            errors.append(error)
-    for parent in parents:
-        sync_folder(parent)  # the new names must outlast a power cut before the inbox's copies go
-    if archived:
-        with transaction(db):
-            for number, path, content in archived:
-                try:
-                    # A newer file may have taken its name.
-                    is_plain = not path.is_symlink() and path.is_file()
-                    if is_plain and path.stat().st_size == len(content) and path.read_bytes() == content:
-                        path.unlink()
-                    db.execute("delete from unfiled where id = ?", [number])
-                except OSError as error:
-                    errors.append(error)
-    return errors
+    row = [json.dumps({"file": file}), os.fsencode(name), content]
+    db.execute("insert into unfiled values (null, ?, ?, ?)", row)
 
 
 def _archive(path: Path, content: bytes) -> None:
@@ -180,3 +164,10 @@ def _archive(path: Path, content: bytes) -> None:
         write_atomically(path, content)
     elif path.read_bytes() != content:
         raise ServiceError(f"{path} is in the way of a file that must be archived there: move it")
+
+
+def _remove_if_same(path: Path, content: bytes) -> None:
+    """Remove the inbox's copy, unless a newer file has taken its name."""
+    same_size = not path.is_symlink() and path.is_file() and path.stat().st_size == len(content)
+    if same_size and path.read_bytes() == content:
+        path.unlink()

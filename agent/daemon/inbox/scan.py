@@ -57,9 +57,7 @@ def scan(inbox: Path) -> Listing:
                 files.append(Entry.of(name, status))
             elif stat.S_ISDIR(status.st_mode) or not name:
                 folders += [Entry.of(name, status)] if name else []
-                names += [
-                    os.path.join(name, each) for each in os.listdir(inbox / name) if not _is_temporary(each)
-                ]
+                names += [os.path.join(name, n) for n in os.listdir(inbox / name) if not _is_temporary(n)]
             else:
                 cure = "is not followed: put the file itself there"
                 problems.append(f"inbox/{plain_name(name)} is a link or a special file, and {cure}")

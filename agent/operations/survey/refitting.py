@@ -8,14 +8,14 @@ from importlib.metadata import version
 from math import inf
 from pathlib import Path
 
-from agent.base.errors import InputError
+from agent.base.errors import InputError, failure_text
 from agent.base.locks import exclusive
 from agent.base.runtime import ShowProgress
 from agent.base.safe_text import printable
 from agent.jobs.executor import open_executor, usable_cores
 from agent.jobs.keys import digest
 from agent.jobs.table import Job, JobTable, Priority
-from agent.jobs.update import FitRequest, failure_text
+from agent.jobs.update import FitRequest
 from agent.operations.survey.results import StarFiles, SurveyFolder, fit_star
 from agent.operations.survey.sources import SurveySource, open_source, record_inputs, survey_settings
 

@@ -15,9 +15,8 @@ from agent.base.errors import InputError, ServiceError
 from agent.base.file_names import files_under
 from agent.base.folder import Observatory
 from agent.base.words import some_of
-from agent.daemon.inbox.reader import store_in_place
+from agent.daemon.inbox.reader import Reader
 from agent.daemon.inbox.scan import scan
-from agent.daemon.rereading import reread_all
 from agent.jobs.update import FitRequest, fit_request
 from agent.settings.loading import load_config
 from agent.settings.schema import Settings
@@ -71,14 +70,14 @@ def open_source(root: Path, settings: Settings, *, out: Path, now: datetime) -> 
                 raise InputError(f"{root} has stored nothing yet: run `rvqueue run --once` there first")
             if waiting := len(scan(folder.inbox).files):
                 logging.warning("%d files still wait in the inbox, and are no part of this survey", waiting)
-            reread_all(db, folder, settings, targets, now)
+            Reader(db, settings, targets, now).reread_all(folder.archive)
             yield SurveySource(db.conn, settings, targets)
         else:
             ours = (folder.settings.name, folder.targets.name, folder.planets.name)
             files = [name for name in files_under(root) if name not in ours]
             files = [name for name in files if not (root / name).resolve().is_relative_to(out)]
-            stored = store_in_place(db, root, files, settings, targets, now)
-            yield SurveySource(db.conn, settings, targets, refused=len(files) - len(stored))
+            stored = Reader(db, settings, targets, now).store_all(root, files)
+            yield SurveySource(db.conn, settings, targets, refused=len(files) - stored)
 
 
 def record_inputs(out: Path, folder: Path, source: SurveySource | None, now: datetime) -> None:

@@ -13,13 +13,14 @@ from importlib.metadata import version
 from pathlib import Path
 
 from agent.base.atomic import write_atomically
+from agent.base.errors import failure_text
 from agent.base.folder import Observatory
 from agent.base.runtime import ShowProgress
 from agent.base.safe_text import file_stem
 from agent.export.parameter_table import FORMATS
 from agent.export.queue_files import read_semester
 from agent.jobs.keys import digest
-from agent.jobs.update import failure_text, generator
+from agent.jobs.update import generator
 from agent.operations.overview import Overview, take_overview
 from agent.operations.results_table import results_table
 from agent.store.listed import listed_targets

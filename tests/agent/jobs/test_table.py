@@ -124,7 +124,7 @@ def test_failures_back_off_and_a_new_key_is_tried_at_once(bench):
             bench.finish()
     assert (starts, bench.table.pending(Priority.FIT)) == ([1, 3, 11, 43], 0)
     bench.want("a", key="mended")
-    assert (bench.table.error("a"), bench.step()) == (None, ["a"])
+    assert (bench.table.failure("a"), bench.step()) == (None, ["a"])
 
 
 def test_a_hung_run_lets_others_pass_and_is_stopped_at_its_timeout(bench):
