@@ -6,35 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-# Each Greek letter, by the abbreviation that SIMBAD uses, with its other spellings.
-GREEK = {
-    "alf": "α alpha alp",
-    "bet": "β beta",
-    "gam": "γ gamma",
-    "del": "δ delta",
-    "eps": "ε epsilon",
-    "zet": "ζ zeta",
-    "eta": "η",
-    "tet": "θ theta",
-    "iot": "ι iota",
-    "kap": "κ kappa",
-    "lam": "λ lambda",
-    "mu": "μ",
-    "nu": "ν",
-    "ksi": "ξ xi",
-    "omi": "ο omicron",
-    "pi": "π",
-    "rho": "ρ",
-    "sig": "σ sigma",
-    "tau": "τ",
-    "ups": "υ upsilon",
-    "phi": "φ",
-    "chi": "χ",
-    "psi": "ψ",
-    "ome": "ω omega",
-}
-_PREFIXES = {spelling: short for short, others in GREEK.items() for spelling in others.split()}
-_PREFIXES |= {"gliese": "gj", "gl": "gj"}
+# Each Greek letter's abbreviation in SIMBAD; and the abbreviation of each other spelling of a prefix.
+_SHORT = "alf bet gam del eps zet eta tet iot kap lam mu nu ksi omi pi rho sig tau ups phi chi psi ome"
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _SHORT.split(), strict=True))
+_WORDS = "beta gamma delta epsilon zeta iota kappa lambda omicron sigma upsilon omega"
+_PREFIXES = GREEK | {word: word[:3] for word in _WORDS.split()}
+_PREFIXES |= {"alpha": "alf", "alp": "alf", "theta": "tet", "xi": "ksi", "gliese": "gj", "gl": "gj"}
 _PREFIX = re.compile("|".join(sorted(_PREFIXES, key=len, reverse=True)))
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
 # A hyphen means something after a Durchmusterung's name, where it is the zone's sign, and between digits.

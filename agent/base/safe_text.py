@@ -11,10 +11,8 @@ from agent.base.names import GREEK, star_key
 
 # Controls could move the cursor, line separators would break a row, and surrogates cannot be printed.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-_STAND_INS: dict[int, int | str] = str.maketrans("▁▂▃▄▅▆▇█·–—−─…●✗×▼", "_.,:=+*#.----~*xxv") | {
-    ord(spellings[0]): short for short, spellings in GREEK.items()
-}
-_STAND_INS |= {ord("°"): " deg", ord("±"): "+/-"}
+_STAND_INS: dict[int, int | str] = dict(str.maketrans("▁▂▃▄▅▆▇█·–—−─…●✗×▼", "_.,:=+*#.----~*xxv"))
+_STAND_INS |= str.maketrans(GREEK | {"°": " deg", "±": "+/-"})
 
 
 def printable(text: str) -> str:

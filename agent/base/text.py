@@ -3,6 +3,7 @@
 import codecs
 import re
 import string
+from contextlib import suppress
 
 from agent.base.errors import InputError
 
@@ -45,12 +46,9 @@ def decode(content: bytes, name: str) -> str:
 
 def guessed_encoding(content: bytes) -> list[str]:
     """A note that names the guessed code page, or none if the text is Unicode."""
-    encoding = _encoding_of(content)
-    return (
-        []
-        if encoding.startswith("utf")
-        else [f"text read as {encoding}; save it as UTF-8 if names look wrong"]
-    )
+    if (encoding := _encoding_of(content)).startswith("utf"):
+        return []
+    return [f"text read as {encoding}; save it as UTF-8 if names look wrong"]
 
 
 def _encoding_of(content: bytes) -> str:
@@ -81,9 +79,7 @@ def _code_page(content: bytes) -> str:
     else:
         candidates = []
     for encoding in [*candidates, "cp1252"]:
-        try:
+        with suppress(UnicodeDecodeError):
             content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
+            return encoding
     return "latin-1"

@@ -134,7 +134,7 @@ def _plans_of_awards(
     targets, forecasts, forecast = [], {}, partial(forecast_star, telescopes=awarded(1), last=last)
     for star in (star for star in roster.stars if star.targets and star.fingerprint):
         targets.append(star.targets[name])
-        packed, marks = roster.store.packed(star.fingerprint), tonight.visits_to(star.name)
+        packed, marks = roster.store.packed(star.fingerprint), tonight.visits[star.name]
         forecasts[star.name] = evaluate(forecast, packed, targets[-1], night, marks, roster.seed)
     for total in hours:
         plan = allocate(targets, forecasts, awarded(total), night, last, (), roster.seed)

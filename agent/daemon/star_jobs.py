@@ -104,7 +104,7 @@ class StarJobs:
         if not (star.targets and fingerprint) or star.lacks_measurements(fingerprint):
             return None
         target = replace(star.targets[tonight.name], aliases=(), comment="", mass_error=None)  # none is used
-        marks = tonight.visits_to(target.name)
+        marks = tonight.visits[target.name]
         if telescope is None:
             priority, scope = Priority.FORECAST, self._semester_key
             made = star.forecast if star.forecast and star.forecast.value.serves(night) else None

@@ -76,17 +76,13 @@ class CurrentNight:
         return tuple(mark.for_planner() for mark in _in_force(told, since))
 
     @cached_property
-    def _visits(self) -> dict[str | None, list[Mark]]:
-        visits = defaultdict(list)
+    def visits(self) -> dict[str | None, tuple[Mark, ...]]:
+        """Each star's `observed` marks, from every telescope. A star that has none gives an empty tuple."""
+        visits: dict[str | None, tuple[Mark, ...]] = defaultdict(tuple)
         instruments = {name: telescope.instrument.name for name, telescope in self.inputs.telescopes.items()}
-        for mark in self.marks:
-            if mark.kind == "observed":
-                visits[mark.target].append(replace(mark, instrument=instruments.get(mark.telescope, "")))
+        for mark in (mark for mark in self.marks if mark.kind == "observed"):
+            visits[mark.target] += (replace(mark, instrument=instruments.get(mark.telescope, "")),)
         return visits
-
-    def visits_to(self, star: str) -> tuple[Mark, ...]:
-        """The star's `observed` marks, from every telescope."""
-        return tuple(self._visits.get(star, ()))
 
     def has_valued(self, star: StarState) -> bool:
         """Whether the star has a value for this night at this telescope."""

@@ -145,16 +145,10 @@ def update_star(request: FitRequest, previous: bytes = b"", previous_key: str | 
     else:
         has_news = start and not np.array_equal(start.data.rv, request.data.rv)
         posterior = run_fit(request, start if has_news and before.model == request.key.model else None)
-    measured = request.measured
-    return Update(
-        fingerprint=request.fingerprint,
-        packed=pack(posterior, with_signals=measured, star_mass=request.star_mass),
-        summary=summary_json(posterior, request) if measured else None,
-        flags=posterior.flags if measured else (),
-        kind="warm" if posterior.warm else "cold",
-        seconds=round(time.perf_counter() - started, 3),
-        why=why,
-    )
+    packed = pack(posterior, with_signals=request.measured, star_mass=request.star_mass)
+    summary, flags = (summary_json(posterior, request), posterior.flags) if request.measured else (None, ())
+    kind, seconds = "warm" if posterior.warm else "cold", round(time.perf_counter() - started, 3)
+    return Update(request.fingerprint, packed, summary, flags, kind, seconds, why)
 
 
 def regrouping(before: Velocities, now: Velocities) -> str:

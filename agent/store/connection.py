@@ -11,7 +11,7 @@ from pathlib import Path
 from agent.base.errors import ServiceError
 
 # The names of the migrations in database.py. A store that has any other comes from a newer version.
-KNOWN_MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry", "records_by_content")
+MIGRATIONS = ("first_tables", "indicators_and_telescopes", "astrometry", "records_by_content")
 # The table, name and default of each column that the second adds. Readers, who cannot migrate, see these.
 ADDED_COLUMNS = (("arrivals", "format", 1), ("arrivals", "caveats", "[]"), ("stars", "caveats", "[]"))
 # Longer than storing the largest file takes.
@@ -37,7 +37,7 @@ def applied_migrations(connection: sqlite3.Connection, path: Path) -> int:
     if not has_table(connection, "_sqlite_migrations"):
         return 0
     applied = {name for (name,) in connection.execute("select name from _sqlite_migrations")}
-    if not applied <= set(KNOWN_MIGRATIONS):
+    if not applied <= set(MIGRATIONS):
         raise NewerStoreError(f"{path} is from a newer rvqueue, and is left untouched: upgrade rvqueue")
     return len(applied)
 

@@ -1,4 +1,4 @@
-"""The store, opened for writing, and its migrations. Name a new one in KNOWN_MIGRATIONS; edit no old one."""
+"""The store, opened for writing, and its migrations. Name a new one in MIGRATIONS; never edit an old one."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -9,14 +9,7 @@ from sqlite_utils import Database, Migrations
 
 from agent.base.atomic import give_to_folder_owner
 from agent.base.folder import Observatory
-from agent.store.connection import (
-    ADDED_COLUMNS,
-    KNOWN_MIGRATIONS,
-    applied_migrations,
-    connect,
-    explained,
-    reading,
-)
+from agent.store.connection import ADDED_COLUMNS, MIGRATIONS, applied_migrations, connect, explained, reading
 
 
 @contextmanager
@@ -31,7 +24,7 @@ def open_database(folder: Observatory, path: Path | None = None) -> Iterator[Dat
         if not (applied := applied_migrations(connection, path)):
             give_to_folder_owner(path)
         db = Database(connection, execute_plugins=False)
-        if applied < len(KNOWN_MIGRATIONS):
+        if applied < len(MIGRATIONS):
             with transaction(db):
                 migrations.apply(db)
         yield db

@@ -7,7 +7,6 @@ Each also has a file of its own in .records/, which no back-up that is copied ov
 
 import hashlib
 import json
-import os
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -56,13 +55,6 @@ def check_format(record: Record, path: Path) -> None:
     """Raise NewerStoreError if the record's format is later than this version's."""
     if record["format"] > JOURNAL_FORMAT:
         raise NewerStoreError(f"{path} was written by a newer rvqueue: upgrade rvqueue")
-
-
-def copied_keys(folder: Observatory) -> set[str]:
-    """The keys of the records that have a file in .records/."""
-    with suppress(FileNotFoundError):
-        return {name for name in os.listdir(folder.records) if name.isalnum()}
-    return set()
 
 
 def write_copies(folder: Observatory, lines: Iterable[str]) -> None:

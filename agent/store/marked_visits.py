@@ -17,6 +17,8 @@ from planner.model.marks import MARK_DELAY_S, USUAL_VISIT_S, VISIT_PAUSE_S, with
 # Once a velocity that was taken so much later has come, the pipeline works, and a missing one is lost.
 _LOST_S = 14 * 86400
 
+Names = Mapping[str, str]  # each listed star's name, by the key of each of its names
+
 
 @dataclass(frozen=True)
 class MarkedVisit:
@@ -52,9 +54,7 @@ def names_by_key(stars: Iterable[tuple[str, Sequence[str]]]) -> dict[str, str]:
     return by_alias | {star_key(name): name for name in listed}
 
 
-def velocity_times(
-    db: sqlite3.Connection | None, names: Mapping[str, str], since: float
-) -> dict[str, list[float]]:
+def velocity_times(db: sqlite3.Connection | None, names: Names, since: float) -> dict[str, list[float]]:
     """The POSIX times of each listed star's velocities after `since`, still barycentric."""
     times = defaultdict(list)
     query = "select distinct star, bjd from measurements where bjd >= ? order by bjd"
@@ -65,7 +65,7 @@ def velocity_times(
 
 
 def marked_visits(
-    marks: Sequence[StoredMark], names: Mapping[str, str], velocities: Mapping[str, Sequence[float]]
+    marks: Sequence[StoredMark], names: Names, velocities: Mapping[str, Sequence[float]]
 ) -> list[MarkedVisit]:
     """The marked visits that did not fail, in time order, each with its number of velocities."""
     spellings = {name: names.get(star_key(name)) for name in {mark.target for mark in marks if mark.target}}
@@ -87,11 +87,7 @@ def marked_visits(
 
 
 def missing_velocities(
-    db: sqlite3.Connection | None,
-    marks: Sequence[StoredMark],
-    names: Mapping[str, str],
-    now: datetime,
-    delay_h: float,
+    db: sqlite3.Connection | None, marks: Sequence[StoredMark], names: Names, now: datetime, delay_h: float
 ) -> MissingVelocities:
     """The marked visits that have no stored velocity, and those of them that are over `delay_h` hours old."""
     if not (first := min((mark.time for mark in marks if mark.kind == "observed"), default=None)):

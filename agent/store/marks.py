@@ -48,15 +48,9 @@ class StoredMark:
 
     def for_planner(self, target: str | None = None) -> Mark:
         """The mark as the planner takes it, under the star's present name if that is given."""
-        return Mark(
-            self.kind,
-            datetime.fromisoformat(self.time),
-            target or self.target,
-            datetime.fromisoformat(self.until) if self.until else None,
-            self.telescope,
-            self.slowdown or 1.0,
-            self.duration_s,
-        )
+        time, target = datetime.fromisoformat(self.time), target or self.target
+        until = datetime.fromisoformat(self.until) if self.until else None
+        return Mark(self.kind, time, target, until, self.telescope, self.slowdown or 1.0, self.duration_s)
 
 
 def marks_at(marks: Iterable[StoredMark], telescope: str) -> tuple[StoredMark, ...]:

@@ -87,19 +87,14 @@ class _Converter:
 def _stored_arrival(db: sqlite3.Connection, number: int) -> Record:
     """The fields of an arrival's event, recovered from the store's tables."""
     query = "select file, sha256, format, notes, skipped, caveats from arrivals where id = ?"
-    file, sha256, reading, *lists = db.execute(query, [number]).fetchone()
-    rows = arrival_rows(db, number)
+    values, rows = db.execute(query, [number]).fetchone(), arrival_rows(db, number)
     query = "select target, kind, content from astrometry where arrival = ?"
     sky = db.execute(query, [number]) if has_table(db, "astrometry") else ()
-    return dict(zip(("notes", "skipped", "caveats"), map(json.loads, lists), strict=True)) | {
-        "format": reading,
-        "file": file,
-        "sha256": sha256,
-        "first_id": min(rows, default=1),
-        "columns": ROW_FIELDS,
-        "rows": list(map(row_values, rows.values())),
-        "astrometry": [(target, kind, json.loads(content)) for target, kind, content in sky],
-    }
+    event = dict(zip(("file", "sha256", "format", "notes", "skipped", "caveats"), values, strict=True))
+    event |= {name: json.loads(event[name]) for name in ("notes", "skipped", "caveats")}
+    event |= {"columns": ROW_FIELDS, "rows": [row_values(row) for row in rows.values()]}
+    event |= {"first_id": min(rows, default=1)}
+    return event | {"astrometry": [(target, kind, json.loads(content)) for target, kind, content in sky]}
 
 
 def _stored_withdrawal(db: sqlite3.Connection, number: int, kind: str) -> Record:

@@ -7,6 +7,7 @@ of them whatever the other has.
 import hashlib
 import json
 import logging
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -97,7 +98,8 @@ def merge_journal(db: Database, folder: Observatory, old: sqlite3.Connection | N
         records[path] = intact | converted
         numbered += [event for line, event in events.items() if line not in failed]
         warnings += damage_warning(path, sorted([*damaged, *failed]), "usable record", _CURE)
-    copied, found = journal.copied_keys(folder), set().union(*records.values())
+    copied = set(filter(str.isalnum, os.listdir(folder.records) if folder.records.exists() else ()))
+    found = set().union(*records.values())
     found |= (_stored_lines(old) or set(convert_store(old, numbered))) if old else set()
     with transaction(db):
         stored = _stored_lines(db.conn)
