@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-# Each Greek letter's abbreviation in SIMBAD; and the abbreviation of each other spelling of a prefix.
 _SHORT = "alf bet gam del eps zet eta tet iot kap lam mu nu ksi omi pi rho sig tau ups phi chi psi ome"
-GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _SHORT.split(), strict=True))
 _WORDS = "beta gamma delta epsilon zeta iota kappa lambda omicron sigma upsilon omega"
-_PREFIXES = GREEK | {word: word[:3] for word in _WORDS.split()}
-_PREFIXES |= {"alpha": "alf", "alp": "alf", "theta": "tet", "xi": "ksi", "gliese": "gj", "gl": "gj"}
+# The abbreviation that SIMBAD uses for a Greek letter, by each of the letter's other spellings.
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _SHORT.split(), strict=True))
+GREEK |= {word: word[:3] for word in _WORDS.split()} | dict(alpha="alf", alp="alf", theta="tet", xi="ksi")
+_PREFIXES = GREEK | {"gliese": "gj", "gl": "gj"}
 _PREFIX = re.compile("|".join(sorted(_PREFIXES, key=len, reverse=True)))
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
 # A hyphen means something after a Durchmusterung's name, where it is the zone's sign, and between digits.

@@ -12,7 +12,9 @@ from agent.base.names import GREEK, star_key
 # Controls could move the cursor, line separators would break a row, and surrogates cannot be printed.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 _STAND_INS: dict[int, int | str] = dict(str.maketrans("▁▂▃▄▅▆▇█·–—−─…●✗×▼", "_.,:=+*#.----~*xxv"))
-_STAND_INS |= str.maketrans(GREEK | {"°": " deg", "±": "+/-"})
+_STAND_INS |= {
+    ord(char): text for char, text in (GREEK | {"°": " deg", "±": "+/-"}).items() if len(char) == 1
+}
 
 
 def printable(text: str) -> str:

@@ -35,7 +35,7 @@ _CONSTELLATIONS = (
     " Men Mic Mon Mus Nor Oct Oph Ori Pav Peg Per Phe Pic Psc PsA Pup Pyx Ret Sge Sgr Sco Scl Sct Ser Sex Tau"
     " Tel Tri TrA Tuc UMa UMi Vel Vir Vol Vul"
 )
-_LETTERS = "|".join(spelling for short, others in GREEK.items() for spelling in (*others.split(), short))
+_LETTERS = "|".join([*GREEK, *GREEK.values()])
 # A capital A, B or C after the number is a component; a small letter is a planet, and is dropped.
 _COMPONENT = r"(?:[ _]?(?-i:[ABC])(?![A-Za-z\d]))?"
 DESIGNATION = re.compile(

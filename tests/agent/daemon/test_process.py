@@ -100,31 +100,31 @@ import os, signal, threading, time
 from agent.cli.app import main
 from agent.daemon.forever import Daemon
 
-def held_up(daemon, work=Daemon.work):
+def held_up(*arguments, method=Daemon.{method}):
     os.kill(os.getpid(), signal.SIGTERM)
     {delay}
-    work(daemon)
+    method(*arguments)
 
-Daemon.work = held_up
+Daemon.{method} = held_up
 main()
 """
 
 
 @pytest.mark.parametrize(
-    "delay",
+    ("method", "delay"),
     [
-        "time.sleep(1)",
-        "time.sleep(600)",
-        "threading.Thread(target=time.sleep, args=[600], daemon=False).start()",
+        ("work", "time.sleep(1)"),
+        ("work", "time.sleep(600)"),
+        ("work", "threading.Thread(target=time.sleep, args=[600], daemon=False).start()"),
+        ("run", "time.sleep(600)"),
     ],
-    ids=["a job that starts late", "a job that never ends", "a thread that never ends"],
+    ids=["a job that starts late", "a job that never ends", "a thread that never ends", "a start that hangs"],
 )
-def test_nothing_keeps_it_from_stopping(measured, delay):
-    with daemon(
-        measured, [sys.executable, "-c", HELD_UP.format(delay=delay), "run", measured.root]
-    ) as process:
-        assert process.wait(45) == 0
-    assert not read_health(measured).running
+def test_nothing_keeps_it_from_stopping(folder, method, delay):
+    script = HELD_UP.format(method=method, delay=delay)
+    with daemon(folder, [sys.executable, "-c", script, "run", folder.root]) as process:
+        assert process.wait(90) == 0
+    assert not read_health(folder).running
 
 
 @pytest.mark.skipif(

@@ -12,6 +12,7 @@ from agent.export.queue_files import read_semester
 from agent.jobs.table import Priority
 from agent.jobs.update import allocate
 from benchmarks.observatories import add_settings, drop, has_published, latest_queue
+from planner.semester.prices import Price, Prices
 from tests.agent.daemon.stepping import NOW, one_row, settle, step_until
 
 
@@ -19,35 +20,43 @@ def visits(plan):
     return {row["target"]: row["visits"] for row in plan["targets"]}
 
 
-def test_the_plan_follows_settings_and_date_and_the_queue_follows_its_prices(measured, service):
-    def urgency():
-        [row] = [row for row in latest_queue(measured)["ranking"] if row["target"] == "HD 1"]
-        return row["urgency"]
-
+def test_the_plan_follows_settings_and_date(measured, service):
     settle(service)
-    first, open_ended = read_semester(measured.queue), urgency()
-    assert (first["from"], list(visits(first)), visits(first)["south"]) == (
-        "2026-08-20",
-        ["HD 1", "HD 2", "south"],
-        0,
-    )
-    assert first["targets"][0]["finish_probability"] == 0
+    first = read_semester(measured.queue)
+    assert (first["from"], list(visits(first))) == ("2026-08-20", ["HD 1", "HD 2", "south"])
+    assert visits(first)["south"] == first["targets"][0]["finish_probability"] == 0
     add_settings(measured, '[targets."HD 1"]\nstop = {k_precision = 0.02}')
     settle(service)
     assert read_semester(measured.queue)["targets"][0]["finish_probability"] > 0.5
-    within_reach = urgency()
-    measured.settings.write_text(measured.settings.read_text().replace("= 0.02}", "= 0.0002}"))
-    settle(service)
-    assert urgency() < min(open_ended, within_reach) / 3
     settle(service, NOW + timedelta(days=20))
     assert read_semester(measured.queue)["from"] == "2026-09-09"
 
 
+def test_the_queue_follows_the_plan_s_prices(folder, service):
+    """How low an unreachable goal is priced is the allocation's to test: progress now earns it a part."""
+
+    def urgency(price):
+        service.semester.prices["", date(2026, 8, 20)] = Prices({"HD 2": Price(value=price)})
+        settle(service)
+        return next(row["urgency"] for row in latest_queue(folder)["ranking"] if row["target"] == "HD 2")
+
+    settle(service)
+    assert urgency(10) == pytest.approx(10 * urgency(1), rel=0.01)
+
+
 def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder, service, monkeypatch):
-    stuck, submit = Future(), service.jobs.executor.submit
+    plans, submit = [], service.jobs.executor.submit
 
     def all_but_the_plan(call):
-        return stuck if call.func is allocate else submit(call)
+        if call.func is not allocate:
+            return submit(call)
+        plans.append(Future())
+        return plans[-1]
+
+    def fails():
+        for plan in (plan for plan in plans if not plan.done()):
+            plan.set_exception(MemoryError())
+        return service.problems
 
     monkeypatch.setattr(service.jobs.executor, "submit", all_but_the_plan)
     monkeypatch.setattr("agent.daemon.publisher.BEHIND_S", 0)
@@ -55,9 +64,8 @@ def test_a_plan_that_never_ends_or_fails_holds_up_no_queue(folder, service, monk
     step_until(service, lambda: has_published(folder, 0) and service.jobs.running(Priority.ALLOCATION))
     drop(folder, "a.csv", one_row())
     step_until(service, lambda: has_published(folder, 1))
-    stuck.set_exception(MemoryError())
     drop(folder, "b.csv", one_row(day=1002))
-    step_until(service, lambda: has_published(folder, 2) and service.problems)
+    step_until(service, lambda: fails() and has_published(folder, 2))
     assert service.problems == ["the semester cannot be planned: MemoryError()"]
 
 

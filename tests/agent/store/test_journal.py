@@ -326,6 +326,22 @@ def test_a_file_sent_again_after_a_cut_copy_leaves_no_phantom(tmp_path, name, ke
     assert used == [2459001.625, 2459002.625, 2459003.625]
 
 
+def test_a_file_that_cannot_leave_the_inbox_is_stored_and_journalled_once(old):
+    drop(old, "stuck.csv", velocities(4))
+    with open_store(old) as db, patch.object(Path, "unlink", side_effect=PermissionError):
+        for _ in range(2):
+            (intake := Intake(old, db)).take(InputFiles(old, db).current, NOW)
+            assert "cannot be moved from inbox/" in intake.problems[0]
+    take_files(old)
+    assert (list(old.inbox.iterdir()), ids(old)[4], old.journal.read_text().count("stuck.csv")) == ([], 4, 1)
+
+
+def test_a_record_made_after_the_clock_was_set_back_is_still_the_later(old):
+    withdraw(old, [2], undo=True, now=NOW - timedelta(days=400))
+    rebuild_store(old, NOW)
+    assert statuses(old)[2] == "used"
+
+
 def test_a_damaged_mark_comes_back_from_the_journal(old):
     add_mark(old, mark := StoredMark(kind="closed", time=timestamp(NOW)))
     take_files(old)
