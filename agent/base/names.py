@@ -10,7 +10,8 @@ _SHORT = "alf bet gam del eps zet eta tet iot kap lam mu nu ksi omi pi rho sig t
 _WORDS = "beta gamma delta epsilon zeta iota kappa lambda omicron sigma upsilon omega"
 # The abbreviation that SIMBAD uses for a Greek letter, by each of the letter's other spellings.
 GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _SHORT.split(), strict=True))
-GREEK |= {word: word[:3] for word in _WORDS.split()} | dict(alpha="alf", alp="alf", theta="tet", xi="ksi")
+GREEK |= {word: word[:3] for word in _WORDS.split()}
+GREEK |= {"alpha": "alf", "alp": "alf", "theta": "tet", "xi": "ksi"}
 _PREFIXES = GREEK | {"gliese": "gj", "gl": "gj"}
 _PREFIX = re.compile("|".join(sorted(_PREFIXES, key=len, reverse=True)))
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
