@@ -99,6 +99,7 @@ def real_portal(environment):
 
         def sql(statement):
             address = f"postgresql://postgres@127.0.0.1:{database}/postgres"
-            subprocess.run([_postgres_program("psql"), address, "-c", statement], **quiet)
+            no_notices = "set client_min_messages = warning"
+            subprocess.run([_postgres_program("psql"), address, "-c", f"{no_notices}; {statement}"], **quiet)
 
         yield f"http://127.0.0.1:{api}/api/", sql
