@@ -32,4 +32,5 @@ class Booking:
 
     @property
     def hours(self) -> float:
+        """The length of the sequence in hours."""
         return (self.end - self.start) / 3600

@@ -110,14 +110,14 @@ def skipped_until(marks: Iterable[Mark], day: Day) -> float:
 
 def last_exposure(marks: Iterable[Mark], day: Day) -> Mark | None:
     """The night's latest `observed` or `failed` mark, which tells where the telescope points."""
-    ended = [mark for mark in _tonight(marks, day) if mark.kind in ("observed", "failed")]
+    ended = [mark for mark in _within_day(marks, day) if mark.kind in ("observed", "failed")]
     return ended[-1] if ended else None
 
 
 def under_way(marks: Iterable[Mark], day: Day, now: float) -> Mark | None:
     """The `started` mark of the exposure that one telescope is taking, if it is taking one."""
     started = None
-    for mark in _tonight(marks, day):
+    for mark in _within_day(marks, day):
         if mark.time.timestamp() > now:
             break
         if mark.kind == "started":
@@ -133,7 +133,7 @@ def under_way(marks: Iterable[Mark], day: Day, now: float) -> Mark | None:
 def wanted_next(marks: Iterable[Mark], day: Day) -> list[Mark]:
     """The night's `now` marks whose stars have had no other mark since, the latest first."""
     latest: dict[str | None, Mark] = {}
-    for mark in reversed(_tonight(marks, day)):
+    for mark in reversed(_within_day(marks, day)):
         latest.setdefault(mark.target, mark)
     return [mark for mark in latest.values() if mark.kind == "now"]
 
@@ -170,7 +170,8 @@ def _in_order(marks: Iterable[Mark]) -> list[Mark]:
     return sorted(marks, key=lambda mark: mark.time)
 
 
-def _tonight(marks: Iterable[Mark], day: Day) -> list[Mark]:
+def _within_day(marks: Iterable[Mark], day: Day) -> list[Mark]:
+    """The marks made between the two noons, sorted by time."""
     return _in_order(mark for mark in marks if day[0] <= mark.time.timestamp() < day[1])
 
 

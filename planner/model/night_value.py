@@ -1,4 +1,4 @@
-"""What one star is worth on one night: all that planning needs to know of its posterior."""
+"""One star's curves of information and value on one night: all that planning needs of its posterior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,7 +10,7 @@ from planner.model.target import Target
 
 @dataclass(frozen=True, kw_only=True)
 class NightValue:
-    """One star's worth on one night, plain enough to store. Times are POSIX seconds; nights, ISO dates."""
+    """One star's curves on one night, plain enough to store. Times are POSIX seconds; nights, ISO dates."""
 
     night: str
     times: tuple[float, ...] = ()  # of mid-exposure, while the star is up; none if it never is
@@ -52,11 +52,12 @@ class NightValue:
         return target
 
     def as_json(self) -> dict[str, Any]:
+        """The fields as a JSON document."""
         return dict(vars(self))
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "NightValue":
-        """Keys that an earlier release stored, and this one does not use, are passed over."""
+        """The value that `as_json` wrote. Keys that only an earlier release used are passed over."""
         stored = ((field.name, document[field.name]) for field in fields(cls) if field.name in document)
         values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in stored}
         return cls(**values)

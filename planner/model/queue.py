@@ -164,6 +164,7 @@ class Queue:
         return per_hour(row.priority * value, row.exposure_s + self.overhead_s)
 
     def as_json(self) -> dict[str, Any]:
+        """The queue as the JSON document that is published."""
         return {"format": FORMAT, **to_json(self)}
 
 

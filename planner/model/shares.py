@@ -18,6 +18,7 @@ class Shares:
         return len(self.named) + bool(self.named)
 
     def account(self, program: str) -> int:
+        """The index of a programme's account."""
         names = [name.casefold() for name, _ in self.named]
         return names.index(program.casefold()) if program.casefold() in names else len(names)
 

@@ -41,7 +41,7 @@ class Site:
         return civil + timedelta(minutes=round(60 * late))
 
     def night_of(self, moment: datetime) -> date:
-        """The name of the night that is under way or next to come: the date of the last local noon."""
+        """The date of the night that is under way or next to come, which is that of the last local noon."""
         night = moment.astimezone(ZoneInfo(self.timezone)).date() + _DAY
         while self.noon(night) > moment:
             night -= _DAY

@@ -75,7 +75,7 @@ class Transit:
 
 
 def central_transit_hours(period: float, mass: float | None, radius: float | None) -> float:
-    """For a circular orbit, with the star's mass and radius in Suns. Either may follow from the other."""
+    """Hours of a central transit on a circular orbit of `period` days, for a mass and radius in Suns."""
     radius = radius or (mass or 1) ** 0.8  # as on the main sequence
     return _YEARLY_TRANSIT_HOURS * radius * (period / 365.25 / (mass or min(radius, 1) ** 1.25)) ** (1 / 3)
 
@@ -122,7 +122,7 @@ class Target:
 
     @property
     def likely_mass(self) -> float | None:
-        """The mass, or for planning alone that which its gravity and radius suggest."""
+        """The mass in Suns or, for planning alone, an estimate from its gravity and radius."""
         if self.mass or not self.radius:
             return self.mass
         if self.logg is None:
@@ -139,7 +139,7 @@ class Target:
         return min(allowed, key=lambda one: (abs(one.epoch - epoch), abs(one.period - period)), default=None)
 
     def with_periods(self, settled: Iterable[Sequence[float]]) -> "Target":
-        """With open periods as the velocities have settled them: each an epoch, a period and its error."""
+        """The star with `settled` periods in place of open ones: each an epoch, a period and its error."""
         known = {epoch: (period, sigma) for epoch, period, sigma in settled}
 
         def closed(planet: Transit) -> Transit:
@@ -152,7 +152,7 @@ class Target:
 
     @property
     def planets_to_fit(self) -> int | None:
-        """As `planets`, except that a standard star is not searched for any."""
+        """The number of planets to fit: `planets`, except that a standard star is not searched for any."""
         return 0 if self.every_days and self.planets is None else self.planets
 
     @property

@@ -21,7 +21,7 @@ _OTHER_NAMES = {
 
 
 def instrument_key(name: str) -> str:
-    """The same text for `HARPS-N`, `harps_n.` and `HARPN`. SOPHIE+ is not SOPHIE, nor 1.2 m 12 m."""
+    """A key that is the same for `HARPS-N`, `harps_n.` and `HARPN`. SOPHIE+ is not SOPHIE, nor 1.2 m 12 m."""
     key = re.sub(r"[-_\s]+|(?<!\d)[.,;:]|[.,;:](?!\d)", "", name.casefold())
     key = re.sub(r"(?<=\w)(echelle)?spectro(graph|meter)$", "", key)
     return _OTHER_NAMES.get(key, key)
@@ -73,10 +73,11 @@ class Instrument:
     seeing: float = 1  # arcseconds at the zenith, in which it reaches `error`
 
     def exposure_for(self, target: Target) -> float:
+        """The seconds of exposure in one visit to the star."""
         return target.exposure_s or self.exposure_s
 
     def visit_s(self, target: Target) -> float:
-        """A whole visit, with its readouts and its overhead."""
+        """The seconds of a whole visit to the star, with its readouts and its overhead."""
         return self.exposure_for(target) + (target.n_exp - 1) * self.readout_s + self.overhead_s
 
 

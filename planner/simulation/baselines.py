@@ -91,6 +91,7 @@ def signal_to_noise(star: GoalStatus, bjd: Floats) -> Floats:
 
 
 def _likeliest_with_planets(posterior: Posterior) -> Model | None:
+    """The likeliest model that has a planet, or None."""
     models = [model for _, model in posterior.mixture if model.n_planets]
     return max(models, key=lambda model: model.probability, default=None)
 

@@ -17,7 +17,7 @@ from planner.semester.planning import plan_semester
 from planner.semester.prices import Price, Prices
 from planner.semester.star_forecast import StarForecast
 from planner.simulation.baselines import Baseline
-from planner.simulation.nightly import Visit, choose_visits, observe, score_star, stars_up
+from planner.simulation.nightly import Visit, choose_visits, score_star, simulate_velocities, stars_up
 from planner.simulation.programme import Programme, SimulatedStar
 from planner.valuation.star_value import value_night
 
@@ -45,10 +45,8 @@ def run_strategy(
     """Each star's history under a baseline, or under rvqueue for None. `seed` sets the weather and noise."""
     campaign = _Campaign(programme, baseline, seed, starts)
     if baseline is None:
-        for history, forecast in zip(
-            campaign.stars, campaign.plan(programme.first_night).targets, strict=True
-        ):
-            history.forecast = forecast
+        for history, row in zip(campaign.stars, campaign.plan(programme.first_night).targets, strict=True):
+            history.forecast = row
     for night in programme.clear_nights(rng_for(seed, "weather")):
         if sum(bool(star.finished) for star in campaign.stars) >= programme.stars_to_finish:
             break
@@ -70,7 +68,7 @@ class _Campaign:
         self.forecasts: dict[str, StarForecast] = {}
         # A semester gets no credit for a goal that was met before it began.
         for number in () if programme.fixed else range(len(starts)):
-            self._judge(number, programme.first_night)
+            self._record_finish(number, programme.first_night)
 
     def plan(self, night: date) -> Semester:
         """The semester plan from this night on, with fresh forecasts of the stars that need them."""
@@ -88,11 +86,8 @@ class _Campaign:
         """The visits that the strategy makes on a clear night."""
         telescope, day, offers = self.telescope, night.toordinal(), {}
         for number in stars_up(self.targets, telescope, night):
-            status, target, rng = (
-                self.statuses[number],
-                self.targets[number],
-                rng_for(self.seed, "gain", number, day),
-            )
+            status, target = self.statuses[number], self.targets[number]
+            rng = rng_for(self.seed, "gain", number, day)
             if status.parked or status.finished:
                 continue
             if self.baseline:
@@ -113,21 +108,21 @@ class _Campaign:
 
     def observe(self, night: date, visits: list[Visit]) -> None:
         """Simulate the visits' velocities, and fit their stars again."""
+        day = night.toordinal()
         for number in dict.fromkeys(visit.star for visit in visits):
-            star, before, day = (
-                self.programme.stars[number],
-                self.statuses[number].posterior,
-                night.toordinal(),
-            )
+            star, before = self.programme.stars[number], self.statuses[number].posterior
             own = [visit for visit in visits if visit.star == number]
-            data = observe(star, before, own, self.telescope, rng_for(self.seed, "noise", number, day))
+            data = simulate_velocities(
+                star, before, own, self.telescope, rng_for(self.seed, "noise", number, day)
+            )
             posterior = star.fit(data, before, rng_for(self.seed, "fit", number, day))
             self.statuses[number] = GoalStatus(posterior, star.target)
             self.forecasts.pop(star.target.name, None)
             self.stars[number].visits += own
-            self._judge(number, night)
+            self._record_finish(number, night)
 
-    def _judge(self, number: int, night: date) -> None:
+    def _record_finish(self, number: int, night: date) -> None:
+        """Note in the star's history if it has met its goal, and whether its fit agrees with the truth."""
         status, history = self.statuses[number], self.stars[number]
         if status.met:
             history.finished = night

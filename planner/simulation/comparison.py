@@ -135,6 +135,7 @@ def compare(runs: Sequence[Mapping[str, Sequence[StarHistory]]], to_finish: int,
 
 
 def _finish_dates(stars: Sequence[StarHistory]) -> list[date]:
+    """The nights on which stars were finished, in order."""
     return sorted(star.finished for star in stars if star.finished)
 
 
@@ -146,6 +147,7 @@ def time_spent(stars: Sequence[StarHistory], count: int) -> tuple[int, float]:
 
 
 def _mean(values: ArrayLike) -> MeanWithError:
+    """The mean of independent values, with its standard error."""
     given = np.asarray(values, dtype=float)
     error = given.std(ddof=1) / np.sqrt(len(given)) if len(given) > 1 else np.nan
     return MeanWithError(float(given.mean()) if len(given) else np.nan, float(error))

@@ -48,7 +48,7 @@ def stars_up(targets: Sequence[Target], telescope: Telescope, night: date) -> li
 def score_star(
     baseline: Baseline, star: GoalStatus, telescope: Telescope, night: date, rng: np.random.Generator
 ) -> NightValue:
-    """An appraisal with a baseline's scores in place of bits, at the times when the star is high enough."""
+    """A `NightValue` with a baseline's scores in place of bits, at the times when the star is high enough."""
     dark, data = find_night(telescope.site, night, telescope.limits.twilight), star.posterior.data
     assert dark is not None
     chooses = telescope.instrument.exposure_range_s and star.target.has_goal
@@ -97,7 +97,7 @@ def choose_visits(
     return taken
 
 
-def observe(
+def simulate_velocities(
     star: SimulatedStar,
     posterior: Posterior,
     visits: Sequence[Visit],

@@ -67,20 +67,24 @@ class Population:
 
 
 def _log_uniform(limits: tuple[float, float], rng: np.random.Generator) -> float:
+    """One draw from the log-uniform law between two limits."""
     return float(limits[0] * (limits[1] / limits[0]) ** rng.random())
 
 
 def _orbit(periods: tuple[float, float], k: tuple[float, float], e: float, rng: np.random.Generator) -> Orbit:
+    """An orbit with a log-uniform period (days) and K (m/s) in these ranges, and uniform angles."""
     omega, mean_anomaly = rng.uniform(0, 2 * np.pi, 2)
     return Orbit(_log_uniform(periods, rng), _log_uniform(k, rng), e, omega, mean_anomaly)
 
 
 def _giant(number: int, rng: np.random.Generator) -> System:
+    """An eccentric giant planet, and the priors of a blind search for it."""
     orbit = _orbit((100, 600), (50, 300), rng.uniform(0.5, 0.85), rng)
     return [orbit], Priors(planet=PlanetPrior(period=LogUniform(10, 10000)))
 
 
 def _small(number: int, rng: np.random.Generator) -> System:
+    """A small planet of low eccentricity, and the priors of a blind search for it."""
     orbit = _orbit((3, 100), (2.5, 5), rng.rayleigh(0.1), rng)
     return [orbit], Priors(planet=PlanetPrior(period=LogUniform(1.25, 400), e=Rayleigh(0.2)))
 
@@ -148,20 +152,8 @@ def mixed_populations() -> tuple[Population, ...]:
     search = replace(SMALL, stop=replace(SMALL.stop, give_up_below=1.5), earlier=10)
     empty = replace(search, system=partial(_without_planets, _small))
     active, empty_active = replace(transit, spots=(4, 4)), replace(empty, spots=(4, 4))
-    return (
-        transit,
-        GIANT,
-        search,
-        false,
-        active,
-        empty,
-        transit,
-        GIANT,
-        search,
-        transit,
-        empty_active,
-        transit,
-    )
+    first_six = transit, GIANT, search, false, active, empty
+    return *first_six, transit, GIANT, search, transit, empty_active, transit
 
 
 def tess_candidate(number: int, planets: int | None, rng: np.random.Generator) -> SimulatedStar:

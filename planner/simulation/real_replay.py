@@ -59,9 +59,8 @@ def replay_real(
     outcomes = [ReplayResult(START, np.empty(0), start.best.samples.k[:, _planets_of_interest(start)])]
     for name, rows in sets:
         posterior = fit(data.take([*range(first), *rows]), None)
-        outcomes.append(
-            ReplayResult(name, data.bjd[rows], posterior.best.samples.k[:, _planets_of_interest(posterior)])
-        )
+        k = posterior.best.samples.k[:, _planets_of_interest(posterior)]
+        outcomes.append(ReplayResult(name, data.bjd[rows], k))
     return outcomes
 
 
@@ -92,11 +91,8 @@ def at_quadrature(known: Posterior, ahead: Visits, count: int) -> Integers:
 
     This expert's rule keeps the highs and lows of the least certain planet in balance: K is half the gap.
     """
-    draws, planets, seen = (
-        known.best.samples.take(slice(N_CURVES)),
-        _planets_of_interest(known),
-        len(known.data),
-    )
+    draws, planets = known.best.samples.take(slice(N_CURVES)), _planets_of_interest(known)
+    seen = len(known.data)
     times, middle = np.append(known.data.bjd, ahead.bjd), draws.e * np.cos(draws.omega)
     swings = np.array([draws.velocity(times, planet=j) / draws.k[:, j] - middle[:, j] for j in planets])
     jitter = np.median(draws.jitter[:, known.data.instrument_index[-1]])

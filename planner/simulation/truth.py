@@ -99,9 +99,11 @@ def best_fit(posterior: Posterior) -> Truth:
 
 
 def _as_truth(draw: Samples, data: Velocities) -> Truth:
+    """A draw as the truth, in which any new instrument is like the latest one."""
     columns = [*range(len(data.instruments)), data.instrument_index[-1]]
     return Truth(_with_columns(draw, columns), data.instruments)
 
 
 def _with_columns(draw: Samples, columns: list[int]) -> Samples:
+    """The draw with only these instruments' columns of offset and jitter."""
     return replace(draw, offset=draw.offset[:, columns], jitter=draw.jitter[:, columns])

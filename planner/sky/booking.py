@@ -37,20 +37,21 @@ def book(
             causes.append(f"at {name}, {found}" if name else found)
         else:
             refused.append((request, "; ".join(causes)))
-    return {name: _with(telescope, booked[name]) for name, telescope in telescopes.items()}, refused
+    return {name: _with_bookings(telescope, booked[name]) for name, telescope in telescopes.items()}, refused
 
 
-def _with(telescope: Telescope, booked: Sequence[tuple[Booking, Target]]) -> Telescope:
+def _with_bookings(telescope: Telescope, booked: Sequence[tuple[Booking, Target]]) -> Telescope:
+    """The telescope with these bookings in its schedule, in order of time."""
     bookings = tuple(sorted((booking for booking, _ in booked), key=lambda booking: booking.start))
     return replace(telescope, schedule=replace(telescope.schedule, bookings=bookings))
 
 
 @lru_cache(maxsize=1024)
 def _booking(request: SequenceRequest, telescope: Telescope) -> Booking | str:
-    """The request at this telescope, if it had no other; or why it cannot be."""
+    """The request's booking at this telescope if it had no other, or the reason why it is refused."""
     if request.span:
         night = telescope.site.night_of(datetime.fromtimestamp(request.span[0], UTC))
-        return _checked(request, telescope, night, *request.span, "a sequence at a fixed time")
+        return _checked_booking(request, telescope, night, *request.span, "a sequence at a fixed time")
     assert request.transit
     if all(planet.is_open for planet in request.target.transits):
         return "the star has no planet with a period and a time of transit: give those, or a start and an end"
@@ -62,10 +63,12 @@ def _booking(request: SequenceRequest, telescope: Telescope) -> Booking | str:
             f", whose time is uncertain by {sigma_s / 60:.0f} min" if 2 * sigma_s > max(margin, 60) else ""
         )
         purpose = f"a sequence through the transit of its {period:.4g} d planet{doubt}"
-        tried.append((period, _checked(request, telescope, night, start - margin, end + margin, purpose)))
+        tried.append(
+            (period, _checked_booking(request, telescope, night, start - margin, end + margin, purpose))
+        )
     whole = {period: found for period, found in reversed(tried) if isinstance(found, Booking)}
     if len(whole) > 1:
-        spans = " and ".join(_between(found.start, found.end) for found in whole.values())
+        spans = " and ".join(_span_words(found.start, found.end) for found in whole.values())
         return f"several planets transit that night, {spans}: give a start and an end"
     if tried:
         return next(iter(whole.values()), tried[0][1])
@@ -75,16 +78,17 @@ def _booking(request: SequenceRequest, telescope: Telescope) -> Booking | str:
     return "no planet transits that night" + "".join(f": the next is in the night of {day}" for day in when)
 
 
-def _checked(
+def _checked_booking(
     request: SequenceRequest, telescope: Telescope, night: date, start: float, end: float, purpose: str
 ) -> Booking | str:
+    """The booking between two POSIX times, or the reason: the first limit that it would break."""
     target, start, end = request.target, floor(start), ceil(end)
     exposure = request.exposure_s or telescope.instrument.exposure_for(target) / target.n_exp
     if end - start < ceil(exposure):
         return f"its {end - start} s are too short for one exposure of {exposure:g} s"
     for broken, allowed in _restrictions(target, telescope, night):
         if lost := overlap([(start, end)], outside(allowed)):
-            return f"it would run {_between(start, end)}, and is {broken} {_between(*lost[0])}"
+            return f"it would run {_span_words(start, end)}, and is {broken} {_span_words(*lost[0])}"
     return Booking(
         target=target.name,
         program=target.program,
@@ -97,7 +101,7 @@ def _checked(
 
 
 def _restrictions(target: Target, telescope: Telescope, night: date) -> list[Restriction]:
-    """All that limits a sequence. Unlike a visit, it may cover a transit."""
+    """The limits on a sequence on one night. Unlike a visit, it may cover a transit."""
     dark = find_night(telescope.site, night, telescope.limits.twilight)
     twilight = f"in twilight or daylight (the Sun is above {telescope.limits.twilight:g}°)"
     if dark is None:
@@ -113,16 +117,18 @@ def _restrictions(target: Target, telescope: Telescope, night: date) -> list[Res
 def _clash(
     booking: Booking, target: Target, others: Sequence[tuple[Booking, Target]], telescope: Telescope
 ) -> str | None:
+    """Words on another booking that this one overlaps or leaves no time to slew to, or None."""
     for other, star in others:
         change = ceil(telescope.instrument.overhead_s) + slews([target], [star], telescope.instrument).item()
         apart = max(booking.start - other.end, other.start - booking.end)
         if apart < change:
             how = "overlaps" if apart < 0 else f"leaves under {change:.0f} s to slew between it and"
-            span, its = _between(booking.start, booking.end), _between(other.start, other.end)
+            span, its = _span_words(booking.start, booking.end), _span_words(other.start, other.end)
             return f"it would run {span}, and {how} the sequence on {other.target} {its}"
     return None
 
 
-def _between(start: float, end: float) -> str:
+def _span_words(start: float, end: float) -> str:
+    """Two POSIX times in words, to the minute in UTC."""
     first, last = (datetime.fromtimestamp(time, UTC) for time in (start, end))
     return f"from {first:%H:%M} to {last:%H:%M} UTC"

@@ -85,9 +85,8 @@ class MoonDistanceConstraint(Constraint):
 
     def compute_constraint(self, times: Time, observer: SiteObserver, targets: SkyCoord) -> Mask:
         apart = observer.hour_angle - observer.sky.moon_hour_angle
-        return (
-            ephemeris.angle_between(apart, observer.dec, observer.sky.moon_dec) >= self.degrees + _MOON_ERROR
-        )
+        distance = ephemeris.angle_between(apart, observer.dec, observer.sky.moon_dec)
+        return distance >= self.degrees + _MOON_ERROR
 
 
 @dataclass(eq=False)

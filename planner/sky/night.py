@@ -29,11 +29,12 @@ class Night:
 
     @property
     def grid(self) -> Floats:
-        """The times at which gains are computed."""
+        """The POSIX times, evenly through the night, at which curves are computed."""
         return np.linspace(self.start, self.end, ceil((self.end - self.start) / CURVE_STEP_S) + 1)
 
 
 def noon_to_noon(site: Site, night: date) -> tuple[float, float]:
+    """The POSIX times of the local noons before and after a night."""
     return site.noon(night).timestamp(), site.noon(night + timedelta(days=1)).timestamp()
 
 
@@ -53,13 +54,13 @@ def find_night(site: Site, night: date, twilight: float) -> Night | None:
 
 
 def allocated(telescope: Telescope, night: date) -> Spans:
-    """The stretches of a night that are free for visits: ours, and not booked for a sequence."""
+    """The POSIX spans of a night that are free for visits: given to us, and not booked for a sequence."""
     booked = [(one.start, one.end) for one in telescope.schedule.bookings if one.night == night]
     return overlap(ours(telescope, night), outside(booked)) if booked else ours(telescope, night)
 
 
 def ours(telescope: Telescope, night: date) -> Spans:
-    """The dark stretches of a night that the telescope's schedule gives us."""
+    """The dark POSIX spans of a night that the telescope's schedule gives us, sequences included."""
     parts = telescope.schedule.parts_of(night)
     dark = find_night(telescope.site, night, telescope.limits.twilight) if parts else None
     if dark is None:

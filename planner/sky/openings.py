@@ -47,9 +47,8 @@ class Openings:
     @property
     def longest_days(self) -> float:
         """The longest that the star is up in one night, in days."""
-        return (
-            max((np.ptp(times[up]) for times, up in zip(self.times, self.up, strict=True)), default=0) / DAY_S
-        )
+        lengths = (np.ptp(times[up]) for times, up in zip(self.times, self.up, strict=True))
+        return max(lengths, default=0) / DAY_S
 
     def spread(self, count: int) -> tuple[Integers, Floats, Floats, Floats]:
         """Up to `count` times in each night, from its first to its last.
@@ -77,17 +76,14 @@ def find_openings(
     up &= sky.times[1] >= after
     some = up.any(axis=1) & (most_visits(target, telescope) > 0)
     days, times, up, altitude = days[some], sky.times[1, some], up[some], altitude[some]
-    columns = (
-        up.argmax(axis=1),
-        _STEPS - up[:, ::-1].argmax(axis=1),
-        np.where(up, altitude, -90).argmax(axis=1),
-    )
-    first_time, last_time, highest = times[np.arange(len(days)), np.array(columns)]
+    start, end = up.argmax(axis=1), _STEPS - up[:, ::-1].argmax(axis=1)
+    top = np.where(up, altitude, -90).argmax(axis=1)
+    first_time, last_time, highest = times[np.arange(len(days)), np.array([start, end, top])]
     apart = max(least_gap(target), telescope.instrument.visit_s(target))
     most = 1 if once_a_night(target) else min(most_visits(target, telescope), 10**6)
     visits = np.minimum(1 + (last_time - first_time) // apart, most).astype(np.int64)
-    rises = np.minimum(columns[0] // 2, PARTS - 1)
-    return Openings(days, visits, rises, np.maximum((columns[1] + 1) // 2, rises + 1), times, up, highest)
+    rises = np.minimum(start // 2, PARTS - 1)
+    return Openings(days, visits, rises, np.maximum((end + 1) // 2, rises + 1), times, up, highest)
 
 
 @lru_cache(maxsize=16)
@@ -113,10 +109,7 @@ def _shared_sky(
             passed, steps = np.cumsum(ends - starts), np.linspace(0, (ends - starts).sum(), _STEPS + 1)
             own = np.searchsorted(passed[:-1], steps)
             days.append(day)
-            times.append(
-                np.clip(
-                    (ends - passed)[own] + steps, starts[own] + exposure_s / 2, ends[own] - exposure_s / 2
-                )
-            )
+            evenly, half = (ends - passed)[own] + steps, exposure_s / 2
+            times.append(np.clip(evenly, starts[own] + half, ends[own] - half))
     middles = np.reshape(times, (-1, _STEPS + 1))
     return np.array(days, dtype=np.int64), exposure_sky(telescope.site, middles, exposure_s)

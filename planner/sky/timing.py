@@ -68,9 +68,10 @@ def predicted_transits(target: Target, first: float, last: float) -> list[tuple[
 
 
 def _predictable(target: Target) -> list[Transit]:
-    """Of a period with many fractions, only the transits that all share are predicted.
+    """The star's planets whose transits can be predicted.
 
-    Those of every fraction would close a third of the calendar, though each is unlikely.
+    Of a period with many fractions, only the transits that all share are. Those of every fraction would close
+    a third of the calendar, though each is unlikely.
     """
     return [each for each in target.transits if each.period >= _SHORTEST_PERIOD and not each.period_range]
 
@@ -91,7 +92,7 @@ def _widest_margin(target: Target, planet: Transit) -> float:
 
 
 def _transits(target: Target, planet: Transit, first: float, last: float) -> Spans:
-    """When the planet may be in transit, in POSIX seconds, around two such times."""
+    """The POSIX spans in which the planet may be in transit, from before `first` to after `last`."""
     since, until = orbit_time(target, [first, last]) + np.array([-1, 1])
     orbits = np.arange(
         np.floor((since - planet.epoch) / planet.period), np.ceil((until - planet.epoch) / planet.period) + 1

@@ -75,9 +75,8 @@ def sky_restrictions(
         batches[limits.for_star(target), row // _BATCH].append(row)
     for (shared, _), rows in batches.items():
         ra, dec = coordinates([targets[row] for row in rows], night.start)
-        observer = SiteObserver(
-            LocalSky(site, _sample_times(site, ra, dec, night)), ra[:, None], dec[:, None]
-        )
+        sky = LocalSky(site, _sample_times(site, ra, dec, night))
+        observer = SiteObserver(sky, ra[:, None], dec[:, None])
         for reason, any_of in pointing_rules(shared):
             # Each constraint's edges are found apart, or a star that clips a corner could slip through.
             for row, *spans in zip(rows, *(_spans(one, observer, ra, dec) for one in any_of), strict=True):

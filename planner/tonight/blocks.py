@@ -24,9 +24,8 @@ class Series:
     @classmethod
     def usual(cls, target: Target, instrument: Instrument) -> "Series":
         """The exposures of the star's visit under the usual sky, for which its value was worked out."""
-        return cls(
-            target.n_exp, ceil(instrument.exposure_for(target) / target.n_exp), ceil(instrument.readout_s)
-        )
+        each = ceil(instrument.exposure_for(target) / target.n_exp)
+        return cls(target.n_exp, each, ceil(instrument.readout_s))
 
     @property
     def open_s(self) -> int:
@@ -44,9 +43,8 @@ class Series:
 
     def filling(self, seconds: float) -> "Series":
         """A series of as many such exposures as fit in so long, and at least one."""
-        return replace(
-            self, n_exp=max(int((seconds + self.readout_s) // (self.exposure_s + self.readout_s)), 1)
-        )
+        count = (seconds + self.readout_s) // (self.exposure_s + self.readout_s)
+        return replace(self, n_exp=max(int(count), 1))
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,8 @@ def under_conditions(stars: Sequence[Candidate], tonight: Tonight) -> dict[str, 
 
 def most_stretch(star: Candidate, times: Floats) -> float:
     """The factor on the star's exposures that wins back all light at the clearest of these POSIX times."""
-    most, limits = (
-        1 / star.tonight.transmission(times).max(),
-        star.tonight.telescope.instrument.exposure_range_s,
-    )
+    most = 1 / star.tonight.transmission(times).max()
+    limits = star.tonight.telescope.instrument.exposure_range_s
     return max(min(most, limits[1] / star.series.open_s) if limits else most, 1)
 
 

@@ -76,20 +76,17 @@ def _eligible_windows(star: Candidate, booked_at: str | None) -> Spans | str:
         return elsewhere or (f"{observed} (max_visits = {most})" if made else "max_visits is 0")
     if (due := _next_due(star.visits, target.every_days, tonight)) > tonight.date:
         return f"standard star, next due on {due}"
-    if (
-        due := _next_due(star.visits[: len(star.visits) - made], target.min_gap_nights, tonight)
-    ) > tonight.date:
+    earlier = [time for time in star.visits if time < tonight.day[0]]
+    if (due := _next_due(earlier, target.min_gap_nights, tonight)) > tonight.date:
         return elsewhere or f"{too_soon}: next due on {due} ({target.min_gap_nights} nights apart)"
     if star.price.left_to:
         return f"the semester plan gives it to {star.price.left_to} tonight"
-    gap, rule = least_gap(target), f" (min_gap_days = {target.min_gap_days or 0:g})"
-    apart = outside((floor(time - gap), ceil(time + gap)) for time in star.visits)
+    if target.min_gap_days is not None:
+        too_soon += f" (min_gap_days = {target.min_gap_days:g})"
+    apart = outside((floor(time - least_gap(target)), ceil(time + least_gap(target))) for time in star.visits)
     unskipped = [(skipped_until(made_at(star.marks, tonight.telescope.name), tonight.day), inf)]
-    own = [
-        (elsewhere or too_soon + rule * (target.min_gap_days is not None), apart),
-        ("skipped by the observer", unskipped),
-    ]
-    if isinstance(windows := open_windows(star, own), str):
+    windows = open_windows(star, [(elsewhere or too_soon, apart), ("skipped by the observer", unskipped)])
+    if isinstance(windows, str):
         return windows
     if not star.night_value.times:
         return NOT_APPRAISED
@@ -111,9 +108,8 @@ def open_windows(star: Candidate, restrictions: Sequence[Restriction] = ()) -> S
         scraps = overlap(windows, allowed)
         if not (windows := at_least(scraps, exposure)):
             longest = max((end - start for start, end in scraps), default=0)
-            return reason + f", but for {longest:.0f} s: too short for its {exposure} s exposure" * bool(
-                scraps
-            )
+            too_short = f", but for {longest:.0f} s: too short for its {exposure} s exposure"
+            return reason + too_short if scraps else reason
     return windows
 
 

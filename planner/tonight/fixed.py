@@ -20,12 +20,8 @@ def fix_blocks(stars: Mapping[str, Candidate], tonight: Tonight) -> tuple[list[B
 
     A `now` mark overrules a star's cadence and goal, but not its limits.
     """
-    blocks, past, instrument, refused = (
-        tonight.coming_sequences,
-        tonight.past,
-        tonight.telescope.instrument,
-        {},
-    )
+    blocks, past, refused = tonight.coming_sequences, tonight.past, {}
+    instrument = tonight.telescope.instrument
     started = under_way(tonight.marks, tonight.day, tonight.now) if tonight.now < tonight.dark.end else None
     for mark in (started, *wanted_next(tonight.marks, tonight.day)):
         if mark is None or mark.target is None or mark.target not in stars:
@@ -47,10 +43,8 @@ def fix_blocks(stars: Mapping[str, Candidate], tonight: Tonight) -> tuple[list[B
             if isinstance(windows := open_windows(star, [("no time is left for it", free)]), str):
                 refused[target.name] = windows
             else:
-                start = windows[0][0]
-                blocks.append(
-                    Block(target, start, start + star.exposure_s, star.series, "asked for by the observer")
-                )
+                start, why = windows[0][0], "asked for by the observer"
+                blocks.append(Block(target, start, start + star.exposure_s, star.series, why))
     return blocks, refused
 
 

@@ -53,10 +53,10 @@ def with_marks(queue: Queue, marks: Sequence[Mark], new: Sequence[Mark]) -> Queu
         own = [mark for mark in new if mark.target == name and all(slot.kind == "visit" for slot in slots)]
         row, left = _after_visits(rows[name], slots, own)
         skipped = skipped_until([mark for mark in marks if mark.target == name], queue.noons)
-        rows[name] = _within(row, [(skipped, inf)])
+        rows[name] = _cut_to(row, [(skipped, inf)])
         timeline = [slot for slot in timeline if slot.target != name or slot in left]
     if closed := closures(marks, queue.noons):
-        rows = {name: _within(row, outside(closed)) for name, row in rows.items()}
+        rows = {name: _cut_to(row, outside(closed)) for name, row in rows.items()}
     return replace(queue, ranking=tuple(rows.values()), timeline=tuple(timeline))
 
 
@@ -77,10 +77,11 @@ def _after_visits(row: Ranked, slots: list[Exposure], marks: Sequence[Mark]) -> 
             row = replace(
                 row, gain_curve=curve, value_curve=(), reason=_REPEAT + row.reason.removeprefix(_REPEAT)
             )
-    return _within(row, [(earliest, inf)]), slots
+    return _cut_to(row, [(earliest, inf)]), slots
 
 
-def _within(row: Ranked, allowed: Spans) -> Ranked:
+def _cut_to(row: Ranked, allowed: Spans) -> Ranked:
+    """The star's row, with its windows cut to the allowed POSIX spans."""
     spans = overlap([(start.timestamp(), end.timestamp()) for start, end in row.windows], allowed)
     windows = ((datetime.fromtimestamp(a, UTC), datetime.fromtimestamp(b, UTC)) for a, b in spans)
     return replace(row, windows=tuple(windows))
@@ -108,7 +109,9 @@ class PlanReader:
         due = next(self._asked_for(start), None) or next(harmless, None)
         if not due and self.queue.award:
             return []
-        others = (self._visit(name, start) for name in self.queue.ranked if not due or name != due.target)
+        others = (
+            self._visit_from(name, start) for name in self.queue.ranked if not due or name != due.target
+        )
         return [*filter(None, [due]), *sorted(filter(None, others), key=self._fallback_order)]
 
     def after(self, best: Choice) -> Choice | None:
@@ -118,14 +121,14 @@ class PlanReader:
         )
         first = next(filter(None, (self._planned(slot, slot.start) for slot in later)), None)
         wanted = next(
-            (each for each in self._asked_for(self._free(best)) if each.target != best.target), None
+            (each for each in self._asked_for(self._free_after(best)) if each.target != best.target), None
         )
         return wanted if wanted and not (first and first.target == wanted.target) else first
 
     def exposing(self, started: Mark) -> Choice | None:
         """Return the visit that a `started` mark began, whatever the plan has become."""
         row = self.queue.ranked.get(started.target or "")
-        if row is None or self._sequence(row.target, started.time):
+        if row is None or self._sequence_at(row.target, started.time):
             return None
         length = started.duration_s or row.exposure_s
         ends = [end for _, end in row.windows if end > started.time]
@@ -142,7 +145,7 @@ class PlanReader:
                     max(a, at, slot.start) < min(b, slot.end)
                     for a, b in self.queue.ranked[slot.target].windows
                 )
-            return self._visit(slot.target, slot.start) is not None
+            return self._visit_from(slot.target, slot.start) is not None
 
         return [slot for slot in self.queue.timeline if slot.end > at and is_possible(slot)]
 
@@ -159,7 +162,10 @@ class PlanReader:
                 )
 
     def _asked_for(self, time: datetime) -> Iterator[Choice]:
-        return filter(None, (self._visit(name, time) for name in self.wanted if name in self.queue.ranked))
+        """The visits from this time to the stars that the observer has asked for, in order."""
+        return filter(
+            None, (self._visit_from(name, time) for name in self.wanted if name in self.queue.ranked)
+        )
 
     @cached_property
     def _second_visits(self) -> list[Exposure]:
@@ -170,36 +176,40 @@ class PlanReader:
     def _spoils_pair(self, choice: Choice) -> bool:
         """Whether a second visit that can be made now, or in its time, no longer can after this one."""
         return choice.kind != "sequence" and any(
-            self._visit(slot.target, max(choice.start, slot.start))
-            and not self._visit(slot.target, max(self._free(choice), slot.start))
+            self._visit_from(slot.target, max(choice.start, slot.start))
+            and not self._visit_from(slot.target, max(self._free_after(choice), slot.start))
             for slot in self._second_visits
             if slot.target != choice.target
         )
 
     def _fallback_order(self, choice: Choice) -> tuple[bool, float]:
+        """A sort key: visits that spoil no pair first, and then by falling utility an hour."""
         return self._spoils_pair(choice), -self.queue.utility_rate(
             self.queue.ranked[choice.target], choice.start, choice.gain_bits
         )
 
-    def _free(self, choice: Choice) -> datetime:
+    def _free_after(self, choice: Choice) -> datetime:
+        """The time at which the telescope is free again after a visit and its overhead."""
         return choice.start + timedelta(seconds=choice.exposure_s + self.queue.overhead_s)
 
-    def _sequence(self, name: str, time: datetime) -> Exposure | None:
+    def _sequence_at(self, name: str, time: datetime) -> Exposure | None:
+        """The star's sequence that is under way at this time, or None."""
         own = (slot for slot in self.queue.timeline if slot.kind == "sequence" and slot.target == name)
         return next((slot for slot in own if slot.start <= time <= slot.end), None)
 
     def _planned(self, slot: Exposure, start: datetime) -> Choice | None:
-        choice = self._visit(slot.target, start)
+        """The timeline's visit as a choice from `start`, or None if it no longer fits a window."""
+        choice = self._visit_from(slot.target, start)
         return choice and replace(choice, planned=True, gain_bits=slot.gain_bits)
 
-    def _visit(self, name: str, start: datetime) -> Choice | None:
+    def _visit_from(self, name: str, start: datetime) -> Choice | None:
         """The star's visit from `start`, if one of its windows holds all of it."""
         row = self.queue.ranked[name]
         end = start + timedelta(seconds=row.exposure_s)
         if not (until := next((b for a, b in row.windows if a <= start and end <= b), None)):
             return None
         choice = self._choice(row, start, until)
-        if slot := self._sequence(name, start):
+        if slot := self._sequence_at(name, start):
             left = (slot.end - start) / (slot.end - slot.start)
             return replace(choice, kind="sequence", n_exp=max(int(left * slot.n_exp), 1))
         return choice

@@ -55,10 +55,8 @@ def plan_night(
     queue = _all_excluded(named, values, flags or {}, telescope, night, now, reason)
     if dark is None:
         return queue
-    marks, prices = (
-        [*without_failed(marks), *booked_elsewhere],
-        prices or Prices(shares=telescope.schedule.shares),
-    )
+    marks = [*without_failed(marks), *booked_elsewhere]
+    prices = prices or Prices(shares=telescope.schedule.shares)
     tonight = Tonight(telescope, night, dark, now.timestamp(), named, made_at(marks, telescope.name), prices)
     queue = replace(
         queue,
@@ -75,19 +73,13 @@ def plan_night(
     fixed, refused = fix_blocks(stars, tonight)
     stars |= {one.target.name: held_to(fixed, stars[one.target.name]) for one in fixed}
     ranked, spent = [star for star in stars.values() if star.windows], _seconds_spent(stars.values(), tonight)
-    chosen = choose_blocks(
-        [star for star in ranked if not star.why], fixed, spent, 3600 * most_hours, tonight, rng
-    )
-    reasons |= refused
+    chosen, reasons = choose_blocks(ranked, fixed, spent, 3600 * most_hours, tonight, rng), reasons | refused
+    left_out = (row for row in queue.excluded if not stars[row.target].windows)
     queue = replace(
         queue,
         ranking=rank(ranked, tonight, {row.target: row.flags for row in queue.excluded}),
         timeline=timeline_rows([*fixed, *chosen], stars, tonight),
-        excluded=tuple(
-            replace(row, reason=reasons[row.target])
-            for row in queue.excluded
-            if not stars[row.target].windows
-        ),
+        excluded=tuple(replace(row, reason=reasons[row.target]) for row in left_out),
     )
     return _with_award(queue, tonight, sum(spent.values()) / 3600)
 
@@ -125,11 +117,7 @@ def _all_excluded(
 
 def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
     """The queue with the state of any award. An excluded star's best night is then its next planned one."""
-    award, prices, site = (
-        tonight.telescope.schedule.award_on(tonight.date),
-        tonight.prices,
-        tonight.telescope.site,
-    )
+    award, prices = tonight.telescope.schedule.award_on(tonight.date), tonight.prices
     if award is None:
         return queue
     wanted = {
@@ -138,19 +126,18 @@ def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
         for start, end in sorted(price.windows, reverse=True)
         if start >= tonight.dark.end or (name in queue.ranked and end > tonight.begin)
     }
-    nights = {name: site.night_of(start) for name, (start, _) in wanted.items()}
+    nights = {name: tonight.telescope.site.night_of(start) for name, (start, _) in wanted.items()}
     first = min(wanted, key=wanted.__getitem__, default=None)
+    left = award.hours if prices.hours_left is None else prices.hours_left
+    undecided = any(row.reason in (NOT_APPRAISED, NOT_PRICED) for row in queue.excluded)
     status = AwardStatus(
         hours=award.hours,
-        hours_left=round(
-            max((award.hours if prices.hours_left is None else prices.hours_left) - hours_tonight, 0), 3
-        ),
+        hours_left=round(max(left - hours_tonight, 0), 3),
         last=award.last,
         next_target=first,
         next_window=wanted[first] if first else None,
         next_night=nights[first] if first else None,
-        idle=not queue.ranking
-        and all(row.reason not in (NOT_APPRAISED, NOT_PRICED) for row in queue.excluded),
+        idle=not (queue.ranking or undecided),
     )
     excluded = tuple(replace(row, best_night=nights.get(row.target)) for row in queue.excluded)
     return replace(queue, award=status, excluded=excluded)
@@ -161,14 +148,11 @@ def _seconds_spent(stars: Iterable[Candidate], tonight: Tonight) -> dict[str, fl
     telescope, spent = tonight.telescope, defaultdict[str, float](float)
     for star in stars:
         past = [mark for mark in made_at(star.marks, telescope.name) if mark.time.timestamp() <= tonight.now]
-        measured, failed = (
-            star.night_value.measured,
-            [mark.time.timestamp() for mark in past if mark.kind == "failed"],
-        )
-        times = [*measured, *pending_visits(star.target, telescope, measured, past, tonight.day[1]), *failed]
-        spent[star.target.program] += sum(
-            time >= tonight.day[0] for time in times
-        ) * telescope.instrument.visit_s(star.target)
+        target, measured = star.target, star.night_value.measured
+        times = [*measured, *pending_visits(target, telescope, measured, past, tonight.day[1])]
+        times += [mark.time.timestamp() for mark in past if mark.kind == "failed"]
+        made = sum(time >= tonight.day[0] for time in times)
+        spent[target.program] += made * telescope.instrument.visit_s(target)
     for one in tonight.sequences:
         spent[one.target.program] += one.end - one.start
     return spent

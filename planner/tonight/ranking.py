@@ -13,6 +13,7 @@ from planner.sky.visibility import holds
 from planner.tonight.candidates import Candidate
 from planner.tonight.state import Tonight
 
+_FROM_TARGET_LIST = ("ra", "dec", "pmra", "pmdec", "vmag", "priority", "program", "comment")
 _SATURATED = "the gain is a lower bound: the posterior's samples cannot resolve more"
 
 
@@ -25,9 +26,8 @@ def rank(
     rows = []
     for star, through in zip(stars, airmasses, strict=True):
         row = _row(star, through, flags[star.target.name])
-        rows.append(
-            (-per_hour(row.priority * row.urgency * max(row.gain_bits, 1e-6), star.cost_s), row.target, row)
-        )
+        rate = per_hour(row.priority * row.urgency * max(row.gain_bits, 1e-6), star.cost_s)
+        rows.append((-rate, row.target, row))
     return tuple(replace(row, rank=place) for place, (*_, row) in enumerate(sorted(rows), start=1))
 
 
@@ -41,11 +41,9 @@ def _row(star: Candidate, best_airmass: float, flags: Sequence[str]) -> Ranked:
     target, known, start, grid = star.target, star.night_value, star.best_start, star.tonight.dark.grid
     [(since, until)] = as_windows([span for span in star.windows if span[0] <= start < span[1]])
     bits = round(float(star.at(star.bits, start)), 6)
+    curve, visible = star.bits.round(3).tolist(), holds(star.windows, grid, grid)
     return Ranked(
-        **{
-            name: getattr(target, name)
-            for name in ("ra", "dec", "pmra", "pmdec", "vmag", "priority", "program", "comment")
-        },
+        **{name: getattr(target, name) for name in _FROM_TARGET_LIST},
         rank=0,
         target=target.name,
         gain_bits=bits,
@@ -67,9 +65,7 @@ def _row(star: Candidate, best_airmass: float, flags: Sequence[str]) -> Ranked:
         # The factor that turns its bits into its priced value, so that programs can order the rows as we do.
         urgency=float(f"{star.at(star.priced_value, start) / max(bits, 1e-6):.4g}"),
         flags=(*flags, *[_SATURATED] * known.saturated),
-        gain_curve=tuple(
-            np.where(holds(star.windows, grid, grid), star.bits.round(3), np.array(None)).tolist()
-        ),
+        gain_curve=tuple(each if up else None for each, up in zip(curve, visible, strict=True)),
         value_curve=tuple(star.priced_value.round(5).tolist()),
         altitude_curve=tuple(star.altitude.round(1).tolist()),
     )
@@ -85,8 +81,5 @@ def _reason(star: Candidate) -> str:
         hours = max(round((star.pair[1] - star.pair[0]) / 3600), 1)
         why = f"two visits, about {hours} h apart, as their difference cancels the star's own noise"
         return f"{why}; {star.night_value.reason}"
-    again = (
-        "a repeat visit; " * bool(star.made)
-        + "it completes tonight's pair; " * star.night_value.completes_pair
-    )
-    return again + star.night_value.reason
+    completes = "it completes tonight's pair; " * star.night_value.completes_pair
+    return "a repeat visit; " * bool(star.made) + completes + star.night_value.reason

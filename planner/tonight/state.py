@@ -40,9 +40,8 @@ class Tonight:
     @cached_property
     def begin(self) -> float:
         """The time from which to plan: now or, once the night is over, dusk or its last marked exposure."""
-        return (
-            self.now if self.now < self.dark.end else max([self.dark.start, *(one.end for one in self.past)])
-        )
+        is_over = self.now >= self.dark.end
+        return max([self.dark.start, *(one.end for one in self.past)]) if is_over else self.now
 
     @cached_property
     def past(self) -> list[Block]:
@@ -56,14 +55,12 @@ class Tonight:
     def sequences(self) -> list[Block]:
         """The night's booked sequences, past ones too, less what closures and their stars' skips take."""
         found, readout = [], ceil(self.telescope.instrument.readout_s)
+        closed = closures(self.marks, self.day)
         for booking in self.telescope.schedule.bookings:
             if (target := self.targets.get(booking.target)) and self.day[0] <= booking.start < self.day[1]:
                 free = skipped_until((mark for mark in self.marks if mark.target == target.name), self.day)
-                one, span = (
-                    Series(1, ceil(booking.exposure_s), readout),
-                    (max(booking.start, free), booking.end),
-                )
-                for a, b in at_least(overlap([span], outside(closures(self.marks, self.day))), one.length_s):
+                one, span = Series(1, ceil(booking.exposure_s), readout), (booking.start, booking.end)
+                for a, b in at_least(overlap([span], outside([(-inf, free), *closed])), one.length_s):
                     found.append(Block(target, a, b, one.filling(b - a), booking.purpose, "sequence"))
         return found
 

@@ -41,24 +41,18 @@ def choose_blocks(
 
     `spent` is each programme's seconds so far tonight.
     """
-    if not (stars := _within_free_time(stars, fixed, tonight)):
+    if not (stars := _movable(stars, fixed, tonight)):
         return []
     if sum(star.cost_s for star in stars) < _SPARE_BELOW * tonight.open_s:
         stars = [replace(star, airmass_cost=_SPARE_AIRMASS_COST) for star in stars]
     shares, seconds = Shares(tonight.prices.shares), min(tonight.open_s, most_s)
     program = np.array([shares.account(star.target.program) for star in stars], dtype=np.int64)
-    rates, cost = (
-        np.array([_utility_rate(star) for star in stars]),
-        np.array([star.cost_s for star in stars], float),
-    )
-    chosen = _shortlist(rates, cost, program, seconds) | [bool(star.target.every_days) for star in stars]
-    stars, peak, cost = (
-        [stars[i] for i in np.flatnonzero(chosen)],
-        rates[chosen].max(axis=1, initial=1e-12),
-        cost[chosen],
-    )
+    rates = np.array([_utility_rate(star) for star in stars])
+    cost, standard = np.array([one.cost_s for one in stars]), [bool(one.target.every_days) for one in stars]
+    chosen = np.flatnonzero(_shortlist(rates, cost, program, seconds) | standard)
+    stars, cost, peak = [stars[i] for i in chosen], cost[chosen], rates[chosen].max(axis=1, initial=1e-12)
     quota = USABLE * np.array(shares.due(spent.items(), seconds) or [0.0])
-    problem = _as_problem(stars, program[chosen], cost, quota, float(peak.max()), most_s)
+    problem = _as_problem(stars, program[chosen], quota, float(peak.max()), most_s)
     best_first = np.argsort(-peak)
     likely = best_first[: np.searchsorted(np.cumsum(cost[best_first]), seconds) + 1]
     plan = best_plan(problem, float(np.median((peak * cost)[likely])), rng)
@@ -66,25 +60,16 @@ def choose_blocks(
     return [Block(star.target, start, start + star.exposure_s, star.series) for star, start in visits]
 
 
-def _within_free_time(
-    stars: Sequence[Candidate], fixed: Sequence[Block], tonight: Tonight
-) -> list[Candidate]:
-    """The stars with any priority and price that fit between the blocks, with their windows cut to match."""
-    stars = [star for star in stars if star.target.priority * star.price.value > 0 or star.target.every_days]
-    busy = [
-        *tonight.past,
-        *(replace(one, end=max(one.end, tonight.begin)) for one in fixed),
-    ]  # overruns end now
+def _movable(stars: Sequence[Candidate], fixed: Sequence[Block], tonight: Tonight) -> list[Candidate]:
+    """The stars with some utility and no fixed time, with their windows cut to fit between the blocks."""
+    # An exposure that has overrun is taken to end now.
+    busy, found = [*tonight.past, *(replace(one, end=max(one.end, tonight.begin)) for one in fixed)], []
     free = free_around(busy, [star.target for star in stars], tonight.telescope.instrument)
-    cut = (
-        (star, at_least(overlap(star.windows, own), star.exposure_s))
-        for star, own in zip(stars, free, strict=True)
-    )
-    return [
-        star if windows == star.windows else replace(star, windows=windows)
-        for star, windows in cut
-        if windows
-    ]
+    for star, own in zip(stars, free, strict=True):
+        is_wanted = not star.why and (star.target.priority * star.price.value > 0 or star.target.every_days)
+        if is_wanted and (windows := at_least(overlap(star.windows, own), star.exposure_s)):
+            found.append(star if windows == star.windows else replace(star, windows=windows))
+    return found
 
 
 def _utility_rate(star: Candidate) -> Floats:
@@ -107,16 +92,12 @@ def _shortlist(rates: Floats, cost: Floats, program: Integers, seconds: float) -
 
 
 def _as_problem(
-    stars: Sequence[Candidate],
-    program: Integers,
-    cost: Floats,
-    quota: Floats,
-    best_rate: float,
-    most_s: float,
+    stars: Sequence[Candidate], program: Integers, quota: Floats, best_rate: float, most_s: float
 ) -> NightProblem:
     """The night as arrays for the search. `best_rate` is the highest utility a second of any visit."""
     tonight, targets = stars[0].tonight, [star.target for star in stars]
     grid, instrument = tonight.dark.grid, tonight.telescope.instrument
+    cost = np.array([star.cost_s for star in stars], float)
     edges = np.full((2, len(stars), max(len(star.windows) for star in stars)), -1.0)
     edges[0] = grid[-1] - grid[0]
     for row, star in enumerate(stars):
@@ -152,9 +133,8 @@ def timeline_rows(
     """The blocks as the queue's rows, in order of time."""
     blocks, rows = sorted(blocks, key=lambda one: one.start), []
     middles = np.array([(one.start + one.end) / 2 for one in blocks])
-    airmasses = airmass(altitudes(tonight.telescope.site, [one.target for one in blocks], middles[:, None]))[
-        :, 0
-    ]
+    altitude = altitudes(tonight.telescope.site, [one.target for one in blocks], middles[:, None])
+    airmasses = airmass(altitude[:, 0])
     for row, (one, before) in enumerate(zip(blocks, [*(tonight.past or blocks[:1]), *blocks], strict=False)):
         star, is_free = stars[one.target.name], not one.why
         lags = np.array([one.start - other.start for other in blocks[:row] if other.target is one.target])

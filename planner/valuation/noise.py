@@ -35,7 +35,7 @@ def spelling_in_data(name: str, data: Velocities) -> str:
 
 
 def measured_with(data: Velocities, instrument_name: str) -> Velocities:
-    """The measurements of that instrument, or with no name of the one last used."""
+    """The measurements of the named instrument or, with an empty name, of the one last used."""
     if not len(data):
         return data
     name = spelling_in_data(instrument_name, data) if instrument_name else data.instrument[-1]
@@ -43,19 +43,19 @@ def measured_with(data: Velocities, instrument_name: str) -> Velocities:
 
 
 def recent_error(data: Velocities, instrument_name: str) -> float | None:
-    """The median of the latest errors on that instrument, or with no name on the one last used."""
+    """The median in m/s of the latest errors of the named instrument, or else of the one last used."""
     errors = measured_with(data, instrument_name).error
     return float(np.median(errors[-_RECENT:])) if len(errors) else None
 
 
 def known_error(target: Target, data: Velocities, telescope: Telescope) -> float | None:
-    """The star's error at the zenith in its own exposure, from the target list or its past measurements."""
+    """The star's zenith error in m/s in its own exposure, from the target list or its measurements."""
     instrument = telescope.instrument
     past = measured_with(data, instrument.name)
     if target.error or not len(past):
         return target.error
-    errors = _at_zenith(past.error[-_RECENT:], _past_airmass(target, telescope, past), instrument)
-    return _in_own_exposure(float(np.median(errors)), instrument, target)
+    errors = _zenith_errors(past.error[-_RECENT:], _past_airmass(target, telescope, past), instrument)
+    return _error_in_own_exposure(float(np.median(errors)), instrument, target)
 
 
 def expected_error(
@@ -65,18 +65,18 @@ def expected_error(
     known: float | None = None,
     light: ArrayLike = 1,
 ) -> Floats:
-    """The error at each airmass, from `known_error` if there is one, and else from the star's magnitude.
+    """The error in m/s at each airmass, from the `known` one at the zenith or else from the magnitude.
 
-    `light` is a factor on that of the star's usual exposure under the usual sky.
+    `light` is a factor on the light of the star's usual exposure under the usual sky.
     """
     light = np.asarray(light) * _transparency(np.asarray(airmass, dtype=float))
     if given := target.error or known:
-        return _with_light(given, light, instrument)
-    return _from_magnitude(instrument, target, light * instrument.exposure_for(target))
+        return _scaled_error(given, light, instrument)
+    return _error_from_magnitude(instrument, target, light * instrument.exposure_for(target))
 
 
 def visits_at(data: Velocities, target: Target, telescope: Telescope, times: Floats) -> Visits:
-    """Visits at POSIX times, as the star's data would hold them."""
+    """Visits at POSIX times as the star's data would hold them: BJD, expected error and instrument."""
     altitude = altitudes(telescope.site, [target], times)[0]
     through = airmass(np.maximum(altitude, telescope.limits.min_altitude))
     name = spelling_in_data(telescope.instrument.name, data) or "".join(data.instrument[-1:])
@@ -87,7 +87,7 @@ def visits_at(data: Velocities, target: Target, telescope: Telescope, times: Flo
 def marked_visits(
     data: Velocities, target: Target, telescope: Telescope, times: Sequence[float], marks: Iterable[Mark]
 ) -> Visits:
-    """The same for visits that were marked at these times, each with the instrument that made it."""
+    """Visits at the POSIX `times` of marks, each with its expected error and the instrument that made it."""
     visits = visits_at(data, target, telescope, np.array(times))
     made_with = {
         mark.time.timestamp(): spelling_in_data(mark.instrument, data) for mark in marks if mark.instrument
@@ -97,7 +97,7 @@ def marked_visits(
 
 
 def saturating_s(instrument: Instrument, target: Target) -> float:
-    """The longest useful exposure: more light would fill the detector, and hardly lower the error."""
+    """The longest useful exposure in seconds: more light would fill the detector, for little gain."""
     photon = float(expected_error(instrument, target, 1)) ** 2 - _floor(instrument) ** 2
     if photon <= 0 or not _floor(instrument):
         return np.inf
@@ -105,29 +105,30 @@ def saturating_s(instrument: Instrument, target: Target) -> float:
 
 
 def _transparency(airmass: Floats) -> Floats:
-    """The light gathered, as a share of that at the zenith."""
+    """The light gathered at each airmass, as a share of the light at the zenith."""
     return 10 ** (-0.4 * _EXTINCTION * (airmass - 1)) * airmass**-_SEEING_POWER
 
 
 def _floor(instrument: Instrument) -> float:
+    """The part of the instrument's error, in m/s, that no exposure lessens."""
     return instrument.error / 2 if instrument.floor is None else instrument.floor
 
 
-def _from_magnitude(instrument: Instrument, target: Target, seconds: ArrayLike) -> Floats:
-    """The instrument's error on the star in so many seconds at the zenith."""
+def _error_from_magnitude(instrument: Instrument, target: Target, seconds: ArrayLike) -> Floats:
+    """The instrument's error in m/s on the star, in so many seconds at the zenith."""
     fainter = 0 if target.vmag is None else target.vmag - instrument.vmag
     light = 10 ** (-0.4 * fainter) * np.asarray(seconds) / instrument.exposure_s
     return np.sqrt(_floor(instrument) ** 2 + max(instrument.error**2 - _floor(instrument) ** 2, 0) / light)
 
 
-def _with_light(error: float, light: ArrayLike, instrument: Instrument) -> Floats:
-    """What an error becomes with so many times the light."""
+def _scaled_error(error: float, light: ArrayLike, instrument: Instrument) -> Floats:
+    """An error in m/s after its light is multiplied by the factor `light`."""
     floor = min(_floor(instrument), _FLOOR_SHARE * error)
     return np.sqrt(floor**2 + (error**2 - floor**2) / np.asarray(light))
 
 
-def _at_zenith(errors: Floats, airmass: Floats, instrument: Instrument) -> Floats:
-    """The inverse of `_with_light`, whichever floor applies."""
+def _zenith_errors(errors: Floats, airmass: Floats, instrument: Instrument) -> Floats:
+    """The errors in m/s that measurements at these airmasses would have had at the zenith."""
     light, floor = _transparency(airmass), _floor(instrument)
     with_own_floor = errors**2 / (_FLOOR_SHARE**2 + (1 - _FLOOR_SHARE**2) / light)
     return np.sqrt(np.minimum(with_own_floor, floor**2 + (errors**2 - floor**2) * light))
@@ -139,17 +140,17 @@ def _past_airmass(target: Target, telescope: Telescope, past: Velocities) -> Flo
     return np.where(altitude >= telescope.limits.min_altitude, airmass(altitude), 1)
 
 
-def _in_own_exposure(error: float, instrument: Instrument, target: Target) -> float:
+def _error_in_own_exposure(error: float, instrument: Instrument, target: Target) -> float:
     """A measured error, carried to the star's own exposure time.
 
     Files do not say how long their exposures were. They are taken to be the time, between the instrument's
     usual one and the star's own, that best explains the error.
     """
     own, usual = instrument.exposure_for(target), instrument.exposure_s
-    in_own, in_usual = _from_magnitude(instrument, target, [own, usual]).tolist()
+    in_own, in_usual = _error_from_magnitude(instrument, target, [own, usual]).tolist()
     if own > usual and error > _HARD_STAR * in_usual:
         return error
-    carried = float(_with_light(error, own / usual, instrument))
+    carried = float(_scaled_error(error, own / usual, instrument))
     return float(np.clip(in_own, min(error, carried), max(error, carried)))
 
 

@@ -11,7 +11,7 @@ _USEFUL_TIMING = 0.25
 
 
 def settled_periods(posterior: Posterior, target: Target) -> tuple[tuple[float, float, float], ...]:
-    """The reference transit (BJD), the period and its error (days) of each such planet."""
+    """The transit epoch (BJD), period and its error (days) of each open period that is now settled."""
     priors, found = posterior.priors.transiting, []
     is_open = any(planet.is_open for planet in target.transits)
     if not is_open or not priors or not len(posterior.data) or not posterior.best.converged:

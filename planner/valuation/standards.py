@@ -1,4 +1,4 @@
-"""Watching the instrument through a standard star, whose velocity should never jump."""
+"""Change-point detection in a standard star's velocities, to show a jump of the instrument's zero point."""
 
 from datetime import UTC, datetime
 
@@ -8,6 +8,7 @@ from inference.model.velocities import Velocities
 from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from inference.results.prediction import closest_draw, residuals
+from planner.information.sensitivity import DAYTIME
 from planner.sky.ephemeris import posix_seconds
 from planner.valuation.noise import measured_with
 
@@ -19,8 +20,6 @@ _NIGHTS_BEFORE = 5
 _NIGHTS_REMEMBERED = 30
 # Standard errors that make a step. Every night is tried as its date, and real noise has long tails.
 _SIGMAS = 5
-# Measurements with a longer pause than this between them, in days, are of different nights.
-_DAYTIME = 0.4
 
 
 def jump_warning(posterior: Posterior, instrument_name: str) -> str | None:
@@ -30,7 +29,7 @@ def jump_warning(posterior: Posterior, instrument_name: str) -> str | None:
         return None
     left = residuals(data, closest_draw(data, posterior.best.samples))[:, 0]
     own = measured_with(Velocities(data.bjd, left, data.error, data.instrument), instrument_name)
-    nights = np.split(np.arange(len(own)), np.flatnonzero(np.diff(own.bjd) > _DAYTIME) + 1)
+    nights = np.split(np.arange(len(own)), np.flatnonzero(np.diff(own.bjd) > DAYTIME) + 1)
     if len(nights) <= _NIGHTS_BEFORE:
         return None
     levels, error = np.array([np.median(own.rv[rows]) for rows in nights]), float(np.median(own.error))
@@ -47,7 +46,7 @@ def jump_warning(posterior: Posterior, instrument_name: str) -> str | None:
 
 
 def _step(levels: Floats, first: int, error: float) -> tuple[float, float]:
-    """The significance and size of a step that begins at night `first`."""
+    """The significance in standard errors, and the size in m/s, of a step in nightly `levels` at `first`."""
     before, after = levels[max(first - _NIGHTS_COMPARED, 0) : first], levels[first:][:_NIGHTS_COMPARED]
     scatter = np.concatenate([before - before.mean(), after - after.mean()])
     freedom = len(scatter) - 2

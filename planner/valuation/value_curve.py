@@ -30,11 +30,8 @@ def with_values(result: NightValue, case: StarNight, draws: ForecastDraws | None
     """The result, which has its gain curve, with the value of its visits. With no `draws` it has no goal."""
     times, bits, days = case.times, np.array(result.bits), case.openings.days
     linear = draws is not None and not draws.multimodal
-    soon = (
-        days[(days > 0) & (days < runs.BLOCK_NIGHTS)]
-        if linear and nights_apart(case.target) == 1
-        else days[:0]
-    )
+    has_runs = linear and nights_apart(case.target) == 1
+    soon = days[has_runs & (days > 0) & (days < runs.BLOCK_NIGHTS)]
     among = case.usable_times if len(case.usable_times) else times
     later = np.linspace(among[0], among[-1], _LATER_TIMES) + SIDEREAL_DAY_S * soon[:, None]
     visits = case.visits(np.append(times, later))
@@ -42,6 +39,7 @@ def with_values(result: NightValue, case: StarNight, draws: ForecastDraws | None
     nodes = np.unique(np.rint(np.linspace(0, len(times) - 1, _NODES)).astype(int))
 
     def values(design: Design) -> tuple[Floats, Floats]:
+        """The value of a visit at each of tonight's times, and nodes × nodes of a second one's."""
         return design.values()[:, : len(times)].mean(axis=0), runs.pair_values(design, nodes)
 
     first, second = values(design)
@@ -50,9 +48,8 @@ def with_values(result: NightValue, case: StarNight, draws: ForecastDraws | None
         first_in_run, second_in_run = values(rest)
         first, second = first + share * (first_in_run - first), second + share * (second_in_run - second)
     if not linear:  # a normal law over posterior curves overstates what a visit teaches, and the bits do not
-        real = (
-            first.max() * (bits + _FEW_BITS) / (bits.max() + _FEW_BITS) if draws else np.minimum(first, bits)
-        )
+        shaped = first.max() * (bits + _FEW_BITS) / (bits.max() + _FEW_BITS)
+        real = shaped if draws else np.minimum(first, bits)
         first, second = real, second * (real / (first + 1e-12))[nodes]
     best, noon = int(first.argmax()), case.telescope.site.noon(case.night).timestamp()
     white, correlated = np.median(design.white[:, best]), np.median(design.correlated[:, best])
