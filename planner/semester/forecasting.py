@@ -41,7 +41,7 @@ _PATIENCE = (8, 20, 50, 125, np.inf)
 _MIN_TIMES, _TIMES_AN_ORBIT, _MAX_TIMES = 3, 8, 7
 # Under an award, progress counts for 1 / (1 + this × the share of the span that passes first). A late visit
 # leaves less time to act on its result, or to make it up.
-_DISCOUNT_RATE = 0.7
+_DISCOUNT_RATE = 1.0
 
 
 def forecast_star(
