@@ -19,6 +19,7 @@ from agent.base.errors import InputError
 from agent.measurements.formats.options import Context, ReadOptions
 from agent.measurements.formats.reading import read
 from agent.measurements.merging import merge
+from agent.measurements.sky_records import astrometry_of
 from agent.settings.loading import parse_settings
 from agent.settings.planning import telescope
 from agent.settings.priors import star_priors
@@ -27,6 +28,7 @@ from agent.settings.template import settings_text
 from benchmarks.figures import figure, finish, timed
 from benchmarks.observatories import make_observatory
 from benchmarks.real_stars import DATA
+from benchmarks.simulated_astrometry import as_octofitter, transits
 from planner.model.site import SITES
 
 CONTEXT = Context(datetime(2026, 12, 1, tzinfo=UTC), SITES["keck"])
@@ -56,6 +58,10 @@ def _measurements(content, name):
     merge([read(content, name, ReadOptions(), CONTEXT).measurements] * 2).velocities()
 
 
+def _astrometry(content, name):
+    astrometry_of(read(content, name, ReadOptions(), CONTEXT).astrometry)
+
+
 def _settings(content, name):
     settings = parse_settings(content, name)
     telescope(settings), star_priors(settings, "K2-24")
@@ -76,6 +82,8 @@ def samples():
     )
     yield _measurements, "table.ecsv", ecsv + b"bjd rv error\n2458000.5 1.2 0.002\n"
     yield _measurements, "one.fits", fits_file({"CCFBJD": 2459000.5, "CCFRV": 12.3, "CCFERV": 0.001})
+    scans = as_octofitter(transits([], np.random.default_rng(0)), "7")
+    yield _astrometry, "gaia.csv", "".join(scans.splitlines(keepends=True)[:12]).encode()
     yield (
         read_targets,
         "targets.csv",

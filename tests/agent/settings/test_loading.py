@@ -109,7 +109,7 @@ def test_a_mistake_is_named_with_its_line_and_its_cure(text, line, cure):
     assert cure in str(error.value)
 
 
-SPAN = "first = 2027-02-01, last = 2027-07-31"
+SPAN, NEXT = "first = 2027-02-01, last = 2027-07-31", "first = 2027-07-31, last = 2028-01-31"
 
 
 @pytest.mark.parametrize(
@@ -123,6 +123,7 @@ SPAN = "first = 2027-02-01, last = 2027-07-31"
         (f'hours = [{{{SPAN}, hours = "20 h"}}]', "no unit"),
         (f"hours = [{{{SPAN}, hours = 72000}}]", "not minutes or seconds"),
         (f"hours = [{{{SPAN}, hours = 2}}, {{{SPAN}, hours = 3}}]", "overlap from 2027-02-01"),
+        (f"hours = [{{{SPAN}, hours = 2}}, {{{NEXT}, hours = 3}}]", "overlap from 2027-07-31"),
         (f"hours = [{{{SPAN}, hours = 2}}]\nnights = [2026-01-01]", "holds none of the nights"),
         ("hours = [{first = 2027-08-01, last = 2027-07-31, hours = 2}]", "not before the first"),
         ("hours = [{first = 2027-02-01, last = 9999-12-31, hours = 2}]", "over 50 years"),
