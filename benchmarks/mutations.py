@@ -38,14 +38,21 @@ MUTATIONS = {
         ("own < KEEP_SHARE * best", "own < best"),
         ("self.given(design, visits[half:])", "design"),
     ],
-    ("verdict", "inference/results/signals.py", SIGNALS): [
+    ("verdict", "inference/results/vetting.py", SIGNALS): [
         ("SECURE = 0.99\n", "SECURE = 0.95\n"),
         ("(0.5 if loose else 1)", "1"),
         ("self.k < strength * largest", "self.k < largest"),
-        ("model is None or self.k > _STRONGEST_ACTIVITY", "model is None"),
-        ("np.sort(squares)[:-2]", "np.sort(squares)[:-1]"),
-        ("(crosses and e > _WILD_ORBIT)", "crosses"),
-        ("(self.period < _CLOSE_BINARY or not self._unclosed)", "True"),
+        ("not model or self.k > _STRONGEST_ACTIVITY", "not model"),
+        ("chi2))[:-2]", "chi2))[:-1]"),
+        ("(crosses and e > 0.7)", "crosses"),
+        ("(self.period < CLOSE_BINARY or not self.open_period)", "True"),
+    ],
+    ("noise", "inference/model/cycle.py", "inference/model/test_cycle.py"): [
+        ("(20.0, 25.0)", "(-20.0, 25.0)"),
+        ("> _SHORTEST_SPAN:", "> 0:"),
+    ],
+    ("fit", "inference/sampling/demc.py", "inference/sampling/test_sampling.py -k pooled"): [
+        ("run.family + FAMILIES * number", "run.family"),
     ],
     ("verdict", "inference/results/windows.py", SIGNALS): [
         ("probability = min(probability, _not_zero(posterior, orbit))", "pass"),
