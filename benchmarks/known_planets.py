@@ -66,6 +66,7 @@ def transits(executor, names):
         if file == "HD191939.csv":
             giants = sum(s["period"]["median"] > 1000 and s["probability"] > 0.99 for s in summary["signals"])
             figure("HD 191939: outer giants", giants, at_least=1)
+        if file in ("HD191939.csv", "55Cnc.csv"):
             figure("  converged", summary["converged"], at_least=1)
 
 

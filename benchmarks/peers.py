@@ -61,7 +61,7 @@ def one_planet():
     miss = abs(posterior.best.log_evidence / np.log(10) - reference)
     figure("  our miss in log10 Z, and kima's as the aim", miss, at_most=abs(log10_z - reference))
     figure(
-        "  against kima, 20,000 steps", peer / own, "times", at_least=20, note=f"{own:.2f} s, {peer:.1f} s"
+        "  against kima, 20,000 steps", peer / own, "times", at_least=30, note=f"{own:.2f} s, {peer:.1f} s"
     )
 
 
@@ -81,7 +81,7 @@ def two_planets():
             break
         steps *= 2
     note = f"{own:.2f} s, {peer:.0f} s for {steps} steps, pair {'found' if has_pair else 'still not found'}"
-    figure("  against kima", peer / own, "times", at_least=10, note=note)
+    figure("  against kima", peer / own, "times", at_least=15, note=note)
 
 
 def effective_samples():
@@ -133,6 +133,7 @@ def largest_system():
     seconds, posterior = timed(fit, real.star("upsAnd"), rng=np.random.default_rng(0))
     found = sum(real.recovers(posterior.best.samples, *planet) for planet in real.PUBLISHED["upsAnd"])
     figure("υ And, blind, auto: published planets recovered", found, at_least=3)
+    figure("  converged", all(model.converged for model in posterior.relevant), at_least=1)
     figure("  time", seconds, "s", at_most=60)
 
 

@@ -8,8 +8,10 @@ from benchmarks.simulated_astrometry import Companion, proper_motions, transits
 from inference import Priors, Velocities, fit, summarize
 from inference.results.packing import pack, unpack
 from planner.valuation.reasons import reason
+from tests.statistical import assert_estimate
 
 PLANET = Companion(period=500, mass=8, e=0.3, inclination=np.radians(125))
+# Precise transits, so that four velocities settle the sign and K whatever the noise.
 PRIORS = Priors(astrometry=transits([PLANET], np.random.default_rng(1), error=0.015, jitter=0.015))
 VISITS = 2461000 + np.array([0.0, 110, 240, 370])
 
@@ -31,19 +33,20 @@ def rows_with_an_open_sign(posterior):
     return [row.name for row in orbit if "still open" in row.note]
 
 
-def test_astrometry_alone_weighs_a_candidate_and_keeps_both_signs():
-    posterior = unpack(pack(quick(PLANET, VISITS[:0], planets=None, max_planets=1)))
+def test_astrometry_alone_weighs_a_candidate_and_keeps_both_signs(rng):
+    priors = Priors(astrometry=transits([PLANET], rng))  # with Gaia's usual noise
+    posterior = unpack(pack(quick(PLANET, VISITS[:0], priors, planets=None, max_planets=1)))
     summary = summarize(posterior, star_mass=PLANET.star_mass)
     [planet], [signal] = summary["planets"], summary["signals"]
-    assert planet["mass"]["median"] / 317.8 == pytest.approx(8, rel=0.15)
-    assert planet["inclination"]["median"] == pytest.approx(125, abs=10)
-    assert planet["node"]["median"] == pytest.approx(np.degrees(PLANET.node), abs=12)
-    assert summary["astrometry"]["parallax"]["median"] == pytest.approx(20, abs=0.05)
+    found = [planet["mass"], planet["inclination"], planet["node"], summary["astrometry"]["parallax"]]
+    low, median, high = np.transpose([[each[name] for name in ("low", "median", "high")] for each in found])
+    assert_estimate(median, [8 * 317.8, 125, np.degrees(PLANET.node), 20], (high - low) / 2)
+    assert ((high - low) / 2 < [400, 10, 15, 0.05]).all()
     assert share_of_right_sign(posterior) == pytest.approx(0.5, abs=0.15)
     assert rows_with_an_open_sign(posterior) == ["conjunction", "omega", "node"]
     assert (signal["status"], signal["confirmed"]) == ("planet", False)
     assert "settle its sign and test its K" in reason(posterior, VISITS[0])
-    assert posterior.priors.astrometry == PRIORS.astrometry
+    assert posterior.priors.astrometry == priors.astrometry
     # The same wobble of a star that is four times as heavy takes a brown dwarf.
     assert summarize(posterior, star_mass=2.4)["signals"][0]["status"] == "brown dwarf"
 

@@ -5,7 +5,12 @@ import pytest
 
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Activity, Fixed, LogNormal, Normal, PlanetPrior, Priors, Velocities, fit, summarize
+from inference.cold import ColdFit
+from inference.model.density import ModelDensity
+from inference.model.likelihood import Likelihood
 from inference.results.packing import pack, unpack
+from inference.sampling.diagnostics import FAMILIES, Diagnosis
+from tests.statistical import assert_estimate
 
 PLANET = Orbit(33, 20, 0.2)
 
@@ -23,6 +28,10 @@ def changed(data, rv):
 
 def quick(data, priors=Priors(), **options):  # noqa: B008
     return fit(data, priors, samples=1024, rng=np.random.default_rng(1), **options)
+
+
+def assert_recovers(draws, truth):
+    assert_estimate(draws.mean(axis=0), truth, draws.std(axis=0))
 
 
 def assert_alike(first, second):
@@ -74,17 +83,16 @@ def test_jitters_of_instruments_23_km_s_apart_are_both_recovered(rng):
     posterior = quick(
         joined(calm, measure([PLANET], 150, rng, jitter=8, offset=23000, instrument="b")), planets=1
     )
-    assert np.median(posterior.best.samples.jitter, axis=0) == pytest.approx([1, 8], rel=0.3)
-    assert np.median(posterior.best.samples.offset, axis=0) == pytest.approx([0, 23000], abs=4)
+    samples = posterior.best.samples
+    assert_recovers(np.hstack([np.log(samples.jitter), samples.offset]), [0, np.log(8), 0, 23000])
+    assert np.log(samples.jitter).std(axis=0).max() < 0.2 and samples.offset.std(axis=0).max() < 1
 
 
 def test_a_trend_is_fitted_when_asked_for_and_flagged_when_not(rng):
     data = measure([], 30, rng)
     data = changed(data, 0.1 * (data.bjd - START))
-    assert np.median(quick(data, Priors(trend=1), planets=0).best.samples.trend) == pytest.approx(
-        0.1, abs=0.005
-    )
-    assert any("cannot close an orbit" in flag for flag in quick(data, max_planets=2).flags)
+    assert_recovers(quick(data, Priors(trend=1), planets=0).best.samples.trend, 0.1)
+    assert any("cannot close an orbit" in flag for flag in quick(data, max_planets=1).flags)
 
 
 def test_the_mass_of_a_transiting_planet_is_the_least_squares_one(rng):
@@ -98,11 +106,12 @@ def test_the_mass_of_a_transiting_planet_is_the_least_squares_one(rng):
 
 def test_noise_gives_no_planet_but_upper_limits(rng):
     summary = summarize(quick(measure([], 40, rng)))
-    assert summary["n_planets"] == 0
+    assert summary["n_detected"] == 0
     assert all(0.3 < limit["k"] < 8 for limit in summary["upper_limits"] if limit["period"][1] < 500)
 
 
 def test_known_activity_is_not_taken_for_a_planet(rng):
+    """The spots are written down: a random draw of them is at times too weak to fool white noise."""
     activity, data = (
         Activity(amplitude=8, rotation=20, smoothness=1, decay=300),
         measure([], 50, rng, days=150),
@@ -139,9 +148,21 @@ def test_a_stray_measurement_is_flagged(warm, rng):
 
 def test_a_fit_that_runs_out_of_budget_says_so(rng, monkeypatch):
     monkeypatch.setattr("inference.cold._MAX_LOG_Z_DIFFERENCE", 0)
+    monkeypatch.setattr("inference.cold._BUDGET", 0)
     posterior = quick(measure([PLANET], 10, rng), planets=1)
     assert not summarize(posterior)["converged"]
     assert "ran out of budget" in posterior.flags[0]
+
+
+def test_repeated_runs_add_up_their_draws(rng, monkeypatch):
+    monkeypatch.setattr(Diagnosis, "suffices", lambda self, draws: False)
+    monkeypatch.setattr("inference.cold._MOST_RUNS", 4)
+    density = ModelDensity(Likelihood(measure([PLANET], 25, rng), Priors()), Priors(), 1)
+    cold = ColdFit(density, None, 512, rng, lambda: None)
+    first, pooled = cold.model, cold.refine().model
+    assert len(pooled.samples) == 512 and pooled.family.max() >= 2 * FAMILIES
+    assert_estimate(pooled.log_evidence, first.log_evidence, first.log_evidence_error, tolerance=0.05)
+    assert not pooled.converged
 
 
 def test_a_packed_posterior_comes_back_whole_or_not_at_all(rng):

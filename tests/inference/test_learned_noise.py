@@ -18,7 +18,9 @@ from inference.model.noise import NoiseModel, RotationLaw, dense_runs
 from inference.results.packing import fingerprint, pack, unpack
 from inference.results.signals import stellar_companion
 from inference.sampling.proposals import SystemProposal
+from inference.sampling.weights import log_mean_variance
 from planner.simulation.spots import draw_spots
+from tests.statistical import assert_estimate, assert_scatter, assert_share
 
 
 def quick(data, priors=Priors(), **options):  # noqa: B008 (frozen)
@@ -49,6 +51,13 @@ def test_a_spotted_star_gives_its_planet_and_its_rotation(spotted):
     assert summary["n_detected"] == 1
     assert summary["noise"]["probability"] > 0.99
     assert summary["noise"]["rotation"]["median"] == pytest.approx(17, rel=0.15)
+
+
+def test_a_planet_at_a_quarter_of_the_rotation_is_not_lost_in_the_spots(rng):
+    """Spots have a harmonic there too, so it need not be secure; but it stays the leading signal."""
+    data = active_star(rng, 90, [Orbit(4.3, 7)], rms=6, rotation=17, indicators=True, seasons=1)
+    leading = max(summarize(quick(data, max_planets=1))["signals"], key=lambda s: s["probability"])
+    assert leading["period"]["median"] == pytest.approx(4.3, rel=0.01)
 
 
 def test_white_noise_on_a_spotted_star_says_that_it_is_wrong(rng):
@@ -85,15 +94,18 @@ def test_the_evidence_integrates_over_the_noise(rng):
     prior = SystemProposal(density, {})
     x = prior.draw(200_000, rng)
     weights = density.evaluate(x, rng).log_density - prior.log_density(x)
-    assert model.log_evidence == pytest.approx(logsumexp(weights) - np.log(len(weights)), abs=0.15)
+    error = np.hypot(model.log_evidence_error, np.sqrt(log_mean_variance(weights)))
+    assert error < 0.15
+    assert_estimate(model.log_evidence, logsumexp(weights) - np.log(len(weights)), error)
 
 
 def test_a_quiet_star_has_no_signal_and_no_activity(rng):
-    """Noise alone now and then shows a slope, which is rightly listed as a possible drift."""
-    fits = [summarize(quick(measure([], 30, rng))) for _ in range(5)]
-    assert sum((one["signals"], one["outliers"], one["flags"]) == ([], [], []) for one in fits) >= 3
+    """Not every such star is clean: noise alone now and then shows a slope, or a point 3 sigmas off."""
+    fits = [summarize(quick(measure([], 30, rng), max_planets=1)) for _ in range(8)]
     assert not any(one["n_detected"] for one in fits)
-    assert sum(one["noise"]["probability"] < 0.5 and one["noise"]["rotation"] is None for one in fits) >= 3
+    assert_share([(one["signals"], one["outliers"], one["flags"]) == ([], [], []) for one in fits], (0.85, 1))
+    quiet = [one["noise"]["probability"] < 0.5 and one["noise"]["rotation"] is None for one in fits]
+    assert_share(quiet, (0.85, 1))
 
 
 @pytest.mark.parametrize(("orbits", "wild"), [([], 35), ([Orbit(9.7, 20)], 70), ([Orbit(9.7, 20)], -30000)])
@@ -136,10 +148,12 @@ def test_few_points_many_instruments_and_useless_indicators_give_no_planet(count
 def test_nights_in_transit_make_no_planet_even_if_the_transit_is_unknown(rng):
     orbit = Orbit(2.9, 150, 0, np.pi / 2, 0)  # it transits at START
     lag = np.linspace(-0.07, 0.07, 15)
-    bjd = np.concatenate([START + 2.9 * turn + lag for turn in (35, 43, 62)])  # after the lone points
+    bjd = np.concatenate([START + 2.9 * turn + lag for turn in (3, 11, 30)])
     anomaly = -45 * np.sin(np.pi * np.clip(lag / 0.05, -1, 1))
     rv = velocity(orbit, bjd) + np.tile(anomaly, 3) + rng.normal(0, 2, 45)
-    posterior = quick(with_rows(measure([orbit], 20, rng, days=100), bjd, rv))
+    lone = measure([orbit], 22, rng, days=100)
+    lone = lone.take(np.flatnonzero(np.abs(lone.bjd[:, None] - bjd).min(axis=1) > 0.1))  # none joins a run
+    posterior = quick(with_rows(lone, bjd, rv))
     [signal] = summarize(posterior)["signals"]
     assert (signal["status"], signal["k"]["median"]) == ("planet", pytest.approx(150, abs=3))
     assert any("45 measurements seem to be from transits" in flag for flag in posterior.flags)
@@ -209,7 +223,8 @@ def test_a_far_companion_is_a_drift_and_costs_no_planet(rng):
     summary = summarize(posterior)
     assert posterior.warm
     assert [signal["status"] for signal in summary["signals"]] == ["planet", "drift"]
-    assert summary["planets"][0]["k"]["median"] == pytest.approx(20, abs=1.8)
+    k = summary["planets"][0]["k"]
+    assert_estimate(k["median"], 20, (k["high"] - k["low"]) / 2)
     slope = np.diff(velocity(far, summary["drift"]["epoch"] + np.array([-0.5, 0.5]))).item()
     assert summary["drift"]["slope"]["median"] == pytest.approx(slope, rel=0.05)
     rows = dict(results_table("star", posterior, summary).sections)["drift"]
@@ -258,17 +273,17 @@ def test_spots_that_only_the_optical_instrument_sees_are_found(shared_data):
 
 
 def test_smooth_spots_cost_a_transiting_planet_little_precision():
-    """One star in five is unlucky in its noise, so the median of many is judged."""
+    """No bound holds for every star: in one in five the spots are too weak to tell from white noise."""
     widths, misses, lasting = [], [], []
-    for number in range(15):
+    for number in range(10):
         data, priors, k, least = smooth_star(np.random.default_rng([5, number]), turning=False)
         found = unpack(pack(quick(data, priors, max_planets=1))).best.samples
         widths.append(found.k.std() / least)
-        misses.append(abs(np.median(found.k) - k) / found.k.std())
+        misses.append((np.median(found.k) - k) / found.k.std())
         lasting.append(found.noise.model.lasting is not None)
-    assert np.mean(lasting) > 0.7
-    assert np.median(widths) < 1.3
-    assert np.median(misses) < 1.5
+    assert_share(lasting, (0.8, 1))
+    assert_estimate(np.mean(np.log(widths)), np.log(1.1), 0.17 / np.sqrt(len(widths)), tolerance=0.1)
+    assert_scatter(misses, (0.8, 1.1))
 
 
 def test_the_periastron_of_hd_80606_is_no_outlier(shared_data):
@@ -280,12 +295,14 @@ def test_the_periastron_of_hd_80606_is_no_outlier(shared_data):
 
 
 def test_spots_do_not_keep_a_planet_as_a_harmonic_of_a_false_rotation():
+    """Beside 8 m/s of spots, a K of 5 m/s is not secure in every draw of them; it is the leading signal."""
     rng = np.random.default_rng(0)
     nights = np.append(np.arange(80), 1100 + np.arange(26))
     bjd = START + np.sort(rng.choice(nights, 150) + rng.uniform(0, 0.25, 150))
-    rv = draw_spots(8, 26, bjd[0], bjd[-1], rng).velocity(bjd) + velocity(Orbit(3.3, 7), bjd)
+    rv = draw_spots(8, 26, bjd[0], bjd[-1], rng).velocity(bjd) + velocity(Orbit(3.3, 5), bjd)
     summary = summarize(quick(Velocities(bjd, rv + rng.normal(0, 2, 150), np.full(150, 2.0)), max_planets=1))
-    assert periods(summary) == pytest.approx([3.3], rel=0.01)
+    leading = max(summary["signals"], key=lambda signal: signal["probability"])
+    assert leading["period"]["median"] == pytest.approx(3.3, rel=0.01)
 
 
 def test_corot_7_has_two_planets_and_turns_in_three_weeks(shared_data):

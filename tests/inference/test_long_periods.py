@@ -17,7 +17,7 @@ def velocities(path):
 @pytest.mark.parametrize("planets", [(), DECLARED])
 def test_the_outer_companion_of_hd_68988_is_one_sure_signal_with_an_open_period(planets, shared_data, rng):
     data = velocities(shared_data / "long/HD68988.csv")
-    signals = signals_of(fit(data, Priors(planets=planets), rng=rng, max_planets=2, samples=1024))
+    signals = signals_of(fit(data, Priors(planets=planets), rng=rng, max_planets=2, samples=512))
     [outer] = [signal for signal in signals if signal.open_period]
     assert (outer.status, outer.sure) == ("companion", True)
     for draws, published in ((outer.period, 16_000), (outer.k, 121)):

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from benchmarks import real_stars as real
-from inference import fit, summarize
+from inference import Priors, fit, summarize
+from inference.model.density import ModelDensity
+from inference.model.likelihood import Likelihood
+from inference.model.space import LOG_PERIOD
+from inference.search.modes import search
 
 pytestmark = pytest.mark.usefixtures("shared_data")
 
@@ -11,10 +15,9 @@ def log10_evidences(posterior):
     return [model.log_evidence / np.log(10) for model in posterior.models]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("rows", real.HD222582)
-def test_hd_222582_agrees_with_the_reference(rows, seed):
-    posterior = fit(real.star("HD222582", rows), planets=1, rng=np.random.default_rng(seed))
+def test_hd_222582_agrees_with_the_reference(rows, rng):
+    posterior = fit(real.star("HD222582", rows), planets=1, rng=rng)
     assert posterior.best.converged
     assert real.distance_of(posterior.best.samples, real.HD222582[rows]) <= 0.25
     assert log10_evidences(posterior) == pytest.approx(real.EVIDENCE["HD222582", rows], abs=0.1)
@@ -61,9 +64,12 @@ def test_known_planets_are_found_blind(name, rng):
 
 def test_hd_80606_is_not_taken_for_half_or_twice_its_period(rng):
     """A scan alone does that once in fifteen."""
-    data, [planet] = real.star("HD80606"), real.PUBLISHED["HD80606"]
+    data, [(period, _)] = real.star("HD80606"), real.PUBLISHED["HD80606"]
+    none, one = (ModelDensity(Likelihood(data, Priors()), Priors(), count) for count in (0, 1))
+    smaller = search(none, None, rng, 0.25, lambda: None).modes
     for _ in range(40):
-        assert real.recovers(fit(data, planets=1, samples=1024, rng=rng).best.samples, *planet)
+        modes = search(one, smaller, rng, 0.25, lambda: None).modes
+        assert np.exp(modes.x[0, LOG_PERIOD]) == pytest.approx(period, rel=0.01)
 
 
 def test_evidence_with_activity_matches_the_challenge(rng):

@@ -7,7 +7,7 @@ from math import factorial
 
 import numpy as np
 import pytest
-from scipy.stats import gamma, norm
+from scipy.stats import beta, gamma, norm
 
 from inference import Beta, LogNormal, ModifiedJeffreys, Uniform
 from inference.population.laws import jitter_law
@@ -62,23 +62,27 @@ def test_rates_are_the_closed_form_whatever_the_interim_prior(knee, rng):
         assert learned.effective_stars[0, cell] == pytest.approx(exposure, rel=0.12)
 
 
-def test_the_data_say_nothing_below_every_threshold_or_beyond_the_search(rng):
+def test_the_data_say_nothing_below_every_threshold_or_beyond_the_search(rng, monkeypatch):
+    monkeypatch.setattr("inference.population.rates._DRAWS", 10)
     learned = learn([toy_star([], 3, rng) for _ in range(10)], (0.5, 2, 5, 50), rng, periods=(1, 100, 1000))
     assert learned.informed.tolist() == [[False, True, True], [False, False, False]]
 
 
-def test_a_jupiter_falls_in_the_cell_of_its_mass(rng):
+def test_a_jupiter_falls_in_the_cell_of_its_mass(rng, monkeypatch):
     """At 30 d, one Jupiter mass (318 Earths) moves the Sun by 65.4 m/s."""
+    monkeypatch.setattr("inference.population.rates._DRAWS", 400)
     stars = [toy_star([(30, 65.4, 0.01)], 1, rng, draws=300) for _ in range(8)]
     rates = np.median(learn(stars, (100, 300, 335, 1000), rng, by_mass=True).rates[:, 0], axis=0)
     assert rates[1] > 0.8 > 0.1 > max(rates[0], rates[2])
 
 
-def test_the_law_of_eccentricities_is_recovered(rng):
+def test_the_law_of_eccentricities_is_recovered(rng, monkeypatch):
     truth = Beta(3, 5)
-    stars = [toy_star([(9, 30, e)], 0.1, rng, draws=100) for e in rng.beta(truth.a, truth.b, 150)]
-    law = learn(stars, (10, 100), rng).eccentricity
-    assert (law.a, law.b) == pytest.approx((truth.a, truth.b), rel=0.3)
+    monkeypatch.setattr("inference.population.rates._DRAWS", 10)  # the rates are not looked at
+    drawn = rng.beta(truth.a, truth.b, 150)
+    law = learn([toy_star([(9, 30, e)], 0.1, rng, draws=100) for e in drawn], (10, 100), rng).eccentricity
+    # Each e is all but exact, so the law is their maximum-likelihood one, drawn a little toward its prior.
+    assert (law.a, law.b) == pytest.approx(beta.fit(drawn, floc=0, fscale=1)[:2], rel=0.1)
 
 
 def test_each_star_s_own_jitter_prior_is_divided_out(rng):

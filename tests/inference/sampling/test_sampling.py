@@ -3,20 +3,22 @@ import pytest
 from scipy import stats
 
 from inference import Beta, Fixed, LogUniform, Normal, PlanetPrior, Priors, Rayleigh, Uniform, Velocities, fit
-from inference.model.density import ModelDensity
+from inference.model.density import ChainStates, ModelDensity
 from inference.model.likelihood import Likelihood
 from inference.model.space import transit_time
-from inference.sampling.demc import Sampler
+from inference.sampling.demc import Chains, Sampler
 from inference.sampling.diagnostics import diagnose
 from inference.sampling.moves import Moves
+from tests.statistical import assert_distribution, assert_estimate
 
 # One point only sets the offset, so the posterior of a modest planet is its prior.
 ONE_POINT = Velocities([2458000], [3], [2])
 WIDE = {"offset_width": 1e7}
 
 
-def follows(values, law):
-    return stats.kstest(values, law.cdf).statistic < 0.05
+def assert_follows(values, law, posterior):
+    assert posterior.best.ess > 1000
+    assert_distribution(values, law.cdf, effective_size=posterior.best.ess)
 
 
 @pytest.mark.parametrize("move", [Moves.differential, Moves.independent, Moves.within_peak, Moves.jump])
@@ -29,9 +31,9 @@ def test_each_move_keeps_a_known_distribution(move, rng, monkeypatch):
     after = Sampler.unguided(density, rng, lambda: None).move(before, 40)
     samples = density.samples(after)
     assert np.mean(after.x[0] != before.x[0]) > 0.9
-    assert follows(samples.period[:, 0], stats.loguniform(0.5, 36525))
-    assert follows(samples.k[:, 0] + 1, stats.loguniform(1, 10001))
-    assert follows(samples.e[:, 0], stats.uniform(0, 0.99))
+    assert_follows(samples.period[:, 0], stats.loguniform(0.5, 36525), start)
+    assert_follows(samples.k[:, 0] + 1, stats.loguniform(1, 10001), start)
+    assert_follows(samples.e[:, 0], stats.uniform(0, 0.99), start)
 
 
 @pytest.mark.parametrize("data", [ONE_POINT, Velocities([], [], [])], ids=["one point", "no data"])
@@ -46,21 +48,31 @@ def test_each_move_keeps_a_known_distribution(move, rng, monkeypatch):
 def test_without_information_the_posterior_is_the_prior(data, law, twin, rng):
     priors = Priors(planet=PlanetPrior(period=LogUniform(10, 100), e=law), **WIDE)
     posterior = fit(data, priors, planets=1, rng=rng)
-    assert follows(posterior.best.samples.e[:, 0], twin)
-    assert follows(posterior.best.samples.period[:, 0], stats.loguniform(10, 100))
+    assert_follows(posterior.best.samples.e[:, 0], twin, posterior)
+    assert_follows(posterior.best.samples.period[:, 0], stats.loguniform(10, 100), posterior)
     assert posterior.best.probability == pytest.approx(0.5, abs=0.03)
 
 
 def test_exchangeable_planets_count_every_labelling(rng):
     posterior = fit(ONE_POINT, Priors(**WIDE), planets=3, samples=1024, rng=rng)
-    assert [model.log_evidence for model in posterior.models] == pytest.approx([-np.log(1e7)] * 4, abs=0.15)
+    log_z, error = np.transpose([(each.log_evidence, each.log_evidence_error) for each in posterior.models])
+    assert len(log_z) == 4 and error.max() < 0.1  # a missing factor of 2! is 0.69
+    assert_estimate(log_z, -np.log(1e7), error, tolerance=0.01)  # the priors' soft limits add 0.1% each
 
 
 def test_a_transit_keeps_its_ephemeris(rng):
     planet = PlanetPrior(period=Normal(7, 0.01), transit=Normal(2457000.3, 0.02), e=Fixed(0.3))
     posterior = fit(ONE_POINT, Priors(planets=(planet,), **WIDE), planets=1, rng=rng)
     assert [model.n_planets for model in posterior.models] == [1]
-    assert follows(transit_time(planet, posterior.best.samples, 0), stats.norm(2457000.3, 0.02))
+    assert_follows(transit_time(planet, posterior.best.samples, 0), stats.norm(2457000.3, 0.02), posterior)
+
+
+@pytest.mark.parametrize(("shift", "converged"), [(0, True), (1, False)])
+def test_pooled_runs_are_converged_only_if_they_agree(shift, converged, rng):
+    family, values = np.arange(2048) % 32, rng.standard_normal((2, 1, 2048))
+    runs = [Chains(ChainStates(x, x, x[0]), family) for x in (values[0], values[1] + shift)]
+    pooled = Chains.pooled(runs)
+    assert diagnose(pooled.population.x, pooled.family).suffices(4096) == converged
 
 
 def test_families_that_disagree_are_not_converged(rng):
