@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.figures import figure, finish
 from inference import Velocities
+from planner.information.goal import K
 from planner.information.goal_status import GoalStatus
 from planner.model.target import StoppingRule
 from planner.simulation.cases import CASES
@@ -36,7 +37,7 @@ def misses(number):
         known = GoalStatus(posterior, star.target).knowledge
         miss = (known.k - true.k).item()
         for name in met + [FIXED] * (visits == FIXED):
-            found.setdefault(name, (miss / true.k.item(), miss / known.k_error.item()))
+            found.setdefault(name, (miss / true.k.item(), miss / known.errors[K].item()))
         if len(found) > len(RULES):
             break
     return [found.get(name, (np.nan, np.nan)) for name in (*RULES, FIXED)]

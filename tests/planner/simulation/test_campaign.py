@@ -33,7 +33,10 @@ def measured(star, points, rng):
 
 @pytest.fixture(scope="module")
 def short_semester():
-    """One visit a night, for a faint planet and a plain one that needs only a few more points."""
+    """One visit a night, for a faint planet and a plain one that needs only a few more points.
+
+    The plain one's K is large, as at 5 m/s its own noise decides whether any strategy could finish it.
+    """
     rng = np.random.default_rng(0)
     programme = CASES["transits"].programme(2, rng)
     stars = [

@@ -1,10 +1,11 @@
 import subprocess
 import sys
-from datetime import UTC, date, datetime
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
-from astropy.coordinates import EarthLocation, SkyCoord
+from astropy.coordinates import AltAz, EarthLocation, SkyCoord, get_body
 from astropy.time import Time
 
 from benchmarks.astropy_audit import audit, audit_together
@@ -12,9 +13,11 @@ from benchmarks.nights import AWKWARD, random_night, two_sites
 from benchmarks.simulated_nights import with_gains
 from planner.model.site import SITES
 from planner.model.target import Target
-from planner.model.telescope import Limits, Telescope
+from planner.model.telescope import Allocation, Limits, Schedule, Telescope
 from planner.sky.barycentre import clock_time, orbit_time
 from planner.sky.constraints import LocalSky
+from planner.sky.night import allocated
+from planner.sky.openings import find_openings
 from planner.sky.visibility import observable
 
 HD222582 = Target(name="HD 222582", ra=355.464722, dec=-5.985757)
@@ -73,6 +76,34 @@ def test_the_orbit_s_clock_is_astropy_s_barycentric_time():
 def test_only_dark_times_with_the_star_up_are_observable():
     times = clock_time(HD222582, 2461273.5 + np.array([2, 7, 12, 17]) / 24)  # 21 August 2026
     assert observable(HD222582, Telescope(SITES["keck"]), times).tolist() == [False, False, True, False]
+
+
+def test_a_season_s_openings_are_the_exposures_that_plain_astropy_allows():
+    """Half of each night is ours, in two pieces. The Moon passes close to this star every month."""
+    first, last, half = date(2026, 8, 20), date(2026, 9, 20), 900
+    runs = tuple(Allocation(first=first, last=last, part=part) for part in ((0.1, 0.35), (0.6, 0.9)))
+    telescope = Telescope(SITES["keck"], schedule=Schedule(allocations=runs))
+    found = find_openings(replace(HD222582, exposure_s=2 * half), telescope, first, last)
+    for day, times in zip(found.days.tolist(), found.times, strict=True):
+        spans = allocated(telescope, first + timedelta(days=day))
+        assert all(any(a <= time - half and time + half <= b for a, b in spans) for time in times)
+    moments = Time(found.times[..., None] + [-half, 0, half], format="unix")
+    site = EarthLocation.from_geodetic(
+        telescope.site.longitude, telescope.site.latitude, telescope.site.height
+    )
+    frame = AltAz(obstime=moments, location=site)
+    star = SkyCoord(HD222582.ra, HD222582.dec, unit="deg").transform_to(frame)
+    moon = get_body("moon", moments, site).transform_to(frame)
+    clear = (moon.alt.deg < 0) | (moon.separation(star).deg > 20)
+    assert (
+        found.up != ((star.alt.deg > 30) & clear).all(axis=2)
+    ).sum() <= 1  # one may be at a limit's margin
+    assert (
+        25 <= len(found.days) <= 30 and 8 not in found.days
+    )  # the full Moon passes it on the night of the 28th
+    assert (
+        found.highest == found.times[range(len(found.days)), (star.alt.deg[..., 1] * found.up).argmax(1)]
+    ).all()
 
 
 def test_planning_needs_no_network_with_the_clock_years_ahead():

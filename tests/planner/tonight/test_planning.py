@@ -7,14 +7,11 @@ import pytest
 
 from benchmarks import timeline
 from benchmarks.simulated_nights import scattered_stars, with_gains
-from benchmarks.simulated_stars import Orbit, measure, velocity
-from inference import Velocities, fit
 from planner.model.marks import Mark
 from planner.model.site import SITES
-from planner.model.target import StoppingRule, Target
+from planner.model.target import Target
 from planner.model.telescope import Allocation, Schedule, Telescope
 from planner.semester.prices import Prices
-from planner.valuation.star_value import value_night
 
 KECK, NIGHT = Telescope(SITES["keck"]), date(2026, 8, 20)
 STAR = Target(name="star", ra=320, dec=30)
@@ -33,17 +30,19 @@ def test_the_timeline_is_within_2_percent_of_the_exact_optimum(seed):
 
 
 def test_the_timeline_is_not_below_astroplan_s():
+    """On one night astroplan may chance on the optimum, of which the search promises only 98%."""
     cases = (timeline.full_night(seed, stars=25, part=(0, 0.25)) for seed in range(3))
     planned = [(case, case.plan()) for case in cases]
-    ours, theirs = (sum(of(*each) for each in planned) for of in (timeline.worth, timeline.astroplan_worth))
-    assert ours >= theirs > 0
+    ours, theirs = np.array([(timeline.worth(*each), timeline.astroplan_worth(*each)) for each in planned]).T
+    assert (ours >= timeline.NEAR_ENOUGH * theirs).all()
+    assert ours.sum() >= theirs.sum() > 0
 
 
-def test_the_ranking_is_by_priority_times_bits_an_hour(night):
+def test_with_no_goals_or_prices_the_ranking_is_by_priority_times_bits_an_hour(night):
     ranking = night.plan().ranking
     scores = [row.priority * row.gain_bits * 3600 / (row.exposure_s + 120) for row in ranking]
     assert len(scores) > 10
-    assert scores == sorted(scores, reverse=True)
+    assert (np.diff(scores) < 1e-3 * np.array(scores[1:])).all()  # urgencies have four digits
 
 
 def test_marks_replan_the_rest_of_the_night(night):
@@ -79,36 +78,3 @@ def test_a_night_that_is_not_ours_has_no_plan(night):
     schedule = Schedule(allocations=(Allocation(first=date(2026, 9, 1), last=date(2026, 9, 2)),))
     queue = replace(night, telescope=replace(KECK, schedule=schedule)).plan()
     assert {row.reason for row in queue.excluded} == {"this night is not allocated"}
-
-
-def test_a_star_never_measured_is_valued_from_its_prior(rng):
-    night_value = value_night(fit(Velocities([], [], []), rng=rng), STAR, KECK, NIGHT, rng=rng)
-    assert night_value.reason == "never measured"
-    assert 1 < max(night_value.bits) < 6
-
-
-def test_a_pending_visit_counts_and_a_finished_star_leaves(rng):
-    posterior = fit(measure([Orbit(33, 20)], 20, rng), planets=1, samples=1024, rng=rng)
-    free = value_night(posterior, STAR, KECK, NIGHT, rng=rng)
-    marks = [Mark("observed", KECK.site.noon(NIGHT) + timedelta(hours=10), "star")]
-    assert max(value_night(posterior, STAR, KECK, NIGHT, marks=marks, rng=rng).bits) < min(
-        0.55, 0.7 * max(free.bits)
-    )
-    done = value_night(posterior, replace(STAR, stop=StoppingRule(k_precision=0.2)), KECK, NIGHT, rng=rng)
-    case = replace(with_gains(KECK, NIGHT, [STAR], rng), night_values={"star": done})
-    assert case.plan().excluded[0].reason.startswith("finished: K is known to")
-
-
-def test_looking_ahead_finds_a_periastron_and_the_end_of_a_season(rng):
-    tonight = 2461273.9
-    orbit = Orbit(200, 300, 0.85, 1, -2 * np.pi * (tonight - 2458000) / 200)
-    # Two earlier passages were seen, so that the night of this one is known.
-    bjd = np.append(rng.uniform(2458000, 2461100, 34), tonight - np.array([402, 400, 398, 1002, 1000, 998]))
-    data = Velocities(bjd, velocity(orbit, bjd) + rng.normal(0, 2, 40), np.full(40, 2))
-    posterior = fit(data, planets=1, samples=1024, rng=rng)
-    earlier = value_night(posterior, STAR, KECK, NIGHT - timedelta(days=20), rng=rng)
-    assert abs((date.fromisoformat(earlier.best_night) - NIGHT).days) <= 2
-    peak = value_night(posterior, STAR, KECK, NIGHT + timedelta(days=1), rng=rng)
-    assert peak.best_night_bits < max(peak.bits)
-    setting = value_night(posterior, replace(STAR, ra=203, dec=0), KECK, NIGHT, rng=rng)
-    assert "about to be lost to the Sun" in setting.rare

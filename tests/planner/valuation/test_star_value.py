@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import zscore
 
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
+from benchmarks.simulated_nights import Case
 from benchmarks.simulated_stars import START
+from inference import Velocities, fit
 from planner.model.marks import Mark
 from planner.model.night_value import NightValue
 from planner.model.site import SITES
@@ -91,6 +93,42 @@ def test_a_mark_is_a_measurement_s_only_if_no_second_visit_fits_between(minutes,
     assert len(pending_visits(STAR, KECK, [measured], marks, measured + 43200)) == pending
 
 
-def test_an_appraisal_stored_with_other_keys_is_read():
+def test_a_night_s_value_stored_with_other_keys_is_read():
     stored = {"night": "2026-08-20", "bits": [1.0], "a key of another release": 1}
     assert NightValue.from_json(stored) == NightValue(night="2026-08-20", bits=(1.0,))
+
+
+def test_a_star_never_measured_is_valued_from_its_prior(rng):
+    found = valued(fit(Velocities([], [], []), samples=1024, rng=rng))
+    assert found.reason == "never measured"
+    assert 1 < max(found.bits) < 6
+
+
+def test_a_repeat_visit_has_the_bits_that_a_normal_posterior_leaves():
+    """A velocity with the variance 9 is measured twice with errors of 1. The first leaves it 0.9."""
+    star = replace(STAR, min_gap_days=0)
+    first, second = Case(KECK, NIGHT, [star], {"star": valued(uncertain(k=3), star)}).plan().timeline
+    assert (first.gain_bits, second.gain_bits) == pytest.approx(np.log2([10, 1.9]) / 2, abs=0.2)
+
+
+def test_a_finished_star_leaves_the_queue():
+    done = valued(uncertain(k=0.3), replace(STAR, stop=StoppingRule(k_precision=0.2)))
+    assert (
+        Case(KECK, NIGHT, [STAR], {"star": done}).plan().excluded[0].reason.startswith("finished: K is known")
+    )
+
+
+@pytest.mark.parametrize("days", [20, 75])
+def test_looking_ahead_finds_a_periastron_that_no_measurement_has_seen(days):
+    periastron = TONIGHT + days + 0.3 * NORMAL[1]
+    orbit = model(
+        period=200, k=300 + 30 * NORMAL[0], e=0.85, omega=1, mean_anomaly=-2 * np.pi * periastron / 200
+    )
+    found = valued(posterior(points(TONIGHT + days - 100 - 200 * np.arange(8)), orbit, planets=1))
+    assert abs((found.best_date - NIGHT).days - days) <= 2
+    assert found.best_night_bits > max(found.bits) + 1
+
+
+def test_a_star_is_warned_of_the_end_of_its_season_only_when_that_is_near():
+    assert "about to be lost to the Sun" in valued(uncertain(k=3), replace(STAR, ra=203, dec=0)).rare
+    assert valued(uncertain(k=3), replace(STAR, ra=250, dec=0)).rare is None
