@@ -30,6 +30,20 @@ MUTATIONS = {
         ("return bool(secure), np.nan", "return False, np.nan"),
         ("(0.15, 99.85)", "(0, 100)"),
     ],
+    ("night", "planner/tonight/candidates.py", "planner/tonight/test_utility.py"): [
+        ("[self.price.visits] if telescope", "[] if telescope"),
+        ("return self.price.value * self._in_conditions[1]", "return self._in_conditions[1]"),
+    ],
+    ("night", "planner/tonight/planning.py", "planner/tonight/test_utility.py -k award"): [
+        ("idle=not (queue.ranking or undecided)", "idle=not queue.ranking"),
+    ],
+    ("night", "planner/sky/openings.py", "planner/sky -k openings"): [
+        ("ends[own] - half", "ends[-1] - half"),
+    ],
+    ("night", "planner/valuation/exposure.py", "planner/valuation/test_exposure.py"): [
+        ("if oscillation <= 2 * most else least", ""),
+        ("best = max(best, int(np.argmax(visits <= enough)))", "pass"),
+    ],
     ("request", "agent/requests/reconciliation.py", "agent/requests/test_portal.py -k 'kill or at_work'"): [
         ("id=hashlib.sha256(request.name.encode()).hexdigest()[:12],", ""),
         ("sleep(max(connection.TIMEOUT_S + 1 - age_s, 0))", "pass"),

@@ -21,7 +21,7 @@ from agent.store.marks import StoredMark
 from agent.store.snapshot import BEHIND
 from agent.store.stars import StarState
 from planner.model.marks import Mark, closures, made_at
-from planner.model.queue import BEING_FITTED, NOT_APPRAISED, Excluded, Provenance, Queue, to_json
+from planner.model.queue import BEING_FITTED, NOT_VALUED, Excluded, Provenance, Queue, to_json
 from planner.semester.prices import Prices
 from planner.sky.night import ours
 from planner.tonight.planning import plan_night
@@ -211,7 +211,7 @@ def plan_queue(
     queue, errors = without_failing([star for star in roster.stars if star.targets], attempt)
     broken = {star.name: f"it cannot be planned: {failure_text(error)}" for star, error in errors.items()}
     faults = {star.name: star.fault for star in roster.stars if star.fault} | broken
-    waiting = {(s.name, NOT_APPRAISED): s.problem or BEING_FITTED for s in unfitted.values()}
+    waiting = {(s.name, NOT_VALUED): s.problem or BEING_FITTED for s in unfitted.values()}
     excluded = [replace(e, reason=waiting.get((e.target, e.reason), e.reason)) for e in queue.excluded]
     excluded += [Excluded(target=star, reason=text, flags=(text,)) for star, text in faults.items()]
     return replace(queue, excluded=tuple(excluded)), [f"{star}: {text}" for star, text in broken.items()]

@@ -16,7 +16,7 @@ from agent.operations.wording.queue import award_words
 from agent.store.health import Health, read_health
 from agent.store.marks import StoredMark, marks_at, read_marks
 from planner.model.marks import closures, made_at, slowdowns, under_way, wanted_next
-from planner.model.queue import BEING_FITTED, NOT_APPRAISED, NOT_PRICED, AwardStatus, Queue
+from planner.model.queue import BEING_FITTED, NOT_PRICED, NOT_VALUED, AwardStatus, Queue
 from planner.tonight.following import Choice, PlanReader, with_marks
 
 FALLBACKS = 2
@@ -111,7 +111,7 @@ class MarkedQueue:
         queue = self.queue
         if self.is_closed(at):
             return "The dome is closed."
-        if waiting := [row.target for row in queue.excluded if row.reason in (BEING_FITTED, NOT_APPRAISED)]:
+        if waiting := [row.target for row in queue.excluded if row.reason in (BEING_FITTED, NOT_VALUED)]:
             return printable(f"No star is ready yet: the plan waits for the fit of {some_of(waiting)}.")
         if any(row.reason == NOT_PRICED for row in queue.excluded):
             return "No star is ready yet: the award's hours are being planned."

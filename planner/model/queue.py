@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 
 FORMAT = 1
 # Reasons for which a star that is up is missing from the ranking only for the time being.
-NOT_APPRAISED = "observable, but its gain for this night has not been computed"
+NOT_VALUED = "observable, but its gain for this night has not been computed"
 NOT_PRICED = "the award's hours are being planned"
 BEING_FITTED = "being fitted: it joins the queue when its first fit ends"
 

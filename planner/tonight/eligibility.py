@@ -9,7 +9,7 @@ from math import ceil, floor, inf
 from planner.model.cadence import least_gap, most_visits
 from planner.model.marks import Mark, made_at, skipped_until
 from planner.model.night_value import NightValue
-from planner.model.queue import NOT_APPRAISED, NOT_PRICED
+from planner.model.queue import NOT_PRICED, NOT_VALUED
 from planner.model.spans import Restriction, Spans, at_least, outside, overlap
 from planner.model.target import Target
 from planner.sky.altitudes import altitudes
@@ -89,7 +89,7 @@ def _eligible_windows(star: Candidate, booked_at: str | None) -> Spans | str:
     if isinstance(windows, str):
         return windows
     if not star.night_value.times:
-        return NOT_APPRAISED
+        return NOT_VALUED
     if star.visits_left > 0:
         return windows
     if made:

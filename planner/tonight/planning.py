@@ -10,7 +10,7 @@ import numpy as np
 
 from planner.model.marks import Mark, made_at, without_failed
 from planner.model.night_value import NightValue
-from planner.model.queue import NOT_APPRAISED, NOT_PRICED, AwardStatus, Excluded, Queue
+from planner.model.queue import NOT_PRICED, NOT_VALUED, AwardStatus, Excluded, Queue
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.prices import Prices
@@ -129,7 +129,7 @@ def _with_award(queue: Queue, tonight: Tonight, hours_tonight: float) -> Queue:
     nights = {name: tonight.telescope.site.night_of(start) for name, (start, _) in wanted.items()}
     first = min(wanted, key=wanted.__getitem__, default=None)
     left = award.hours if prices.hours_left is None else prices.hours_left
-    undecided = any(row.reason in (NOT_APPRAISED, NOT_PRICED) for row in queue.excluded)
+    undecided = any(row.reason in (NOT_VALUED, NOT_PRICED) for row in queue.excluded)
     status = AwardStatus(
         hours=award.hours,
         hours_left=round(max(left - hours_tonight, 0), 3),

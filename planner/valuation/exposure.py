@@ -99,6 +99,3 @@ def _oscillation_s(target: Target) -> float:
         return 0
     temperature = (target.teff or _SOLAR_TEFF) / _SOLAR_TEFF
     return _SOLAR_OSCILLATION_S * 10 ** (SOLAR_LOGG - target.logg) * temperature**0.5
-
-
-as_exposed = with_exposure

@@ -152,6 +152,3 @@ def _error_in_own_exposure(error: float, instrument: Instrument, target: Target)
         return error
     carried = float(_scaled_error(error, own / usual, instrument))
     return float(np.clip(in_own, min(error, carried), max(error, carried)))
-
-
-as_measured, as_pending, as_in_data = visits_at, marked_visits, spelling_in_data

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from planner.model.cadence import least_gap, most_visits, nights_apart  # noqa: F401
+from planner.model.cadence import least_gap
 from planner.model.marks import MARK_DELAY_S, VISIT_PAUSE_S, Mark, made_at
 from planner.model.target import Target
 from planner.model.telescope import Telescope
