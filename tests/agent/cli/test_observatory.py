@@ -2,12 +2,8 @@
 
 import csv
 import io
-import json
-import shutil
 import subprocess
 import sys
-from html import unescape
-from os import geteuid
 
 import pandas
 import pytest
@@ -214,41 +210,3 @@ def test_awkward_names_stay_text_in_every_file(folder, rvqueue):
     assert {line[15:] for line in lines} == {" 00 00 00.00 -00 30 00.0 2000 exptime=300"}
     assert len(read_targets("\n".join(lines).encode(), "starlist").targets) == len(AWKWARD_NAMES)
     assert "[red]" in rvqueue("status", folder.root).stdout
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_a_browser_shows_the_report_with_a_star_named_in_html(measured, rvqueue, tmp_path):
-    name = "<img src=x onerror=document.title=1>$x$"
-    measured.targets.write_text(f"name,ra,dec,planets,aliases\n{name},320,30,1,HD 1\n")
-    rvqueue("run", measured.root, *ONCE)
-    assert rvqueue("report", measured.root).returncode == 0
-    probe = """<script>onload = () => document.body.textContent = JSON.stringify({title: document.title,
-        text: document.body.innerText, links: [...document.links].map(a => a.href),
-        images: Object.fromEntries([...document.images].map(i => [i.getAttribute("src"), i.naturalWidth]))
-        })</script>"""
-
-    def opened(page):
-        assert "//" not in page.read_text()
-        (copy := page.with_name("probed.html")).write_text(page.read_text() + probe)
-        flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-        flags += " disable-component-update dump-dom" + " no-sandbox" * (geteuid() == 0)
-        command = [
-            "chromium",
-            *(f"--{flag}" for flag in flags.split()),
-            f"--user-data-dir={tmp_path / 'profile'}",
-        ]
-        dom = subprocess.run([*command, copy.as_uri()], capture_output=True, text=True, timeout=120).stdout
-        return json.loads(unescape(dom.partition("<body>")[2].partition("</body>")[0]))
-
-    [page] = measured.report.glob("stars/*/index.html")
-    index, star = opened(measured.report / "index.html"), opened(page)
-    assert page.as_uri() in index["links"]
-    assert (name in index["text"], star["title"]) == (True, f"{name} · rvqueue")
-    plots = ("evidence", "data", "predictive", "fit-wide", "activity", "limits", "corner-1", "traces")
-    assert list(star["images"]) == [f"{plot}.png" for plot in plots]
-    assert min(*index["images"].values(), *star["images"].values()) > 500
-    for_a_paper = [page.with_name(file) for file in ("fit.pdf", "table.tex", "table.md", "table.csv")]
-    assert all(file.as_uri() in star["links"] and file.stat().st_size for file in for_a_paper)
-    drawn = (page.parent / "traces.png").stat().st_mtime_ns
-    rvqueue("report", measured.root)
-    assert (page.parent / "traces.png").stat().st_mtime_ns == drawn

@@ -87,10 +87,11 @@ def test_a_mistake_gets_its_cure_and_status_2(file, rvqueue, words, cure):
     assert (finished.returncode, finished.stdout, cure in finished.stderr) == (2, "", True)
 
 
-def test_three_chosen_measurements_beat_thirteen_real_ones(shared_data, rvqueue):
-    result = rvqueue(
-        "simulate", "--replay", shared_data / "stars/HD222582_1_KECK.vels", "--keep", 24, "--json"
-    ).json()
+def test_three_chosen_measurements_beat_thirteen_real_ones(shared_data, rvqueue, tmp_path):
+    """The reference has one offset. A possible step at HIRES's upgrade lessens the last visit's worth."""
+    (config := tmp_path / "whole.toml").write_text('[[files]]\npattern = "*"\nsplit_upgrades = false\n')
+    file = shared_data / "stars/HD222582_1_KECK.vels"
+    result = rvqueue("simulate", "--replay", file, "--config", config, "--keep", 24, "--json").json()
     assert result["bjd"] == pytest.approx([2451871, 2453017, 2453571], abs=8)
     for name in ("period", "k", "e"):
         real, chosen = (result[fit]["planets"][0][name] for fit in ("real", "chosen"))

@@ -102,6 +102,11 @@ def test_a_name_stays_text_in_a_table():
     assert as_csv(long_table()).splitlines()[1].startswith("'=υ_And")
 
 
+def test_a_negative_number_stays_a_number_in_csv():
+    row = Row(name="offset", value={"low": -4, "median": -3, "high": -2})
+    assert ",-3.0,-4.0,-2.0," in as_csv(ParameterTable(star="A", sections=[("B", [row])], notes=[]))
+
+
 @pytest.mark.parametrize(
     ("low", "median", "high", "text"),
     [

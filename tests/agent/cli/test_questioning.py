@@ -1,5 +1,6 @@
 """Asking a fit questions, and overruling it. The sampler is replaced by a posterior that is made by hand."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas
 import pytest
 
 import agent
+from agent.operations.wording.verdicts import explanation
 from agent.web.report.plots.canvas import rendered
 from agent.web.report.plots.evidence import evidence_plot
 from benchmarks.made_posteriors import DRAWS, model, points, posterior
@@ -107,6 +109,15 @@ def test_an_observatory_s_star_has_its_own_data_mass_and_verdict(folder, fits, r
     assert folder.database.read_bytes() == stored
 
 
+def test_a_verdict_that_matches_no_signal_is_a_warning_that_names_the_signals(file, fits, rvqueue, tmp_path):
+    (config := tmp_path / "star.toml").write_text(
+        '[[targets."HD 1".signals]]\nperiod = 80\nstatus = "planet"'
+    )
+    finished = rvqueue("fit", file, "--config", config, "--json")
+    assert [signal["status"] for signal in finished.json()["signals"]] == ["candidate"]
+    assert re.search(r'warning: the verdict "planet" at 80 d matches no signal \(.*8', finished.stderr)
+
+
 def test_a_notebook_reads_files_with_their_notes_as_warnings(file):
     with pytest.warns(UserWarning):
         assert agent.read_velocities(file, unit="km/s", error_unit="km/s").rv == pytest.approx(
@@ -117,15 +128,41 @@ def test_a_notebook_reads_files_with_their_notes_as_warnings(file):
             agent.read_velocities(files)
 
 
-def test_the_page_of_evidence_explains_a_candidate_and_has_each_check():
-    orbit = replace(model(0.9, period=8, k=10, instruments=2), slots=(0,))
-    star = posterior(DATA, model(0.1, jitter=7, instruments=2), orbit)
-    figure = evidence_plot(star, summarize(star), "HD 1")
+def evidence_texts(data, flags=(), **orbit):
+    """The paragraphs and the panels' titles on the page of a star whose orbit has a probability of 90%."""
+    planet = replace(model(0.9, instruments=2, **orbit), slots=(0,))
+    star = posterior(data, model(0.1, jitter=7, instruments=2), planet)
+    figure = evidence_plot(star, summarize(star) | {"flags": flags}, "HD 1")
     text = " ".join(each.get_text() for each in figure.texts).replace("\n", " ")
+    return text, " | ".join(axes.get_title("left") for axes in figure.axes)
+
+
+def test_the_page_of_evidence_explains_a_candidate_and_has_each_check():
+    text, titles = evidence_texts(DATA, ["it did not converge"], period=8, k=10)
+    assert text.startswith("HD 1, 24 measurements over 300 d.") and "Warning: it did not converge." in text
     assert "90.0% is short of the 99%" in text and "What would change that: more velocities" in text
-    titles = " | ".join(axes.get_title("left") for axes in figure.axes)
+    assert "K differs" not in text
     for title in ("K by season", "K by instrument", "Velocities less A", "Window function", "KPF: 12 points"):
         assert title in titles
+
+
+def test_the_page_of_evidence_names_an_instrument_that_lacks_the_signal_and_a_peak_that_is_left():
+    days = 300 * np.linspace(0, 1, 80) ** 1.2
+    orbit, instrument = 10 * np.cos(2 * np.pi * days / 8), np.array(["KPF", "KPF", "KPF", "old"] * 20)
+    text, titles = evidence_texts(points(days, orbit * (instrument == "KPF"), 1, instrument), period=8, k=10)
+    assert "K by instrument: differs" in titles and re.search(r"K differs most in old: -?0\.0 ±", text)
+    second = points(days, orbit + 3 * np.sin(2 * np.pi * days / 13), 1, instrument)
+    assert "Velocities less A: a peak is left at 13.0 d" in evidence_texts(second, period=8, k=10)[1]
+
+
+@pytest.mark.parametrize(
+    ("period", "indicators", "cycle"), [(4400, [], True), (4400, ["s_index"], False), (44, [], False)]
+)
+def test_a_slow_candidate_s_rival_is_a_magnetic_cycle_unless_an_indicator_can_tell(period, indicators, cycle):
+    signal = {"period": {"median": period}, "probability": 0.96, "open_period": False, "by_user": False}
+    noise = {"amplitude": {"median": 2}, "indicators": indicators}
+    text = explanation(signal | {"grounds": [{"test": "improbable"}]}, {"noise": noise})
+    assert ("magnetic cycle" in text, "activity indicator" in text) == (cycle, cycle)
 
 
 @pytest.mark.parametrize("days", [[0], [0] * 6, [0, 0.01, 0.02, 0.03, 0.04, 0.05]])

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -10,6 +11,7 @@ from urllib.parse import urldefrag
 import numpy as np
 import pytest
 
+from agent.base.folder import Observatory
 from agent.daemon.once import run_once
 from agent.export.queue_files import publish, read_queue
 from agent.store.health import hold_folder
@@ -18,7 +20,7 @@ from agent.web.report.writing import write_report
 from benchmarks.live import observatory_at_night, serving
 from benchmarks.observatories import drop
 from benchmarks.simulated_stars import Orbit, as_csv, measure
-from planner.model.queue import AwardStatus
+from planner.model.queue import BEING_FITTED, AwardStatus, Excluded
 
 pytest.importorskip("fastapi", reason="the extra `serve` is not installed")
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -65,11 +67,20 @@ class Phone:
         assert self.page.evaluate("document.documentElement.scrollWidth") <= WIDTH, name
 
 
-@pytest.fixture
-def phone(browser, tmp_path, threads):
+@pytest.fixture(scope="module")
+def tonight(tmp_path_factory):
+    """Twelve unmeasured stars, with their queue for the night that is under way."""
     stars = "".join(f"{MARKUP} {i},{30 * i},0,0\n" for i in range(12))
-    folder = observatory_at_night(tmp_path / "observatory", "name,ra,dec,planets\n" + stars)
-    run_once(folder)
+    folder = observatory_at_night(tmp_path_factory.mktemp("tonight"), "name,ra,dec,planets\n" + stars)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("agent.daemon.service.open_executor", lambda **_: ThreadPoolExecutor(1))
+        run_once(folder)
+    return folder
+
+
+@pytest.fixture
+def phone(browser, tonight, tmp_path, threads):
+    folder = Observatory(shutil.copytree(tonight.root, tmp_path / "observatory"))
     with ExitStack() as stack:
         phone = Phone(browser, folder, stack)
         yield phone
@@ -158,7 +169,7 @@ def test_beside_a_daemon_it_waits_for_the_new_plan_counts_warnings_and_has_every
     assert (read_marks(folder)[0].target, read_marks(folder)[0].note) == (first, '"thin" <b>cirrus')
 
 
-def test_an_empty_night_is_an_answer_and_no_warning(phone):
+def test_an_empty_night_is_an_answer_and_no_warning_and_first_fits_are_no_empty_night(phone):
     queue = read_queue(phone.folder.queue)
     window = (queue.start + timedelta(days=40), queue.end + timedelta(days=40))
     night = queue.night + timedelta(days=40)
@@ -181,13 +192,21 @@ def test_an_empty_night_is_an_answer_and_no_warning(phone):
         expect(phone.find(".dot")).to_have_text("Healthy")
         expect(phone.find("#fallbacks")).to_be_hidden()
         phone.look("idle")
+        fitting = (Excluded(target="55 Cnc", reason=BEING_FITTED),)
+        publish(phone.folder.queue, replace(queue, ranking=(), timeline=(), excluded=fitting))
+        expect(phone.find(".message")).to_contain_text("waits for the fit of 55 Cnc")
 
 
 def test_every_link_of_the_served_report_leads_somewhere_and_every_page_fits(browser, tmp_path, threads):
-    folder = observatory_at_night(tmp_path / "observatory", "name,ra,dec,planets,mass\nHD 1/a?,10,0,1,1\n")
-    drop(folder, "first.csv", as_csv("HD 1/a?", measure([Orbit(33, 20)], 20, np.random.default_rng(0))))
+    name = f"{MARKUP}$x$ 1/a?"
+    folder = observatory_at_night(tmp_path, f"name,ra,dec,planets,mass,aliases\n{name},10,0,1,1,HD 1\n")
+    drop(folder, "first.csv", as_csv("HD 1", measure([Orbit(33, 20)], 20, np.random.default_rng(0))))
     run_once(folder)
     write_report(folder, datetime.now(UTC))
+    [star] = folder.report.glob("stars/*/index.html")
+    drawn = star.with_name("traces.png").stat().st_mtime_ns
+    write_report(folder, datetime.now(UTC))
+    assert star.with_name("traces.png").stat().st_mtime_ns == drawn, "an unchanged plot was drawn again"
     with ExitStack() as stack:
         phone = Phone(browser, folder, stack)
         phone.open()
@@ -203,7 +222,11 @@ def test_every_link_of_the_served_report_leads_somewhere_and_every_page_fits(bro
                 phone.page.goto(url)
                 phone.look(f"report {url.count('/')}")
                 assert home in phone.find("a:visible").evaluate_all("links => links.map(a => a.href)"), url
+                assert name in phone.find("body").inner_text() and "//" not in answer.text(), url
+                assert min(phone.find("img").evaluate_all("all => all.map(i => i.naturalWidth)")) > 500, url
             links = phone.find("a, img").evaluate_all("all => all.map(each => each.href || each.src)")
             waiting += {urldefrag(link).url for link in links} - seen
             seen.update(waiting)
-    assert {url.rpartition(".")[2] for url in seen} >= {"html", "png", "pdf", "tex", "csv"}
+    plots = ("evidence", "data", "predictive", "fit-wide", "activity", "limits", "corner-1", "traces")
+    files = {*(f"{plot}.png" for plot in plots), "fit.pdf", "table.tex", "table.md", "table.csv"}
+    assert {url.rpartition("/")[2] for url in seen} >= files
