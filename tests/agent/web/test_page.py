@@ -18,7 +18,7 @@ from agent.store.health import hold_folder
 from agent.store.marks import read_marks
 from agent.web.report.writing import write_report
 from benchmarks.live import observatory_at_night, serving
-from benchmarks.observatories import drop
+from benchmarks.observatories import add_settings, drop
 from benchmarks.simulated_stars import Orbit, as_csv, measure
 from planner.model.queue import BEING_FITTED, AwardStatus, Excluded
 
@@ -176,7 +176,7 @@ def test_an_empty_night_is_an_answer_and_no_warning_and_first_fits_are_no_empty_
     award = AwardStatus(
         hours=20,
         hours_left=12.5,
-        last=queue.night,
+        last=night,
         next_target="HD 7",
         next_window=window,
         next_night=night,
@@ -200,6 +200,7 @@ def test_an_empty_night_is_an_answer_and_no_warning_and_first_fits_are_no_empty_
 def test_every_link_of_the_served_report_leads_somewhere_and_every_page_fits(browser, tmp_path, threads):
     name = f"{MARKUP}$x$ 1/a?"
     folder = observatory_at_night(tmp_path, f"name,ra,dec,planets,mass,aliases\n{name},10,0,1,1,HD 1\n")
+    add_settings(folder, '[priors]\nnoise = "auto"')
     drop(folder, "first.csv", as_csv("HD 1", measure([Orbit(33, 20)], 20, np.random.default_rng(0))))
     run_once(folder)
     write_report(folder, datetime.now(UTC))
@@ -223,7 +224,7 @@ def test_every_link_of_the_served_report_leads_somewhere_and_every_page_fits(bro
                 phone.look(f"report {url.count('/')}")
                 assert home in phone.find("a:visible").evaluate_all("links => links.map(a => a.href)"), url
                 assert name in phone.find("body").inner_text() and "//" not in answer.text(), url
-                assert min(phone.find("img").evaluate_all("all => all.map(i => i.naturalWidth)")) > 500, url
+                assert phone.find("img").evaluate_all("all => all.every(i => i.naturalWidth > 500)"), url
             links = phone.find("a, img").evaluate_all("all => all.map(each => each.href || each.src)")
             waiting += {urldefrag(link).url for link in links} - seen
             seen.update(waiting)
