@@ -26,6 +26,13 @@ LIST_KINDS = "agent/settings/targets/test_list_kinds.py -k table_alone"
 
 # By kind of rule, source file and test file: the text, and what it is changed to.
 MUTATIONS = {
+    ("screen", "agent/web/report/plots/evidence.py", "agent/cli/test_questioning.py -k page_of_evidence"): [
+        ("        if found.p_value < _SIGNIFICANCE:\n", "        if found.p_value > _SIGNIFICANCE:\n"),
+        ("np.argmax(np.abs(found.k", "np.argmin(np.abs(found.k"),
+    ],
+    ("screen", "agent/export/csv_text.py", "agent/cli/test_paper.py -k stays"): [
+        ("spreadsheet_cell(row.get(column))", "row.get(column)"),
+    ],
     ("judge", "planner/simulation/truth.py", "planner/simulation/test_campaign.py -k wrong"): [
         ("return bool(secure), np.nan", "return False, np.nan"),
         ("(0.15, 99.85)", "(0, 100)"),
