@@ -1,4 +1,4 @@
-"""Chooses windows for one star's planned visits, by greedy sequential design and one leave-one-out pass.
+"""Chooses windows for one star's planned visits, by greedy sequential design and coordinate exchange.
 
 Each visit is valued given that the others are made, which keeps apart visits that must differ in phase.
 No two requests share a night or come within the star's least gap, so its cadence holds wherever they fall.
@@ -23,6 +23,8 @@ EXCHANGE_SHARE = 0.85
 # Value is discounted by 1/e at this distance from the planned time, since the semester plan also allows for
 # the other stars and for what is learned on the way.
 PLAN_SCALE_S = 90 * DAY_S
+# New windows change the other visits' values. Passes end when none is replaced, so a second run keeps all.
+MAX_PASSES = 5
 
 
 @dataclass(eq=False)
@@ -31,7 +33,7 @@ class _Visit:
 
     planned: float  # POSIX seconds
     cells: Mask
-    sent: Request | None = None
+    kept: Request | None = None  # the request, sent or of an earlier pass, whose windows it keeps
     values: Floats = None  # type: ignore[assignment]  # in each cell, given the star's other visits
 
 
@@ -49,25 +51,36 @@ def choose_requests(
     if not planned or not grid.up.any():
         return []
     sampled = _SampledDesign(grid, design_at)
-    sent = [one for one in sent if _same_observation(one, template)]
-    visits = _initial_visits(grid, sampled, sorted(planned), sent)
+    requests = [one for one in sent if _same_observation(one, template)]
+    for _ in range(MAX_PASSES):
+        before, requests = requests, _exchange_pass(template, grid, sampled, sorted(planned), requests)
+        if {one.windows for one in requests} == {one.windows for one in before}:
+            break
+    return requests
+
+
+def _exchange_pass(
+    template: Request, grid: NightGrid, sampled: "_SampledDesign", planned: list[float], old: list[Request]
+) -> list[Request]:
+    """Return a request for each planned time: each `old` one that is near its best, or else a new one."""
+    visits = _initial_visits(grid, sampled, planned, sorted(old, key=lambda one: one.windows))
     for visit, values in zip(visits, sampled.leave_one_out([one.cells for one in visits]), strict=True):
         visit.values = values
     while len(visits) > len(planned) + len(planned) // 4:  # a small surplus is no clear reason to withdraw
         visits.remove(min(visits, key=lambda one: grid.expected_value(one.cells, one.values)))
     for visit in visits:
-        if visit.sent:
-            fresh = replace(visit, sent=None)
+        if visit.kept:
+            fresh = replace(visit, kept=None)
             _choose_windows(grid, [fresh, *(one for one in visits if one is not visit)], [fresh])
             own, best = (grid.expected_value(one.cells, one.values) for one in (visit, fresh))
             if own < KEEP_SHARE * best:
-                visit.sent = None
-    _choose_windows(grid, visits, [one for one in visits if not one.sent])
+                visit.kept = None
+    _choose_windows(grid, visits, [one for one in visits if not one.kept])
     visits = [one for one in visits if one.cells.any()]
     # A standard star's visits are worth alike at any time, and so could all be bunched if they were merged.
     groups = range(len(visits)) if grid.target.every_days else _phase_groups(visits)
     return [
-        replace(visit.sent or replace(template, windows=grid.spans(visit.cells)), phase_group=group)
+        replace(visit.kept or replace(template, windows=grid.spans(visit.cells)), phase_group=group)
         for visit, group in zip(visits, groups, strict=True)
     ]
 

@@ -138,6 +138,18 @@ def test_sent_requests_stay_when_the_plan_moves_for_no_clear_gain(posterior):
     assert requested(posterior, [], sent=sent) == []
 
 
+@pytest.mark.parametrize(("period", "e"), [(25, 0.7), (11, 0.5)])
+def test_planning_again_at_once_keeps_every_request(period, e):
+    """Twelve visits crowd about the periastra, so each one's windows change the values of the others."""
+    u = np.outer(np.sqrt([2, 3, 5, 7, 11]), np.arange(made.DRAWS)) % 1
+    orbit = {"period": period * (1 + 0.002 * u[0]), "k": 20 + 20 * u[1], "e": e + 0.1 * u[2]}
+    model = made.model(**orbit, omega=u[3], mean_anomaly=0.3 * u[4], jitter=1)
+    giant = made.posterior(made.points([0.5, 3, 9, 14, 20, 31, 40], error=2), model, planets=1)
+    target = replace(TARGET, transits=(), stop=StoppingRule(k_precision=0.05, period_precision=0.001))
+    sent = as_sent(requested(giant, range(12), target))
+    assert {one.name for one in requested(giant, range(12), target, sent=sent)} == {one.name for one in sent}
+
+
 def test_a_sent_request_is_replaced_if_it_teaches_little_or_no_longer_fits_its_star(posterior):
     grid = NightGrid.of(TARGET, TELESCOPE, *NIGHTS, NOW)
     conjunctions = np.abs(np.sin(2 * np.pi * (orbit_time(TARGET, grid.starts) - START) / PERIOD)) < 0.3
