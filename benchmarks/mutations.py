@@ -58,6 +58,11 @@ MUTATIONS = {
     ("request", "planner/requests/visits.py", "planner/requests"): [
         ("own < KEEP_SHARE * best", "own < best"),
         ("self.given(design, visits[half:])", "design"),
+        ("MAX_PASSES = 5", "MAX_PASSES = 1"),
+    ],
+    ("request", "agent/requests/reconciliation.py", "agent/requests/test_portal.py -k 'spent or daily'"): [
+        (" and one.target not in refused]", "]"),
+        ('elif request.name.rpartition("_")[0] not in held and', "elif"),
     ],
     ("verdict", "inference/results/vetting.py", SIGNALS): [
         ("SECURE = 0.99\n", "SECURE = 0.95\n"),
