@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from agent.base.text import decode
-from agent.measurements.formats.cells import is_missing, parse_number
+from agent.measurements.formats.cells import is_missing, looks_numeric, parse_number
 from agent.measurements.formats.delimited import read_delimited
 from agent.measurements.formats.refusal import Refusal, quoted
 from agent.measurements.formats.unpacking import is_fits, split_lines
@@ -40,7 +40,8 @@ def as_array(cell: Any) -> np.ndarray:
     # Outside brackets a comma belongs to the number, and brackets around one number are a minus sign.
     cell = " ".join(cell.lower().split())
     listed = re.fullmatch(r"\[(.*)]|\((|.*[, ].*)\)", cell)
-    words = re.split(r"\s*,\s*|\s+", cell[1:-1].strip()) if listed else cell.split() or [""]
+    unlisted = [cell] if looks_numeric(cell) else cell.split() or [""]  # 1 234.5 is one number
+    words = re.split(r"\s*,\s*|\s+", cell[1:-1].strip()) if listed else unlisted
     return np.array([_parse_word(word) for word in words])
 
 
@@ -67,7 +68,7 @@ def _delimited(text: str, key: str) -> Columns:
     """The columns of a CSV or ECSV table whose header has `key`. Refuses a row of another width."""
     table = read_delimited(split_lines(text), lambda columns: any(c.label.lower() == key for c in columns))
     labels = [column.label for column in table.columns]
-    rows = [row for row in table.rows if row.cells and row.cells != labels]
+    rows = [row for row in table.rows if row.cells not in ([], labels, ["```"])]
     for line, cells, *_ in rows:
         if len(cells) < len(labels) or any(cells[len(labels) :]):
             raise Refusal(f"line {line} has {len(cells)} cells, and the header has {len(labels)}. {_RECOPY}")

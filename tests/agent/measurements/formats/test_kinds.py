@@ -12,6 +12,7 @@ from benchmarks.observatories import drop
 from benchmarks.reading import fits_file
 from benchmarks.simulated_astrometry import as_octofitter, transits
 from tests.agent.measurements.formats.test_public_shapes import ROWS
+from tests.agent.measurements.formats.test_reading import reading
 from tests.agent.measurements.formats.test_shapes import lines
 
 SOURCE = "1234567890123456789"
@@ -162,6 +163,13 @@ def test_flags_in_arrays_of_varying_length_are_booleans_under_any_astropy(read):
     table = fits.BinTableHDU.from_columns([*columns, fits.Column("used_by_agis_al", "PL()", array=flags)])
     table.writeto(content := io.BytesIO())
     assert read(content.getvalue()).json()["astrometry"][0]["n_transits"] == SCANS.n_transits - 5
+
+
+def test_astrometry_may_be_fenced_and_have_spaces_between_its_thousands():
+    header = "epoch,centroid_pos_al,centroid_pos_error_al,scan_pos_angle,parallax_factor_al\n"
+    rows = "".join(f"57 {n}00.5,1 23{n}.5,0.1,{40 * n},0.5\n" for n in range(9))
+    [record] = reading(f"```csv\n{header}{rows}```\n").astrometry
+    assert record.values["position"] == pytest.approx(1230.5 + np.arange(9))
 
 
 def test_a_zip_is_told_to_be_unzipped_and_a_workbook_to_be_saved_as_csv(read):
