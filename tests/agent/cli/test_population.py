@@ -27,7 +27,11 @@ def save_survey(root, fits):
 
 @pytest.fixture(scope="module")
 def tiny(tmp_path_factory):
-    """A survey of five simulated stars with ten points each, which settle little; and their data."""
+    """A survey of five simulated stars with ten points each, which settle little; and their data.
+
+    With six points the result is not exact: the fits stop at one planet while more are likely, and the
+    interval's upper end then lies at brute force's 89th percentile. docs/population.md states that limit.
+    """
     rng, root = np.random.default_rng(1), tmp_path_factory.mktemp("tiny") / "survey"
     stars = [measure(orbits, 10, rng, days=60) for orbits in ([Orbit(25, 6)], [Orbit(60, 4)], [], [], [])]
     priors = Priors(planet=BLIND, jitter=JITTER)

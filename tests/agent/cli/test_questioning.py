@@ -15,6 +15,7 @@ from benchmarks.made_posteriors import DRAWS, model, points, posterior
 from benchmarks.observatories import drop
 from benchmarks.simulated_stars import START, as_csv
 from inference import summarize
+from inference.results.flags import flags_of
 
 DAYS = 300 * np.linspace(0, 1, 24) ** 1.2
 DATA = points(DAYS, 10 * np.cos(2 * np.pi * DAYS / 8) + np.sin(DAYS), 1, ["KPF", "=old"] * 12)
@@ -30,7 +31,7 @@ def fits(monkeypatch):
         orbit = model(0.9, period=8 + 1e-3 * spread, k=10 + spread, jitter=1, instruments=count)
         models = model(0.1, jitter=7, instruments=count), replace(orbit, slots=(0,))
         made.append(posterior(data, *models, priors=priors, planets=planets and 1))
-        return made[-1]
+        return replace(made[-1], flags=flags_of(made[-1], ())) if priors.verdicts else made[-1]
 
     for module in ("inference", "agent.jobs.update"):
         monkeypatch.setattr(f"{module}.fit", fit)
@@ -115,7 +116,10 @@ def test_a_verdict_that_matches_no_signal_is_a_warning_that_names_the_signals(fi
     )
     finished = rvqueue("fit", file, "--config", config, "--json")
     assert [signal["status"] for signal in finished.json()["signals"]] == ["candidate"]
-    assert re.search(r'warning: the verdict "planet" at 80 d matches no signal \(.*8', finished.stderr)
+    assert re.search(
+        r'warning: the verdict "planet" at 80 d matches no signal \(the signals are .*\b(8|7\.9)',
+        finished.stderr,
+    )
 
 
 def test_a_notebook_reads_files_with_their_notes_as_warnings(file):
