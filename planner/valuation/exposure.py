@@ -57,7 +57,10 @@ def _with_cheapest_exposure(
     if draws:
         as_cheap = (cost <= _COST_TOLERANCE * cost.min()) & (seconds >= seconds[best])
         best = int(np.where(as_cheap, np.maximum(visits, _SEASON_VISITS), np.inf).argmin())
-        enough = max(_possible_visits(star, telescope) / _SAFETY_FACTOR, _COST_TOLERANCE * visits.min())
+        possible, nearly_fewest = _possible_visits(star, telescope), _COST_TOLERANCE * visits.min()
+        # A star that is short of visits at any exposure gets only spare time, so it uses all that helps.
+        is_short = possible < visits.min() and nearly_fewest < visits[best]
+        enough = visits.min() if is_short else max(possible / _SAFETY_FACTOR, nearly_fewest)
         best = max(best, int(np.argmax(visits <= enough)))
     at_zenith = float(expected_error(instrument, target, 1, light=light[best]))
     return replace(target, exposure_s=float(seconds[best]), n_exp=int(splits[best]), error=at_zenith)

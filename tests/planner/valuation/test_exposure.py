@@ -70,5 +70,8 @@ def test_a_star_whose_nights_are_too_few_gets_the_longest_exposure_and_is_told_i
     assert chosen(known, target, many).exposure_s < 900
     forecasts = {"a": forecast_star(known, target, {"": few}, NIGHT, rng=rng)}
     [row] = plan_semester([target], forecasts, {"": few}, NIGHT, rng=rng).targets
-    assert row.exposure_s == chosen(known, target, few).exposure_s >= 1500
+    assert row.exposure_s == chosen(known, target, few).exposure_s == 1800
     assert "max_visits is the limit" in row.reason
+    assert (
+        chosen(*candidate(3.2, 6, jitter=10, logg=2.5), few).exposure_s == 600
+    )  # light is not what it lacks
