@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from inference.model.priors import ModifiedJeffreys, PlanetPrior, Uniform
-from inference.model.samples import Samples
+from inference.model.samples import ORBIT_FIELDS, Samples
 from inference.orbits.kepler import mean_anomaly_at_transit
 from inference.orbits.kernel import Floats
 from inference.results.linearised import jitter_of, noise_covariance
@@ -86,6 +87,9 @@ def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | 
     wanted = _wanted_columns(star, pool, searching)
     if not wanted:
         return None
+    for column, (row, _) in wanted.items():
+        if row is not None and (orbit := star.planets[row].orbit):
+            pool = _with_orbit(pool, column, orbit)
     order = np.array([*wanted, *(j for j in range(pool.n_planets) if j not in wanted)])
     pool, priors = pool.with_planets(order), posterior.priors.of_model(pool.n_planets)
     few = pool.take(slice(_POOL))
@@ -132,6 +136,20 @@ def _wanted_columns(
             wanted[column] = None, goal.rule_for(periods[column], False) or StoppingRule()
             searching = False
     return wanted
+
+
+def _with_orbit(pool: Samples, column: int, orbit: Samples) -> Samples:
+    """The pool with a signal's orbit in one column, in those draws whose column holds another period.
+
+    Such draws explain the signal by a drift, or by another column.
+    """
+    period = pool.period[:, column]
+    rows = np.flatnonzero((period < orbit.period.min()) | (period > orbit.period.max()))
+    own = orbit.take(np.random.default_rng(0).integers(len(orbit), size=len(rows))).at_epoch(pool.epoch)
+    elements: dict[str, Any] = {name: getattr(pool, name).copy() for name in ORBIT_FIELDS}
+    for name, values in elements.items():
+        values[rows, column] = getattr(own, name)[:, 0]
+    return replace(pool, **elements)
 
 
 def expected_draws(star: GoalStatus, model: Model) -> Samples:

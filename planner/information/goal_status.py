@@ -40,6 +40,7 @@ class CoveredPlanet:
     k: Floats
     period: Floats
     slot: int | None = None  # its place among the transiting planets
+    orbit: Samples | None = None  # its signal's draws over all models, if it was found blind
     is_open: bool = False  # whether its period is open, and its rule has no precision that could settle it
 
 
@@ -68,22 +69,21 @@ class GoalStatus:
     def planets(self) -> tuple[CoveredPlanet, ...]:
         """The planets that a rule covers, among the transiting, the stated and the sure ones."""
         posterior, goal = self.posterior, self.goal
-        found: list[tuple[Floats, Floats, int | None]] = []
+        found: list[tuple[Floats, Floats, int | None, Samples | None]] = []
         if goal.transiting:
             draws = (transiting_draws(posterior, field).T for field in ("k", "period"))
-            found = [(k, period, slot) for slot, (k, period) in enumerate(zip(*draws, strict=True))]
+            found = [(k, period, slot, None) for slot, (k, period) in enumerate(zip(*draws, strict=True))]
         if posterior.planets is None:
             others = (signal for signal in self.signals if signal.status != "transiting")
             sure = (s for s in others if s.is_substellar or (s.sure and s.status in ("companion", "drift")))
-            found += [(signal.k, signal.period, None) for signal in sure]
+            found += [(signal.k, signal.period, None, signal.orbit) for signal in sure]
         else:
             stated = posterior.best.in_slots()
-            found += [
-                (stated.k[:, j], stated.period[:, j], None) for j in range(goal.transiting, stated.n_planets)
-            ]
+            rest = range(goal.transiting, stated.n_planets)
+            found += [(stated.k[:, j], stated.period[:, j], None, None) for j in rest]
         return tuple(
-            CoveredPlanet(rule, k, period, slot, slot is None and self._is_open(period, rule))
-            for k, period, slot in found
+            CoveredPlanet(rule, k, period, slot, orbit, slot is None and self._is_open(period, rule))
+            for k, period, slot, orbit in found
             if (rule := goal.rule_for(float(np.median(period)), slot is not None))
         )
 

@@ -45,6 +45,8 @@ def planned_target(
     chance = min(float(np.interp(progress, utility.progress, utility.chance)), _MAX_CHANCE)
     nights, first = len(np.unique(visits["day"])), min(visits[["start", "end"]].tolist(), default=None)
     reason = _reason(target, forecast, chance, float(utility.chance.max()), span)
+    if forecast.odds and nights and chance < MIN_CHANCE:
+        reason += "; its visits narrow the errors"
     if forecast.need and chance < _LIKELY and progress > 0.9 * available > 0:
         reason += "; max_visits is the limit, as it has about every visit that its nights allow"
     row = replace(
@@ -64,7 +66,7 @@ def planned_target(
             row,
             hours_needed=need.hours,
             hours_range=(need.low, need.high),
-            cadence=need.cadence,
+            cadence=need.cadence if chance >= MIN_CHANCE or not nights else row.cadence,
             exposure_s=need.exposure_s,
         )
     return row

@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 # Part of the key of a stored forecast: raise it when forecasts change.
-VERSION = 3
+VERSION = 4
 # A forecast is good for at most this many nights, if its star gets no new measurement.
 VALID_NIGHTS = 14
 # A star whose chance of finishing is under this is out of reach.
