@@ -1,5 +1,6 @@
 """The daemon: the pass as an APScheduler job, until a signal ends it."""
 
+import atexit
 import logging
 import os
 import re
@@ -139,6 +140,7 @@ def run_forever(folder: Observatory, *, seed: int, write_report: WriteReport) ->
         signals.append(number)
 
     signal.signal(signal.SIGALRM, lambda number, frame: os._exit(0))  # workers follow their parent
+    atexit.register(signal.setitimer, signal.ITIMER_REAL, 0)  # Python then drops its signal handlers
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, stop)
     with hold_folder(folder, daemon=True) as announce:
