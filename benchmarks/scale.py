@@ -123,7 +123,7 @@ def survey(root, stars):
 def surveys():
     with tempfile.TemporaryDirectory() as scratch:
         found = survey(Path(scratch, "500"), 500)
-    aims = [*((most, "s") for most in (15, None, 5, 5, 0.5, 0.5)), (1000, "MB"), (None, "MB")]
+    aims = [*((most, "s") for most in (10, None, 5, 5, 0.5, 0.5)), (900, "MB"), (None, "MB")]
     for (label, value), (most, unit) in zip(found.items(), aims, strict=True):
         figure(f"500 stars: {label}", value, unit, at_most=most)
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path, PurePosixPath
 
 # Leaves room, within the usual 255 bytes, for a number, ".reason.txt" and a temporary name.
@@ -16,11 +17,15 @@ def plain_name(relative: str) -> str:
 
 def free_name(folder: Path, name: str, *, reserved: Callable[[str], bool] = lambda name: False) -> str:
     """An unused path in `folder`: `name` if it is free, else `stem~2.suffix`, `stem~3.suffix` and so on."""
-    *parents, last = (_shortened(part) for part in PurePosixPath(name).parts)
+    *parents, last = (_cut_to_name_bytes(part) for part in PurePosixPath(name).parts)
     path = PurePosixPath()
     for part in parents:
-        path = _first(path / part, lambda new: (folder / new).is_dir() or not os.path.lexists(folder / new))
-    return str(_first(path / last, lambda new: not (os.path.lexists(folder / new) or reserved(str(new)))))
+        path = _first_free(
+            path / part, lambda new: (folder / new).is_dir() or not os.path.lexists(folder / new)
+        )
+    return str(
+        _first_free(path / last, lambda new: not (os.path.lexists(folder / new) or reserved(str(new))))
+    )
 
 
 def original_name(name: str) -> str:
@@ -38,15 +43,12 @@ def files_under(folder: Path) -> list[str]:
     return sorted(names)
 
 
-def _first(path: PurePosixPath, free: Callable[[PurePosixPath], bool]) -> PurePosixPath:
+def _first_free(path: PurePosixPath, free: Callable[[PurePosixPath], bool]) -> PurePosixPath:
     """The first of `path`, `stem~2.suffix`, `stem~3.suffix` and so on that is free."""
-    candidate, number = path, 1
-    while not free(candidate):
-        number += 1
-        candidate = path.with_name(f"{path.stem}~{number}{path.suffix}")
-    return candidate
+    numbered = (path.with_name(f"{path.stem}~{number}{path.suffix}") for number in count(2))
+    return path if free(path) else next(filter(free, numbered))
 
 
-def _shortened(part: str) -> str:
+def _cut_to_name_bytes(part: str) -> str:
     raw = part.encode()
     return part if len(raw) <= NAME_BYTES else (raw[: NAME_BYTES - 20] + raw[-20:]).decode(errors="ignore")

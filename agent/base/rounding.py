@@ -23,7 +23,7 @@ def plus_minus(estimate: Estimate) -> str:
 def error_places(estimate: Estimate) -> int | None:
     """The decimal places that give two figures of the narrower side, or at most three of the wider."""
     sides = estimate["median"] - estimate["low"], estimate["high"] - estimate["median"]
-    return None if max(sides) <= 0 else _places(max(min(sides) or max(sides), max(sides) / 10), 2)
+    return None if max(sides) <= 0 else _places_for_figures(max(min(sides) or max(sides), max(sides) / 10), 2)
 
 
 def to_places(value: float, places: int) -> str:
@@ -32,8 +32,9 @@ def to_places(value: float, places: int) -> str:
 
 
 def to_figures(value: float, figures: int) -> str:
-    return to_places(value, _places(value, figures)) if value else "0"
+    """The value as text with so many significant figures."""
+    return to_places(value, _places_for_figures(value, figures)) if value else "0"
 
 
-def _places(value: float, figures: int) -> int:
+def _places_for_figures(value: float, figures: int) -> int:
     return figures - 1 - math.floor(math.log10(abs(float(f"{value:.{figures}g}"))))

@@ -35,9 +35,8 @@ def decode(content: bytes, name: str) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(
-            f"{name}: the text is damaged or cut short at byte {error.start}. Save it again as UTF-8."
-        ) from None
+        fault = f"the text is damaged or cut short at byte {error.start}"
+        raise InputError(f"{name}: {fault}. Save it again as UTF-8.") from None
     if _CONTROL.search(text):
         raise InputError(f"{name}: this is binary data, not text. Save the table as CSV, in UTF-8.")
     text = re.sub("\r*\n|\r", "\n", text.removesuffix("\x1a")) if "\r" in text else text.removesuffix("\x1a")
@@ -60,14 +59,13 @@ def _encoding_of(content: bytes) -> str:
     for zeros, encoding in ((sample[1::2], "utf-16-le"), (sample[::2], "utf-16-be")):
         if zeros.count(0) > len(sample) / 4:
             return encoding
-    try:
+    with suppress(UnicodeDecodeError):
         content.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(content)
-    return "utf-8"
+        return "utf-8"
+    return _likeliest_code_page(content)
 
 
-def _code_page(content: bytes) -> str:
+def _likeliest_code_page(content: bytes) -> str:
     # Statistics cannot judge a table of numbers with a stray letter or two, so those go by their look.
     if re.search(rb"(?<![A-Za-z\x80-\xff])[\xe1-\xf9]\d?[ _]?[A-Z][A-Za-z]{2}\b", content):
         candidates = ["cp1253"]  # a Bayer letter, as in "υ And"

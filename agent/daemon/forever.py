@@ -85,7 +85,7 @@ class Daemon:
     def step(self, now: datetime) -> None:
         """Step the service once, and announce its state."""
         service = self._service
-        self._notice_jump(now)
+        self._warn_of_clock_jump(now)
         service.step(now)
         self._want_report(now)
         jump = [self._jump[1]] if time.monotonic() < self._jump[0] else []
@@ -115,7 +115,7 @@ class Daemon:
         is_due = service.inputs.current.settings.service.report and queues and key != self._reported
         service.jobs.want(_REPORT, job if is_due else None)
 
-    def _notice_jump(self, now: datetime) -> None:
+    def _warn_of_clock_jump(self, now: datetime) -> None:
         offset = now.timestamp() - time.monotonic()
         jump_s, self._clock_offset = offset - self._clock_offset, offset
         if abs(jump_s) > JUMP_S:

@@ -49,10 +49,11 @@ class InputFiles:
         paths = folder.settings, folder.targets, folder.planets
         parsers = parse_settings, read_targets, read_planets
         self._files = [_File(*file, db) for file in zip(paths, parsers, (False, False, True), strict=True)]
-        self.folder, self._names_kept, self.current = folder, list[tuple[int, ...]](), self._combined()
+        self.folder, self._names_kept, self.current = folder, list[tuple[int, ...]](), self._combine_files()
 
     @property
     def mistakes(self) -> list[str]:
+        """A message on each file that is broken."""
         return [f"{f.error} (the last good {f.path.name} is still in use)" for f in self._files if f.error]
 
     @property
@@ -66,18 +67,18 @@ class InputFiles:
             state = file_state(file.path)
             if state != file.state and not (state and 0 <= time.time() - state[0] / 1e9 < SAVING_S):
                 file.read()
-        if self._digests() != self.current.sha256:
-            changed = {name for name, _ in self._digests().items() ^ self.current.sha256.items()}
-            self.current = self._combined()
+        if self._sha256_by_name() != self.current.sha256:
+            changed = {name for name, _ in self._sha256_by_name().items() ^ self.current.sha256.items()}
+            self.current = self._combine_files()
             log.info("%s has changed", " and ".join(sorted(changed)))
         if (states := [file.state for file in self._files[1:]]) != self._names_kept:
             keep_names(self.folder, self.current.targets, states)
             self._names_kept = states
 
-    def _digests(self) -> dict[str, str]:
+    def _sha256_by_name(self) -> dict[str, str]:
         return {file.path.name: file.sha256 for file in self._files if file.content or not file.optional}
 
-    def _combined(self) -> Inputs:
+    def _combine_files(self) -> Inputs:
         settings, listed, planets = (file.value for file in self._files)
         settings = settings.with_catalogue(targets := with_planets(listed, planets))
         booked, refusals = with_bookings(telescopes(settings), settings, targets)
@@ -85,7 +86,7 @@ class InputFiles:
         idle = [f'[targets."{name}"] names no star of targets.csv, and so' for name in stars]
         idle += [f"no star has the program of [programs.{name}], and so it" for name in programs]
         warnings = [*(f"rvqueue.toml: {text} has no effect" for text in idle), *targets.notes]
-        return Inputs(settings, booked, targets, self._digests(), warnings, refusals)
+        return Inputs(settings, booked, targets, self._sha256_by_name(), warnings, refusals)
 
 
 @contextmanager

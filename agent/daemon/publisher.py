@@ -79,7 +79,7 @@ class Publisher:
         def done(_: None) -> None:
             self._made_from, self.urgent, self.published = key, False, self.published + 1
 
-        is_stale = key != self._made_from or self.urgent or not self._exists(LATEST) or self._has_aged(now)
+        is_stale = key != self._made_from or self.urgent or not self._has_file(LATEST) or self._has_aged(now)
         if is_stale and not self._is_final:
             call, delay_s = partial(self._publish, prices, booked, now), self._delay_s(prices)
             job = Job(key=key, priority=Priority.QUEUE, prepare=lambda: call, done=done, delay_s=delay_s)
@@ -88,6 +88,8 @@ class Publisher:
             self._table.want(self.job, None)
 
     def _publish(self, prices: Prices | None, booked: list[Mark], now: datetime) -> None:
+        """Plan and write the queue and, while the dome is closed, a standby queue for an open one."""
+
         def plan(tonight: CurrentNight) -> Queue:
             queue, self.unplanned = plan_queue(self._roster, tonight, prices, booked, now)
             return replace(queue, provenance=self._provenance(tonight))
@@ -118,17 +120,17 @@ class Publisher:
         if keep_plan(self._folder, queue.night, plan, overwrite=not marked and (early or not begun)):
             self._partial_plan = queue.night if is_partial else None
 
-    def _exists(self, stem: object) -> bool:
+    def _has_file(self, stem: object) -> bool:
         return (self._folder / f"{stem}.json").exists()
 
     @property
     def _is_final(self) -> bool:
         """Whether the night is over and has its files, which then stay as they are."""
-        return self.tonight.is_over and self._exists(self.tonight.night)
+        return self.tonight.is_over and self._has_file(self.tonight.night)
 
     def _has_news(self) -> bool:
         """Whether the latest queue is missing, for another night, incomplete or made from other inputs."""
-        if not (self.queue and self.queue.night == self.tonight.night and self._exists(LATEST)):
+        if not (self.queue and self.queue.night == self.tonight.night and self._has_file(LATEST)):
             return True
         before, now = self.queue.provenance, self._provenance(self.tonight)
         inputs = ("version", "seed", "sha256", "last_event", "marks")

@@ -156,7 +156,7 @@ class Service:
 
     @property
     def activity(self) -> str:
-        """What the service is doing, in words."""
+        """The present work in words, such as `fitting HD 1, 3 to go`."""
         if self.files_left:
             return f"reading files, {self.files_left} to go"
         if not self.stars_left:

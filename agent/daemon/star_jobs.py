@@ -129,6 +129,7 @@ class StarJobs:
         return Job(key=key, priority=kind, prepare=prepare, done=done, failed=failed, timeout_s=limit_s)
 
     def _failed(self, star: StarState, error: BaseException) -> None:
+        """Record a job's failure or, if the star's posterior is damaged, have the star fitted again."""
         # Only once, or a posterior that comes out damaged every time would be fitted for ever.
         if isinstance(error, DamagedPosteriorError) and (damaged := star.fingerprint) not in self._damaged:
             log.warning("%s: its stored posterior is damaged (%s), and is fitted again", star.name, error)

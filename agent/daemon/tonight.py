@@ -33,7 +33,7 @@ class CurrentNight:
     def at(
         cls, inputs: Inputs, name: str, marks: tuple[StoredMark, ...], now: datetime, fixed: date | None
     ) -> "CurrentNight":
-        """The night `fixed`, or else that of the time `now`. A past night stands as it did at its end."""
+        """The night `fixed`, or else the night at `now`. Visits are overdue as of its end at the latest."""
         site, twilight = inputs.telescopes[name].site, inputs.telescopes[name].limits.twilight
         night, delay = fixed or site.night_of(now), timedelta(hours=inputs.settings.service.velocity_delay_h)
         limit = timestamp(min(now, site.noon(night + timedelta(days=1))) - delay)

@@ -73,6 +73,7 @@ class Workers(Executor):
             self._idle.pop().close()
 
     def _serve(self, future: Future, call: Callable[[], Any]) -> None:
+        """Make a call in a worker, and give its result or exception to the future."""
         try:
             succeeded, outcome = self._call(future, call)
         except Exception as error:  # no process can be started, or the call or its result cannot be pickled

@@ -114,7 +114,7 @@ class JobTable:
             self._finish(run := self._launch(name, job), run.future.exception())
 
     def failure(self, name: Hashable, words: str = "") -> str | None:
-        """Why the job that is wanted under this name last failed, after `words` or else its name."""
+        """The message of a wanted job's last failure, after `words` or else its name; None if none."""
         error = self._wanted[name].error if name in self._wanted else None
         return f"{words or name}: {failure_text(error)}" if error else None
 
@@ -123,7 +123,7 @@ class JobTable:
         return [run.name for run in self._runs if run.job.priority in kinds]
 
     def pending(self, *kinds: Priority) -> int:
-        """The number of jobs of these kinds that are waiting or running, without those that have failed."""
+        """The number of jobs of these kinds that are waiting or running, and have not failed."""
         return sum(entry.job.priority in kinds and not entry.error for entry in self._wanted.values())
 
     def expects_soon(self, *kinds: Priority) -> bool:
@@ -132,7 +132,7 @@ class JobTable:
         return not all(run.is_slow for run in runs) if runs else self.pending(*kinds) > 0
 
     def collect(self) -> None:
-        """Hand over the results of the runs that have ended, and stop those that are overdue or unwanted."""
+        """Hand over the results of the runs that have ended, and stop overdue or unwanted runs."""
         for run in list(self._runs):
             if run.future.cancelled():
                 raise ServiceError("the cluster has gone: the same command goes on from here once it is back")
@@ -188,7 +188,7 @@ class JobTable:
         return is_part or due.key == job.key
 
     def _make_room(self, entry: _Entry) -> bool:
-        """Whether a job may have a worker: a free one, the spare, or that of a slow run, which is stopped."""
+        """Whether a job may have a worker: a free one, the spare, or one freed by stopping a run."""
         job, runs = entry.job, self._runs
         if len(runs) < self.workers:
             return True

@@ -220,6 +220,7 @@ def without_failing(
 
 
 def _unpack(packed: bytes) -> Posterior:
+    """The posterior in these bytes. Raises DamagedPosteriorError if they hold none."""
     try:
         return unpack(packed)
     except (ValueError, TypeError) as error:

@@ -27,6 +27,7 @@ class StoreLostError(ServiceError):
 
 
 def connect(path: Path, mode: str) -> sqlite3.Connection:
+    """A connection with no implicit transactions. `mode` is SQLite's: ro, rw or rwc."""
     # One thread at a time uses a connection, but not always the one that opened it.
     address = f"{path.absolute().as_uri()}?mode={mode}"
     return sqlite3.connect(address, uri=True, timeout=BUSY_S, isolation_level=None, check_same_thread=False)

@@ -52,7 +52,7 @@ class EventLog:
 
     def raise_once(self, now: datetime, kind: str, target: str | None, text: str, key: str = "") -> None:
         """Write an event, unless one with this kind, target and key has ever been written."""
-        if _without_name(key, target) not in self.keys(kind, target):
+        if _nameless_key(key, target) not in self.keys(kind, target):
             event = Event(timestamp(now), kind, target, printable(text))
             append_line(self._folder.raised, json.dumps(event._asdict() | {"key": key}))
             self._remember(event, key)
@@ -66,14 +66,15 @@ class EventLog:
             del self._unwritten[0]
 
     def _remember(self, event: Event, key: str) -> None:
-        self._keys[event.kind, star_key(event.target or "")].append(_without_name(key, event.target))
+        self._keys[event.kind, star_key(event.target or "")].append(_nameless_key(key, event.target))
 
 
-def _without_name(key: str, target: str | None) -> str:
+def _nameless_key(key: str, target: str | None) -> str:
     return key.replace(f" on {target} ", " on ")  # a sequence's key is a sentence that names its star
 
 
 def _as_event(entry: dict) -> Event | None:
+    """The event in a line's object, or None if a field is missing or is not text."""
     values = [entry.get(name) for name in Event._fields]
     sound = all(isinstance(value, str) for value in (*values[:2], values[2] or "", values[3]))
     return Event(*values) if sound else None  # type: ignore[arg-type]

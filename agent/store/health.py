@@ -38,6 +38,7 @@ class Health:
 
     @property
     def stalled(self) -> bool:
+        """Whether a running daemon has finished no step for STALLED_S."""
         return self.running and (self.heartbeat_age_s or 0) > STALLED_S
 
 

@@ -27,10 +27,10 @@ def listed_targets(folder: Observatory) -> "TargetList":
     """The stars of targets.csv with planets.csv, from the last valid version of a file that is broken."""
     from agent.settings.targets import read_planets, read_targets, with_planets
 
-    targets = _good_version(folder, folder.targets, read_targets)
+    targets = _parse_good(folder, folder.targets, read_targets)
     if not folder.planets.exists():
         return targets
-    return with_planets(targets, _good_version(folder, folder.planets, read_planets))
+    return with_planets(targets, _parse_good(folder, folder.planets, read_planets))
 
 
 def listed_names(folder: Observatory) -> dict[str, str]:
@@ -62,7 +62,7 @@ def listed_name(folder: Observatory, name: str) -> str:
     if folder.planets.exists() and _kept_names(folder) is None:  # most names need no catalogue
         from agent.settings.targets import read_targets
 
-        if target := _good_version(folder, folder.targets, read_targets).find(name):
+        if target := _parse_good(folder, folder.targets, read_targets).find(name):
             return target.name
     if star_key(name) not in (names := listed_names(folder)):
         raise no_such_star(name, "is not in targets.csv", names.get(nearest_name(name, names) or ""))
@@ -71,14 +71,14 @@ def listed_name(folder: Observatory, name: str) -> str:
 
 def telescope_names(folder: Observatory) -> tuple[str, ...]:
     """The names under [telescopes], or ("",). Each one's files are in `folder.queue / name`."""
-    telescopes = _written(folder).get("telescopes")
+    telescopes = _raw_settings(folder).get("telescopes")
     return tuple(telescopes) if telescopes and isinstance(telescopes, dict) else ("",)
 
 
 def velocity_delay_h(folder: Observatory) -> float:
     """The hours after which a visit's velocity is overdue: the setting, or else its default."""
     with suppress(InputError, OSError, AttributeError, KeyError, TypeError, ValueError):
-        service = {key.lower(): value for key, value in _written(folder)["service"].items()}
+        service = {key.lower(): value for key, value in _raw_settings(folder)["service"].items()}
         if 0 < (hours := float(service["velocity_delay_h"])) <= 1e5:
             return hours
     return VELOCITY_DELAY_H
@@ -89,7 +89,7 @@ def listed_telescope(folder: Observatory, name: str) -> "Telescope":
     from agent.settings.loading import parse_settings
     from agent.settings.planning import telescopes
 
-    if found := telescopes(_good_version(folder, folder.settings, parse_settings)).get(name):
+    if found := telescopes(_parse_good(folder, folder.settings, parse_settings)).get(name):
         return found
     raise InputError("rvqueue.toml has a mistake: `rvqueue status` shows it")
 
@@ -99,31 +99,35 @@ def no_such_star(name: str, lack: str, nearest: str | None) -> InputError:
     return InputError(printable(f"{name!r} {lack}" + (f": did you mean {nearest!r}?" if nearest else "")))
 
 
-def _written(folder: Observatory) -> dict[str, Any]:
+def _raw_settings(folder: Observatory) -> dict[str, Any]:
     """The settings' TOML tables, not validated, as that would take longer than all of `next`."""
     # A running daemon has done it.
-    kept = _last_good(folder, folder.settings) if read_health(folder).running else None
-    return _tables(kept, folder.settings.name) if kept else _good_version(folder, folder.settings, _tables)
+    kept = _last_good_bytes(folder, folder.settings) if read_health(folder).running else None
+    return (
+        _parse_tables(kept, folder.settings.name)
+        if kept
+        else _parse_good(folder, folder.settings, _parse_tables)
+    )
 
 
-def _tables(content: bytes, name: str) -> dict[str, Any]:
+def _parse_tables(content: bytes, name: str) -> dict[str, Any]:
     from agent.base.text import decode
     from agent.settings.syntax import parse_toml
 
     return {key.lower(): table for key, table in parse_toml(decode(content, name), name)[0].items()}
 
 
-def _last_good(folder: Observatory, path: Path) -> bytes | None:
+def _last_good_bytes(folder: Observatory, path: Path) -> bytes | None:
     with suppress(ServiceError):  # a damaged store must not stop `next` or `mark`
         return read_last_good(folder).get(path.name)
     return None
 
 
-def _good_version(folder: Observatory, path: Path, parse: Callable[[bytes, str], Value]) -> Value:
+def _parse_good(folder: Observatory, path: Path, parse: Callable[[bytes, str], Value]) -> Value:
     """The parsed file, or its last valid version in the store if it cannot be parsed."""
     try:
         return parse(path.read_bytes(), path.name)
     except (InputError, OSError):
-        if (kept := _last_good(folder, path)) is not None:
+        if (kept := _last_good_bytes(folder, path)) is not None:
             return parse(kept, path.name)
         raise

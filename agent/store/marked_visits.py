@@ -89,7 +89,7 @@ def marked_visits(
 def missing_velocities(
     db: sqlite3.Connection | None, marks: Sequence[StoredMark], names: Names, now: datetime, delay_h: float
 ) -> MissingVelocities:
-    """The marked visits that have no stored velocity, and those of them that are over `delay_h` hours old."""
+    """The marked visits that have no stored velocity, with the ones over `delay_h` hours old as overdue."""
     if not (first := min((mark.time for mark in marks if mark.kind == "observed"), default=None)):
         return MissingVelocities()
     velocities = velocity_times(db, names, datetime.fromisoformat(first).timestamp() - 86400)

@@ -27,7 +27,7 @@ def convert_journal(events: Mapping[int, Record]) -> tuple[set[str], set[int]]:
 
 
 def convert_store(db: sqlite3.Connection, journalled: Iterable[Record]) -> Iterator[str]:
-    """Yield records for the events of a release's store that are not among those of its journal."""
+    """Yield records for the events of a release's store that its journal lacks."""
     known = {(event["id"], event["time"], event["kind"], event.get("sha256")) for event in journalled}
     query = "select id, time, kind, sha256 from events left join arrivals using (id) order by id"
     events, converter = [tuple(row) for row in db.execute(query)], _Converter()
@@ -65,7 +65,7 @@ class _Converter:
         head = {"kind": event["kind"], "time": event["time"], "sequence": self._seconds * 10**6 + event["id"]}
         reading = {"reading": event.get("format"), "caveats": [Caveat(*c) for c in event.get("caveats", ())]}
         if event["kind"] == "arrive":
-            return [record_line(head | reading | self._arrival(event))]
+            return [record_line(head | reading | self._arrival_fields(event))]
         if event["kind"] == "reread":
             details = {self._rows[number][1]: gained for number, gained in event["details"]}
             return [record_line(head | reading | self._files[event["arrival"]] | {"details": details})]
@@ -75,7 +75,7 @@ class _Converter:
         parts = [self._files[arrival] | {"rows": names} for arrival, names in rows.items()]
         return [record_line(head | part) for part in [*parts, *(self._files[n] for n in event["arrivals"])]]
 
-    def _arrival(self, event: Record) -> Record:
+    def _arrival_fields(self, event: Record) -> Record:
         rows = (Measurement.from_json(**dict(zip(event["columns"], r, strict=True))) for r in event["rows"])
         for number, name in enumerate(row_names(row.line for row in rows), start=event["first_id"]):
             self._rows[number] = event["id"], name

@@ -59,7 +59,7 @@ def add_record(db: Database, kind: str, fields: Record, now: datetime) -> None:
     query = "select max(?, coalesce(max(sequence), 0) + 1) from records"
     (sequence,) = db.execute(query, [int(now.timestamp() * 1e6)]).fetchone()
     line = record_line({**fields, "kind": kind, "time": timestamp(now), "sequence": sequence})
-    if (record := _insert(db, line))["kind"] in EVENT_KINDS:
+    if (record := _insert_record(db, line))["kind"] in EVENT_KINDS:
         apply_event(db, record)
 
 
@@ -138,7 +138,7 @@ def merge_marks(db: Database, folder: Observatory, now: datetime) -> None:
 def _store_missing(db: Database, folder: Observatory, lines: Iterable[str], *, announce: bool) -> None:
     """Insert records, and derive the measurements afresh if any of them is an event."""
     events = 0
-    for record in (_insert(db, line) for line in lines):
+    for record in (_insert_record(db, line) for line in lines):
         journal.check_format(record, folder.journal)
         events += record["kind"] in EVENT_KINDS
     if events and announce:
@@ -147,7 +147,8 @@ def _store_missing(db: Database, folder: Observatory, lines: Iterable[str], *, a
         log.warning("the measurements of %s have new ids, as earlier ones had theirs", some_of(files))
 
 
-def _insert(db: Database, line: str) -> Record:
+def _insert_record(db: Database, line: str) -> Record:
+    """Insert a record's line into the table `records`, and return the parsed record."""
     record = json.loads(line)
     sha256 = record["sha256"] if record["kind"] in EVENT_KINDS else None
     row = [record["key"], record["sequence"], record["kind"], sha256, line]

@@ -24,9 +24,9 @@ class Rejected:
 def reject(folder: Observatory, source: Path, name: str, reason: str) -> str:
     """Move a file into rejected/, and return its name there."""
     # A name is also taken if its reason would replace a rejected file, which then has a reason of its own.
-    name = free_name(folder.rejected, name, reserved=lambda new: _reason(folder, new + REASON).exists())
+    name = free_name(folder.rejected, name, reserved=lambda new: _reason_path(folder, new + REASON).exists())
     (folder.rejected / name).parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(_reason(folder, name), f"{reason}\n".encode(errors="replace"))
+    write_atomically(_reason_path(folder, name), f"{reason}\n".encode(errors="replace"))
     shutil.move(source, folder.rejected / name)
     return name
 
@@ -36,7 +36,7 @@ def list_rejected(folder: Observatory) -> tuple[Rejected, ...]:
     found = []
     for name in files_under(folder.rejected):
         with suppress(OSError):  # a reason has no reason of its own
-            reason = _reason(folder, name).read_text(encoding="utf-8", errors="replace")
+            reason = _reason_path(folder, name).read_text(encoding="utf-8", errors="replace")
             found.append(Rejected(plain_name(name), reason.strip()))
     return tuple(found)
 
@@ -49,21 +49,21 @@ def refusal_times(folder: Observatory) -> dict[str, int]:
 def retry(folder: Observatory, names: Sequence[str] | None) -> list[str]:
     """Move these rejected files, or all, back into the inbox in the order in which they came."""
     known = {plain_name(name): name for _, name in _refusals(folder)}
-    chosen = {_find(name, known) for name in names} if names else known
+    chosen = {_find_rejected(name, known) for name in names} if names else known
     return [_move_back(folder, name) for plain, name in known.items() if plain in chosen]
 
 
 def _refusals(folder: Observatory) -> list[tuple[int, str]]:
     """Each rejected file's time of refusal, in POSIX nanoseconds, and its name; the earliest first."""
-    states = ((file_state(_reason(folder, name)), name) for name in files_under(folder.rejected))
+    states = ((file_state(_reason_path(folder, name)), name) for name in files_under(folder.rejected))
     return sorted((state[0], name) for state, name in states if state)
 
 
-def _reason(folder: Observatory, name: str) -> Path:
+def _reason_path(folder: Observatory, name: str) -> Path:
     return folder.rejected / (name + REASON)
 
 
-def _find(given: str, known: dict[str, str]) -> str:
+def _find_rejected(given: str, known: dict[str, str]) -> str:
     """Find a rejected file by its name, or by a path that leads to it, as the shell completes it."""
     for name in (plain_name(given), plain_name(given).rpartition("rejected/")[2]):
         for file in (file for file in (name, name.removesuffix(REASON)) if file in known):
@@ -78,5 +78,5 @@ def _move_back(folder: Observatory, name: str) -> str:
         target = folder.inbox / free_name(folder.inbox, "retried") / original_name(name)
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.move(folder.rejected / name, target)
-    _reason(folder, name).unlink()
+    _reason_path(folder, name).unlink()
     return str(target.relative_to(folder.inbox))

@@ -67,6 +67,7 @@ class Snapshot:
 
 
 def load_caveats(text: str) -> tuple[Caveat, ...]:
+    """The caveats in a column's JSON text."""
     return tuple(Caveat(*values) for values in json.loads(text))
 
 
@@ -81,7 +82,7 @@ def take_snapshot(folder: Observatory) -> Snapshot:
             )
             unknown = starmap(UnknownStar, db.execute("select * from unknown_stars order by name"))
             arrivals = db.execute("select * from arrivals join events using (id) order by id desc limit 20")
-            stored = (*map(_star, stars),), (*unknown,), (*map(_arrival, arrivals),), last_event(db)
+            stored = (*map(_star_status, stars),), (*unknown,), (*map(_arrival, arrivals),), last_event(db)
     return Snapshot(read_health(folder), list_rejected(folder), *stored)
 
 
@@ -98,7 +99,7 @@ def read_last_good(folder: Observatory) -> dict[str, bytes]:
         return dict(map(tuple, db.execute("select file, content from last_good"))) if db else {}
 
 
-def _star(row: sqlite3.Row) -> StarStatus:
+def _star_status(row: sqlite3.Row) -> StarStatus:
     return StarStatus(
         target=row["name"],
         aliases=tuple(json.loads(row["aliases"])),

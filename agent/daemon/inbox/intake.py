@@ -129,7 +129,7 @@ class Intake:
         for number, (line, _, content) in list(unfiled.items()):
             try:
                 if line:  # a release emptied it once the file was archived
-                    _archive(path := folder.archive / (file := json.loads(line)["file"]), content)
+                    _write_to_archive(path := folder.archive / (file := json.loads(line)["file"]), content)
                     withdraw_truncated(db, folder, file, content, inputs.targets, now)
                     parents.add(path.parent)
             except (OSError, ServiceError) as error:
@@ -158,7 +158,7 @@ def store_unfiled(
     db.execute("insert into unfiled values (null, ?, ?, ?)", row)
 
 
-def _archive(path: Path, content: bytes) -> None:
+def _write_to_archive(path: Path, content: bytes) -> None:
     if not os.path.lexists(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, content)

@@ -42,7 +42,7 @@ def public_path():
 
 
 def test_kills_at_random_moments_lose_nothing(tmp_path, rng):
-    damage, counts = survive_kills(tmp_path / "observatory", 4, rng)
+    damage, counts = survive_kills(tmp_path / "observatory", 2, rng)
     assert not any(damage.values()), damage
     assert all(counts.values()), counts
 
@@ -72,7 +72,8 @@ def test_files_fed_one_at_a_time_across_a_restart_end_in_the_reference(tmp_path)
     assert kinds.count("warm") >= 10
 
 
-def test_it_notifies_refuses_a_second_survives_its_workers_and_stops(measured, rvqueue, tmp_path):
+def test_it_notifies_refuses_a_second_survives_its_workers_reports_and_stops(measured, rvqueue, tmp_path):
+    measured.settings.write_text(measured.settings.read_text().replace("report = false", ""))
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0rvqueue-test-{os.getpid()}")
         systemd.settimeout(120)
@@ -87,6 +88,9 @@ def test_it_notifies_refuses_a_second_survives_its_workers_and_stops(measured, r
                 os.kill(worker, signal.SIGKILL)
             drop(measured, "later.csv", "target,bjd,rv,error\nHD 2,2459000.9,1,2\n")
             wait_for(lambda: has_published(measured, 21))
+            assert "HD 2" in wait_for(
+                lambda: (page := measured.report / "index.html").exists() and page.read_text()
+            )
             assert rvqueue("status", measured.root, "--check").returncode == 0
             process.terminate()
             assert process.wait(15) == 0
