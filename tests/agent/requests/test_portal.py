@@ -233,6 +233,19 @@ def test_a_star_keeps_its_request_if_the_award_is_spent_at_the_portal(rvqueue, f
     assert site.waiting() == once(old)
 
 
+def test_a_star_gets_no_new_request_while_its_old_one_cannot_be_withdrawn(rvqueue, folder, site, plan, visit):
+    plan.wanted, relay = [old := visit("alpha", 2)], site.answer
+    rvqueue("submit", folder.root, "--send")
+    plan.wanted = [visit("alpha", 4), visit("beta", 4)]
+    site.answer = lambda *call: (400, {"errors": ["not now"]}) if "cancel" in call[1] else relay(*call)
+    for _ in range(2):
+        assert "refused: the withdrawal" in rvqueue("submit", folder.root, "--send").stdout
+        assert site.waiting() == once(old, plan.wanted[1])
+    site.answer = relay
+    assert rvqueue("submit", folder.root, "--send").returncode == 0
+    assert site.waiting() == once(*plan.wanted)
+
+
 def test_the_portals_own_overheads_count_against_the_award(rvqueue, folder, site, plan, visit):
     plan.wanted, plan.hours = [visit("alpha", 2), visit("alpha", 4)], 0.4
     assert "the award has no room" in rvqueue("submit", folder.root, "--send").stdout
