@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import tarfile
+from datetime import date, timedelta
 from pathlib import Path
 from typing import get_args
 
@@ -17,6 +18,7 @@ import inference
 import planner
 from agent.base.folder import Observatory
 from agent.cli.app import build_app
+from agent.requests.records import sent_requests
 from agent.settings.schema import Settings
 from agent.settings.targets.fields import FIELDS
 from benchmarks.observatories import drop, latest_queue
@@ -98,8 +100,10 @@ def test_a_stored_observatory_opens_whole(stored, rvqueue, tmp_path):
     def listed():
         return rvqueue("data", "list", "HD 1", "--dir", tmp_path, "--json").json()["measurements"]
 
+    night = date.fromisoformat(expected.get("night", "2026-08-20"))
     assert rvqueue("status", tmp_path, "--json").json()["targets"] == expected["targets"]
-    assert rvqueue("next", tmp_path, "--at", "2026-08-21T10:00Z", "--json").json()["best"]["target"] == "HD 1"
+    best = rvqueue("next", tmp_path, "--at", f"{night + timedelta(days=1)}T10:00Z", "--json").json()["best"]
+    assert (best and best["target"]) == expected.get("best", "HD 1")
     assert listed() == expected["measurements"]
     shutil.copy(folder.database, tmp_path / "kept.db")
     rvqueue("data", "rebuild", "--dir", tmp_path)
@@ -107,11 +111,13 @@ def test_a_stored_observatory_opens_whole(stored, rvqueue, tmp_path):
 
     shutil.copy(tmp_path / "kept.db", folder.database)
     drop(folder, "new.csv", expected["next_file"])
-    assert rvqueue("run", tmp_path, "--once", "--night", "2026-08-20").returncode == 0
-    # The algorithm has changed since each release, so no old draws may be carried over.
-    kind = rvqueue("status", tmp_path, "--json").json()["targets"][0]["last_update"]["kind"]
-    assert kind == "cold"
-    assert latest_queue(folder)["excluded"][0]["reason"] == "skipped by the observer"
+    assert rvqueue("run", tmp_path, "--once", "--night", night).returncode == 0
+    [star, *_] = rvqueue("status", tmp_path, "--json").json()["targets"]
+    assert star["n_measurements"] == expected["targets"][0]["n_measurements"] + 1
+    if stored.name < "0.4":  # the algorithm has changed since, so no old draws may be carried over
+        assert star["last_update"]["kind"] == "cold"
+    reasons = {row["target"]: row["reason"] for row in latest_queue(folder)["excluded"]}
+    assert reasons["HD 2"] == "skipped by the observer"
 
 
 def test_a_stored_night_keeps_its_sequence_conditions_and_astrometry(rvqueue, tmp_path):
@@ -129,3 +135,21 @@ def test_a_stored_night_keeps_its_sequence_conditions_and_astrometry(rvqueue, tm
     before, after = (each[2]["fit"]["astrometry"]["n_transits"] for each in (expected["targets"], stars))
     assert before == after > 0
     assert rvqueue("log", tmp_path, "--night", "2026-08-20", "--json").json()["hours"]["cloud"] == 1
+
+
+def test_a_stored_award_keeps_its_hours_sent_requests_verdict_and_marks(rvqueue, tmp_path):
+    """Its requests were sent to the mock portal. It is opened with its store, and from archive/ alone."""
+    with tarfile.open(TESTS / "stored/0.4.0.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder, expected = Observatory(tmp_path), json.loads((tmp_path / "expected.json").read_text())
+    for _ in ("as it was stored", "rebuilt"):
+        assert rvqueue("run", tmp_path, "--once", "--night", expected["night"]).returncode == 0
+        assert rvqueue("mark", "list", "--dir", tmp_path, "--json").json() == expected["marks"]
+        assert (
+            sorted(name for name, one in sent_requests(folder, "").items() if one.is_open) == expected["sent"]
+        )
+        assert latest_queue(folder)["award"]["hours_left"] == expected["award"]["hours_left"] > 0
+        [star, *_] = rvqueue("status", tmp_path, "--json").json()["targets"]
+        assert [(one["status"], one["by_user"]) for one in star["fit"]["signals"]] == [("planet", True)]
+        assert star["n_measurements"] == len(expected["measurements"]) - 1  # one is withdrawn
+        folder.database.unlink()
