@@ -149,6 +149,11 @@ MUTATIONS = {
         ("copied - set(map(key_of, found))", "()"),
         ("coalesce(max(sequence), 0) + 1", "0"),
     ],
+    ("job", "agent/jobs/table.py", "agent/jobs/test_table.py -k 'not real_worker'"): [
+        (" and job.size <= due.size", ""),
+        ("runs[1:] * (not entry.was_stopped)", "runs[1:]"),
+        ("elif run.is_slow and not self._is_wanted(run)", "elif False"),
+    ],
     ("mark", "planner/model/marks.py", "planner/model/test_marks.py"): [
         ("if a < end else b", "if a < start else b"),
         (" or mark.replaces_visit", ""),
