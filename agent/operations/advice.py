@@ -58,6 +58,7 @@ class MarkedQueue:
         self.plan = PlanReader(with_marks(queue, self.marks, self.new), wanted)
 
     def is_closed(self, at: datetime) -> bool:
+        """Whether the marks have the dome closed at this time."""
         return any(start <= at.timestamp() < end for start, end in closures(self.marks, self.queue.noons))
 
     def advice(self, at: datetime) -> Advice:

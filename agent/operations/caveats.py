@@ -29,4 +29,5 @@ def warning_words(caveat: Caveat) -> str:
 
 
 def caveats_json(caveats: Iterable[tuple[str | None, Caveat]]) -> list[dict[str, Any]]:
+    """Return each (star, caveat) as a JSON object with the star's name under `target`."""
     return [{"target": star, **caveat._asdict()} for star, caveat in caveats]

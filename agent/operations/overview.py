@@ -61,6 +61,7 @@ class Overview:
 
     @property
     def marked(self) -> MarkedQueue | None:
+        """This telescope's queue with its marks, or None if it has none."""
         return self.queues[self.telescope]
 
     @property
@@ -78,6 +79,7 @@ class Overview:
 
     @property
     def healthy(self) -> bool:
+        """Whether the daemon is running and no problem is an error."""
         return self.snapshot.daemon.running and all(problem.severity != "error" for problem in self.problems)
 
     @cached_property

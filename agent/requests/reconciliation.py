@@ -158,10 +158,12 @@ class Reconciliation:
             self._refused(f"the withdrawal of {what}", refusal)
 
     def _refused(self, what: str, refusal: QueueRefusal) -> None:
+        """Count and report the observatory's refusal of one change."""
         self.refusals += 1
         self._say(f"refused: {what}: {refusal}")
 
     def _record(self, request: Request, state: State) -> None:
+        """Give the request a new state, which is journalled unless this is a dry run."""
         self.records[request.name] = SentRequest(request, self._telescope, state, datetime.now(UTC))
         if self._act:
             record_request(self._config.folder, self.records[request.name])

@@ -48,6 +48,7 @@ class Survey:
         self.unreadable = source.refused
 
     def _fit_all(self, source: SurveySource, results: SurveyFolder, show: ShowProgress) -> None:
+        """Fit and save each star whose saved results are missing or stale, and write stars.csv."""
         service, stars, release = source.settings.service, source.stars(), version("rvqueue")
         # A cluster is sent enough to keep it busy. Jobs wait there for an unknown time, so none times out.
         workers = 1000 if service.cluster else service.workers or usable_cores()

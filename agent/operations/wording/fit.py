@@ -151,6 +151,7 @@ def _mode_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
 
 
 def _mode_remark(mode: dict[str, Any] | None) -> list[str]:
+    """Return `favoured mode` with its probability as a list of one remark; empty for no mode."""
     return [f"favoured mode, {mode['probability']:.0%}"] if mode else []
 
 

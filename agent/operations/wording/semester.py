@@ -102,6 +102,7 @@ def _hours_needed(row: Document) -> str:
 
 
 def _round_text(value: float) -> str:
+    """Return the value as text: a whole number from 10 up, and two significant figures below."""
     return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
 
 
