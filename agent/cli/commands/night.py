@@ -121,10 +121,7 @@ def next_command(
 
 def log_command(
     folder: Folder = HERE,
-    night: Annotated[
-        str | None,
-        typer.Option(metavar="DATE", help="The local date on which it began; by default the latest."),
-    ] = None,
+    night: Annotated[str | None, typer.Option(metavar="DATE", help="By default the latest night.")] = None,
     telescope: TelescopeName = None,
     as_json: AsJson = False,
 ) -> None:

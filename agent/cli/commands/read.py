@@ -1,7 +1,6 @@
 """`rvqueue read`."""
 
 from datetime import UTC, datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,10 +17,7 @@ from agent.measurements.formats.options import ReadOptions
 
 @option_groups(reading=read_options)
 def read_command(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Measurement files, oldest first; or a target list."),
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Oldest first; or a target list.")],
     folder: FolderOption = HERE,
     config: Config = None,
     as_json: AsJson = False,
@@ -67,24 +63,16 @@ def read_command(
         rows = {"measurements": measurements, "skipped": skipped}
         return print_json(rows | {"notes": found.notes, "astrometry": astrometry})
     if measurements:  # as plain lines, since a file may have a million rows
-        print(aligned_columns([*map(_measurement_cells, measurements)]), end="\n\n")
-    lines = [f"{len(measurements)} measurements, {len(skipped)} rows skipped"] * bool(measurements or skipped)
+        formats = {"target": "", "bjd": ".6f", "rv": ".2f", "error": ".2f", "instrument": ""}
+        print(aligned_columns(measurements, formats), end="\n\n")
+    lines = [f"{len(measurements)} measurements, {len(skipped)} rows skipped; velocities are in m/s"]
+    lines = lines if measurements or skipped else []  # astrometry alone, which the notes describe
     lines += [f"skipped: {row['file']}, line {row['line']}: {row['reason']}" for row in skipped]
     print(*map(printable, [*lines, *(f"note: {note}" for note in found.notes)]), sep="\n")
 
 
-def _measurement_cells(row: dict[str, Any]) -> dict[str, Any]:
-    """Return a measurement's cells by heading, with the numbers rounded for the screen."""
-    numbers = {"bjd": f"{row['bjd']:.6f}", "rv (m/s)": f"{row['rv']:.2f}", "error": f"{row['error']:.2f}"}
-    return {
-        "target": row["target"],
-        **{k: Decimal(x) for k, x in numbers.items()},
-        "instrument": row["instrument"],
-    }
-
-
 def _show_target_list(path: Path, as_json: bool) -> bool:
-    """Prints the stars and the notes of a target list or a catalogue. Returns whether the file is one."""
+    """Print the stars and the notes of a target list or a catalogue. Return whether the file is one."""
     from agent.measurements.formats.unpacking import read_limited
     from agent.settings.targets.reading import is_target_list, read_targets
 

@@ -64,11 +64,12 @@ def plain_table(headings: Sequence[str], rows: Iterable[Sequence], text: Iterabl
     return table
 
 
-def aligned_columns(rows: Sequence[dict[str, Any]]) -> str:
-    """Return rows under their keys, never wrapped or cut, so that they can be searched and piped."""
-    cells = [list(rows[0]), *([printable(str(value)) for value in row.values()] for row in rows)]
+def aligned_columns(rows: Sequence[dict[str, Any]], formats: dict[str, str] | None = None) -> str:
+    """Return rows under their keys, never wrapped or cut. `formats` picks the keys and formats them."""
+    formats = formats or dict.fromkeys(rows[0], "")
+    cells = [[*formats], *([printable(format(row[key], formats[key])) for key in formats] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    sides = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+    sides = ["<" if isinstance(rows[0][key], str) else ">" for key in formats]
     layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
     return "\n".join(layout.format(*line).rstrip() for line in cells)
 
