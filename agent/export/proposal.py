@@ -11,8 +11,13 @@ COLUMNS = (
 
 
 def total(plan: Document, key: str) -> float:
-    """Return the sum over the plan's stars of `clear_hours`, `hours`, `visits` or `finish_probability`."""
+    """Return the sum over the plan's stars of `hours`, `visits` or `finish_probability`."""
     return round(sum(row.get(key, 0) for row in plan["targets"]), 2)
+
+
+def needed_clear_hours(row: Document) -> float:
+    """Return a star's planned clear hours, or 0 if it has a goal and no chance: those only fill idle time."""
+    return row.get("clear_hours", 0) if row["finish_probability"] or not row["hours_range"] else 0
 
 
 def likeliest_first(plan: Document) -> list[Document]:
@@ -30,7 +35,7 @@ def proposal_csv(plan: Document) -> str:
         ]
         return csv_text(("award_hours", "target", "hours", "finish_probability"), rows)
     sums = _totals(plan) | {
-        "hours_needed": total(plan, "clear_hours"),
+        "hours_needed": round(sum(map(needed_clear_hours, plan["targets"])), 2),
         "visits_planned": total(plan, "visits"),
         "hours_planned": total(plan, "hours"),
         "reason": "hours_needed are the clear hours, with overheads, that buy these chances",
@@ -50,7 +55,7 @@ def _totals(plan: Document) -> Document:
 
 def _row(row: Document) -> Document:
     """Return a star's cells, with the 68% interval of the clear hours that it uses under this plan."""
-    k, hours, chance = faintest_k(row) or {}, row["clear_hours"], row["finish_probability"]
+    k, hours, chance = faintest_k(row) or {}, needed_clear_hours(row), row["finish_probability"]
     low, high = (hours if end is None else end for end in row["hours_range"] or (None, None))
     return row | {
         **{name: k.get(key) for name, key in _K.items()},

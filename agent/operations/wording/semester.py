@@ -3,7 +3,7 @@
 from agent.base.rounding import to_figures
 from agent.base.safe_text import printable
 from agent.base.words import counted
-from agent.export.proposal import faintest_k, total
+from agent.export.proposal import faintest_k, needed_clear_hours, total
 from agent.export.queue_files import Document
 
 STAR_HEADINGS = ("Star", "Visits", "Hours", "Needs", "Chance", "Done by", "Why")
@@ -33,7 +33,7 @@ def semester_totals(plan: Document) -> list[str]:
         where = printable(f"{award['telescope']}: " * bool(award["telescope"]))
         lines.append(f"{where}{award['hours']:.1f} hours are left of the award that ends on {award['last']}.")
     if goals := total(plan, "finish_probability"):
-        clear = total(plan, "clear_hours")
+        clear = sum(map(needed_clear_hours, plan["targets"]))
         lines.append(f"Stars expected to be finished by then: {goals:.1f}, in {clear:.1f} clear hours.")
     return lines if plan["nights"] else ["No night is allocated.", *lines]
 
