@@ -21,30 +21,23 @@ def fix_blocks(stars: Mapping[str, Candidate], tonight: Tonight) -> tuple[list[B
     A `now` mark overrules a star's cadence and goal, but not its limits.
     """
     blocks, past, refused = tonight.coming_sequences, tonight.past, {}
-    instrument = tonight.telescope.instrument
-    started = under_way(tonight.marks, tonight.day, tonight.now) if tonight.now < tonight.dark.end else None
-    for mark in (started, *wanted_next(tonight.marks, tonight.day)):
-        if mark is None or mark.target is None or mark.target not in stars:
-            continue
-        star = _with_full_light(stars[mark.target])
-        target, time = star.target, mark.time.timestamp()
-        if mark.kind == "started":
-            if block := _started(mark, star, blocks):
-                after = free_around([replace(block, start=-inf)], [one.target for one in blocks], instrument)
-                blocks = [block] + [
-                    replace(one, start=a, series=one.series.filling(b - a))
-                    for one, free in zip(blocks, after, strict=True)
-                    for a, b in at_least(overlap([(one.start, one.end)], free), one.series.exposure_s)
-                ]
-                past = [replace(block, start=-inf, end=max(block.end, tonight.begin))]
+    mark = under_way(tonight.marks, tonight.day, tonight.now) if tonight.now < tonight.dark.end else None
+    if mark and (star := stars.get(mark.target or "")) and (block := _started(mark, star, blocks)):
+        blocks = [block, *(rest for sequence in blocks for rest in _left_after(block, sequence, tonight))]
+        past = [replace(block, start=-inf, end=max(block.end, tonight.begin))]
+    for mark in wanted_next(tonight.marks, tonight.day):
+        star, time = stars.get(mark.target or ""), mark.time.timestamp()
         # A visit since the mark has answered it, although only a velocity may say so.
-        elif all(one.target is not target for one in blocks) and max(star.visits, default=time) <= time:
-            free = overlap(free_around([*blocks, *past], [target], instrument)[0], [(floor(time), inf)])
-            if isinstance(windows := open_windows(star, [("no time is left for it", free)]), str):
-                refused[target.name] = windows
-            else:
-                start, why = windows[0][0], "asked for by the observer"
-                blocks.append(Block(target, start, start + star.exposure_s, star.series, why))
+        if not star or any(one.target is star.target for one in blocks) or max(star.visits, default=0) > time:
+            continue
+        star, why = _with_full_light(star), "asked for by the observer"
+        [free] = free_around([*blocks, *past], [star.target], tonight.telescope.instrument)
+        windows = open_windows(star, [("no time is left for it", overlap(free, [(floor(time), inf)]))])
+        if isinstance(windows, str):
+            refused[star.target.name] = windows
+        else:
+            start = windows[0][0]
+            blocks.append(Block(star.target, start, start + star.exposure_s, star.series, why))
     return blocks, refused
 
 
@@ -67,10 +60,17 @@ def _with_full_light(star: Candidate) -> Candidate:
 
 def _started(mark: Mark, star: Candidate, sequences: Sequence[Block]) -> Block | None:
     """The block that a `started` mark began, or None if it is an exposure of the star's own sequence."""
-    start, series = floor(mark.time.timestamp()), star.series
+    start, series = floor(mark.time.timestamp()), _with_full_light(star).series
     if mark.duration_s:
         series = series.stretched((mark.duration_s - series.length_s + series.open_s) / series.open_s)
     end = start + series.length_s
     if any(one.target is star.target and one.start <= end and start < one.end for one in sequences):
         return None
     return Block(star.target, start, end, series, "its exposure is under way")
+
+
+def _left_after(exposure: Block, sequence: Block, tonight: Tonight) -> list[Block]:
+    """The part of a sequence that can follow an exposure which the observer has begun, if any can."""
+    [free] = free_around([replace(exposure, start=-inf)], [sequence.target], tonight.telescope.instrument)
+    left = at_least(overlap([(sequence.start, sequence.end)], free), sequence.series.exposure_s)
+    return [replace(sequence, start=a, series=sequence.series.filling(b - a)) for a, b in left]
