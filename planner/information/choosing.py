@@ -60,6 +60,7 @@ def best_times(
 
     # Every set is valued with the same random numbers, so that no set wins by luck.
     def curve(chosen: list[int]) -> Floats:
+        """Return the gain in bits at each time, given measurements at the chosen indices."""
         progress("choosing times")
         pending = [(times[i], errors[i]) for i in chosen]
         bits = gain(posterior, times, errors, pending=pending, rng=deepcopy(rng), **options).bits
@@ -67,6 +68,7 @@ def best_times(
         return bits
 
     def value(chosen: list[int]) -> Plan:
+        """Return the joint gain of measurements at the chosen indices."""
         return joint_gain(posterior, times[chosen], errors[chosen], rng=deepcopy(rng), **options)
 
     chosen: list[int] = []
@@ -78,7 +80,7 @@ def best_times(
 def _exchange(
     chosen: list[int], curve: Callable[[list[int]], Floats], value: Callable[[list[int]], float]
 ) -> list[int]:
-    """Replace the longest-standing time by a better one, until none has been replaced for a round."""
+    """Return the chosen indices after Fedorov exchange: each in turn is replaced if that raises `value`."""
     best, unchanged = value(chosen), 1
     for _ in range(_ROUNDS * len(chosen)):
         if unchanged >= len(chosen):

@@ -1,4 +1,4 @@
-"""The entropy that is left in a measurement once something else about each draw is known.
+"""The conditional entropy of a predicted velocity, given other quantities of each posterior draw.
 
 Draws are split into cells in which the known quantities x are alike. Within a cell the prediction's
 linear dependence on x is taken out, and what remains is again a mixture of normals. This is exact for
@@ -17,7 +17,7 @@ _DRAWS_PER_SLOPE = 4
 
 
 def conditional_entropy(mean: Floats, variance: Floats, known: Floats, group: Integers) -> Floats:
-    """H[y | group, known] in nats, for each row of times × draws. `known` is draws × quantities, in m/s."""
+    """Return H[y | group, known] in nats at each time. `known` is draws × quantities, in m/s."""
     if not known.size and group.min() == group.max():
         return mixture_entropy(mean, variance)
     smallest = max(_CELL * np.sqrt(len(known)), 2 * _DRAWS_PER_SLOPE * known.shape[1])
@@ -30,7 +30,7 @@ def conditional_entropy(mean: Floats, variance: Floats, known: Floats, group: In
 
 
 def _split(draws: Integers, known: Floats, smallest: float) -> Integers:
-    """Cells × draws, by halving each cell along its widest quantity. The odd draws at the end are dropped."""
+    """Return cells × draw indices, by a k-d tree that halves each cell along its widest quantity."""
     halvings = max(int(np.log2(len(draws) / smallest)), 0) if known.size else 0
     cells = draws[None, : len(draws) >> halvings << halvings]
     for _ in range(halvings):
@@ -43,7 +43,7 @@ def _split(draws: Integers, known: Floats, smallest: float) -> Integers:
 
 
 def _within(cells: Integers, mean: Floats, variance: Floats, known: Floats) -> Floats:
-    """The entropy in each cell, cells × times."""
+    """Return cells × times: the entropy in nats of the predicted velocity within each cell of draws."""
     size = cells.shape[1]
     left, noise = mean[:, cells].swapaxes(0, 1), variance[:, cells].swapaxes(0, 1).reshape(-1, size)
     entropy = mixture_entropy(left.reshape(-1, size), noise)
@@ -56,7 +56,7 @@ def _within(cells: Integers, mean: Floats, variance: Floats, known: Floats) -> F
 
 
 def _residuals(y: Floats, x: Floats) -> Floats:
-    """What a line in x (cells × draws × quantities) leaves of y (cells × times × draws)."""
+    """Return the residuals of y (cells × times × draws) regressed on x (cells × draws × quantities)."""
     size = x.shape[1]
     directions, lengths, _ = np.linalg.svd(x - x.mean(axis=1, keepdims=True), full_matrices=False)
     basis = (directions * (lengths > 1e-9 * lengths[:, :1])[:, None])[..., : size // _DRAWS_PER_SLOPE]

@@ -40,7 +40,7 @@ class Design:
 
     @classmethod
     def of(cls, star: Linearised, bjd: Floats, error: Floats) -> "Design":
-        """The design of visits at `bjd` with these errors in m/s, none of which is made yet."""
+        """Return the design of possible visits at `bjd` with these errors in m/s, before any is made."""
         return cls(
             bjd=np.tile(bjd, (len(star.slopes), 1)),
             slopes=np.ascontiguousarray(star.slopes),
@@ -58,7 +58,7 @@ class Design:
         return len(self.draw)
 
     def take(self, columns: Integers, room: int = 0) -> "Design":
-        """A copy of all rows for each row of `columns`, with those visits alone and `room` to make some."""
+        """Return a copy for each row of `columns`, with those visits alone and `room` to make so many."""
         columns = np.atleast_2d(columns)
 
         def picked(values: Floats) -> Floats:
@@ -84,11 +84,11 @@ class Design:
         )
 
     def variances(self) -> Floats:
-        """Rows × quantities: each quantity's posterior variance."""
+        """Return rows × quantities: each quantity's posterior variance."""
         return np.maximum((self.quantities**2).sum(axis=2), 1e-60)
 
     def values(self) -> Floats:
-        """Rows × visits: the value of each visit if it came next."""
+        """Return rows × visits: the value of each visit if it came next."""
         out, noise = np.empty(self.white.shape), self.white + self.correlated
         if self.weights is None or self.target_precision is None:
             _leverage(self.slopes, noise, self.nuisances, out)
@@ -97,7 +97,7 @@ class Design:
         return out
 
     def add(self, visit: Integers | int, made: Mask | bool = True) -> Floats:
-        """Make one visit in each row, or in those where it is `made`. Returns its nats about the planets."""
+        """Condition each row on one visit, where `made`. Return each row's nats about the orbits."""
         chosen, nats = np.where(made, visit, np.full(len(self), -1)), np.zeros(len(self))
         state = (self.slopes, self.quantities, self.white, self.correlated, self.explained, self.rank)
         _observe(*state, self.bjd, self.by_lag, self.draw, chosen, self.nuisances, nats)
@@ -105,7 +105,7 @@ class Design:
         return nats
 
     def informed(self, visits: Integers, count: Floats, planets: bool) -> "Design":
-        """The design after `count` independent visits like these in each row.
+        """Return the design conditioned on `count` independent visits like these, in each row.
 
         They inform the offsets and trends, and the orbits too if `planets` is true.
         """

@@ -49,42 +49,43 @@ class ForecastDraws:
     multimodal: bool  # whether several periods still compete, so that no curve is linear in its parameters
 
     @property
-    def wanted(self) -> int:
+    def n_covered(self) -> int:
         """The number of planets that the goal is about."""
         return len(self.rules)
 
     @property
     def target_errors(self) -> Floats:
         """Draws × 3 × planets: the errors that meet the rules, and detect the planets that do not transit."""
-        k, period = self.samples.k[:, : self.wanted], self.samples.period[:, : self.wanted]
+        k, period = self.samples.k[:, : self.n_covered], self.samples.period[:, : self.n_covered]
         errors = allowed_errors(self.rules, k, period)
         detection = [
-            np.inf if prior.transit else _DETECTION_PRECISION for prior in self.priors[: self.wanted]
+            np.inf if prior.transit else _DETECTION_PRECISION for prior in self.priors[: self.n_covered]
         ]
         errors[:, K] = np.minimum(errors[:, K], np.maximum(k, 1e-100) * detection)
         return np.maximum(errors, 1e-30)
 
     @property
     def timescale(self) -> float:
-        """Days in which the velocity changes much, for the fastest planet that is short of its goal."""
-        period, e = self.samples.period[:, : self.wanted], self.samples.e[:, : self.wanted]
+        """The days of a periastron passage, for the fastest planet that is short of its goal."""
+        period, e = self.samples.period[:, : self.n_covered], self.samples.e[:, : self.n_covered]
         passage = np.median(period * (1 - e) ** 1.5, axis=0) / np.pi
         done = (self.errors <= np.median(self.target_errors, axis=0)).all(axis=0)
         return 0.0 if self.multimodal else float(passage[~done | done.all()].min())
 
     def take(self, rows: slice) -> "ForecastDraws":
+        """Return these rows of the draws alone."""
         return replace(self, samples=self.samples.take(rows), mode_share=self.mode_share[rows])
 
 
 def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | None:
-    """So many draws for a forecast that starts at `bjd`, or None if no model has a planet for the goal."""
+    """Return `count` draws for a forecast from `bjd`, or None if no model has a planet for the goal."""
     posterior, goal = star.posterior, star.goal
     others = sum(planet.slot is None for planet in star.planets)
     searching = not star.planets or (goal.rule.detection_probability is not None and not others)
     size = max(goal.transiting + others + searching, posterior.planets or posterior.detected.n_planets)
     larger = [model for model in posterior.models if model.n_planets >= size] or [posterior.models[-1]]
     pool = expected_draws(star, larger[0])
-    wanted = _wanted_columns(star, pool, searching)
+    wanted = _covered_columns(star, pool, searching)
     if not wanted:
         return None
     for column, (row, _) in wanted.items():
@@ -98,8 +99,8 @@ def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | 
     covered, rules = zip(*wanted.values(), strict=True)
     shares = _mode_shares(pool, samples, len(wanted), posterior.data.baseline)
     multimodal = _is_multimodal(star, few, len(wanted), bjd)
-    left_out, errors = star.dominant_night or ((), star.knowledge.errors * LEAVE_ONE_OUT_FACTOR)
-    table = np.vstack([star.knowledge.k, errors / LEAVE_ONE_OUT_FACTOR])
+    left_out, errors = star.dominant_night or ((), star.parameter_errors.errors * LEAVE_ONE_OUT_FACTOR)
+    table = np.vstack([star.parameter_errors.k, errors / LEAVE_ONE_OUT_FACTOR])
     unknown = multimodal or not len(posterior.data)
     real = np.transpose([np.full(4, np.nan) if row is None or unknown else table[:, row] for row in covered])
     return ForecastDraws(
@@ -116,10 +117,10 @@ def forecast_draws(star: GoalStatus, bjd: float, count: int) -> ForecastDraws | 
     )
 
 
-def _wanted_columns(
+def _covered_columns(
     star: GoalStatus, pool: Samples, searching: bool
 ) -> dict[int, tuple[int | None, StoppingRule]]:
-    """For each column that the goal is about: its place in `star.planets`, and its rule.
+    """Return, for each column of `pool` that the goal covers, its index in `star.planets` and its rule.
 
     A planet that is still sought is the strongest of the rest that no rule of its own excuses. It comes last.
     """
@@ -139,7 +140,7 @@ def _wanted_columns(
 
 
 def _with_orbit(pool: Samples, column: int, orbit: Samples) -> Samples:
-    """The pool with a signal's orbit in one column, in those draws whose column holds another period.
+    """Return the pool with a signal's orbit in one column, in the draws that have another period there.
 
     Such draws explain the signal by a drift, or by another column.
     """
@@ -153,7 +154,7 @@ def _with_orbit(pool: Samples, column: int, orbit: Samples) -> Samples:
 
 
 def expected_draws(star: GoalStatus, model: Model) -> Samples:
-    """The model's draws in the order of their priors, reweighted by a transit candidate's likely K and e."""
+    """Return the model's draws in their priors' order, reweighted by a candidate's likely K and e."""
     samples, target = model.in_slots(), star.target
     if not target.transits:
         return samples
@@ -171,7 +172,7 @@ def expected_draws(star: GoalStatus, model: Model) -> Samples:
 def _with_other_prior(
     draws: Floats, cdf: Callable[[Floats], Floats], prior: ModifiedJeffreys | Uniform
 ) -> Floats:
-    """The draws, moved by quantile mapping to the posterior that the prior `cdf` gives in place of `prior`.
+    """Return the draws, moved by quantile mapping to the posterior under the prior `cdf`, not `prior`.
 
     Each keeps its rank, so that all survive however many planets there are. Each stands for the interval
     around it, so that no narrow distribution falls between them.
@@ -184,19 +185,19 @@ def _with_other_prior(
 
 
 def nightly_variance(star: GoalStatus, samples: Samples) -> Floats:
-    """Each draw's variance in (m/s)² from jitter, and from the change of its noise in one night."""
+    """Return each draw's variance in (m/s)² from jitter, and from the change of its noise in one night."""
     same, next_night = noise_covariance(star.posterior, samples, np.array([0, 1.0])).T
     return jitter_of(star.posterior, samples, [""])[:, 0] ** 2 + same - next_night
 
 
 def _probability_of(star: GoalStatus, models: list[Model]) -> float:
-    """The posterior probability of these models together, or 1 if the planets were stated."""
+    """Return the summed posterior probability of these models, or 1 if the planets were stated."""
     stated = star.posterior.planets is not None and star.goal.rule.detection_probability is None
     return 1.0 if stated else min(sum(model.probability for model in models), 1.0)
 
 
 def _mode_shares(pool: Samples, samples: Samples, wanted: int, baseline: float) -> Floats:
-    """For each draw, the fraction of the pool whose frequencies drift under half a cycle from its own."""
+    """Return, for each draw, the fraction of the pool whose phases stay within half a cycle of its own."""
     others, frequency = np.sort(1 / pool.period.ravel()), 1 / samples.period[:, :wanted]
     near = 0.5 / max(baseline, 1)
     below, above = (np.searchsorted(others, frequency + side * near) for side in (-1, 1))
@@ -204,7 +205,7 @@ def _mode_shares(pool: Samples, samples: Samples, wanted: int, baseline: float) 
 
 
 def _is_multimodal(star: GoalStatus, pool: Samples, wanted: int, bjd: float) -> bool:
-    """Whether the draws disagree on a wanted planet's period, or on its phase at `bjd`.
+    """Return whether the draws disagree on a covered planet's period, or on its phase at `bjd`.
 
     A sure orbit that is longer than the data is one mode, however broad.
     """

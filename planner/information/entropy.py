@@ -20,7 +20,7 @@ _POOLING_SIGMAS = 1.0
 
 
 def mixture_entropy(mean: Floats, variance: Floats) -> Floats:
-    """The entropy in nats of each row's mixture, from means and variances of times × draws."""
+    """Return the entropy in nats of each row's mixture of normals. The arguments are times × draws."""
     mean, variance = np.ascontiguousarray(mean), np.ascontiguousarray(variance)
     neighbours = min(2 + round(_NEIGHBOURS * np.sqrt(mean.shape[1])), mean.shape[1] - 1)
     out = np.empty(len(mean))
@@ -29,12 +29,12 @@ def mixture_entropy(mean: Floats, variance: Floats) -> Floats:
 
 
 def normal_entropy(variance: Floats) -> Floats:
-    """The mean entropy in nats of each row's normals, from variances of times × draws."""
+    """Return the mean entropy in nats of each row's normals, from variances of times × draws."""
     return 0.5 * (np.log(2 * np.pi * np.e) + np.log(variance, dtype=np.float32).mean(axis=1))
 
 
 def _order(mean: Floats) -> Integers:
-    """A fast argsort of each row: the last bits of each value carry its index through a plain sort."""
+    """Return each row's argsort. The last bits of a value carry its index through a plain, faster sort."""
     last_bits = (1 << mean.shape[1].bit_length()) - 1
     keys = mean.view(np.int64) & ~last_bits | np.arange(mean.shape[1])
     keys.view(np.float64).sort()
@@ -97,7 +97,7 @@ def _flush_pool(pool: Floats, merged: Singles, column: int, draws: int) -> int:
 
 @inlined
 def _neighbour_distance(centre: Singles, i: int, neighbours: int) -> float:
-    """The shortest of three runs of neighbours through draw i, so that no gap between modes is bridged."""
+    """Return the shortest span of so many sorted neighbours that include draw i, bridging no gap."""
     last = len(centre) - 1 - neighbours
     left, middle, right = max(i - neighbours, 0), min(max(i - neighbours // 2, 0), last), min(i, last)
     return min(
@@ -109,7 +109,7 @@ def _neighbour_distance(centre: Singles, i: int, neighbours: int) -> float:
 
 @kernel
 def _integrate(centre: Singles, width: Singles, share: Singles) -> float:
-    """−∫ p log p by the trapezium rule, whose error is negligible at steps of one standard deviation."""
+    """Return a normal mixture's entropy in nats, by the trapezium rule at steps of one sigma."""
     y, end = np.inf, -np.inf
     for i in range(len(centre)):
         y, end = min(y, centre[i] - _TAIL_SIGMAS * width[i]), max(end, centre[i] + _TAIL_SIGMAS * width[i])
@@ -126,7 +126,7 @@ def _integrate(centre: Singles, width: Singles, share: Singles) -> float:
 
 @kernel
 def _density_and_step(y: np.float32, centre: Singles, width: Singles, share: Singles) -> tuple[float, float]:
-    """The mixture's density at y, and the step to the next node of the quadrature."""
+    """Return the mixture's density at y, and the step to the next node of the quadrature."""
     f = np.float32
     total, step = f(0), np.int32(2**31 - 1)
     for i in range(len(centre)):
@@ -141,7 +141,7 @@ def _density_and_step(y: np.float32, centre: Singles, width: Singles, share: Sin
 
 @inlined
 def _gaussian(z: np.float32) -> np.float32:
-    """exp(−z² / 2) to 2e-5 of its peak, as the 16th power of a Taylor series, so that loops vectorise."""
+    """Return exp(−z² / 2) to 2e-5 of its peak, as a Taylor series' 16th power, so that loops vectorise."""
     f = np.float32
     t = z * z * f(1 / 32)
     t = t if t < f(1.5) else f(1.5)

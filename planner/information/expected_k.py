@@ -1,4 +1,4 @@
-"""The K to expect of a transit candidate before it is measured. For planning alone: no fit sees it."""
+"""A prior for a transit candidate's K, from its radius. It serves planning alone: no fit sees it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,18 +42,19 @@ _DEX = np.log(10)
 
 @dataclass(frozen=True, eq=False)
 class KLaw:
-    """A mixture of log-normal laws of K in m/s. `log_median` and `sigma` are in natural logarithms."""
+    """A mixture of log-normal distributions of K in m/s. `log_median` and `sigma` are natural logarithms."""
 
     share: Floats
     log_median: Floats
     sigma: Floats
 
     def cdf(self, k: ArrayLike) -> Floats:
+        """Return the probability that the semi-amplitude is under each `k`."""
         return ndtr((np.log(np.maximum(k, 1e-300))[..., None] - self.log_median) / self.sigma) @ self.share
 
 
 def expected_k(transit: Transit, star_mass: float | None) -> KLaw | None:
-    """The law that the user gave, or else that of the planet's radius, or else None."""
+    """Return the distribution of K that the user gave, or else one from the planet's radius, or None."""
     if transit.expected_k:
         median, sigma_dex = transit.expected_k
         return KLaw(np.ones(1), np.log([median]), np.array([_DEX * sigma_dex]))
@@ -72,13 +73,13 @@ def expected_k(transit: Transit, star_mass: float | None) -> KLaw | None:
 
 
 def expected_e(transit: Transit) -> Callable[[Floats], Floats]:
-    """The cumulative law of its eccentricity: exponential, and narrow where tides have had time to act."""
+    """Return the cumulative distribution of eccentricity: exponential, and narrow at short periods."""
     mean = min(_MEAN_E * np.sqrt(transit.likely_period[0]), _LARGEST_MEAN_E)
     return lambda e: -np.expm1(-e / mean)
 
 
 def _masses(radius: float, sigma: float) -> tuple[Floats, Floats, Floats]:
-    """The shares, median masses and scatters of what a body of this measured radius may be."""
+    """Return the weights, median masses (Earths) and scatters (dex) of a body of this measured radius."""
     # A grazing transit's radius may have an error larger than itself, so its law is taken as log-normal.
     log_radii = np.log(radius) + _RADIUS_NODES * np.log1p(min(sigma / radius, 1))
     weight = _RADIUS_WEIGHTS / _RADIUS_WEIGHTS.sum()

@@ -17,7 +17,7 @@ from inference.orbits.kernel import Floats
 from inference.results.posterior import Posterior
 from planner.information.conditioning import conditional_entropy
 from planner.information.entropy import normal_entropy
-from planner.information.forecast import Forecast, forecast
+from planner.information.predictive import Predictive, predictive
 from planner.information.unknowns import GoalDraws, draws_for_goal
 
 DRAWS = 4096
@@ -98,10 +98,10 @@ def gain(
     for start in range(0, len(bjd), _BATCH):
         batch = slice(start, start + _BATCH)
         times, errors = np.append(taken, bjd[batch]), np.append(taken_error, error[batch])
-        coming = forecast(posterior, sample, times, errors, instrument)
+        coming = predictive(posterior, sample, times, errors, instrument)
         known = len(taken)
         if known and not len(posterior.data):
-            coming, known = coming.less_the_first(), known - 1
+            coming, known = coming.differences_from_first(), known - 1
         bits[batch] = _bits_after(known, coming, sample, noise)
     return Gain(bits, bits > _resolved_bits(sample))
 
@@ -139,15 +139,15 @@ def joint_gain(
     order = np.argsort(bjd)
     sample = draws_for_goal(posterior, goal, draws, rng)
     noise = rng.standard_normal((len(bjd), len(sample)))
-    coming = forecast(posterior, sample, bjd[order], error[order], instrument)
+    coming = predictive(posterior, sample, bjd[order], error[order], instrument)
     if len(bjd) > 1 and not len(posterior.data):
-        coming = coming.less_the_first()
+        coming = coming.differences_from_first()
     bits = sum(_bits_after(n, coming.take(slice(n + 1)), sample, noise)[0] for n in range(len(coming.mean)))
     return Plan(bjd[order], float(bits), bool(bits > _resolved_bits(sample)))
 
 
 def as_measurements(bjd: ArrayLike, error: ArrayLike) -> tuple[Floats, Floats]:
-    """Times and errors as checked arrays of one length."""
+    """Return times and errors as arrays of one length. Raise ValueError unless all are usable."""
     times = np.array(bjd, dtype=float, ndmin=1)
     errors = np.broadcast_to(np.asarray(error, dtype=float), times.shape)
     if times.ndim > 1 or not (np.isfinite(times) & np.isfinite(errors) & (errors > 0)).all():
@@ -155,8 +155,8 @@ def as_measurements(bjd: ArrayLike, error: ArrayLike) -> tuple[Floats, Floats]:
     return times, np.clip(errors, _LEAST_ERROR, _MOST_ERROR)
 
 
-def _bits_after(count: int, coming: Forecast, sample: GoalDraws, noise: Floats) -> Floats:
-    """The gain at each of the later times, given measurements at the first `count`."""
+def _bits_after(count: int, coming: Predictive, sample: GoalDraws, noise: Floats) -> Floats:
+    """Return the gain in bits at each later time, given measurements at the first `count` times."""
     outcomes, mean, variance = coming.given_first(count, noise)
     if sample.values is None:
         before = conditional_entropy(mean, variance, outcomes, np.zeros_like(sample.group))
@@ -174,5 +174,5 @@ def _bits_after(count: int, coming: Forecast, sample: GoalDraws, noise: Floats) 
 
 
 def _resolved_bits(sample: GoalDraws) -> float:
-    """The largest gain that so many draws can resolve."""
+    """Return the largest gain in bits that so many draws can resolve."""
     return float(np.log2(len(sample) / _DRAWS_PER_OUTCOME))

@@ -40,16 +40,17 @@ class ParameterErrors:
     period: Floats
     errors: Floats
     leave_one_out_errors: Floats
-    settled: Floats  # the log odds that those errors are of one real, closed orbit each
-    detected: Floats  # the log odds of a planet that does not transit
-    small: Floats  # the probability that every K is under `give_up_below`
+    orbit_log_odds: Floats  # the log odds that those errors are of one real, closed orbit each
+    planet_log_odds: Floats  # the log odds of a planet that does not transit
+    probability_below_limit: Floats  # the probability that every K is under `give_up_below`
     points: Floats
 
 
 def allowed_errors(rules: Sequence[StoppingRule], k: Floats, period: Floats) -> Floats:
-    """The largest errors (… × 3 × planets) that each planet's rule accepts; infinite if any will do."""
+    """Return the largest errors (… × 3 × planets) that each planet's rule accepts; infinite if any do."""
 
     def limits(name: str) -> Floats:
+        """Return each rule's limit of this name, or infinity where it has none."""
         return np.array([getattr(rule, name) or np.inf for rule in rules])
 
     of_k = np.minimum(np.maximum(k, 1e-100) * limits("k_precision"), limits("k_error"))
@@ -66,40 +67,48 @@ class Goal:
     planet_rules: tuple[PlanetRule, ...] = ()
 
     def own_rule(self, period: float) -> PlanetRule | None:
-        """The planet's own rule whose range of periods is the narrowest to hold this one, if any does."""
+        """Return the per-planet rule with the narrowest range that holds this period, or None."""
         holding = (own for own in self.planet_rules if own.periods[0] <= period <= own.periods[1])
         return min(holding, key=lambda own: own.periods[1] / own.periods[0], default=None)
 
     def rule_for(self, period: float, transits: bool) -> StoppingRule | None:
-        """The rule that covers a planet, or None. Beside transiting planets, others need their own."""
+        """Return the rule that covers a planet, or None. Beside transiting planets, others need their own."""
         if own := self.own_rule(period):
             return own.rule if own.rule.asks_precision else None
         return self.rule if transits or not self.transiting else None
 
-    def distance(self, known: ParameterErrors) -> Floats:
-        """The factor by which the information must still grow. At 1 or less the goal is met."""
+    def distance(self, estimates: ParameterErrors) -> Floats:
+        """Return the factor by which the Fisher information must still grow. At 1 or less the goal is met."""
         rule, distances = self.rule, []
         if rule.detection_probability is not None:
-            distances.append(_search_distance(known.detected, rule.detection_probability))
+            distances.append(_search_distance(estimates.planet_log_odds, rule.detection_probability))
         if rule.asks_precision or any(own.rule.asks_precision for own in self.planet_rules):
-            distances.append(np.where(known.settled < logit(SECURE), _search_distance(known.settled), 0))
-            distances.append(MIN_POINTS_TRANSITING * bool(self.transiting) / np.maximum(known.points, 1))
-            errors = np.maximum(known.errors, known.leave_one_out_errors / LEAVE_ONE_OUT_FACTOR)
-            ratios = errors / allowed_errors(known.rules, known.k, known.period)
+            distances.append(
+                np.where(
+                    estimates.orbit_log_odds < logit(SECURE), _search_distance(estimates.orbit_log_odds), 0
+                )
+            )
+            distances.append(MIN_POINTS_TRANSITING * bool(self.transiting) / np.maximum(estimates.points, 1))
+            errors = np.maximum(estimates.errors, estimates.leave_one_out_errors / LEAVE_ONE_OUT_FACTOR)
+            ratios = errors / allowed_errors(estimates.rules, estimates.k, estimates.period)
             distances.append((ratios**2).max(axis=(-2, -1), initial=0))
-        return np.max(distances, axis=0) if distances else np.full(np.shape(known.small), np.inf)
+        return (
+            np.max(distances, axis=0)
+            if distances
+            else np.full(np.shape(estimates.probability_below_limit), np.inf)
+        )
 
-    def visits_left(self, known: ParameterErrors) -> Floats:
-        """About how many more visits the goal takes, if each teaches as much as the past ones did."""
-        return np.maximum(known.points, 1) * np.clip(self.distance(known) - 1, 0, 1e6)
+    def visits_left(self, estimates: ParameterErrors) -> Floats:
+        """Return about how many more visits the goal takes, if each teaches as much as the past ones."""
+        return np.maximum(estimates.points, 1) * np.clip(self.distance(estimates) - 1, 0, 1e6)
 
-    def given_up(self, known: ParameterErrors) -> NDArray[np.bool_]:
-        """Whether enough measurements put K under `give_up_below`."""
-        enough = known.points >= (MIN_POINTS_TRANSITING if self.transiting else _MIN_POINTS_BLIND)
-        return enough & (known.small >= GIVE_UP_PROBABILITY)
+    def given_up(self, estimates: ParameterErrors) -> NDArray[np.bool_]:
+        """Return whether enough measurements put K under `give_up_below`."""
+        enough = estimates.points >= (MIN_POINTS_TRANSITING if self.transiting else _MIN_POINTS_BLIND)
+        return enough & (estimates.probability_below_limit >= GIVE_UP_PROBABILITY)
 
 
 def _search_distance(log_odds: Floats, asked: float = SECURE) -> Floats:
-    """`Goal.distance` for a detection, from the log odds of the planet and the probability asked."""
+    """Return the factor by which information must grow for these log odds to reach the probability asked."""
     margin = np.clip(log_odds, -1e3, 1e3) - logit(min(asked, 1 - 1e-12))
     return 1 / np.maximum(1 + margin / _SEARCH_NATS, _MIN_SEARCH_FRACTION)

@@ -1,4 +1,4 @@
-"""A star's posterior measured against its goal: the planets covered, their errors, and whether it is done."""
+"""A star's posterior tested by its stopping rule: the planets covered, their errors, and the verdict."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -53,11 +53,13 @@ class GoalStatus:
 
     @cached_property
     def goal(self) -> Goal:
+        """The stopping criterion of the star and of its planets."""
         target = self.target
         return Goal(target.stop or StoppingRule(), len(self.posterior.priors.transiting), target.planet_rules)
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
+        """The posterior's signals with their verdicts, shortest period first."""
         return signals_of(self.posterior, self.target.mass)
 
     @cached_property
@@ -88,7 +90,7 @@ class GoalStatus:
         )
 
     @cached_property
-    def knowledge(self) -> ParameterErrors:
+    def parameter_errors(self) -> ParameterErrors:
         """The estimates and errors of the covered planets, before any night is left out."""
         planets, detected = self.planets, self._detected_planet
         errors = [
@@ -100,50 +102,52 @@ class GoalStatus:
             period=np.array([np.median(one.period) for one in planets]),
             errors=np.reshape(errors, (-1, 3)).T,
             leave_one_out_errors=np.zeros((3, len(planets))),
-            settled=np.array(np.inf if self._is_settled else -np.inf),
-            detected=logit(detected.probability if detected else 0.0),
-            small=np.array(self._probability_under(self.goal.rule.give_up_below)),
+            orbit_log_odds=np.array(np.inf if self._is_settled else -np.inf),
+            planet_log_odds=logit(detected.probability if detected else 0.0),
+            probability_below_limit=np.array(self._probability_under(self.goal.rule.give_up_below)),
             points=np.array(len(self.posterior.data)),
         )
 
     @property
     def untested(self) -> bool:
-        """Whether the precision asked is reached, but only with one night that no others confirm."""
-        return bool(self.goal.distance(self.knowledge) <= 1 and self.dominant_night)
+        """Whether the precision asked is reached, but only by one night that no others confirm."""
+        return bool(self.goal.distance(self.parameter_errors) <= 1 and self.dominant_night)
 
     @cached_property
     def dominant_night(self) -> tuple[Integers, Floats] | None:
-        """The rows of one night and the errors without it, if those errors are what holds the goal back."""
-        known, posterior = self.knowledge, self.posterior
-        if not (self._can_finish and self._is_settled and self.goal.distance(known) <= _NEAR_GOAL):
+        """One night's data rows and the errors without them, if those errors limit the goal; else None."""
+        estimates, posterior = self.parameter_errors, self.posterior
+        if not (self._can_finish and self._is_settled and self.goal.distance(estimates) <= _NEAR_GOAL):
             return None
-        ratios = known.errors / allowed_errors(known.rules, known.k, known.period)
+        ratios = estimates.errors / allowed_errors(estimates.rules, estimates.k, estimates.period)
         samples = posterior.best.in_slots().take(slice(_N_LEAVE_ONE_OUT_DRAWS))
         columns = self.columns_in(samples)
         if not ratios.any() or None in columns:
             return None
         order = np.array([*columns, *(j for j in range(samples.n_planets) if j not in columns)])
         priors = [posterior.priors.of_model(samples.n_planets)[j] for j in order]
-        rows, factors = influential_night(posterior, samples.with_planets(order), priors, known.rules, ratios)
-        without = replace(known, leave_one_out_errors=known.errors * factors)
-        limiting = self.goal.distance(without) > max(self.goal.distance(known), 1)
-        return (rows, known.errors * np.maximum(factors, LEAVE_ONE_OUT_FACTOR)) if limiting else None
+        rows, factors = influential_night(
+            posterior, samples.with_planets(order), priors, estimates.rules, ratios
+        )
+        without = replace(estimates, leave_one_out_errors=estimates.errors * factors)
+        limiting = self.goal.distance(without) > max(self.goal.distance(estimates), 1)
+        return (rows, estimates.errors * np.maximum(factors, LEAVE_ONE_OUT_FACTOR)) if limiting else None
 
     @cached_property
     def met(self) -> bool:
         """Whether every aim of the goal is met, and by more than one night's measurements."""
-        return self._can_finish and bool(self.goal.distance(self.knowledge) <= 1) and not self.untested
+        return self._can_finish and bool(self.goal.distance(self.parameter_errors) <= 1) and not self.untested
 
     @cached_property
     def finished(self) -> str | None:
         """A sentence on why the star is finished: its goal is met, or it is given up. None until then."""
         if self.met:
-            words = _precisions_in_words(self.knowledge)
+            words = _precisions_in_words(self.parameter_errors)
             if planet := self._detected_planet:
                 sure = f"probability {min(planet.probability, 0.999):.1%} or more"
                 words.insert(0, f"a planet is detected at {days(np.median(planet.period))} ({sure})")
             return " and ".join(words)
-        if self._can_finish and not self.untested and self.goal.given_up(self.knowledge):
+        if self._can_finish and not self.untested and self.goal.given_up(self.parameter_errors):
             baseline, limit = self.posterior.data.baseline, f"{self.goal.rule.give_up_below:g} m/s"
             limited = not self.goal.transiting and baseline >= _GIVE_UP_BASELINE_DAYS
             scope = f", for orbits within the {days(baseline)} of data" if limited else ""
@@ -164,7 +168,7 @@ class GoalStatus:
         return likely and not any(signal.status == "planet" for signal in self.signals)
 
     def columns_in(self, samples: Samples) -> list[int | None]:
-        """Each covered planet's column in draws that are in the order of their priors, or None."""
+        """Return each covered planet's column in `samples` (ordered as their priors), or None if absent."""
         columns: list[int | None] = [planet.slot for planet in self.planets]
         logs = np.log(np.median(samples.period, axis=0))
         distances = [
@@ -180,13 +184,13 @@ class GoalStatus:
 
     @property
     def _can_finish(self) -> bool:
-        """Whether a rule applies, to a fit that has converged."""
+        """Whether the star has a stopping rule, data and a converged fit, and is no binary or standard."""
         asked = (self.target.stop or self.target.planet_rules) and not self.target.every_days
         return bool(asked and len(self.posterior.data) and self.posterior.best.converged and not self.parked)
 
     @cached_property
     def _detected_planet(self) -> Signal | None:
-        """The likeliest planet, if the rule asks for a detection and that planet is as sure as it asks."""
+        """The likeliest planet with the detection probability that the rule asks for, or None."""
         asked = self.goal.rule.detection_probability
         if asked is None:
             return None
@@ -208,13 +212,13 @@ class GoalStatus:
         return not any(s.sure and (s.status in doubts or s.is_astrometric_candidate) for s in self.signals)
 
     def _is_open(self, period: Floats, rule: StoppingRule) -> bool:
-        """Whether draws of a period are of an open orbit. A stated precision can settle any but a drift."""
+        """Return whether these draws of a period are of an open orbit that the rule cannot settle."""
         median = np.median(period)
         same = (s for s in self.signals if s.open_period and s.period.min() <= median <= s.period.max())
         return any(signal.status == "drift" or not rule.period_precision for signal in same)
 
     def _conjunction_error(self, planet: CoveredPlanet) -> float:
-        """The half-width in days of the conjunction that the planet's rule asks about, or else 0."""
+        """Return the half-width in days of the conjunction that the planet's rule asks about, or 0."""
         if not planet.rule.at:
             return 0.0
         samples = self.posterior.best.in_slots()
@@ -227,7 +231,7 @@ class GoalStatus:
         return half_width(nearest if half_width(period) < np.median(period) / 10 else times)
 
     def _probability_under(self, limit: float | None) -> float:
-        """The probability that K is under a limit in m/s: every transiting planet's, or else any planet's."""
+        """Return the probability that K is under `limit` m/s, for all transiting planets or else all."""
         posterior = self.posterior
         if limit is None:
             return 0.0
@@ -239,7 +243,7 @@ class GoalStatus:
         return float(np.dot([weight for weight, _ in posterior.mixture], [each.mean() for each in under]))
 
     def _observed_k(self, samples: Samples) -> Floats:
-        """Draws × planets of K in m/s. An orbit longer than the data counts by half its range in them."""
+        """Return draws × planets of K in m/s; for an orbit longer than the data, half its range in them."""
         k, data = samples.k.copy(), self.posterior.data
         if data.baseline >= _GIVE_UP_BASELINE_DAYS:
             times = np.linspace(data.bjd[0], data.bjd[-1], _N_RANGE_TIMES)
@@ -250,26 +254,26 @@ class GoalStatus:
 
 
 def half_width(values: Floats) -> float:
-    """Half the central 68% interval, or a quarter of the 95% one if a second mode makes that larger."""
+    """Return half the central 68% interval, or a quarter of the 95% one if that is larger."""
     lowest, low, high, highest = np.percentile(values, [2.28, 15.87, 84.13, 97.72])
     return float(max((high - low) / 2, (highest - lowest) / 4))
 
 
-def _precisions_in_words(known: ParameterErrors) -> list[str]:
-    """A phrase for each kind of precision that is asked, on the planet that is nearest its limit."""
+def _precisions_in_words(estimates: ParameterErrors) -> list[str]:
+    """Return a phrase for each precision that is asked, on the planet that is nearest its limit."""
     words = []
     for name, label, values, wording in (
-        ("k_precision", "K", known.errors[K] / known.k, percent),
-        ("period_precision", "the period", known.errors[PERIOD] / known.period, percent),
-        ("k_error", "K", known.errors[K], lambda error: f"±{figure(error, 2)} m/s"),
+        ("k_precision", "K", estimates.errors[K] / estimates.k, percent),
+        ("period_precision", "the period", estimates.errors[PERIOD] / estimates.period, percent),
+        ("k_error", "K", estimates.errors[K], lambda error: f"±{figure(error, 2)} m/s"),
         (
             "conjunction_error",
             "the conjunction",
-            known.errors[CONJUNCTION],
+            estimates.errors[CONJUNCTION],
             lambda error: f"±{days(error, 2)}",
         ),
     ):
-        limits = [getattr(rule, name) for rule in known.rules]
+        limits = [getattr(rule, name) for rule in estimates.rules]
         if pairs := [(value, limit) for value, limit in zip(values, limits, strict=True) if limit]:
             value, limit = max(pairs, key=lambda pair: pair[0] / pair[1])
             asked = percent(limit) if wording is percent else f"{limit:g}"

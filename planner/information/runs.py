@@ -32,7 +32,7 @@ class Blocks:
 
 
 def clear_nights(night: Integers, clear: Floats, draws: int) -> Mask:
-    """Which draws see each visit's night, on a new last axis. Each night is lost to its fair share."""
+    """Return visits × draws: whether each visit's night is clear, as it is in the share `clear`."""
     turns = np.random.default_rng(0).random((night.max(initial=0) + 1, draws)).argsort(axis=1)
     return (turns[night] + 0.5) / draws < clear[..., None]
 
@@ -40,7 +40,7 @@ def clear_nights(night: Integers, clear: Floats, draws: int) -> Mask:
 def greedy_order(
     design: Design, blocks: Blocks, steps: int, first: Mask | None = None
 ) -> tuple[Integers, Floats]:
-    """Blocks × steps: the places of the visits in greedy order, and the value that each adds if made.
+    """Return two arrays of blocks × steps: the visits' indices in greedy order, and the value each adds.
 
     A block that is full gives −1. The first visit is among those that `first` allows.
     """
@@ -66,7 +66,7 @@ def greedy_order(
 
 
 def run_sizes(values: Floats) -> list[int]:
-    """The sizes of runs of visits in order, pooled until no run's mean value is well above the one before."""
+    """Return the sizes of consecutive groups of visits whose mean values fall (pool adjacent violators)."""
     sizes: list[int] = []
     totals: list[float] = []
     for value in values.tolist():
@@ -79,7 +79,7 @@ def run_sizes(values: Floats) -> list[int]:
 
 
 def pair_values(design: Design, columns: Integers) -> Floats:
-    """First × second: the value of each of these visits once another has been made."""
+    """Return first × second: the value of each of these visits once another has been made."""
     after = design.take(np.tile(columns, (len(columns), 1)), room=1)
     after.add(np.repeat(np.arange(len(columns)), len(design)))
     return after.values().reshape(len(columns), len(design), -1).mean(axis=1)

@@ -24,7 +24,7 @@ DAYTIME = 0.4
 
 
 def next_conjunction(samples: Samples, planet: int, after: date) -> Floats:
-    """Each draw's BJD of the planet's first inferior conjunction after the start of a date."""
+    """Return each draw's BJD of the planet's first inferior conjunction after the start of a date."""
     period, start = samples.period[:, planet], after.toordinal() + _JULIAN_DATE_OF_ORDINAL_0
     at_conjunction = mean_anomaly_at_transit(samples.e[:, planet], samples.omega[:, planet])
     turns = (at_conjunction - samples.mean_anomaly[:, planet]) / (2 * np.pi) - (
@@ -42,7 +42,7 @@ def linearise(
     instrument: Sequence[str],
     left_out: Sequence[int] = (),
 ) -> Linearised:
-    """The normal approximation about each draw, without the level of the measurements in the rows `left_out`.
+    """Return the normal approximation about each draw, as if the data rows `left_out` had a free offset.
 
     Its quantities are the K, then the period, then the conjunction, of the first planets: one for each rule.
     """
@@ -64,7 +64,7 @@ def influential_night(
     rules: Sequence[StoppingRule],
     error_ratios: Floats,
 ) -> tuple[Integers, Floats]:
-    """The rows of the night that the goal depends on most, and the factors by which errors grow without it.
+    """Return the data rows of the night that the goal depends on most, and the errors' growth without it.
 
     The factors and `error_ratios`, each error over the one allowed, are 3 × planets.
     """

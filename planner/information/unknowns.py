@@ -33,7 +33,7 @@ class GoalDraws:
 
 
 def draws_for_goal(posterior: Posterior, goal: str, draws: int, rng: np.random.Generator) -> GoalDraws:
-    """About `draws` draws from the models that the goal concerns, in proportion to their probability."""
+    """Return about `draws` draws from the models that the goal concerns, by their probability."""
     if goal not in GOALS:
         raise ValueError(f"goal {goal!r}: give one of {', '.join(GOALS)}")
     if draws < _FEWEST_DRAWS:
@@ -46,7 +46,7 @@ def draws_for_goal(posterior: Posterior, goal: str, draws: int, rng: np.random.G
 def _goal_quantities(
     posterior: Posterior, goal: str, chosen: list[tuple[Model, Samples]]
 ) -> tuple[Integers, Floats | None]:
-    """Each draw's `group` and `values`, as in `GoalDraws`."""
+    """Return each draw's discrete label and continuous quantities of interest, as in `GoalDraws`."""
     planets = np.concatenate([np.full(len(part), part.n_planets) for _, part in chosen])
     if goal == "detect":
         return planets, np.empty((len(planets), 0))
@@ -62,13 +62,13 @@ def _goal_quantities(
 
 
 def transiting_columns(posterior: Posterior, model: Model) -> list[int]:
-    """Where the transiting planets are in a model's samples, in the order of their priors."""
+    """Return the columns of the transiting planets in a model's samples, in the order of their priors."""
     slots = model.slots or tuple(range(model.n_planets))
     return [slots.index(slot) for slot in range(len(posterior.priors.transiting))]
 
 
 def transiting_draws(posterior: Posterior, field: str) -> Floats:
-    """Draws × transiting planets, over all models."""
+    """Return draws × transiting planets of one orbital element, mixed over all models."""
     parts = []
     for weight, model in posterior.mixture:
         rows = np.arange(round(weight * len(posterior.best.samples))) % len(model.samples)
@@ -77,7 +77,7 @@ def transiting_draws(posterior: Posterior, field: str) -> Floats:
 
 
 def has_open_period(posterior: Posterior) -> bool:
-    """Whether a transiting planet may still have quite different periods."""
+    """Return whether a transiting planet may still have quite different periods."""
     if all(isinstance(planet.period_law, Normal) for planet in posterior.priors.transiting):
         return False
     low, high = np.percentile(transiting_draws(posterior, "period"), [2.28, 97.72], axis=0)
@@ -85,7 +85,7 @@ def has_open_period(posterior: Posterior) -> bool:
 
 
 def likeliest_orbits(posterior: Posterior) -> Model:
-    """The likeliest model, passing over the empty one unless it outweighs all others together."""
+    """Return the likeliest model, passing over the empty one unless it outweighs all others together."""
     with_planets = [part for part in posterior.mixture if part[1].n_planets]
     if sum(weight for weight, _ in with_planets) < 0.5:
         return posterior.best
@@ -93,6 +93,7 @@ def likeliest_orbits(posterior: Posterior) -> Model:
 
 
 def _mixture(posterior: Posterior, goal: str) -> tuple[tuple[float, Model], ...]:
+    """Return the models that a goal for bits concerns, each with its weight."""
     if goal == "orbit":
         return ((1.0, likeliest_orbits(posterior)),)
     if goal == "detect":  # even with a number of planets asked for, the question is whether they are there
@@ -101,14 +102,14 @@ def _mixture(posterior: Posterior, goal: str) -> tuple[tuple[float, Model], ...]
 
 
 def draws_by_weight(mixture: tuple[tuple[float, Model], ...], draws: float) -> list[tuple[Model, int]]:
-    """The models that get any of so many draws, shared out in proportion to their weights."""
+    """Return each model with its number of the `draws`, by its weight, omitting those with none."""
     ends = np.cumsum([weight for weight, _ in mixture])
     counts = np.diff(np.rint(ends * draws / ends[-1]).astype(int), prepend=0).tolist()
     return [(model, count) for (_, model), count in zip(mixture, counts, strict=True) if count]
 
 
 def _allot(mixture: tuple[tuple[float, Model], ...], draws: int) -> list[tuple[Model, Samples]]:
-    """Draws in proportion to probability, and no more than the heaviest model can give without repeats."""
+    """Return each model with its own draws, in proportion to its weight, repeating none of the heaviest."""
     heaviest, leader = max(mixture, key=lambda part: part[0])
     most = len(leader.samples) / heaviest * sum(weight for weight, _ in mixture)
     return [

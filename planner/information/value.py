@@ -42,29 +42,31 @@ class Visits:
 
     @classmethod
     def joined(cls, *parts: "Visits") -> "Visits":
+        """Return the visits of all the parts, in the order given."""
         return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
 
     def __len__(self) -> int:
         return len(self.bjd)
 
     def take(self, rows: Integers | slice) -> "Visits":
+        """Return these rows alone."""
         return Visits(self.bjd[rows], self.error[rows], self.instrument[rows])
 
 
-def value_of(star: GoalStatus, truths: ForecastDraws | None, visits: Visits, pending: Visits) -> Design:
-    """The design of these possible `visits`, given the `pending` ones that have no velocity yet.
+def value_of(star: GoalStatus, draws: ForecastDraws | None, visits: Visits, pending: Visits) -> Design:
+    """Return the design that values these possible `visits`, given `pending` ones with no velocity yet.
 
-    A visit's value is the mean of `values()` over the design's rows. With no `truths` the star has no goal.
+    A visit's value is the mean of `values()` over the design's rows. With no `draws` the star has no goal.
     """
-    random = random_visits(truths, visits)
+    random = random_visits(draws, visits)
     every, own = Visits.joined(visits, random, pending), np.arange(len(visits))
     reference = len(visits) + np.arange(len(random))
-    if truths is None or truths.multimodal:
+    if draws is None or draws.multimodal:
         design = _after_last(_ensemble_design(star, every), len(pending))
         design = design.informed(reference, np.full(len(design), _OFFSET_VISITS), planets=False)
-        unit = float(design.values()[:, reference].mean()) if truths else 1.0
+        unit = float(design.values()[:, reference].mean()) if draws else 1.0
         return replace(design, scale=1 / max(unit, 1e-9)).take(own)
-    now = linear_design(star, truths.take(slice(None, None, 2)), every, len(pending))
+    now = linear_design(star, draws.take(slice(None, None, 2)), every, len(pending))
     if not {*star.posterior.data.instrument, *pending.instrument} >= set(visits.instrument):
         now = now.informed(reference, np.full(len(now), _OFFSET_VISITS), planets=False)
     assert now.target_precision is not None
@@ -79,29 +81,29 @@ def value_of(star: GoalStatus, truths: ForecastDraws | None, visits: Visits, pen
     return replace(design, weights=weights / max(unit, 1e-12)).take(own)
 
 
-def linear_design(star: GoalStatus, truths: ForecastDraws, visits: Visits, made: int) -> Design:
-    """The normal approximation about each draw, once the last `made` of the visits have been made.
+def linear_design(star: GoalStatus, draws: ForecastDraws, visits: Visits, made: int) -> Design:
+    """Return the design linearised about each draw, conditioned on the last `made` of the visits.
 
     Its target precisions are the goal's, with a margin. Where the fit has errors of its own, those say
     by what factor the linear ones must shrink.
     """
-    instruments, draws = visits.instrument.tolist(), truths.samples
+    instruments, samples = visits.instrument.tolist(), draws.samples
     linear = linearise(
-        star.posterior, draws, truths.priors, truths.rules, visits.bjd, instruments, truths.left_out
+        star.posterior, samples, draws.priors, draws.rules, visits.bjd, instruments, draws.left_out
     )
-    design, real = Design.of(linear, visits.bjd, visits.error), truths.errors.ravel()
+    design, real = Design.of(linear, visits.bjd, visits.error), draws.errors.ravel()
     present = np.where(np.isnan(real), design.variances(), real**2)
-    factor = present / truths.target_errors.reshape(len(draws), -1) ** 2 * np.exp(2 * _MARGIN_NATS)
+    factor = present / draws.target_errors.reshape(len(samples), -1) ** 2 * np.exp(2 * _MARGIN_NATS)
     aimed = replace(design, weights=(factor > 0) * 1.0, target_precision=factor / design.variances())
     return _after_last(aimed, made)
 
 
-def random_visits(truths: ForecastDraws | None, like: Visits) -> Visits:
-    """Lone visits at all phases, in a scattered order, with the instruments and usual errors of `like`.
+def random_visits(draws: ForecastDraws | None, like: Visits) -> Visits:
+    """Return reference visits at scattered times, with the instruments and usual errors of `like`.
 
     Their times are fixed to the calendar, so that a unit of progress is the same from one night to the next.
     """
-    period = np.median(truths.samples.period[:, : truths.wanted].max(axis=1)) if truths else 0
+    period = np.median(draws.samples.period[:, : draws.n_covered].max(axis=1)) if draws else 0
     step = np.clip(_RANDOM_ORBITS * period, *_RANDOM_SPAN_DAYS) / _N_RANDOM_TIMES
     numbers = np.ceil(like.bjd.min() / step) + 1 + np.arange(_N_RANDOM_TIMES)
     scatter = (numbers**2 * (np.sqrt(5) - 1) / 2) % 1
@@ -112,7 +114,7 @@ def random_visits(truths: ForecastDraws | None, like: Visits) -> Visits:
 
 
 def _after_last(design: Design, count: int) -> Design:
-    """The design once its last `count` visits are made."""
+    """Return the design conditioned on its last `count` visits."""
     if not count:
         return design
     size = design.bjd.shape[1]
@@ -123,7 +125,7 @@ def _after_last(design: Design, count: int) -> Design:
 
 
 def _visits_ahead(design: Design, reference: Integers, needed: Floats) -> Floats:
-    """For each row, the random visits that lead about half way to a goal that is `needed` nats off.
+    """Return for each row the number of random visits that lead half way to a goal `needed` nats off.
 
     One well-timed visit counts as two at random. A goal that a few of those would meet is valued as of now.
     """
@@ -140,7 +142,7 @@ def _visits_ahead(design: Design, reference: Integers, needed: Floats) -> Floats
 
 
 def _ensemble_design(star: GoalStatus, visits: Visits) -> Design:
-    """The design whose unknowns are the weights of posterior curves, as in an ensemble Kalman filter."""
+    """Return the design whose unknowns are the weights of posterior curves (ensemble Kalman filter)."""
     posterior = star.posterior
     times = np.append(posterior.data.bjd, visits.bjd)
     parts = [

@@ -13,13 +13,13 @@ Stars = Sequence[tuple[Target, StarForecast]]
 def hours_spent(
     stars: Stars, name: str, telescope: Telescope, first: date, last: date
 ) -> list[tuple[str, float]]:
-    """Programmes and their hours at one telescope, in visits and sequences from `first` to `last`."""
+    """Return (programme, hours) for each star and each sequence at one telescope, `first` to `last`."""
     spent = [(one.program, one.hours) for one in telescope.schedule.bookings if first <= one.night <= last]
     for target, forecast in stars:
         since, until = forecast.age(first), forecast.age(last)
-        for season in (season for season in forecast.seasons if season.telescope == name):
+        for offered in (offered for offered in forecast.by_telescope if offered.telescope == name):
             spent.append(
-                (target.program, season.hours * sum(since <= day <= until for day in season.visited))
+                (target.program, offered.hours * sum(since <= day <= until for day in offered.visited))
             )
     return spent
 
@@ -27,7 +27,7 @@ def hours_spent(
 def hours_left(
     stars: Stars, telescopes: Mapping[str, Telescope], night: date
 ) -> dict[tuple[str, Award], float]:
-    """The unspent hours of each award that lasts until `night`, by telescope name and award."""
+    """Return the unspent hours of each award that lasts until `night`, by telescope name and award."""
     return {
         (name, award): max(
             award.hours

@@ -32,7 +32,7 @@ SLOT = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """`slots` are the visits, run after run; `progress` is each one's if it is made."""
+    """Runs of visits: all their `slots` in turn, each visit's `progress` if made, and each run's size."""
 
     slots: np.ndarray
     progress: Floats
@@ -40,6 +40,7 @@ class Runs:
 
     @property
     def starts(self) -> Integers:
+        """The index in `slots` of each run's first visit."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
@@ -48,17 +49,18 @@ class Runs:
         return self.totals(self.progress) / (self.totals(self.slots["hours"]) + 1e-12)
 
     def totals(self, values: Floats) -> Floats:
-        """Each run's expected sum of a value of its visits, in the usual weather."""
+        """Return each run's sum of a value for each visit, weighted by the chance of clear sky."""
         return np.add.reduceat(values * self.slots["clear"], self.starts)
 
     def take(self, runs: Integers) -> "Runs":
+        """Return the runs with these indices, in that order."""
         sizes = self.sizes[runs]
         rows = np.repeat(self.starts[runs] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         return Runs(self.slots[rows], self.progress[rows], sizes)
 
 
 def find_runs(design: Design, slots: np.ndarray, target: Target, timescale: float, first_day: int) -> Runs:
-    """The runs of each block of nights at each telescope. `slots` are in order of telescope and time.
+    """Return the runs of each block of nights at each telescope. `slots` are sorted by telescope and time.
 
     Visits within the orbit's `timescale` (days) tell much the same, so a block is about that long, and each
     of its visits is valued given the better ones. `first_day` is the ordinal of day 0: blocks keep to the
@@ -79,14 +81,14 @@ def find_runs(design: Design, slots: np.ndarray, target: Target, timescale: floa
 
 
 def _thinned(block: np.ndarray) -> np.ndarray:
-    """The block's slots on at most a dozen of its nights, evenly from its first to its last."""
+    """Return the block's slots on at most a dozen of its nights, evenly from its first to its last."""
     if len(days := np.unique(block["day"])) <= _NIGHTS_TRIED:
         return block
     return block[np.isin(block["day"], days[np.linspace(0, len(days) - 1, _NIGHTS_TRIED).astype(int)])]
 
 
 def _runs_in(design: Design, blocks: list[np.ndarray], target: Target) -> tuple[np.ndarray, Floats, Integers]:
-    """The fields of `Runs`, for blocks of slots."""
+    """Return the slots in greedy order within each block, their progress, and the sizes of their runs."""
     slots = np.zeros((len(blocks), max(map(len, blocks))), SLOT)
     slots["column"] = -1
     for row, block in zip(slots, blocks, strict=True):
@@ -111,7 +113,7 @@ def _runs_in(design: Design, blocks: list[np.ndarray], target: Target) -> tuple[
 
 
 def with_first_stage(runs: Runs, bits: Floats, days: int, visits: float) -> Runs:
-    """The runs, with the awarded ones adjusted for a campaign that learns as it goes (sequential design).
+    """Return the runs, adjusted for a campaign under an award that learns as it goes (sequential design).
 
     A goal that needs so many `visits` in so many `days` can wait only for a part of them. The first run that
     is near the best within that horizon is credited with the best rate of all, so that the campaign starts in
@@ -131,14 +133,14 @@ def with_first_stage(runs: Runs, bits: Floats, days: int, visits: float) -> Runs
 
 
 def in_order(runs: Runs, rng: np.random.Generator) -> Runs:
-    """The runs as a campaign would take them: the most progress an hour first, as far as others allow."""
+    """Return the runs by falling progress an hour, with owned ones jittered to mimic competition."""
     rate = runs.hourly_progress
-    luck = np.where(runs.slots["awarded"][runs.starts], 1, rng.uniform(_COMPETITION, 1, len(rate)))
-    return runs.take(np.argsort(-rate * luck, kind="stable"))
+    jitter = np.where(runs.slots["awarded"][runs.starts], 1, rng.uniform(_COMPETITION, 1, len(rate)))
+    return runs.take(np.argsort(-rate * jitter, kind="stable"))
 
 
 def cadence(campaign: Runs, visits: float) -> str:
-    """The pattern of a campaign that makes so many visits on clear nights, in words."""
+    """Return the cadence, in words, of the campaign's first runs that make so many visits on clear nights."""
     ends = np.cumsum(campaign.totals(np.ones(len(campaign.slots))))
     used = campaign.take(np.arange(min(int(np.searchsorted(ends, visits)) + 1, len(ends))))
     each = max(round(len(used.slots) / len(np.unique(used.slots["day"]))), 1)
@@ -148,6 +150,6 @@ def cadence(campaign: Runs, visits: float) -> str:
 
 
 def pattern(each: int, nights: float) -> str:
-    """A cadence of `each` visits a night on so many nights, in words."""
+    """Return text such as 'two visits a night, on about 9 nights'."""
     visits = _VISITS_A_NIGHT.get(each, f"{each} visits")
     return f"{visits} a night, on about {counted(max(round(nights), 1), 'night')}"

@@ -35,8 +35,8 @@ from planner.valuation.exposure import with_exposure
 from planner.valuation.noise import marked_visits, visits_at
 from planner.valuation.settled_periods import settled_periods
 
-# Observers who drop a star once it seems to need this many more visits; the last never does.
-_PATIENCE = (8, 20, 50, 125, np.inf)
+# Futility thresholds: a star is dropped once it seems to need this many more visits.
+_FUTILITY_VISITS = (8, 20, 50, 125, np.inf)
 # A night is tried at three times, or at as many as give eight in the fastest orbit, up to seven.
 _MIN_TIMES, _TIMES_AN_ORBIT, _MAX_TIMES = 3, 8, 7
 # Under an award, progress counts for 1 / (1 + this × the share of the span that passes first). A late visit
@@ -54,7 +54,7 @@ def forecast_star(
     marks: Sequence[Mark] = (),
     rng: np.random.Generator,
 ) -> StarForecast:
-    """Forecast what runs of visits from `night` on would give, and what the star's goal still needs.
+    """Return the star's possible runs of visits from `night` on, and the outcomes of its simulated campaign.
 
     `last` overrules the end of the semester. Visits in `marks` count as made.
     """
@@ -62,11 +62,11 @@ def forecast_star(
     star, span = GoalStatus(posterior, target), semester_span(telescopes, night, last)
     first = next(iter(telescopes.values()))
     today = float(orbit_time(target, first.site.noon(night).timestamp()))
-    truths = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
-    exposed = [with_exposure(star, truths, telescope) for telescope in telescopes.values()]
+    draws = forecast_draws(star, today, N_FORECAST_DRAWS) if target.has_goal else None
+    exposed = [with_exposure(star, draws, telescope) for telescope in telescopes.values()]
     made, pending = latest_visits(posterior, exposed[0], first, span, marks)
     visited = earlier_visits(posterior, exposed, telescopes, span, pending)
-    seasons = [
+    by_telescope = [
         TelescopeRuns(
             telescope=name,
             exposure_s=scope.instrument.exposure_for(own),
@@ -76,11 +76,14 @@ def forecast_star(
         for (name, scope), own, days in zip(telescopes.items(), exposed, visited, strict=True)
     ]
     forecast = StarForecast(
-        night=night.isoformat(), seasons=tuple(seasons), planets=_errors(star), expected_k=_expected_k(star)
+        night=night.isoformat(),
+        by_telescope=tuple(by_telescope),
+        planets=_errors(star),
+        expected_k=_expected_k(star),
     )
     if star.parked or star.finished:
-        left = f"parked: {star.parked}" if star.parked else f"finished: {star.finished}"
-        return replace(forecast, left=left, met=star.met)
+        retired = f"parked: {star.parked}" if star.parked else f"finished: {star.finished}"
+        return replace(forecast, retired=retired, met=star.met)
     if not target.active:
         return forecast
     resting_nights = gap - 0.5 if (gap := target.min_gap_nights or 0) > 1 else 0
@@ -93,32 +96,34 @@ def forecast_star(
         return _with_runs(forecast, _every_night(slots))
     own, telescope = scopes[int(slots["telescope"][0])]
     waiting = marked_visits(posterior.data, own, telescope, pending, marks)
-    design = value_of(star, truths, visits, waiting)
+    design = value_of(star, draws, visits, waiting)
     campaign = in_order(
-        find_runs(design, slots, target, truths.timescale if truths else 0, night.toordinal()), rng
+        find_runs(design, slots, target, draws.timescale if draws else 0, night.toordinal()), rng
     )
     forecast = _with_runs(forecast, campaign)
-    if truths is None:
+    if draws is None:
         return replace(
-            forecast, odds=(OutcomeCurve(budget=(1,), spent=(1,), chance=(0,), shed=(0,)),) * target.has_goal
+            forecast,
+            outcomes=(OutcomeCurve(budget=(1,), spent=(1,), chance=(0,), error_reduction=(0,)),)
+            * target.has_goal,
         )
-    simulated = simulate_campaign(star, truths, visits, campaign, waiting, rng)
-    season = seasons[campaign.slots["telescope"][0]]
-    need = _need(simulated, truths, campaign, season.exposure_s)
+    simulated = simulate_campaign(star, draws, visits, campaign, waiting, rng)
+    offered = by_telescope[campaign.slots["telescope"][0]]
+    need = _time_needed(simulated, draws, campaign, offered.exposure_s)
     if slots["awarded"].any():
         bits = replace(design, weights=None, scale=1).values().mean(axis=0)
-        campaign = with_first_stage(campaign, bits, span.days, need.hours / season.hours if need else np.inf)
+        campaign = with_first_stage(campaign, bits, span.days, need.hours / offered.hours if need else np.inf)
     return replace(
         _with_runs(forecast, campaign),
         valid_nights=_valid_nights(campaign),
-        odds=_odds(simulated, truths, span.rolling),
+        outcomes=_outcome_curves(simulated, draws, span.rolling),
         need=need,
-        planets=_errors(star, truths, simulated),
+        planets=_errors(star, draws, simulated),
     )
 
 
 def _expected_k(star: GoalStatus) -> tuple[tuple[float, ...], ...]:
-    """Each transiting planet's K in m/s (16, 50 and 84%) from all that is known, shortest period first."""
+    """Return each transiting planet's K in m/s (16, 50, 84%) from data and radius, by rising period."""
     if not star.goal.transiting:
         return ()
     draws = expected_draws(star, star.posterior.best)
@@ -128,29 +133,30 @@ def _expected_k(star: GoalStatus) -> tuple[tuple[float, ...], ...]:
 
 
 def _errors(
-    star: GoalStatus, truths: ForecastDraws | None = None, simulated: SimulatedCampaign | None = None
+    star: GoalStatus, draws: ForecastDraws | None = None, simulated: SimulatedCampaign | None = None
 ) -> tuple[ErrorForecast, ...]:
-    """Each covered planet's present errors, and the median ones through the `simulated` campaign."""
+    """Return each covered planet's present errors, and the median ones through the `simulated` campaign."""
     found = []
-    for row in np.argsort(star.knowledge.period).tolist() if star.target.has_goal else ():
-        progress, errors = np.zeros(1), star.knowledge.errors[None, :, row]
-        if truths and simulated and row in truths.covered:
-            later = np.median(simulated.errors[1:, ..., truths.covered.index(row)], axis=1)
+    for row in np.argsort(star.parameter_errors.period).tolist() if star.target.has_goal else ():
+        progress, errors = np.zeros(1), star.parameter_errors.errors[None, :, row]
+        if draws and simulated and row in draws.covered:
+            later = np.median(simulated.errors[1:, ..., draws.covered.index(row)], axis=1)
             progress, errors = simulated.progress, np.minimum.accumulate(np.vstack([errors, later]))
         curves = {"progress": progress, "k_error": errors[:, K], "period_error": errors[:, PERIOD]}
         rounded = {name: _rounded(curve) for name, curve in curves.items()}
-        found.append(ErrorForecast(period=float(star.knowledge.period[row]), **rounded))
+        found.append(ErrorForecast(period=float(star.parameter_errors.period[row]), **rounded))
     return tuple(found)
 
 
 def _rounded(values: np.ndarray) -> tuple[float, ...]:
+    """Return the values to five significant digits."""
     return tuple(float(f"{value:.5g}") for value in values.tolist())
 
 
 def _slots(
     star: GoalStatus, scopes: list[tuple[Target, Telescope]], span: Span, after: float
 ) -> tuple[np.ndarray, Visits]:
-    """The possible visits at all telescopes after a POSIX time, as SLOT records and as measurements."""
+    """Return the possible visits at all telescopes after a POSIX time, as SLOT records and as Visits."""
     fastest = np.median(star.posterior.best.samples.period.min(axis=1, initial=np.inf))
     last, slots, visits = span.last + timedelta(days=VALID_NIGHTS * span.rolling), [], []
     for number, (target, telescope) in enumerate(scopes):
@@ -174,26 +180,26 @@ def _slots(
 
 
 def _every_night(slots: np.ndarray) -> Runs:
-    """A standard star's runs: all the visits that each night allows it."""
+    """Return a standard star's runs: one for each night, of all the visits that the night allows."""
     nights = slots[np.unique(slots[["telescope", "day"]], return_index=True)[1]]
     sizes = np.minimum(nights["most"], np.ceil(24 / nights["hours"]).astype(int))
     return Runs(np.repeat(nights, sizes), np.ones(sizes.sum()), sizes)
 
 
 def _with_runs(forecast: StarForecast, runs: Runs) -> StarForecast:
-    """The forecast, with each telescope's runs in its season."""
-    seasons = []
-    for number, season in enumerate(forecast.seasons):
+    """Return the forecast with these runs, each under its own telescope."""
+    by_telescope = []
+    for number, offered in enumerate(forecast.by_telescope):
         own = runs.take(np.flatnonzero(runs.slots["telescope"][runs.starts] == number))
         fields = {"days": "day", "rises": "rises", "sets": "sets", "starts": "start", "ends": "end"}
         columns = {name: tuple(own.slots[field].tolist()) for name, field in fields.items()}
         progress = tuple(np.round(own.totals(own.progress), 4).tolist())
-        seasons.append(replace(season, sizes=tuple(own.sizes.tolist()), progress=progress, **columns))  # type: ignore[arg-type]
-    return replace(forecast, seasons=tuple(seasons))
+        by_telescope.append(replace(offered, sizes=tuple(own.sizes.tolist()), progress=progress, **columns))  # type: ignore[arg-type]
+    return replace(forecast, by_telescope=tuple(by_telescope))
 
 
 def _valid_nights(campaign: Runs) -> int:
-    """The nights for which a forecast holds. Under an award it ends with the first of its best visits.
+    """Return the nights for which a forecast holds; under an award, up to the first of its best visits.
 
     Each visit is valued given the better ones of its block, which is wrong once one of those has been missed.
     """
@@ -201,14 +207,23 @@ def _valid_nights(campaign: Runs) -> int:
     return int(best["day"][best["awarded"]].min(initial=VALID_NIGHTS - 1)) + 1
 
 
-def _odds(simulated: SimulatedCampaign, truths: ForecastDraws, rolling: bool) -> tuple[OutcomeCurve, ...]:
-    """The campaign's results for each patience. A star without the planet is observed like one that fails."""
+def _outcome_curves(
+    simulated: SimulatedCampaign, draws: ForecastDraws, rolling: bool
+) -> tuple[OutcomeCurve, ...]:
+    """Return the campaign's outcomes against its budget, for each threshold at which an observer gives up.
+
+    A star that lacks the planet is observed for as long as one that fails.
+    """
     finished = (simulated.finished & (simulated.in_time | rolling))[1:]
-    made, shed, odds = np.diff(simulated.progress), np.diff(simulated.shed, axis=0), []
+    made, error_reduction, outcomes = (
+        np.diff(simulated.progress),
+        np.diff(simulated.error_reduction, axis=0),
+        [],
+    )
     several = np.diff(simulated.visits) > 1
-    for patience in _PATIENCE:
+    for threshold in _FUTILITY_VISITS:
         stopped = np.logical_or.accumulate(
-            finished | (simulated.dropped | (simulated.visits_left > patience))[1:]
+            finished | (simulated.dropped | (simulated.visits_left > threshold))[1:]
         )
         observed = np.vstack([np.ones_like(stopped[:1]), ~stopped[:-1]])
         # A trial that stops within a step of several visits does so half way through, on average.
@@ -218,26 +233,27 @@ def _odds(simulated: SimulatedCampaign, truths: ForecastDraws, rolling: bool) ->
         done = np.logical_or.accumulate(finished & observed)
         curves = {
             "budget": simulated.progress[1:],
-            "spent": np.cumsum(made * (truths.probability * going + (1 - truths.probability) * empty)),
-            "chance": truths.probability * done.mean(axis=1),
-            "shed": truths.probability * np.where(done, 1, np.cumsum(shed * observed, axis=0)).mean(axis=1),
+            "spent": np.cumsum(made * (draws.probability * going + (1 - draws.probability) * empty)),
+            "chance": draws.probability * done.mean(axis=1),
+            "error_reduction": draws.probability
+            * np.where(done, 1, np.cumsum(error_reduction * observed, axis=0)).mean(axis=1),
         }
-        odds.append(
+        outcomes.append(
             OutcomeCurve(**{name: _rounded(curve[observed.any(axis=1)]) for name, curve in curves.items()})
         )
-    return tuple(dict.fromkeys(odds))
+    return tuple(dict.fromkeys(outcomes))
 
 
-def _need(
-    simulated: SimulatedCampaign, truths: ForecastDraws, campaign: Runs, exposure_s: float
+def _time_needed(
+    simulated: SimulatedCampaign, draws: ForecastDraws, campaign: Runs, exposure_s: float
 ) -> TimeNeeded | None:
-    """The hours and the cadence that finish the star, or None if it is out of reach."""
-    chance = truths.probability * simulated.finished.mean(axis=1)
+    """Return the clear hours and the cadence that finish the star, or None if it is out of reach."""
+    chance = draws.probability * simulated.finished.mean(axis=1)
     if chance[-1] < MIN_CHANCE:
         return None
 
     def taken(share: float, totals: np.ndarray) -> float:
-        """The total by which this share of the trials that ever finish have done so."""
+        """Return the running total by which this share of the trials that ever finish have done so."""
         return float(
             max(np.interp(share * chance[-1], chance + 1e-9 * np.arange(len(chance)), totals), totals[1])
         )

@@ -19,7 +19,7 @@ from planner.valuation.visits import group_into_visits, pending_visits
 def latest_visits(
     posterior: Posterior, target: Target, telescope: Telescope, span: Span, marks: Sequence[Mark]
 ) -> tuple[list[float], list[float]]:
-    """The POSIX times of the star's latest visits, and of those among them that have no velocity yet."""
+    """Return the POSIX times of the star's latest visits, and of those that have no velocity yet."""
     until = noon_to_noon(telescope.site, span.first)[1]
     measured = [time for time in clock_time(target, posterior.data.bjd[-100:]).tolist() if time < until]
     pending = pending_visits(target, telescope, group_into_visits(measured, target, telescope), marks, until)
@@ -33,7 +33,7 @@ def earlier_visits(
     span: Span,
     pending: list[float],
 ) -> list[tuple[int, ...]]:
-    """For each telescope, the days of its visits: its instrument's, or else any others made on its nights.
+    """Return for each telescope the days of past visits made with its instrument, or else on its nights.
 
     `exposed` is the star as each telescope exposes it. Days count from the span's first night.
     """
@@ -59,5 +59,5 @@ def earlier_visits(
 
 
 def _days_of(times: list[float], telescope: Telescope, first: date) -> list[int]:
-    """The night of each POSIX time, in days from `first`."""
+    """Return the night of each POSIX time, in days from `first`."""
     return [(telescope.site.night_of(datetime.fromtimestamp(time, UTC)) - first).days for time in times]

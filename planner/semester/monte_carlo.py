@@ -46,7 +46,9 @@ class SimulatedCampaign:
     progress: Floats
     hours: Floats
     errors: Floats  # with further axes as in `ParameterErrors`
-    shed: Floats  # the fraction of the log errors, between the present ones and the goal, that is gone
+    error_reduction: (
+        Floats  # the fraction of the log errors, between the present ones and the goal, that is gone
+    )
     finished: Mask
     dropped: Mask  # given up, or parked as a binary
     visits_left: Floats  # as they would seem to a hopeful observer
@@ -55,42 +57,48 @@ class SimulatedCampaign:
 
 def simulate_campaign(
     star: GoalStatus,
-    truths: ForecastDraws,
+    draws: ForecastDraws,
     visits: Visits,
     campaign: Runs,
     pending: Visits,
     rng: np.random.Generator,
 ) -> SimulatedCampaign:
-    """The outcomes of a `campaign`, whose runs are in order and whose visits are columns of `visits`."""
-    expected, *per_draw = _information(star, truths, visits, campaign, pending)
+    """Return the simulated outcomes of a `campaign` of ordered runs, whose visits are columns of `visits`."""
+    expected, *per_draw = _information(star, draws, visits, campaign, pending)
     made, precision, largest, nats = (np.concatenate([part] * _TRIALS, axis=1) for part in per_draw)
-    samples = truths.samples.take(np.tile(np.arange(len(truths.samples)), _TRIALS))
-    true_k, period = samples.k[:, : truths.wanted], samples.period[:, : truths.wanted]
+    samples = draws.samples.take(np.tile(np.arange(len(draws.samples)), _TRIALS))
+    true_k, period = samples.k[:, : draws.n_covered], samples.period[:, : draws.n_covered]
     points = made + len(pending) * (_STEPS > 0)[:, None] + len(star.posterior.data)
-    spare = np.maximum(points - free_parameters(star.posterior, truths.priors), 0)[..., None]
-    k, errors = _estimates(truths, true_k, precision, nats, points, spare, rng)
+    spare = np.maximum(points - free_parameters(star.posterior, draws.priors), 0)[..., None]
+    k, errors = _estimates(draws, true_k, precision, nats, points, spare, rng)
     beyond = _STEPS[:, None] > len(campaign.slots)
-    end = np.where(beyond, random_visits(truths, visits).bjd.max(), 0).clip(visits.bjd.max())
+    end = np.where(beyond, random_visits(draws, visits).bjd.max(), 0).clip(visits.bjd.max())
     turns = (end - min(star.posterior.first_bjd, visits.bjd.min()))[..., None] / period
     signal = true_k[:, -1] ** 2 * precision[..., K, -1]
-    odds = _log_odds(star, truths, signal, nats, points, turns.min(axis=-1), rng)
-    known = _as_fitted(star, truths, k, period, errors * _noise_ratio(spare, rng)[..., None], odds, points)
-    known = replace(known, leave_one_out_errors=known.errors / np.sqrt(1 - largest / precision + 1e-12))
+    log_odds = _log_odds(star, draws, signal, nats, points, turns.min(axis=-1), rng)
+    estimates = _as_fitted(
+        star, draws, k, period, errors * _noise_ratio(spare, rng)[..., None], log_odds, points
+    )
+    estimates = replace(
+        estimates, leave_one_out_errors=estimates.errors / np.sqrt(1 - largest / precision + 1e-12)
+    )
     heavy = mass_and_axis(samples.period, samples.k, samples.e, star.target.mass or 1)[0] > LIGHTEST_STAR
-    met = (star.goal.distance(known) <= 1) & ~heavy.any(axis=1)
-    dropped = star.goal.given_up(known) | (heavy.any(axis=1) & (points > 1))
+    met = (star.goal.distance(estimates) <= 1) & ~heavy.any(axis=1)
+    dropped = star.goal.given_up(estimates) | (heavy.any(axis=1) & (points > 1))
     finished, dropped = (np.logical_or.accumulate(event & (_STEPS > 0)[:, None]) for event in (met, dropped))
-    hopeful = star.goal.visits_left(replace(known, k=known.k + known.errors[..., K, :]))
+    hopeful = star.goal.visits_left(replace(estimates, k=estimates.k + estimates.errors[..., K, :]))
     exempt = [
         bool(prior.transit or rule.period_precision)
-        for prior, rule in zip(truths.priors, truths.rules, strict=False)
+        for prior, rule in zip(draws.priors, draws.rules, strict=False)
     ]
     return SimulatedCampaign(
         visits=expected[0],
         progress=expected[1],
         hours=expected[2],
         errors=errors,
-        shed=_fraction_shed(errors, np.tile(truths.target_errors, (_TRIALS, 1, 1)), true_k, period),
+        error_reduction=_error_reduction(
+            errors, np.tile(draws.target_errors, (_TRIALS, 1, 1)), true_k, period
+        ),
         finished=finished & ~(dropped & ~finished).any(axis=0),
         dropped=dropped,
         visits_left=np.where(spare[..., 0] > 1, hopeful, 0),
@@ -99,15 +107,15 @@ def simulate_campaign(
 
 
 def _information(
-    star: GoalStatus, truths: ForecastDraws, visits: Visits, campaign: Runs, pending: Visits
+    star: GoalStatus, draws: ForecastDraws, visits: Visits, campaign: Runs, pending: Visits
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The visits, progress and hours to expect by each step; then four arrays of steps × draws.
+    """Return the visits, progress and hours expected by each step; then four arrays of steps × draws.
 
     Those are the visits made, each quantity's 1 / variance, the most that one visit has added to it, and the
     nats learned. A short season is made up with visits at random times, to tell how many more the goal needs.
     """
-    slots, count = campaign.slots[:_EXACT_VISITS], len(truths.samples)
-    extra = random_visits(truths, visits).take(slice(_EXACT_VISITS - len(slots)))
+    slots, count = campaign.slots[:_EXACT_VISITS], len(draws.samples)
+    extra = random_visits(draws, visits).take(slice(_EXACT_VISITS - len(slots)))
     planned = Visits.joined(visits.take(slots["column"]), extra)
     shared = np.repeat(campaign.totals(campaign.progress) / campaign.sizes, campaign.sizes)[:_EXACT_VISITS]
     own = [slots["clear"], shared, slots["clear"] * slots["hours"]]
@@ -116,11 +124,11 @@ def _information(
     made = np.vstack([clear_nights(nights, slots["clear"], count), np.ones((len(extra), count), dtype=bool)])
     # Draws of a transiting planet agree on its best times. Others may turn to any night after the first
     # visit.
-    agree = all(prior.transit for prior in truths.priors[: truths.wanted]) and not truths.multimodal
+    agree = all(prior.transit for prior in draws.priors[: draws.n_covered]) and not draws.multimodal
     later = np.flatnonzero((visits.bjd > planned.bjd[0]) & (not agree))
     others = visits.take(later[np.unique(np.floor(visits.bjd[later]), return_index=True)[1]])
     every = Visits.joined(planned, pending, others)
-    design = linear_design(star, truths, every, 0)
+    design = linear_design(star, draws, every, 0)
     precision, nats, rows = [1 / design.variances()], [np.zeros(count)], np.arange(count)
     design = design.take(np.arange(len(every)), room=len(pending) + _ADAPTIVE_VISITS)
     learned = sum((design.add(len(planned) + row) for row in range(len(pending))), nats[0])
@@ -141,7 +149,7 @@ def _information(
     expected, counts = (
         _at_steps(np.cumsum(np.insert(each, 0, 0, axis=0), axis=0)) for each in (expected.T, made)
     )
-    exact, totals = np.minimum(_STEPS, len(made)), np.reshape(precision, (-1, count, 3, truths.wanted))
+    exact, totals = np.minimum(_STEPS, len(made)), np.reshape(precision, (-1, count, 3, draws.n_covered))
     largest = np.maximum.accumulate(np.diff(totals, axis=0, prepend=totals[:1]))[exact]
     # Beyond the last exact step, the three best-known parameters of an orbit narrow as one.
     growth = np.maximum(counts / np.maximum(made.sum(axis=0), 1), 1)
@@ -149,20 +157,20 @@ def _information(
 
 
 def _at_steps(totals: Floats) -> Floats:
-    """Running totals at each step, extrapolated at the rate of the second half of those given."""
+    """Return running totals at each step, extrapolated at the rate of the second half of those given."""
     last = len(totals) - 1
     rate = (totals[last] - totals[last // 2]) / (last - last // 2)
     return totals[np.minimum(_STEPS, last)] + np.multiply.outer(np.maximum(_STEPS - last, 0), rate)
 
 
 def _noise_ratio(spare: Floats, rng: np.random.Generator) -> Floats:
-    """The noise that a fit with `spare` degrees of freedom will find, over the true noise: a χ variate."""
+    """Return random ratios of the fitted noise to the true noise, with `spare` degrees of freedom (χ)."""
     squares = np.cumsum(2 * rng.standard_gamma(np.diff(spare, axis=0, prepend=spare[:1]) / 2), axis=0)
     return np.sqrt((_POINTS_FOR_NOISE + spare[0] + squares) / (_POINTS_FOR_NOISE + spare))
 
 
 def _estimates(
-    truths: ForecastDraws,
+    draws: ForecastDraws,
     true_k: Floats,
     precision: Floats,
     nats: Floats,
@@ -170,26 +178,26 @@ def _estimates(
     spare: Floats,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """The estimate of K and all the errors after each step, starting from the fit's own.
+    """Return the simulated estimate of K, and all the errors, after each step, starting from the fit's own.
 
     What the real errors say beyond the linear ones fades as new points outnumber old. But an error that is
     wide because the curve is not linear cannot shrink by more than the nats that are learned.
     """
     weight = precision * ((spare + 0.5) / (spare + _POINTS_FOR_NOISE))[..., None]
-    real = np.where(truths.errors > 0, truths.errors, np.nan) ** -2.0
+    real = np.where(draws.errors > 0, draws.errors, np.nan) ** -2.0
     excess = np.nan_to_num(real - weight[0]) * (points[0] / np.maximum(points, 1))[..., None, None]
-    linear = [bool(prior.transit) for prior in truths.priors[: truths.wanted]]
+    linear = [bool(prior.transit) for prior in draws.priors[: draws.n_covered]]
     most = np.where(linear, np.inf, real * np.exp(2 * np.minimum(nats, 99))[..., None, None])
     total = np.maximum(np.fmin(weight + excess, most), 1e-60)
     of_k, drawn = weight[..., K, :], true_k + rng.standard_normal(true_k.shape) / np.sqrt(weight[0, :, K])
     added = np.maximum(np.diff(of_k, axis=0, prepend=of_k[:1]), 0)
     noise = np.cumsum(np.sqrt(added) * rng.standard_normal(added.shape), axis=0)
-    offset = (of_k[0] + excess[..., K, :]) * (np.where(np.isnan(truths.k), drawn, truths.k) - true_k)
+    offset = (of_k[0] + excess[..., K, :]) * (np.where(np.isnan(draws.k), drawn, draws.k) - true_k)
     return true_k + (offset + noise) / np.maximum(of_k + excess[..., K, :], 1e-60), total**-0.5
 
 
-def _fraction_shed(errors: Floats, goal: Floats, k: Floats, period: Floats) -> Floats:
-    """Steps × trials: the fraction that is gone of the sum of ln(error / goal), over the errors short of it.
+def _error_reduction(errors: Floats, goal: Floats, k: Floats, period: Floats) -> Floats:
+    """Return steps × trials: the fraction by which Σ ln(error / goal) has fallen, over errors above the goal.
 
     An error tells nothing until it is under the value itself, which therefore counts as a prior's width.
     """
@@ -200,46 +208,48 @@ def _fraction_shed(errors: Floats, goal: Floats, k: Floats, period: Floats) -> F
 
 def _as_fitted(
     star: GoalStatus,
-    truths: ForecastDraws,
+    draws: ForecastDraws,
     k: Floats,
     period: Floats,
     errors: Floats,
-    odds: Floats,
+    log_odds: Floats,
     points: Floats,
 ) -> ParameterErrors:
-    """What the fit would report of these likelihoods: its prior keeps K above 0, and leans toward 0."""
+    """Return the estimates that a fit would report of these normal likelihoods, under its prior for K > 0."""
     sigma, transiting = (
         errors[..., K, :].copy(),
-        np.array([bool(one.transit) for one in truths.priors[: truths.wanted]]),
+        np.array([bool(one.transit) for one in draws.priors[: draws.n_covered]]),
     )
     z = np.maximum(k / sigma - sigma / (np.maximum(k, 0) + sigma + star.posterior.priors.planet.k.knee), -6)
     low, median, high = (sigma * (z - ndtri(above * ndtr(z))) for above in (0.8413, 0.5, 0.1587))
     errors[..., K, :] = (high - low) / 2
     under = 1 - ndtr(z - (star.goal.rule.give_up_below or 0) / sigma) / ndtr(z)
     return ParameterErrors(
-        rules=truths.rules,
+        rules=draws.rules,
         k=median,
         period=period,
         errors=errors,
         leave_one_out_errors=errors,
-        settled=np.full_like(odds, np.inf) if transiting.any() and not truths.multimodal else odds,
-        detected=odds,
+        orbit_log_odds=np.full_like(log_odds, np.inf)
+        if transiting.any() and not draws.multimodal
+        else log_odds,
+        planet_log_odds=log_odds,
         # A blind search rules out other periods too, which its one simulated orbit says nothing of.
-        small=under[..., transiting].prod(axis=-1) * transiting.any(),
+        probability_below_limit=under[..., transiting].prod(axis=-1) * transiting.any(),
         points=points,
     )
 
 
 def _log_odds(
     star: GoalStatus,
-    truths: ForecastDraws,
+    draws: ForecastDraws,
     signal: Floats,
     nats: Floats,
     points: Floats,
     turns: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Steps × trials: the log odds of the last wanted planet, whose (K / error)² is `signal`."""
+    """Return steps × trials: the simulated log odds of the last covered planet. `signal` is (K / error)²."""
     points = np.maximum(points - 1, 1)
     # Without the planet, a larger jitter would stand in for it: hence the logarithm.
     strength = np.log1p(signal / points)
@@ -250,8 +260,8 @@ def _log_odds(
     # Narrowing the orbit costs it evidence against no planet, but not against a competing orbit.
     cost = np.diff(nats, axis=0) * (star.planet_probability < SECURE and not star.goal.transiting)
     gained = np.cumsum(steps - cost + np.sqrt(2 * steps) * rng.standard_normal(steps.shape), axis=0)
-    likely = 1 if truths.priors[truths.wanted - 1].transit else star.planet_probability
-    start = logit(np.clip(likely * np.tile(truths.mode_share, _TRIALS), 1e-9, 1 - 1e-6))
+    likely = 1 if draws.priors[draws.n_covered - 1].transit else star.planet_probability
+    start = logit(np.clip(likely * np.tile(draws.mode_share, _TRIALS), 1e-9, 1 - 1e-6))
     if star.fails_vetting:
         start = np.minimum(start, logit(SECURE) - _VETTING_NATS)
     return start + np.vstack([0 * start, gained])

@@ -12,12 +12,16 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class PlannedVisits:
+    """The number of visits to one star on one night."""
+
     target: str
     count: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedNight:
+    """One telescope's allocated night, and the visits that are planned on it."""
+
     night: date
     telescope: str
     hours: float  # allocated
@@ -26,6 +30,8 @@ class PlannedNight:
 
 @dataclass(frozen=True)
 class Estimate:
+    """A median with its central 68% interval."""
+
     low: float
     median: float
     high: float
@@ -44,12 +50,16 @@ class PlannedPlanet:
 
 @dataclass(frozen=True)
 class PlannedWindow:
+    """The times between which a planned visit can be made."""
+
     start: datetime
     end: datetime
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedTarget:
+    """One star's planned time, the time that its goal needs, and its chance of finishing."""
+
     target: str
     visits: int = 0
     hours: float = 0.0  # planned, of which the weather will take some
@@ -68,6 +78,8 @@ class PlannedTarget:
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedProgram:
+    """One programme's hours and share of the time."""
+
     program: str
     hours: float  # spent already, and planned
     share: float  # of all programmes' time, once the weather has taken its part of what is planned
@@ -75,6 +87,8 @@ class PlannedProgram:
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedAward:
+    """What is left of one award, and the shadow price of its hours."""
+
     telescope: str
     first: date
     last: date
@@ -95,6 +109,7 @@ class Semester:
     prices: Mapping[tuple[str, date], Prices] = field(default_factory=dict)
 
     def as_json(self) -> dict[str, Any]:
+        """Return the document of semester.json."""
         return {
             "format": FORMAT,
             "from": self.first.isoformat(),
@@ -107,9 +122,10 @@ class Semester:
 
 
 def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A dataclass's fields as JSON values."""
+    """Return a dataclass's fields as JSON values."""
 
     def plain(value: Any) -> Any:
+        """Return a time or a date as ISO text, a tuple as a list, and anything else as it is."""
         if isinstance(value, datetime):
             return value.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return (

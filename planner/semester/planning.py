@@ -10,7 +10,6 @@ from planner.model.marks import Mark
 from planner.model.target import Target
 from planner.model.telescope import Telescope
 from planner.semester.accounts import Stars, hours_spent
-from planner.semester.outlook import planned_target, unplanned_target
 from planner.semester.plan import PlannedAward, PlannedNight, PlannedProgram, PlannedVisits, Semester
 from planner.semester.pricing import night_prices
 from planner.semester.problem import AllocationProblem, build_problem, by_star
@@ -18,6 +17,7 @@ from planner.semester.relaxation import relax
 from planner.semester.rounding import whole_runs
 from planner.semester.span import Span, semester_span
 from planner.semester.star_forecast import StarForecast
+from planner.semester.target_rows import planned_target, unplanned_target
 
 # Prices are given for this many nights, so that a plan still serves when noon has passed at some site.
 _PRICED_NIGHTS = 3
@@ -34,7 +34,7 @@ def plan_semester(
     weather: Sequence[Mark] = (),
     rng: np.random.Generator,
 ) -> Semester:
-    """Allocate runs of visits from `night` on, for the most utility: chiefly, priority-weighted goals met.
+    """Return the allocation of visits from `night` on that has the most utility: chiefly, goals met.
 
     `forecasts` are by target name; one whose star has left the list is still charged to an award. `last`
     overrules the end of the semester, `most_hours` limits the visits of each night, and `weather` holds the
@@ -45,7 +45,7 @@ def plan_semester(
     usable = {
         name: one
         for name, one in forecasts.items()
-        if [own.telescope for own in one.seasons] == [*telescopes]
+        if [own.telescope for own in one.by_telescope] == [*telescopes]
     }
     stars = [(target, usable[target.name]) for target in targets if target.name in usable]
     if any(telescope.schedule.awards for telescope in telescopes.values()):
@@ -92,7 +92,7 @@ def plan_semester(
 
 
 def _nights(stars: Stars, problem: AllocationProblem, visits: np.ndarray) -> tuple[PlannedNight, ...]:
-    """Every allocated night, with the count of visits to each star."""
+    """Return every allocated night, with the count of visits to each star."""
     made = defaultdict(list)
     for (slot, star), count in Counter(visits[["slot", "star"]].tolist()).items():
         made[slot].append(PlannedVisits(stars[star][0].name, count))
@@ -107,7 +107,7 @@ def _nights(stars: Stars, problem: AllocationProblem, visits: np.ndarray) -> tup
 def _programs(
     stars: Stars, telescopes: Mapping[str, Telescope], visits: np.ndarray, span: Span
 ) -> tuple[PlannedProgram, ...]:
-    """Each programme's hours, and its share of those that are expected to be clear."""
+    """Return each programme's hours, and its share of those that are expected to be clear."""
     planned, clear = (
         np.bincount(visits["star"], visits["hours"] * w, len(stars)) for w in (1, visits["clear"])
     )

@@ -27,14 +27,16 @@ class Prices:
     hours_left: float | None = None
 
     def of(self, name: str) -> Price:
-        """A star's price. One that the plan has yet to see has the usual one."""
+        """Return a star's price, or the default one if the plan has yet to see the star."""
         return self.stars.get(name) or Price()
 
     def as_json(self) -> dict[str, Any]:
+        """Return the prices as a JSON document, for storage."""
         return vars(self) | {"stars": {name: asdict(price) for name, price in self.stars.items()}}
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Prices":
+        """Return the prices that `as_json` stored."""
         stars = {
             name: Price(**price | {"windows": tuple(map(tuple, price["windows"]))})
             for name, price in document["stars"].items()

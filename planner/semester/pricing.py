@@ -38,7 +38,7 @@ def night_prices(
     planned: np.ndarray,
     slot: int,
 ) -> Prices:
-    """The prices for one of the problem's slots. `planned` are the allocation's visits, in order of star."""
+    """Return the stars' prices on one telescope's night. `planned` are the allocated visits, by star."""
     visits, night = problem.visits[problem.visits["slot"] == slot], problem.slots[slot]
     values = _goal_prices(stars, problem, relaxed) | _open_ended_prices(
         stars, relaxed, visits["star"].tolist()
@@ -60,7 +60,7 @@ def night_prices(
     coming = planned[(planned["telescope"] == number) & (planned["slot"] >= slot)]
     for star, rows in enumerate(by_star(coming["star"], len(stars))):
         own, forecast = coming[rows], stars[star][1]
-        made = forecast.seasons[number].visited.count(forecast.age(night.night))
+        made = forecast.by_telescope[number].visited.count(forecast.age(night.night))
         windows = tuple(sorted(set(own[["start", "end"]].tolist()))[:3])
         prices[star] = replace(prices[star], visits=made + int((own["slot"] == slot).sum()), windows=windows)
         if (own["slot"] == slot).any():
@@ -72,10 +72,10 @@ def night_prices(
 
 
 def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) -> dict[int, float]:
-    """The price of progress for each star with a goal, by its place in `stars`."""
+    """Return the price of progress for each star with a goal, by its index in `stars`."""
     prices = {}
     for star, (target, forecast) in enumerate(stars):
-        if forecast.odds and target.priority > 0:
+        if forecast.outcomes and target.priority > 0:
             index = problem.utilities[star].gittins_index
             marginal = max(relaxed.marginal[star], _MIN_MARGINAL * index)
             tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
@@ -85,26 +85,27 @@ def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) 
 
 
 def _open_ended_prices(stars: Stars, relaxed: Relaxation, tonight: list[int]) -> dict[int, float]:
-    """The price of a bit for those of tonight's stars that have no goal, with a median of 1.
+    """Return the price of a bit for tonight's stars that have no goal, by index, scaled to a median of 1.
 
     The root keeps a star that will get many bits later from yielding to far poorer ones.
     """
     marginals = {
         star: np.sqrt(np.clip(relaxed.marginal[star] / (stars[star][0].priority * BIT), 0.01, 1))
         for star in tonight
-        if not stars[star][1].odds
+        if not stars[star][1].outcomes
     }
     usual = np.median(list(marginals.values()) or 1)
     return {star: float(marginal / usual) for star, marginal in marginals.items()}
 
 
 def _left_to_others(problem: AllocationProblem, relaxed: Relaxation, slot: int) -> dict[int, str]:
-    """The stars that this night are given to a later telescope and not to this one, with that one's name.
+    """Return the telescope's name, by star index, for stars that only a later telescope has on this night.
 
     Timelines are made in the telescopes' order, so the first would otherwise take whatever it liked.
     """
 
     def given(number: int) -> set[int]:
+        """Return the stars to which the linear programme gives at least half a visit in this slot."""
         visits = problem.visits[problem.visits["slot"] == number]
         return set(np.flatnonzero(np.bincount(visits["star"], relaxed.taken[visits["run"]]) >= 0.5).tolist())
 
@@ -117,7 +118,7 @@ def _left_to_others(problem: AllocationProblem, relaxed: Relaxation, slot: int) 
 
 
 def _overdue(stars: Stars, problem: AllocationProblem, slot: int, visits: np.ndarray) -> list[int]:
-    """The stars with no goal that have waited past their turn, the longest first, as far as their share goes.
+    """Return the indices of stars with no goal that are overdue, longest first, as far as their share goes.
 
     Each new plan could put their visits off again, so their turns are counted from their last visits.
     """
@@ -126,7 +127,7 @@ def _overdue(stars: Stars, problem: AllocationProblem, slot: int, visits: np.nda
     hours, turns = dict(visits[["star", "hours"]].tolist()), {}
     for star in hours:
         forecast = stars[star][1]
-        last = max((day for season in forecast.seasons for day in season.visited), default=-np.inf)
+        last = max((day for offered in forecast.by_telescope for day in offered.visited), default=-np.inf)
         if problem.owed[star] and (waited := forecast.age(night) - last):
             turns[star] = min(waited, 1e6) * problem.owed[star] * daily / hours[star]
     late = sorted((star for star in turns if turns[star] >= 1), key=lambda star: -turns[star])
@@ -141,7 +142,7 @@ def _night_shares(
     relaxed: Relaxation,
     slot: int,
 ) -> tuple[tuple[str, float], ...]:
-    """Each programme's fraction of the night: its planned hours, spread as evenly as its stars allow.
+    """Return each programme's fraction of the night: its planned hours spread evenly (Sinkhorn scaling).
 
     The allocation itself may put all of a programme's time late, and so might each later one.
     """

@@ -79,7 +79,7 @@ def build_problem(
     most_hours: float = np.inf,
     weather: Sequence[Mark] = (),
 ) -> AllocationProblem:
-    """The problem of one span, with at most `most_hours` a night. `weather` holds closures and cloud."""
+    """Return the span's allocation problem, with at most `most_hours` a night. `weather` holds marks."""
     slots, awards = _slots(telescopes, span, most_hours, weather), hours_left(stars, telescopes, span.first)
     budgets = {key: hours * _part_within(key[1], span) for key, hours in awards.items()}
     visits = _visits(stars, list(telescopes), slots, budgets, span)
@@ -118,19 +118,19 @@ def build_problem(
 
 
 def one_in_each_column(rows: Integers, values: Floats | float, height: int) -> sparse.csr_array:
-    """A sparse matrix with each column's value in its own row. A column whose row is −1 is empty."""
+    """Return a sparse matrix with each column's value in its own row. A column whose row is −1 is empty."""
     columns = np.flatnonzero(rows >= 0)
     entries = np.broadcast_to(values, rows.shape)[columns].astype(float)
     return sparse.csr_array((entries, (rows[columns], columns)), (height, len(rows)))
 
 
 def by_star(owners: Integers, stars: int) -> list[Integers]:
-    """Each star's rows, where their `owners` are in order."""
+    """Return for each star the indices at which the sorted array `owners` holds that star's number."""
     return np.split(np.arange(len(owners)), np.searchsorted(owners, np.arange(1, stars)))[:stars]
 
 
 def share_utility(problem: AllocationProblem) -> tuple[Floats, Floats]:
-    """The pieces of an account's utility: each one's part of the hours due, and its utility an hour.
+    """Return the linear pieces of a programme's utility: their fractions of its due, and their slopes.
 
     The first hours count most, so that a shortfall is divided among the programmes.
     """
@@ -140,7 +140,7 @@ def share_utility(problem: AllocationProblem) -> tuple[Floats, Floats]:
 def _slots(
     telescopes: Mapping[str, Telescope], span: Span, most_hours: float, weather: Sequence[Mark]
 ) -> list[Slot]:
-    """The span's allocated nights, in order of date and then of telescope."""
+    """Return the span's allocated nights, in order of date and then of telescope."""
     slots = []
     for night in (span.first + timedelta(days=day) for day in range(span.days)):
         for name, telescope in telescopes.items():
@@ -154,7 +154,7 @@ def _slots(
 
 
 def _share_left(telescope: Telescope, night: date, marks: Sequence[Mark]) -> float:
-    """The share of a night's light that closures and cloud leave. One with no end holds for its own night."""
+    """Return the share of a night's light that closures and cloud leave. One with no end lasts its night."""
     day, spans = noon_to_noon(telescope.site, night), allocated(telescope, night)
     here = [mark for mark in made_at(marks, telescope.name) if mark.until or mark.time.timestamp() < day[1]]
     clear = clear_seconds(overlap(spans, outside(closures(here, day))), slowdowns(here, day))
@@ -162,13 +162,13 @@ def _share_left(telescope: Telescope, night: date, marks: Sequence[Mark]) -> flo
 
 
 def _part_within(award: Award, span: Span) -> float:
-    """The share of an award's remaining nights that lie in the span, and so of the hours to plan."""
+    """Return the share of an award's remaining nights that lie in the span, and so of the hours to plan."""
     first = max(award.first, span.first)
     return max((min(award.last, span.last) - first).days + 1, 0) / ((award.last - first).days + 1)
 
 
 def _hours_to_give(name: str, slots: list[Slot], budgets: Mapping[tuple[str, Award], float]) -> float:
-    """The clear hours that one telescope has in the span: its owned nights', and its awards'."""
+    """Return the clear hours that one telescope has in the span: its owned nights', and its awards'."""
     hours: dict[Award | None, float] = {}
     for slot in (slot for slot in slots if slot.telescope == name):
         hours[slot.award] = hours.get(slot.award, 0) + slot.clear * slot.usable
@@ -178,7 +178,7 @@ def _hours_to_give(name: str, slots: list[Slot], budgets: Mapping[tuple[str, Awa
 def _visits(
     stars: Stars, names: list[str], slots: list[Slot], budgets: dict[tuple[str, Award], float], span: Span
 ) -> np.ndarray:
-    """The VISIT records of the runs ahead. A run that has begun keeps the rest of its progress."""
+    """Return the VISIT records of the runs ahead. A run that has begun keeps the rest of its progress."""
     parts, runs, awards = [np.empty(0, VISIT)], 0, list(budgets)
     numbers = np.full((len(names), span.days + 1), -1)
     for number, slot in enumerate(slots):
@@ -186,29 +186,29 @@ def _visits(
     usable, clear = np.array([*((slot.usable, slot.clear) for slot in slots), (0, 0)]).T
     paying = np.array([*(awards.index((one.telescope, one.award)) if one.award else -1 for one in slots), -1])
     for star, (target, forecast) in enumerate(stars):
-        wanted = target.active and not forecast.left and (target.priority > 0 or target.every_days)
-        for season in forecast.seasons if wanted else ():
-            part, sizes = np.empty(len(season.days), VISIT), np.array(season.sizes, dtype=np.int64)
-            part["star"], part["telescope"] = star, names.index(season.telescope)
+        wanted = target.active and not forecast.retired and (target.priority > 0 or target.every_days)
+        for offered in forecast.by_telescope if wanted else ():
+            part, sizes = np.empty(len(offered.days), VISIT), np.array(offered.sizes, dtype=np.int64)
+            part["star"], part["telescope"] = star, names.index(offered.telescope)
             part["run"], runs = runs + np.repeat(np.arange(len(sizes)), sizes), runs + len(sizes)
-            part["day"] = np.array(season.days) - forecast.age(span.first)
-            part["rises"], part["sets"], part["hours"] = season.rises, season.sets, season.hours
-            part["start"], part["end"] = season.starts, season.ends
-            part["progress"] = np.repeat(season.progress / sizes, sizes)
+            part["day"] = np.array(offered.days) - forecast.age(span.first)
+            part["rises"], part["sets"], part["hours"] = offered.rises, offered.sets, offered.hours
+            part["start"], part["end"] = offered.starts, offered.ends
+            part["progress"] = np.repeat(offered.progress / sizes, sizes)
             part["slot"] = numbers[part["telescope"], np.clip(part["day"], -1, span.days)]
             part["clear"], part["award"] = clear[part["slot"]], paying[part["slot"]]
             part = part[part["hours"] <= usable[part["slot"]] + 1e-9]
             # Runs come best first, and an award cannot pay for those after twice its hours.
             for award, hours in enumerate(() if target.every_days else budgets.values()):
                 own = part["award"] == award
-                beyond = own & (np.cumsum(own) * season.hours > 2 * hours + 1)
+                beyond = own & (np.cumsum(own) * offered.hours > 2 * hours + 1)
                 part = part[~np.isin(part["run"], part["run"][beyond])]
             parts.append(part)
     return np.concatenate(parts)
 
 
 def _night_limits(visits: np.ndarray, slots: list[Slot]) -> tuple[sparse.csc_array, Floats]:
-    """The constraints that visits fit in their night, and in the part of it when their stars are up."""
+    """Return the matrix and limits that keep visits within their night, and the part when they are up."""
     starts, ends = np.array(_LIMITS).T
     hours, usable = np.reshape([(slot.hours, slot.usable) for slot in slots], (-1, 2)).T
     limits = np.minimum(USABLE * hours[:, None] * (ends - starts) / PARTS, usable[:, None])
@@ -227,13 +227,13 @@ def _night_limits(visits: np.ndarray, slots: list[Slot]) -> tuple[sparse.csc_arr
 def _standards_due(
     stars: Stars, visits: np.ndarray, rows: Integers, uses: sparse.csc_array, limits: Floats, span: Span
 ) -> Integers:
-    """The rows of the standard stars' visits that are due at their telescopes, as far as there is room."""
+    """Return the rows of the standard stars' visits that are due, as far as their nights have room."""
     room, taken, latest = limits + 1e-9, [], {}
     for row, visit in zip(rows.tolist(), visits[rows], strict=True):
         (target, forecast), key = stars[visit["star"]], (visit["star"], visit["telescope"])
         if key not in latest:
             shift = forecast.age(span.first)
-            earlier = (day - shift for day in forecast.seasons[key[1]].visited if day < shift)
+            earlier = (day - shift for day in forecast.by_telescope[key[1]].visited if day < shift)
             latest[key] = max(earlier, default=-np.inf)
         used, waited = uses.indices[uses.indptr[row] : uses.indptr[row + 1]], visit["day"] - latest[key]
         if not 0 < waited < round(target.every_days or 1) and room[used].min() >= visit["hours"]:
@@ -246,7 +246,7 @@ def _standards_due(
 def _cadence_limits(
     stars: Stars, telescopes: list[Telescope], visits: np.ndarray
 ) -> tuple[sparse.csc_array, Floats, Floats]:
-    """The constraints of each star's gaps and `max_visits`, and about the most progress that they leave it.
+    """Return the matrix and limits of the stars' gaps and `max_visits`, and each star's most progress.
 
     Those hold at all telescopes together.
     """
@@ -278,15 +278,15 @@ def _cadence_limits(
 def _utilities(
     stars: Stars, visits: np.ndarray, available: Floats, clear_hours: float
 ) -> tuple[list[Utility], Floats, float]:
-    """Each star's utility, the share of time that it is owed, and a utility an hour above every goal's."""
+    """Return each star's utility and guaranteed share of time, and a utility an hour above every goal's."""
     hourly, own = (
         visits["progress"] / (visits["clear"] * visits["hours"] + 1e-12),
         by_star(visits["star"], len(stars)),
     )
     speeds = np.array([np.median(hourly[rows]) if len(rows) else 0 for rows in own])
     utilities = [
-        goal_utility(forecast.odds, most, target.priority)
-        if forecast.odds
+        goal_utility(forecast.outcomes, most, target.priority)
+        if forecast.outcomes
         else open_ended_utility(most, target.priority)
         for (target, forecast), most in zip(stars, available, strict=True)
     ]
@@ -295,7 +295,7 @@ def _utilities(
         [BIT, *rates, *(target.priority / visits["hours"].min(initial=1) for target, _ in stars)]
     )
     priorities = np.array([target.priority for target, _ in stars]) * (speeds > 0)
-    goals = np.array([bool(forecast.odds) for _, forecast in stars], dtype=bool)
+    goals = np.array([bool(forecast.outcomes) for _, forecast in stars], dtype=bool)
     owed = (
         _OPEN_ENDED_SHARE * priorities * ~goals / priorities.sum() if priorities[goals].any() else 0 * speeds
     )
@@ -314,7 +314,7 @@ def _dues(
     firsts: np.ndarray,
     span: Span,
 ) -> tuple[Integers, Floats]:
-    """The account of each run, by its first visit, and the clear hours that each account is due."""
+    """Return each run's programme account, by its first visit, and the clear hours due to each account."""
     account = np.full(len(firsts), -1)
     due: list[float] = []
     for number, (name, telescope) in enumerate(telescopes.items()):

@@ -27,7 +27,7 @@ class Relaxation:
 
 
 def tie_break_costs(problem: AllocationProblem) -> Floats:
-    """Each run's cost when time is to spare: least on an early owned night, or the best awarded one."""
+    """Return a tiny cost for each run: least on an early owned night, or on the best awarded one."""
     visits, best = problem.visits, np.full(len(problem.utilities), 1e-12)
     np.maximum.at(best, visits["star"], visits["progress"])
     lateness, shortfall = (
@@ -39,7 +39,7 @@ def tie_break_costs(problem: AllocationProblem) -> Floats:
 
 
 def relax(problem: AllocationProblem) -> Relaxation:
-    """Solve the linear programme. Its columns are the runs, and the linear pieces of each utility."""
+    """Return the linear programme's solution and duals. Its columns are runs, and the pieces of utilities."""
     runs, stars, accounts = len(problem.star), len(problem.utilities), len(problem.due)
     if not runs:
         return Relaxation(

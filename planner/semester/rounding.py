@@ -23,7 +23,7 @@ _TEMPERATURE = 0.2
 
 
 def whole_runs(problem: AllocationProblem, relaxed: Relaxation, rng: np.random.Generator) -> Mask:
-    """A mask of the runs that are taken."""
+    """Return a mask of the runs to take, by rounding the linear programme and improving on it."""
     enough = np.inf if len(problem.due) else _NEAR_ENOUGH * relaxed.value
     if len(problem.star) > _FEW_RUNS:
         compete = len(problem.due) or (relaxed.cost > 2 * tie_break_costs(problem)).any()
@@ -43,7 +43,7 @@ def _search(
     enough: float,
     rng: np.random.Generator,
 ) -> tuple[float, Mask]:
-    """The best value that one search finds, and its runs."""
+    """Return the best objective that one annealed search finds, and the mask of its runs."""
     plan = _Plan(problem, relaxed)
     stars = [star for star, own in enumerate(plan.own) if len(own)]
     for run in np.argsort(-relaxed.taken, kind="stable")[: np.count_nonzero(relaxed.taken >= 0.5)].tolist():
@@ -84,6 +84,7 @@ class _Plan:
         self.log: list[int] = []
 
     def fits(self, run: int) -> bool:
+        """Return whether every constraint has room for the run."""
         span = slice(self.starts[run], self.starts[run + 1])
         return bool((self.room[self.rows[span]] >= self.amounts[span]).all())
 
@@ -111,14 +112,16 @@ class _Plan:
         del self.log[length:]
 
     def utility(self, star: int) -> float:
+        """Return the utility of the star's runs that are taken."""
         return self.problem.utilities[star].at(self.made[star])
 
     def shares_value(self) -> float:
+        """Return the utility of the hours that the programmes have been given."""
         due = self.problem.due
         return float(due @ np.interp(self.paid[:-1] / (due + 1e-12), *self.share_curve)) if len(due) else 0
 
     def value(self, stars: list[int]) -> float:
-        """The objective: the utility of these stars and of all the shares, less the tie-breaking costs."""
+        """Return the objective: the utility of these stars and of all shares, less the tie-breaking costs."""
         cost = sum(self.tie_break_costs[self.own[star]] @ self.taken[self.own[star]] for star in stars)
         return float(sum(map(self.utility, stars)) - cost + self.shares_value())
 
@@ -140,7 +143,7 @@ class _Plan:
         self.undo(keep)
 
     def _free_runs(self, star: int, noise: float, rng: np.random.Generator) -> list[int]:
-        """The star's free runs that have room, the cheapest progress first."""
+        """Return the star's untaken runs that have room, the cheapest progress first."""
         own = self.own[star]
         self.work += len(own) + 100
         used = slice(self.starts[own[0]], self.starts[own[-1] + 1])
@@ -153,7 +156,7 @@ class _Plan:
 
 
 def _neighbours(plan: _Plan, star: int, rng: np.random.Generator) -> list[int]:
-    """The star, and up to five that have runs on its possible nights, or that share an award with it."""
+    """Return the star, and up to five that have runs on its possible nights or share an award with it."""
     stars = {star: None}
     for run in rng.choice(plan.own[star], rng.integers(1, 6)):
         awarded = plan.problem.slots[plan.slot[run]].award
@@ -163,7 +166,7 @@ def _neighbours(plan: _Plan, star: int, rng: np.random.Generator) -> list[int]:
 
 
 def _rebuild(plan: _Plan, stars: list[int], temperature: float, rng: np.random.Generator) -> float:
-    """Take out some of the stars' runs and put them back. Returns the gain; a loss is mostly undone."""
+    """Remove some of the stars' runs and add runs again. Return the gain, or 0 if the move is rejected."""
     plan.log.clear()
     before, share = plan.value(stars), rng.choice([0.2, 0.5, 1.0])
     for star in stars:

@@ -23,15 +23,16 @@ class Span:
 
     @property
     def days(self) -> int:
+        """The number of nights from `first` to `last`, inclusive."""
         return (self.last - self.first).days + 1
 
     def awards(self, telescope: Telescope) -> list[Award]:
-        """The telescope's awards that have a night in the span."""
+        """Return the telescope's awards that have a night in the span."""
         return [one for one in telescope.schedule.awards if one.first <= self.last and self.first <= one.last]
 
 
 def semester_span(telescopes: Mapping[str, Telescope], night: date, last: date | None = None) -> Span:
-    """The span from `night` to `last`, or else to the end of the allocations and awards, for up to ten years.
+    """Return the span from `night` to `last`, or else to the allocations' end, for up to ten years.
 
     A telescope whose nights go on for longer, with no award, is planned for at least 180 days.
     """
@@ -49,11 +50,12 @@ def semester_span(telescopes: Mapping[str, Telescope], night: date, last: date |
 
 
 def _runs(schedule: Schedule) -> tuple[Allocation, ...] | tuple[Award, ...]:
+    """Return a schedule's allocations of nights, or its awards if it has none."""
     return schedule.allocations or schedule.awards
 
 
 def _end(schedule: Schedule, night: date) -> date | None:
-    """A schedule's last night, or None if it has owned nights beyond any plan made on this `night`."""
+    """Return a schedule's last night, or None if it has owned nights beyond any plan made on this `night`."""
     end = max((run.last for run in _runs(schedule)), default=date.max)
     if end - night <= _LONGEST:
         return end

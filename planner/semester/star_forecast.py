@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 # Part of the key of a stored forecast: raise it when forecasts change.
-VERSION = 4
+VERSION = 5
 # A forecast is good for at most this many nights, if its star gets no new measurement.
 VALID_NIGHTS = 14
 # A star whose chance of finishing is under this is out of reach.
@@ -40,13 +40,13 @@ class OutcomeCurve:
     """The result of observing a star until it finishes, looks hopeless, or has had each `budget` of progress.
 
     On average that uses the progress `spent`, finishes with a probability `chance`, and removes the fraction
-    `shed` of the logarithm of the errors that stand between the star and its goal.
+    `error_reduction` of the logarithm of the errors that stand between the star and its goal.
     """
 
     budget: tuple[float, ...]
     spent: tuple[float, ...]
     chance: tuple[float, ...]
-    shed: tuple[float, ...]
+    error_reduction: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,32 +76,36 @@ class StarForecast:
 
     night: str
     valid_nights: int = VALID_NIGHTS
-    seasons: tuple[TelescopeRuns, ...] = ()
-    left: str | None = None  # why the star has left the queue
+    by_telescope: tuple[TelescopeRuns, ...] = ()
+    retired: str | None = None  # why the star has left the queue
     met: bool = False  # whether it left by meeting its goal
-    odds: tuple[
-        OutcomeCurve, ...
-    ] = ()  # from the least patient observer to the most; none without a stopping rule
+    outcomes: tuple[OutcomeCurve, ...] = ()  # by rising futility threshold; none without a stopping rule
     need: TimeNeeded | None = None  # None if no likely number of visits would meet the goal
     planets: tuple[ErrorForecast, ...] = ()  # those that its goal covers
     expected_k: tuple[tuple[float, ...], ...] = ()  # each transiting planet's: low, median and high
 
     def serves(self, night: date) -> bool:
-        """Whether a plan from this night can use it."""
+        """Return whether the forecast is still valid for a plan from this night."""
         return 0 <= self.age(night) < self.valid_nights
 
     def age(self, night: date) -> int:
-        """Days from the forecast's own night to this one."""
+        """Return the days from the forecast's own night to this one."""
         return (night - date.fromisoformat(self.night)).days
 
     def as_json(self) -> dict[str, Any]:
+        """Return the forecast as a JSON document, for storage."""
         return asdict(self)
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "StarForecast":
+        """Return the forecast that `as_json` stored."""
         parts: dict[str, Any] = {
             name: tuple(kind(**_with_tuples(one)) for one in document[name])
-            for name, kind in (("seasons", TelescopeRuns), ("odds", OutcomeCurve), ("planets", ErrorForecast))
+            for name, kind in (
+                ("by_telescope", TelescopeRuns),
+                ("outcomes", OutcomeCurve),
+                ("planets", ErrorForecast),
+            )
         }
         parts["need"] = document["need"] and TimeNeeded(**document["need"])
         parts["expected_k"] = tuple(map(tuple, document["expected_k"]))
@@ -109,4 +113,5 @@ class StarForecast:
 
 
 def _with_tuples(document: dict[str, Any]) -> dict[str, Any]:
+    """Return the document with its lists as tuples."""
     return {key: tuple(value) if isinstance(value, list) else value for key, value in document.items()}

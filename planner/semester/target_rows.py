@@ -21,13 +21,13 @@ _LIKELY = 0.7
 def planned_target(
     target: Target, forecast: StarForecast, utility: Utility, visits: np.ndarray, available: float, span: Span
 ) -> PlannedTarget:
-    """The star's row, from the `visits` that it is given and the progress `available` on all its nights."""
+    """Return the star's row of the plan, from its allocated `visits` and the progress `available` in all."""
     progress = float(visits["progress"].sum())
     row = PlannedTarget(
         target=target.name,
         expected_k=tuple(Estimate(*estimate) for estimate in forecast.expected_k),
-        exposure_s=forecast.seasons[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
-        reason=forecast.left or "",
+        exposure_s=forecast.by_telescope[np.bincount(visits["telescope"], minlength=1).argmax()].exposure_s,
+        reason=forecast.retired or "",
         planets=tuple(
             PlannedPlanet(
                 period=planet.period,
@@ -39,13 +39,13 @@ def planned_target(
             for planet in forecast.planets
         ),
     )
-    if forecast.left:
+    if forecast.retired:
         done = replace(row, hours_needed=0, hours_range=(0, 0), finish_probability=1.0)
         return done if forecast.met else row
     chance = min(float(np.interp(progress, utility.progress, utility.chance)), _MAX_CHANCE)
     nights, first = len(np.unique(visits["day"])), min(visits[["start", "end"]].tolist(), default=None)
     reason = _reason(target, forecast, chance, float(utility.chance.max()), span)
-    if forecast.odds and nights and chance < MIN_CHANCE:
+    if forecast.outcomes and nights and chance < MIN_CHANCE:
         reason += "; its visits narrow the errors"
     if forecast.need and chance < _LIKELY and progress > 0.9 * available > 0:
         reason += "; max_visits is the limit, as it has about every visit that its nights allow"
@@ -54,7 +54,7 @@ def planned_target(
         visits=len(visits),
         hours=round(float(visits["hours"].sum()), 2),
         clear_hours=round(float(visits["hours"] @ visits["clear"]), 2),
-        hours_range=(None, None) if forecast.odds else None,
+        hours_range=(None, None) if forecast.outcomes else None,
         cadence=pattern(round(len(visits) / nights), nights) if nights else "",
         finish_probability=round(chance, 2),
         finish_date=span.first + timedelta(days=int(visits["day"].max())) if chance >= MIN_CHANCE else None,
@@ -73,28 +73,28 @@ def planned_target(
 
 
 def _error_after(progress: float, steps: tuple[float, ...], errors: tuple[float, ...]) -> float:
-    """An error after so much progress, from those at the `steps`. Its inverse square grows about linearly."""
+    """Return an error after so much progress, interpolated in inverse variance between those at `steps`."""
     return float(f"{np.interp(progress, steps, np.maximum(errors, 1e-30) ** -2.0) ** -0.5:.5g}")
 
 
 def unplanned_target(target: Target) -> PlannedTarget:
-    """The row of a star that has no forecast."""
+    """Return the plan's row for a star that has no forecast."""
     inactive = None if target.active else target.inactive_reason or "not active in the target list"
     return PlannedTarget(target=target.name, reason=inactive or "not planned: it has no forecast yet")
 
 
 def _reason(target: Target, forecast: StarForecast, chance: float, alone: float, span: Span) -> str:
-    """A sentence on whether the star will finish. `alone` is its chance if it had every night to itself."""
+    """Return a sentence on whether the star will finish. `alone` is its chance if it had every night."""
     if not target.active:
         return unplanned_target(target).reason
     if target.priority <= 0 and not target.every_days:
         return "not planned: its priority is 0"
     begun = forecast.age(span.first)
-    if not any(0 <= day - begun < span.days for season in forecast.seasons for day in season.days):
+    if not any(0 <= day - begun < span.days for offered in forecast.by_telescope for day in offered.days):
         return f"cannot be observed on any allocated night up to {span.last}"
     if target.every_days:
         return f"standard star, due every {target.every_days:g} d"
-    if not forecast.odds:
+    if not forecast.outcomes:
         return "open-ended: it has no stopping rule to meet"
     if forecast.need is None:
         faintest = min((median for _, median, _ in forecast.expected_k), default=None)

@@ -1,4 +1,4 @@
-"""What each draw predicts for coming measurements, given those that are taken but not yet reduced."""
+"""Each posterior draw's predictive distribution of coming velocities, given pending ones."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,15 +12,15 @@ from planner.information.unknowns import GoalDraws
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
-    """Normal laws of measurements, times × draws. `shared(i)` is their covariance with time i."""
+class Predictive:
+    """Normal distributions of velocities, times × draws. `shared(i)` is their covariance with time i."""
 
     mean: Floats
     variance: Floats
     shared: Covariance | None
 
     def given_first(self, count: int, noise: Floats) -> tuple[Floats, Floats, Floats]:
-        """Outcomes of the first `count` times (draws × count), and the means and variances of the rest.
+        """Return simulated first `count` velocities, and the conditional means and variances of the rest.
 
         `noise` holds standard normal numbers, one row for each outcome.
         """
@@ -36,28 +36,28 @@ class Forecast:
         shift, explained = np.einsum("dit,id->td", loading, noise), np.einsum("dit,dit->td", loading, loading)
         return outcomes, mean + shift, variance - explained
 
-    def less_the_first(self) -> "Forecast":
-        """The forecast of each later measurement minus the first, in which an unknown offset cancels."""
+    def differences_from_first(self) -> "Predictive":
+        """Return the distribution of each later velocity minus the first, in which an offset cancels."""
         shared = self.shared or (lambda row: np.zeros_like(self.mean))
         first, with_first = self.variance[0], shared(0)[1 : len(self.mean)]
-        return Forecast(
+        return Predictive(
             self.mean[1:] - self.mean[0],
             self.variance[1:] + first - 2 * with_first,
             lambda row: shared(row + 1)[1 : len(self.mean)] - with_first - with_first[row] + first,
         )
 
-    def take(self, times: slice) -> "Forecast":
-        """The forecast for the first few times alone: `times` starts at 0."""
-        return Forecast(self.mean[times], self.variance[times], self.shared)
+    def take(self, times: slice) -> "Predictive":
+        """Return the distributions at the first few times alone: `times` starts at 0."""
+        return Predictive(self.mean[times], self.variance[times], self.shared)
 
 
-def forecast(
+def predictive(
     posterior: Posterior, sample: GoalDraws, bjd: Floats, error: Floats, instrument: str | None
-) -> Forecast:
-    """Each draw's law of measurements at `bjd` with these errors (m/s)."""
+) -> Predictive:
+    """Return each draw's predictive distribution of measurements at `bjd` with these errors in m/s."""
     parts = [predict(posterior, samples, bjd, instrument) for samples in sample.samples]
     mean = np.hstack([part.mean for part in parts])
     variance = np.hstack([part.variance for part in parts]) + error[:, None] ** 2
     covariances = [part.covariance for part in parts if part.covariance]
     shared = cache(lambda row: np.hstack([covariance(row) for covariance in covariances]))
-    return Forecast(mean, variance, shared if covariances else None)
+    return Predictive(mean, variance, shared if covariances else None)
