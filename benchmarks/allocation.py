@@ -33,7 +33,11 @@ def made_up_odds(needs):
     finite = needs[np.isfinite(needs)]
     reach = np.unique([*(0.999 * finite), *finite])
     spent, chance = np.minimum(needs, reach[:, None]).mean(axis=1), (needs <= reach[:, None]).mean(axis=1)
-    return (OutcomeCurve(budget=tuple(reach), spent=tuple(spent), chance=tuple(chance), shed=tuple(chance)),)
+    return (
+        OutcomeCurve(
+            budget=tuple(reach), spent=tuple(spent), chance=tuple(chance), error_reduction=tuple(chance)
+        ),
+    )
 
 
 def made_up_season(telescope, progress, hours, visits=1, size=1, sets=PARTS):
@@ -82,7 +86,9 @@ def small_case(rng):
             visits, size = (1, 1) if target.min_gap_days else (2, int(rng.integers(1, 3)))
             seasons.append(made_up_season(name, progress, hours, visits, size))
         odds = made_up_odds(rng.uniform(2, 8) * rng.lognormal(0, 0.3, rng.integers(1, 4)))
-        stars.append((target, StarForecast(night=FIRST.isoformat(), seasons=tuple(seasons), odds=odds)))
+        stars.append(
+            (target, StarForecast(night=FIRST.isoformat(), by_telescope=tuple(seasons), outcomes=odds))
+        )
     return build_problem(stars, telescopes, semester_span(telescopes, FIRST), np.inf)
 
 

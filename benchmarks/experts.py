@@ -66,7 +66,7 @@ def _visits_left(star):
     if rule and rule.k_precision and any(transit.radius for transit in star.target.transits):
         k = np.median(expected_draws(star, star.posterior.best).k[:, : star.goal.transiting], axis=0).min()
         each = (star.target.error or 0) ** 2 + _USUAL_JITTER**2
-        each = each if count < _FEW_MEASUREMENTS else count * star.knowledge.errors[K].max() ** 2
+        each = each if count < _FEW_MEASUREMENTS else count * star.parameter_errors.errors[K].max() ** 2
         return max(each / (rule.k_precision * k) ** 2 - count, 4 - count, 1)
     if rule is None or not count:
         return points
@@ -76,7 +76,7 @@ def _visits_left(star):
     search = (np.log(99) + _SEARCH_NATS) / (np.log(likely / (1 - likely)) + _SEARCH_NATS)
     if rule.detection_probability is not None:
         growth = search
-    known = star.knowledge
+    known = star.parameter_errors
     # A period narrows with the baseline as well as with the points, and a lost one all at once.
     for errors, asked, power in zip(
         known.errors[:2],
@@ -85,7 +85,7 @@ def _visits_left(star):
         strict=True,
     ):
         if rule.k_precision or rule.k_error or rule.period_precision:
-            needed = (errors / asked).max() ** power if known.settled > 0 else 2 * search
+            needed = (errors / asked).max() ** power if known.orbit_log_odds > 0 else 2 * search
             growth = max(growth, needed if star.goal.transiting else min(needed, 2 * search + 1))
     return max(points * (growth - 1), 1)
 

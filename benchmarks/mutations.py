@@ -60,7 +60,11 @@ MUTATIONS = {
         ("self.given(design, visits[half:])", "design"),
         ("MAX_PASSES = 5", "MAX_PASSES = 1"),
     ],
-    ("request", "agent/requests/reconciliation.py", "agent/requests/test_portal.py -k 'spent or cannot_be'"): [
+    (
+        "request",
+        "agent/requests/reconciliation.py",
+        "agent/requests/test_portal.py -k 'spent or cannot_be'",
+    ): [
         (" and one.target not in refused]", "]"),
         ('elif request.name.rpartition("_")[0] not in held and', "elif"),
     ],

@@ -34,7 +34,7 @@ def misses(number):
         met = [
             name for name, rule in RULES.items() if GoalStatus(posterior, replace(star.target, stop=rule)).met
         ]
-        known = GoalStatus(posterior, star.target).knowledge
+        known = GoalStatus(posterior, star.target).parameter_errors
         miss = (known.k - true.k).item()
         for name in met + [FIXED] * (visits == FIXED):
             found.setdefault(name, (miss / true.k.item(), miss / known.errors[K].item()))

@@ -74,7 +74,10 @@ def _visits_needed(star: GoalStatus, draws: ForecastDraws | None, error: Floats)
     samples = draws.samples if draws else star.posterior.best.samples.take(slice(_NOISE_DRAWS))
     visits = nightly_variance(star, samples)[:, None] + error**2
     if draws:
-        allowed, smallest_k = draws.target_errors[:, K].min(axis=1), samples.k[:, : draws.wanted].min(axis=1)
+        allowed, smallest_k = (
+            draws.target_errors[:, K].min(axis=1),
+            samples.k[:, : draws.n_covered].min(axis=1),
+        )
         visits = MIN_POINTS_TRANSITING + visits / np.clip(allowed, 1e-9, smallest_k + 1)[:, None] ** 2
     return np.exp(np.log(visits).mean(axis=0))
 

@@ -71,8 +71,8 @@ def _visits_to_goal(star: GoalStatus, pending: int) -> int:
     """About how many visits beyond the `pending` ones meet the goal: two or more if errors must shrink."""
     if star.untested:
         return 1
-    precise = star.goal.distance(replace(star.knowledge, points=np.array(np.inf))) <= 1
-    return max(ceil(star.goal.visits_left(star.knowledge) - 1e-9) - pending, 1 if precise else 2)
+    precise = star.goal.distance(replace(star.parameter_errors, points=np.array(np.inf))) <= 1
+    return max(ceil(star.goal.visits_left(star.parameter_errors) - 1e-9) - pending, 1 if precise else 2)
 
 
 def _rest_of_run(design: Design, days: Integers, case: StarNight) -> tuple[Design, float]:

@@ -1,4 +1,4 @@
-"""Observatories that were once planned wrongly. They are simulated, and lie in ../shared."""
+"""Observatories that were once planned wrongly. They lie in ../shared."""
 
 import csv
 import io
@@ -7,7 +7,8 @@ import shutil
 
 import pytest
 
-from benchmarks.observatories import add_settings
+from agent.base.folder import Folder
+from benchmarks.observatories import add_settings, drop
 
 
 @pytest.fixture
@@ -69,6 +70,59 @@ def test_a_proposal_tells_a_hot_jupiter_from_an_earth(folder, rvqueue):
     least = 4 * float(jupiter["exposure_s"]) / 3600
     assert jupiter["target"] == "'=Jupiter" and least <= float(jupiter["hours_needed"]) <= 2
     assert 30 < float(jupiter["expected_k"]) < 300 and float(earth["expected_k"]) < 1
-    assert "out of reach" in earth["reason"] and earth["hours_planned"] == "0.0"
+    assert "out of reach" in earth["reason"] and float(earth["hours_needed"]) == 0 < float(
+        earth["hours_planned"]
+    )
     assert total["hours_needed"] == jupiter["hours_needed"]
     assert rvqueue("semester", folder.root, "--csv", "--json").returncode == 2
+
+
+@pytest.fixture
+def long_programme(shared_data, folder, threads):
+    return lambda name: shutil.copytree(
+        shared_data.parent / "faults/long" / name, folder.root, dirs_exist_ok=True
+    )
+
+
+def test_a_proposal_s_hours_chances_and_count_are_of_one_plan(long_programme, rvqueue):
+    command = "semester", long_programme("proposal"), "--from", "2027-04-01", "--to", "2027-09-30"
+    *rows, total = csv.DictReader(io.StringIO(rvqueue(*command, "--csv").stdout))
+    plan = rvqueue(*command, "--hours", "5,40", "--json").json()
+    for key in ("hours_needed", "hours_planned", "finish_probability"):
+        assert float(total[key]) == pytest.approx(sum(float(row[key]) for row in rows), abs=0.02)
+    for row in rows:
+        assert float(row["hours_low"]) <= float(row["hours_needed"]) <= float(row["hours_high"])
+        assert float(row["hours_needed"]) <= 0.75 * float(row["hours_planned"]) + 0.01
+        assert "max_visits is the limit" in row["reason"]
+    small, large = plan["awards"]
+    assert small["expected_finished"] < large["expected_finished"] > float(total["finish_probability"])
+    for award in plan["awards"]:
+        assert sum(row["hours"] for row in award["targets"]) <= award["hours"] + 0.02
+        chances = sum(row["finish_probability"] for row in award["targets"])
+        assert award["expected_finished"] == pytest.approx(chances, abs=0.02)
+
+
+def test_real_stars_with_open_orbits_are_unfinished_and_observed_each_season(
+    long_programme, shared_data, rvqueue
+):
+    root, stars = long_programme("survey"), ["HD 66428", "HD 68988", "HD 213472", "HD 26161"]
+    edit(
+        root / "targets.csv",
+        lambda text: "".join(line for line in text.splitlines(True) if line.startswith(("name", *stars))),
+    )
+    for star in stars:
+        name = f"{star.replace(' ', '')}.csv"
+        drop(Folder(root), name, (shared_data / "long" / name).read_text())
+    assert rvqueue("run", root, "--once", "--night", "2027-02-15").returncode == 0
+    plan = rvqueue("semester", root, "--from", "2027-02-01", "--to", "2030-01-31", "--json").json()
+    for row in plan["targets"]:
+        years = {
+            n["night"][:4]
+            for n in plan["nights"]
+            for visit in n["visits"]
+            if visit["target"] == row["target"]
+        }
+        outer = row["planets"][-1]
+        assert not row["reason"].startswith("finished") and years >= {"2027", "2028", "2029"}
+        # Three years are under a fifth of each of these orbits.
+        assert 0.1 < outer["expected_period_error"] / outer["period_error"] < 1 and outer["period"] > 7000

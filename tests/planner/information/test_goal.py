@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ import pytest
 from benchmarks.made_posteriors import DRAWS, goal_status, model, points, posterior
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Fixed, LogUniform, Normal, PlanetPrior, Priors, fit
-from planner.model.target import StoppingRule
+from inference.model.samples import ORBIT_FIELDS
+from planner.information.goal_status import GoalStatus
+from planner.model.target import PlanetRule, StoppingRule, Target
 
 RULE = StoppingRule(k_precision=0.2, give_up_below=1.5)
 EVEN = np.random.default_rng(0).permutation(np.linspace(0, 1, DRAWS))
@@ -118,8 +121,14 @@ def test_a_search_needs_more_points_to_be_given_up_than_a_known_period_does():
 @pytest.mark.parametrize(("width", "met"), [(1, True), (4, False)])
 def test_a_precision_is_asked_of_every_planet(width, met):
     star = goal_status(posterior(SEASON, model(k=5 + EVEN), planets=1, priors=TRANSIT), RULE)
-    two = {"k": [5, 5], "k_error": [0.1, width / 2], "period": [8, 20], "period_error": [0, 0]}
-    known = replace(star.knowledge, **{name: np.array(values) for name, values in two.items()})
+    errors = np.array([[0.1, width / 2], [0, 0], [0, 0]])
+    two = {
+        "k": np.array([5, 5]),
+        "period": np.array([8, 20]),
+        "errors": errors,
+        "leave_one_out_errors": errors,
+    }
+    known = replace(star.parameter_errors, rules=(RULE, RULE), **two)
     assert (star.goal.distance(known) <= 1) == met
 
 
@@ -141,3 +150,47 @@ def test_a_mass_waits_for_its_period(rival, met):
 def test_a_rival_solution_outside_the_68_per_cent_interval_keeps_a_star(rival_s_share, met):
     orbit = model(k=np.where(rival_s_share > EVEN, 30, 5 + EVEN))
     assert goal_status(posterior(SEASON, orbit, planets=1, priors=TRANSIT), RULE).met == met
+
+
+def two_planets(outer_period):
+    """A planet of 13 d with K known to 0.4%, and an outer one with K known to 14%."""
+    inner, outer = model(period=13, k=8 + 0.1 * EVEN), model(period=outer_period, k=20 + 10 * EVEN)
+    both = {name: np.hstack([getattr(one.samples, name) for one in (inner, outer)]) for name in ORBIT_FIELDS}
+    models = model(0), replace(inner, probability=0), replace(inner, samples=replace(inner.samples, **both))
+    return posterior(points(np.linspace(0, 200, 60) + 0.3 * EVEN[:60]), *models)
+
+
+@pytest.mark.parametrize(
+    ("outer_period", "own", "met"),
+    [
+        (47, None, False),
+        (47, StoppingRule(k_precision=0.2), True),
+        (47, StoppingRule(), True),
+        (3000, None, False),
+        (3000, StoppingRule(k_precision=0.2), False),
+        (3000, StoppingRule(), True),
+    ],
+    ids=["the star's rule", "its own", "excused", "open", "open under its own", "open and excused"],
+)
+def test_a_planet_s_own_rule_overrules_the_star_s_and_an_open_orbit_keeps_the_star(outer_period, own, met):
+    rules = (PlanetRule(periods=(30, 1e4), rule=own),) if own else ()
+    target = Target(name="a", ra=0, dec=0, stop=StoppingRule(k_precision=0.05), planet_rules=rules)
+    assert GoalStatus(two_planets(outer_period), target).met == met
+
+
+@pytest.mark.parametrize(("asked", "met"), [(0.36, True), (0.32, False)])
+def test_a_conjunction_s_error_is_the_period_s_times_the_orbits_until_then(asked, met):
+    at = date.fromordinal(int(START + 1000 * 13 + 9 - 1721424.5))
+    star = posterior(SEASON, model(period=13 + 0.001 * (EVEN - 0.5), k=8 + 0.1 * EVEN), planets=1)
+    status = goal_status(star, StoppingRule(conjunction_error=asked, at=at))
+    assert status.parameter_errors.errors[2] == pytest.approx(1001 * 0.001 * 0.3413, rel=0.01)
+    assert status.met == met
+
+
+@pytest.mark.parametrize(("nights", "met"), [([2], False), ([2, 2.1], False), ([2, 10], True)])
+def test_a_mass_that_rests_on_one_night_is_not_finished_until_another_confirms_it(nights, met):
+    """The other velocities are in transit or half an orbit later, where the planet does not show."""
+    data = points(np.sort([*(4.0 * np.arange(12) + 2), *(np.array(nights) + 2)]))
+    orbit = model(k=50 + 3 * EVEN, mean_anomaly=0)
+    status = goal_status(posterior(data, orbit, planets=1, priors=TRANSIT), StoppingRule(k_precision=0.05))
+    assert (status.met, status.untested) == (met, not met)

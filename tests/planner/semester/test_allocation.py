@@ -1,4 +1,4 @@
-"""The semester plan, on made-up prospects whose best allocation can be seen by eye."""
+"""The semester plan, on made-up forecasts whose best allocation can be seen by eye."""
 
 import json
 from collections import Counter
@@ -10,14 +10,13 @@ import pytest
 
 from benchmarks.allocation import FIRST, made_up_odds, made_up_season, share_of_optimum
 from planner.model.marks import Mark
-from planner.model.night_value import NightValue
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
-from planner.model.telescope import Allocation, Schedule, Telescope
+from planner.model.telescope import Allocation, Award, Schedule, Telescope
 from planner.semester.planning import plan_semester
 from planner.semester.prices import Prices
 from planner.semester.span import semester_span
-from planner.semester.star_forecast import PARTS, StarForecast, TimeNeeded
+from planner.semester.star_forecast import PARTS, OutcomeCurve, StarForecast, TimeNeeded
 
 NIGHTS, VISIT_HOURS = 10, 0.2
 ALLOCATION = Allocation(first=FIRST, last=FIRST + timedelta(days=NIGHTS - 1))
@@ -32,10 +31,10 @@ def short_search(monkeypatch, request):
 def star(name, needs=None, progress=(1,) * NIGHTS, visits=1, size=1, sets=PARTS, visited=(), **target):
     """`progress` is by night, with 0 where the star cannot be observed. No `needs`: no stopping rule."""
     season = replace(made_up_season("", progress, VISIT_HOURS, visits, size, sets), visited=visited)
-    forecast = StarForecast(night=FIRST.isoformat(), seasons=(season,))
+    forecast = StarForecast(night=FIRST.isoformat(), by_telescope=(season,))
     if needs:
         need = TimeNeeded(hours=min(needs) * VISIT_HOURS, low=None, high=None, cadence="", exposure_s=600)
-        forecast = replace(forecast, odds=made_up_odds(needs), need=need)
+        forecast = replace(forecast, outcomes=made_up_odds(needs), need=need)
     stop = StoppingRule(k_precision=0.2) if needs else None
     return Target(name=name, ra=0, dec=0, stop=stop, max_visits=visits, **target), forecast
 
@@ -62,10 +61,9 @@ def first_choice(semester, *stars):
     prices = semester.prices["", FIRST]
 
     def worth(target, forecast):
-        [season] = forecast.seasons
+        [season] = forecast.by_telescope
         value = season.progress[0] * (season.days[0] == 0)
-        tonight = NightValue(night="", has_goal=target.has_goal, peak_bits=0.1, peak_value=value)
-        return target.priority * prices.rate(target.name, tonight) * value
+        return target.priority * prices.of(target.name).value * value
 
     return max(stars, key=lambda star: worth(*star))[0].name
 
@@ -82,11 +80,20 @@ def test_time_goes_to_one_goal_that_it_can_finish_and_not_to_two_that_it_cannot(
     assert (b.visits, b.finish_probability, b.finish_date) == (7, 0.99, FIRST + timedelta(days=6))
 
 
-def test_a_star_that_cannot_be_finished_gets_no_time_even_when_there_is_some_to_spare():
-    stars = star("hopeless", [30], priority=9), star("easy", [3])
-    semester = plan(*stars)
-    assert semester.targets[0].visits == 0 and semester.targets[0].reason.startswith("cannot be finished")
-    assert first_choice(semester, *stars) == "easy"
+def out_of_reach(name, **target):
+    """Each visit narrows its errors, and no number of them meets its goal."""
+    made, budget = star(name, [np.inf], **target), (5.0, 50.0)
+    curve = OutcomeCurve(budget=budget, spent=budget, chance=(0, 0), error_reduction=(0.1, 0.5))
+    return made[0], replace(made[1], outcomes=(curve,), need=None)
+
+
+@pytest.mark.parametrize("needed", [3, NIGHTS])
+def test_a_star_that_cannot_be_finished_gets_only_the_time_that_could_finish_no_other(needed):
+    stars = out_of_reach("earth", priority=9), star("reachable", [needed])
+    earth, reachable = (semester := plan(*stars)).targets
+    assert (earth.visits, reachable.visits) == (NIGHTS - needed, needed)
+    assert earth.reason.startswith("cannot be finished") and earth.finish_probability == 0
+    assert first_choice(semester, *stars) == "reachable"
 
 
 def test_a_setting_star_goes_before_a_better_one_that_can_wait():
@@ -136,12 +143,46 @@ def test_a_run_is_taken_whole_or_not_at_all():
     assert plan(*stars, a_night=1).targets[0].visits == 0
 
 
-def test_a_star_that_is_out_of_reach_is_priced_only_when_no_other_can_be_finished():
-    earth = star("earth", [np.inf, 1e6])
-    earth = earth[0], replace(earth[1], need=None, expected_k=((0.2, 0.3, 0.5),))
-    tonight = NightValue(night="", has_goal=True, peak_bits=5, peak_value=2)
-    beside, alone = (plan(earth, *others).prices["", FIRST] for others in ([star("easy", [3])], []))
-    assert beside.rate("earth", tonight) == 0 < alone.rate("earth", tonight)
+def award(visits, last=NIGHTS - 1, first=0):
+    first, last = (FIRST + timedelta(days=day) for day in (first, last))
+    return {"allocations": (), "awards": (Award(first=first, last=last, hours=visits * VISIT_HOURS),)}
+
+
+def test_under_an_award_a_giant_waits_for_its_periastron_and_the_other_nights_stay_empty():
+    giant = star("giant", [2], progress=[2 if day == 6 else 0.5 for day in range(NIGHTS)])
+    semester = plan(giant, **award(8))
+    assert days_of(semester, "giant") == [6]
+    [row], tonight = semester.targets, semester.prices["", FIRST]
+    assert SITES["keck"].night_of(row.next_window.start) == FIRST + timedelta(days=6)
+    assert tonight.of("giant").visits == 0 and tonight.hours_left == pytest.approx(8 * VISIT_HOURS)
+
+
+def test_an_award_buys_the_most_goals_and_its_hour_has_the_price_of_the_last_one():
+    stars = star("a", [2]), star("b", [3]), star("c", [8], priority=1.5)
+    tight, ample = (plan(*stars, a_night=3, **award(visits)) for visits in (5.5, 20))
+    assert [row.visits for row in tight.targets] == [2, 3, 0]
+    assert [row.visits for row in ample.targets] == [2, 3, 8]
+    assert tight.hours_left[0].price == pytest.approx(1.5 / (8 * VISIT_HOURS), rel=0.01)
+    assert ample.hours_left[0].price == 0
+
+
+def test_an_award_is_charged_the_visits_of_its_span_alone_even_to_a_star_that_was_removed():
+    (kept, own), (_, gone) = star("kept", [9], visited=(-9, -2)), star("gone", visited=(-3, -1))
+    telescopes = {"": Telescope(SITES["keck"], schedule=Schedule(**award(7, first=-5)))}
+    semester = plan_semester(
+        [kept], {"kept": own, "gone": gone}, telescopes, FIRST, rng=np.random.default_rng(0)
+    )
+    assert semester.hours_left[0].hours == pytest.approx(4 * VISIT_HOURS)
+
+
+def test_hours_do_not_lapse_while_a_star_can_gain():
+    assert plan(out_of_reach("earth"), **award(4)).targets[0].visits == 4
+
+
+def test_an_owned_night_beside_an_award_is_filled_and_not_charged():
+    semester = plan(out_of_reach("earth"), **award(2, last=5) | {"allocations": (ALLOCATION,)})
+    days = days_of(semester, "earth")
+    assert len(days) == 6 and days[2:] == [6, 7, 8, 9]
 
 
 def test_of_two_stars_the_one_that_is_nearer_its_goal_has_the_higher_price():
@@ -166,8 +207,8 @@ def test_shares_hold_over_the_semester_counting_the_time_already_spent():
 
 def test_cadences_hold_across_telescopes():
     def at_both(made):
-        [season] = made[1].seasons
-        return made[0], replace(made[1], seasons=(season, replace(season, telescope="south")))
+        [season] = made[1].by_telescope
+        return made[0], replace(made[1], by_telescope=(season, replace(season, telescope="south")))
 
     spaced = plan(at_both(star("a", min_gap_days=3)), names=("", "south"))
     assert np.diff(days_of(spaced, "a")).tolist() == [3, 3, 3]
@@ -178,8 +219,10 @@ def test_cadences_hold_across_telescopes():
 
 def test_a_star_is_left_to_a_later_telescope_that_measures_it_better():
     target, forecast = star("a", [25])
-    south = replace(star("a", progress=(3,) * NIGHTS)[1].seasons[0], telescope="south")
-    prices = plan((target, replace(forecast, seasons=(*forecast.seasons, south))), names=("", "south")).prices
+    south = replace(star("a", progress=(3,) * NIGHTS)[1].by_telescope[0], telescope="south")
+    prices = plan(
+        (target, replace(forecast, by_telescope=(*forecast.by_telescope, south))), names=("", "south")
+    ).prices
     assert [prices[name, FIRST].stars["a"].left_to for name in ("", "south")] == ["south", None]
 
 
@@ -208,13 +251,13 @@ def test_a_standard_star_keeps_its_cadence_whatever_else_is_wanted():
 
 def test_every_star_is_listed_with_a_reason_in_strict_json():
     done, unseen = star("done", [1]), star("unseen", [1], progress=(0,) * NIGHTS)
-    done = done[0], replace(done[1], left="finished: K is known", met=True)
+    done = done[0], replace(done[1], retired="finished: K is known", met=True)
     unseen = unseen[0], replace(unseen[1], need=None)
     stale = star("stale")[0], StarForecast(night=FIRST.isoformat())
     semester = plan(done, unseen, stale, star("off", active=False), star("unwanted", priority=0))
     document = json.loads(json.dumps(semester.as_json(), allow_nan=False))
     assert document == semester.as_json()
-    assert list(document) == ["format", "from", "to", "nights", "targets", "programs"]
+    assert list(document) == ["format", "from", "to", "nights", "targets", "programs", "hours_left"]
     words = ["finished", "cannot be observed", "no forecast", "not active", "priority is 0"]
     assert all(word in row["reason"] for word, row in zip(words, document["targets"], strict=True))
     assert [row["finish_probability"] for row in document["targets"]] == [1, 0, 0, 0, 0]
@@ -236,5 +279,7 @@ def test_the_plan_ends_with_the_allocation_or_looks_180_days_ahead():
     assert span() == span(replace(ALLOCATION, last=FIRST + timedelta(days=9000))) == (180, True)
     assert span(ALLOCATION) == (NIGHTS - 1, False)
     assert span(ALLOCATION, night=FIRST + timedelta(days=900)) == (0, False)
-    with pytest.raises(ValueError, match="cannot end"):
-        span(last=FIRST - timedelta(days=1))
+    assert span(last=FIRST + timedelta(days=3650)) == (3650, False)
+    for days in (-1, 3700):
+        with pytest.raises(ValueError, match="cannot end"):
+            span(last=FIRST + timedelta(days=days))

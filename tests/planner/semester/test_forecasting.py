@@ -1,4 +1,4 @@
-"""A star's prospect, against closed forms and the sky."""
+"""A star's forecast, against closed forms and the sky."""
 
 import json
 from dataclasses import replace
@@ -13,7 +13,7 @@ from planner.information.goal_status import half_width
 from planner.model.marks import Mark
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
-from planner.model.telescope import Allocation, Instrument, Schedule, Telescope
+from planner.model.telescope import Allocation, Award, Instrument, Schedule, Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.planning import plan_semester
 from planner.semester.star_forecast import StarForecast
@@ -64,7 +64,7 @@ def test_the_visits_needed_for_a_mass_follow_the_closed_form(planet):
 
 
 def test_progress_on_a_mass_is_made_at_quadrature(planet):
-    [season] = forecast_of(planet).seasons
+    [season] = forecast_of(planet).by_telescope
     nights = nightly(season)
     midnight = np.flatnonzero(nights) + 0.7
     assert len(midnight) > 80
@@ -76,9 +76,18 @@ def test_a_mass_within_reach_is_likely_and_one_of_no_planet_is_not(planet):
     real = planned(planet, replace(STAR, stop=StoppingRule(k_precision=0.7 * half_width(k) / np.median(k))))
     assert real.finish_probability > 0.7 and real.reason.startswith("should finish")
     false = planned(transiting(0))
-    assert (
-        false.finish_probability == 0 and false.visits == 0 and false.reason.startswith("cannot be finished")
-    )
+    assert false.finish_probability == 0 and false.reason.startswith("cannot be finished")
+
+
+def test_the_error_of_k_at_the_plan_s_end_follows_the_closed_form(planet):
+    """Each visit near quadrature adds between a half and one over its variance to K's 1 / variance."""
+    award = Award(first=NIGHT, last=NIGHT + timedelta(days=89), hours=4)
+    telescopes = {"": replace(SOUTH, schedule=Schedule(awards=(award,)))}
+    forecasts = {"a": forecast_of(planet, telescopes=telescopes)}
+    [row] = plan_semester([STAR], forecasts, telescopes, NIGHT, rng=np.random.default_rng(0)).targets
+    [errors], variance = row.planets, 4 + np.median(planet.best.samples.jitter) ** 2
+    assert row.visits == 20 and errors.k_error == pytest.approx(half_width(planet.best.samples.k), rel=1e-3)
+    assert 0.5 < (errors.expected_k_error**-2 - errors.k_error**-2) * variance / row.visits < 1.1
 
 
 def test_marked_visits_count_as_made(planet):
@@ -90,7 +99,7 @@ def test_marked_visits_count_as_made(planet):
     marked = forecast_of(planet, marks=[Mark("observed", time, "a") for time in nights])
     assert marked.need.hours < forecast_of(planet).need.hours
     near = forecast_of(planet, replace(STAR, min_gap_days=5), marks=[Mark("observed", nights[0], "a")])
-    assert min(near.seasons[0].days) == 4
+    assert min(near.by_telescope[0].days) == 4
 
 
 def test_an_unseen_periastron_is_the_night_that_counts():
@@ -110,7 +119,7 @@ def test_an_unseen_periastron_is_the_night_that_counts():
         posterior,
         replace(STAR, dec=-80),
         {"": replace(longer, limits=replace(longer.limits, min_altitude=15))},
-    ).seasons
+    ).by_telescope
     # The data cannot say on which of the unseen nights it falls. They are a sixth of the orbit.
     unseen, progress = ~calm[800:1000], nightly(season)
     assert progress @ unseen[: len(progress)] > progress.sum() / 2
@@ -124,7 +133,7 @@ def test_each_telescope_has_its_own_sky_errors_and_history(planet):
         "own": Telescope(SITES["lasilla"], instrument=Instrument(name="harps"), schedule=begun),
         "poor": Telescope(SITES["paranal"], instrument=Instrument(name="other", error=8), schedule=begun),
     }
-    polar, own, poor = forecast_of(planet, replace(STAR, error=None), telescopes).seasons
+    polar, own, poor = forecast_of(planet, replace(STAR, error=None), telescopes).by_telescope
     assert not polar.days and max(nightly(poor)) < 0.2 * max(nightly(own))
     assert len(own.visited) >= 38 and not polar.visited and not poor.visited
 
@@ -137,8 +146,8 @@ def test_a_star_with_no_measurements_is_forecast_from_its_priors(rule):
     posterior = fit(Velocities([], [], []), samples=256, rng=np.random.default_rng(0))
     forecast = forecast_of(posterior, replace(STAR, planets=None, stop=rule))
     assert StarForecast.from_json(json.loads(json.dumps(forecast.as_json(), allow_nan=False))) == forecast
-    assert max(forecast.seasons[0].progress) > 0 and bool(forecast.odds) == bool(rule)
-    assert not rule or 0.05 < forecast.odds[-1].chance[-1] < 0.6
+    assert max(forecast.by_telescope[0].progress) > 0 and bool(forecast.outcomes) == bool(rule)
+    assert not rule or 0.05 < forecast.outcomes[-1].chance[-1] < 0.6
 
 
 def test_a_finished_star_needs_nothing(planet):

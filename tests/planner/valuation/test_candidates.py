@@ -44,7 +44,7 @@ def test_a_few_unlucky_points_do_not_drop_a_neptune_and_many_do():
     few, many = (
         forecast(*candidate([2.5, -1, 3, 0.3] * n + [0, -2] * (n - 1) * 2, radius=4)) for n in (1, 15)
     )
-    assert few.expected_k[0][1] > 2 and few.odds[-1].chance[-1] > 0.5
+    assert few.expected_k[0][1] > 2 and few.outcomes[-1].chance[-1] > 0.5
     assert many.expected_k[0][1] < 1 and many.need is None
 
 
