@@ -44,7 +44,7 @@ def submit(config: QueueConfig, token_file: Path, say: Callable[[str], None], *,
             plan = plan_requests(config, run.records.values(), datetime.now(UTC), unstored=run.unstored)
             run.change(plan.requests, plan.hours_left)
             if not plan.hours_left:
-                say("The award is spent.")
+                say("The award is spent, or has ended.")
     waiting = f"{counted(len(run.waiting), 'request')} ({sum(one.hours for one in run.waiting):.2f} h)"
     say(f"In the queue: {waiting}." if act else f"With --send the queue would hold {waiting}.")
     if run.refusals:

@@ -42,7 +42,7 @@ def requests_view(plan: RequestPlan, targets: Mapping[str, Target]) -> Renderabl
     title = f"{counted(len(plan.requests), 'visit')} from {plan.first} to {plan.last}: {hours}"
     parts: list[RenderableType] = [Text(title, "bold")]
     if not plan.requests:
-        why = "No star is wanted on these nights" if plan.hours_left else "The award is spent"
+        why = "No star is wanted on these nights" if plan.hours_left else "No award has hours left then"
         parts.append(f"{why}: `rvqueue semester` has the whole plan.")
     for one in merge_phase_groups(plan.requests):
         what = f"{counted(one.visits, 'visit')} of {one.n_exp} × {one.exposure_s / one.n_exp:g} s"

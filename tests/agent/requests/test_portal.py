@@ -249,7 +249,7 @@ def test_a_star_gets_no_new_request_while_its_old_one_cannot_be_withdrawn(rvqueu
 def test_a_spent_award_sends_nothing_and_says_so(rvqueue, folder, site, plan, visit):
     plan.wanted, plan.hours = [visit("alpha", 2)], 0
     result = rvqueue("submit", folder.root, "--send")
-    assert result.returncode == 0 and "The award is spent." in result.stdout and not site.groups()
+    assert result.returncode == 0 and "The award is spent" in result.stdout and not site.groups()
 
 
 def test_the_portals_own_overheads_count_against_the_award(rvqueue, folder, site, plan, visit):
