@@ -8,7 +8,7 @@ from agent.base.words import clock
 from agent.cli.display.lines import hanging, heading
 from agent.export.starlist import coordinates
 from agent.operations.advice import Advice
-from agent.operations.wording.queue import exposures, fit_to_width
+from agent.operations.wording.queue import award_words, exposures, fit_to_width
 from planner.tonight.following import Choice
 
 # The most lines of remarks on the best star and on each fall-back, from a tall screen to a short one.
@@ -35,6 +35,8 @@ def _screen(advice: Advice, width: int, on_best: float, on_others: float) -> lis
     lines = hanging(Text(), advice.message, width, "bold") if advice.message else []
     if advice.best:
         lines += [Text()] * bool(lines) + _star_lines(advice.best, advice, width, "bold green", on_best)
+    elif advice.award and (hours := award_words(advice.award)) not in advice.message:
+        lines += hanging(Text(), hours, width)
     if advice.fallbacks:
         lines += heading("If not")
     for choice in advice.fallbacks:

@@ -139,8 +139,9 @@ def test_an_empty_night_under_an_award_is_an_answer_and_no_warning(planned, rvqu
         == latest_queue(planned)["award"]
         == rvqueue("status", planned.root, "--json").json()["queue"]["award"]
     )
-    for finished in (rvqueue(*asked), rvqueue("status", planned.root)):
-        assert (finished.returncode, words in " ".join(finished.stdout.split())) == (0, True)
+    after_dawn = rvqueue("next", planned.root, "--at", "2026-08-21T18:00")
+    for finished in (rvqueue(*asked), after_dawn, rvqueue("status", planned.root)):
+        assert (finished.returncode, " ".join(finished.stdout.split()).count(words)) == (0, 1)
     with hold_folder(planned, daemon=True):
         overview = take_overview(planned, queue.start)
     assert (overview.healthy, overview.problems) == (True, ())
