@@ -21,7 +21,8 @@ from planner.semester.problem import build_problem
 from planner.semester.relaxation import relax
 from planner.semester.rounding import whole_runs
 from planner.semester.span import semester_span
-from planner.semester.star_forecast import PARTS, OutcomeCurve, StarForecast, TelescopeRuns
+from planner.semester.star_forecast import OutcomeCurve, StarForecast, TelescopeRuns
+from planner.sky.openings import PARTS
 
 FIRST = date(2027, 3, 1)
 SMALL_CASES = 100

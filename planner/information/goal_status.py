@@ -130,7 +130,7 @@ class GoalStatus:
             posterior, samples.with_planets(order), priors, estimates.rules, ratios
         )
         without = replace(estimates, leave_one_out_errors=estimates.errors * factors)
-        limiting = self.goal.distance(without) > max(self.goal.distance(estimates), 1)
+        limiting = self.goal.distance(without) > np.maximum(self.goal.distance(estimates), 1)
         return (rows, estimates.errors * np.maximum(factors, LEAVE_ONE_OUT_FACTOR)) if limiting else None
 
     @cached_property

@@ -16,7 +16,7 @@ from planner.sky.ephemeris import DAY_S
 _COMPETITION = 0.6
 # The longest block is a season, and a longer one than the shortest is tried on at most so many nights.
 _LONGEST_BLOCK_NIGHTS, _NIGHTS_TRIED = 320, 12
-# Under an award a star waits for a visit that has this share of the best value within its horizon. That is the
+# Under an award a star waits for a visit with this share of the best value within its horizon. That is the
 # time left for so many of the visits that it needs, within this range of shares of all the time left.
 _NEAR_BEST, _HORIZON_VISITS, _HORIZON_RANGE = 0.85, 1.5, (0.15, 0.75)
 _VISITS_A_NIGHT = {1: "one visit", 2: "two visits", 3: "three visits"}

@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 
-from agent.base.folder import Folder
+from agent.base.folder import Observatory
 from benchmarks.observatories import add_settings, drop
 
 
@@ -112,7 +112,7 @@ def test_real_stars_with_open_orbits_are_unfinished_and_observed_each_season(
     )
     for star in stars:
         name = f"{star.replace(' ', '')}.csv"
-        drop(Folder(root), name, (shared_data / "long" / name).read_text())
+        drop(Observatory(root), name, (shared_data / "long" / name).read_text())
     assert rvqueue("run", root, "--once", "--night", "2027-02-15").returncode == 0
     plan = rvqueue("semester", root, "--from", "2027-02-01", "--to", "2030-01-31", "--json").json()
     for row in plan["targets"]:

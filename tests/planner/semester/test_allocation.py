@@ -16,7 +16,8 @@ from planner.model.telescope import Allocation, Award, Schedule, Telescope
 from planner.semester.planning import plan_semester
 from planner.semester.prices import Prices
 from planner.semester.span import semester_span
-from planner.semester.star_forecast import PARTS, OutcomeCurve, StarForecast, TimeNeeded
+from planner.semester.star_forecast import OutcomeCurve, StarForecast, TimeNeeded
+from planner.sky.openings import PARTS
 
 NIGHTS, VISIT_HOURS = 10, 0.2
 ALLOCATION = Allocation(first=FIRST, last=FIRST + timedelta(days=NIGHTS - 1))
