@@ -165,6 +165,8 @@ def _marks(queue, taken, spans, rng):
 def _disobeyed(queue, spans, marks, now):
     """Each sequence is whole unless the dome closes on it, and a closed dome takes no exposure."""
     closed = [(mark.time.timestamp(), mark.until.timestamp()) for mark in marks if mark.kind == "closed"]
+    if len(closed) == 2 and closed[0][0] < closed[1][1] < closed[0][1]:  # the later mark sets the end
+        closed[0] = (closed[0][0], closed[1][1])
     rows = [(row, row.start.timestamp(), row.end.timestamp()) for row in queue.timeline]
     for name, (start, end) in spans.items():
         if end > now.timestamp() + 2 and not any(a < end + 2 and start - 2 < b for a, b in closed):
