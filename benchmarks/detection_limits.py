@@ -40,9 +40,7 @@ def outcome(data, period, k, rng):
     if any(each.status == "planet" for each in near):
         return "secure"
     others = ", ".join(f"{own:.4g} d {each.status}" for own, each in signals.items()) or "none"
-    return (
-        f"{near[0].reason} ({near[0].probability:.1%})" if near else f"no signal there; the signals: {others}"
-    )
+    return near[0].reason if near else f"no signal there; the signals: {others}"
 
 
 def one_star(path, counts, seed):
