@@ -89,7 +89,7 @@ def outliers(posterior: Posterior) -> NDArray[np.bool_]:
 def indicator_term(posterior: Posterior) -> Floats:
     """Return the posterior mean of the part of each velocity that its indicators explain, in m/s."""
     parts = [
-        samples.noise.indicator_term(posterior.data)
+        samples.noise.indicated(posterior.data)
         for samples in mixed_draws(posterior, _CURVES)
         if samples.noise
     ]
