@@ -22,7 +22,8 @@ from benchmarks.simulated_stars import START, Orbit, as_csv, measure
 from inference import Velocities
 from planner.sky.ephemeris import julian_date
 
-KILLS, JUNK, KILLED_SENDERS = 8, 3, 3
+# A message quotes at most 20 events, so no more files than that are refused.
+KILLS, JUNK, KILLED_SENDERS = 8, 2, 3
 HOST, LATE = "<b>host</b> & {app_id}", "late"
 TARGETS = (
     f"name,ra,dec,planets,every_days,k_precision\n{HOST},10,20,1,,0.2\n{LATE},130,20,0\nstandard,250,20,0,1\n"
@@ -115,8 +116,9 @@ def main():
     figure("of status and its check, those that warn of a missing velocity", missing, at_least=2)
     figure("those that still do once it has come", come, at_most=0)
     figure("events raised twice", (kinds - EXPECTED).total(), at_most=0)
-    figure("events that did not arrive as written", (texts - taken).total(), at_most=0)
-    figure("messages repeated", (taken - texts).total(), at_most=kills)
+    lines = Counter(line for message in taken for line in message.splitlines())  # a flood is one message
+    figure("events that did not arrive as written", (texts - lines).total(), at_most=0)
+    figure("messages repeated", taken.total() - len(taken), at_most=kills)
     figure("secrets in logs and status", printed.count(SECRET), at_most=0)
 
 

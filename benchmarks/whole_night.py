@@ -97,7 +97,7 @@ def _serving(folder):
     )
     server = uvicorn.Server(config)
     with ExitStack() as patches:
-        for module in ("web.live.app", "web.live.api", "operations.times"):
+        for module in ("web.live.cache", "web.live.api", "operations.times"):
             patches.enter_context(patch(f"agent.{module}.datetime", Clock))
         threading.Thread(target=server.run, daemon=True).start()
         wait_for(lambda: server.started)
