@@ -15,7 +15,7 @@ from inference.orbits.kernel import Floats
 from planner.semester.star_forecast import OutcomeCurve
 
 # The weight a. It is small, so that a star that cannot finish gets only the time that others cannot use.
-_PROGRESS_WEIGHT = 0.15
+_PROGRESS_WEIGHT = 0.05
 # In goals, a bit about the planets of a star with no stopping rule: so little that stated goals come first.
 BIT = 0.002
 # Such a star's next bit is worth half as much once it has had this many.
