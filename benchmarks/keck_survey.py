@@ -8,9 +8,12 @@ signal of the status `planet` has its period, and any such signal that matches n
 """
 
 import argparse
+import contextlib
 import csv
+import ctypes
 import hashlib
 import json
+import os
 import resource
 import shutil
 import subprocess
@@ -24,6 +27,7 @@ from benchmarks.figures import figure, finish
 from benchmarks.observatories import COMMAND
 from benchmarks.real_stars import DATA
 
+PR_SET_CHILD_SUBREAPER = 36  # of Linux
 FILES = {path.name.removesuffix("_KECK.vels"): path for path in sorted(DATA.glob("keck/velocities/*.vels"))}
 # Planets found in each part by release 0.3.0: with its default noise, and with white noise and five planets.
 EARLIER = {"used in development": (33, 40), "held out": (34, 38)}
@@ -73,11 +77,16 @@ def run_survey(stars, out, workers, white):
     """Fit these stars into the folder `out`, and return the CPU seconds that it took."""
     settings = [f"[service]\nworkers = {workers}", "[priors]\nmax_planets = 5" * white]
     settings += [f'[[files]]\npattern = "{FILES[star].name}"\ntarget = "{star}"' for star in stars]
+    # Workers outlive the command by a moment. Their time is counted only if this process adopts them.
+    ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     with tempfile.TemporaryDirectory() as folder:
         for star in stars:
             shutil.copy(FILES[star], folder)
         Path(folder, "rvqueue.toml").write_text("\n".join(settings))
         subprocess.run([*COMMAND, "survey", folder, "--out", out, *["--noise", "white"] * white], check=True)
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            os.wait()
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
