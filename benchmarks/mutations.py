@@ -145,11 +145,11 @@ MUTATIONS = {
         ("number > slot and", "number < slot and"),
         ("if turns[star] >= 1", "if turns[star] >= 0"),
     ],
-    ("journal", "agent/store/replay.py", "agent/store/test_journal.py"): [
+    ("journal", "agent/store/replay.py", "agent/store/test_journal.py -k 'order or later'"): [
         ("{EVENT_KINDS} order by sequence, key", "{EVENT_KINDS} order by rowid"),
         ("kind != 'arrive' order by sequence, key", "kind != 'arrive' order by key"),
     ],
-    ("journal", "agent/store/records.py", "agent/store/test_journal.py"): [
+    ("journal", "agent/store/records.py", "agent/store/test_journal.py -k 'order or later'"): [
         ("copied - set(map(key_of, found))", "()"),
         ("coalesce(max(sequence), 0) + 1", "0"),
     ],

@@ -336,6 +336,22 @@ def test_a_file_that_cannot_leave_the_inbox_is_stored_and_journalled_once(old):
     assert (list(old.inbox.iterdir()), ids(old)[4], old.journal.read_text().count("stuck.csv")) == ([], 4, 1)
 
 
+def test_a_rebuild_replays_each_row_s_withdrawals_and_restorations_in_their_order(tmp_path):
+    arrive(folder := make_observatory(tmp_path / "o", TARGETS), "night.csv", *range(1, 13))
+    for undo, number in itertools.product((False, False, True), range(1, 13)):
+        withdraw(folder, [number], undo=undo, now=NOW)
+    rebuild_store(folder, NOW)
+    assert set(statuses(folder).values()) == {"used"}
+
+
+def test_a_back_up_that_replaces_both_the_journal_and_the_store_loses_no_later_withdrawal(old, tmp_path):
+    back_up = shutil.copytree(old.root, tmp_path / "back-up")
+    withdraw(old, [3], undo=False, now=NOW)
+    copy_over(back_up, old.root)
+    take_files(old)
+    assert statuses(old) == {1: "used", 2: "withdrawn", 3: "withdrawn"}
+
+
 def test_a_record_made_after_the_clock_was_set_back_is_still_the_later(old):
     withdraw(old, [2], undo=True, now=NOW - timedelta(days=400))
     rebuild_store(old, NOW)
