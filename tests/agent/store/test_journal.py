@@ -344,6 +344,15 @@ def test_a_rebuild_replays_each_row_s_withdrawals_and_restorations_in_their_orde
     assert set(statuses(folder).values()) == {"used"}
 
 
+def test_a_rebuild_keeps_the_order_of_arrival(old):
+    for value in range(10, 20):
+        drop(old, f"{value}.csv", velocities(value))
+    take_files(old)
+    before = query(old, "select id, file from arrivals order by id")
+    rebuild_store(old, NOW)
+    assert query(old, "select id, file from arrivals order by id") == before
+
+
 def test_a_back_up_that_replaces_both_the_journal_and_the_store_loses_no_later_withdrawal(old, tmp_path):
     back_up = shutil.copytree(old.root, tmp_path / "back-up")
     withdraw(old, [3], undo=False, now=NOW)
