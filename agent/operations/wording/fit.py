@@ -107,12 +107,15 @@ def noise_sentences(summary: dict[str, Any]) -> list[str]:
     elif noise.get("model") == "given":
         sentences.append("Noise: jitter, and the activity that the settings give; it was not learned.")
     elif noise.get("amplitude") and noise["probability"] < _ACTIVE:
-        sentences.append(f"Noise: no clear activity (probability {probability(noise['probability'])}).")
+        chance = probability(noise["probability"])
+        sentences.append(f"Noise: no clear activity (probability that the star is active: {chance}).")
     elif noise.get("amplitude"):
         known = (text.format(_symmetric(noise[name])) for name, text in _ACTIVITY.items() if noise[name])
         unknown = "" if noise["rotation"] else "; the rotation is not known"
         chance = probability(noise["probability"])
-        sentences.append(f"Noise: {', '.join(known)} (probability {chance}){unknown}.")
+        sentences.append(
+            f"Noise: {', '.join(known)} (probability that the star is active: {chance}){unknown}."
+        )
     if summary.get("rms"):
         sentences.append(f"The residuals have an rms of {to_figures(summary['rms'], 3)} m/s.")
     if outliers:

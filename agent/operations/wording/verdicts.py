@@ -34,7 +34,7 @@ def explanation(signal: dict[str, Any], summary: dict[str, Any]) -> str:
     change = _WOULD_CHANGE.get(grounds[0]["test"], "more velocities")
     if grounds[0]["test"] == "improbable" and _may_be_a_cycle(signal, summary):
         change = "more orbits that keep their phase and size, or an activity indicator that does not follow"
-    return f"{reasons[0].upper()}{reasons[1:]}. What would change that: {change}."
+    return f"{reasons[0].upper()}{reasons[1:]}. What would change the status: {change}."
 
 
 def _may_be_a_cycle(signal: dict[str, Any], summary: dict[str, Any]) -> bool:
@@ -60,9 +60,10 @@ def _reason(ground: dict[str, str], signal: dict[str, Any], summary: dict[str, A
             return f"its probability is over 99%, and it is not due to {causes}; activity was not tested"
         if noise["rotation"]:
             causes = f"the rotation of {noise['rotation']['median']:.3g} d, {causes}"
-        witness = "no indicator explains it" if noise["indicators"] else "there is no indicator to test it on"
-        return (
-            f"its probability is over 99% with the star's activity allowed for; it is not due to {causes}; "
-            f"and {witness}"
-        )
+        text = f"its probability is over 99% with the star's activity allowed for; it is not due to {causes}"
+        if noise["indicators"]:
+            return f"{text}; and no indicator explains it"
+        if _may_be_a_cycle(signal, summary):
+            text += ". The fit weighed a magnetic cycle, as slow correlated noise, and prefers an orbit"
+        return f"{text}. Not tested: whether an activity indicator has this period, as the fit has none"
     return ground["reason"]

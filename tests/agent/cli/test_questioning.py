@@ -144,7 +144,7 @@ def evidence_texts(data, flags=(), **orbit):
 def test_the_page_of_evidence_explains_a_candidate_and_has_each_check():
     text, titles = evidence_texts(DATA, ["it did not converge"], period=8, k=10)
     assert text.startswith("HD 1, 24 measurements over 300 d.") and "Warning: it did not converge." in text
-    assert "90.0% is short of the 99%" in text and "What would change that: more velocities" in text
+    assert "90.0% is short of the 99%" in text and "What would change the status: more velocities" in text
     assert "K differs" not in text
     for title in ("K by season", "K by instrument", "Velocities less A", "Window function", "KPF: 12 points"):
         assert title in titles
@@ -154,7 +154,7 @@ def test_the_page_of_evidence_names_an_instrument_that_lacks_the_signal_and_a_pe
     days = 300 * np.linspace(0, 1, 80) ** 1.2
     orbit, instrument = 10 * np.cos(2 * np.pi * days / 8), np.array(["KPF", "KPF", "KPF", "old"] * 20)
     text, titles = evidence_texts(points(days, orbit * (instrument == "KPF"), 1, instrument), period=8, k=10)
-    assert "K by instrument: differs" in titles and re.search(r"K differs most in old: -?0\.0 ±", text)
+    assert "K by instrument: differs" in titles and re.search(r"K differs most in old, at -?0\.0 ±", text)
     second = points(days, orbit + 3 * np.sin(2 * np.pi * days / 13), 1, instrument)
     assert "Velocities less A: a peak is left at 13.0 d" in evidence_texts(second, period=8, k=10)[1]
 
@@ -167,6 +167,24 @@ def test_a_slow_candidate_s_rival_is_a_magnetic_cycle_unless_an_indicator_can_te
     noise = {"amplitude": {"median": 2}, "indicators": indicators}
     text = explanation(signal | {"grounds": [{"test": "improbable"}]}, {"noise": noise})
     assert ("magnetic cycle" in text, "activity indicator" in text) == (cycle, cycle)
+
+
+@pytest.mark.parametrize(("period", "indicators"), [(3100, []), (3100, ["s_index"]), (44, [])])
+def test_a_secure_signal_without_an_indicator_says_what_was_not_tested(period, indicators):
+    signal = {"period": {"median": period}, "probability": 1, "open_period": False, "by_user": False}
+    noise = {"model": "learned", "amplitude": {"median": 2}, "rotation": None, "indicators": indicators}
+    text = explanation(signal | {"grounds": [{"test": "secure"}]}, {"noise": noise})
+    assert (". Not tested: " in text) == (not indicators)
+    assert ("magnetic cycle" in text) == (period > 1000 and not indicators)
+
+
+@pytest.mark.parametrize(("half_width", "aliased"), [(0.05, False), (0.2, True)])
+def test_the_page_of_evidence_says_when_a_period_s_interval_spans_aliases(half_width, aliased):
+    star = posterior(DATA, model(period=8, k=10, instruments=2))  # aliases lie 8² / 300 = 0.21 d apart
+    summary = summarize(star)
+    summary["signals"][0]["period"] = {"low": 8 - half_width, "median": 8, "high": 8 + half_width}
+    texts = evidence_plot(star, summary, "HD 1").texts
+    assert any("spans several aliases" in each.get_text() for each in texts) == aliased
 
 
 @pytest.mark.parametrize("days", [[0], [0] * 6, [0, 0.01, 0.02, 0.03, 0.04, 0.05]])

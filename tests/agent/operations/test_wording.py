@@ -34,7 +34,8 @@ def test_each_orbit_is_named_after_its_signal():
     assert headline(FIT) == "1 secure planet, and 2 other signals."
     assert signals_in_short(FIT) == "3.7 d secure planet; 8.9 d candidate (57.0%); 23.1 d activity"
     assert noise_sentences(FIT) == [
-        "Noise: activity of 7.2 ± 1.3 m/s, rotation in 23.0 ± 0.4 d (probability > 99.9%)."
+        "Noise: activity of 7.2 ± 1.3 m/s, rotation in 23.0 ± 0.4 d "
+        "(probability that the star is active: > 99.9%)."
     ]
 
 

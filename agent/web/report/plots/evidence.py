@@ -83,13 +83,15 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any], star: str) -> F
             page.text("Periodograms, with the signals taken out one by one", gap=0.15, weight="bold")
             page.text(
                 "Black allows for the fitted noise, with its activity and drift; amber takes the noise to be "
-                "white. So a peak in amber alone is one that the fit puts down to activity. Dashed: the 1% "
-                "false-alarm level, which takes the noise as known. A status rests on the probability, which "
-                "also weighs other kinds of noise. Shaded: periods too long for the data to close an orbit."
+                "white. So a peak in amber alone is one that the fit puts down to activity or a drift. "
+                "Dashed: the 1% false-alarm level, which takes the noise as known. A status rests on the "
+                "probability, which also weighs other kinds of noise. Shaded: periods too long for the data "
+                "to close an orbit."
             )
             draw_periodograms(lambda: page.row()[0], checks, signals, indicators)
             page.depth += 0.4
-        page.text("Residuals of each instrument, after the orbits and the activity", gap=0.15, weight="bold")
+        page.text("Residuals of each instrument", gap=0.15, weight="bold")
+        page.text("The orbits and any activity were fitted to these same points, which understates the rms.")
         for index in range(len(data.instruments)):
             _draw_residuals(page.row(below=0.2)[0], posterior, parts, index)
         return page.finish()
@@ -98,19 +100,31 @@ def evidence_plot(posterior: Posterior, summary: dict[str, Any], star: str) -> F
 def _draw_checks(
     page: _Page, checks: SignalChecks, index: int, signal: dict, indicators: dict[str, Floats]
 ) -> None:
-    """Draw one signal's K by season and by instrument, and its velocities against an indicator."""
-    data = checks.posterior.data
+    """Write a signal's failed checks, and draw its K by season and instrument, and its closest indicator."""
+    data, period = checks.posterior.data, (signal.get("mode") or signal)["period"]
+    if data.baseline * (1 / period["low"] - 1 / period["high"]) > 1:
+        page.text("The period's interval spans several aliases: the data do not fix the number of cycles.")
     season, several = seasons(data.bjd, signal["period"]["median"]), len(data.instruments) > 1
-    panels = page.row(1 + several + bool(indicators), 1.1, 0.35)
     years = [_decimal_year(data.bjd[season == each]) for each in range(season.max() + 1)]
     middles = np.array([each.mean() for each in years])
     spans = np.abs([[each[end] for each in years] for end in (0, -1)] - middles)
     tests = [([f"the season of {year:.0f}" for year in middles], checks.amplitudes(index, season))]
+    if several:
+        tests.append(([*map(printable, data.instruments)], checks.amplitudes(index, data.instrument_index)))
+    for names, found in tests:
+        if found.p_value < _SIGNIFICANCE:
+            odd = int(np.argmax(np.abs(found.k - signal["k"]["median"]) / found.error))
+            page.text(
+                f"A check fails (p = {found.p_value:.2g}): K differs most in {names[odd]}, at "
+                f"{found.k[odd]:.1f} ± {found.error[odd]:.1f} m/s. The status does not rest on this check: "
+                "to see whether it holds, fit again without those data.",
+                color=ORANGE,
+            )
+    panels = page.row(len(tests) + bool(indicators), 1.1, 0.35)
     _draw_amplitudes(panels[0], "season", middles, tests[0][1], signal["k"], spans)
     panels[0].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if several:
-        names, places = [*map(printable, data.instruments)], np.arange(len(data.instruments), dtype=float)
-        tests.append((names, checks.amplitudes(index, data.instrument_index)))
+        names, places = tests[1][0], np.arange(len(data.instruments), dtype=float)
         _draw_amplitudes(panels[1], "instrument", places, tests[1][1], signal["k"])
         labels = [
             textwrap.fill(name, max(50 // len(names), 2), max_lines=2, placeholder="…") for name in names
@@ -119,14 +133,6 @@ def _draw_checks(
         panels[1].set_xlim(-0.5, len(places) - 0.5)
     if indicators:
         _draw_correlation(panels[-1], checks, index, indicators)
-    for names, found in tests:
-        if found.p_value < _SIGNIFICANCE:
-            odd = int(np.argmax(np.abs(found.k - signal["k"]["median"]) / found.error))
-            page.text(
-                f"K differs most in {names[odd]}: {found.k[odd]:.1f} ± {found.error[odd]:.1f} m/s. The "
-                "status does not rest on this check: to see whether it holds, fit again without those data.",
-                color=ORANGE,
-            )
 
 
 def _draw_amplitudes(
@@ -140,9 +146,9 @@ def _draw_amplitudes(
     low, high = (found.k - reach).min(initial=k["low"]), (found.k + reach).max(initial=k["high"])
     low = min(low, 0) if low < high / 2 else low
     axes.set(ylabel="K (m/s); band: fit", ylim=(low - 0.1 * (high - low), high + 0.1 * (high - low)))
-    verdict, colour = ("differs", ORANGE) if found.p_value < _SIGNIFICANCE else ("consistent", INK)
-    test = f"{verdict} (p = {found.p_value:.2g})" if len(x) > 1 else "too short to compare"
-    axes.set_title(f"K by {group}: {test}", color=colour)
+    word, sign, colour = ("differs", "<", ORANGE) if found.p_value < _SIGNIFICANCE else ("agrees", "≥", INK)
+    test = f"{word} (p = {found.p_value:.2g} {sign} {_SIGNIFICANCE})"
+    axes.set_title(f"K by {group}: {test if len(x) > 1 else 'too short to compare'}", color=colour)
 
 
 def _draw_correlation(axes: Axes, checks: SignalChecks, index: int, indicators: dict[str, Floats]) -> None:
