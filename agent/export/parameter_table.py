@@ -55,6 +55,7 @@ def as_csv(table: ParameterTable) -> str:
 
 def as_markdown(table: ParameterTable) -> str:
     def plain(text: str) -> str:
+        """Return the text with Markdown's special characters escaped."""
         return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text))
 
     lines = [f"**{plain(table.star)}**", "", f"| {' | '.join(_HEADINGS)} |", "|---|---|---|"]
@@ -143,6 +144,7 @@ def _tex(text: str) -> str:
     """Return any text as plain ASCII that LaTeX prints as it is."""
 
     def spelt(char: str) -> str:
+        """Return one character as LaTeX that needs no package."""
         if greek := re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(char, "")):
             return _TEX_SIGNS.get(char, f"$\\{greek[1].lower()}$") if "α" <= char <= "ω" else "?"
         return _TEX_SIGNS.get(char) or "".join(_TEX_SIGNS.get(each, each) for each in to_ascii(char))

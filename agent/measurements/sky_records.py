@@ -18,6 +18,7 @@ class SkyRecord(NamedTuple):
 
     @property
     def n_transits(self) -> int:
+        """The number of Gaia's scans of the star; 0 for a record of proper motions."""
         return len(self.values["bjd"]) if self.kind == TRANSITS else 0
 
     def __str__(self) -> str:

@@ -74,6 +74,7 @@ class _Deliveries:
         return not times or abs(now - times[-1]) >= 3600 * RETRY_HOURS[len(times) - 1]
 
     def _apply(self, entry: dict) -> None:
+        """Add one line of the delivery log to the failures or to the events that are done."""
         pair = str(entry.get("event")), str(entry.get("to"))
         if isinstance(entry.get("failed"), float):
             self.failures[pair].append(entry["failed"])

@@ -100,6 +100,7 @@ def read_files(
     by_star: dict[str, dict[int, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
 
     def earlier(star: str) -> list[Measurement]:
+        """The star's measurements from the files read so far."""
         return [m for rows in by_star.get(targets.key(star), {}).values() for m in rows]
 
     site = settings.only_site()

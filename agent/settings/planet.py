@@ -176,6 +176,7 @@ class Planet(Orbit):
 
     @property
     def period_sigma(self) -> float:
+        """The period's standard error in days; 0 for a range or a fixed period."""
         return getattr(self.period, "sigma", 0.0)
 
     def is_same_as(self, listed: "Planet") -> bool:

@@ -62,7 +62,11 @@ def empty_programs(settings: Settings, targets: Iterable[Target]) -> list[str]:
 
 
 def _stopping_rule(target: Target, own: Stop | None, settings: Settings) -> StoppingRule | None:
-    """A star's stopping rule: its own over its columns', or else its programme's, or else the list's."""
+    """The stopping rule that applies to a star, or None.
+
+    `own`, from the star's table in the settings, overrides its row of the target list field by field.
+    With neither, any but a standard star takes its programme's rule, or else the top-level `stop`.
+    """
     if own:
         return replace(target.stop or StoppingRule(), **own.model_dump(exclude_none=True))
     if target.stop or target.every_days:
@@ -106,6 +110,7 @@ def _period_range(planet: Planet) -> tuple[float, float]:
 
 
 def _transit_of(planet: Planet) -> Transit | None:
+    """The planet's transit ephemeris for the planner, or None if it has no transit time."""
     if planet.transit is None:
         return None
     period = planet.period

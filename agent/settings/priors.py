@@ -84,6 +84,7 @@ def _eccentricity_prior(e: tables.Eccentricity) -> laws.Uniform | laws.Beta | la
 
 
 def _jitter_prior(general: Jitter, own: Jitter) -> laws.ModifiedJeffreys | laws.LogNormal:
+    """The jitter's prior, from the `general` setting as overridden by the star's `own`."""
     chosen = own if own.model_fields_set else general
     if chosen.median and chosen.sigma_dex:
         return laws.LogNormal(chosen.median, chosen.sigma_dex)

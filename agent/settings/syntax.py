@@ -48,6 +48,7 @@ def parse_toml(text: str, name: str) -> tuple[dict[str, Any], list[str]]:
 
 
 def _syntax_message(line: str, error: str) -> str:
+    """The advice to show for a line that the TOML parser refused with this error."""
     cause = re.sub(r" \(at .*", "", error)
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", cause):
         return f"{line.strip()[:80]!r} is there twice: merge the two, or remove one"
@@ -62,6 +63,7 @@ def line_of(place: KeyPath, lines: list[str]) -> int:
     """
 
     def readable_start(count: int) -> tuple[int, dict[str, Any]]:
+        """The most leading lines, up to `count`, that are valid TOML: their number and their content."""
         while True:
             try:
                 return count, tomllib.loads("\n".join(lines[:count]))
@@ -74,6 +76,7 @@ def line_of(place: KeyPath, lines: list[str]) -> int:
 
 
 def _has_key(value: Any, place: KeyPath) -> bool:
+    """Whether the parsed TOML has a value at this path of keys, in any letter case."""
     for step in place:
         if isinstance(value, dict):
             value = {key.lower(): item for key, item in value.items()}

@@ -91,6 +91,7 @@ class InstrumentTable(Table):
 
 
 def _half_as_fractions(part: object) -> object:
+    """A named half of the night as its start and end in fractions of the night; other values unchanged."""
     return _HALVES.get(part.strip().lower(), part) if isinstance(part, str) else part
 
 
@@ -158,6 +159,7 @@ def _check_is_list(hours: object) -> object:
 
 
 def _twelve_shares(clear: object) -> object:
+    """The fraction of clear time in each month, from one value or twelve."""
     if not isinstance(clear, list | tuple):
         return (clear,) * 12
     if len(clear) != 12:

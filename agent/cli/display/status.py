@@ -135,6 +135,7 @@ def _section(title: str, entries: list[list[Text]], total: int, most: float) -> 
 
 
 def problem_lines(problem: Problem, width: int, most: float = inf) -> list[Text]:
+    """Return a problem's text, wrapped to `width` columns in at most `most` lines."""
     return hanging(Text.assemble("  ", _MARKS[problem.severity]), str(problem), width, most=most)
 
 

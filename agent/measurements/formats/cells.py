@@ -112,6 +112,7 @@ def parse_date(cell: str, *, day_first: bool, form: str | None) -> float:
 
 
 def _parse_free_form(cell: str, day_first: bool) -> datetime:
+    """The date and time in a cell of no stated format."""
     try:
         return datetime.fromisoformat(cell.upper())
     except ValueError:

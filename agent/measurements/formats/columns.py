@@ -67,6 +67,7 @@ def header_scorer(options: ReadOptions) -> Callable[[list[Column]], int]:
     others = re.compile("|".join((*known.INSTRUMENTS, *known.TARGETS)))
 
     def count(columns: list[Column]) -> int:
+        """The number of recognised column names; 0 if two of the required kinds are absent."""
         names = [column.name for column in columns if column.name]
         counts = [sum(1 for name in names if pattern.fullmatch(name)) for pattern in patterns]
         return sum(counts) + sum(1 for name in names if others.fullmatch(name)) if counts.count(0) < 2 else 0
@@ -296,6 +297,7 @@ def _instrument_column(columns: list[Column], sample: list[Row]) -> int | None:
 
 
 def _could_be_instruments(values: list[str]) -> bool:
+    """Whether a column's values are a few labels, and are not measured numbers, times or stars' names."""
     distinct = set(values)
     exposures = any(re.search(r"\d[.,]\d*[1-9]|\d:\d|(?<![\d.])\d{4}", value) for value in distinct)
     return 0 < len(distinct) <= MAX_LABELS and not exposures and not all(map(DESIGNATION.fullmatch, distinct))

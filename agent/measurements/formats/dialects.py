@@ -125,6 +125,7 @@ def dialect_of(table: Table, sample: list[Row], file_name: str) -> Dialect:
     names = {column.name for column in table.columns}
 
     def fits(dialect: Dialect) -> bool:
+        """Whether the table is in this dialect, by its header or, with none, by its file's name and shape."""
         if dialect.marks:
             body = column_called(table.columns, dialect.body or "")
             numbered = body is None or all(row.cells[body].isdigit() for row in sample if row.cells[body:])

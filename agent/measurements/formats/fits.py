@@ -133,6 +133,7 @@ def _indicator_keywords(cards: Cards, pipeline: Pipeline, options: ReadOptions) 
 
 
 def _is_fibre_b(cards: Cards, file_name: str) -> bool:
+    """Whether the file is of the calibration fibre, B, and not of the star's."""
     named = re.search(r"(?i)(ccf|bis|s[12]d|e2ds)\w*_B(\.|$)", file_name)
     return bool(named) or _value(cards, "ESO PRO CATG").endswith("_B")
 

@@ -86,4 +86,5 @@ def bare_name(label: str) -> str:
 
 
 def _unit_with_prefix(prefix: str) -> str:
+    """The unit of velocity for a metric prefix, such as `km/s` for `kilo`."""
     return f"{prefix[:1].lower()}m/s"

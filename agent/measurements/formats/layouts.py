@@ -44,6 +44,7 @@ def read_table(lines: list[str], score: HeaderScore) -> Table:
 
 
 def _ipac_table(lines: list[str], score: HeaderScore) -> Table | None:
+    """The table if the lines are in IPAC's format, or else None."""
     head = lines[:MAX_PREAMBLE_LINES]
     first = next((index for index, line in enumerate(head) if line.strip() and not is_comment(line)), 0)
     bars = [line for line in head[first : first + 4] if line.startswith("|")]
@@ -83,6 +84,7 @@ def _cds_table(lines: list[str], score: HeaderScore) -> Table | None:
 
 
 def _vizier_fixed(lines: list[str], score: HeaderScore) -> Table | None:
+    """The table if the lines are VizieR's fixed-width text, or else None."""
     head = [line.removeprefix("#") for line in lines[:MAX_PREAMBLE_LINES]]  # users comment the header out
     mark = next((i for i, line in enumerate(head) if line.lower().startswith("---details of col")), len(head))
     rulers = [index for index in range(mark + 1, len(head)) if _DASHES.fullmatch(head[index])]
@@ -99,6 +101,7 @@ def _vizier_fixed(lines: list[str], score: HeaderScore) -> Table | None:
 
 
 def _vizier_delimited(lines: list[str], score: HeaderScore) -> Table | None:
+    """The table if the lines are VizieR's delimited text, or else None."""
     found = map(_VIZIER_TSV.match, lines[:MAX_PREAMBLE_LINES])
     described = {match[1].lower(): _without_ucd(match[2]) for match in found if match}
     if not described:
@@ -147,6 +150,7 @@ def _ecsv_table(lines: list[str], score: HeaderScore) -> Table | None:
 
 
 def _without_ucd(description: str) -> str:
+    """A column's description without its Unified Content Descriptor, the `[ucd=...]` at its end."""
     return description.partition("[ucd=")[0].strip()[:500]
 
 

@@ -44,6 +44,7 @@ def _lower_case(value: Any) -> Any:
 
 
 def _option(description: str) -> Any:
+    """A pydantic field with this description, which defaults to None."""
     return Field(default=None, description=description)
 
 

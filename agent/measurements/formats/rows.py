@@ -145,6 +145,7 @@ class _RowParser:
         self.negative_errors = 0
 
     def time_cell(self, cells: list[str]) -> str:
+        """The row's time as text, with its date and clock joined if they have a column each."""
         time = _cell(cells, self.roles.time)
         return time if self.roles.clock is None else f"{time} {_cell(cells, self.roles.clock)}"
 
@@ -192,6 +193,7 @@ class _RowParser:
         return row.lost and bool(numeric) and not summary and not self._is_other_body(row.cells)
 
     def _is_other_body(self, cells: list[str]) -> bool:
+        """Whether the row is the velocity of a companion, and not of the star itself."""
         return _cell(cells, self.roles.body) not in ("", "0")
 
     def is_cut(self, row: Row, earlier: list[Record]) -> bool:
@@ -264,6 +266,7 @@ class _RowParser:
             raise _FailedExposure(f"the pipeline flagged it: {self.columns[zero].label} is {flag}")
 
     def _parse_time(self, cell: str) -> float:
+        """The cell's time in days: a number as it stands, or a calendar date as a Julian date."""
         if not self.calendar:
             if _ROUNDED.fullmatch(cell):
                 raise ValueError(f"the time {quoted(cell)} has lost its digits: export it with all of them")

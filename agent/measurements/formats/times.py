@@ -60,6 +60,7 @@ def _skip_impossible(file: ParsedFile) -> None:
     usual = median(record.time for record in file.records)
 
     def reason(record: Record) -> str:
+        """Why the row's time is impossible; empty if it is not."""
         if record.time > latest:
             return f"the time is in the future, on {calendar_day(record.time)}"
         if record.time < 2415020:

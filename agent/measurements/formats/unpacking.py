@@ -65,4 +65,5 @@ def split_lines(text: str) -> list[str]:
 
 
 def _byte_limit(start: bytes) -> int:
+    """The largest size in bytes that is read of a file that starts with these bytes."""
     return MAX_FILE_BYTES if is_fits(start) else MAX_TEXT_BYTES

@@ -67,6 +67,7 @@ def _was_barycentric(file: list[Copy], barycentric: list[float]) -> bool:
     """Whether more of a file's times match the sorted `barycentric` ones as written than as corrected."""
 
     def matches(times: Iterable[float]) -> int:
+        """The number of these times that coincide with a barycentric one."""
         near = SAME_SECONDS / 86400
         return sum(bisect(barycentric, time + near) > bisect(barycentric, time - near) for time in times)
 

@@ -74,6 +74,7 @@ class ExposureIndex:
 
 
 def _time_bucket(copy: Copy) -> int:
+    """The index of the short interval of time that holds the measurement, for finding its neighbours."""
     return int(copy.measurement.bjd * _DAY // _BUCKET_SECONDS)
 
 
@@ -115,6 +116,7 @@ def _one_to_one(near: list[Pair], shift: float) -> list[Pair]:
     close = [pair for pair in near if _gap(pair, shift) <= SAME_SECONDS]
 
     def greedy_matching(pairs: list[Pair]) -> list[Pair]:
+        """The pairs, taken in order, that share no member with one taken earlier."""
         taken: set[Copy] = set()
         chosen = []
         for pair in pairs:

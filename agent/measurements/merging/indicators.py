@@ -40,6 +40,7 @@ def inherit_indicators(copy: Copy, other: Copy) -> None:
 
 
 def _median_magnitude(copies: list[Copy], name: str) -> float:
+    """The median absolute value of the named indicator."""
     return median(abs(copy.measurement.indicators[name].value) for copy in copies)
 
 

@@ -163,6 +163,7 @@ def _in_brackets(remarks: list[str]) -> str:
 
 
 def _favoured_period(signal: dict[str, Any]) -> Estimate:
+    """Return the signal's period in days, within its favoured mode if it has several."""
     return (signal.get("mode") or signal)["period"]
 
 
@@ -171,6 +172,7 @@ def _signal_of(summary: dict[str, Any], number: int) -> dict[str, Any] | None:
     period = (_mode_of(summary, number) or summary["planets"][number - 1])["period"]["median"]
 
     def distance(signal: dict[str, Any]) -> float:
+        """Return the gap between the orbit's and the signal's periods, in units of the tolerance."""
         own = _favoured_period(signal)
         return abs(period - own["median"]) / (own["high"] - own["low"] + _SAME_PERIOD * own["median"])
 

@@ -77,6 +77,7 @@ def _orbit_parameters(planet: dict[str, Estimate], summary: dict[str, Any]) -> l
     """Return an orbit's parameters with their caveats. A circular one has no ω or periastron."""
 
     def caveat(key: str) -> str:
+        """Return a phrase on the errors that this quantity's interval leaves out, or an empty one."""
         missing = ["the star's mass"] * (key in _FROM_THE_STAR_MASS and not summary.get("star_mass_error"))
         missing += ["the radius"] * (key == "density" and planet["radius"]["low"] == planet["radius"]["high"])
         return f"without the error of {' or of '.join(missing)}" if missing else ""

@@ -42,6 +42,7 @@ def error_cells(plan: Document) -> list[tuple[str, ...]]:
     """Return a row under ERROR_HEADINGS for each planet of the unfinished stars."""
 
     def errors(planet: Document, key: str) -> list[str]:
+        """Return a quantity's present error and its expected final error, as texts."""
         now, later = planet[key], planet[f"expected_{key}"]
         return [to_figures(now, 2), to_figures(later, 2)] if now else ["fixed", "–"]
 

@@ -47,6 +47,7 @@ class Host:
 
     @property
     def is_placed(self) -> bool:
+        """Whether both coordinates are known."""
         return {"ra", "dec"} <= self.values.keys()
 
 
@@ -144,6 +145,7 @@ def _candidate_name(table: ListTable, row: Row, kind: str) -> str:
 
 
 def _tic_name(table: ListTable, row: Row) -> str:
+    """The row's TESS Input Catalog name, such as `TIC 123`; empty if it has none."""
     digits = re.sub(r"(?i)^tic\W*|[.,]0$|[,. ']", "", table.text(row, "tic"))
     return f"TIC {digits}" if digits.isdigit() else ""
 

@@ -116,6 +116,7 @@ def _split_angle_columns(columns: list[Column], angle: str) -> slice | None:
 
 
 def _combined_column(columns: list[Column]) -> int | None:
+    """The index of a column that holds both coordinates; None if there is none, or either has its own."""
     if any(field.attribute in _ANGLES for field in field_columns(columns)):
         return None
     return next((index for index, column in enumerate(columns) if _BOTH.fullmatch(column.name)), None)
@@ -124,6 +125,7 @@ def _combined_column(columns: list[Column]) -> int | None:
 def _with_span_replaced(
     columns: list[Column], rows: list[Row], span: slice, labels: list[str], change: Callable[..., list[str]]
 ) -> tuple[list[Column], list[Row]]:
+    """The table with the columns in `span` replaced by `labels`, whose cells `change` makes from the old."""
     new = [Column(label, description=columns[span.start].label) for label in labels]
     return [*columns[: span.start], *new, *columns[span.stop :]], [
         row._replace(cells=[*row.cells[: span.start], *change(*row.cells[span]), *row.cells[span.stop :]])

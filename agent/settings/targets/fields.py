@@ -44,6 +44,7 @@ _count = partial(_between, whole=True)
 
 
 def _parse_text(cell: str, mark: str) -> str:
+    """The cell with single spaces. Every parser takes the table's decimal `mark`, used or not."""
     return " ".join(cell.split())
 
 
@@ -104,6 +105,7 @@ def _hours_as_days(cell: str, mark: str) -> float:
 
 
 def _airmass_as_altitude(cell: str, mark: str) -> float:
+    """The altitude in degrees at which the airmass has the cell's value."""
     return round(math.degrees(math.asin(1 / _between(1, 100)(cell, mark))), 2)
 
 

@@ -147,6 +147,7 @@ def _most_precise(table: ListTable, rows: list[Row], default_period: float) -> R
     later = max(transit_time(table, row) or 0 for row in rows) + 3652.5
 
     def rank(row: Row) -> tuple[bool, float]:
+        """A sort key: whether the period is an alias, then the predicted transit's error in days."""
         period = _listed_period(table, row)
         orbits = (later - (transit_time(table, row) or 0)) / period
         sigma = _listed_sigma(table, row, "period") or _TRANSIT_PERIOD_SHARE * period
@@ -194,6 +195,7 @@ def _is_candidate(table: ListTable, row: Row) -> bool:
 
 
 def _disposition(table: ListTable, row: Row) -> str:
+    """The catalogue's verdict on the row's planet, in capitals, such as `FP` for a false positive."""
     return table.text(row, "disposition").upper().rstrip(".")
 
 

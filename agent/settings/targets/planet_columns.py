@@ -62,6 +62,7 @@ def quantity_columns(columns: list[Column], known: dict[str, str]) -> dict[str, 
         return [index for index, name in enumerate(names) if re.fullmatch(pattern, name)]
 
     def errors(name: str) -> list[int]:
+        """The indices of the columns that give the named quantity's error."""
         return named(f"e({name})|({name})(err|error|unc|uncertainty)(1|2|min|max)?")
 
     places = defaultdict(list)

@@ -81,6 +81,7 @@ def is_target_list(content: bytes, name: str) -> bool:
 
 @contextmanager
 def _as_input_errors(name: str) -> Iterator[None]:
+    """Turn a Refusal inside the block into an error that names the file."""
     try:
         yield
     except Refusal as refusal:

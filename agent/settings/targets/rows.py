@@ -126,6 +126,7 @@ class ListTable:
             return None
 
     def _unit_factor(self, quantity: str, column: Column) -> float:
+        """The factor from the column's unit to Earth radii, hours of duration or days of period; else 1."""
         if quantity == "radius":
             return earth_radii(column)
         if quantity == "duration":
@@ -143,6 +144,7 @@ class ListTable:
 
     @cached_property
     def _parsers(self) -> list[tuple[str, int, Parse]]:
+        """For each known column: the attribute that it sets, its index and its parser."""
         return [(each.attribute, i, _parser(each, self.columns[i])) for each, i in self.fields.items()]
 
     @cached_property

@@ -35,6 +35,7 @@ class TargetList:
 
     @property
     def names_by_key(self) -> dict[str, str]:
+        """Each star's listed name, by the normalised form of every name and alias that it has."""
         return {key: target.name for key, target in self._by_key.items()}
 
     @cached_property

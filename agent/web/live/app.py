@@ -55,6 +55,7 @@ def _page_routes(folder: Observatory, access: Access, cache: AnswerCache) -> API
 
     @routes.post("/session")
     def session(request: Request) -> Response:
+        """Set the cookie that lets a browser read without the token."""
         response, secure = Response(status_code=204), request.headers.get("origin", "").startswith("https:")
         response.set_cookie(COOKIE, access.reader_key, httponly=True, samesite="strict", secure=secure)
         return response

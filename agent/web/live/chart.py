@@ -41,6 +41,7 @@ def night_chart(queue: Queue, timeline: Sequence[Exposure], current: str | None,
     curves = {row.target: row.altitude_curve for row in queue.ranking}
 
     def x(seconds: float) -> float:
+        """Return a time's place across the chart, in percent."""
         return round(100 * (seconds - start) / (end - start), 2)
 
     def line(times: Sequence[float], curve: Sequence[float], style: str) -> tuple[str, str]:
@@ -79,6 +80,7 @@ def _without_overlap(labels: Sequence[Label]) -> list[Label]:
     """Return the labels that do not overlap on a phone, and then further ones for a wide screen."""
 
     def fits(label: Label, letter: float) -> bool:
+        """Return whether the label, with letters this wide, overlaps none that is shown."""
         near = (other for other in shown if abs(label.y - other.y) < _LETTER_HEIGHT)
         return all(abs(label.x - other.x) > letter * (len(label.text + other.text) / 2 + 1) for other in near)
 

@@ -56,6 +56,7 @@ def write_report(folder: Observatory, now: datetime, show: ShowProgress | None =
         save_figure(folder.report / "semester.png", semester_plot(plan))
 
     def rank(night: Overview, star: StarStatus) -> float:
+        """Return the star's rank in the night's queue; infinite if it is not ranked."""
         return getattr(night.rows.get(star.target), "rank", math.inf)
 
     stars = [star for star in overview.snapshot.stars if star.summary]

@@ -46,6 +46,7 @@ def as_array(cell: Any) -> np.ndarray:
 
 
 def _parse_word(word: str) -> float:
+    """A cell as a number; NaN if it is missing."""
     try:
         return _WORDS[word] if word in _WORDS else math.nan if is_missing(word) else parse_number(word)
     except ValueError as error:
