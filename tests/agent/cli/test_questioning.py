@@ -180,7 +180,9 @@ def test_a_secure_signal_without_an_indicator_says_what_was_not_tested(period, i
 
 @pytest.mark.parametrize(("half_width", "aliased"), [(0.05, False), (0.2, True)])
 def test_the_page_of_evidence_says_when_a_period_s_interval_spans_aliases(half_width, aliased):
-    star = posterior(DATA, model(period=8, k=10, instruments=2))  # aliases lie 8² / 300 = 0.21 d apart
+    star = posterior(
+        DATA, model(period=8, k=10, jitter=1, instruments=2)
+    )  # aliases lie 8² / 300 = 0.21 d apart
     summary = summarize(star)
     summary["signals"][0]["period"] = {"low": 8 - half_width, "median": 8, "high": 8 + half_width}
     texts = evidence_plot(star, summary, "HD 1").texts
