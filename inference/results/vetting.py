@@ -192,8 +192,10 @@ class Vetting:
             return Ground("open_period", "companion", f"a companion whose period is open: {words}")
         rise = float(np.median(np.diff(self._thinned.velocity(data.bjd[[0, -1]]), axis=0)))
         yearly = YEAR * rise / max(data.baseline, 1)
+        slope = f"{yearly:.2g}" if abs(yearly) < 10 else f"{yearly:.0f}"
+        words = f"the {self.baseline:.0f} d of data cannot close an orbit; mean slope {slope} m/s a year"
         if 0 < yearly < _MOST_PERSPECTIVE and rise > np.ptp(self._curve) / 2:
-            words += f"; its rise of {yearly:.2g} m/s a year may be a nearby star's perspective acceleration"
+            words += ", which may be a nearby star's perspective acceleration"
         return Ground("open_period", "drift", words)
 
     def _in_an_indicator(self) -> Iterator[Ground]:

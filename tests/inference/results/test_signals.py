@@ -149,7 +149,8 @@ def test_a_slow_rise_may_be_perspective_acceleration(k, omega, named):
     one = model([(20_000, k, 0)])
     one.samples.omega[:] = omega
     [signal] = signals_of(posterior(one))
-    assert ("2.3 m/s a year may be a nearby star's perspective" in signal.reason) == named
+    assert ("2.3 m/s a year, which may be a nearby star's perspective" in signal.reason) == named
+    assert ("mean slope -2.3 m/s" in signal.reason) == (omega > 0) and "20000" not in signal.reason
     assert ("perspective" in signal.reason) == named
 
 
