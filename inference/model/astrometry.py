@@ -147,5 +147,6 @@ class SkyDraws:
         return replace(self, **{name: values[rows] for name, values in vars(self).items()})
 
     def with_planets(self, index: Integers) -> "SkyDraws":
+        """Return the draws with their planets reordered by `index` (draws × planets)."""
         inclination, node = (np.take_along_axis(each, index, 1) for each in (self.inclination, self.node))
         return replace(self, inclination=inclination, node=node)

@@ -95,6 +95,7 @@ class RotationLaw:
 
     @cached_property
     def _cdf(self) -> Floats:
+        """The cumulative probability at each edge of ln P."""
         return np.append(0, np.cumsum(self.shares))
 
     def period(self, coordinate: Floats) -> Floats:
@@ -181,6 +182,7 @@ class NoiseModel:
         x[term] = self._prior(term).coordinate(value / self._speed(x, term))
 
     def _prior(self, term: int) -> AmplitudePrior:
+        """Return the amplitude prior of the term SHORT, LONG or SPOTS."""
         return {SHORT: self.priors.short, LONG: self.priors.long, SPOTS: self.priors.spots}[term]
 
     def _speed(self, x: Floats, term: int) -> Floats | float:

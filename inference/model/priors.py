@@ -71,11 +71,12 @@ class Normal:
 
     @property
     def low(self) -> float:
-        """With `high`, the range that is searched when this is the law of a period."""
+        """The shortest period that is searched, in days."""
         return max(self.mean - 8 * self.sigma, self.mean / 100)
 
     @property
     def high(self) -> float:
+        """The longest period that is searched, in days."""
         return self.mean + 8 * self.sigma
 
     def log_density(self, x: Floats) -> Floats:
@@ -102,10 +103,12 @@ class LogNormal:
 
     @property
     def max(self) -> float:
+        """The largest jitter that is sampled, in m/s."""
         return self.median * 10 ** min(30 * self.sigma_dex + 2, 6)
 
     @property
     def _of_log(self) -> Normal:
+        """The normal distribution of ln jitter."""
         return Normal(np.log(self.median), self.sigma_dex * np.log(10))
 
     def log_density(self, x: Floats) -> Floats:
@@ -192,9 +195,11 @@ class Uniform:
         return np.full_like(x, -np.log(min(self.max, MAX_ECCENTRICITY)))
 
     def from_hazard(self, hazard: Floats) -> Floats:
+        """Return the eccentricity whose cumulative hazard, −ln P(a greater e), is given."""
         return -min(self.max, MAX_ECCENTRICITY) * np.expm1(-hazard)
 
     def hazard(self, e: Floats) -> Floats:
+        """Return the cumulative hazard, −ln P(a greater e), of each eccentricity."""
         return -np.log(np.maximum(1 - e / min(self.max, MAX_ECCENTRICITY), 1e-16))
 
 
@@ -229,9 +234,11 @@ class Beta:
         return root, MAX_ECCENTRICITY * betainccinv(self.a, self.b, np.exp(-(root**2)))
 
     def from_hazard(self, hazard: Floats) -> Floats:
+        """Return the eccentricity whose cumulative hazard, −ln P(a greater e), is given."""
         return np.interp(np.sqrt(hazard), *self._table)
 
     def hazard(self, e: Floats) -> Floats:
+        """Return the cumulative hazard, −ln P(a greater e), of each eccentricity."""
         return np.interp(e, *self._table[::-1]) ** 2
 
 
@@ -260,10 +267,12 @@ class Rayleigh:
         return np.log(np.maximum(x, 1e-300) / (self.sigma**2 * self._kept)) - 0.5 * (x / self.sigma) ** 2
 
     def from_hazard(self, hazard: Floats) -> Floats:
+        """Return the eccentricity whose cumulative hazard, −ln P(a greater e), is given."""
         beyond = np.logaddexp(-0.5 * (MAX_ECCENTRICITY / self.sigma) ** 2, np.log(self._kept) - hazard)
         return self.sigma * np.sqrt(2 * np.abs(beyond))
 
     def hazard(self, e: Floats) -> Floats:
+        """Return the cumulative hazard, −ln P(a greater e), of each eccentricity."""
         below_cut = -np.expm1(0.5 * (e**2 - MAX_ECCENTRICITY**2) / self.sigma**2)
         return np.abs(0.5 * (e / self.sigma) ** 2 - np.log(np.maximum(below_cut, 1e-16) / self._kept))
 
@@ -285,6 +294,7 @@ class Fixed:
         _require(0 <= self.value < np.inf, self, "give a value of 0 or more")
 
     def from_hazard(self, hazard: Floats) -> Floats:
+        """Return the fixed eccentricity, whatever the cumulative hazard."""
         return np.full_like(hazard, self.value)
 
 

@@ -148,6 +148,7 @@ class Space:
 
     @property
     def size(self) -> int:
+        """The number of coordinates: the space's dimension."""
         return len(self.bounds)
 
     @property
@@ -169,6 +170,7 @@ class Space:
         return next(group for group in self.groups if planet in group)
 
     def clip(self, x: Floats) -> Floats:
+        """Return the points, moved inside the bounds of each coordinate."""
         return np.minimum(np.maximum(x, self.bounds[:, :1]), self.bounds[:, 1:])
 
     def is_ordered(self, x: Floats) -> np.ndarray:

@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-7
 def log_beta_density(
     law: Beta, top: float, count: Floats | int, log_e: Floats, log_one_minus_e: Floats
 ) -> Floats:
-    """Return ln p of `count` eccentricities, from Σ ln e and Σ ln (1 − e), with the law cut at `top`."""
+    """Return ln p of `count` eccentricities, from Σ ln e and Σ ln (1 − e), truncated at e = `top`."""
     kept = betainc(law.a, law.b, np.clip(top / MAX_ECCENTRICITY, 1e-6, 1))
     norm = betaln(law.a, law.b) + np.log(MAX_ECCENTRICITY * kept)
     return (law.a - 1) * log_e + (law.b - 1) * log_one_minus_e - count * norm
@@ -37,7 +37,7 @@ def log_beta_density(
 def eccentricity_law(
     stars: Sequence[Sequence[BinnedDraws]], weights: Sequence[Sequence[Floats]], top: float
 ) -> Beta:
-    """Return the most probable beta law of e. `weights` are the draws' under USUAL_ECCENTRICITIES."""
+    """Return the most probable beta law of e below `top`. `weights` assume USUAL_ECCENTRICITIES."""
     parts, sizes = [], []
     for star, of_star in zip(stars, weights, strict=True):
         rows = [

@@ -36,7 +36,7 @@ class PlanetProposal:
         return cls(prior, grid, grid.prior, mass / mass.sum())
 
     def toward(self, blocks: Floats, share: float) -> "PlanetProposal":
-        """Return the proposal with this share of each histogram taken from the given planets."""
+        """Return the proposal with this share of each histogram taken from planets' coordinates × draws."""
         periods = np.bincount(self.grid.cell(blocks[LOG_PERIOD]), minlength=len(self.grid)) / blocks.shape[1]
         scales = np.bincount(self._scale_cell(blocks[LOG_SCALE]), minlength=_SCALE_CELLS) / blocks.shape[1]
         periods = self.periods + share * (periods - self.periods)
@@ -49,11 +49,13 @@ class PlanetProposal:
         return low, (high - low) / _SCALE_CELLS
 
     def _scale_cell(self, log_scale: Floats) -> np.ndarray:
+        """Return the index of the histogram's cell that holds each ln τ."""
         low, width = self._scale_axis
         return np.clip((log_scale - low) / width, 0, _SCALE_CELLS - 1).astype(np.int64)
 
     @cached_property
     def _cumulative(self) -> Floats:
+        """The cumulative probability over the cells of period."""
         return np.cumsum(self.periods)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:

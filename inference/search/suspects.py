@@ -28,7 +28,7 @@ RankedResiduals = list[tuple[float, Integers]]
 
 
 def suspects(density: ModelDensity, likelihood: LearnedLikelihood, point: Floats) -> Floats:
-    """Return the likelihood's possible outliers and those at `point`, as ranges of BJD and of velocity."""
+    """Return the possible outliers at `point`, a row each: first and last BJD, lowest and highest m/s."""
     groups, points = _ranked_residuals(likelihood, density.likeliest(point))
     # Each suspect costs a column, and in a long series one that noise alone would give changes nothing.
     bar = max(_OUTLIER_SIGMAS, -ndtri(0.5 / len(likelihood.data)))
