@@ -16,6 +16,7 @@ from inference.results.prediction import noise_variance, residuals
 from inference.results.signals import signal_meant_by, signals_of, stellar_companion
 from inference.results.steps import step_flags
 from inference.results.windows import windows
+from inference.sampling.diagnostics import Diagnosis
 
 # A measurement is surprising if the posterior before it gave so far a miss less than this probability.
 SURPRISING = 3e-4
@@ -83,9 +84,10 @@ def _unconverged(posterior: Posterior) -> Iterator[str]:
     """Flag each probable model whose sampling has not converged."""
     for model in posterior.relevant:
         if not model.converged:
+            failed = Diagnosis(model.rhat, model.ess).failure(len(model.samples))
             yield (
-                f"the {model.n_planets}-planet fit ran out of budget before it converged (R-hat "
-                f"{model.rhat:.2f}, {model.ess:.0f} effective samples): its intervals and odds are rough"
+                f"the {model.n_planets}-planet fit ran out of budget before it converged "
+                f"({failed or 'its evidence failed a cross-check'}): its intervals and odds are rough"
             )
 
 

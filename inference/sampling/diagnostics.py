@@ -21,9 +21,16 @@ class Diagnosis:
     rhat: float
     ess: float
 
-    def suffices(self, chains: int) -> bool:
-        """Return whether so many draws have converged. Of 4096 it asks for 400 effective ones."""
-        return self.ess >= chains / 10 and self.rhat < 1 + max(0.05, 200 / chains)
+    def failure(self, draws: int) -> str | None:
+        """Return the test of convergence that so many draws fail, in words, or None if they pass."""
+        fewest, highest = draws / 10, 1 + max(0.05, 200 / draws)
+        if not self.ess >= fewest:
+            return f"{self.ess:.0f} effective samples, where {fewest:.0f} are needed"
+        return None if self.rhat < highest else f"R-hat {self.rhat:.2f}, where under {highest:.2f} is needed"
+
+    def suffices(self, draws: int) -> bool:
+        """Return whether so many draws have converged."""
+        return self.failure(draws) is None
 
 
 def is_diverse(family: Integers) -> bool:

@@ -219,10 +219,19 @@ def test_a_listed_planet_that_every_likely_model_holds_must_still_have_a_k(sigma
     assert [status for status, _ in verdicts(star) if status == "planet"] == [*found, "planet"]
 
 
-@pytest.mark.parametrize("converged", [True, False])
-def test_a_fit_that_has_not_converged_says_so(converged):
-    flags = flags_of(posterior(replace(model([(12, 9, 0)]), converged=converged)), ())
-    assert any("before it converged" in flag for flag in flags) != converged
+@pytest.mark.parametrize(
+    ("rhat", "ess", "failed"),
+    [
+        (1, 900, None),
+        (1, 40, "40 effective samples, where 100"),
+        (1.3, 900, "R-hat 1.30"),
+        (1, 900, "evidence"),
+    ],
+)
+def test_a_fit_that_has_not_converged_says_which_test_it_failed(rhat, ess, failed):
+    one = replace(model([(12, 9, 0)]), converged=not failed, rhat=rhat, ess=ess)
+    flags = [flag for flag in flags_of(posterior(one), ()) if "before it converged" in flag]
+    assert [failed in flag for flag in flags] == [True] * bool(failed)
 
 
 @pytest.mark.parametrize(("outer", "near"), [(40.5, True), (45, False)])
