@@ -33,9 +33,10 @@ _MAX_LOG_Z_DIFFERENCE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """One run's chains, its ln Z with a standard error, and whether its estimates of ln Z agreed."""
+    """One run's chains, their effective number, its ln Z ± error, and whether its estimates agreed."""
 
     chains: Chains
+    ess: float
     log_z: float
     error: float
     consistent: bool
@@ -95,11 +96,13 @@ class ColdFit:
         """Return the consistent runs whose ln Z agrees with the latest run's, or else the latest alone.
 
         Chains seldom cross between modes, so their effective number grows with more runs, and hardly with
-        longer ones.
+        longer ones. Early runs are left out as warm-up where they would lower that number.
         """
         latest = self._runs[-1]
         near = (run for run in self._runs if abs(run.log_z - latest.log_z) < _MAX_LOG_Z_DIFFERENCE)
-        return [run for run in near if run.consistent] or [latest]
+        runs = [run for run in near if run.consistent] or [latest]
+        later = (runs[first:] for first in range(len(runs)))
+        return max(later, key=lambda pool: len(pool) ** 2 / sum(1 / run.ess for run in pool))
 
     def _counted(self) -> None:
         """Count one sweep of the chains against the budget."""
@@ -132,7 +135,7 @@ class ColdFit:
         others = ((tempered, variance), (integral.log_z, integral.error**2))
         scatter = np.mean([max((other - log_z) ** 2 - own, 0) for other, own in others])
         consistent = max(abs(tempered - log_z), integral.log_z - log_z) < _MAX_LOG_Z_DIFFERENCE
-        self._runs.append(_Run(chains, log_z, float(np.sqrt(error**2 + scatter)), consistent))
+        self._runs.append(_Run(chains, diagnosis.ess, log_z, float(np.sqrt(error**2 + scatter)), consistent))
         self._keep(chains, diagnosis, self._runs[-1:])
 
     def _keep(self, chains: Chains, diagnosis: Diagnosis, runs: list[_Run]) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.simulated_stars import START, Orbit, measure
 from inference import Activity, Fixed, LogNormal, Normal, PlanetPrior, Priors, Velocities, fit, summarize
-from inference.cold import ColdFit
+from inference.cold import ColdFit, _Run
 from inference.model.density import ModelDensity
 from inference.model.likelihood import Likelihood
 from inference.results.packing import pack, unpack
@@ -160,9 +160,18 @@ def test_repeated_runs_add_up_their_draws(rng, monkeypatch):
     density = ModelDensity(Likelihood(measure([PLANET], 25, rng), Priors()), Priors(), 1)
     cold = ColdFit(density, None, 512, rng, lambda: None)
     first, pooled = cold.model, cold.refine().model
-    assert len(pooled.samples) == 512 and pooled.family.max() >= 2 * FAMILIES
+    assert len(pooled.samples) == 512 and pooled.family.max() >= FAMILIES
     assert_estimate(pooled.log_evidence, first.log_evidence, first.log_evidence_error, tolerance=0.05)
     assert not pooled.converged
+
+
+@pytest.mark.parametrize(
+    ("sizes", "pooled"), [((25, 290, 440), [290, 440]), ((200, 290, 150), [200, 290, 150])]
+)
+def test_a_first_run_that_hardly_mixed_is_left_out_of_the_pool(sizes, pooled):
+    cold = ColdFit.__new__(ColdFit)
+    cold._runs = [_Run(None, ess, log_z=-50, error=0.2, consistent=True) for ess in sizes]
+    assert [run.ess for run in cold._pool()] == pooled
 
 
 def test_a_packed_posterior_comes_back_whole_or_not_at_all(rng):
