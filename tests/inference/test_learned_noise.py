@@ -45,12 +45,20 @@ def spotted():
     return data, quick(data.take(range(86)), max_planets=2)
 
 
-def test_a_spotted_star_gives_its_planet_and_its_rotation(spotted):
+def test_a_spotted_star_gives_its_planet_and_no_wrong_rotation(spotted):
+    """One season may leave a third of the posterior at twice the period. None is then stated."""
     summary = summarize(spotted[1])
     assert periods(summary) == pytest.approx([3.1], rel=0.01)
     assert summary["n_detected"] == 1
     assert summary["noise"]["probability"] > 0.99
-    assert summary["noise"]["rotation"]["median"] == pytest.approx(17, rel=0.15)
+    rotation = summary["noise"]["rotation"]
+    assert rotation is None or rotation["median"] == pytest.approx(17, rel=0.15)
+
+
+def test_two_seasons_of_spots_give_the_rotation(rng):
+    data = active_star(rng, 130, rms=6, rotation=17, indicators=True, seasons=2)
+    rotation = summarize(quick(data, max_planets=0))["noise"]["rotation"]
+    assert rotation["median"] == pytest.approx(17, rel=0.15)
 
 
 def test_a_planet_at_a_quarter_of_the_rotation_is_not_lost_in_the_spots(rng):
