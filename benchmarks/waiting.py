@@ -30,7 +30,7 @@ from planner.sky.barycentre import orbit_time
 from planner.sky.night import find_night
 from planner.sky.visibility import within_limits
 
-SCORING_SEEDS, TUNING_SEEDS = range(7001, 7007), range(101, 105)
+SCORING_SEEDS, TUNING_SEEDS = range(7101, 7107), range(101, 105)
 STARS, VISITS, EARLIER, CLEAR, ERROR, JITTER = 12, 70, 10, 0.75, 3.0, 3.0
 # In the past, as the inbox refuses a velocity from the future.
 NIGHTS, START_BJD = [date(2021, 1, 1) + timedelta(days=day) for day in range(1461)], 2459216.0

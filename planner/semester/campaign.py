@@ -117,7 +117,7 @@ def with_first_stage(runs: Runs, bits: Floats, days: int, visits: float) -> Runs
 
     A goal that needs so many `visits` in so many `days` can wait only for a part of them. The first run that
     is near the best within that horizon is credited with the best rate of all, so that the campaign starts in
-    time. Runs before it are dropped if a later one would teach so many `bits` that they would be spent blind.
+    time. A run that teaches many `bits` changes the plan, so those before it or in its night are dropped.
     """
     first, rate = runs.slots[runs.starts], runs.hourly_progress
     horizon = np.clip(_HORIZON_VISITS / visits, *_HORIZON_RANGE) * (days - first["day"][:, None])
@@ -127,8 +127,10 @@ def with_first_stage(runs: Runs, bits: Floats, days: int, visits: float) -> Runs
     start = np.where(rate >= _NEAR_BEST * best, first["day"], np.inf).argmin()
     factor[start] = rate.max() / (best[start] + 1e-12) if first["awarded"][start] else 1
     # A visit of b bits removes the share 1 − 4⁻ᵇ of the variance that the others are planned by.
-    ready = rate >= _NEAR_BEST * (ahead * (1 - 4.0 ** -bits[first["column"]])).max(axis=1)
-    kept = np.flatnonzero(~first["awarded"] | (first["day"] >= first["day"][ready].min()))
+    removed = 1 - 4.0 ** -bits[first["column"]]
+    ready = rate >= _NEAR_BEST * (ahead * removed).max(axis=1)
+    blind = (first["day"] < first["day"][ready].min()) | (np.tril(lag == 0, -1) @ (removed > 0.5))
+    kept = np.flatnonzero(~(first["awarded"] & blind))
     return replace(runs, progress=runs.progress * np.repeat(factor, runs.sizes)).take(kept)
 
 

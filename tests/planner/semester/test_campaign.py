@@ -27,3 +27,11 @@ def test_no_awarded_visit_is_spent_before_a_periastron_that_would_change_the_pla
 def test_a_goal_that_needs_many_visits_does_not_wait_for_the_very_best(visits, start):
     progress = np.select([DAYS == 100, DAYS == 700], [5.0, 10.0], 0.1 + 0 * DAYS) + 2 * (DAYS == 0)
     assert first_stage(progress, progress, visits)[0] == start
+
+
+@pytest.mark.parametrize(("bits", "kept"), [(3.0, 1), (0.1, 2)])
+def test_a_second_awarded_visit_in_a_night_waits_for_a_first_that_would_change_the_plan(bits, kept):
+    slots = np.zeros(2, SLOT)
+    slots["clear"], slots["hours"], slots["awarded"] = 1, 0.2, True
+    runs = Runs(slots, np.array([2.0, 1.9]), np.ones(2, int))
+    assert with_first_stage(runs, np.array([bits]), 100, 2).progress.tolist() == [2, 1.9][:kept]
