@@ -23,7 +23,8 @@ from planner.semester.utility import BIT
 # and all the way for a star that needs every night that it has. Any further, and the nearest goal would
 # take visits at poor phases from stars that are at their best.
 _GITTINS_WEIGHT = 0.3
-# With time to spare a dual is 0, and this share of the star's Gittins index stands in for it.
+# With time to spare the duals are 0, and this share of the median Gittins index stands in for them. It is one
+# figure for the better half of the stars, as a dual is, so that they compete by the phases of their orbits.
 _MIN_MARGINAL = 0.03
 # The least price of a goal: enough to fill owned time that no other star wants.
 _MIN_PRICE = 0.005
@@ -73,14 +74,17 @@ def night_prices(
 
 def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) -> dict[int, float]:
     """Return the price of progress for each star with a goal, by its index in `stars`."""
-    prices = {}
-    for star, (target, forecast) in enumerate(stars):
-        if forecast.outcomes and target.priority > 0:
-            index = problem.utilities[star].gittins_index
-            marginal = max(relaxed.marginal[star], _MIN_MARGINAL * index)
-            tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
-            weight = _GITTINS_WEIGHT + (1 - _GITTINS_WEIGHT) * tightness**2
-            prices[star] = max(marginal ** (1 - weight) * index**weight / (target.priority * BIT), _MIN_PRICE)
+    goals = (
+        star for star, (target, forecast) in enumerate(stars) if forecast.outcomes and target.priority > 0
+    )
+    indices = {star: problem.utilities[star].gittins_index for star in goals}
+    prices, median = {}, float(np.median([index for index in indices.values() if index] or 0))
+    for star, index in indices.items():
+        marginal = max(relaxed.marginal[star], _MIN_MARGINAL * min(index, median))
+        tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)
+        weight = _GITTINS_WEIGHT + (1 - _GITTINS_WEIGHT) * tightness**2
+        price = marginal ** (1 - weight) * index**weight / (stars[star][0].priority * BIT)
+        prices[star] = max(price, _MIN_PRICE)
     return prices
 
 
