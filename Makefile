@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= waiting waiting_real queues source_size real_planets known_planets real_replay spotted_stars noise_speed peers scale large_survey live whole_night reading nights cloud transit_sequence timeline integrals reference faults events endurance allocation campaigns stopping astrometry calibration extremes mutations population
+BENCHMARKS ?= waiting_real waiting queues campaigns real_replay stopping timeline nights allocation cloud transit_sequence \
+	keck_survey detection_limits real_planets known_planets spotted_stars steps calibration reference integrals astrometry \
+	population peers noise_speed reading scale large_survey intake slow_fits systemd live whole_night faults events \
+	endurance extremes source_size mutations
 
 .PHONY: demo test test-oldest portal lint bench
 

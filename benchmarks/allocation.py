@@ -1,6 +1,6 @@
 """The semester's allocation: how near it comes to the exact optimum, and how long it takes.
 
-`python -m benchmarks.allocation [exact] [speed]`. All stars are simulated.
+`python -m benchmarks.allocation [exact] [speed] [decade]`. All stars are simulated.
 """
 
 import sys
@@ -14,7 +14,7 @@ from scipy.optimize import LinearConstraint, milp
 from benchmarks.figures import figure, finish, timed
 from planner.model.site import SITES
 from planner.model.target import StoppingRule, Target
-from planner.model.telescope import Allocation, Instrument, Schedule, Telescope
+from planner.model.telescope import Allocation, Award, Instrument, Schedule, Telescope
 from planner.semester.forecasting import forecast_star
 from planner.semester.planning import plan_semester
 from planner.semester.problem import build_problem
@@ -195,7 +195,18 @@ def speed(counts=(200,)):
         )
 
 
+def decade(count=200):
+    award = Award(first=FIRST, last=FIRST + timedelta(days=3650), hours=500)
+    telescopes = {"": Telescope(SITES["keck"], schedule=Schedule(awards=(award,), clear=(0.7,) * 12))}
+    targets, forecasts, each = valued_stars(count, telescopes)
+    seconds, plan = timed(plan_semester, targets, forecasts, telescopes, FIRST, rng=np.random.default_rng(0))
+    note = f"planning {seconds:.0f} s; {sum(target.visits for target in plan.targets)} visits"
+    label = f"{count} stars, 500 hours in ten years: forecast and planned on one core"
+    figure(label, count * each + seconds, "s", at_most=60, note=note)
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("exact", "speed"):
-        {"exact": exact, "speed": speed}[part]()
+    for part in (exact, speed, decade):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
     finish()
