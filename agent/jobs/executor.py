@@ -4,6 +4,7 @@ ProcessPoolExecutor cannot stop a call, and loses every call when one worker die
 its own pipe, so that a cancelled call or a killed worker costs one call and no more.
 """
 
+import ctypes
 import logging
 import multiprocessing
 import multiprocessing.forkserver
@@ -165,3 +166,7 @@ def _work(pipe: Connection) -> None:
                 outcome = False, error
             # A call that lowered the process's priority cannot raise it again, so the process is replaced.
             pipe.send((*outcome, os.nice(0) == niceness))
+            del call, outcome
+            # glibc keeps freed memory, so each worker would stay as large as its largest call.
+            with suppress(AttributeError):
+                ctypes.CDLL(None).malloc_trim(0)

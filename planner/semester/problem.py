@@ -194,7 +194,7 @@ def _visits(
             part["day"] = np.array(offered.days) - forecast.age(span.first)
             part["rises"], part["sets"], part["hours"] = offered.rises, offered.sets, offered.hours
             part["start"], part["end"] = offered.starts, offered.ends
-            part["progress"] = np.repeat(offered.progress / sizes, sizes)
+            part["progress"] = np.repeat(np.divide(offered.progress, sizes), sizes)
             part["slot"] = numbers[part["telescope"], np.clip(part["day"], -1, span.days)]
             part["clear"], part["award"] = clear[part["slot"]], paying[part["slot"]]
             part = part[part["hours"] <= usable[part["slot"]] + 1e-9]

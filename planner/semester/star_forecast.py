@@ -3,6 +3,8 @@
 Visits are counted in the *progress* of `planner.information.value`, or with no stopping rule in bits.
 """
 
+from array import array
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
@@ -13,6 +15,15 @@ VERSION = 5
 VALID_NIGHTS = 14
 # A star whose chance of finishing is under this is out of reach.
 MIN_CHANCE = 0.05
+_COLUMN_TYPES = {
+    "days": "i",
+    "rises": "b",
+    "sets": "b",
+    "starts": "q",
+    "ends": "q",
+    "sizes": "i",
+    "progress": "d",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,16 +34,21 @@ class TelescopeRuns:
     """
 
     telescope: str
-    days: tuple[int, ...] = ()
-    rises: tuple[int, ...] = ()  # the parts of the night that pass before the star can be observed
-    sets: tuple[int, ...] = ()  # and before it no longer can
-    starts: tuple[int, ...] = ()  # the POSIX times between which the visit can be made,
-    ends: tuple[int, ...] = ()  # within every limit
-    sizes: tuple[int, ...] = ()  # the visits of each run
-    progress: tuple[float, ...] = ()  # that each run is expected to make, in the usual weather
+    days: Sequence[int] = ()
+    rises: Sequence[int] = ()  # the parts of the night that pass before the star can be observed
+    sets: Sequence[int] = ()  # and before it no longer can
+    starts: Sequence[int] = ()  # the POSIX times between which the visit can be made,
+    ends: Sequence[int] = ()  # within every limit
+    sizes: Sequence[int] = ()  # the visits of each run
+    progress: Sequence[float] = ()  # that each run is expected to make, in the usual weather
     exposure_s: float = 0
     hours: float = 0  # of one visit, with its overheads
     visited: tuple[int, ...] = ()  # the day of each earlier visit
+
+    def __post_init__(self) -> None:
+        # A survey's forecasts hold millions of numbers, which as Python objects would take 100 MB more.
+        for name, code in _COLUMN_TYPES.items():
+            object.__setattr__(self, name, array(code, getattr(self, name)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +110,7 @@ class StarForecast:
 
     def as_json(self) -> dict[str, Any]:
         """Return the forecast as a JSON document, for storage."""
-        return asdict(self)
+        return asdict(self, dict_factory=_with_lists)
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "StarForecast":
@@ -115,3 +131,8 @@ class StarForecast:
 def _with_tuples(document: dict[str, Any]) -> dict[str, Any]:
     """Return the document with its lists as tuples."""
     return {key: tuple(value) if isinstance(value, list) else value for key, value in document.items()}
+
+
+def _with_lists(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a dataclass's fields, with its arrays as lists."""
+    return {key: value.tolist() if isinstance(value, array) else value for key, value in fields}
