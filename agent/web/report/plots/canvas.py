@@ -1,5 +1,6 @@
 """The look that all plots share. They are drawn without pyplot, so they need no display."""
 
+import gc
 import io
 import warnings
 from collections.abc import Iterator
@@ -63,6 +64,7 @@ def canvas(width: float, height: float, style: dict[str, Any] | None = None) -> 
 
 def rendered(figure: Figure, image_format: str = "png") -> bytes:
     """Return the figure as the content of a png, pdf or svg file."""
+    gc.collect()  # figures are reference cycles, so earlier ones would keep their pixels
     content = io.BytesIO()
     with _styled():
         figure.savefig(content, format=image_format, dpi="figure", metadata=_UNDATED.get(image_format))
