@@ -7,6 +7,7 @@ must also pay for its hours, and the allocation has already chosen those that do
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
+from statistics import median_high
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def _goal_prices(stars: Stars, problem: AllocationProblem, relaxed: Relaxation) 
         star for star, (target, forecast) in enumerate(stars) if forecast.outcomes and target.priority > 0
     )
     indices = {star: problem.utilities[star].gittins_index for star in goals}
-    prices, median = {}, float(np.median([index for index in indices.values() if index] or 0))
+    prices, median = {}, median_high([index for index in indices.values() if index] or [0])
     for star, index in indices.items():
         marginal = max(relaxed.marginal[star], _MIN_MARGINAL * min(index, median))
         tightness = min(relaxed.progress[star] / (problem.available[star] + 1e-9), 1)

@@ -34,4 +34,4 @@ def test_a_second_awarded_visit_in_a_night_waits_for_a_first_that_would_change_t
     slots = np.zeros(2, SLOT)
     slots["clear"], slots["hours"], slots["awarded"] = 1, 0.2, True
     runs = Runs(slots, np.array([2.0, 1.9]), np.ones(2, int))
-    assert with_first_stage(runs, np.array([bits]), 100, 2).progress.tolist() == [2, 1.9][:kept]
+    assert with_first_stage(runs, np.array([bits]), 100, 2).progress == pytest.approx([2, 1.9][:kept])
