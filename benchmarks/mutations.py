@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SIGNALS, ZERO_POINTS = "inference/results/test_signals.py", "agent/measurements/test_zero_points.py"
 GOAL = "planner/information/test_goal.py"
 PRICES = (
-    "planner/semester/test_allocation.py -k 'priced or higher_price or setting_star or starved or left_to'"
+    "planner/semester/test_allocation.py -k 'no_other or higher_price or setting_star or starved or left_to'"
 )
 FILE_KINDS = "agent/measurements/formats -k 'guessed_unit or lacks_its_index or offset or stated_km_s'"
 LIST_KINDS = "agent/settings/targets/test_list_kinds.py -k table_alone"
