@@ -100,10 +100,9 @@ def forecast_star(
     campaign = in_order(
         find_runs(design, slots, target, draws.timescale if draws else 0, night.toordinal()), rng
     )
-    forecast = _with_runs(forecast, campaign)
     if draws is None:
         return replace(
-            forecast,
+            _with_runs(forecast, campaign),
             outcomes=(OutcomeCurve(budget=(1,), spent=(1,), chance=(0,), error_reduction=(0,)),)
             * target.has_goal,
         )
